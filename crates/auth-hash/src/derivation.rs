@@ -1,0 +1,162 @@
+use alloc::vec::Vec;
+
+use crate::{Algorithm, Error, Progress, SecretBytes, iterate::Lane};
+
+/// The most bytes that one PBKDF2 run gives.
+pub const MAX_OUTPUT_LEN: usize = 1 << 16;
+
+/// An HMAC chain or a PBKDF2 run that can be computed in slices. Drop it to stop.
+///
+/// ```
+/// use auth_hash::{Algorithm, Derivation};
+///
+/// let mut run = Derivation::pbkdf2(Algorithm::SHA256, b"password", b"salt", 10_000, 32)?;
+/// while !run.advance(1_000).is_complete() {
+///     println!("{:.0}%", 100.0 * run.progress().fraction());
+/// }
+/// assert_eq!(run.finish(), Algorithm::SHA256.pbkdf2(b"password", b"salt", 10_000, 32)?);
+/// # Ok::<(), auth_hash::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Derivation {
+    algorithm: Algorithm,
+    key: SecretBytes,
+    /// One digest per lane.
+    values: SecretBytes,
+    sums: Option<SecretBytes>,
+    length: usize,
+    done: u32,
+    total: u32,
+}
+
+impl Derivation {
+    /// Starts an [HMAC chain](crate::hmac_chain), and takes its first step.
+    pub fn hmac_chain(
+        algorithm: Algorithm,
+        key: &[u8],
+        input: &[u8],
+        count: u32,
+    ) -> Result<Self, Error> {
+        if count == 0 {
+            return Err(Error::ZeroIterations);
+        }
+        Ok(Self {
+            algorithm,
+            key: key.into(),
+            values: algorithm.hmac(key, &[input]),
+            sums: None,
+            length: algorithm.output_len(),
+            done: 1,
+            total: count,
+        })
+    }
+
+    /// Starts [PBKDF2](crate::pbkdf2), and takes its first step.
+    pub fn pbkdf2(
+        algorithm: Algorithm,
+        password: &[u8],
+        salt: &[u8],
+        iterations: u32,
+        length: usize,
+    ) -> Result<Self, Error> {
+        if iterations == 0 {
+            return Err(Error::ZeroIterations);
+        }
+        if !(1..=MAX_OUTPUT_LEN).contains(&length) {
+            return Err(Error::OutputLength);
+        }
+        let size = algorithm.output_len();
+        let mut values = SecretBytes::from(alloc::vec![0; length.next_multiple_of(size)]);
+        for (block, number) in values.expose_mut().chunks_mut(size).zip(1u32..) {
+            block.copy_from_slice(
+                algorithm
+                    .hmac(password, &[salt, &number.to_be_bytes()])
+                    .expose(),
+            );
+        }
+        Ok(Self {
+            algorithm,
+            key: password.into(),
+            sums: Some(values.clone()),
+            values,
+            length,
+            done: 1,
+            total: iterations,
+        })
+    }
+
+    /// The steps taken so far, out of all.
+    pub fn progress(&self) -> Progress {
+        Progress::new(self.done.into(), self.total.into())
+    }
+
+    /// Takes up to `steps` more steps.
+    pub fn advance(&mut self, steps: u32) -> Progress {
+        Self::advance_together(core::slice::from_mut(self), steps);
+        self.progress()
+    }
+
+    /// Takes the remaining steps and gives the result.
+    pub fn finish(mut self) -> SecretBytes {
+        self.advance(u32::MAX);
+        self.sums.as_ref().unwrap_or(&self.values).expose()[..self.length].into()
+    }
+
+    /// Takes up to `steps` more steps in each of `runs`.
+    ///
+    /// Runs of one algorithm are interleaved where the CPU can overlap them, which is faster than
+    /// one after the other.
+    pub fn advance_together(runs: &mut [Self], steps: u32) {
+        let goals: Vec<u32> = runs
+            .iter()
+            .map(|run| run.total.min(run.done.saturating_add(steps)))
+            .collect();
+        loop {
+            let mut open = runs
+                .iter_mut()
+                .zip(&goals)
+                .filter(|(run, goal)| run.done < **goal)
+                .peekable();
+            let Some(algorithm) = open.peek().map(|(run, _)| run.algorithm) else {
+                return;
+            };
+            let group: Vec<_> = open.filter(|(run, _)| run.algorithm == algorithm).collect();
+            let shared = group
+                .iter()
+                .fold(steps, |least, (run, goal)| least.min(**goal - run.done));
+            let mut lanes = Vec::new();
+            for (run, _) in group {
+                run.done += shared;
+                lanes.extend(run.lanes());
+            }
+            algorithm.iterate(&mut lanes, shared);
+        }
+    }
+
+    /// Finishes all of `runs`, [together](Self::advance_together).
+    pub fn finish_together<const N: usize>(mut runs: [Self; N]) -> [SecretBytes; N] {
+        Self::advance_together(&mut runs, u32::MAX);
+        runs.map(Self::finish)
+    }
+
+    pub(crate) fn remaining(&self) -> u32 {
+        self.total - self.done
+    }
+
+    fn lanes(&mut self) -> impl Iterator<Item = Lane<'_>> {
+        let size = self.algorithm.output_len();
+        let key = self.key.expose();
+        let mut sums = self
+            .sums
+            .as_mut()
+            .map(|sums| sums.expose_mut().chunks_mut(size));
+        self.values
+            .expose_mut()
+            .chunks_mut(size)
+            .map(move |value| Lane {
+                key,
+                value,
+                sum: sums.as_mut().and_then(Iterator::next),
+            })
+    }
+}

@@ -1,0 +1,116 @@
+use alloc::boxed::Box;
+use core::{fmt, ops::ControlFlow};
+
+use crate::{Derivation, SecretBytes};
+
+/// Steps between two reports: about a millisecond of SHA-256, and ten in wasm.
+const SLICE: u32 = 8192;
+
+/// How far a computation has come, in steps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Progress {
+    done: u64,
+    total: u64,
+}
+
+impl Progress {
+    pub(crate) fn new(done: u64, total: u64) -> Self {
+        Self {
+            done: done.min(total),
+            total,
+        }
+    }
+
+    /// The steps taken.
+    pub fn done(self) -> u64 {
+        self.done
+    }
+
+    /// The steps in all.
+    pub fn total(self) -> u64 {
+        self.total
+    }
+
+    /// From 0 to 1.
+    pub fn fraction(self) -> f64 {
+        if self.is_complete() {
+            1.0
+        } else {
+            self.done as f64 / self.total as f64
+        }
+    }
+
+    /// Whether no step is left.
+    pub fn is_complete(self) -> bool {
+        self.done == self.total
+    }
+}
+
+/// An [`Observer`] asked to stop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the computation was cancelled")]
+#[non_exhaustive]
+pub struct Cancelled;
+
+type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
+
+/// Is told the progress of long computations, and may stop them. The default never does.
+#[derive(Default)]
+pub struct Observer(Option<Box<Callback>>);
+
+impl Observer {
+    /// Calls `callback` between slices; `Break` cancels.
+    pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        Self(Some(Box::new(callback)))
+    }
+
+    /// Begins a job of `total` steps, which may have several stages.
+    pub fn track(&self, total: u64) -> Tracker<'_> {
+        Tracker {
+            observer: self,
+            done: 0,
+            total,
+        }
+    }
+}
+
+impl fmt::Debug for Observer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Observer").finish_non_exhaustive()
+    }
+}
+
+/// Runs the stages of one job, and reports them to an [`Observer`] as a whole.
+#[derive(Debug)]
+pub struct Tracker<'a> {
+    observer: &'a Observer,
+    done: u64,
+    total: u64,
+}
+
+impl Tracker<'_> {
+    /// Finishes `runs` together. The stage counts as many steps as the longest of them has.
+    pub fn run<const N: usize>(
+        &mut self,
+        mut runs: [Derivation; N],
+    ) -> Result<[SecretBytes; N], Cancelled> {
+        if let Some(callback) = &self.observer.0 {
+            self.done += runs
+                .iter()
+                .map(|run| run.progress().total)
+                .max()
+                .unwrap_or(0);
+            loop {
+                Derivation::advance_together(&mut runs, SLICE);
+                let left = runs.iter().map(Derivation::remaining).max().unwrap_or(0);
+                if callback(Progress::new(self.done - u64::from(left), self.total)).is_break() {
+                    return Err(Cancelled);
+                }
+                if left == 0 {
+                    break;
+                }
+            }
+        }
+        Ok(Derivation::finish_together(runs))
+    }
+}

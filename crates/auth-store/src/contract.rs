@@ -1,0 +1,224 @@
+use std::{
+    fmt::Debug,
+    time::{Duration, SystemTime},
+};
+
+use async_trait::async_trait;
+
+use crate::{Batch, Error, Outcome, SecretBytes};
+
+/// Versioned entries, which may expire, and counters.
+///
+/// Every call is atomic, also among processes that share the store, and sees every write that was
+/// acknowledged before it began. Time comes from the caller: an entry or a counter is live while
+/// `now` is before its expiry, and after that behaves as absent whether it was swept or not.
+#[async_trait]
+pub trait Store: Debug + Send + Sync + 'static {
+    /// Reads an entry.
+    async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error>;
+
+    /// Reads up to `limit` entries of `space` whose names come after `after`, in byte order.
+    async fn list(
+        &self,
+        space: &str,
+        after: Option<&str>,
+        limit: usize,
+        now: Timestamp,
+    ) -> Result<Vec<(String, Entry)>, Error>;
+
+    /// Applies all of `batch` or none of it.
+    async fn commit(&self, batch: &Batch, now: Timestamp) -> Result<Outcome, Error>;
+
+    /// Removes an entry and returns it, to one caller only. [Buffered](crate::Durability::Buffered).
+    async fn take(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error>;
+
+    /// Adds one to each of `counters`, or to none if any is at its limit. Their names are distinct.
+    /// [Buffered](crate::Durability::Buffered).
+    async fn charge(&self, counters: &[Counter], now: Timestamp) -> Result<Charge, Error>;
+
+    /// Takes back charges, each given by its counter's name and the end of the window it was made
+    /// in. A counter in another window is left alone; one that reaches zero is deleted.
+    /// [Buffered](crate::Durability::Buffered).
+    async fn refund(&self, charges: &[(String, Timestamp)]) -> Result<(), Error>;
+
+    /// Deletes expired entries and counters, and says how many there were.
+    async fn sweep(&self, now: Timestamp) -> Result<u64, Error>;
+
+    /// Passes every entry's value through `rewrite` and applies `batch`, in one flushed
+    /// transaction. Then erases the replaced values from the files, as far as the back end can.
+    ///
+    /// Expired entries may be dropped instead. An error from `rewrite` or a conflict in `batch`
+    /// changes nothing. `batch` is applied first, and the entries it writes are rewritten too.
+    async fn rewrite(
+        &self,
+        batch: &Batch,
+        rewrite: Rewrite,
+        now: Timestamp,
+    ) -> Result<Outcome, Error>;
+}
+
+/// Gives an entry's new value, or `None` to keep it.
+pub type Rewrite =
+    Box<dyn Fn(&Key, &SecretBytes) -> Result<Option<SecretBytes>, Error> + Send + Sync>;
+
+/// Milliseconds since the Unix epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Timestamp(i64);
+
+impl Timestamp {
+    /// The system clock.
+    pub fn now() -> Self {
+        Self(0).after(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
+    }
+
+    /// From milliseconds since the epoch.
+    pub const fn from_millis(millis: i64) -> Self {
+        Self(millis)
+    }
+
+    /// Milliseconds since the epoch.
+    pub const fn as_millis(self) -> i64 {
+        self.0
+    }
+
+    /// This time plus `duration`, saturating.
+    #[must_use]
+    pub fn after(self, duration: Duration) -> Self {
+        Self(
+            self.0
+                .saturating_add(duration.as_millis().try_into().unwrap_or(i64::MAX)),
+        )
+    }
+
+    /// The time from `earlier` to this, or zero.
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_millis(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
+    }
+}
+
+/// Names one state of an entry. It never repeats for a key, even after a remove.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Version(i64);
+
+impl Version {
+    /// For back ends.
+    pub const fn new(number: i64) -> Self {
+        Self(number)
+    }
+
+    /// For back ends.
+    pub const fn get(self) -> i64 {
+        self.0
+    }
+}
+
+/// The address of an entry: a name within a space. Both are compared byte for byte.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key {
+    space: String,
+    name: String,
+}
+
+impl Key {
+    /// A store must accept any text of up to 1024 bytes for each.
+    pub fn new(space: impl Into<String>, name: impl Into<String>) -> Self {
+        Self {
+            space: space.into(),
+            name: name.into(),
+        }
+    }
+
+    /// The kind of entry, such as `account`.
+    pub fn space(&self) -> &str {
+        &self.space
+    }
+
+    /// The name within the space.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+}
+
+/// A stored value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    value: SecretBytes,
+    version: Version,
+    expires_at: Option<Timestamp>,
+}
+
+impl Entry {
+    /// For back ends.
+    pub fn new(value: SecretBytes, version: Version, expires_at: Option<Timestamp>) -> Self {
+        Self {
+            value,
+            version,
+            expires_at,
+        }
+    }
+
+    /// The value.
+    pub fn value(&self) -> &SecretBytes {
+        &self.value
+    }
+
+    /// The version to name in a swap.
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// From when on the entry is absent, if ever.
+    pub fn expires_at(&self) -> Option<Timestamp> {
+        self.expires_at
+    }
+}
+
+/// A count with a limit, over a window that opens with its first charge.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Counter {
+    name: String,
+    limit: u32,
+    window: Duration,
+}
+
+impl Counter {
+    /// A counter that admits `limit` charges per `window`.
+    pub fn new(name: impl Into<String>, limit: u32, window: Duration) -> Self {
+        Self {
+            name: name.into(),
+            limit,
+            window,
+        }
+    }
+
+    /// The name. Counters do not share their names with entries.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The greatest count.
+    pub fn limit(&self) -> u32 {
+        self.limit
+    }
+
+    /// The length of a window that this charge opens.
+    pub fn window(&self) -> Duration {
+        self.window
+    }
+}
+
+/// What became of a [`Store::charge`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+#[non_exhaustive]
+pub enum Charge {
+    /// All were charged. These are the ends of their windows, in order.
+    Accepted(Vec<Timestamp>),
+    /// None was charged.
+    Refused {
+        /// The first counter that is at its limit.
+        index: usize,
+        /// The end of its window.
+        until: Timestamp,
+    },
+}
