@@ -1,10 +1,10 @@
 use alloc::string::String;
-use core::{any::TypeId, fmt, str::FromStr};
+use core::{fmt, str::FromStr};
 
 use digest::{Digest, common::BlockSizeUser, typenum::Unsigned};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::{Derivation, Error, SecretBytes, iterate, iterate::Lane, mac};
+use crate::{Derivation, Error, SecretBytes, engine, engine::Engine, iterate::Lane};
 
 /// A digest chosen at run time: a built-in one, by constant or by name, or [any other](Self::of).
 ///
@@ -12,31 +12,24 @@ use crate::{Derivation, Error, SecretBytes, iterate, iterate::Lane, mac};
 #[derive(Clone, Copy)]
 pub struct Algorithm {
     name: &'static str,
-    functions: &'static Functions,
-}
-
-/// Keeps the digest type out of every signature above this one.
-struct Functions {
-    type_id: fn() -> TypeId,
     output_len: usize,
-    digest: fn(&[&[u8]]) -> SecretBytes,
-    hmac: fn(&[u8], &[&[u8]]) -> SecretBytes,
-    iterate: fn(&mut [Lane<'_>], u32),
+    /// A function, since a `const fn` cannot compare types to find a built-in engine.
+    engine: fn() -> &'static Engine,
 }
 
 impl Algorithm {
     /// SHA-1.
-    pub const SHA1: Self = Self::of::<sha1::Sha1>("sha1");
+    pub const SHA1: Self = Self::new("sha1", 20, || &engine::SHA1);
     /// SHA-224.
-    pub const SHA224: Self = Self::of::<sha2::Sha224>("sha224");
+    pub const SHA224: Self = Self::new("sha224", 28, || &engine::SHA224);
     /// SHA-256.
-    pub const SHA256: Self = Self::of::<sha2::Sha256>("sha256");
+    pub const SHA256: Self = Self::new("sha256", 32, || &engine::SHA256);
     /// SHA-384.
-    pub const SHA384: Self = Self::of::<sha2::Sha384>("sha384");
+    pub const SHA384: Self = Self::new("sha384", 48, || &engine::SHA384);
     /// SHA-512.
-    pub const SHA512: Self = Self::of::<sha2::Sha512>("sha512");
+    pub const SHA512: Self = Self::new("sha512", 64, || &engine::SHA512);
     /// RIPEMD-160.
-    pub const RIPEMD160: Self = Self::of::<ripemd::Ripemd160>("ripemd160");
+    pub const RIPEMD160: Self = Self::new("ripemd160", 20, || &engine::RIPEMD160);
 
     /// The algorithms that can be parsed from their names.
     pub const BUILT_IN: &'static [Self] = &[
@@ -53,16 +46,15 @@ impl Algorithm {
     where
         D: Digest + BlockSizeUser + Clone + 'static,
     {
-        let functions = const {
-            &Functions {
-                type_id: TypeId::of::<D>,
-                output_len: D::OutputSize::USIZE,
-                digest: mac::digest::<D>,
-                hmac: mac::hmac::<D>,
-                iterate: iterate::run::<D>,
-            }
-        };
-        Self { name, functions }
+        Self::new(name, D::OutputSize::USIZE, engine::of::<D>)
+    }
+
+    const fn new(name: &'static str, output_len: usize, engine: fn() -> &'static Engine) -> Self {
+        Self {
+            name,
+            output_len,
+            engine,
+        }
     }
 
     /// The name, such as `sha256`.
@@ -72,17 +64,17 @@ impl Algorithm {
 
     /// The size of a digest in bytes.
     pub const fn output_len(self) -> usize {
-        self.functions.output_len
+        self.output_len
     }
 
     /// The digest of `parts`, joined.
     pub fn digest(self, parts: &[&[u8]]) -> SecretBytes {
-        (self.functions.digest)(parts)
+        (self.engine().digest)(parts)
     }
 
     /// The HMAC of `parts`, joined.
     pub fn hmac(self, key: &[u8], parts: &[&[u8]]) -> SecretBytes {
-        (self.functions.hmac)(key, parts)
+        (self.engine().hmac)(key, parts)
     }
 
     /// See [`hmac_chain`](crate::hmac_chain).
@@ -101,14 +93,18 @@ impl Algorithm {
         Derivation::pbkdf2(self, password, salt, iterations, length).map(Derivation::finish)
     }
 
+    fn engine(self) -> &'static Engine {
+        (self.engine)()
+    }
+
     pub(crate) fn iterate(self, lanes: &mut [Lane<'_>], steps: u32) {
-        (self.functions.iterate)(lanes, steps);
+        (self.engine().iterate)(lanes, steps);
     }
 }
 
 impl PartialEq for Algorithm {
     fn eq(&self, other: &Self) -> bool {
-        (self.functions.type_id)() == (other.functions.type_id)()
+        self.engine().type_id == other.engine().type_id
     }
 }
 

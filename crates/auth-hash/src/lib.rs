@@ -8,6 +8,7 @@ mod algorithm;
 mod bounds;
 mod derivation;
 pub mod encoding;
+mod engine;
 mod error;
 mod iterate;
 mod mac;
