@@ -4,9 +4,29 @@
 mod batch;
 mod contract;
 mod error;
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "seal"))]
+mod fence;
+mod location;
+#[cfg(feature = "memory")]
+mod memory;
+#[cfg(any(feature = "sqlite", feature = "seal"))]
+mod private_file;
+#[cfg(any(feature = "memory", feature = "sqlite", feature = "postgres"))]
+mod rules;
+#[cfg(feature = "seal")]
+mod seal;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 
 pub use async_trait::async_trait;
 pub use auth_hash::SecretBytes;
 pub use batch::{Batch, Durability, Outcome, Write};
 pub use contract::{Charge, Counter, Entry, Key, Rewrite, Store, Timestamp, Version};
 pub use error::{Error, ErrorKind};
+pub use location::{open, open_existing};
+#[cfg(feature = "memory")]
+pub use memory::MemoryStore;
+#[cfg(feature = "seal")]
+pub use seal::{SealKey, rekey, unlock};
+#[cfg(feature = "sqlite")]
+pub use sqlite::{SqliteOptions, SqliteStore};

@@ -1,0 +1,229 @@
+mod counters;
+mod entries;
+mod failure;
+mod file;
+mod queue;
+mod writer;
+
+use std::{
+    fmt,
+    num::NonZero,
+    path::{Path, PathBuf},
+    sync::{Mutex, PoisonError},
+    thread,
+};
+
+use async_trait::async_trait;
+use rusqlite::Connection;
+
+use self::{
+    queue::{Class, Queue},
+    writer::Writer,
+};
+use crate::{
+    Batch, Charge, Counter, Durability, Entry, Error, Key, Outcome, Rewrite, Store, Timestamp,
+    rules,
+};
+
+/// The most rows that a job may touch on its caller's thread.
+const QUICK_ROWS: usize = 16;
+/// The most rows that a job may touch in a transaction it shares with others.
+const SHARED_ROWS: u32 = 500;
+const MAX_GROUP: usize = 1024;
+const MAX_READERS: usize = 8;
+
+/// How to open a [`SqliteStore`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SqliteOptions {
+    create: bool,
+    max_group: usize,
+}
+
+impl Default for SqliteOptions {
+    fn default() -> Self {
+        Self {
+            create: true,
+            max_group: MAX_GROUP,
+        }
+    }
+}
+
+impl SqliteOptions {
+    /// What [`SqliteStore::open`] uses.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether a missing or empty file becomes a new store, as it does by default.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// How many calls may share a transaction and its flush: from 1 to 1024, the default.
+    pub fn max_group(self, calls: usize) -> Self {
+        Self {
+            max_group: calls.clamp(1, MAX_GROUP),
+            ..self
+        }
+    }
+
+    /// Opens the file at `path`. One that is not a store of this format is left as it is.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<SqliteStore, Error> {
+        let path = path.as_ref();
+        self.start(path).map_err(|failure| failure.at(path))
+    }
+
+    fn start(&self, path: &Path) -> failure::Result<SqliteStore> {
+        let (connection, real_path) = file::open(path, self.create)?;
+        let cores = thread::available_parallelism().map_or(1, NonZero::get);
+        Ok(SqliteStore {
+            path: path.to_owned(),
+            readers: (0..cores.clamp(2, MAX_READERS))
+                .map(|_| file::reader(&real_path).map(Mutex::new))
+                .collect::<failure::Result<_>>()?,
+            queue: Queue::start(path, Writer::new(connection)?, self.max_group)?,
+        })
+    }
+}
+
+/// A store in one SQLite file, which several processes on one host may share.
+///
+/// It needs no particular runtime. Reads, and small buffered writes that find the writer idle, run
+/// on the caller's thread. Whatever might wait for a flush or a lock runs on the store's own.
+/// Dropping it finishes the queued writes and closes the file.
+pub struct SqliteStore {
+    path: PathBuf,
+    // Dropped before the writer, which as the last connection folds the log into the file.
+    readers: Vec<Mutex<Connection>>,
+    queue: Queue,
+}
+
+impl SqliteStore {
+    /// Opens the file at `path`, or creates it with mode 0600.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        SqliteOptions::new().open(path)
+    }
+
+    fn read<T>(&self, query: impl FnOnce(&Connection) -> failure::Result<T>) -> Result<T, Error> {
+        let free = self.readers.iter().find_map(|one| one.try_lock().ok());
+        let reader = free.unwrap_or_else(|| {
+            let first = self.readers[0].lock();
+            first.unwrap_or_else(PoisonError::into_inner)
+        });
+        query(&reader).map_err(|failure| failure.at(&self.path))
+    }
+}
+
+impl fmt::Debug for SqliteStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("SqliteStore").field(&self.path).finish()
+    }
+}
+
+fn classify(rows: usize, durability: Durability) -> Class {
+    match durability {
+        _ if rows > SHARED_ROWS as usize => Class::Bulk(durability),
+        Durability::Flushed => Class::Flushed,
+        Durability::Buffered if rows > QUICK_ROWS => Class::Buffered,
+        Durability::Buffered => Class::Quick,
+    }
+}
+
+#[async_trait]
+impl Store for SqliteStore {
+    async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
+        self.read(|reader| entries::get(reader, key, now))
+    }
+
+    async fn list(
+        &self,
+        space: &str,
+        after: Option<&str>,
+        limit: usize,
+        now: Timestamp,
+    ) -> Result<Vec<(String, Entry)>, Error> {
+        self.read(|reader| entries::list(reader, space, after, limit, now))
+    }
+
+    async fn commit(&self, batch: &Batch, now: Timestamp) -> Result<Outcome, Error> {
+        rules::check_batch(batch)?;
+        let class = classify(batch.writes().len(), batch.durability());
+        let batch = batch.clone();
+        self.queue
+            .write(class, move |job| entries::apply(job, batch.writes(), now))
+            .await
+    }
+
+    async fn take(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
+        let key = key.clone();
+        self.queue
+            .write(Class::Quick, move |job| {
+                entries::take(job.connection, &key, now)
+            })
+            .await
+    }
+
+    async fn charge(&self, counters: &[Counter], now: Timestamp) -> Result<Charge, Error> {
+        rules::check_counters(counters)?;
+        let class = classify(counters.len(), Durability::Buffered);
+        let list = counters.to_vec();
+        self.queue
+            .write(class, move |job| {
+                counters::charge(job.connection, &list, now)
+            })
+            .await
+    }
+
+    async fn refund(&self, charges: &[(String, Timestamp)]) -> Result<(), Error> {
+        let class = classify(charges.len(), Durability::Buffered);
+        let charges = charges.to_vec();
+        self.queue
+            .write(class, move |job| counters::refund(job.connection, &charges))
+            .await
+    }
+
+    /// Works in short jobs, so that other writes get in between.
+    async fn sweep(&self, now: Timestamp) -> Result<u64, Error> {
+        let mut total = 0;
+        loop {
+            let step = self.queue.write(Class::Buffered, move |job| {
+                entries::sweep(job.connection, SHARED_ROWS, now)
+            });
+            let deleted = step.await?;
+            total += deleted;
+            if deleted < SHARED_ROWS.into() {
+                break;
+            }
+        }
+        let mut next = Some(String::new());
+        while let Some(from) = next {
+            let step = self.queue.write(Class::Buffered, move |job| {
+                counters::sweep(job.connection, &from, SHARED_ROWS, now)
+            });
+            let deleted;
+            (deleted, next) = step.await?;
+            total += deleted;
+        }
+        Ok(total)
+    }
+
+    async fn rewrite(
+        &self,
+        batch: &Batch,
+        rewrite: Rewrite,
+        now: Timestamp,
+    ) -> Result<Outcome, Error> {
+        rules::check_batch(batch)?;
+        let batch = batch.clone();
+        self.queue
+            .write(Class::Scrubbed, move |job| {
+                let outcome = entries::apply(job, batch.writes(), now)?;
+                if outcome == Outcome::Applied {
+                    entries::rewrite(job, &rewrite, now)?;
+                }
+                Ok(outcome)
+            })
+            .await
+    }
+}

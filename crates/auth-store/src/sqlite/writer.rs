@@ -1,0 +1,186 @@
+//! The one connection that writes: transactions, version numbers and checkpoints.
+
+use std::{
+    ops::Range,
+    sync::{
+        Arc,
+        atomic::{AtomicI32, Ordering},
+    },
+    time::Duration,
+};
+
+use rusqlite::{Connection, hooks::Wal};
+
+use super::{
+    failure::{Failure, Result},
+    file::{PATIENCE, patiently},
+};
+use crate::ErrorKind;
+
+/// A checkpoint flushes, so the log may first grow to this many pages: 64 MiB.
+const CHECKPOINT_PAGES: i32 = 16 * 1024;
+/// How long a checkpoint holds up writes while it waits for readers.
+const CHECKPOINT_PATIENCE: Duration = Duration::from_millis(250);
+/// Versions are reserved in blocks, so that a write need not dirty the page that counts them.
+const VERSION_BLOCK: i64 = 1 << 20;
+
+/// A job's view of the open transaction.
+pub(super) struct Transaction<'a> {
+    pub(super) connection: &'a Connection,
+    /// For all that the job writes. No other job gets it.
+    pub(super) version: i64,
+    /// Whether the job may roll the whole transaction back.
+    pub(super) alone: bool,
+}
+
+pub(super) fn execute(connection: &Connection, sql: &str) -> Result<()> {
+    connection.prepare_cached(sql)?.execute([])?;
+    Ok(())
+}
+
+pub(super) struct Writer {
+    connection: Connection,
+    flushing: bool,
+    versions: Range<i64>,
+    /// The log's length after our last commit.
+    log_pages: Arc<AtomicI32>,
+    checkpoint_at: i32,
+}
+
+impl Writer {
+    pub(super) fn new(mut connection: Connection) -> Result<Self> {
+        connection.execute_batch(
+            "PRAGMA temp_store = MEMORY;
+             PRAGMA cache_size = -8192;
+             PRAGMA journal_size_limit = 75000000",
+        )?;
+        let log_pages = Arc::new(AtomicI32::new(0));
+        let reported = Arc::clone(&log_pages);
+        // This also turns off automatic checkpoints.
+        connection.wal_hook(Some(move |_: &mut Wal, pages| {
+            reported.store(pages, Ordering::Relaxed);
+            Ok(())
+        }))?;
+        Ok(Self {
+            connection,
+            flushing: true,
+            versions: 0..0,
+            log_pages,
+            checkpoint_at: CHECKPOINT_PAGES,
+        })
+    }
+
+    /// Whether a buffered job could run now without a flush.
+    pub(super) fn is_ready(&self) -> bool {
+        !self.versions.is_empty() && self.log_pages.load(Ordering::Relaxed) < self.checkpoint_at
+    }
+
+    /// Opens a transaction, or fails at once if another process has one.
+    pub(super) fn try_begin(&mut self, flush: bool) -> Result<()> {
+        self.set_flushing(flush)?;
+        execute(&self.connection, "BEGIN IMMEDIATE")
+    }
+
+    /// Opens a transaction for so many jobs.
+    pub(super) fn begin(&mut self, flush: bool, jobs: usize) -> Result<()> {
+        if self.versions.end - self.versions.start < jobs as i64 {
+            self.reserve_versions()?;
+        }
+        patiently(|| self.try_begin(flush))
+    }
+
+    pub(super) fn next_job(&mut self, alone: bool) -> Transaction<'_> {
+        self.versions.start += 1;
+        Transaction {
+            connection: &self.connection,
+            version: self.versions.start - 1,
+            alone,
+        }
+    }
+
+    /// Commits if `work` succeeded, and leaves no transaction open either way.
+    pub(super) fn finish<T>(&mut self, work: Result<T>) -> Result<T> {
+        let result = work.and_then(|value| {
+            if !self.connection.is_autocommit() {
+                execute(&self.connection, "COMMIT")?;
+            }
+            Ok(value)
+        });
+        if !self.connection.is_autocommit() {
+            // Should this fail too, so will every later BEGIN: nothing is committed by accident.
+            let _ = execute(&self.connection, "ROLLBACK");
+        }
+        result
+    }
+
+    fn set_flushing(&mut self, flush: bool) -> Result<()> {
+        if self.flushing != flush {
+            self.connection.execute_batch(if flush {
+                "PRAGMA synchronous = FULL"
+            } else {
+                "PRAGMA synchronous = NORMAL"
+            })?;
+            self.flushing = flush;
+        }
+        Ok(())
+    }
+
+    /// Needs no flush: the log cannot lose the reservation and keep a later write.
+    fn reserve_versions(&mut self) -> Result<()> {
+        patiently(|| self.try_begin(false))?;
+        let end = self.connection.query_row(
+            "UPDATE state SET next_version = next_version + ? RETURNING next_version",
+            [VERSION_BLOCK],
+            |row| row.get(0),
+        );
+        let end: i64 = self.finish(end.map_err(Failure::from))?;
+        self.versions = end - VERSION_BLOCK..end;
+        Ok(())
+    }
+
+    /// Starts the log afresh if it is long. A failure loses nothing, and it is tried again later.
+    pub(super) fn checkpoint_if_due(&mut self) {
+        let pages = self.log_pages.load(Ordering::Relaxed);
+        if pages < CHECKPOINT_PAGES {
+            self.checkpoint_at = CHECKPOINT_PAGES;
+        } else if pages >= self.checkpoint_at {
+            self.checkpoint_at = pages.saturating_add(CHECKPOINT_PAGES / 4);
+            if self.checkpoint("RESTART", CHECKPOINT_PATIENCE).is_ok() {
+                self.checkpoint_at = CHECKPOINT_PAGES;
+            }
+        }
+    }
+
+    fn checkpoint(&mut self, mode: &str, patience: Duration) -> Result<()> {
+        self.connection.busy_timeout(patience)?;
+        let sql = format!("PRAGMA wal_checkpoint({mode})");
+        let blocked = self.connection.query_row(&sql, [], |row| row.get(0));
+        self.connection.busy_timeout(Duration::ZERO)?;
+        if blocked? {
+            let busy = rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_BUSY);
+            return Err(rusqlite::Error::SqliteFailure(busy, None).into());
+        }
+        self.log_pages.store(0, Ordering::Relaxed);
+        // The first write to a fresh log flushes its header, so it must not be a caller's.
+        self.versions = 0..0;
+        Ok(())
+    }
+
+    /// Rebuilds the file from its live rows and empties the log, so that nothing else is in either.
+    pub(super) fn scrub(&mut self) -> Result<()> {
+        self.set_flushing(true)?;
+        // The copy that VACUUM makes is as large as the store.
+        self.connection.execute_batch("PRAGMA temp_store = FILE")?;
+        let rebuilt = patiently(|| Ok(self.connection.execute_batch("VACUUM")?));
+        self.connection
+            .execute_batch("PRAGMA temp_store = MEMORY")?;
+        rebuilt?;
+        patiently(|| self.checkpoint("TRUNCATE", PATIENCE)).map_err(|failure| {
+            if failure.is_busy() {
+                Failure::new(ErrorKind::Unavailable, "is being read by another process")
+            } else {
+                failure
+            }
+        })
+    }
+}
