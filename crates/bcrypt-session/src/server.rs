@@ -1,0 +1,168 @@
+use alloc::string::String;
+
+use auth_hash::{Algorithm, SecretString, nonce, rand_core::CryptoRng};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Challenge, Enrollment, Error, Hello, Offer, Params, Proof, Record, Request, Salt, formula,
+    message::NONCE_LEN, window::Window,
+};
+
+/// A login that has begun. Keep it on the server under its `X-Session`, and give it to one finish
+/// only. It holds nothing that signs a request.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Attempt {
+    r1: String,
+    challenge: Challenge,
+}
+
+impl Attempt {
+    /// What to send.
+    pub fn challenge(&self) -> &Challenge {
+        &self.challenge
+    }
+}
+
+/// A server's half of a session: its key and the counters it has seen. Only a login makes one.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Session {
+    session: String,
+    verifier: SecretString,
+    window: Window,
+}
+
+impl Session {
+    /// `X-Session`.
+    pub fn id(&self) -> &str {
+        &self.session
+    }
+}
+
+/// A request whose signature passed. It signs the reply.
+#[derive(Debug)]
+#[must_use = "every reply to a verified request is signed"]
+pub struct Verified {
+    algorithm: Algorithm,
+    verifier: SecretString,
+    request_auth: SecretString,
+}
+
+impl Verified {
+    /// The reply's `X-Auth`. Errors are signed too.
+    pub fn sign_reply(&self, status: u16, body: &[u8]) -> SecretString {
+        formula::sign_reply(
+            self.algorithm,
+            self.verifier.expose(),
+            self.request_auth.expose(),
+            status,
+            body,
+        )
+        .expect("a signature that passed is hex, so it has no line break")
+    }
+}
+
+/// The side that keeps the records. It has no state of its own, and never runs bcrypt.
+#[derive(Clone, Debug, Default)]
+pub struct Server {
+    params: Params,
+}
+
+impl Server {
+    /// A server with these settings.
+    pub fn new(params: Params) -> Self {
+        Self { params }
+    }
+
+    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    pub fn register_start(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Offer {
+        Offer::new(Salt::generate(self.params.0.cost, rng))
+    }
+
+    /// Ends a registration with the record to store.
+    pub fn register_finish(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
+        let record: Record = enrollment.hash().parse()?;
+        if record.salt() != offer.salt {
+            return Err(Error::Malformed(
+                "the hash does not begin with the offered salt",
+            ));
+        }
+        Ok(record)
+    }
+
+    /// Begins a login.
+    pub fn login_start(
+        &self,
+        record: &Record,
+        hello: &Hello,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<Attempt, Error> {
+        let r2 = nonce::decimal(rng, NONCE_LEN);
+        let session = formula::session(self.params.0.algorithm, &hello.r1, &r2, &hello.id)?;
+        Ok(Attempt {
+            r1: hello.r1.clone(),
+            challenge: Challenge::new(r2, record.salt(), session),
+        })
+    }
+
+    /// Checks the first signed request, normally `POST /auth/{id}`, and opens the session.
+    pub fn login_finish(
+        &self,
+        record: &Record,
+        attempt: Attempt,
+        request: &Request<'_>,
+        proof: &Proof,
+    ) -> Result<(Session, Verified), Error> {
+        let verifier = formula::verifier(
+            self.params.0.algorithm,
+            &attempt.r1,
+            &attempt.challenge.r2,
+            record,
+        )?;
+        let mut session = Session {
+            session: attempt.challenge.session,
+            verifier,
+            window: Window::default(),
+        };
+        let verified = self.verify(&mut session, request, proof)?;
+        Ok((session, verified))
+    }
+
+    /// Checks a signed request and spends its counter. An error leaves `session` as it was.
+    ///
+    /// Store the changed session, by compare-and-swap, before acting on the request.
+    pub fn verify(
+        &self,
+        session: &mut Session,
+        request: &Request<'_>,
+        proof: &Proof,
+    ) -> Result<Verified, Error> {
+        let algorithm = self.params.0.algorithm;
+        let counter = proof.parse_counter()?;
+        let request = request.restricted_to(proof.signed_headers.as_deref().unwrap_or(""))?;
+        let expected = formula::sign_request(
+            algorithm,
+            session.verifier.expose(),
+            &session.session,
+            counter,
+            &request,
+        )?;
+        if expected != proof.auth || proof.session != session.session {
+            return Err(Error::WrongProof);
+        }
+        session.window.accept(counter)?;
+        Ok(Verified {
+            algorithm,
+            verifier: session.verifier.clone(),
+            request_auth: expected,
+        })
+    }
+
+    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
+    /// secret and the name, so that the name always gets the same one.
+    pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
+        let salt = Salt::generate(self.params.0.cost, rng);
+        let mut hash = [0; 24];
+        rng.fill_bytes(&mut hash);
+        Record::assemble(salt, &hash)
+    }
+}

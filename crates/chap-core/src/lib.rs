@@ -1,0 +1,22 @@
+#![doc = include_str!("../README.md")]
+#![no_std]
+#![forbid(unsafe_code)]
+
+extern crate alloc;
+
+mod client;
+mod error;
+mod message;
+mod params;
+mod record;
+mod server;
+
+#[cfg(feature = "system-rng")]
+pub use auth_hash::SystemRng;
+pub use auth_hash::{self, Algorithm, Password};
+pub use client::Client;
+pub use error::Error;
+pub use message::{Challenge, Enrollment, Offer, Proof};
+pub use params::Params;
+pub use record::Record;
+pub use server::Server;

@@ -1,0 +1,112 @@
+use alloc::string::String;
+
+use auth_hash::SecretString;
+use serde::{Deserialize, Serialize};
+
+/// The server's first message of a registration: the original's initial data.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Offer {
+    pub(crate) min_index: u32,
+    pub(crate) max_index: u32,
+    pub(crate) update_index: u32,
+    pub(crate) min_decrement: u32,
+    pub(crate) salt: String,
+}
+
+impl Offer {
+    /// The encoded salt of the new chain.
+    pub fn salt(&self) -> &str {
+        &self.salt
+    }
+}
+
+/// The client's answer to an [`Offer`]: an initial token.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Enrollment {
+    pub(crate) token: SecretString,
+}
+
+impl Enrollment {
+    /// From a token in either format, as it was received.
+    pub fn new(token: impl Into<SecretString>) -> Self {
+        Self {
+            token: token.into(),
+        }
+    }
+
+    /// The token.
+    pub fn token(&self) -> &str {
+        self.token.expose()
+    }
+}
+
+/// The server's first message of a login: the original's auth data.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Challenge {
+    pub(crate) index: u32,
+    pub(crate) salt: String,
+    pub(crate) min_index: u32,
+    pub(crate) max_index: u32,
+    pub(crate) min_decrement: u32,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) salt_update: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) index_update: Option<u32>,
+}
+
+impl Challenge {
+    /// The index of the stored token.
+    pub fn index(&self) -> u32 {
+        self.index
+    }
+
+    /// The encoded salt of the current chain.
+    pub fn salt(&self) -> &str {
+        &self.salt
+    }
+
+    /// The encoded salt of a new chain, once the current one runs low.
+    pub fn salt_update(&self) -> Option<&str> {
+        self.salt_update.as_deref()
+    }
+}
+
+/// The client's answer to a [`Challenge`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Proof {
+    pub(crate) token: SecretString,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) token_update: Option<SecretString>,
+}
+
+impl Proof {
+    /// From a token in either format, as it was received.
+    pub fn new(token: impl Into<SecretString>) -> Self {
+        Self {
+            token: token.into(),
+            token_update: None,
+        }
+    }
+
+    /// Adds the initial token of a new chain.
+    #[must_use]
+    pub fn with_token_update(self, token: impl Into<SecretString>) -> Self {
+        Self {
+            token_update: Some(token.into()),
+            ..self
+        }
+    }
+
+    /// What proves this login.
+    pub fn token(&self) -> &str {
+        self.token.expose()
+    }
+
+    /// The initial token of a new chain, if there is one.
+    pub fn token_update(&self) -> Option<&str> {
+        self.token_update.as_ref().map(SecretString::expose)
+    }
+}

@@ -1,0 +1,153 @@
+use alloc::{string::String, vec::Vec};
+
+use auth_hash::{nonce, rand_core::CryptoRng};
+
+use crate::{Challenge, Enrollment, Error, Offer, Params, Proof, Record, Token};
+
+/// The side that keeps the records. It has no state of its own.
+#[derive(Clone, Debug, Default)]
+pub struct Server {
+    params: Params,
+}
+
+impl Server {
+    /// A server with these options.
+    pub fn new(params: Params) -> Self {
+        Self { params }
+    }
+
+    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    pub fn register_start(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Offer {
+        let options = &self.params.0;
+        Offer {
+            min_index: options.min_index,
+            max_index: options.max_index,
+            update_index: options.update_index,
+            min_decrement: options.min_decrement,
+            salt: self.params.format().encode.encode(&self.salt(rng)),
+        }
+    }
+
+    /// Ends a registration with the record to store.
+    pub fn register_finish(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
+        let token = self.parse_initial(enrollment.token())?;
+        if token.salt() != offer.salt {
+            return Err(Error::Unsafe("the token's salt is not the offered one"));
+        }
+        Ok(token)
+    }
+
+    /// Begins a login. `rng` makes the salt of a new chain when the record's runs low.
+    pub fn login_start(&self, record: &Record, rng: &mut (impl CryptoRng + ?Sized)) -> Challenge {
+        let options = &self.params.0;
+        let renew = record.index <= options.update_index;
+        Challenge {
+            index: record.index,
+            salt: record.salt(),
+            min_index: options.min_index,
+            max_index: options.max_index,
+            min_decrement: options.min_decrement,
+            salt_update: renew.then(|| self.salt_other_than(&record.salt, rng)),
+            index_update: renew.then_some(options.max_index),
+        }
+    }
+
+    /// Checks a proof, and gives the next record.
+    ///
+    /// The login has passed only once that has durably replaced `record`, by compare-and-swap.
+    /// Until then the same proof passes again.
+    pub fn login_finish(&self, record: &Record, proof: &Proof) -> Result<Record, Error> {
+        let token: Token = proof.token().parse()?;
+        let update = proof
+            .token_update()
+            .map(|update| self.parse_initial(update))
+            .transpose()?;
+        if update
+            .as_ref()
+            .is_some_and(|update| update.salt == record.salt)
+        {
+            return Err(Error::Unsafe(
+                "tokenUpdate keeps the salt, which would revive every spent token",
+            ));
+        }
+        self.validate(&token, record)?;
+        if update.is_none() && !self.params.is_usable(token.index) {
+            return Err(Error::Unsafe(
+                "no usable index would be left, and there is no tokenUpdate",
+            ));
+        }
+        Ok(update.unwrap_or(token))
+    }
+
+    /// The original's `validate`: whether `token` leads to `target`. Logins need
+    /// [`login_finish`](Self::login_finish), which also handles the end of the chain.
+    pub fn validate(&self, token: &Token, target: &Token) -> Result<(), Error> {
+        self.params.admit(target).map_err(Error::Record)?;
+        self.params.admit(token).map_err(Error::Malformed)?;
+        if token.salt != target.salt || token.index >= target.index {
+            return Err(Error::WrongProof);
+        }
+        let steps = self
+            .params
+            .decrements()
+            .check("the decrement", target.index - token.index)?;
+        let reached =
+            self.params
+                .format()
+                .alg
+                .hmac_chain(&token.salt, token.hash.expose(), steps)?;
+        if reached == target.hash {
+            Ok(())
+        } else {
+            Err(Error::WrongProof)
+        }
+    }
+
+    /// Whether `record` fits the options, and has an index left for a login.
+    pub fn check_record(&self, record: &Record) -> Result<(), Error> {
+        self.params.admit(record).map_err(Error::Record)?;
+        if self.params.is_usable(record.index) {
+            Ok(())
+        } else {
+            Err(Error::Record(
+                "the token has no usable index left above minIndex",
+            ))
+        }
+    }
+
+    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
+    /// secret and the name, so that the name always gets the same one.
+    pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
+        let format = self.params.format();
+        Token::new(
+            format,
+            self.params.0.max_index,
+            self.salt(rng),
+            nonce::bytes(rng, format.alg.output_len()).into(),
+        )
+    }
+
+    fn parse_initial(&self, text: &str) -> Result<Token, Error> {
+        let token: Token = text.parse()?;
+        self.params.admit(&token).map_err(Error::Malformed)?;
+        if token.index != self.params.0.max_index {
+            return Err(Error::Malformed(
+                "the first token of a chain must have the index maxIndex",
+            ));
+        }
+        Ok(token)
+    }
+
+    fn salt(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Vec<u8> {
+        nonce::bytes(rng, self.params.0.salt_size)
+    }
+
+    fn salt_other_than(&self, current: &[u8], rng: &mut (impl CryptoRng + ?Sized)) -> String {
+        let mut salt = self.salt(rng);
+        // Only a very short salt ever repeats.
+        if salt == current {
+            salt[0] ^= 1;
+        }
+        self.params.format().encode.encode(&salt)
+    }
+}
