@@ -1,2 +1,50 @@
-//! Project tasks.
-fn main() {}
+//! Project tasks, run as `cargo xtask`.
+
+mod bench;
+mod interop;
+mod process;
+mod vectors;
+mod web;
+
+use std::process::ExitCode;
+
+use process::Usage;
+
+const HELP: &str = "\
+usage: cargo xtask TASK
+
+  vectors check [DIR] [--with COMMAND]  run test vectors through the crates, or through COMMAND
+  vectors generate [--check]            rebuild the generated vectors, or fail if they are stale
+  interop                               install real WAMP peers and test against them
+  web                                   build the login page and the npm package
+  bench [--check] [SECTION...]          measure beside peers; --check fails under a target";
+
+fn main() -> ExitCode {
+    let args: Vec<_> = std::env::args_os()
+        .skip(1)
+        .map(|arg| arg.to_string_lossy().into_owned())
+        .collect();
+    let args: Vec<_> = args.iter().map(String::as_str).collect();
+    let result = match args[..] {
+        ["--help" | "-h" | "help"] | [_, "--help" | "-h"] | [_, _, "--help" | "-h"] => {
+            println!("{HELP}");
+            Ok(())
+        }
+        ["vectors", ref rest @ ..] => vectors::run(rest),
+        ["interop", ref rest @ ..] => interop::run(rest),
+        ["web", ref rest @ ..] => web::run(rest),
+        ["bench", ref rest @ ..] => bench::run(rest),
+        _ => Err(Usage("name one of the tasks").into()),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is::<Usage>() => {
+            eprintln!("error: {error}\n\n{HELP}");
+            ExitCode::from(2)
+        }
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,3 @@
+pub(crate) fn run(_: &[&str]) -> anyhow::Result<()> {
+    anyhow::bail!("not built yet")
+}
