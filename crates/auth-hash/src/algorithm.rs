@@ -4,17 +4,18 @@ use core::{fmt, str::FromStr};
 use digest::{Digest, common::BlockSizeUser, typenum::Unsigned};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::{Derivation, Error, SecretBytes, engine, engine::Engine, iterate::Lane};
+use crate::{CodePath, Derivation, Error, SecretBytes, engine, engine::Engine, iterate::Lane};
 
 /// A digest chosen at run time: a built-in one, by constant or by name, or [any other](Self::of).
 ///
-/// Two algorithms are equal when they stand for the same digest type.
+/// Two algorithms are equal when they stand for the same digest type, whatever their [path](Self::path).
 #[derive(Clone, Copy)]
 pub struct Algorithm {
     name: &'static str,
     output_len: usize,
     /// A function, since a `const fn` cannot compare types to find a built-in engine.
     engine: fn() -> &'static Engine,
+    forced_path: Option<CodePath>,
 }
 
 impl Algorithm {
@@ -54,6 +55,7 @@ impl Algorithm {
             name,
             output_len,
             engine,
+            forced_path: None,
         }
     }
 
@@ -65,6 +67,24 @@ impl Algorithm {
     /// The size of a digest in bytes.
     pub const fn output_len(self) -> usize {
         self.output_len
+    }
+
+    /// The path that chains and PBKDF2 take with this algorithm on this CPU.
+    pub fn path(self) -> CodePath {
+        self.engine().select(self.forced_path).0
+    }
+
+    /// The same algorithm, held to `path`. Serializing it keeps only the name.
+    ///
+    /// Fails if this digest, CPU or build has no such path.
+    pub fn with_path(self, path: CodePath) -> Result<Self, Error> {
+        self.engine()
+            .run(path)
+            .ok_or(Error::PathUnavailable(path))?;
+        Ok(Self {
+            forced_path: Some(path),
+            ..self
+        })
     }
 
     /// The digest of `parts`, joined.
@@ -98,7 +118,8 @@ impl Algorithm {
     }
 
     pub(crate) fn iterate(self, lanes: &mut [Lane<'_>], steps: u32) {
-        (self.engine().iterate)(lanes, steps);
+        let (_, run) = self.engine().select(self.forced_path);
+        run(lanes, steps);
     }
 }
 

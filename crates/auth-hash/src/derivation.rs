@@ -120,7 +120,11 @@ impl Derivation {
             let Some(algorithm) = open.peek().map(|(run, _)| run.algorithm) else {
                 return;
             };
-            let group: Vec<_> = open.filter(|(run, _)| run.algorithm == algorithm).collect();
+            let group: Vec<_> = open
+                .filter(|(run, _)| {
+                    run.algorithm == algorithm && run.algorithm.path() == algorithm.path()
+                })
+                .collect();
             let shared = group
                 .iter()
                 .fold(steps, |least, (run, goal)| least.min(**goal - run.done));

@@ -1,4 +1,4 @@
-use crate::{MAX_OUTPUT_LEN, Password, encoding::Encoding};
+use crate::{CodePath, MAX_OUTPUT_LEN, Password, encoding::Encoding};
 
 /// Why an input was refused. No variant holds any part of that input.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -22,4 +22,7 @@ pub enum Error {
     /// A derivation was asked for no output, or for more than [`MAX_OUTPUT_LEN`] bytes.
     #[error("the output length must be from 1 to {MAX_OUTPUT_LEN} bytes")]
     OutputLength,
+    /// A [`CodePath`] was forced that does not exist here.
+    #[error("the {0} path is not available for this digest, CPU or build")]
+    PathUnavailable(CodePath),
 }

@@ -6,6 +6,7 @@ extern crate alloc;
 
 mod algorithm;
 mod bounds;
+mod code_path;
 mod derivation;
 pub mod encoding;
 mod engine;
@@ -18,9 +19,13 @@ mod secret;
 
 pub use algorithm::Algorithm;
 pub use bounds::{Bounds, OutOfBounds};
+pub use code_path::CodePath;
 pub use derivation::{Derivation, MAX_OUTPUT_LEN};
 pub use digest;
 pub use error::Error;
+#[cfg(all(feature = "latency-probe", target_arch = "x86_64"))]
+#[doc(hidden)]
+pub use iterate::kernel::latency;
 #[cfg(feature = "system-rng")]
 pub use nonce::SystemRng;
 pub use progress::{Cancelled, Observer, Progress, Tracker};

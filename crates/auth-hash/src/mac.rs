@@ -14,7 +14,7 @@ use crate::SecretBytes;
 const INNER_PAD: u8 = 0x36;
 const OUTER_PAD: u8 = 0x5c;
 
-pub(crate) struct Keyed<D> {
+pub(crate) struct Keyed<D: Digest> {
     inner: D,
     outer: D,
 }
@@ -27,18 +27,36 @@ impl<D: Digest + BlockSizeUser + Clone> Keyed<D> {
         })
     }
 
-    #[inline]
-    pub(crate) fn sign(&self, parts: &[&[u8]]) -> Output<D> {
+    fn sign(&self, parts: &[&[u8]]) -> Output<D> {
         let mut inner = self.inner.clone();
         parts.iter().for_each(|part| inner.update(part));
         self.outer.clone().chain_update(inner.finalize()).finalize()
+    }
+
+    /// Replaces `value` by its HMAC.
+    #[inline(always)]
+    pub(crate) fn sign_in_place(&self, value: &mut Output<D>) {
+        let (mut inner, mut outer) = (self.inner.clone(), self.outer.clone());
+        inner.update(&*value);
+        inner.finalize_into(value);
+        outer.update(&*value);
+        outer.finalize_into(value);
+    }
+}
+
+impl<D: Digest> Drop for Keyed<D> {
+    /// The digests' own `zeroize` features would slow every hash in the user's program.
+    fn drop(&mut self) {
+        self.inner = D::new();
+        self.outer = D::new();
+        zeroize::optimization_barrier(self);
     }
 }
 
 /// Lends the inner and the outer key block to `use_pads`, then wipes them.
 pub(crate) fn with_pads<D: Digest + BlockSizeUser, T>(
     key: &[u8],
-    use_pads: impl FnOnce(&[u8], &[u8]) -> T,
+    use_pads: impl FnOnce(&Block<D>, &Block<D>) -> T,
 ) -> T {
     let hashed;
     let key = if key.len() > D::block_size() {
@@ -47,8 +65,13 @@ pub(crate) fn with_pads<D: Digest + BlockSizeUser, T>(
     } else {
         key
     };
-    let [mut inner, mut outer] = [INNER_PAD, OUTER_PAD]
-        .map(|pad| Block::<D>::from_fn(|i| key.get(i).copied().unwrap_or(0) ^ pad));
+    // Keyed in place, since a move would leave an unwiped copy behind.
+    let mut inner = Block::<D>::from_fn(|_| INNER_PAD);
+    let mut outer = Block::<D>::from_fn(|_| OUTER_PAD);
+    for ((inner, outer), byte) in inner.iter_mut().zip(&mut outer).zip(key) {
+        *inner ^= byte;
+        *outer ^= byte;
+    }
     let result = use_pads(&inner, &outer);
     inner.as_mut_slice().zeroize();
     outer.as_mut_slice().zeroize();

@@ -1,0 +1,35 @@
+use core::fmt;
+
+/// A way to compute the steps of an HMAC chain or of PBKDF2. All give the same bytes.
+///
+/// The fastest is chosen for you. [`Algorithm::with_path`](crate::Algorithm::with_path) forces
+/// another, for tests and benchmarks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CodePath {
+    /// The x86-64 SHA extensions, for SHA-1, SHA-224 and SHA-256. Needs the `kernels` feature.
+    Kernel,
+    /// Pre-padded blocks into the compression functions of `sha1` and `sha2`.
+    Padded,
+    /// Pre-padded words through plain integer rounds, for RIPEMD-160, and the choice for SHA-1
+    /// and SHA-256 in wasm.
+    Scalar,
+    /// The digest's own `update` and `finalize`, for any digest.
+    Generic,
+}
+
+impl CodePath {
+    /// Every path, whether or not it is available here.
+    pub const ALL: &'static [Self] = &[Self::Kernel, Self::Padded, Self::Scalar, Self::Generic];
+}
+
+impl fmt::Display for CodePath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Kernel => "kernel",
+            Self::Padded => "padded",
+            Self::Scalar => "scalar",
+            Self::Generic => "generic",
+        })
+    }
+}
