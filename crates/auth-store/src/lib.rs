@@ -2,6 +2,8 @@
 #![forbid(unsafe_code)]
 
 mod batch;
+#[cfg(feature = "conformance")]
+pub mod conformance;
 mod contract;
 mod error;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "seal"))]
