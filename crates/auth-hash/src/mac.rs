@@ -36,9 +36,11 @@ impl<D: Digest + BlockSizeUser + Clone> Keyed<D> {
     /// Replaces `value` by its HMAC.
     #[inline(always)]
     pub(crate) fn sign_in_place(&self, value: &mut Output<D>) {
-        let (mut inner, mut outer) = (self.inner.clone(), self.outer.clone());
+        // Written out: as a loop over both states it is slower.
+        let mut inner = self.inner.clone();
         inner.update(&*value);
         inner.finalize_into(value);
+        let mut outer = self.outer.clone();
         outer.update(&*value);
         outer.finalize_into(value);
     }

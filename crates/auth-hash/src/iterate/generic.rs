@@ -9,8 +9,9 @@ use crate::mac::Keyed;
 pub(crate) fn run<D: Digest + BlockSizeUser + Clone>(lanes: &mut [Lane<'_>], steps: u32) {
     for lane in lanes {
         let keyed = Keyed::<D>::new(lane.key);
-        // Arrays rather than the lane's slices: known lengths let the digest's buffering fold away.
-        let mut value = Output::<D>::from_fn(|i| lane.value[i]);
+        // Arrays rather than the lane's slices: known lengths make the digest's buffering cheaper.
+        let mut value = Output::<D>::default();
+        value.copy_from_slice(lane.value);
         let mut sum = Output::<D>::default();
         for _ in 0..steps {
             keyed.sign_in_place(&mut value);

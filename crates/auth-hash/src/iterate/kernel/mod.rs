@@ -1,7 +1,7 @@
 //! Kernels on the x86-64 SHA extensions.
 //!
 //! Each SHA instruction waits for the one before, so a single lane leaves the unit idle half of
-//! the time, and a second lane fills the gaps. The kernels touch no pointer: the only `unsafe`
+//! the time, and up to three more fill the gaps. The kernels touch no pointer: the only `unsafe`
 //! is to enter them, once the CPU is known to have their instructions.
 
 #![allow(unsafe_code)]
@@ -54,18 +54,21 @@ macro_rules! driver {
 
         #[target_feature(enable = "sha,sse4.1")]
         pub(super) fn run<const LEN: usize>(lanes: &mut [WordLane<u32, $words>], steps: u32) {
-            let (pairs, rest) = lanes.as_chunks_mut();
-            for pair in pairs {
-                advance::<LEN, 2>(pair, steps);
+            let (fours, rest) = lanes.as_chunks_mut();
+            for four in fours {
+                advance::<LEN, 4>(four.each_mut(), steps);
             }
-            for lane in rest {
-                advance::<LEN, 1>(core::array::from_mut(lane), steps);
+            match rest {
+                [a, b, c] => advance::<LEN, 3>([a, b, c], steps),
+                [a, b] => advance::<LEN, 2>([a, b], steps),
+                [a] => advance::<LEN, 1>([a], steps),
+                _ => {}
             }
         }
 
         #[target_feature(enable = "sha,sse4.1")]
         fn advance<const LEN: usize, const LANES: usize>(
-            lanes: &mut [WordLane<u32, $words>; LANES],
+            mut lanes: [&mut WordLane<u32, $words>; LANES],
             steps: u32,
         ) {
             let mut values = [[_mm_setzero_si128(); 2]; LANES];
