@@ -11,6 +11,8 @@ mod fence;
 mod location;
 #[cfg(feature = "memory")]
 mod memory;
+#[cfg(feature = "postgres")]
+mod postgres;
 #[cfg(any(feature = "sqlite", feature = "seal"))]
 mod private_file;
 #[cfg(any(feature = "memory", feature = "sqlite", feature = "postgres"))]
@@ -28,6 +30,8 @@ pub use error::{Error, ErrorKind};
 pub use location::{open, open_existing};
 #[cfg(feature = "memory")]
 pub use memory::MemoryStore;
+#[cfg(feature = "postgres")]
+pub use postgres::PostgresStore;
 #[cfg(feature = "seal")]
 pub use seal::{SealKey, rekey, unlock};
 #[cfg(feature = "sqlite")]

@@ -39,7 +39,8 @@ async fn open_location(location: &str, create: bool) -> Result<Arc<dyn Store>, E
             let options = crate::SqliteOptions::new().create(create);
             Ok(Arc::new(options.open(location)?))
         }
-        //PG
+        #[cfg(feature = "postgres")]
+        "postgres" => Ok(Arc::new(crate::PostgresStore::connect(location).await?)),
         _ => Err(Error::new(
             ErrorKind::Invalid,
             format!("this store needs a build with the `{feature}` feature of auth-store"),

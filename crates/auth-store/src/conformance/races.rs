@@ -9,6 +9,7 @@ checks![
     one_take_or_remove_wins,
     crossed_batches_have_one_winner,
     readers_see_whole_batches,
+    replacing_leaves_no_gap,
     charges_fill_the_limit_exactly,
     refunds_are_not_lost,
     sweep_spares_the_renewed,
@@ -114,6 +115,16 @@ async fn readers_see_whole_batches(store: Probe) -> Verdict {
             expect!(is_whole, true, "{texts:?} is one batch's work");
         }
         Ok(())
+    });
+    race.await.map(drop)
+}
+
+/// The entry exists before and after each batch, so none may find it absent.
+async fn replacing_leaves_no_gap(store: Probe) -> Verdict {
+    store.apply(create("a", "")).await?;
+    let race = store.race(CONTESTANTS, |store, _| async move {
+        let replace = Batch::new().remove(key("a"), None);
+        store.apply(replace.create(key("a"), value(""), None)).await
     });
     race.await.map(drop)
 }

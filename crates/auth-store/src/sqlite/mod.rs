@@ -3,6 +3,8 @@ mod entries;
 mod failure;
 mod file;
 mod queue;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 use std::{

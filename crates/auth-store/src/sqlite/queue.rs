@@ -19,7 +19,7 @@ use super::{
 use crate::{Durability, Error, ErrorKind};
 
 /// How many jobs may wait.
-const CAPACITY: usize = 8192;
+pub(super) const CAPACITY: usize = 8192;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Class {

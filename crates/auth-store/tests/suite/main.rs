@@ -2,4 +2,15 @@
 
 mod broken;
 mod conformance;
+mod location;
+mod postgres;
+#[cfg(unix)]
+mod postgres_faults;
+#[cfg(unix)]
+mod postgres_tls;
+mod rekey;
+mod seal;
+#[cfg(unix)]
+mod server;
+mod sqlite;
 mod support;

@@ -1,0 +1,272 @@
+//! The statements on entries.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+use tokio_postgres::{Row, types::ToSql};
+
+use super::{
+    connection::{Connection, SETTINGS, column, damaged},
+    failure::{Failure, Result},
+};
+use crate::{
+    Batch, Durability, Entry, ErrorKind, Key, Outcome, Rewrite, SecretBytes, Timestamp, Version,
+    Write, fence, rules,
+};
+
+/// The most rows in one statement.
+pub(super) const STEP: usize = 1000;
+const SCRUB_PATIENCE: Duration = Duration::from_secs(3600);
+
+pub(super) const SWEEP: &str = "
+    WITH deleted AS (
+        DELETE FROM countersign_entry WHERE ctid = ANY (ARRAY(
+            SELECT ctid FROM countersign_entry WHERE expires_at <= $1
+            LIMIT $2 FOR UPDATE SKIP LOCKED
+        )) RETURNING 1
+    ) SELECT count(*) FROM deleted";
+
+/// What `countersign_apply` does, for creates of distinct keys, as one set.
+const CREATE_ALL: &str = "
+    WITH wanted AS (
+        SELECT * FROM unnest($1::bigint[], $2::text[], $3::bytea[], $4::bytea[], $5::bytea[],
+            $6::bigint[]) AS t(place, kind, space, name, value, detail)
+    ), created AS (
+        INSERT INTO countersign_entry AS e (space, name, value, expires_at)
+        SELECT space, name, value, detail FROM wanted
+        ON CONFLICT (space, name) DO UPDATE
+        SET value = excluded.value, version = excluded.version, expires_at = excluded.expires_at
+        WHERE e.expires_at <= $7
+        RETURNING space, name
+    ) SELECT min(place) FROM wanted WHERE (space, name) NOT IN (SELECT * FROM created)";
+
+/// From the columns `value, version, expires_at`.
+pub(super) fn entry(row: &Row) -> Result<Entry> {
+    Ok(Entry::new(
+        column::<Vec<u8>>(row, 0)?.into(),
+        Version::new(column(row, 1)?),
+        column::<Option<i64>>(row, 2)?.map(Timestamp::from_millis),
+    ))
+}
+
+pub(super) fn text(row: &Row, index: usize) -> Result<String> {
+    String::from_utf8(column(row, index)?).map_err(|_| damaged())
+}
+
+/// A batch's writes in the order in which their rows are locked.
+struct Plan<'a> {
+    writes: &'a [Write],
+    is_fenced: bool,
+    places: Vec<usize>,
+}
+
+#[derive(Default)]
+struct Columns<'a> {
+    places: Vec<i64>,
+    kinds: Vec<&'static str>,
+    spaces: Vec<&'a [u8]>,
+    names: Vec<&'a [u8]>,
+    values: Vec<Option<&'a [u8]>>,
+    details: Vec<Option<i64>>,
+}
+
+impl<'a> Plan<'a> {
+    fn new(batch: &'a Batch) -> Self {
+        let writes = batch.writes();
+        // Really creating the marker would make all batches wait for each other. Its first write
+        // stands for the whole fence.
+        let is_fenced = fence::find(writes).is_some();
+        let mut places: Vec<_> = (0..writes.len()).collect();
+        if is_fenced {
+            places.drain(1..fence::LEN);
+        }
+        places.sort_by_key(|&place| writes[place].key());
+        Self {
+            writes,
+            is_fenced,
+            places,
+        }
+    }
+
+    fn columns(&self, places: &[usize]) -> Columns<'a> {
+        let mut columns = Columns::default();
+        for &place in places {
+            let write = &self.writes[place];
+            let (kind, value, detail) = match write {
+                _ if self.is_fenced && place == 0 => ("absent", None, None),
+                Write::Create {
+                    value, expires_at, ..
+                } => ("create", Some(value), expires_at.map(Timestamp::as_millis)),
+                Write::Swap { version, value, .. } => ("swap", Some(value), Some(version.get())),
+                Write::Remove { version, .. } => ("remove", None, version.map(Version::get)),
+            };
+            columns.places.push(place as i64);
+            columns.kinds.push(kind);
+            columns.spaces.push(write.key().space().as_bytes());
+            columns.names.push(write.key().name().as_bytes());
+            columns.values.push(value.map(SecretBytes::expose));
+            columns.details.push(detail);
+        }
+        columns
+    }
+
+    /// Applies the writes within an open transaction, and rolls it back on a conflict.
+    async fn apply(&self, connection: &mut Connection, now: i64) -> Result<Outcome> {
+        let mut conflicts = Vec::new();
+        for places in self.places.chunks(STEP) {
+            let columns = self.columns(places);
+            let key = |place: usize| self.writes[place].key();
+            let sql = if columns.kinds.iter().all(|kind| *kind == "create")
+                && places.windows(2).all(|pair| key(pair[0]) != key(pair[1]))
+            {
+                CREATE_ALL
+            } else {
+                "SELECT countersign_apply($1, $2, $3, $4, $5, $6, $7)"
+            };
+            let values = columns.followed_by(&[&now]);
+            let conflict: Option<i64> = connection.next_step().value(sql, &values).await?;
+            conflicts.extend(conflict);
+        }
+        if !conflicts.is_empty() {
+            connection.next_step().script("ROLLBACK").await?;
+        }
+        Ok(outcome(conflicts.into_iter().min()))
+    }
+}
+
+impl Columns<'_> {
+    fn followed_by<'a>(&'a self, more: &[&'a (dyn ToSql + Sync)]) -> Vec<&'a (dyn ToSql + Sync)> {
+        let columns: [&(dyn ToSql + Sync); _] = [
+            &self.places,
+            &self.kinds,
+            &self.spaces,
+            &self.names,
+            &self.values,
+            &self.details,
+        ];
+        [&columns, more].concat()
+    }
+}
+
+fn outcome(conflict: Option<i64>) -> Outcome {
+    conflict.map_or(Outcome::Applied, |place| Outcome::Conflict(place as usize))
+}
+
+async fn finish(connection: &mut Connection, durability: Durability) -> Result<()> {
+    let sql = match durability {
+        Durability::Flushed => "SET LOCAL synchronous_commit = on; COMMIT",
+        Durability::Buffered => "COMMIT",
+    };
+    connection.next_step().script(sql).await
+}
+
+pub(super) async fn commit(
+    connection: &mut Connection,
+    batch: &Batch,
+    now: i64,
+) -> Result<Outcome> {
+    let plan = Plan::new(batch);
+    if plan.places.len() <= STEP {
+        let sql = "SELECT countersign_commit($1, $2, $3, $4, $5, $6, $7, $8)";
+        let flush = batch.durability() == Durability::Flushed;
+        let columns = plan.columns(&plan.places);
+        let values = columns.followed_by(&[&now, &flush]);
+        return Ok(outcome(connection.value(sql, &values).await?));
+    }
+    connection.next_step().script("BEGIN").await?;
+    let outcome = plan.apply(connection, now).await?;
+    if outcome == Outcome::Applied {
+        finish(connection, batch.durability()).await?;
+    }
+    Ok(outcome)
+}
+
+/// Repeats a statement that deletes up to [`STEP`] expired rows. It passes over locked rows, so
+/// it never waits while holding others.
+pub(super) async fn sweep(connection: &mut Connection, sql: &'static str, now: i64) -> Result<u64> {
+    let (mut total, step) = (0, STEP as i64);
+    loop {
+        let deleted: i64 = connection.value(sql, &[&now, &step]).await?;
+        connection.next_step();
+        total += deleted as u64;
+        if deleted < step {
+            return Ok(total);
+        }
+    }
+}
+
+pub(super) async fn rewrite(
+    connection: &mut Connection,
+    batch: &Batch,
+    rewrite: &Rewrite,
+    now: i64,
+) -> Result<Outcome> {
+    let begin = "BEGIN; LOCK TABLE countersign_entry IN EXCLUSIVE MODE";
+    connection.script(begin).await?;
+    let outcome = Plan::new(batch).apply(connection, now).await?;
+    if outcome == Outcome::Applied {
+        sweep(connection, SWEEP, now).await?;
+        let mut from = Some(Key::new("", ""));
+        while let Some(key) = from {
+            from = rewrite_step(connection.next_step(), &key, rewrite).await?;
+        }
+        finish(connection, Durability::Flushed).await?;
+    }
+    Ok(outcome)
+}
+
+/// Returns the key to go on from.
+async fn rewrite_step(
+    connection: &mut Connection,
+    from: &Key,
+    rewrite: &Rewrite,
+) -> Result<Option<Key>> {
+    let sql = "SELECT space, name, value FROM countersign_entry WHERE (space, name) >= ($1, $2)
+               ORDER BY space, name LIMIT $3";
+    let (space, name) = (from.space().as_bytes(), from.name().as_bytes());
+    let rows = connection
+        .query(sql, &[&space, &name, &(STEP as i64 + 1)])
+        .await?;
+    let key = |row| Result::Ok(Key::new(text(row, 0)?, text(row, 1)?));
+    let mut changes = Vec::new();
+    for row in rows.iter().take(STEP) {
+        let (key, old) = (key(row)?, column::<Vec<u8>>(row, 2)?.into());
+        let new = rules::call(rewrite, &key, &old).map_err(Failure::Final)?;
+        changes.extend(new.map(|new| (key, new)));
+    }
+    let spaces: Vec<_> = changes
+        .iter()
+        .map(|(key, _)| key.space().as_bytes())
+        .collect();
+    let names: Vec<_> = changes
+        .iter()
+        .map(|(key, _)| key.name().as_bytes())
+        .collect();
+    let values: Vec<_> = changes.iter().map(|(_, value)| value.expose()).collect();
+    // Every row exists. Unlike UPDATE FROM, this cannot be planned as a pass over the whole table.
+    let sql = "INSERT INTO countersign_entry (space, name, value)
+               SELECT * FROM unnest($1::bytea[], $2::bytea[], $3::bytea[])
+               ON CONFLICT (space, name) DO UPDATE
+               SET value = excluded.value, version = excluded.version";
+    connection
+        .next_step()
+        .query(sql, &[&spaces, &names, &values])
+        .await?;
+    rows.get(STEP).map(key).transpose()
+}
+
+/// Moves the live rows to a new file, and deletes the old one.
+pub(super) async fn scrub(connection: &mut Connection) -> Result<()> {
+    const FILE: &str = "SELECT pg_relation_filenode('countersign_entry')";
+    connection.deadline = Instant::now() + SCRUB_PATIENCE;
+    let old_file: u32 = connection.value(FILE, &[]).await?;
+    connection.script("SET statement_timeout = 0").await?;
+    connection.script("VACUUM FULL countersign_entry").await?;
+    connection.next_step().script(SETTINGS).await?;
+    // For anyone else, VACUUM only warns.
+    if connection.value::<u32>(FILE, &[]).await? == old_file {
+        let cause = "only the owner of countersign_entry can erase them";
+        return Err(Failure::Cause(ErrorKind::Unavailable, cause.into()));
+    }
+    Ok(())
+}
