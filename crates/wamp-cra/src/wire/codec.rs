@@ -6,12 +6,12 @@ use core::fmt;
 use auth_hash::SecretString;
 use serde::{
     Deserialize, Deserializer, Serialize, Serializer,
-    de::{Error as _, IgnoredAny, SeqAccess, Visitor},
+    de::{Error as _, SeqAccess, Visitor},
 };
 
 use super::{
     Abort, Dict, Hello, Message, Welcome,
-    dict::{Named, Opaque},
+    dict::{Named, Opaque, Skipped},
 };
 use crate::{METHOD, Proof};
 
@@ -85,7 +85,7 @@ impl<'de> Visitor<'de> for List {
                     message,
                 };
                 // ABORT alone may carry arguments.
-                while list.next_element::<IgnoredAny>()?.is_some() {}
+                while list.next_element::<Skipped>()?.is_some() {}
                 return Ok(Message::Abort(abort));
             }
             CHALLENGE => {
@@ -98,7 +98,7 @@ impl<'de> Visitor<'de> for List {
             }
             AUTHENTICATE => {
                 let signature: SecretString = next(list)?;
-                next::<_, Named<IgnoredAny>>(list)?;
+                next::<_, Opaque>(list)?;
                 Message::Authenticate(Proof::new(signature))
             }
             _ => {
@@ -107,7 +107,7 @@ impl<'de> Visitor<'de> for List {
                 ));
             }
         };
-        match list.next_element::<IgnoredAny>()? {
+        match list.next_element::<Skipped>()? {
             Some(_) => Err(A::Error::custom("the message has more than three elements")),
             None => Ok(message),
         }
