@@ -49,6 +49,8 @@ pub(super) fn configure(
             ));
         }
     };
+    // Deprecated for lacking post-quantum key exchange; the alternative needs aws-lc.
+    #[allow(deprecated)]
     let provider = crypto::ring::default_provider();
     let verifier = Verifier {
         roots,

@@ -131,19 +131,23 @@ pub(super) fn apply(
     if savepoint {
         execute(connection, "SAVEPOINT batch")?;
     }
-    for (index, next) in writes.iter().enumerate().skip(first) {
-        if !write(transaction, next, now)? {
-            if savepoint {
-                execute(connection, "ROLLBACK TO batch")?;
-                execute(connection, "RELEASE batch")?;
-            }
-            return conflict(transaction, index);
+    // In order of key, a large batch passes through the index once. Writes to different keys are
+    // independent, so the least index that fails is still the first in the batch's own order.
+    let mut order: Vec<_> = (first..writes.len()).collect();
+    order.sort_by_key(|&index| writes[index].key());
+    let mut failed = None;
+    for index in order {
+        if failed.is_none_or(|least| index < least) && !write(transaction, &writes[index], now)? {
+            failed = Some(index);
         }
     }
     if savepoint {
+        if failed.is_some() {
+            execute(connection, "ROLLBACK TO batch")?;
+        }
         execute(connection, "RELEASE batch")?;
     }
-    Ok(Outcome::Applied)
+    failed.map_or(Ok(Outcome::Applied), |index| conflict(transaction, index))
 }
 
 fn conflict(transaction: &Transaction<'_>, index: usize) -> Result<Outcome> {

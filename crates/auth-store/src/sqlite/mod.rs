@@ -135,7 +135,10 @@ fn classify(rows: usize, durability: Durability) -> Class {
 #[async_trait]
 impl Store for SqliteStore {
     async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
-        self.read(|reader| entries::get(reader, key, now))
+        let query = |reader: &Connection| entries::get(reader, key, now);
+        self.queue
+            .read_if_idle(query)
+            .map_or_else(|| self.read(query), Ok)
     }
 
     async fn list(

@@ -3,7 +3,7 @@
 use std::{
     path::{Path, PathBuf},
     sync::{
-        Arc, Mutex, PoisonError,
+        Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicUsize, Ordering},
         mpsc,
     },
@@ -11,6 +11,7 @@ use std::{
 };
 
 use futures_channel::oneshot;
+use rusqlite::Connection;
 
 use super::{
     failure::{Failure, Result},
@@ -80,6 +81,8 @@ impl<T: Send, F: Fn(&Transaction<'_>) -> Result<T> + Send> Job for Call<T, F> {
     }
 }
 
+type JobSender = mpsc::Sender<Box<dyn Job>>;
+
 struct Shared {
     path: PathBuf,
     writer: Mutex<Writer>,
@@ -90,7 +93,7 @@ struct Shared {
 pub(super) struct Queue {
     shared: Arc<Shared>,
     /// `None` only while dropping.
-    thread: Option<(mpsc::Sender<Box<dyn Job>>, thread::JoinHandle<()>)>,
+    thread: Option<(JobSender, thread::JoinHandle<()>)>,
 }
 
 impl Queue {
@@ -109,6 +112,11 @@ impl Queue {
             shared,
             thread: Some((sender, thread)),
         })
+    }
+
+    /// Reads through the writer if it is idle. Its cache is the only one that outlasts a write.
+    pub(super) fn read_if_idle<T>(&self, query: impl Fn(&Connection) -> Result<T>) -> Option<T> {
+        query(self.shared.idle_writer()?.as_reader()?).ok()
     }
 
     /// Runs `work` in a transaction, and returns once that is committed.
@@ -157,12 +165,14 @@ impl Drop for Queue {
 }
 
 impl Shared {
+    fn idle_writer(&self) -> Option<MutexGuard<'_, Writer>> {
+        let is_idle = self.waiting.load(Ordering::Relaxed) == 0;
+        is_idle.then(|| self.writer.try_lock().ok()).flatten()
+    }
+
     /// Runs `work` on the caller's thread if that takes no waiting of any kind.
     fn run_if_idle<T>(&self, work: impl Fn(&Transaction<'_>) -> Result<T>) -> Option<Result<T>> {
-        if self.waiting.load(Ordering::Relaxed) > 0 {
-            return None;
-        }
-        let mut writer = self.writer.try_lock().ok()?;
+        let mut writer = self.idle_writer()?;
         if !writer.is_ready() || writer.try_begin(false).is_err() {
             return None;
         }

@@ -106,6 +106,10 @@ fn a_group_flushes_if_any_of_its_jobs_must() {
 fn readers_neither_wait_for_a_transaction_nor_see_it() {
     let (_directory, store) = open(SqliteOptions::new());
     let _held = hold(&store);
+    assert_eq!(
+        block_on(store.get(&Key::new("s", "held"), NOW)).unwrap(),
+        None
+    );
     assert_eq!(names(&store), "");
 }
 

@@ -17,8 +17,9 @@ use super::{
 };
 use crate::ErrorKind;
 
-/// A checkpoint flushes, so the log may first grow to this many pages: 64 MiB.
-const CHECKPOINT_PAGES: i32 = 16 * 1024;
+/// A checkpoint flushes, so the log may first grow to this many pages: 32 MiB.
+/// A longer one slows every read that misses the cache.
+const CHECKPOINT_PAGES: i32 = 8 * 1024;
 /// How long a checkpoint holds up writes while it waits for readers.
 const CHECKPOINT_PATIENCE: Duration = Duration::from_millis(250);
 /// Versions are reserved in blocks, so that a write need not dirty the page that counts them.
@@ -52,7 +53,7 @@ impl Writer {
         connection.execute_batch(
             "PRAGMA temp_store = MEMORY;
              PRAGMA cache_size = -8192;
-             PRAGMA journal_size_limit = 75000000",
+             PRAGMA journal_size_limit = 40000000",
         )?;
         let log_pages = Arc::new(AtomicI32::new(0));
         let reported = Arc::clone(&log_pages);
@@ -73,6 +74,11 @@ impl Writer {
     /// Whether a buffered job could run now without a flush.
     pub(super) fn is_ready(&self) -> bool {
         !self.versions.is_empty() && self.log_pages.load(Ordering::Relaxed) < self.checkpoint_at
+    }
+
+    /// The connection, if it would show only what is committed.
+    pub(super) fn as_reader(&self) -> Option<&Connection> {
+        self.connection.is_autocommit().then_some(&self.connection)
     }
 
     /// Opens a transaction, or fails at once if another process has one.

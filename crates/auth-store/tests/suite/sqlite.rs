@@ -231,11 +231,11 @@ async fn buffered_writes_outlive_their_process() {
 async fn the_log_stays_bounded() {
     let (_directory, path) = scratch();
     let store = sqlite(&path);
-    for _ in 0..150 {
+    for _ in 0..80 {
         let batch = create("a", vec![1; 1 << 20]).with_durability(Durability::Buffered);
         apply(&*store, batch).await;
         store.take(&key("a"), NOW).await.unwrap();
     }
     let log = fs::metadata(path.with_extension("db-wal")).unwrap().len();
-    assert!(log < 75_000_000, "{log}");
+    assert!(log < 40_000_000, "{log}");
 }
