@@ -1,0 +1,181 @@
+//! `vectors check`: runs each case, compares, and reports.
+
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+    path::Path,
+    sync::mpsc::{self, RecvTimeoutError},
+    thread,
+    time::Duration,
+};
+
+use anyhow::{Context, Result, bail, ensure};
+use serde_json::Value;
+
+use super::{
+    case::{self, Answer, Case, Object},
+    child::Child,
+    ops::{self, Job},
+};
+
+pub(super) fn run(dir: &Path, command: Option<&str>, timeout: Duration) -> Result<()> {
+    let mut checker = Checker {
+        child: command.map(|command| Child::new(command, timeout)),
+        timeout,
+        passed: 0,
+        failed: 0,
+        not_run: 0,
+    };
+    let result = checker.check_dir(dir);
+    let Checker {
+        child,
+        passed,
+        failed,
+        not_run,
+        ..
+    } = checker;
+    // Whatever the child says as it ends comes before the totals.
+    drop(child);
+    let mut out = io::stdout();
+    if not_run > 0 {
+        writeln!(
+            out,
+            "FAIL {not_run} more cases were not run, because the command broke down"
+        )?;
+    }
+    writeln!(out, "{passed} passed, {} failed", failed + not_run)?;
+    result?;
+    ensure!(failed == 0, "the check failed");
+    ensure!(passed > 0, "no cases in {}", dir.display());
+    Ok(())
+}
+
+struct Checker {
+    child: Option<Child>,
+    timeout: Duration,
+    passed: usize,
+    failed: usize,
+    not_run: usize,
+}
+
+impl Checker {
+    fn check_dir(&mut self, dir: &Path) -> Result<()> {
+        for path in case::files_under(dir)? {
+            if path
+                .extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
+            {
+                self.check_file(&path)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_file(&mut self, path: &Path) -> io::Result<()> {
+        let cases = match case::read(path) {
+            Ok(cases) => cases,
+            Err(error) => return self.fail(&path.display().to_string(), &error),
+        };
+        for (number, case) in (1..).zip(&cases) {
+            if self.child.as_ref().is_some_and(Child::is_broken) {
+                self.not_run += 1;
+            } else if let Err(error) = self.check_case(case) {
+                let label = format!(
+                    "{}, case {number}: {} {}",
+                    path.display(),
+                    case["op"],
+                    case["name"]
+                );
+                self.fail(&label, &error)?;
+            } else {
+                self.passed += 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_case(&mut self, case: &Value) -> Result<()> {
+        let case = Case::parse(case).context("malformed case")?;
+        // Also for a child, which could otherwise pass a malformed case by refusing it.
+        let job = ops::prepare(case.op, case.input)?;
+        let answer = match &mut self.child {
+            Some(child) => {
+                if case.output.is_none() {
+                    // Some slips, such as a transcript's short nonce, show only when the case runs.
+                    run_within(job, self.timeout)?;
+                }
+                child.ask(case.op, case.input)?
+            }
+            None => run_within(job, self.timeout)?,
+        };
+        compare(case.output, &answer)
+    }
+
+    fn fail(&mut self, label: &str, error: &anyhow::Error) -> io::Result<()> {
+        self.failed += 1;
+        let details = format!("{error:#}").replace('\n', "\n  ");
+        writeln!(io::stdout(), "FAIL {label}\n  {details}")
+    }
+}
+
+/// On a thread of its own, so that a panic or a missing cost ceiling fails just one case.
+fn run_within(job: Job, timeout: Duration) -> Result<Answer> {
+    let (sender, receiver) = mpsc::channel();
+    thread::spawn(move || sender.send(job()).ok());
+    match receiver.recv_timeout(timeout) {
+        Ok(answer) => answer,
+        Err(RecvTimeoutError::Timeout) => bail!("no answer within {timeout:?}"),
+        Err(RecvTimeoutError::Disconnected) => bail!("the operation panicked"),
+    }
+}
+
+fn compare(expected: Option<&Object>, answer: &Answer) -> Result<()> {
+    let show = |object: &Object| Value::from(object.clone());
+    match (expected, answer) {
+        (None, Answer::Refused(_)) => Ok(()),
+        (None, Answer::Output(actual)) => bail!("expected: a refusal\nactual:   {}", show(actual)),
+        (Some(expected), Answer::Refused(reason)) => {
+            bail!(
+                "expected: {}\nactual:   refused: {reason:?}",
+                show(expected)
+            )
+        }
+        (Some(expected), Answer::Output(actual)) => {
+            let found: Vec<_> = expected
+                .iter()
+                .flat_map(|(field, value)| differences(field, Some(value), actual.get(field)))
+                .collect();
+            ensure!(found.is_empty(), "{}", found.join("\n"));
+            Ok(())
+        }
+    }
+}
+
+/// The innermost values that differ, each with its path.
+fn differences(path: &str, expected: Option<&Value>, actual: Option<&Value>) -> Vec<String> {
+    match (expected, actual) {
+        _ if expected == actual => Vec::new(),
+        (Some(Value::Object(expected)), Some(Value::Object(actual))) => expected
+            .keys()
+            .chain(actual.keys())
+            .collect::<BTreeSet<_>>()
+            .into_iter()
+            .flat_map(|key| {
+                differences(&format!("{path}.{key}"), expected.get(key), actual.get(key))
+            })
+            .collect(),
+        (Some(Value::Array(expected)), Some(Value::Array(actual))) => {
+            (0..expected.len().max(actual.len()))
+                .flat_map(|i| differences(&format!("{path}[{i}]"), expected.get(i), actual.get(i)))
+                .collect()
+        }
+        _ => {
+            let show = |value: Option<&Value>| value.map_or("nothing".into(), Value::to_string);
+            vec![format!(
+                "{path}\n  expected: {}\n  actual:   {}",
+                show(expected),
+                show(actual)
+            )]
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! One generated file in the making.
+
+use anyhow::{Result, bail, ensure};
+use auth_hash::{Algorithm, encoding::Encoding, nonce, rand_core::SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::vectors::{case::Answer, ops};
+
+const SOURCE: &str = "Output of `cargo xtask vectors generate`. Do not edit.";
+
+/// Passwords that catch trimming, normalisation and a wrong text encoding. One for each algorithm.
+const PASSWORDS: [&str; 6] = [
+    "password",
+    " spaces kept\t",
+    "caf\u{e9} \u{df}",
+    "cafe\u{301}",
+    "\u{1f511}\u{5bc6}\u{7801}",
+    "\"$.\\{\n}'",
+];
+
+pub(super) fn algorithms_and_passwords() -> impl Iterator<Item = (Algorithm, &'static str)> {
+    Algorithm::BUILT_IN
+        .iter()
+        .copied()
+        .zip(PASSWORDS.into_iter().cycle())
+}
+
+/// `base` with the fields of `changes` put in, or taken out if they are null.
+pub(super) fn with(base: &Value, changes: Value) -> Value {
+    let mut merged = base.clone();
+    for (field, value) in changes.as_object().into_iter().flatten() {
+        merged[field] = value.clone();
+    }
+    if let Some(fields) = merged.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
+    }
+    merged
+}
+
+#[derive(Serialize)]
+struct Case {
+    name: String,
+    op: &'static str,
+    input: Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    output: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    refused: Option<bool>,
+}
+
+/// A recipe states each verdict itself, so a wrong one from a crate is never written down as right.
+#[derive(Serialize)]
+pub(super) struct Set {
+    source: &'static str,
+    cases: Vec<Case>,
+    #[serde(skip)]
+    pub(super) rng: ChaCha8Rng,
+}
+
+impl Set {
+    /// Each file has its own seed, so that a new case leaves the other files as they are.
+    pub(super) fn new(name: &str) -> Self {
+        let mut seed = [0; 32];
+        seed.copy_from_slice(Algorithm::SHA256.digest(&[name.as_bytes()]).expose());
+        Self {
+            source: SOURCE,
+            cases: Vec::new(),
+            rng: ChaCha8Rng::from_seed(seed),
+        }
+    }
+
+    pub(super) fn bytes(&mut self, len: usize, encoding: Encoding) -> String {
+        encoding.encode(&nonce::bytes(&mut self.rng, len))
+    }
+
+    pub(super) fn hex(&mut self, len: usize) -> String {
+        nonce::hex(&mut self.rng, len)
+    }
+
+    pub(super) fn text(&mut self, len: usize) -> String {
+        nonce::alphanumeric(&mut self.rng, len)
+    }
+
+    /// Adds a case that must give an output, and returns that.
+    pub(super) fn accept(&mut self, op: &'static str, name: &str, input: &Value) -> Result<Value> {
+        match ops::prepare(op, input)?()? {
+            Answer::Refused(reason) => bail!("{op} {name:?} was refused: {reason}"),
+            Answer::Output(output) => {
+                let output = Value::from(output);
+                self.push(op, name, input.clone(), Some(output.clone()));
+                Ok(output)
+            }
+        }
+    }
+
+    /// Adds one refused case for each change to `base`. That must pass, so the change is the cause.
+    pub(super) fn refuse<const N: usize>(
+        &mut self,
+        op: &'static str,
+        base: &Value,
+        changes: [(&str, Value); N],
+    ) -> Result<()> {
+        if let Answer::Refused(reason) = ops::prepare(op, base)?()? {
+            bail!("{op} refused the unchanged input {base}: {reason}");
+        }
+        for (name, change) in changes {
+            let input = with(base, change);
+            let answer = ops::prepare(op, &input)?()?;
+            ensure!(
+                matches!(answer, Answer::Refused(_)),
+                "{op} {name:?} was not refused"
+            );
+            self.push(op, name, input, None);
+        }
+        Ok(())
+    }
+
+    /// Adds a transcript whose logins, or signed requests, must have these `verdicts`.
+    pub(super) fn transcript(
+        &mut self,
+        op: &'static str,
+        name: &str,
+        input: &Value,
+        verdicts: &[bool],
+    ) -> Result<()> {
+        let output = self.accept(op, name, input)?;
+        let logins = output["logins"].as_array().into_iter().flatten();
+        let steps = logins.flat_map(|login| {
+            login["requests"]
+                .as_array()
+                .map_or(std::slice::from_ref(login), Vec::as_slice)
+        });
+        let actual: Vec<_> = steps.map(|step| step["accepted"] == true).collect();
+        ensure!(
+            actual == verdicts,
+            "{op} {name:?} has the verdicts {actual:?}, not {verdicts:?}"
+        );
+        Ok(())
+    }
+
+    pub(super) fn to_json(&self) -> Result<String> {
+        Ok(serde_json::to_string_pretty(self)? + "\n")
+    }
+
+    fn push(&mut self, op: &'static str, name: &str, mut input: Value, mut output: Option<Value>) {
+        // Another package's `preserve_order` feature must not change the bytes.
+        input.sort_all_objects();
+        output.iter_mut().for_each(Value::sort_all_objects);
+        let refused = output.is_none().then_some(true);
+        self.cases.push(Case {
+            name: name.into(),
+            op,
+            input,
+            output,
+            refused,
+        });
+    }
+}

@@ -1,0 +1,209 @@
+//! `bcrypt-session.*`
+
+use anyhow::Context;
+use bcrypt_session::{
+    Algorithm, Client, ClientSession, Limits, Params, Record, Request, Salt, Server, formula,
+};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{Outcome, receive, script::Script};
+
+const NONCE_LEN: usize = 38;
+
+type Headers = Vec<(String, String)>;
+
+fn client(algorithm: Algorithm, floors: bool) -> Client {
+    let limits = Limits::default();
+    Client::new(algorithm).with_limits(if floors {
+        limits
+    } else {
+        limits.without_floors()
+    })
+}
+
+fn request<'a>(
+    method: &'a str,
+    target: &'a str,
+    headers: &'a Headers,
+    body: &'a str,
+) -> Request<'a> {
+    let request = Request::new(method, target).with_body(body);
+    headers.iter().fold(request, |request, (name, value)| {
+        request.with_header(name, value)
+    })
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Derive {
+    alg: String,
+    id: String,
+    password: String,
+    salt: String,
+    r1: String,
+    r2: String,
+}
+
+pub(super) fn derive(input: Derive, floors: bool) -> Outcome {
+    let algorithm = input.alg.parse()?;
+    let session = formula::session(algorithm, &input.r1, &input.r2, &input.id)?;
+    let hashed =
+        client(algorithm, floors).hash_password(input.salt.parse()?, &input.password.parse()?)?;
+    let verifier = formula::verifier(algorithm, &input.r1, &input.r2, &hashed)?;
+    Ok(
+        json!({ "salt": hashed.salt(), "hashed_password": hashed, "session": session, "verifier": verifier }),
+    )
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SignRequest {
+    alg: String,
+    verifier: String,
+    session: String,
+    counter: u64,
+    method: String,
+    target: String,
+    headers: Headers,
+    body: String,
+}
+
+pub(super) fn sign_request(input: SignRequest) -> Outcome {
+    let request = request(&input.method, &input.target, &input.headers, &input.body);
+    let auth = formula::sign_request(
+        input.alg.parse()?,
+        &input.verifier,
+        &input.session,
+        input.counter,
+        &request,
+    )?;
+    Ok(json!({ "auth": auth }))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SignResponse {
+    alg: String,
+    verifier: String,
+    request_auth: String,
+    status: u16,
+    body: String,
+}
+
+pub(super) fn sign_response(input: SignResponse) -> Outcome {
+    let auth = formula::sign_reply(
+        input.alg.parse()?,
+        &input.verifier,
+        &input.request_auth,
+        input.status,
+        input.body.as_bytes(),
+    )?;
+    Ok(json!({ "auth": auth }))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Transcript {
+    alg: String,
+    id: String,
+    password: String,
+    salt: String,
+    logins: Vec<Login>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Login {
+    password: String,
+    r1: String,
+    r2: String,
+    requests: Vec<Exchange>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Exchange {
+    counter: u16,
+    method: String,
+    target: String,
+    headers: Headers,
+    body: String,
+    received_body: Option<String>,
+    status: u16,
+    reply: String,
+}
+
+pub(super) fn transcript(input: Transcript, floors: bool) -> Outcome {
+    let algorithm = input.alg.parse()?;
+    let mut rng = Script::bcrypt_salt(&input.salt)?;
+    let cost = input.salt.parse::<Salt>()?.cost();
+    let client = client(algorithm, floors);
+    let server = Server::new(
+        Params::default()
+            .with_algorithm(algorithm)
+            .with_cost(cost)?,
+    );
+    let offer = server.register_start(&mut rng);
+    let enrollment = client.register(&offer, &input.password.parse()?)?;
+    let record = server.register_finish(offer.clone(), &enrollment)?;
+    let logins = input
+        .logins
+        .iter()
+        .map(|login| log_in(&client, &server, &record, &input.id, login));
+    Ok(json!({
+        "registration": { "offer": offer, "enrollment": enrollment, "record": record },
+        "logins": logins.collect::<Outcome<Vec<_>>>()?,
+    }))
+}
+
+fn log_in(
+    client: &Client,
+    server: &Server,
+    record: &Record,
+    id: &str,
+    login: &Login,
+) -> Outcome<Value> {
+    let mut rng =
+        Script::decimal(&login.r1, NONCE_LEN)?.then(Script::decimal(&login.r2, NONCE_LEN)?);
+    let hello = client.hello(id, &mut rng);
+    let attempt = server.login_start(record, &hello, &mut rng)?;
+    let challenge = attempt.challenge().clone();
+    let new_session = json!(client.login(hello.clone(), &challenge, &login.password.parse()?)?);
+
+    let (mut attempt, mut session, mut requests) = (Some(attempt), None, Vec::new());
+    for exchange in &login.requests {
+        let with_body = |body| request(&exchange.method, &exchange.target, &exchange.headers, body);
+        let sent = with_body(&exchange.body);
+        // A client only counts up, so a copy of its new session signs until it reaches the counter.
+        let mut own: ClientSession = receive(new_session.clone())?;
+        for _ in 0..exchange.counter {
+            client.sign(&mut own, &sent)?;
+        }
+        let proof = client.sign(&mut own, &sent)?;
+
+        let received = with_body(exchange.received_body.as_ref().unwrap_or(&exchange.body));
+        let verified = match (attempt.take(), &mut session) {
+            (Some(attempt), _) => server
+                .login_finish(record, attempt, &received, &proof)
+                .ok()
+                .map(|(opened, verified)| {
+                    session = Some(opened);
+                    verified
+                }),
+            (None, Some(session)) => server.verify(session, &received, &proof).ok(),
+            (None, None) => None,
+        };
+        let (status, reply) = (exchange.status, exchange.reply.as_bytes());
+        let reply_auth = verified.map(|verified| verified.sign_reply(status, reply));
+        if let Some(auth) = &reply_auth {
+            client
+                .check_reply(&own, &proof, status, reply, auth.expose())
+                .context("the client refused the server's reply")?;
+        }
+        requests.push(
+            json!({ "proof": proof, "accepted": reply_auth.is_some(), "reply_auth": reply_auth }),
+        );
+    }
+    Ok(json!({ "hello": hello, "challenge": challenge, "requests": requests }))
+}

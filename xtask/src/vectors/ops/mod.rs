@@ -1,0 +1,137 @@
+//! The operations that cases name, on the crates' public API. `test-vectors/README.md` defines them.
+
+mod bcrypt;
+mod chap;
+mod hash;
+mod phpwd;
+mod script;
+mod secure_js_login;
+mod wamp;
+
+use anyhow::{Context, Result, anyhow, bail};
+use auth_hash::{Algorithm, Password};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::case::Answer;
+
+/// A case whose input is well formed, ready to run.
+pub(super) type Job = Box<dyn FnOnce() -> Result<Answer> + Send>;
+
+/// Fails on an unknown operation, and on a missing, mistyped or unknown field.
+pub(super) fn prepare(op: &str, input: &Value) -> Result<Job> {
+    let job = match op {
+        "hash.chain" => job(input, hash::chain),
+        "hash.pbkdf2" => job(input, hash::pbkdf2),
+        "chap.prove" => job(input, chap::prove),
+        "chap.verify" => job(input, chap::verify),
+        "chap.transcript" => job(input, chap::transcript),
+        "phpwd.generate" => job(input, phpwd::generate),
+        "phpwd.parse" => job(input, phpwd::parse),
+        "phpwd.validate" => job(input, phpwd::validate),
+        "phpwd.initial-data" => job(input, phpwd::initial_data),
+        "phpwd.auth-data" => job(input, phpwd::auth_data),
+        "phpwd.prove" => client_job(input, phpwd::prove),
+        "phpwd.verify" => job(input, phpwd::verify),
+        "phpwd.transcript" => client_job(input, phpwd::transcript),
+        "secure-js-login.enroll" => client_job(input, secure_js_login::enroll),
+        "secure-js-login.prove" => client_job(input, secure_js_login::prove),
+        "secure-js-login.verify" => job(input, secure_js_login::verify),
+        "secure-js-login.transcript" => client_job(input, secure_js_login::transcript),
+        "bcrypt-session.derive" => client_job(input, bcrypt::derive),
+        "bcrypt-session.sign-request" => job(input, bcrypt::sign_request),
+        "bcrypt-session.sign-response" => job(input, bcrypt::sign_response),
+        "bcrypt-session.transcript" => client_job(input, bcrypt::transcript),
+        "wamp-cra.derive-key" => client_job(input, wamp::derive_key),
+        "wamp-cra.sign" => client_job(input, wamp::sign),
+        "wamp-cra.verify" => job(input, wamp::verify),
+        "wamp-cra.transcript" => client_job(input, wamp::transcript),
+        _ => bail!("unknown op {op:?}"),
+    };
+    job.context("malformed case")
+}
+
+fn job<I: DeserializeOwned + Send + 'static>(input: &Value, op: fn(I) -> Outcome) -> Result<Job> {
+    client_job(input, move |input, _| op(input))
+}
+
+/// For an operation that also takes `floors`: whether the client keeps its cost floors.
+fn client_job<I: DeserializeOwned + Send + 'static>(
+    input: &Value,
+    op: impl FnOnce(I, bool) -> Outcome + Send + 'static,
+) -> Result<Job> {
+    let mut input = input.clone();
+    let floors = input
+        .as_object_mut()
+        .and_then(|input| input.remove("floors"));
+    let floors = floors
+        .map_or(Some(true), |floors| floors.as_bool())
+        .context("`floors` must be true or false")?;
+    let input = serde_json::from_value(input)?;
+    Ok(Box::new(move || match op(input, floors) {
+        Ok(Value::Object(output)) => Ok(Answer::Output(output)),
+        Ok(other) => bail!("the output is not an object: {other}"),
+        Err(Fault::Refused(reason)) => Ok(Answer::Refused(reason)),
+        Err(Fault::Broken(error)) => Err(error),
+    }))
+}
+
+type Outcome<T = Value> = Result<T, Fault>;
+
+enum Fault {
+    /// The library returned an error. Nothing else passes as a refusal.
+    Refused(String),
+    /// The case cannot be run as it is written.
+    Broken(anyhow::Error),
+}
+
+macro_rules! refusals {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Fault {
+            fn from(error: $error) -> Self {
+                Self::Refused(error.to_string())
+            }
+        }
+    )*};
+}
+
+refusals!(
+    auth_hash::Error,
+    bcrypt_session::Error,
+    chap_core::Error,
+    ::phpwd::Error,
+    ::secure_js_login::Error,
+    wamp_cra::Error
+);
+
+impl From<anyhow::Error> for Fault {
+    fn from(error: anyhow::Error) -> Self {
+        Self::Broken(error)
+    }
+}
+
+/// Reads a message or options with the library's own deserializer, which may refuse them.
+fn receive<T: DeserializeOwned>(message: Value) -> Outcome<T> {
+    serde_json::from_value(message).map_err(|error| Fault::Refused(error.to_string()))
+}
+
+fn algorithm(name: Option<&str>, default: Algorithm) -> Outcome<Algorithm> {
+    Ok(name.map_or(Ok(default), str::parse)?)
+}
+
+/// The proof of a transcript's login: made from its `password`, or the `previous` one replayed.
+fn next_proof<P>(
+    password: Option<&str>,
+    replay: bool,
+    previous: Option<P>,
+    prove: impl FnOnce(&Password) -> Outcome<P>,
+) -> Outcome<P> {
+    match (password, replay, previous) {
+        (Some(password), false, _) => prove(&password.parse()?),
+        (None, true, Some(previous)) => Ok(previous),
+        _ => Err(anyhow!(
+            "malformed case: a login needs `password`, or `replay` after another login"
+        )
+        .into()),
+    }
+}

@@ -1,0 +1,7 @@
+//! `cargo xtask vectors`, run as a user runs it.
+
+mod check;
+#[cfg(unix)]
+mod child;
+mod generate;
+mod support;
