@@ -1,0 +1,1 @@
+"""The five protocols. Each module needs only `common`; callers supply randomness and time."""

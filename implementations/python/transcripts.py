@@ -1,0 +1,148 @@
+"""A whole registration and its logins under each protocol, with both sides in one function."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+from operations import Input, Output, http_request
+from protocols import bcrypt_session, chap, phpwd, secure_js_login, wamp_cra
+from protocols.common import RefusedError
+
+
+def chap_transcript(case: Input) -> Output:
+    alg = case.get("alg", "sha1")
+    offer = chap.Challenge(nonce=case["nonce"], nextnonce=case["nextnonce"])
+    enrollment = chap.prove(offer, case["password"], alg=alg)
+    record = chap.register(offer, enrollment, case["fresh_nonce"], alg)
+    registration = {"offer": offer, "enrollment": enrollment, "record": record}
+
+    logins = []
+    for login in case["logins"]:
+        challenge = chap.Challenge(nonce=record["nonce"], nextnonce=record["nextnonce"])
+        if not login.get("replay"):
+            proof = chap.prove(challenge, login["password"], login.get("new_password"), alg)
+        step = {"challenge": challenge, "proof": proof, "accepted": False}
+        with suppress(RefusedError):
+            record = chap.verify(record, proof, login["fresh_nonce"], alg)
+            step["accepted"] = True
+        logins.append({**step, "record": record})
+    return {"registration": registration, "logins": logins}
+
+
+def phpwd_transcript(case: Input) -> Output:
+    server = phpwd.Server(case["options"])
+    client = phpwd.Client(server.alg, server.encoding, case["json_tokens"], case["floors"])
+    offer = server.initial_data(case["salt"])
+    token = client.register(offer, case["password"])
+    record = server.register(offer, token)
+    registration = {"offer": offer, "enrollment": {"token": token}, "record": record.to_string()}
+
+    logins = []
+    for login in case["logins"]:
+        challenge = server.auth_data(record, login["fresh_salt"])
+        if "new_password" in login:
+            proof = client.change_password(
+                challenge, login["password"], login["new_password"], login["fresh_salt"]
+            )
+        elif not login.get("replay"):
+            proof = client.login(challenge, login["password"])
+        step = {"challenge": challenge, "proof": proof, "accepted": False}
+        with suppress(RefusedError):
+            record = server.verify(record, proof)
+            step["accepted"] = True
+        logins.append({**step, "record": record.to_string()})
+    return {"registration": registration, "logins": logins}
+
+
+def secure_js_transcript(case: Input) -> Output:
+    client = secure_js_login.Client(case.get("alg", "sha1"), case["floors"])
+    server = secure_js_login.Server(client.alg, case["iterations2"])
+    offer = secure_js_login.Offer(
+        iterations1=case["iterations1"], length=case["length"], salt_length=12
+    )
+    enrollment = client.register(offer, case["password"], case["salt"])
+    record = server.register(offer, enrollment, case["checksum_salt"])
+    registration = {"offer": offer, "enrollment": enrollment, "record": record}
+
+    logins = []
+    for login in case["logins"]:
+        challenge = server.challenge(record, login["challenge"])
+        if not login.get("replay"):
+            proof = client.login(challenge, login["password"], login["cnonce"])
+        step = {"challenge": challenge, "proof": {"proof": proof}, "accepted": False}
+        with suppress(RefusedError):
+            server.verify(record["encrypted_part"], challenge["server_challenge"], proof)
+            step["accepted"] = True
+        logins.append(step)
+    return {"registration": registration, "logins": logins}
+
+
+def bcrypt_transcript(case: Input) -> Output:
+    salt = case["salt"]
+    record = bcrypt_session.enroll(case["password"], salt, floors=case["floors"])
+    return {
+        "registration": {"offer": {"salt": salt}, "enrollment": {"hash": record}, "record": record},
+        "logins": [_bcrypt_login(case, login, record) for login in case["logins"]],
+    }
+
+
+def _bcrypt_login(case: Input, login: Input, record: str) -> Output:
+    r1, r2, salt = login["r1"], login["r2"], record[: bcrypt_session.SALT_LENGTH]
+    server = bcrypt_session.derive_session(case["alg"], case["id"], record, r1, r2)
+    hashed = bcrypt_session.hash_password(login["password"], salt, floors=case["floors"])
+    client = bcrypt_session.derive_session(case["alg"], case["id"], hashed, r1, r2)
+
+    requests: list[Output] = []
+    for request in login["requests"]:
+        proof = client.sign(http_request(request, request["body"]), request["counter"])
+        received = http_request(request, request.get("received_body", request["body"]))
+        auth = None
+        # The first request is the login. If it fails, there is no session.
+        if not requests or requests[0]["accepted"]:
+            with suppress(RefusedError):
+                server.verify(received, proof)
+                reply = request["reply"].encode()
+                auth = server.reply_auth(proof["X-Auth"], request["status"], reply)
+        requests.append({"proof": proof, "accepted": auth is not None, "reply_auth": auth})
+    return {
+        "hello": {"id": case["id"], "X-R1": r1},
+        "challenge": {"X-R2": r2, "X-Salt": salt, "X-Session": server.id},
+        "requests": requests,
+    }
+
+
+def wamp_transcript(case: Input) -> Output:
+    key, salting = case["password"], case.get("salting", {})
+    registration = {}
+    if salting:
+        key = wamp_cra.derive_key(key, **salting, floors=case["floors"])
+        registration = {"offer": salting, "enrollment": {"key": key}}
+    registration["record"] = {"secret": key, **salting}
+
+    logins = []
+    for login in case["logins"]:
+        started, finished = _time(login["started_ms"]), _time(login["finished_ms"])
+        text = wamp_cra.make_challenge(case, login["nonce"], login["session"], started)
+        challenge = wamp_cra.Challenge(challenge=text)
+        challenge.update(salting)
+        if not login.get("replay"):
+            signature = wamp_cra.login(challenge, login["password"], floors=case["floors"])
+        step = {"challenge": challenge, "proof": {"signature": signature}, "accepted": False}
+        with suppress(RefusedError):
+            wamp_cra.verify(key, text, signature, finished)
+            step["accepted"] = True
+        logins.append(step)
+    return {"registration": registration, "logins": logins}
+
+
+def _time(milliseconds: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=milliseconds)
+
+
+TRANSCRIPTS: dict[str, Callable[[Input], Output]] = {
+    "chap.transcript": chap_transcript,
+    "phpwd.transcript": phpwd_transcript,
+    "secure-js-login.transcript": secure_js_transcript,
+    "bcrypt-session.transcript": bcrypt_transcript,
+    "wamp-cra.transcript": wamp_transcript,
+}
