@@ -1,0 +1,173 @@
+// The login page.
+
+import { Client, CountersignError, type Credentials, type Protocol, type User, type WorkOptions, preload } from "./index.js";
+import { explain } from "./page-messages.js";
+import { type View, element, input, part, say, show, showProgress, showWork } from "./page-view.js";
+
+const WRONG_LOGIN = "Wrong name or password.";
+const LOAD_TIMEOUT_MS = 10_000;
+
+const client = new Client(new URL(".", location.href));
+const query = new URLSearchParams(location.search);
+const next = onThisOrigin(query.get("next"));
+const protocols = element("protocol", HTMLSelectElement);
+
+let user: User | null = null;
+let running: AbortController | undefined;
+
+/** Gives the whole URL: a path alone, such as `//host`, could be read as another origin. */
+function onThisOrigin(target: string | null): string | undefined {
+  if (!target) return undefined;
+  try {
+    const { href } = new URL(target, location.href);
+    return href.startsWith(`${location.origin}/`) ? href : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function go(view: View, notice?: string): void {
+  show(view, notice);
+  part("choice").hidden = protocols.length < 2 || view === "account" || view === "change";
+}
+
+function showUser(found: User | null, notice?: string): void {
+  user = found;
+  part("account-name").textContent = input("change-name").value = user?.username ?? "";
+  part("account-role").textContent = user?.role ?? "";
+  part("account-protocol").textContent = user?.protocol ?? "";
+  go(user ? "account" : "login", notice);
+}
+
+/** Asks the server what it offers, unless it has said so, and gives the protocol to use. */
+async function chosenProtocol(signal: AbortSignal | undefined): Promise<Protocol> {
+  if (protocols.length === 0) {
+    const info = await client.info({ signal });
+    protocols.replaceChildren(...info.protocols.map((name) => new Option(name)));
+    protocols.value = info.protocols.find((name) => name === query.get("protocol")) ?? info.defaultProtocol;
+    part("offer-registration").hidden = !info.openRegistration;
+  }
+  return protocols.value as Protocol;
+}
+
+/** Runs one task at a time, with the progress bar, and says why it failed. */
+async function attempt(label: string, refused: string, task: (work: WorkOptions) => Promise<void>): Promise<void> {
+  if (running) return;
+  const { signal } = (running = new AbortController());
+  const focused = document.activeElement;
+  say({});
+  showWork(label);
+  try {
+    await task({ signal, onProgress: showProgress });
+  } catch (error) {
+    say(signal.aborted ? { notice: "Cancelled." } : { error: explain(error, refused) });
+    if (focused instanceof HTMLElement) focused.focus();
+    if (error instanceof CountersignError && error.code === "unauthorized") {
+      const password = document.querySelector<HTMLInputElement>("form:not([hidden]) [autocomplete=current-password]");
+      password?.focus();
+      password?.select();
+    }
+  } finally {
+    running = undefined;
+    showWork();
+  }
+}
+
+async function logIn(credentials: Credentials, notice?: string): Promise<void> {
+  await client.login(credentials);
+  input("login-password").value = "";
+  showUser(await client.me({ signal: credentials.signal }), notice);
+  if (!user) say({ error: "The password is right, but the browser did not keep the login. Allow cookies for this site." });
+}
+
+/** Follows a registration or a change. If this login fails, the form must not offer to repeat that. */
+async function logInAfter(done: string, credentials: Credentials): Promise<void> {
+  showWork("Logging in…");
+  try {
+    await logIn(credentials, done);
+  } catch (error) {
+    input("login-name").value = credentials.username;
+    protocols.value = credentials.protocol ?? protocols.value;
+    showUser(null);
+    say({ notice: `${done} Log in to go on.`, error: credentials.signal?.aborted ? "" : explain(error, WRONG_LOGIN) });
+  }
+}
+
+async function read(form: "login" | "register", work: WorkOptions): Promise<Credentials> {
+  const [username, password] = [input(`${form}-name`).value, input(`${form}-password`).value];
+  return { username, password, protocol: await chosenProtocol(work.signal), ...work };
+}
+
+function leave(): void {
+  if (user && next) location.replace(next);
+}
+
+function onSubmit(form: View, label: string, refused: string, task: (work: WorkOptions) => Promise<void>): void {
+  part(form).addEventListener("submit", (event) => {
+    event.preventDefault();
+    void attempt(label, refused, task);
+  });
+}
+
+onSubmit("login", "Logging in…", WRONG_LOGIN, async (work) => {
+  await logIn(await read("login", work));
+  leave();
+});
+
+onSubmit("register", "Creating your account…", "That took too long. Try again.", async (work) => {
+  const credentials = await read("register", work);
+  await client.register(credentials);
+  await logInAfter("Your account is ready.", credentials);
+  leave();
+});
+
+onSubmit("change", "Changing your password…", "The current password is wrong.", async (work) => {
+  if (!user) return;
+  const account = { username: user.username, protocol: user.protocol, ...work };
+  const newPassword = input("change-new").value;
+  await client.changePassword({ ...account, password: input("change-current").value, newPassword });
+  await logInAfter("Your password is changed.", { ...account, password: newPassword });
+});
+
+part("logout").addEventListener("click", () => {
+  void attempt("Logging out…", "", async (work) => {
+    await client.logout(work);
+    showUser(null, "You are logged out.");
+  });
+});
+
+for (const button of document.querySelectorAll<HTMLElement>("[data-view]")) {
+  button.addEventListener("click", () => go(button.dataset.view as View));
+}
+
+part("cancel").addEventListener("click", () => running?.abort());
+document.addEventListener("keydown", ({ key }) => {
+  if (key === "Escape") running?.abort();
+});
+
+protocols.addEventListener("change", () => {
+  query.set("protocol", protocols.value);
+  history.replaceState(null, "", `?${query.toString()}`);
+  say({});
+});
+
+async function start(): Promise<void> {
+  part("insecure").hidden = isSecureContext;
+  // Someone who is logged in gets a link: a redirect could loop with a page that refuses their session.
+  if (next) Object.assign(part("continue"), { href: next, hidden: false });
+  // A failure shows when a form needs the module and loads it again.
+  preload().catch(() => undefined);
+  const signal = AbortSignal.timeout(LOAD_TIMEOUT_MS);
+  try {
+    const [protocol, found] = await Promise.all([chosenProtocol(signal), client.me({ signal })]);
+    showUser(found);
+    if (!found && (query.get("protocol") ?? protocol) !== protocol) {
+      say({ error: `This server does not offer the protocol in the address, so the page uses ${protocol}.` });
+    }
+  } catch (error) {
+    showUser(null);
+    say({ error: explain(signal.aborted ? new CountersignError("network", "timed out") : error, WRONG_LOGIN) });
+  }
+}
+
+void start();

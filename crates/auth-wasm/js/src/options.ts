@@ -1,0 +1,41 @@
+export type Protocol = "chap" | "phpwd" | "secure-js-login" | "bcrypt-session" | "wamp-cra";
+
+export type Algorithm = "sha1" | "sha224" | "sha256" | "sha384" | "sha512" | "ripemd160";
+
+export type Range = readonly [floor: number, ceiling: number];
+
+/** The costs that the client accepts from a server. They are checked before any hashing. */
+export interface Limits {
+  /** PBKDF2 iterations of secure-js-login and wamp-cra. Default 50 to 10,000,000. */
+  iterations?: Range;
+  /** Steps of a phpwd chain. Default 20,001 to 10,000,000. */
+  index?: Range;
+  /** Bytes of a secure-js-login key. Default 32 to 128. */
+  length?: Range;
+  /** Bytes of a wamp-cra key. Default 16 to 128. */
+  keylen?: Range;
+  /** The bcrypt cost. Default 5 to 16. */
+  cost?: Range;
+  /** Refuses wamp-cra challenges without a salt. */
+  saltedOnly?: boolean;
+  /** `false` lifts the default floors, so that a false server can make guessing the password cheap. */
+  floors?: boolean;
+}
+
+export interface Cancellable {
+  signal?: AbortSignal | undefined;
+}
+
+export interface WorkOptions extends Cancellable {
+  /** Is told the part of the hashing that is done, from 0 to 1. chap and bcrypt report nothing. */
+  onProgress?: ((fraction: number) => void) | undefined;
+}
+
+export interface ProofOptions extends WorkOptions {
+  limits?: Limits | undefined;
+}
+
+export interface DigestOptions {
+  /** The digest agreed with the server, if it is not the protocol's default. */
+  algorithm?: Algorithm | undefined;
+}

@@ -1,0 +1,117 @@
+// bcrypt-session over HTTP.
+
+import * as bcrypt from "./bcrypt-session.js";
+import { CountersignError } from "./errors.js";
+import { type Server, overNetwork, refusal } from "./http.js";
+
+const PROOF_HEADERS = ["X-Session", "X-Auth", "X-Counter", "X-Signed-Headers"];
+
+/** A request whose bytes are fixed, so that what is signed is what is sent. */
+export interface Outgoing {
+  url: URL;
+  method: string;
+  headers: Headers;
+  body: Uint8Array<ArrayBuffer>;
+  init: RequestInit;
+}
+
+/** A reply that is yet to be checked, with its request's signature. */
+interface Unchecked {
+  response: Response;
+  requestAuth: string;
+}
+
+export async function freeze(request: Request, init: RequestInit): Promise<Outgoing> {
+  const url = new URL(request.url);
+  // Drops a lone "?", which some runtimes send and others do not.
+  if (!url.search) url.search = "";
+  const headers = new Headers(request.headers);
+  for (const name of PROOF_HEADERS) headers.delete(name);
+  return { url, method: request.method, headers, body: new Uint8Array(await request.arrayBuffer()), init };
+}
+
+export async function sendSigned(
+  server: Server,
+  key: bcrypt.Key,
+  counter: number,
+  { url, method, headers, body, init }: Outgoing,
+): Promise<Unchecked> {
+  const proof = await bcrypt.signRequest(key, {
+    counter,
+    method,
+    target: url.pathname + url.search,
+    // `fetch` sends each character of a header as one byte.
+    headers: [...headers].map(([name, value]) => [name, Uint8Array.from(value, (char) => char.charCodeAt(0))]),
+    body,
+  });
+  const response = await server.send(url, {
+    ...init,
+    method,
+    headers: [...headers, ...Object.entries(proof)],
+    body: body.length > 0 ? body : null,
+    // A signature fits one target, and a reply one request.
+    redirect: "manual",
+    cache: "no-store",
+  });
+  return { response, requestAuth: proof["X-Auth"] };
+}
+
+/** Gives the reply only if the server signed it. */
+export async function checked(
+  key: bcrypt.Key,
+  { response, requestAuth }: Unchecked,
+  signal: AbortSignal | undefined,
+): Promise<Response> {
+  const { status } = response;
+  const auth = response.headers.get("X-Auth");
+  if (auth === null) {
+    // The server cannot sign its refusal of a request that it could not verify.
+    if (status >= 400) throw await refusal(response, signal);
+    await response.body?.cancel().catch(() => undefined);
+    const what = response.type === "opaqueredirect" ? "a redirect, which a browser cannot check" : "not signed";
+    throw new CountersignError("bad_signature", `the reply is ${what}`);
+  }
+  const body = new Uint8Array(await overNetwork(signal, () => response.clone().arrayBuffer()));
+  await bcrypt.checkReply(key, { requestAuth, status, body, auth });
+  return response;
+}
+
+export function loginUrl(server: Server, username: string): URL {
+  // URL parsers resolve these two, even when they are percent-encoded.
+  if (username === "." || username === "..") {
+    throw new CountersignError("invalid_input", 'bcrypt-session cannot put the names "." and ".." in a URL');
+  }
+  return new URL(`auth/${encodeURIComponent(username)}`, server.base);
+}
+
+/** The first half of a login. */
+export async function deriveKey(
+  server: Server,
+  username: string,
+  password: string,
+  options: bcrypt.Options,
+): Promise<bcrypt.Key> {
+  const { signal } = options;
+  const hello = await bcrypt.hello(username);
+  const response = await server.send(loginUrl(server, username), { headers: { "X-R1": hello["X-R1"] }, signal });
+  if (!response.ok) throw await refusal(response, signal);
+  await overNetwork(signal, () => response.arrayBuffer());
+  const header = (name: string): string => {
+    const value = response.headers.get(name);
+    if (value === null) throw new CountersignError("bad_message", `the server's answer lacks ${name}`);
+    return value;
+  };
+  const challenge = { "X-R2": header("X-R2"), "X-Salt": header("X-Salt"), "X-Session": header("X-Session") };
+  return bcrypt.login(hello, challenge, password, options);
+}
+
+/** The second half of a login. */
+export async function confirmKey(
+  server: Server,
+  username: string,
+  key: bcrypt.Key,
+  signal: AbortSignal | undefined,
+): Promise<Response> {
+  const request = await freeze(new Request(loginUrl(server, username), { method: "POST" }), { signal });
+  return checked(key, await sendSigned(server, key, 0, request), signal);
+}

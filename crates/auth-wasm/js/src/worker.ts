@@ -1,0 +1,3 @@
+import { type Order, serve } from "./job.js";
+
+self.onmessage = ({ data }: MessageEvent<Order>) => serve(data, (report) => self.postMessage(report));

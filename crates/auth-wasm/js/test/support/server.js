@@ -1,0 +1,63 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+
+import { target } from "./paths.js";
+
+export const PROTOCOLS = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra"];
+
+/** Starts the real server on loopback. */
+export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", web } = {}) {
+  const dir = mkdtempSync(join(tmpdir(), "countersign-server-"));
+  writeFileSync(join(dir, "config.toml"), config, { mode: 0o600 });
+  const args = ["serve", "--listen", "127.0.0.1:0", "--store", "memory", "--config", "config.toml", ...flags];
+  const child = spawn(join(target, "debug/countersign"), [...args, "--web", web ?? join(target, "web")], { cwd: dir });
+  let log = "";
+  child.stderr.on("data", (chunk) => (log += chunk));
+  const kill = () => child.kill("SIGKILL");
+  process.on("exit", kill);
+  const closed = once(child, "close").finally(() => {
+    process.off("exit", kill);
+    rmSync(dir, { recursive: true });
+  });
+  const [line] = await Promise.race([once(createInterface(child.stdout), "line"), closed]);
+  const url = /^listening on (http:\S+)$/.exec(line)?.[1];
+  if (!url) throw new Error(`the server did not start: ${line}\n${log}`);
+  return {
+    url,
+    port: Number(new URL(url).port),
+    async stop() {
+      kill();
+      await closed;
+    },
+  };
+}
+
+/** Relays connections to `port`, and keeps every byte that clients send. */
+export async function wiretap(port) {
+  const streams = [];
+  const sockets = new Set();
+  const relay = createServer((near) => {
+    const far = connect(port, "127.0.0.1");
+    const chunks = [];
+    streams.push(chunks);
+    near.on("data", (chunk) => chunks.push(chunk));
+    for (const [from, to] of [[near, far], [far, near]]) {
+      sockets.add(from);
+      from.on("error", () => to.destroy()).pipe(to);
+    }
+  });
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  return {
+    port: relay.address().port,
+    sent: () => Buffer.concat(streams.flat()),
+    stop() {
+      relay.close();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
