@@ -1,0 +1,157 @@
+use auth_hash::{SystemRng, nonce};
+use auth_store::{Entry, Key, SecretBytes, Timestamp, Version};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Fields, Name, Protocol, Role, Service, stored};
+
+pub(crate) const SPACE: &str = "account";
+pub(crate) const GENERATION_LEN: usize = 32;
+
+/// Who is logged in.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct User {
+    username: Name,
+    protocol: Protocol,
+    role: Role,
+}
+
+impl User {
+    /// The name.
+    pub fn name(&self) -> &Name {
+        &self.username
+    }
+
+    /// The protocol of the user's credential.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// The role.
+    pub fn role(&self) -> &Role {
+        &self.role
+    }
+}
+
+/// A protocol's record, checked. [`Service::enroll`] makes one from a password.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Credential {
+    pub(crate) protocol: Protocol,
+    pub(crate) record: Fields,
+}
+
+impl Credential {
+    /// The protocol.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// The record, in its protocol crate's `serde` form.
+    pub fn record(&self) -> &Fields {
+        &self.record
+    }
+}
+
+/// A name with its role and its one credential.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Account {
+    name: Name,
+    role: Role,
+    credential: Credential,
+}
+
+impl Account {
+    /// An account that is not stored yet.
+    pub fn new(name: Name, role: Role, credential: Credential) -> Self {
+        Self {
+            name,
+            role,
+            credential,
+        }
+    }
+
+    /// The name.
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// The role.
+    pub fn role(&self) -> &Role {
+        &self.role
+    }
+
+    /// The credential.
+    pub fn credential(&self) -> &Credential {
+        &self.credential
+    }
+
+    /// The entry of a new account.
+    pub(crate) fn into_entry(self) -> (Key, SecretBytes) {
+        (
+            key(&self.name),
+            Stored::new(self.role, self.credential).encode(),
+        )
+    }
+
+    pub(crate) fn from_entry(name: &str, entry: &Entry) -> Result<Self, Error> {
+        let Stored {
+            protocol,
+            role,
+            record,
+            ..
+        } = stored::decode("account", entry)?;
+        Ok(Self::new(
+            name.parse().map_err(|_| stored::damaged("account"))?,
+            role,
+            Credential { protocol, record },
+        ))
+    }
+}
+
+/// An account as the store holds it, under its name.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Stored {
+    pub(crate) protocol: Protocol,
+    pub(crate) role: Role,
+    /// Attempts and sessions carry this, and die when a new credential renews it.
+    pub(crate) generation: String,
+    pub(crate) record: Fields,
+}
+
+impl Stored {
+    pub(crate) fn new(role: Role, Credential { protocol, record }: Credential) -> Self {
+        Self {
+            protocol,
+            role,
+            generation: nonce::hex(&mut SystemRng, GENERATION_LEN),
+            record,
+        }
+    }
+
+    pub(crate) fn encode(&self) -> SecretBytes {
+        stored::encode(self)
+    }
+
+    pub(crate) fn user(&self, name: &Name) -> User {
+        User {
+            username: name.clone(),
+            protocol: self.protocol,
+            role: self.role.clone(),
+        }
+    }
+}
+
+pub(crate) fn key(name: &Name) -> Key {
+    Key::new(SPACE, name.as_str())
+}
+
+impl Service {
+    pub(crate) async fn load_account(
+        &self,
+        name: &Name,
+    ) -> Result<Option<(Stored, Version)>, Error> {
+        let entry = self.store().get(&key(name), Timestamp::now()).await?;
+        entry
+            .map(|entry| Ok((stored::decode("account", &entry)?, entry.version())))
+            .transpose()
+    }
+}

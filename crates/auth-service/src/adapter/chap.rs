@@ -1,0 +1,59 @@
+use auth_hash::{Password, SystemRng, rand_core::CryptoRng};
+use chap_core::{Enrollment, Offer, Proof, Record, Server};
+
+use super::{Adapter, ClientHalf, Opening, Passed, Question, Start, answer, send};
+use crate::{Answer, Client, Error, Fields};
+
+impl Adapter for Server {
+    type Record = Record;
+    type Offer = Offer;
+    type Enrollment = Enrollment;
+    type State = ();
+    type Proof = Proof;
+
+    fn offer(&self) -> Result<Fields, Error> {
+        Fields::new(&self.register_start(&mut SystemRng))
+    }
+
+    fn accept(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
+        self.register_finish(offer, enrollment, &mut SystemRng)
+            .map_err(Error::malformed)
+    }
+
+    fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
+        self.decoy(rng)
+    }
+
+    fn admit(&self, record: &Record) -> Result<(), Error> {
+        self.check_record(record).map_err(Error::malformed)
+    }
+
+    fn challenge(&self, record: &Record, _: &Start<'_>) -> Result<Opening, Error> {
+        Opening::new(&self.login_start(record), &())
+    }
+
+    fn check(&self, record: &Record, (): (), proof: &Proof) -> Result<Passed, Error> {
+        Passed::rotating(
+            &self
+                .login_finish(record, proof, &mut SystemRng)
+                .map_err(Error::unauthorized)?,
+        )
+    }
+}
+
+pub(super) struct Half;
+
+impl ClientHalf for Half {
+    fn register(&self, _: &Client, offer: &Fields, password: &Password) -> Result<Fields, Error> {
+        send(chap_core::Client::default().register(&offer.parse()?, password))
+    }
+
+    fn login(
+        &self,
+        _: &Client,
+        question: &Question<'_>,
+        password: &Password,
+    ) -> Result<Answer, Error> {
+        answer(chap_core::Client::default().login(&question.challenge.parse()?, password))
+    }
+}

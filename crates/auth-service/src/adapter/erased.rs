@@ -1,0 +1,88 @@
+//! Every [`Adapter`] as JSON in and JSON out, which is all that the flows see.
+
+use std::fmt::Debug;
+
+use auth_hash::rand_core::CryptoRng;
+use serde::de::DeserializeOwned;
+
+use super::{Adapter, Opening, Passed, ReadProof, Start};
+use crate::{Error, Fields, Proof, pool::Work, stored};
+
+pub(crate) trait ServerHalf: Debug + Send + Sync {
+    fn register_work(&self) -> Work;
+    fn login_work(&self) -> Work;
+    /// Whether the fields are there and have the right types.
+    fn check_enrollment(&self, enrollment: &Fields) -> Result<(), Error>;
+    /// Likewise.
+    fn check_proof(&self, proof: &Proof) -> Result<(), Error>;
+    /// Gives a record from elsewhere in its canonical form.
+    fn check_record(&self, record: &Fields) -> Result<Fields, Error>;
+    fn read_current(&self, current: Fields) -> Result<(String, Proof), Error>;
+    fn decoy(&self, rng: &mut dyn CryptoRng) -> Result<Fields, Error>;
+    fn register_start(&self) -> Result<Opening, Error>;
+    fn register_finish(&self, offer: &Fields, enrollment: &Fields) -> Result<Fields, Error>;
+    fn login_start(&self, record: &Fields, start: &Start<'_>) -> Result<Opening, Error>;
+    fn login_finish(&self, record: &Fields, state: &Fields, proof: Proof) -> Result<Passed, Error>;
+}
+
+impl<A: Adapter> ServerHalf for A {
+    fn register_work(&self) -> Work {
+        A::REGISTER_WORK
+    }
+
+    fn login_work(&self) -> Work {
+        A::LOGIN_WORK
+    }
+
+    fn check_enrollment(&self, enrollment: &Fields) -> Result<(), Error> {
+        enrollment.parse::<A::Enrollment>().map(drop)
+    }
+
+    fn check_proof(&self, proof: &Proof) -> Result<(), Error> {
+        A::Proof::read(proof).map(drop)
+    }
+
+    fn check_record(&self, record: &Fields) -> Result<Fields, Error> {
+        let record = record.parse()?;
+        self.admit(&record)?;
+        Fields::new(&record)
+    }
+
+    fn read_current(&self, current: Fields) -> Result<(String, Proof), Error> {
+        A::Proof::read_current(current)
+    }
+
+    fn decoy(&self, rng: &mut dyn CryptoRng) -> Result<Fields, Error> {
+        Fields::new(&self.stand_in(rng))
+    }
+
+    fn register_start(&self) -> Result<Opening, Error> {
+        let offer = self.offer()?;
+        Ok(Opening {
+            fields: offer.clone(),
+            state: offer,
+            id: None,
+        })
+    }
+
+    fn register_finish(&self, offer: &Fields, enrollment: &Fields) -> Result<Fields, Error> {
+        Fields::new(&self.accept(ours("attempt", offer)?, &enrollment.parse()?)?)
+    }
+
+    fn login_start(&self, record: &Fields, start: &Start<'_>) -> Result<Opening, Error> {
+        self.challenge(&ours("record", record)?, start)
+    }
+
+    fn login_finish(&self, record: &Fields, state: &Fields, proof: Proof) -> Result<Passed, Error> {
+        self.check(
+            &ours("record", record)?,
+            ours("attempt", state)?,
+            &A::Proof::read(&proof)?,
+        )
+    }
+}
+
+/// Reads what this service wrote, so a failure is not the client's fault.
+fn ours<T: DeserializeOwned>(what: &str, fields: &Fields) -> Result<T, Error> {
+    serde_json::from_str(fields.expose()).map_err(|_| stored::damaged(what))
+}

@@ -1,0 +1,191 @@
+//! One file per protocol, and the two traits that each implements.
+
+mod bcrypt;
+mod chap;
+mod erased;
+mod phpwd;
+mod secure_js;
+mod wamp;
+
+use std::{fmt::Debug, sync::Arc};
+
+use auth_hash::{Password, rand_core::CryptoRng};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+
+pub(crate) use self::{bcrypt::PASSWORD_TARGET, erased::ServerHalf};
+use crate::{Answer, Applicant, Client, Config, Error, Fields, Proof, Protocol, Role, pool::Work};
+
+pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf> {
+    match protocol {
+        Protocol::Chap => Arc::new(chap_core::Server::default()),
+        Protocol::Phpwd => Arc::new(config.phpwd),
+        Protocol::SecureJsLogin => Arc::new(secure_js_login::Server::new(config.secure_js_login)),
+        Protocol::BcryptSession => Arc::new(bcrypt_session::Server::new(config.bcrypt_session)),
+        Protocol::WampCra => Arc::new(wamp::Servers::new(config)),
+    }
+}
+
+pub(crate) fn client(protocol: Protocol) -> &'static dyn ClientHalf {
+    match protocol {
+        Protocol::Chap => &chap::Half,
+        Protocol::Phpwd => &phpwd::Half,
+        Protocol::SecureJsLogin => &secure_js::Half,
+        Protocol::BcryptSession => &bcrypt::Half,
+        Protocol::WampCra => &wamp::Half,
+    }
+}
+
+/// A protocol's server, in its own types. A wrong proof is `Unauthorized`, and a wrong
+/// registration or record `Malformed`.
+trait Adapter: Debug + Send + Sync {
+    type Record: Serialize + DeserializeOwned;
+    type Offer: DeserializeOwned;
+    type Enrollment: DeserializeOwned;
+    /// What the server remembers of a login.
+    type State: DeserializeOwned;
+    type Proof: ReadProof;
+
+    const REGISTER_WORK: Work = Work::Trivial;
+    const LOGIN_WORK: Work = Work::Trivial;
+
+    /// The offer, which is both sent and remembered.
+    fn offer(&self) -> Result<Fields, Error>;
+
+    fn accept(
+        &self,
+        offer: Self::Offer,
+        enrollment: &Self::Enrollment,
+    ) -> Result<Self::Record, Error>;
+
+    fn stand_in(&self, rng: &mut dyn CryptoRng) -> Self::Record;
+
+    /// Whether a record from elsewhere can log in here.
+    fn admit(&self, _record: &Self::Record) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn challenge(&self, record: &Self::Record, start: &Start<'_>) -> Result<Opening, Error>;
+
+    fn check(
+        &self,
+        record: &Self::Record,
+        state: Self::State,
+        proof: &Self::Proof,
+    ) -> Result<Passed, Error>;
+}
+
+/// How a protocol's proof arrives.
+trait ReadProof: Sized {
+    fn read(proof: &Proof) -> Result<Self, Error>;
+
+    /// Finds the attempt and the proof in the `current` object of a password change.
+    fn read_current(current: Fields) -> Result<(String, Proof), Error>;
+}
+
+impl<T: DeserializeOwned> ReadProof for T {
+    fn read(proof: &Proof) -> Result<Self, Error> {
+        match proof {
+            Proof::Fields(fields) => fields.parse(),
+            Proof::Signed(_) => Err(Error::malformed(
+                "this protocol's proof is not a signed request",
+            )),
+        }
+    }
+
+    fn read_current(current: Fields) -> Result<(String, Proof), Error> {
+        #[derive(Deserialize)]
+        struct Named {
+            attempt: String,
+        }
+        Ok((current.parse::<Named>()?.attempt, Proof::Fields(current)))
+    }
+}
+
+/// A protocol's client. Whatever it refuses is `Malformed`.
+pub(crate) trait ClientHalf {
+    fn register(
+        &self,
+        client: &Client,
+        offer: &Fields,
+        password: &Password,
+    ) -> Result<Fields, Error>;
+
+    fn hello(&self, _username: &str) -> Result<Fields, Error> {
+        Ok(Fields::default())
+    }
+
+    fn login(
+        &self,
+        client: &Client,
+        question: &Question<'_>,
+        password: &Password,
+    ) -> Result<Answer, Error>;
+}
+
+/// What a challenge may depend on, besides the record.
+pub(crate) struct Start<'a> {
+    pub(crate) applicant: &'a Applicant,
+    pub(crate) role: &'a Role,
+    pub(crate) hello: &'a Fields,
+    pub(crate) over_http: bool,
+}
+
+/// What an answer may depend on, besides the password.
+pub(crate) struct Question<'a> {
+    pub(crate) hello: &'a Fields,
+    pub(crate) challenge: &'a Fields,
+    pub(crate) target: &'a str,
+}
+
+/// The server's first move.
+pub(crate) struct Opening {
+    /// To send.
+    pub(crate) fields: Fields,
+    /// To remember.
+    pub(crate) state: Fields,
+    /// The attempt's id, if the protocol has its own.
+    pub(crate) id: Option<String>,
+}
+
+impl Opening {
+    fn new(message: &impl Serialize, state: &impl Serialize) -> Result<Self, Error> {
+        Ok(Self {
+            fields: Fields::new(message)?,
+            state: Fields::new(state)?,
+            id: None,
+        })
+    }
+}
+
+/// What a right proof leaves behind.
+#[derive(Default)]
+pub(crate) struct Passed {
+    pub(crate) next_record: Option<Fields>,
+    pub(crate) signing: Option<Signing>,
+}
+
+impl Passed {
+    fn rotating(next: &impl Serialize) -> Result<Self, Error> {
+        Ok(Self {
+            next_record: Some(Fields::new(next)?),
+            signing: None,
+        })
+    }
+}
+
+pub(crate) struct Signing {
+    pub(crate) session: bcrypt_session::Session,
+    pub(crate) verified: bcrypt_session::Verified,
+}
+
+/// Turns a protocol client's result into fields to send.
+fn send(message: Result<impl Serialize, impl std::fmt::Display>) -> Result<Fields, Error> {
+    Fields::new(&message.map_err(Error::malformed)?)
+}
+
+fn answer(proof: Result<impl Serialize, impl std::fmt::Display>) -> Result<Answer, Error> {
+    Ok(Answer {
+        proof: Proof::Fields(send(proof)?),
+        session: None,
+    })
+}

@@ -1,0 +1,77 @@
+use auth_hash::{Password, SystemRng, rand_core::CryptoRng};
+use secure_js_login::{Attempt, Enrollment, Limits, Offer, Proof, Record, Server};
+
+use super::{Adapter, ClientHalf, Opening, Passed, Question, Start, answer, send};
+use crate::{Answer, Client, Error, Fields, pool::Work};
+
+impl Adapter for Server {
+    type Record = Record;
+    type Offer = Offer;
+    type Enrollment = Enrollment;
+    type State = Attempt;
+    type Proof = Proof;
+
+    const REGISTER_WORK: Work = Work::Heavy;
+    const LOGIN_WORK: Work = Work::Heavy;
+
+    fn offer(&self) -> Result<Fields, Error> {
+        Fields::new(&self.register_start())
+    }
+
+    fn accept(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
+        self.register_finish(offer, enrollment, &mut SystemRng)
+            .map_err(Error::malformed)
+    }
+
+    fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
+        self.decoy(rng)
+    }
+
+    fn admit(&self, record: &Record) -> Result<(), Error> {
+        self.check_record(record).map_err(Error::malformed)
+    }
+
+    fn challenge(&self, record: &Record, _: &Start<'_>) -> Result<Opening, Error> {
+        let attempt = self.login_start(record, &mut SystemRng);
+        Opening::new(attempt.challenge(), &attempt)
+    }
+
+    fn check(&self, record: &Record, attempt: Attempt, proof: &Proof) -> Result<Passed, Error> {
+        self.login_finish(record, attempt, proof)
+            .map_err(Error::unauthorized)?;
+        Ok(Passed::default())
+    }
+}
+
+pub(super) struct Half;
+
+fn build(client: &Client) -> secure_js_login::Client {
+    let limits = if client.floors {
+        Limits::default()
+    } else {
+        Limits::default().without_floors()
+    };
+    secure_js_login::Client::default()
+        .with_limits(limits)
+        .with_progress(client.observer())
+}
+
+impl ClientHalf for Half {
+    fn register(
+        &self,
+        client: &Client,
+        offer: &Fields,
+        password: &Password,
+    ) -> Result<Fields, Error> {
+        send(build(client).register(&offer.parse()?, password, &mut SystemRng))
+    }
+
+    fn login(
+        &self,
+        client: &Client,
+        question: &Question<'_>,
+        password: &Password,
+    ) -> Result<Answer, Error> {
+        answer(build(client).login(&question.challenge.parse()?, password, &mut SystemRng))
+    }
+}

@@ -1,0 +1,166 @@
+//! Managing accounts directly, with no attempt and no throttle.
+
+use auth_hash::Password;
+use auth_store::{Batch, Outcome, Timestamp};
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use crate::{Account, Client, Credential, Error, Fields, Name, Protocol, Service, account};
+
+/// Look-ups in flight while importing into a store across a network.
+const PARALLEL_READS: usize = 8;
+
+/// What an import did, or would do.
+#[derive(Debug)]
+pub struct Imported {
+    added: usize,
+    skipped: Vec<Name>,
+}
+
+impl Imported {
+    /// How many accounts are new.
+    pub fn added(&self) -> usize {
+        self.added
+    }
+
+    /// The names that the store had already. Their accounts were left alone.
+    pub fn skipped(&self) -> &[Name] {
+        &self.skipped
+    }
+}
+
+impl Service {
+    /// Makes a credential by running both halves of a registration here. It blocks while it hashes.
+    pub fn enroll(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
+        let adapter = self.adapter(protocol);
+        let opening = adapter.register_start()?;
+        let enrollment = Client::new(protocol)
+            .without_floors()
+            .register(&opening.fields, password)?;
+        Ok(Credential {
+            protocol,
+            record: adapter.register_finish(&opening.state, &enrollment)?,
+        })
+    }
+
+    /// Adds an account, unless its name is taken.
+    pub async fn add_account(&self, account: Account) -> Result<(), Error> {
+        let (key, value) = account.into_entry();
+        match self
+            .store()
+            .commit(&Batch::new().create(key, value, None), Timestamp::now())
+            .await?
+        {
+            Outcome::Applied => Ok(()),
+            _ => Err(Error::NameTaken),
+        }
+    }
+
+    /// Replaces a credential, which ends the user's sessions and keeps the role.
+    pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
+        self.replace_credential(name, None, credential).await
+    }
+
+    /// Removes an account, which ends its sessions.
+    pub async fn remove_account(&self, name: &Name) -> Result<(), Error> {
+        // Reading it first leaves a later release's account untouched.
+        self.load_account(name).await?.ok_or(Error::NoSuchAccount)?;
+        match self
+            .store()
+            .commit(
+                &Batch::new().remove(account::key(name), None),
+                Timestamp::now(),
+            )
+            .await?
+        {
+            Outcome::Applied => Ok(()),
+            _ => Err(Error::NoSuchAccount),
+        }
+    }
+
+    /// Reads one account.
+    pub async fn account(&self, name: &Name) -> Result<Option<Account>, Error> {
+        let entry = self
+            .store()
+            .get(&account::key(name), Timestamp::now())
+            .await?;
+        entry
+            .map(|entry| Account::from_entry(name.as_str(), &entry))
+            .transpose()
+    }
+
+    /// Reads up to `limit` accounts whose names come after `after`, in byte order.
+    pub async fn accounts(
+        &self,
+        after: Option<&Name>,
+        limit: usize,
+    ) -> Result<Vec<Account>, Error> {
+        let page = self
+            .store()
+            .list(
+                account::SPACE,
+                after.map(Name::as_str),
+                limit,
+                Timestamp::now(),
+            )
+            .await?;
+        page.iter()
+            .map(|(name, entry)| Account::from_entry(name, entry))
+            .collect()
+    }
+
+    /// Adds every account whose name is free, all at once or not at all. With `dry_run` it only
+    /// says what it would do.
+    pub async fn import(
+        &self,
+        mut accounts: Vec<Account>,
+        dry_run: bool,
+    ) -> Result<Imported, Error> {
+        // In the order of the store's index, so that the time is linear whatever the file's order.
+        accounts.sort_unstable_by(|a, b| a.name().cmp(b.name()));
+        if let Some(pair) = accounts
+            .windows(2)
+            .find(|pair| pair[0].name() == pair[1].name())
+        {
+            return Err(Error::Malformed(format!(
+                "the name {:?} is repeated",
+                pair[0].name()
+            )));
+        }
+        let now = Timestamp::now();
+        let look_up = |account: Account| async move {
+            let taken = self
+                .store()
+                .get(&account::key(account.name()), now)
+                .await?
+                .is_some();
+            Ok::<_, Error>((account, taken))
+        };
+        let mut accounts = stream::iter(accounts).map(look_up).buffered(PARALLEL_READS);
+        let (mut batch, mut skipped) = (Batch::new(), Vec::new());
+        while let Some((account, taken)) = accounts.try_next().await? {
+            if taken {
+                skipped.push(account.name().clone());
+            } else {
+                let (key, value) = account.into_entry();
+                batch = batch.create(key, value, None);
+            }
+        }
+        let added = batch.writes().len();
+        if !dry_run && added > 0 && self.store().commit(&batch, now).await? != Outcome::Applied {
+            return Err(Error::Overloaded(
+                "one of the names was registered during the import, so nothing was written; run it again",
+            ));
+        }
+        Ok(Imported { added, skipped })
+    }
+}
+
+impl Credential {
+    /// Checks an existing record, in its protocol crate's `serde` form, for a service with `config`.
+    pub fn new(protocol: Protocol, record: &Fields, config: &crate::Config) -> Result<Self, Error> {
+        Ok(Self {
+            protocol,
+            record: crate::adapter::server(protocol, config).check_record(record)?,
+        })
+    }
+}

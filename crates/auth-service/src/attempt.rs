@@ -1,0 +1,121 @@
+//! What the server remembers between a start and its finish.
+
+use auth_hash::{SystemRng, nonce};
+use auth_store::{Batch, Durability, Key, Outcome, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Applicant, Error, Fields, Name, Protocol, Service, Started, adapter::Opening, stored,
+    throttle::Receipt,
+};
+
+const ID_LEN: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Purpose {
+    Login,
+    Register,
+    Password,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Attempt {
+    purpose: Purpose,
+    protocol: Protocol,
+    name: Name,
+    /// That of the account when the attempt began. A registration has no account yet.
+    pub(crate) generation: Option<String>,
+    /// The protocol's own.
+    pub(crate) state: Fields,
+    pub(crate) receipt: Receipt,
+}
+
+impl Attempt {
+    pub(crate) fn new(
+        purpose: Purpose,
+        applicant: &Applicant,
+        generation: Option<String>,
+        state: Fields,
+        receipt: Receipt,
+    ) -> Self {
+        Self {
+            purpose,
+            protocol: applicant.protocol,
+            name: applicant.name.clone(),
+            generation,
+            state,
+            receipt,
+        }
+    }
+}
+
+fn key(id: &str) -> Key {
+    stored::token_key("attempt", "attempt", id)
+}
+
+impl Service {
+    /// Stores an attempt without a disk flush: losing it costs the client only another start.
+    pub(crate) async fn open_attempt(
+        &self,
+        purpose: Purpose,
+        applicant: &Applicant,
+        generation: Option<String>,
+        opening: Opening,
+        receipt: Receipt,
+    ) -> Result<Started, Error> {
+        let id = opening
+            .id
+            .unwrap_or_else(|| nonce::hex(&mut SystemRng, ID_LEN));
+        let attempt = Attempt::new(purpose, applicant, generation, opening.state, receipt);
+        let now = Timestamp::now();
+        let batch = Batch::new().create(
+            key(&id),
+            stored::encode(&attempt),
+            Some(now.after(self.config().attempt_lifetime())),
+        );
+        let error = match self
+            .store()
+            .commit(&batch.with_durability(Durability::Buffered), now)
+            .await
+        {
+            Ok(Outcome::Applied) => {
+                return Ok(Started {
+                    attempt: id,
+                    fields: opening.fields,
+                });
+            }
+            Ok(_) => Error::Overloaded("an attempt's random id was in use"),
+            Err(error) => error.into(),
+        };
+        self.settle(attempt.receipt, false).await;
+        Err(error)
+    }
+
+    /// Spends an attempt, whatever comes of it. `shape` is the verdict on the finish's fields,
+    /// which is the same whether the attempt exists or not.
+    pub(crate) async fn spend_attempt(
+        &self,
+        purpose: Purpose,
+        applicant: &Applicant,
+        id: &str,
+        shape: Result<(), Error>,
+    ) -> Result<Attempt, Error> {
+        let Some(entry) = self.store().take(&key(id), Timestamp::now()).await? else {
+            shape?;
+            return Err(Error::unauthorized(
+                "the attempt is unknown, spent or expired",
+            ));
+        };
+        let attempt: Attempt = stored::decode("attempt", &entry)?;
+        let fits = (attempt.purpose, attempt.protocol, &attempt.name)
+            == (purpose, applicant.protocol, &applicant.name);
+        let error = match shape {
+            Ok(()) if fits => return Ok(attempt),
+            Ok(()) => Error::unauthorized("the attempt is for another name, protocol or purpose"),
+            Err(error) => error,
+        };
+        self.settle(attempt.receipt, true).await;
+        Err(error)
+    }
+}

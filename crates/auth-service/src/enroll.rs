@@ -1,0 +1,233 @@
+//! Registration, and the password change that reuses it.
+
+use auth_store::{Batch, Outcome, Timestamp};
+use serde::Deserialize;
+
+use crate::{
+    Account, Applicant, Credential, Error, Fields, Name, Protocol, Role, Service, Started,
+    account::{self, Stored},
+    attempt::Purpose,
+    throttle::Kind,
+};
+
+/// How often a replacement is tried again while logins keep rotating the record under it.
+const MAX_SWAPS: usize = 32;
+
+impl Service {
+    /// Begins a registration.
+    pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
+        applicant.log_start(
+            "registration",
+            self.offer(Purpose::Register, applicant).await,
+        )
+    }
+
+    /// Ends a registration with a durable account in the default role.
+    pub async fn register_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        enrollment: &Fields,
+    ) -> Result<(), Error> {
+        let registered = async {
+            self.check_open(applicant)?;
+            let shape = self
+                .adapter(applicant.protocol)
+                .check_enrollment(enrollment);
+            let attempt = self
+                .spend_attempt(Purpose::Register, applicant, attempt, shape)
+                .await?;
+            let added = async {
+                let credential = self.accept(applicant, attempt.state, enrollment).await?;
+                self.add_account(Account::new(
+                    applicant.name.clone(),
+                    Role::default(),
+                    credential,
+                ))
+                .await
+            };
+            let added = added.await;
+            self.settle(attempt.receipt, is_failure(&added)).await;
+            added
+        };
+        applicant.log("registration", registered.await)
+    }
+
+    /// Begins the replacement of a credential. `applicant` names the new protocol. The answer is
+    /// the same whether the name exists or not.
+    pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
+        applicant.log_start(
+            "password change",
+            self.offer(Purpose::Password, applicant).await,
+        )
+    }
+
+    /// Replaces a credential, which ends the user's sessions and keeps the role.
+    ///
+    /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
+    /// [`Client::prove_current`](crate::Client::prove_current).
+    pub async fn password_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+    ) -> Result<(), Error> {
+        let replaced = async {
+            let shape = self.served(applicant.protocol)?.check_enrollment(fields);
+            // First, so that a right proof is spent even if the rest of the request is wrong.
+            let current = self.confirm_current(applicant, fields).await;
+            let shape = match &current {
+                Err(error @ Error::Malformed(_)) => Err(error.clone()),
+                _ => shape,
+            };
+            let attempt = self
+                .spend_attempt(Purpose::Password, applicant, attempt, shape)
+                .await?;
+            let replaced = async {
+                let generation = current?;
+                if attempt.generation.as_ref() != Some(&generation) {
+                    return Err(replaced_meanwhile());
+                }
+                let credential = self.accept(applicant, attempt.state, fields).await?;
+                self.replace_credential(&applicant.name, Some(&generation), credential)
+                    .await
+            };
+            let replaced = replaced.await;
+            self.settle(attempt.receipt, is_failure(&replaced)).await;
+            replaced
+        };
+        applicant.log("password change", replaced.await)
+    }
+
+    fn check_open(&self, applicant: &Applicant) -> Result<(), Error> {
+        self.served(applicant.protocol)?;
+        if self.config().open_registration() {
+            Ok(())
+        } else {
+            Err(Error::RegistrationClosed)
+        }
+    }
+
+    async fn offer(&self, purpose: Purpose, applicant: &Applicant) -> Result<Started, Error> {
+        if purpose == Purpose::Register {
+            self.check_open(applicant)?;
+        }
+        let opening = self.served(applicant.protocol)?.register_start()?;
+        let generation = self
+            .load_account(&applicant.name)
+            .await?
+            .map(|(account, _)| account.generation);
+        let receipt = self
+            .admit(
+                applicant,
+                Kind {
+                    guess: false,
+                    stored: true,
+                },
+            )
+            .await?;
+        if purpose == Purpose::Register && generation.is_some() {
+            // It counts as a failure, which limits how fast names can be probed.
+            self.settle(receipt, true).await;
+            return Err(Error::NameTaken);
+        }
+        self.open_attempt(purpose, applicant, generation, opening, receipt)
+            .await
+    }
+
+    async fn accept(
+        &self,
+        applicant: &Applicant,
+        offer: Fields,
+        enrollment: &Fields,
+    ) -> Result<Credential, Error> {
+        let (adapter, enrollment) = (self.adapter(applicant.protocol).clone(), enrollment.clone());
+        let record = self
+            .0
+            .pool
+            .run(adapter.register_work(), move || {
+                adapter.register_finish(&offer, &enrollment)
+            })
+            .await?;
+        Ok(Credential {
+            protocol: applicant.protocol,
+            record,
+        })
+    }
+
+    /// Runs the login in `current` to its durable end, and gives the generation that it proved.
+    async fn confirm_current(
+        &self,
+        applicant: &Applicant,
+        fields: &Fields,
+    ) -> Result<String, Error> {
+        #[derive(Deserialize)]
+        struct Outer {
+            current: Fields,
+        }
+        #[derive(Deserialize)]
+        struct Inner {
+            protocol: Protocol,
+        }
+        let within = |error| match error {
+            Error::Malformed(cause) => Error::Malformed(format!("in `current`: {cause}")),
+            Error::NotServed(_) => Error::unauthorized(error),
+            error => error,
+        };
+        let Outer { current } = fields.parse()?;
+        let confirmed = async {
+            let Inner { protocol } = current.parse()?;
+            let (attempt, proof) = self.served(protocol)?.read_current(current)?;
+            let checked = self
+                .check_login(
+                    &Applicant {
+                        protocol,
+                        ..applicant.clone()
+                    },
+                    &attempt,
+                    proof,
+                )
+                .await?;
+            Ok(self.commit_login(checked).await?.generation)
+        };
+        confirmed.await.map_err(within)
+    }
+
+    /// With `generation`, only while the account still has it.
+    pub(crate) async fn replace_credential(
+        &self,
+        name: &Name,
+        generation: Option<&str>,
+        credential: Credential,
+    ) -> Result<(), Error> {
+        for _ in 0..MAX_SWAPS {
+            let found = self.load_account(name).await?;
+            if generation.is_some()
+                && generation
+                    != found
+                        .as_ref()
+                        .map(|(account, _)| account.generation.as_str())
+            {
+                return Err(replaced_meanwhile());
+            }
+            let (account, version) = found.ok_or(Error::NoSuchAccount)?;
+            let batch = Batch::new().swap(
+                account::key(name),
+                version,
+                Stored::new(account.role, credential.clone()).encode(),
+            );
+            if self.store().commit(&batch, Timestamp::now()).await? == Outcome::Applied {
+                return Ok(());
+            }
+        }
+        Err(Error::Overloaded("the account keeps changing"))
+    }
+}
+
+fn is_failure(result: &Result<(), Error>) -> bool {
+    result.as_ref().is_err_and(|error| !error.is_unavailable())
+}
+
+fn replaced_meanwhile() -> Error {
+    Error::unauthorized("the credential was replaced during the attempt")
+}

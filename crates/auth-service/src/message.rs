@@ -1,0 +1,176 @@
+use std::{fmt, net::IpAddr};
+
+use auth_hash::SecretBytes;
+
+use crate::{Error, Fields, Name, Protocol};
+
+/// Who asks for a step: under which protocol, for which name, and from where.
+#[derive(Clone, Debug)]
+pub struct Applicant {
+    pub(crate) protocol: Protocol,
+    pub(crate) name: Name,
+    /// bcrypt-session hashes the name as the client wrote it.
+    pub(crate) name_as_sent: String,
+    pub(crate) address: IpAddr,
+}
+
+impl Applicant {
+    /// Fails if `username` cannot be a [`Name`]. `address` is what throttling goes by.
+    pub fn new(protocol: Protocol, username: &str, address: IpAddr) -> Result<Self, Error> {
+        Ok(Self {
+            protocol,
+            name: username.parse()?,
+            name_as_sent: username.into(),
+            address: address.to_canonical(),
+        })
+    }
+
+    /// The name, normalised.
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// Writes the one log line of a step, and passes its result on.
+    pub(crate) fn log<T>(&self, step: &str, result: Result<T, Error>) -> Result<T, Error> {
+        let Self {
+            protocol,
+            name: user,
+            address,
+            ..
+        } = self;
+        match &result {
+            Ok(_) => tracing::info!(%protocol, ?user, %address, outcome = %"passed", "{step}"),
+            Err(error) if error.is_unavailable() => {
+                tracing::warn!(%protocol, ?user, %address, outcome = %"unavailable", cause = ?error.to_string(), "{step}");
+            }
+            Err(Error::Unauthorized(cause)) => {
+                tracing::info!(%protocol, ?user, %address, outcome = %"refused", ?cause, "{step}")
+            }
+            Err(error) => {
+                tracing::info!(%protocol, ?user, %address, outcome = %"refused", cause = ?error.to_string(), "{step}")
+            }
+        }
+        result
+    }
+
+    /// A start that passes has no outcome yet, so only a failure is logged.
+    pub(crate) fn log_start<T>(&self, step: &str, result: Result<T, Error>) -> Result<T, Error> {
+        result.or_else(|error| self.log(step, Err(error)))
+    }
+}
+
+/// The server's answer to a start.
+#[derive(Clone, Debug)]
+pub struct Started {
+    pub(crate) attempt: String,
+    pub(crate) fields: Fields,
+}
+
+impl Started {
+    /// What the finish must name. In a bcrypt-session login it is `X-Session`.
+    pub fn attempt(&self) -> &str {
+        &self.attempt
+    }
+
+    /// The protocol's offer or challenge.
+    pub fn fields(&self) -> &Fields {
+        &self.fields
+    }
+}
+
+/// A client's answer to a challenge.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Proof {
+    /// The protocol's fields.
+    Fields(Fields),
+    /// The first signed request, for bcrypt-session.
+    Signed(SignedRequest),
+}
+
+/// An HTTP request with bcrypt-session's headers.
+#[derive(Clone)]
+#[must_use]
+pub struct SignedRequest {
+    method: String,
+    target: String,
+    headers: Vec<(String, SecretBytes)>,
+    body: SecretBytes,
+}
+
+impl SignedRequest {
+    /// `target` is the path and query as they were sent.
+    pub fn new(method: &str, target: &str, body: &[u8]) -> Self {
+        Self {
+            method: method.into(),
+            target: target.into(),
+            headers: Vec::new(),
+            body: body.into(),
+        }
+    }
+
+    /// Adds a header. Add all that were received.
+    pub fn with_header(mut self, name: &str, value: &[u8]) -> Self {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+
+    /// The headers, in order.
+    pub fn headers(&self) -> impl Iterator<Item = (&str, &[u8])> {
+        self.headers
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.expose()))
+    }
+
+    /// `X-Session`, which names the attempt or the session.
+    pub fn session(&self) -> Result<&str, Error> {
+        self.header("X-Session")?
+            .ok_or_else(|| Error::unauthorized("X-Session is missing"))
+    }
+
+    pub(crate) fn proof(&self) -> Result<bcrypt_session::Proof, Error> {
+        let auth = self
+            .header("X-Auth")?
+            .ok_or_else(|| Error::unauthorized("X-Auth is missing"))?;
+        let mut proof = bcrypt_session::Proof::new(self.session()?, auth);
+        if let Some(counter) = self.header("X-Counter")? {
+            proof = proof.with_counter(counter);
+        }
+        if let Some(names) = self.header("X-Signed-Headers")? {
+            proof = proof.with_signed_headers(names);
+        }
+        Ok(proof)
+    }
+
+    pub(crate) fn request(&self) -> bcrypt_session::Request<'_> {
+        let request =
+            bcrypt_session::Request::new(&self.method, &self.target).with_body(self.body.expose());
+        self.headers().fold(request, |request, (name, value)| {
+            request.with_header(name, value)
+        })
+    }
+
+    fn header(&self, wanted: &str) -> Result<Option<&str>, Error> {
+        let mut values = self
+            .headers()
+            .filter(|(name, _)| name.eq_ignore_ascii_case(wanted));
+        match (
+            values.next().map(|(_, value)| str::from_utf8(value)),
+            values.next(),
+        ) {
+            (None, _) => Ok(None),
+            (Some(Ok(value)), None) => Ok(Some(value)),
+            _ => Err(Error::Unauthorized(format!(
+                "{wanted} is repeated or is not text"
+            ))),
+        }
+    }
+}
+
+impl fmt::Debug for SignedRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SignedRequest")
+            .field("method", &self.method)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,81 @@
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::Error;
+
+const MAX_LEN: usize = 255;
+/// NFC never shrinks text to less than a quarter, so longer input is refused unread.
+const MAX_RAW_LEN: usize = 4 * MAX_LEN;
+
+/// A user's name: NFC, 1 to 255 bytes, no control characters. Case is kept, and significant.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Name(String);
+
+/// What a user may do, as the application understands it. It follows the rules of a [`Name`].
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Role(String);
+
+impl Default for Role {
+    /// `user`.
+    fn default() -> Self {
+        Self("user".into())
+    }
+}
+
+fn normalise(what: &str, text: &str) -> Result<String, Error> {
+    let normal = (text.len() <= MAX_RAW_LEN).then(|| text.nfc().collect::<String>());
+    let fault = match normal.filter(|normal| normal.len() <= MAX_LEN) {
+        None => "is longer than 255 bytes",
+        Some(normal) if normal.is_empty() => "is empty",
+        Some(normal) if normal.contains(char::is_control) => "contains a control character",
+        Some(normal) => return Ok(normal),
+    };
+    Err(Error::Malformed(format!("the {what} {fault}")))
+}
+
+macro_rules! checked_text {
+    ($type:ident, $what:literal) => {
+        impl $type {
+            /// The text.
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl FromStr for $type {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                normalise($what, text).map(Self)
+            }
+        }
+
+        impl TryFrom<String> for $type {
+            type Error = Error;
+
+            fn try_from(text: String) -> Result<Self, Error> {
+                text.parse()
+            }
+        }
+
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(&self.0)
+            }
+        }
+
+        /// Quoted and escaped, which is how it goes into logs.
+        impl fmt::Debug for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Debug::fmt(&self.0, f)
+            }
+        }
+    };
+}
+
+checked_text!(Name, "name");
+checked_text!(Role, "role");

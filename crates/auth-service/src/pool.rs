@@ -1,0 +1,66 @@
+//! Key derivation, away from the async threads.
+
+use std::{num::NonZero, sync::Arc, thread};
+
+use tokio::{sync::Semaphore, task};
+
+use crate::{Error, config::Limits};
+
+/// What a step costs the server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Work {
+    /// A few hashes: done in place.
+    Trivial,
+    /// Waits for a thread, however many wait already. For proofs that would stay valid for a
+    /// listener if they were turned away.
+    Owed,
+    /// Waits for a thread, unless the queue is full.
+    Heavy,
+}
+
+#[derive(Debug)]
+pub(crate) struct Pool {
+    threads: Arc<Semaphore>,
+    places: Arc<Semaphore>,
+}
+
+impl Pool {
+    pub(crate) fn new(limits: &Limits) -> Self {
+        let threads = limits
+            .derivation_threads
+            .map(NonZero::from)
+            .or_else(|| thread::available_parallelism().ok());
+        let threads = threads.map_or(1, NonZero::get);
+        let places = threads + usize::from(limits.derivation_queue);
+        Self {
+            threads: Arc::new(Semaphore::new(threads)),
+            places: Arc::new(Semaphore::new(places)),
+        }
+    }
+
+    pub(crate) async fn run<T: Send + 'static>(
+        &self,
+        work: Work,
+        job: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        const FULL: Error = Error::Overloaded("the derivation queue is full");
+        const STOPPED: Error = Error::Overloaded("the derivation was stopped");
+        let place = match work {
+            Work::Trivial => return job(),
+            Work::Owed => None,
+            Work::Heavy => Some(self.places.clone().try_acquire_owned().map_err(|_| FULL)?),
+        };
+        let thread = self
+            .threads
+            .clone()
+            .acquire_owned()
+            .await
+            .map_err(|_| STOPPED)?;
+        // The job holds the permits, since it runs on even if its caller goes away.
+        let running = task::spawn_blocking(move || {
+            let _permits = (place, thread);
+            job()
+        });
+        running.await.map_err(|_| STOPPED)?
+    }
+}

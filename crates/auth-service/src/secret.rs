@@ -1,0 +1,49 @@
+//! The server's own secret, and what is derived from it.
+
+use auth_hash::{Algorithm, SecretBytes, SecretString, SystemRng, encoding::Encoding, nonce};
+use auth_store::{Batch, Key, Store, Timestamp};
+use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
+
+use crate::{Error, Name, Protocol, stored};
+
+/// It lives in the store, so that restarts and other nodes derive the same decoys.
+#[derive(Debug)]
+pub(crate) struct ServerSecret(SecretString);
+
+impl ServerSecret {
+    pub(crate) async fn load_or_create(store: &dyn Store) -> Result<Self, Error> {
+        let (key, now) = (Key::new("meta", "decoy-secret"), Timestamp::now());
+        let mut entry = store.get(&key, now).await?;
+        if entry.is_none() {
+            let fresh = SecretBytes::from(nonce::bytes(&mut SystemRng, 32)).to_hex();
+            // On a conflict another node was first, and its secret is the one to read.
+            let _ = store
+                .commit(
+                    &Batch::new().create(key.clone(), stored::encode(&fresh), None),
+                    now,
+                )
+                .await?;
+            entry = store.get(&key, now).await?;
+        }
+        let entry = entry.ok_or_else(|| stored::damaged("decoy secret"))?;
+        stored::decode("decoy secret", &entry).map(Self)
+    }
+
+    /// The stream that every field of a name's decoy is drawn from.
+    pub(crate) fn decoy_rng(&self, protocol: Protocol, name: &Name) -> ChaCha20Rng {
+        let seed = self.derive(protocol.name(), name);
+        ChaCha20Rng::from_seed(seed.expose().try_into().expect("SHA-256 gives 32 bytes"))
+    }
+
+    /// Stands for a name in counters, which are not sealed. People do type passwords as names.
+    pub(crate) fn pseudonym(&self, name: &Name) -> String {
+        Encoding::Base64.encode(&self.derive("counter", name).expose()[..12])
+    }
+
+    fn derive(&self, purpose: &str, name: &Name) -> SecretBytes {
+        Algorithm::SHA256.hmac(
+            self.0.expose_bytes(),
+            &[purpose.as_bytes(), b"\0", name.as_str().as_bytes()],
+        )
+    }
+}
