@@ -1,0 +1,151 @@
+use std::borrow::Cow;
+
+use auth_service::Error;
+use axum::{
+    http::{HeaderValue, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use serde_json::json;
+
+use crate::reply;
+
+/// A refused request. Its reply is `{"error": code, "message": text}`.
+#[derive(Clone, Debug)]
+pub struct Refusal {
+    status: StatusCode,
+    code: &'static str,
+    message: Cow<'static, str>,
+    retry_after: Option<u64>,
+}
+
+impl Refusal {
+    /// One answer for every cause, which only the log knows.
+    pub(crate) const UNAUTHORIZED: Self = Self::new(
+        StatusCode::UNAUTHORIZED,
+        "unauthorized",
+        "authentication failed",
+    );
+    pub(crate) const CROSS_SITE: Self = Self::new(
+        StatusCode::FORBIDDEN,
+        "cross_site",
+        "the request comes from another site",
+    );
+    pub(crate) const NOT_FOUND: Self =
+        Self::new(StatusCode::NOT_FOUND, "not_found", "there is no such route");
+    pub(crate) const WRONG_METHOD: Self = Self::new(
+        StatusCode::METHOD_NOT_ALLOWED,
+        "method_not_allowed",
+        "the route does not take this method",
+    );
+    pub(crate) const TIMEOUT: Self = Self::new(
+        StatusCode::REQUEST_TIMEOUT,
+        "timeout",
+        "the body came too slowly",
+    );
+    pub(crate) const UNAVAILABLE: Self = Self {
+        status: StatusCode::SERVICE_UNAVAILABLE,
+        code: "unavailable",
+        message: Cow::Borrowed("the server cannot answer now; try again shortly"),
+        retry_after: Some(1),
+    };
+
+    const fn new(status: StatusCode, code: &'static str, message: &'static str) -> Self {
+        Self {
+            status,
+            code,
+            message: Cow::Borrowed(message),
+            retry_after: None,
+        }
+    }
+
+    fn saying(status: StatusCode, code: &'static str, message: impl ToString) -> Self {
+        Self {
+            status,
+            code,
+            message: message.to_string().into(),
+            retry_after: None,
+        }
+    }
+
+    pub(crate) fn malformed(message: impl ToString) -> Self {
+        Self::saying(StatusCode::BAD_REQUEST, "malformed", message)
+    }
+
+    pub(crate) fn too_large(limit: usize) -> Self {
+        Self::saying(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "too_large",
+            format!("the body is over {limit} bytes"),
+        )
+    }
+
+    /// The application that mounted the routes is at fault.
+    pub(crate) fn internal(message: &'static str) -> Self {
+        tracing::error!("{message}");
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", message)
+    }
+
+    /// For failures that the service does not log itself.
+    pub(crate) fn logged(step: &str, error: Error) -> Self {
+        if error.is_unavailable() {
+            tracing::warn!(outcome = %"unavailable", cause = ?error.to_string(), "{step}");
+        } else {
+            tracing::info!(outcome = %"refused", cause = ?error.to_string(), "{step}");
+        }
+        error.into()
+    }
+
+    /// The status of the reply.
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
+    /// The `error` of the reply, such as `unauthorized`.
+    pub fn code(&self) -> &'static str {
+        self.code
+    }
+
+    pub(crate) fn body(&self) -> serde_json::Value {
+        json!({ "error": self.code, "message": self.message })
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Malformed(_) => Self::malformed(error),
+            Error::Unauthorized(_) | Error::NoSuchAccount => Self::UNAUTHORIZED,
+            Error::RegistrationClosed => {
+                Self::saying(StatusCode::FORBIDDEN, "registration_closed", error)
+            }
+            Error::NameTaken => Self::saying(StatusCode::CONFLICT, "name_taken", error),
+            Error::NotServed(_) => Self::NOT_FOUND,
+            Error::Throttled(wait) => Self {
+                retry_after: Some(wait.as_secs().max(1)),
+                ..Self::saying(StatusCode::TOO_MANY_REQUESTS, "throttled", error)
+            },
+            _ => Self::UNAVAILABLE,
+        }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let mut response = reply::json(self.status, &self.body());
+        let headers = response.headers_mut();
+        if let Some(seconds) = self.retry_after {
+            headers.insert(header::RETRY_AFTER, seconds.into());
+        }
+        match self.status {
+            StatusCode::UNAUTHORIZED => {
+                headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))
+            }
+            // The rest of the body stays unread.
+            StatusCode::PAYLOAD_TOO_LARGE | StatusCode::REQUEST_TIMEOUT => {
+                headers.insert(header::CONNECTION, HeaderValue::from_static("close"))
+            }
+            _ => None,
+        };
+        response
+    }
+}

@@ -1,0 +1,81 @@
+//! bcrypt-session's login, which travels in headers.
+
+use std::collections::BTreeMap;
+
+use auth_service::{Applicant, Fields, Proof, Protocol};
+use axum::{
+    extract::{FromRequestParts, RawPathParams, Request, State},
+    http::{HeaderMap, StatusCode, header, request::Parts},
+    response::{IntoResponse, Response},
+};
+use serde_json::json;
+
+use super::{detached, flow::logged_in};
+use crate::{Auth, Refusal, body, layer, origin::SameSite, peer::Peer};
+
+/// The user that a same-site request names in its path.
+pub(super) struct Named(Applicant);
+
+impl FromRequestParts<Auth> for Named {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, auth: &Auth) -> Result<Self, Refusal> {
+        SameSite::check(parts, &auth.config)?;
+        let params = RawPathParams::from_request_parts(parts, auth).await;
+        let params = params
+            .map_err(|_| Refusal::malformed("the name in the path is not percent-encoded UTF-8"))?;
+        // The last, since a prefix may have parameters of its own.
+        let (_, id) = params.iter().last().ok_or(Refusal::NOT_FOUND)?;
+        Ok(Self(Applicant::new(
+            Protocol::BcryptSession,
+            id,
+            Peer::of(parts, &auth.config).address,
+        )?))
+    }
+}
+
+pub(super) async fn start(
+    State(auth): State<Auth>,
+    Named(applicant): Named,
+    headers: HeaderMap,
+) -> Result<Response, Refusal> {
+    let r1 = headers
+        .get("x-r1")
+        .and_then(|r1| r1.to_str().ok())
+        .ok_or_else(|| Refusal::malformed("X-R1 is missing or is not text"))?;
+    let started = auth
+        .service
+        .login_start(&applicant, &Fields::new(&json!({ "X-R1": r1 }))?)
+        .await?;
+    let challenge: BTreeMap<String, String> = started.fields().parse()?;
+    Ok((
+        StatusCode::ACCEPTED,
+        [(header::CACHE_CONTROL, "no-store")],
+        axum::response::AppendHeaders(challenge),
+    )
+        .into_response())
+}
+
+pub(super) async fn finish(
+    State(auth): State<Auth>,
+    Named(applicant): Named,
+    request: Request,
+) -> Result<Response, Refusal> {
+    let (parts, body) = request.into_parts();
+    let request = layer::signed_request(&parts, &body::read(body, &auth.config).await?);
+    let attempt = request
+        .session()
+        .map_err(|error| Refusal::logged("login", error))?
+        .to_owned();
+    let login = detached(async move {
+        auth.service
+            .login_finish(&applicant, &attempt, Proof::Signed(request))
+            .await
+    })
+    .await?;
+    let verified = login.verified().ok_or(Refusal::UNAVAILABLE)?;
+    Ok(layer::sign(logged_in(&login), false, |status, body| {
+        verified.sign_reply(status, body).expose().into()
+    })
+    .await)
+}

@@ -1,0 +1,99 @@
+//! The table of routes.
+
+mod flow;
+mod handshake;
+mod session;
+
+use auth_service::Protocol;
+use axum::{
+    Extension, Router,
+    extract::State,
+    http::StatusCode,
+    response::Response,
+    routing::{MethodRouter, get, post},
+};
+use serde_json::json;
+
+use crate::{Auth, Refusal, origin, reply, wamp};
+
+pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth) -> Router<S> {
+    let routes = table(auth)
+        .into_iter()
+        .map(|(path, route)| (path, route.fallback(Refusal::WRONG_METHOD)));
+    let router = routes.fold(Router::new(), |router, (path, route)| {
+        router.route(&path, route)
+    });
+    let router = router.route_layer(auth.layer());
+    match origin::cors(&auth.config) {
+        Some(cors) => router.route_layer(cors),
+        None => router,
+    }
+    .with_state(auth.clone())
+}
+
+fn table(auth: &Auth) -> Vec<(String, MethodRouter<Auth>)> {
+    let config = auth.service.config();
+    let mut table = vec![
+        (
+            "/healthz".into(),
+            get(async || reply::json(StatusCode::OK, &json!({ "status": "ok" }))),
+        ),
+        ("/info".into(), get(info)),
+        ("/me".into(), get(session::me)),
+        ("/logout".into(), post(session::logout)),
+    ];
+    for &protocol in Protocol::ALL
+        .iter()
+        .filter(|protocol| config.protocols().contains(protocol))
+    {
+        let mut steps = vec![
+            ("register/start", post(flow::register_start)),
+            ("register/finish", post(flow::register_finish)),
+            ("password/start", post(flow::password_start)),
+            ("password/finish", post(flow::password_finish)),
+        ];
+        if protocol == Protocol::BcryptSession {
+            table.push((
+                "/auth/{id}".into(),
+                get(handshake::start).post(handshake::finish),
+            ));
+        } else {
+            steps.extend([
+                ("login/start", post(flow::login_start)),
+                ("login/finish", post(flow::login_finish)),
+            ]);
+        }
+        table.extend(steps.into_iter().map(|(step, route)| {
+            (
+                format!("/{protocol}/{step}"),
+                route.layer(Extension(protocol)),
+            )
+        }));
+    }
+    if config.protocols().contains(&Protocol::WampCra) {
+        table.push(("/ws".into(), get(wamp::upgrade)));
+    }
+    if config.has_signer() {
+        table.push(("/wamp-cra/sign".into(), post(session::sign)));
+    }
+    table
+}
+
+async fn info(State(auth): State<Auth>) -> Response {
+    let config = auth.service.config();
+    let info = json!({
+        "protocols": config.protocols(),
+        "default_protocol": config.protocols().first(),
+        "open_registration": config.open_registration(),
+    });
+    reply::json(StatusCode::OK, &info)
+}
+
+/// Runs a finish to its end even if the client hangs up, so that a proof that was seen is spent.
+async fn detached<T: Send + 'static>(
+    finish: impl Future<Output = Result<T, auth_service::Error>> + Send + 'static,
+) -> Result<T, Refusal> {
+    Ok(tokio::spawn(finish)
+        .await
+        .map_err(|_| Refusal::UNAVAILABLE)??)
+}

@@ -1,0 +1,42 @@
+use std::{fmt::Display, io, path::Path, sync::Arc};
+
+use rustls::{
+    ServerConfig,
+    crypto::ring,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+};
+use tokio_rustls::TlsAcceptor;
+
+pub(super) fn acceptor(certificates: &Path, key: &Path) -> io::Result<TlsAcceptor> {
+    let about =
+        |path: &Path, cause: &dyn Display| io::Error::other(format!("{}: {cause}", path.display()));
+    let read = |path| std::fs::read(path).map_err(|error| about(path, &error));
+    // A PEM error may quote a line of the key.
+    let chain = CertificateDer::pem_slice_iter(&read(certificates)?).collect::<Result<Vec<_>, _>>();
+    let chain = chain
+        .ok()
+        .filter(|chain| !chain.is_empty())
+        .ok_or_else(|| about(certificates, &"it holds no certificate in PEM"))?;
+    let private = PrivateKeyDer::from_pem_slice(&read(key)?)
+        .map_err(|_| about(key, &"it holds no unencrypted private key in PEM"))?;
+    #[allow(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but builds in seconds with any C compiler"
+    )]
+    let provider = Arc::new(ring::default_provider());
+    let mut config = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .and_then(|builder| {
+            builder
+                .with_no_client_auth()
+                .with_single_cert(chain, private)
+        })
+        .map_err(|error| {
+            about(
+                key,
+                &format!("it does not work with {}: {error}", certificates.display()),
+            )
+        })?;
+    config.alpn_protocols = vec![b"http/1.1".into()];
+    Ok(Arc::new(config).into())
+}

@@ -1,0 +1,85 @@
+//! The login page's files.
+
+use std::{collections::HashMap, fs, io, path::Path, sync::Arc};
+
+use axum::{
+    body::Bytes,
+    http::{Method, Uri, header},
+    response::{IntoResponse, Response},
+};
+
+use crate::Refusal;
+
+/// With `form-action 'none'`, not even a page whose scripts failed can send its form.
+const POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; img-src 'self'; \
+    connect-src 'self'; worker-src 'self'; form-action 'none'; base-uri 'none'; frame-ancestors 'none'";
+
+const INDEX: &str = "/index.html";
+
+/// Held in memory, so that no request ever names a path on the disk.
+#[derive(Clone, Default)]
+pub(super) struct Page(Arc<HashMap<String, (&'static str, Bytes)>>);
+
+impl Page {
+    pub(super) fn read(directory: &Path) -> io::Result<Self> {
+        let about = |error: io::Error| {
+            io::Error::new(error.kind(), format!("{}: {error}", directory.display()))
+        };
+        let mut files = HashMap::new();
+        for entry in fs::read_dir(directory).map_err(about)? {
+            let path = entry.map_err(about)?.path();
+            let name = path
+                .file_name()
+                .and_then(|name| name.to_str())
+                .filter(|name| !name.starts_with('.') && path.is_file());
+            if let Some((name, media_type)) = name.and_then(|name| Some((name, media_type(name)?)))
+            {
+                files.insert(
+                    format!("/{name}"),
+                    (media_type, fs::read(&path).map_err(about)?.into()),
+                );
+            }
+        }
+        if !files.contains_key(INDEX) {
+            return Err(about(io::Error::new(
+                io::ErrorKind::NotFound,
+                "it has no index.html",
+            )));
+        }
+        Ok(Self(Arc::new(files)))
+    }
+
+    /// Answers every request that no route has.
+    pub(super) fn answer(&self, method: &Method, uri: &Uri) -> Response {
+        let path = if uri.path() == "/" { INDEX } else { uri.path() };
+        let Some((media_type, bytes)) = self
+            .0
+            .get(path)
+            .filter(|_| matches!(*method, Method::GET | Method::HEAD))
+        else {
+            return Refusal::NOT_FOUND.into_response();
+        };
+        let headers = [
+            (header::CONTENT_TYPE, *media_type),
+            (header::CONTENT_SECURITY_POLICY, POLICY),
+            (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (header::REFERRER_POLICY, "same-origin"),
+            (header::CACHE_CONTROL, "no-cache"),
+        ];
+        (headers, bytes.clone()).into_response()
+    }
+}
+
+fn media_type(name: &str) -> Option<&'static str> {
+    Some(match name.rsplit_once('.')?.1 {
+        "html" => "text/html; charset=utf-8",
+        "js" | "mjs" => "text/javascript; charset=utf-8",
+        "css" => "text/css; charset=utf-8",
+        "wasm" => "application/wasm",
+        "json" | "map" => "application/json",
+        "svg" => "image/svg+xml",
+        "png" => "image/png",
+        "ico" => "image/x-icon",
+        _ => return None,
+    })
+}
