@@ -14,6 +14,7 @@ const HELP: &str = "\
 usage: cargo xtask TASK
 
   vectors check [DIR] [--with COMMAND]  run test vectors through the crates, or through COMMAND
+                [--timeout SECONDS]     how long COMMAND may take for one case (default 30)
   vectors generate [--check]            rebuild the generated vectors, or fail if they are stale
   interop                               install real WAMP peers and test against them
   web                                   build the login page and the npm package

@@ -1,0 +1,149 @@
+use anyhow::{Context, Result, bail};
+use auth_hash::{SystemRng, nonce};
+use auth_service::{Applicant, Client, Error, Fields, Login, Password, Proof, Protocol, Service};
+
+use super::HERE;
+use crate::settings::{StoreArgs, protocol_parser};
+
+#[derive(clap::Args)]
+#[command(mut_arg("store", |store| store.help("A SQLite file, `memory`, or a postgres:// URL [default: a temporary SQLite file]")))]
+pub(crate) struct Args {
+    /// Show only this protocol
+    #[arg(long, value_parser = protocol_parser())]
+    protocol: Option<Protocol>,
+
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+pub(crate) async fn run(
+    Args {
+        protocol,
+        mut store,
+    }: Args,
+) -> Result<()> {
+    let mut scratch = None;
+    if store.store.is_none() {
+        let directory =
+            scratch.insert(tempfile::tempdir().context("cannot make a temporary directory")?);
+        store.store = Some(directory.path().join("demo.db").to_string_lossy().into());
+        say!("Store: a temporary SQLite file.")?;
+    }
+    let config = store.config()?.with_open_registration().without_throttle();
+    let protocols = protocol.map_or_else(|| config.protocols().to_vec(), |protocol| vec![protocol]);
+    let service = store.open(config.with_protocols(&protocols)).await?;
+    for protocol in protocols {
+        // Random, so that a demo on a real store neither meets an account nor opens one to others.
+        let name = format!("demo-{}", nonce::hex(&mut SystemRng, 8));
+        let password = Password::new(nonce::alphanumeric(&mut SystemRng, 20))?;
+        let demo = Demo {
+            service: &service,
+            client: Client::new(protocol).without_floors(),
+            applicant: Applicant::new(protocol, &name, HERE)?,
+        };
+        say!("\n== {protocol} ==")?;
+        demo.register(&password).await?;
+        let shown = demo.log_in_three_ways(&password).await;
+        service.remove_account(demo.applicant.name()).await?;
+        shown?;
+    }
+    Ok(say!(
+        "\nNo message held a password. The demo's accounts are removed again."
+    )?)
+}
+
+struct Demo<'a> {
+    service: &'a Service,
+    client: Client,
+    applicant: Applicant,
+}
+
+impl Demo<'_> {
+    async fn register(&self, password: &Password) -> Result<()> {
+        say!("Registration")?;
+        self.show_start(&Fields::default())?;
+        let offer = self.service.register_start(&self.applicant).await?;
+        show("server", offer.fields())?;
+        let enrollment = self.client.register(offer.fields(), password)?;
+        show("client", &enrollment)?;
+        self.service
+            .register_finish(&self.applicant, offer.attempt(), &enrollment)
+            .await?;
+        Ok(say!("  registered {}", self.applicant.name())?)
+    }
+
+    async fn log_in_three_ways(&self, password: &Password) -> Result<()> {
+        say!("Login")?;
+        let (attempt, proof) = self.prove(password).await?;
+        let login = self.finish(&attempt, proof.clone()).await??;
+        say!("  logged in as {}", login.user().name())?;
+
+        say!("Wrong password")?;
+        let (attempt, wrong) = self.prove(&Password::new("not the password")?).await?;
+        expect_refusal("wrong password", self.finish(&attempt, wrong).await?)?;
+
+        say!("Replay of the proof that passed, in a new attempt")?;
+        let (attempt, _) = self.prove(password).await?;
+        expect_refusal("replay", self.finish(&attempt, proof).await?)
+    }
+
+    async fn prove(&self, password: &Password) -> Result<(String, Proof)> {
+        let name = self.applicant.name();
+        let hello = self.client.hello(name.as_str())?;
+        self.show_start(&hello)?;
+        let challenge = self.service.login_start(&self.applicant, &hello).await?;
+        show("server", challenge.fields())?;
+        let answer = self.client.login(
+            &hello,
+            challenge.fields(),
+            password,
+            &format!("/auth/{name}"),
+        )?;
+        Ok((challenge.attempt().into(), answer.proof().clone()))
+    }
+
+    async fn finish(&self, attempt: &str, proof: Proof) -> Result<Result<Login, Error>> {
+        match &proof {
+            Proof::Fields(fields) => show("client", fields)?,
+            Proof::Signed(request) => {
+                let headers: Vec<_> = request
+                    .headers()
+                    .map(|(name, value)| format!("{name}: {}", value.escape_ascii()))
+                    .collect();
+                say!(
+                    "  client: POST /auth/{}, {}",
+                    self.applicant.name(),
+                    headers.join(", ")
+                )?;
+            }
+            _ => bail!("this kind of proof cannot be shown"),
+        }
+        Ok(self
+            .service
+            .login_finish(&self.applicant, attempt, proof)
+            .await)
+    }
+
+    fn show_start(&self, hello: &Fields) -> Result<()> {
+        if *hello == Fields::default() {
+            show(
+                "client",
+                &Fields::new(&serde_json::json!({ "username": self.applicant.name() }))?,
+            )
+        } else {
+            show("client", hello)
+        }
+    }
+}
+
+fn show(sender: &str, message: &Fields) -> Result<()> {
+    Ok(say!("  {sender}: {}", message.expose())?)
+}
+
+fn expect_refusal(what: &str, result: Result<Login, Error>) -> Result<()> {
+    match result {
+        Err(Error::Unauthorized(cause)) => Ok(say!("  {what} refused: {cause}")?),
+        Err(error) => Err(error.into()),
+        Ok(_) => bail!("a {what} was accepted"),
+    }
+}

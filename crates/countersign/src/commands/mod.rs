@@ -1,0 +1,52 @@
+mod client;
+mod demo;
+mod export;
+mod import;
+mod keys;
+mod serve;
+mod user;
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use anyhow::Result;
+
+/// The address of logins that never leave this process.
+const HERE: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Show a registration, a login, a wrong password and a replay under each protocol
+    Demo(demo::Args),
+    /// Manage the accounts of a store
+    User(user::Args),
+    /// Serve logins over HTTP and WAMP
+    Serve(serve::Args),
+    /// Register at a server
+    Register(client::Args),
+    /// Log in to a server, or to any WAMP router
+    Login(client::LoginArgs),
+    Import(import::Args),
+    Export(export::Args),
+    /// Make a key that can seal a store
+    Keygen(keys::KeygenArgs),
+    /// Seal a store, or change its key
+    ///
+    /// Stop the servers first. If it is interrupted, run it again.
+    Rekey(keys::RekeyArgs),
+}
+
+impl Command {
+    pub(crate) async fn run(self) -> Result<()> {
+        match self {
+            Self::Demo(args) => demo::run(args).await,
+            Self::User(args) => user::run(args).await,
+            Self::Serve(args) => serve::run(args).await,
+            Self::Register(args) => client::register(args).await,
+            Self::Login(args) => client::login(args).await,
+            Self::Import(args) => import::run(args).await,
+            Self::Export(args) => export::run(args).await,
+            Self::Keygen(args) => keys::keygen(args),
+            Self::Rekey(args) => keys::rekey(args).await,
+        }
+    }
+}

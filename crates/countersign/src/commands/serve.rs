@@ -1,0 +1,144 @@
+use std::{env, io, path::PathBuf};
+
+use anyhow::{Context, Result};
+use auth_http::{Auth, Server};
+use tokio::net::{TcpListener, TcpSocket, lookup_host};
+use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+
+use crate::settings::StoreArgs;
+
+/// File descriptors for the store and the runtime, on top of the connections.
+const SPARE_FILES: u64 = 256;
+/// Connections that the kernel holds until they are accepted.
+const BACKLOG: u32 = 4096;
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "The log goes to standard error. RUST_LOG sets its level: warn, info (the default) or debug."
+)]
+pub(crate) struct Args {
+    /// The address and port; port 0 takes any free one
+    #[arg(long, default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
+    listen: String,
+
+    /// Let anyone register
+    #[arg(long)]
+    open_registration: bool,
+
+    /// Do not limit failed logins
+    #[arg(long)]
+    no_throttle: bool,
+
+    /// Serve the login page in this directory at /
+    #[arg(long, value_name = "DIR")]
+    web: Option<PathBuf>,
+
+    /// Speak TLS with this PEM certificate chain
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+
+    /// The PEM private key of --tls-cert
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+pub(crate) async fn run(args: Args) -> Result<()> {
+    start_logging()?;
+    let (mut config, http) = args.store.configs()?;
+    if args.open_registration {
+        config = config.with_open_registration();
+    }
+    if args.no_throttle {
+        config = config.without_throttle();
+    }
+    let needed = (http.max_connections() as u64).saturating_add(SPARE_FILES);
+    if let Ok(files) = rlimit::increase_nofile_limit(needed)
+        && files < needed
+    {
+        tracing::warn!(
+            files,
+            "the limit on open files is too low for `max_connections`"
+        );
+    }
+
+    let mut server = Server::new(Auth::new(args.store.open(config).await?).with_config(http));
+    let mut scheme = "http";
+    if let Some((certificates, key)) = args.tls_cert.zip(args.tls_key) {
+        (server, scheme) = (server.with_tls(&certificates, &key)?, "https");
+    }
+    if let Some(directory) = &args.web {
+        server = server
+            .with_page(directory)
+            .context("cannot serve the page, which `cargo xtask web` builds")?;
+    }
+    let shutdown = shutdown_signal()?;
+    let listener = listen(&args.listen)
+        .await
+        .with_context(|| format!("cannot listen on {}", args.listen))?;
+    say!("listening on {scheme}://{}", listener.local_addr()?)?;
+    // On a worker, so that accepting a connection wakes no other thread.
+    tokio::spawn(server.run(listener, shutdown)).await?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+async fn listen(address: &str) -> io::Result<TcpListener> {
+    let address = lookup_host(address)
+        .await?
+        .next()
+        .ok_or(io::ErrorKind::AddrNotAvailable)?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
+    // On Windows this flag would let another program take the port.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+fn start_logging() -> Result<()> {
+    let levels = env::var("RUST_LOG")
+        .ok()
+        .filter(|levels| !levels.is_empty());
+    let filter: Targets = levels
+        .as_deref()
+        .unwrap_or("info")
+        .parse()
+        .context("RUST_LOG")?;
+    // Reporting a failed write would panic on the same closed or full stream.
+    let lines = fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    Ok(tracing_subscriber::registry()
+        .with(lines)
+        .with(filter)
+        .try_init()?)
+}
+
+/// Listens from now on, so that no signal after the first line of output is missed.
+#[cfg(unix)]
+fn shutdown_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::interrupt())?,
+    );
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        tracing::info!("finishing the requests in flight");
+    })
+}
+
+#[cfg(not(unix))]
+fn shutdown_signal() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

@@ -1,0 +1,176 @@
+use anyhow::{Result, bail};
+use auth_service::{Account, Applicant, Client, Error, Name, Protocol, Role, Service};
+
+use super::HERE;
+use crate::{
+    password::PasswordArgs,
+    settings::{StoreArgs, protocol_parser},
+    terminal,
+};
+
+const PAGE: usize = 1000;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add an account
+    Add {
+        name: String,
+        /// How the user will log in
+        #[arg(long, value_parser = protocol_parser())]
+        protocol: Protocol,
+        /// What the user may do, as your application understands it
+        #[arg(long, default_value = "user")]
+        role: String,
+        #[command(flatten)]
+        password: PasswordArgs,
+    },
+    /// Set a new password, which ends the user's sessions
+    Passwd {
+        name: String,
+        /// How the user will log in [default: as before]
+        #[arg(long, value_parser = protocol_parser())]
+        protocol: Option<Protocol>,
+        #[command(flatten)]
+        password: PasswordArgs,
+    },
+    /// Check a password by a real login, which rotates a chap or phpwd record
+    Check {
+        name: String,
+        #[command(flatten)]
+        password: PasswordArgs,
+    },
+    /// Remove an account, which ends its sessions
+    Remove { name: String },
+    /// Print each account's name, protocol and role, separated by tabs
+    List,
+}
+
+pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
+    let config = store
+        .config()?
+        .with_protocols(Protocol::ALL)
+        .without_throttle();
+    match action {
+        Action::Add {
+            name,
+            protocol,
+            role,
+            password,
+        } => {
+            let (name, role): (Name, Role) = (name.parse()?, role.parse()?);
+            let password = password.new_password()?;
+            let service = store.open(config).await?;
+            service
+                .add_account(Account::new(
+                    name.clone(),
+                    role,
+                    service.enroll(protocol, &password)?,
+                ))
+                .await?;
+            say!("Added {name} ({protocol}).")?;
+        }
+        Action::Passwd {
+            name,
+            protocol,
+            password,
+        } => {
+            let (name, service) = (name.parse()?, store.open_existing(config).await?);
+            let protocol = protocol.unwrap_or(protocol_of(&service, &name).await?);
+            service
+                .set_credential(&name, service.enroll(protocol, &password.new_password()?)?)
+                .await?;
+            say!("Changed the password of {name} ({protocol}).")?;
+        }
+        Action::Check { name, password } => {
+            check(
+                &store.open_existing(config).await?,
+                &name.parse()?,
+                &password,
+            )
+            .await?
+        }
+        Action::Remove { name } => {
+            let name = name.parse()?;
+            store
+                .open_existing(config)
+                .await?
+                .remove_account(&name)
+                .await?;
+            say!("Removed {name}.")?;
+        }
+        Action::List if store.is_absent() => {
+            note!("There is no store at {} yet.", store.location())
+        }
+        Action::List => {
+            let service = store.open(config).await?;
+            let print = |account: &Account| {
+                Ok(say!(
+                    "{}\t{}\t{}",
+                    account.name(),
+                    account.credential().protocol(),
+                    account.role()
+                )?)
+            };
+            for_each_account(&service, print).await?;
+        }
+    }
+    Ok(())
+}
+
+/// In the order of their names, and in constant memory.
+pub(super) async fn for_each_account(
+    service: &Service,
+    mut visit: impl FnMut(&Account) -> Result<()>,
+) -> Result<()> {
+    let mut last = None;
+    loop {
+        let mut page = service
+            .accounts(last.as_ref().map(Account::name), PAGE)
+            .await?;
+        page.iter().try_for_each(&mut visit)?;
+        last = page.pop();
+        if last.is_none() {
+            return Ok(());
+        }
+    }
+}
+
+async fn protocol_of(service: &Service, name: &Name) -> Result<Protocol> {
+    Ok(service
+        .account(name)
+        .await?
+        .ok_or(Error::NoSuchAccount)?
+        .credential()
+        .protocol())
+}
+
+async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Result<()> {
+    let protocol = protocol_of(service, name).await?;
+    let password = password.current()?;
+    // The floors guard against a false server, and this one is our own.
+    let client = Client::new(protocol)
+        .without_floors()
+        .with_progress(terminal::progress_meter());
+    let hello = client.hello(name.as_str())?;
+    let attempt = service
+        .connection_start(Applicant::new(protocol, name.as_str(), HERE)?, &hello)
+        .await?;
+    let answer = client.login(&hello, attempt.challenge(), &password, "/")?;
+    match service
+        .connection_finish(attempt, answer.proof().clone())
+        .await
+    {
+        Ok(_) => Ok(say!("The password of {name} is right ({protocol}).")?),
+        Err(Error::Unauthorized(cause)) => bail!("the login was refused: {cause}"),
+        Err(error) => Err(error.into()),
+    }
+}

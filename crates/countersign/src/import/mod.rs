@@ -1,0 +1,1 @@
+//! Reading user tables.

@@ -1,0 +1,113 @@
+//! Reaching a server.
+
+pub(crate) mod http;
+mod tls;
+pub(crate) mod wamp;
+
+use std::{path::Path, str::FromStr, time::Duration};
+
+use anyhow::{Context, Result, anyhow};
+use hyper::Uri;
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::TcpStream,
+};
+use tokio_rustls::TlsConnector;
+
+/// For each exchange with the server.
+const TIMEOUT: Duration = Duration::from_secs(30);
+/// The longest reply or frame.
+const MAX_MESSAGE: usize = 64 * 1024;
+
+trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
+
+pub(crate) struct Url {
+    uri: Uri,
+    authority: String,
+    is_secure: bool,
+    is_websocket: bool,
+}
+
+impl FromStr for Url {
+    type Err = &'static str;
+
+    /// An error does not repeat the URL, which may wrongly hold a password.
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const EXPECTED: &str = "the URL must be like http://host:8080, with http, https, ws or wss";
+        let uri: Uri = text.parse().map_err(|_| EXPECTED)?;
+        let (is_secure, is_websocket) = match uri.scheme_str() {
+            Some("http") => (false, false),
+            Some("https") => (true, false),
+            Some("ws") => (false, true),
+            Some("wss") => (true, true),
+            _ => return Err(EXPECTED),
+        };
+        let authority = uri.authority().ok_or(EXPECTED)?;
+        if authority.as_str().contains('@') {
+            return Err("the URL must not hold a name or a password");
+        }
+        if authority.port().is_none() && authority.as_str() != authority.host() {
+            return Err("the URL's port is not a number up to 65535");
+        }
+        Ok(Self {
+            authority: authority.to_string(),
+            uri,
+            is_secure,
+            is_websocket,
+        })
+    }
+}
+
+impl Url {
+    pub(crate) fn is_websocket(&self) -> bool {
+        self.is_websocket
+    }
+}
+
+pub(crate) struct Endpoint {
+    url: Url,
+    tls: Option<TlsConnector>,
+}
+
+impl Endpoint {
+    pub(crate) fn new(url: Url, ca_file: Option<&Path>) -> Result<Self> {
+        Ok(Self {
+            tls: url.is_secure.then(|| tls::connector(ca_file)).transpose()?,
+            url,
+        })
+    }
+
+    pub(crate) fn url(&self) -> &Url {
+        &self.url
+    }
+
+    async fn connect(&self) -> Result<Box<dyn Stream>> {
+        let Url {
+            uri,
+            authority,
+            is_secure,
+            ..
+        } = &self.url;
+        let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
+        let port = uri.port_u16().unwrap_or(if *is_secure { 443 } else { 80 });
+        let socket = TcpStream::connect((host, port))
+            .await
+            .with_context(|| format!("cannot connect to {authority}"))?;
+        socket.set_nodelay(true)?;
+        let Some(tls) = &self.tls else {
+            return Ok(Box::new(socket));
+        };
+        let stream = tls.connect(host.to_owned().try_into()?, socket).await;
+        Ok(Box::new(stream.with_context(|| {
+            format!("no TLS connection to {authority} (--ca-file trusts a private certificate)")
+        })?))
+    }
+}
+
+async fn in_time<T>(exchange: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::time::timeout(TIMEOUT, exchange)
+        .await
+        .map_err(|_| anyhow!("the server did not answer within {} s", TIMEOUT.as_secs()))?
+}

@@ -1,0 +1,152 @@
+//! Joining a WAMP router over WebSocket.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail};
+use auth_http::Serializer;
+use auth_service::{Client, Fields, Password, Proof};
+use futures_util::{SinkExt, StreamExt};
+use hyper::header::SEC_WEBSOCKET_PROTOCOL;
+use serde::Serialize;
+use serde_json::{Value, json};
+use tokio_tungstenite::{
+    WebSocketStream, client_async_with_config,
+    tungstenite::{ClientRequestBuilder, Message as Frame, protocol::WebSocketConfig},
+};
+use wamp_cra::{
+    join,
+    wire::{Hello, Message},
+};
+
+use super::{Endpoint, MAX_MESSAGE, Stream, in_time};
+use crate::terminal::plain;
+
+const GOODBYE: u8 = 6;
+
+/// Joins the realm, leaves it again, and gives what WELCOME said.
+pub(crate) async fn login(
+    endpoint: &Endpoint,
+    client: &Client,
+    realm: &str,
+    user: &str,
+    password: &Password,
+) -> Result<Value> {
+    let mut router = in_time(Router::connect(endpoint)).await?;
+    let (joining, hello) = join::start(Hello::new(realm, user));
+    let challenged = joining
+        .receive(router.exchange(&hello).await?)
+        .map_err(explain)?;
+
+    let answer = client
+        .login(
+            &Fields::default(),
+            &Fields::new(challenged.challenge())?,
+            password,
+            "",
+        )
+        .context("cannot answer the router")?;
+    let Proof::Fields(proof) = answer.proof() else {
+        bail!("the proof is not made of fields")
+    };
+    let (authenticating, authenticate) = challenged.answer(proof.parse()?);
+    let welcome = authenticating
+        .receive(router.exchange(&authenticate).await?)
+        .map_err(explain)?;
+
+    // The login has passed, however the leaving goes.
+    let _ = tokio::time::timeout(Duration::from_secs(1), router.leave()).await;
+    Ok(
+        json!({ "authid": welcome.authid(), "authrole": welcome.authrole(), "authprovider": welcome.authprovider(), "session": welcome.session() }),
+    )
+}
+
+fn explain(error: wamp_cra::Error) -> anyhow::Error {
+    match error {
+        wamp_cra::Error::Aborted(abort) => {
+            let message = abort
+                .message()
+                .map(|message| format!(": {}", plain(message)))
+                .unwrap_or_default();
+            anyhow!("the router refused with {}{message}", plain(abort.reason()))
+        }
+        error => anyhow::Error::from(error).context("cannot answer the router"),
+    }
+}
+
+struct Router {
+    socket: WebSocketStream<Box<dyn Stream>>,
+    serializer: Serializer,
+}
+
+impl Router {
+    async fn connect(endpoint: &Endpoint) -> Result<Self> {
+        let offer = |request: ClientRequestBuilder, serializer: &Serializer| {
+            request.with_sub_protocol(serializer.subprotocol())
+        };
+        let request = Serializer::ALL
+            .iter()
+            .fold(ClientRequestBuilder::new(endpoint.url.uri.clone()), offer);
+        let config = WebSocketConfig::default()
+            .max_message_size(Some(MAX_MESSAGE))
+            .max_frame_size(Some(MAX_MESSAGE));
+        let upgraded =
+            client_async_with_config(request, endpoint.connect().await?, Some(config)).await;
+        let (socket, reply) = upgraded.map_err(|error| {
+            anyhow!("there is no WAMP WebSocket at that URL, whose path is often /ws: {error}")
+        })?;
+        let chosen = reply
+            .headers()
+            .get(SEC_WEBSOCKET_PROTOCOL)
+            .and_then(|name| Serializer::from_subprotocol(name.to_str().ok()?));
+        Ok(Self {
+            socket,
+            serializer: chosen.context("the router chose none of WAMP's subprotocols")?,
+        })
+    }
+
+    async fn exchange(&mut self, message: &Message) -> Result<Message> {
+        in_time(async {
+            self.send(message).await?;
+            Ok(self.serializer.decode(&self.receive().await?)?)
+        })
+        .await
+    }
+
+    async fn leave(&mut self) -> Result<()> {
+        self.send(&json!([GOODBYE, {}, "wamp.close.close_realm"]))
+            .await?;
+        self.receive().await?;
+        Ok(self.socket.close(None).await?)
+    }
+
+    async fn send(&mut self, message: &impl Serialize) -> Result<()> {
+        let bytes = self.serializer.encode(message)?;
+        let frame = if self.serializer == Serializer::Json {
+            Frame::text(String::from_utf8(bytes)?)
+        } else {
+            Frame::binary(bytes)
+        };
+        self.socket
+            .send(frame)
+            .await
+            .context("cannot write to the router")
+    }
+
+    async fn receive(&mut self) -> Result<Vec<u8>> {
+        loop {
+            match self
+                .socket
+                .next()
+                .await
+                .transpose()
+                .context("cannot read from the router")?
+            {
+                Some(frame @ (Frame::Text(_) | Frame::Binary(_))) => {
+                    return Ok(frame.into_data().into());
+                }
+                None | Some(Frame::Close(_)) => bail!("the router closed the connection"),
+                Some(_) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Output that never panics, and never lets a peer's text steer the terminal.
+
+use std::{
+    fmt,
+    io::{self, IsTerminal, Write},
+    sync::atomic::{AtomicU8, Ordering},
+    time::{Duration, Instant},
+};
+
+use auth_service::Progress;
+
+/// Writes a line of the result to standard output.
+macro_rules! say {
+    ($($format:tt)*) => {{
+        use std::io::Write as _;
+        writeln!(std::io::stdout(), $($format)*).map_err($crate::terminal::OutputError)
+    }};
+}
+
+/// Writes a line for the person to standard error, if that is still open.
+macro_rules! note {
+    ($($format:tt)*) => {{
+        use std::io::Write as _;
+        let _ = writeln!(std::io::stderr(), $($format)*);
+    }};
+}
+
+/// Standard output is closed or full.
+#[derive(Debug)]
+pub(crate) struct OutputError(pub(crate) io::Error);
+
+impl fmt::Display for OutputError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot write the output: {}", self.0)
+    }
+}
+
+impl std::error::Error for OutputError {}
+
+/// `text` with its control characters escaped.
+pub(crate) fn plain(text: &str) -> String {
+    text.chars()
+        .map(|c| {
+            if c.is_control() {
+                c.escape_default().to_string()
+            } else {
+                c.into()
+            }
+        })
+        .collect()
+}
+
+/// Shows a derivation's progress on standard error, once it has taken long enough to notice.
+pub(crate) fn progress_meter() -> impl Fn(Progress) + Send + Sync + 'static {
+    const NOTICEABLE: Duration = Duration::from_millis(200);
+    let is_terminal = io::stderr().is_terminal();
+    // A terminal redraws one line; a file gets a line for each tenth.
+    let step = if is_terminal { 1 } else { 10 };
+    let (began, shown) = (std::sync::OnceLock::new(), AtomicU8::new(u8::MAX));
+    move |progress| {
+        let percent = (100.0 * progress.fraction()) as u8 / step * step;
+        if began.get_or_init(Instant::now).elapsed() >= NOTICEABLE
+            && shown.swap(percent, Ordering::Relaxed) != percent
+        {
+            let end = if is_terminal && !progress.is_complete() {
+                '\r'
+            } else {
+                '\n'
+            };
+            let _ = write!(io::stderr(), "deriving the key: {percent:3}%{end}");
+        }
+    }
+}
