@@ -1,0 +1,244 @@
+//! Registrations and logins, step by step. An `Err` is the reply that ended one early.
+
+use auth_service::{Client, Fields, Password, Proof, Protocol};
+use bcrypt_session::ClientSession;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::{Value, json};
+
+use super::{Call, Http, Reply};
+
+/// A login that the server has answered with a challenge.
+#[derive(Debug)]
+pub(crate) struct Begun {
+    pub(crate) reply: Reply,
+    /// The body, or bcrypt-session's three headers.
+    pub(crate) challenge: Value,
+    protocol: Protocol,
+    name: String,
+    hello: Fields,
+}
+
+/// What a login gave.
+#[derive(Debug)]
+pub(crate) enum Session {
+    Bearer(String),
+    Signed(ClientSession),
+}
+
+fn auth_path(name: &str) -> String {
+    format!("/auth/{}", utf8_percent_encode(name, NON_ALPHANUMERIC))
+}
+
+fn fields(value: &Value) -> Fields {
+    Fields::new(value).unwrap()
+}
+
+fn expect(reply: Reply, status: u16) -> Result<Reply, Reply> {
+    if reply.status == status {
+        Ok(reply)
+    } else {
+        Err(reply)
+    }
+}
+
+impl Http {
+    /// Starts `register` or `password`, and gives the finish.
+    pub(crate) fn enrollment(
+        &self,
+        purpose: &str,
+        protocol: Protocol,
+        name: &str,
+        password: &str,
+    ) -> Result<Call, Reply> {
+        let offer = expect(
+            self.post(
+                &format!("/{protocol}/{purpose}/start"),
+                &json!({ "username": name }),
+            ),
+            200,
+        )?
+        .json();
+        let enrollment = Client::new(protocol)
+            .register(&fields(&offer), &Password::new(password).unwrap())
+            .unwrap();
+        let body = enrollment
+            .with(&json!({ "username": name, "attempt": offer["attempt"] }))
+            .unwrap();
+        Ok(Call::json(
+            &format!("/{protocol}/{purpose}/finish"),
+            &body.parse().unwrap(),
+        ))
+    }
+
+    pub(crate) fn register(
+        &self,
+        protocol: Protocol,
+        name: &str,
+        password: &str,
+    ) -> Result<Reply, Reply> {
+        expect(
+            self.send(&self.enrollment("register", protocol, name, password)?),
+            201,
+        )
+    }
+
+    pub(crate) fn begin(&self, protocol: Protocol, name: &str) -> Result<Begun, Reply> {
+        let hello = Client::new(protocol).hello(name).unwrap();
+        let (challenge, reply) = if protocol == Protocol::BcryptSession {
+            let r1 = hello.parse::<bcrypt_session::Hello>().unwrap();
+            let reply = expect(
+                self.send(&Call::new("GET", &auth_path(name)).header("X-R1", r1.r1())),
+                202,
+            )?;
+            (
+                ["X-R2", "X-Salt", "X-Session"]
+                    .map(|name| (name, reply.header(name).unwrap()))
+                    .into_iter()
+                    .collect(),
+                reply,
+            )
+        } else {
+            let reply = expect(
+                self.post(
+                    &format!("/{protocol}/login/start"),
+                    &json!({ "username": name }),
+                ),
+                200,
+            )?;
+            (reply.json(), reply)
+        };
+        Ok(Begun {
+            reply,
+            challenge,
+            protocol,
+            name: name.into(),
+            hello,
+        })
+    }
+
+    pub(crate) fn login(
+        &self,
+        protocol: Protocol,
+        name: &str,
+        password: &str,
+    ) -> Result<Session, Reply> {
+        let (finish, signing) = self.begin(protocol, name)?.answer(password);
+        let reply = expect(self.send(&finish), 200)?;
+        Ok(signing.map_or_else(
+            || Session::Bearer(reply.json()["session"].as_str().unwrap().into()),
+            Session::Signed,
+        ))
+    }
+
+    /// Sends `call` as the session's user.
+    pub(crate) fn send_as(&self, session: &mut Session, call: Call) -> Reply {
+        self.send(&session.authorize(call))
+    }
+
+    pub(crate) fn me(&self, session: &mut Session) -> Reply {
+        self.send_as(session, Call::new("GET", "/me"))
+    }
+}
+
+impl Begun {
+    /// The finish, with a proof from `password`.
+    pub(crate) fn finish(&self, password: &str) -> Call {
+        self.answer(password).0
+    }
+
+    /// The finish of this attempt, with the proof of `recorded`, an earlier one.
+    pub(crate) fn replay(&self, recorded: &Call) -> Call {
+        let mut call = recorded.clone();
+        match call
+            .headers
+            .iter_mut()
+            .find(|(name, _)| name == "X-Session")
+        {
+            Some((_, session)) => *session = self.attempt().into(),
+            None => return call.edit(|body| body["attempt"] = self.attempt().into()),
+        }
+        call
+    }
+
+    /// The `current` object of a password change.
+    pub(crate) fn current(&self, password: &str) -> Value {
+        let current = Client::new(self.protocol).prove_current(
+            &self.hello,
+            self.attempt(),
+            &fields(&self.challenge),
+            &Password::new(password).unwrap(),
+        );
+        current.unwrap().parse().unwrap()
+    }
+
+    pub(crate) fn attempt(&self) -> &str {
+        self.challenge["attempt"]
+            .as_str()
+            .or(self.challenge["X-Session"].as_str())
+            .unwrap()
+    }
+
+    fn answer(&self, password: &str) -> (Call, Option<ClientSession>) {
+        let (path, password) = (auth_path(&self.name), Password::new(password).unwrap());
+        let answer = Client::new(self.protocol)
+            .login(&self.hello, &fields(&self.challenge), &password, &path)
+            .unwrap();
+        let call = match answer.proof() {
+            Proof::Fields(proof) => {
+                let body = proof
+                    .clone()
+                    .with(&json!({ "username": self.name, "attempt": self.attempt() }))
+                    .unwrap();
+                Call::json(
+                    &format!("/{}/login/finish", self.protocol),
+                    &body.parse().unwrap(),
+                )
+            }
+            Proof::Signed(signed) => signed
+                .headers()
+                .fold(Call::new("POST", &path), |call, (name, value)| {
+                    call.header(name, str::from_utf8(value).unwrap())
+                }),
+            other => panic!("{other:?}"),
+        };
+        (call, answer.into_session())
+    }
+}
+
+impl Session {
+    /// Adds the bearer token, or signs the request with all its headers.
+    pub(crate) fn authorize(&mut self, call: Call) -> Call {
+        match self {
+            Self::Bearer(token) => call.header("Authorization", &format!("Bearer {token}")),
+            Self::Signed(session) => {
+                let request =
+                    bcrypt_session::Request::new(&call.method, &call.target).with_body(&call.body);
+                let request = call.headers.iter().fold(request, |request, (name, value)| {
+                    request.with_header(name, value)
+                });
+                let proof = bcrypt_session::Client::default()
+                    .sign(session, &request)
+                    .unwrap();
+                proof
+                    .headers()
+                    .fold(call, |call, (name, value)| call.header(name, value))
+            }
+        }
+    }
+
+    /// Whether `reply` carries this session's signature for the authorized `call`.
+    pub(crate) fn signed(&self, call: &Call, reply: &Reply) -> bool {
+        let (Self::Signed(session), Some(auth)) = (self, reply.header("X-Auth")) else {
+            return false;
+        };
+        let (_, request_auth) = call
+            .headers
+            .iter()
+            .find(|(name, _)| name == "X-Auth")
+            .unwrap();
+        let proof = bcrypt_session::Proof::new(session.id(), request_auth.as_str());
+        bcrypt_session::Client::default()
+            .check_reply(session, &proof, reply.status, reply.body.as_bytes(), auth)
+            .is_ok()
+    }
+}

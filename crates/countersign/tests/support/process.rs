@@ -1,0 +1,182 @@
+use std::{
+    fs::{self, File},
+    io::{BufRead, BufReader, Write},
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    process::{Child, Command, ExitStatus, Stdio},
+    sync::Arc,
+};
+
+use tempfile::TempDir;
+
+use super::{CHEAP, Http};
+
+/// A directory in which `countersign` runs, so that the default store is there too.
+#[derive(Clone)]
+pub(crate) struct Sandbox(Arc<TempDir>);
+
+/// A finished command.
+#[derive(Debug)]
+pub(crate) struct Run {
+    pub(crate) code: Option<i32>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
+}
+
+impl Run {
+    /// Gives standard output.
+    #[track_caller]
+    pub(crate) fn succeeds(self) -> String {
+        assert_eq!(self.code, Some(0), "{self:#?}");
+        self.stdout
+    }
+
+    #[track_caller]
+    pub(crate) fn fails(self, code: i32, cause: &str) -> Self {
+        assert!(
+            self.code == Some(code) && self.stderr.contains(cause),
+            "expected {code} and {cause:?}: {self:#?}"
+        );
+        self
+    }
+}
+
+impl Sandbox {
+    pub(crate) fn new() -> Self {
+        Self(Arc::new(TempDir::new().unwrap()))
+    }
+
+    pub(crate) fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub(crate) fn command(&self, args: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_countersign"));
+        command
+            .args(args)
+            .current_dir(self.0.path())
+            .env_remove("RUST_LOG");
+        command
+    }
+
+    pub(crate) fn run(&self, args: &[&str]) -> Run {
+        self.run_with(args, "")
+    }
+
+    pub(crate) fn run_with(&self, args: &[&str], stdin: impl AsRef<[u8]>) -> Run {
+        let mut child = self
+            .command(args)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        // A command that fails early reads none of it.
+        let _ = child.stdin.take().unwrap().write_all(stdin.as_ref());
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Run {
+            code: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    /// Serves with open registration, `config` in front of [`CHEAP`], and `flags`.
+    pub(crate) fn serve(&self, config: &str, flags: &[&str]) -> Server {
+        self.write("test.toml", format!("{config}\n{CHEAP}"));
+        self.serve_with(&[&["--config", "test.toml", "--open-registration"], flags].concat())
+    }
+
+    /// Serves with only these flags, on a free port.
+    pub(crate) fn serve_with(&self, flags: &[&str]) -> Server {
+        self.spawn_server(self.command(&[&["serve", "--listen", "127.0.0.1:0"], flags].concat()))
+    }
+
+    /// Starts a command that becomes a server, and waits until it listens.
+    pub(crate) fn spawn_server(&self, mut command: Command) -> Server {
+        let (log, log_path) = tempfile::NamedTempFile::with_suffix_in(".log", self.0.path())
+            .unwrap()
+            .keep()
+            .unwrap();
+        let mut child = command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr::<File>(log)
+            .spawn()
+            .unwrap();
+        let mut line = String::new();
+        BufReader::new(child.stdout.take().unwrap())
+            .read_line(&mut line)
+            .unwrap();
+        let Some((_, address)) = line.trim().split_once("://") else {
+            let _ = child.wait();
+            panic!(
+                "the server did not start: {}",
+                fs::read_to_string(log_path).unwrap()
+            );
+        };
+        Server {
+            address: address.parse().unwrap(),
+            child,
+            log_path,
+            sandbox: self.clone(),
+        }
+    }
+}
+
+/// A running `countersign serve`. Dropping it sends SIGKILL.
+pub(crate) struct Server {
+    pub(crate) address: SocketAddr,
+    pub(crate) sandbox: Sandbox,
+    child: Child,
+    log_path: PathBuf,
+}
+
+impl Server {
+    /// In a sandbox of its own; see [`Sandbox::serve`].
+    pub(crate) fn start(config: &str, flags: &[&str]) -> Self {
+        Sandbox::new().serve(config, flags)
+    }
+
+    pub(crate) fn http(&self) -> Http {
+        Http::new(self.address)
+    }
+
+    pub(crate) fn url(&self, scheme: &str, path: &str) -> String {
+        format!("{scheme}://{}{path}", self.address)
+    }
+
+    pub(crate) fn log(&self) -> String {
+        fs::read_to_string(&self.log_path).unwrap()
+    }
+
+    pub(crate) fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub(crate) fn terminate(&self) {
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -TERM {}", self.pid())])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
+    pub(crate) fn wait(&mut self) -> ExitStatus {
+        self.child.wait().unwrap()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
