@@ -66,7 +66,8 @@ async function time(run, times) {
 const median = (times) => times.slice(WARM_UP).toSorted((a, b) => a - b)[ROUNDS >> 1];
 
 console.log(`Node ${process.versions.node}, ${cpus()[0].model}, median of ${ROUNDS} alternating rounds\n`);
-console.log("| work | countersign | peer | ratio | target |\n| --- | --- | --- | --- | --- |");
+console.log("| work | countersign | peer | ratio | target | first call, ours and peer's |");
+console.log("| --- | --- | --- | --- | --- | --- |");
 for (const { name, target, ours, peer: [peerName, peer] } of RACES) {
   const [ourTimes, peerTimes] = [[], []];
   for (let round = 0; round < WARM_UP + ROUNDS; round++) {
@@ -75,6 +76,8 @@ for (const { name, target, ours, peer: [peerName, peer] } of RACES) {
   const [ourMs, peerMs] = [median(ourTimes), median(peerTimes)];
   const ratio = peerMs / ourMs;
   const verdict = ratio < target ? `${target}, missed` : (target ?? "none");
-  console.log(`| ${name} | ${ourMs.toFixed(1)} ms | \`${peerName}\` ${peerMs.toFixed(1)} ms | ${ratio.toFixed(2)} | ${verdict} |`);
+  const medians = `${ourMs.toFixed(1)} ms | \`${peerName}\` ${peerMs.toFixed(1)} ms`;
+  const firsts = `${ourTimes[0].toFixed(0)} and ${peerTimes[0].toFixed(0)} ms`;
+  console.log(`| ${name} | ${medians} | ${ratio.toFixed(2)} | ${verdict} | ${firsts} |`);
   if (ratio < target) process.exitCode = 1;
 }

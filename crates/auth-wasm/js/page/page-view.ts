@@ -28,6 +28,8 @@ for (const button of reveals) {
 export function say({ error = "", notice = "" }: { error?: string; notice?: string }): void {
   part("error").textContent = error;
   part("notice").textContent = notice;
+  // On a small screen it may be below the fold.
+  if (error) part("error").scrollIntoView({ block: "nearest" });
 }
 
 /** Switches to `view`, and leaves no password behind in the others. */

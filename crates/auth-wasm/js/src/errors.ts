@@ -21,7 +21,7 @@ export type ErrorCode =
   | "network"
   | "runtime";
 
-/** What every call rejects with, except that a cancelled one rejects with its signal's reason. */
+/** What a failed call rejects with. A cancelled one rejects with its signal's reason. */
 export class CountersignError extends Error {
   override readonly name = "CountersignError";
   readonly code: ErrorCode;

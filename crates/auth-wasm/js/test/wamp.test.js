@@ -1,14 +1,17 @@
 // `onchallenge` in the real Autobahn|JS and wampy, against the server's /ws.
 
 import assert from "node:assert/strict";
-import { after, test } from "node:test";
+import { after, mock, test } from "node:test";
 
-import autobahn from "autobahn";
 import { Wampy } from "wampy";
 import WebSocket from "ws";
 
 import { countersign } from "./support/package.js";
 import { serve } from "./support/server.js";
+
+// Autobahn|JS takes hold of this when it loads, and reports every close to it.
+mock.method(console, "warn", () => {});
+const { default: autobahn } = await import("autobahn");
 
 const { Client, onchallenge, wampCra } = countersign;
 const SHARED = Buffer.alloc(32, "shared with the router").toString("base64");
@@ -70,7 +73,7 @@ test("both join three-legged, on a bearer session and on a signed one", async ()
       assert.equal((await whoami("guest", onchallenge(client))).username, "guest");
     }
   }
-  await assert.rejects(PEERS["Autobahn|JS"]("peter", onchallenge(client)), { name: "CountersignError" });
+  await assert.rejects(PEERS["Autobahn|JS"]("peter", onchallenge(client)), { status: 401 });
 });
 
 test("the challenge of an HTTP login is refused, though its signature would log in", async () => {
