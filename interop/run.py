@@ -1,0 +1,186 @@
+"""Checks Countersign against real WAMP peers. `cargo xtask interop` installs them and runs this.
+
+usage: run.py COUNTERSIGN PEERS
+"""
+
+import base64
+import hashlib
+import json
+import sys
+import tempfile
+import textwrap
+import urllib.request
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import servers
+from processes import TIMEOUT, CheckError, Command, attempt, output_of, unwind_on_signals
+from servers import BYSTANDER, HERE, HTTP_ONLY, REALM, SALTED, UNSALTED, User
+
+Check = tuple[str, Callable[[], None]]
+
+KINDS = (("salted", SALTED), ("unsalted", UNSALTED))
+SERIALIZERS = ("json", "msgpack", "cbor")
+WRONG = "not the pässwörd"
+
+
+@dataclass(frozen=True)
+class Client:
+    """A program that reads a job as JSON, plays it, and prints what happened as JSON."""
+
+    name: str
+    command: Command
+    serializers: tuple[str, ...] = SERIALIZERS
+    derives_keys: bool = True
+
+    def play(self, **job: object) -> object:
+        return json.loads(output_of(self.command, json.dumps({"realm": REALM, **job})))
+
+
+def expect(actual: object, expected: object) -> None:
+    if actual != expected:
+        raise CheckError(f"expected: {expected}\n  actual: {actual}")
+
+
+def derived_key(address: str, user: User, password: str) -> str:
+    """What the user of a client without PBKDF2 gives it as the secret of a salted account."""
+    request = urllib.request.Request(
+        f"http://{address}/wamp-cra/login/start",
+        json.dumps({"username": user.name}).encode(),
+        {"Content-Type": "application/json"},
+    )
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(request, timeout=TIMEOUT) as reply:
+        start = json.load(reply)
+    salting = start["salt"].encode(), start["iterations"], start["keylen"]
+    return base64.b64encode(hashlib.pbkdf2_hmac("sha256", password.encode(), *salting)).decode()
+
+
+def client_checks(client: Client, address: str) -> Iterator[Check]:
+    """A peer's client against `serve`."""
+
+    def play(serializer: str, user: User, password: str) -> object:
+        if user is SALTED and not client.derives_keys:
+            password = derived_key(address, user, password)
+        url = f"ws://{address}/ws"
+        return client.play(url=url, serializer=serializer, user=user.name, password=password)
+
+    def joins(serializer: str, user: User) -> None:
+        expected = {
+            "subprotocol": f"wamp.2.{serializer}",
+            "salted": user is SALTED,
+            "welcome": {"authid": user.name, "authrole": user.role},
+            "whoami": {"username": user.name, "protocol": "wamp-cra", "role": user.role},
+            "other_call": "wamp.error.no_such_procedure",
+            "goodbye": "wamp.close.goodbye_and_out",
+        }
+        expect(play(serializer, user, user.password), expected)
+
+    def is_refused(serializer: str, user: User) -> None:
+        expected = {
+            "subprotocol": f"wamp.2.{serializer}",
+            "salted": user is SALTED,
+            "abort": "wamp.error.authentication_denied",
+        }
+        expect(play(serializer, user, WRONG), expected)
+
+    for serializer in client.serializers:
+        for kind, user in KINDS:
+            title = f"{client.name}, {serializer}, {kind}"
+            yield f"{title}: joins, calls and leaves", partial(joins, serializer, user)
+            yield f"{title}: a wrong password is refused", partial(is_refused, serializer, user)
+
+
+def login_command(binary: Path, url: str, user: User, *options: str) -> Command:
+    return [binary, "login", url, "--user", user.name, "--password-stdin", *options]
+
+
+def login_checks(binary: Path, router: str) -> Iterator[Check]:
+    """`countersign login` against Crossbar."""
+
+    def joins(user: User) -> None:
+        command = login_command(binary, router, user, "--realm", REALM)
+        welcome = json.loads(output_of(command, user.password))
+        expect((welcome["authid"], welcome["authrole"]), (user.name, user.role))
+
+    def is_refused(user: User, password: str, realm: str, reason: str) -> None:
+        result = attempt(login_command(binary, router, user, "--realm", realm), password)
+        expect((result.returncode, result.stdout), (1, ""))
+        if f"refused with wamp.error.{reason}" not in result.stderr:
+            raise CheckError(f"the message does not name {reason}: {result.stderr}")
+
+    for kind, user in KINDS:
+        title = f"countersign login to Crossbar, {kind}"
+        yield f"{title}: joins", partial(joins, user)
+        refused = partial(is_refused, user, WRONG, REALM, "not_authorized")
+        yield f"{title}: reports a wrong password", refused
+    refused = partial(is_refused, UNSALTED, UNSALTED.password, "elsewhere", "no_such_realm")
+    yield "countersign login to Crossbar: reports an unknown realm", refused
+
+
+def signer_checks(binary: Path, address: str, client: Client, router: str) -> Iterator[Check]:
+    """A user with only an HTTP session joins Crossbar through `/wamp-cra/sign`."""
+
+    def play(authid: str, outcome: dict[str, object]) -> None:
+        command = login_command(binary, f"http://{address}", HTTP_ONLY, "--protocol", "chap")
+        session = json.loads(output_of(command, HTTP_ONLY.password))["session"]
+        signer = {"url": f"http://{address}/wamp-cra/sign", "session": session}
+        events = client.play(url=router, serializer="json", user=authid, signer=signer)
+        expect(events, {"subprotocol": "wamp.2.json", "salted": False, **outcome})
+
+    joined = {
+        "signer": 200,
+        "welcome": {"authid": HTTP_ONLY.name, "authrole": HTTP_ONLY.role},
+        "goodbye": "wamp.close.normal",
+    }
+    yield "signer: a chap user joins Crossbar", partial(play, HTTP_ONLY.name, joined)
+    refused = {"signer": 401, "abort": "wamp.error.not_authorized"}
+    yield "signer: another user's challenge is not signed", partial(play, BYSTANDER, refused)
+
+
+def passes(title: str, check: Callable[[], None]) -> bool:
+    try:
+        check()
+    except (CheckError, OSError, ValueError, KeyError) as error:
+        print(f"FAILED  {title}\n{textwrap.indent(str(error), ' ' * 8)}", flush=True)
+        return False
+    print(f"ok      {title}", flush=True)
+    return True
+
+
+def main(binary: Path, peers: Path) -> int:
+    def python(environment: str, script: str) -> Command:
+        return [peers / environment / "bin/python", HERE / "clients" / script]
+
+    def node(script: str) -> Command:
+        # Autobahn needs the global WebSocket, which Node has without the flag from version 22 on.
+        return ["node", "--experimental-websocket", peers / "javascript" / script]
+
+    autobahn = Client("Autobahn|Python", python("crossbar", "with_autobahn.py"))
+    clients = (
+        autobahn,
+        Client("Autobahn|JS", node("with-autobahn.js")),
+        Client("wampy (npm)", node("with-wampy.js")),
+        Client("wampy (PyPI)", python("wampy", "with_wampy.py"), ("json",), derives_keys=False),
+    )
+    with (
+        tempfile.TemporaryDirectory(prefix="run-", dir=peers) as directory,
+        servers.countersign(binary, Path(directory)) as address,
+        servers.crossbar(peers / "crossbar/bin/crossbar", Path(directory)) as router,
+    ):
+        checks = [check for client in clients for check in client_checks(client, address)]
+        checks += login_checks(binary, router)
+        checks += signer_checks(binary, address, autobahn, router)
+        results = [passes(*check) for check in checks]
+    print(f"{results.count(True)} passed, {results.count(False)} failed")
+    return 0 if all(results) else 1
+
+
+if __name__ == "__main__":
+    unwind_on_signals()
+    try:
+        sys.exit(main(*map(Path, sys.argv[1:])))
+    except (CheckError, OSError) as failure:
+        sys.exit(f"error: {failure}")
