@@ -97,3 +97,36 @@ async fn detached<T: Send + 'static>(
         .await
         .map_err(|_| Refusal::UNAVAILABLE)??)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::{collections::BTreeSet, sync::Arc};
+
+    use auth_service::Service;
+    use serde_json::Value;
+
+    use super::*;
+
+    /// The binary's tests hold the methods, fields and statuses against the same file.
+    #[tokio::test]
+    async fn the_openapi_file_has_exactly_the_routed_paths() {
+        let config = serde_json::from_value(json!({ "signer": { "secret": "shared" } })).unwrap();
+        let service = Service::open(Arc::new(auth_store::MemoryStore::new()), config)
+            .await
+            .unwrap();
+        let routed: BTreeSet<_> = table(&Auth::new(service))
+            .into_iter()
+            .map(|(path, _)| path)
+            .collect();
+        let openapi: Value = serde_json::from_str(include_str!("../../openapi.json")).unwrap();
+        assert_eq!(
+            routed,
+            openapi["paths"]
+                .as_object()
+                .unwrap()
+                .keys()
+                .cloned()
+                .collect()
+        );
+    }
+}

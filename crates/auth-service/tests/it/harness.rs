@@ -1,0 +1,165 @@
+use std::{net::Ipv4Addr, sync::Arc};
+
+use auth_service::{
+    Account, Applicant, Client, Config, Error, Fields, Login, Password, Proof, Protocol, Service,
+};
+use auth_store::{MemoryStore, Store};
+use serde_json::{Value, json};
+
+pub(crate) const PASSWORD: &str = "correct horse";
+
+#[derive(Clone)]
+pub(crate) struct Harness {
+    pub(crate) service: Service,
+    pub(crate) protocol: Protocol,
+}
+
+/// Cheap parameters, no throttle and open registration, under `overrides`.
+pub(crate) fn config(overrides: Value) -> Config {
+    let mut config = json!({
+        "open_registration": true,
+        "throttle": { "enabled": false },
+        "phpwd": { "min_index": 10, "update_index": 13, "max_index": 16 },
+        "secure-js-login": { "iterations1": 2, "iterations2": 2 },
+        "bcrypt-session": { "cost": 4 },
+        "wamp-cra": { "iterations": 2 },
+    });
+    config
+        .as_object_mut()
+        .unwrap()
+        .extend(overrides.as_object().unwrap().clone());
+    serde_json::from_value(config).unwrap()
+}
+
+pub(crate) fn password(text: &str) -> Password {
+    text.parse().unwrap()
+}
+
+#[track_caller]
+pub(crate) fn assert_refused<T: std::fmt::Debug>(result: Result<T, Error>, cause: &str) {
+    assert!(
+        matches!(&result, Err(Error::Unauthorized(found)) if found.contains(cause)),
+        "expected {cause:?}: {result:?}"
+    );
+}
+
+impl Harness {
+    /// A store in memory for each protocol, with the user `alice`.
+    pub(crate) async fn all() -> Vec<Self> {
+        let mut all = Vec::new();
+        for &protocol in Protocol::ALL {
+            all.push(Self::new(protocol, Arc::new(MemoryStore::new()), json!({})).await);
+        }
+        all
+    }
+
+    pub(crate) async fn new(protocol: Protocol, store: Arc<dyn Store>, overrides: Value) -> Self {
+        let harness = Self {
+            service: Service::open(store, config(overrides)).await.unwrap(),
+            protocol,
+        };
+        harness.add("alice", PASSWORD).await.unwrap();
+        harness
+    }
+
+    pub(crate) fn under(&self, protocol: Protocol) -> Self {
+        Self {
+            protocol,
+            ..self.clone()
+        }
+    }
+
+    pub(crate) fn other_protocol(&self) -> Self {
+        self.under(
+            *Protocol::ALL
+                .iter()
+                .cycle()
+                .skip_while(|&&protocol| protocol != self.protocol)
+                .nth(1)
+                .unwrap(),
+        )
+    }
+
+    pub(crate) fn client(&self) -> Client {
+        Client::new(self.protocol).without_floors()
+    }
+
+    pub(crate) fn applicant(&self, name: &str) -> Applicant {
+        Applicant::new(self.protocol, name, Ipv4Addr::LOCALHOST.into()).unwrap()
+    }
+
+    pub(crate) async fn add(&self, name: &str, text: &str) -> Result<(), Error> {
+        let credential = self.service.enroll(self.protocol, &password(text))?;
+        self.service
+            .add_account(Account::new(name.parse()?, "editor".parse()?, credential))
+            .await
+    }
+
+    pub(crate) async fn prove(&self, name: &str, text: &str) -> (String, Proof) {
+        let hello = self.client().hello(name).unwrap();
+        let started = self
+            .service
+            .login_start(&self.applicant(name), &hello)
+            .await
+            .unwrap();
+        let answer = self
+            .client()
+            .login(&hello, started.fields(), &password(text), "/login")
+            .unwrap();
+        (started.attempt().into(), answer.proof().clone())
+    }
+
+    pub(crate) async fn finish(
+        &self,
+        name: &str,
+        (attempt, proof): &(String, Proof),
+    ) -> Result<Login, Error> {
+        self.service
+            .login_finish(&self.applicant(name), attempt, proof.clone())
+            .await
+    }
+
+    pub(crate) async fn login(&self, name: &str, text: &str) -> Result<Login, Error> {
+        self.finish(name, &self.prove(name, text).await).await
+    }
+
+    pub(crate) async fn current(&self, name: &str, text: &str) -> Value {
+        let hello = self.client().hello(name).unwrap();
+        let started = self
+            .service
+            .login_start(&self.applicant(name), &hello)
+            .await
+            .unwrap();
+        self.client()
+            .prove_current(&hello, started.attempt(), started.fields(), &password(text))
+            .unwrap()
+            .parse()
+            .unwrap()
+    }
+
+    /// Changes to this harness's protocol.
+    pub(crate) async fn change(&self, name: &str, current: Value, new: &str) -> Result<(), Error> {
+        let started = self.service.password_start(&self.applicant(name)).await?;
+        let fields = self
+            .client()
+            .register(started.fields(), &password(new))?
+            .with(&json!({ "current": current }))?;
+        self.service
+            .password_finish(&self.applicant(name), started.attempt(), &fields)
+            .await
+    }
+
+    pub(crate) async fn enrollment(&self, name: &str) -> (String, Fields) {
+        let started = self
+            .service
+            .register_start(&self.applicant(name))
+            .await
+            .unwrap();
+        (
+            started.attempt().into(),
+            self.client()
+                .register(started.fields(), &password(PASSWORD))
+                .unwrap(),
+        )
+    }
+}
