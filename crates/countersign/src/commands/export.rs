@@ -1,7 +1,30 @@
-/// Not built yet
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use std::io::{self, BufWriter, Write};
 
-pub(crate) async fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("not built yet")
+use anyhow::Result;
+
+use super::user::for_each_account;
+use crate::{import::Exported, settings::StoreArgs, terminal::OutputError};
+
+/// Print every account as JSON Lines, which `import countersign` reads
+#[derive(clap::Args)]
+#[command(after_help = "\
+The output is as sensitive as the database, and it is never sealed: keep it where only you can read it.
+
+Restoring older chap or phpwd records revives spent proofs until each user logs in again.")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+pub(crate) async fn run(Args { store }: Args) -> Result<()> {
+    let service = store.open_existing(store.config()?).await?;
+    let mut out = BufWriter::with_capacity(64 * 1024, io::stdout());
+    for_each_account(&service, |account| {
+        serde_json::to_writer(&mut out, &Exported::from(account))
+            .map_err(io::Error::from)
+            .and_then(|()| out.write_all(b"\n"))
+            .map_err(|error| OutputError(error).into())
+    })
+    .await?;
+    Ok(out.flush().map_err(OutputError)?)
 }

@@ -1,0 +1,229 @@
+//! The static WAMP-CRA users of a Crossbar configuration, in JSON or YAML.
+
+use std::collections::HashMap;
+
+use auth_service::{Name, Password, Protocol, Role};
+use wamp_cra::{Key, Record, Salting};
+
+use super::{
+    Options, Secrets, json, names,
+    report::{AtLine, Collector, Remark, Result},
+    tree::{Node, Value, is_key},
+    yaml,
+};
+
+const OTHER_METHODS: [&str; 4] = ["ticket", "cryptosign", "scram", "tls"];
+
+const NEEDS_SECRETS: &str = "this user is salted, and the file cannot say what `secret` then holds. \
+    Pass `--secrets derived` if it is the derived key (Crossbar up to 23.1), or \
+    `--secrets password` if it is the plain password (Crossbar 25.12 and later)";
+
+/// A user as written, before any key is derived.
+#[derive(PartialEq)]
+struct Entry {
+    role: Option<Role>,
+    secret: Password,
+    salting: Option<Salting>,
+}
+
+struct Reader<'a, 'b> {
+    options: Options,
+    out: &'a mut Collector<'b>,
+    seen: HashMap<Name, (usize, Entry)>,
+    asked_for_secrets: bool,
+}
+
+pub(super) fn read(text: &str, options: Options, out: &mut Collector<'_>) -> Result<()> {
+    let root = if json::is_json(text) {
+        json::document(text)?
+    } else {
+        yaml::document(text)?
+    };
+    if root.as_map().is_none() {
+        return Err(root.fault("expected a Crossbar configuration in JSON or YAML"));
+    }
+    let mut reader = Reader {
+        options,
+        out,
+        seen: HashMap::new(),
+        asked_for_secrets: false,
+    };
+    reader.search(&root);
+    Ok(())
+}
+
+impl Reader<'_, '_> {
+    /// Each kind of worker and transport has its `auth` in another place, so look everywhere.
+    fn search(&mut self, node: &Node) {
+        if let Value::List(items) = &*node.value {
+            items.iter().for_each(|item| self.search(item));
+        }
+        let Some(members) = node.as_map() else {
+            return;
+        };
+        let outcome = node.member("wampcra").and_then(|section| match section {
+            Some(section) if section.as_map().is_some() => self.section(section),
+            _ => Ok(()),
+        });
+        self.out.check(outcome);
+        for (key, value) in members {
+            match key.as_text() {
+                Some(method) if is_key(method, "wampcra") => {}
+                Some(method)
+                    if OTHER_METHODS.contains(&method)
+                        && matches!(value.optional("principals"), Ok(Some(_))) =>
+                {
+                    let note =
+                        format!("skipped the principals of `{method}`, which is not WAMP-CRA");
+                    self.out.note(key.line, note);
+                }
+                _ => self.search(value),
+            }
+        }
+    }
+
+    fn section(&mut self, section: &Node) -> Result<()> {
+        match section.optional_text("type")? {
+            None | Some("static") => {}
+            Some("dynamic" | "function") => {
+                let note = "skipped a dynamic authenticator: its users are not in this file";
+                self.out.note(section.line, note);
+                return Ok(());
+            }
+            Some(_) => return Err(section.fault("`type` must be static, dynamic or function")),
+        }
+        let default_role = names::role(section, "default-role")?;
+        let Some(users) = section.optional("users")? else {
+            return Ok(());
+        };
+        let users = users
+            .as_map()
+            .ok_or_else(|| users.fault("`users` must be an object with a member for each name"))?;
+        for (name, user) in users {
+            let outcome = self.user(name, user, default_role.as_ref());
+            self.out.check(outcome);
+        }
+        Ok(())
+    }
+
+    fn user(&mut self, key: &Node, user: &Node, default_role: Option<&Role>) -> Result<()> {
+        let line = key.line;
+        let name = names::name(line, key.text("name")?, self.out)?;
+        let entry = Entry {
+            secret: self.secret(user)?,
+            role: names::role(user, "role")?.or(default_role.cloned()),
+            salting: Salting::from_fields(
+                user.optional_text("salt")?,
+                user.optional_number("iterations")?,
+                user.optional_number("keylen")?,
+            ),
+        };
+        match self.seen.get(&name) {
+            Some((_, first)) if *first == entry => return Ok(()),
+            Some((first, _)) => {
+                return Err(key.fault(format!(
+                    "the name {name:?} is repeated from line {first}, with another secret, salt or role"
+                )));
+            }
+            None => {}
+        }
+        let outcome = self.add(line, &name, &entry);
+        let warnings = warnings(&name, user, &entry);
+        self.seen.insert(name.clone(), (line, entry));
+        for warning in warnings? {
+            self.out.note(line, format!("{name:?} {warning}"));
+        }
+        outcome
+    }
+
+    /// Crossbar reads `${NAME}` from its environment.
+    fn secret(&mut self, user: &Node) -> Result<Password> {
+        let node = user.required("secret")?;
+        let written = node.text("secret")?;
+        let variable = written
+            .strip_prefix("${")
+            .and_then(|rest| rest.strip_suffix('}'));
+        let secret = match variable {
+            None => Password::new(written),
+            Some(variable) => {
+                let value = (self.options.environment)(variable).ok_or_else(|| {
+                    node.fault("the secret names an environment variable that is not set")
+                })?;
+                self.out
+                    .note(node.line, "the secret was read from the environment");
+                Password::new(value)
+            }
+        };
+        match secret.at(node.line)? {
+            secret if secret.expose().is_empty() => Err(node.fault("the secret is empty")),
+            secret => Ok(secret),
+        }
+    }
+
+    fn add(&mut self, line: usize, name: &Name, entry: &Entry) -> Result<()> {
+        let as_derived =
+            |salting: &Salting| Record::salted(Key::new(entry.secret.expose()), salting.clone());
+        let record = match (&entry.salting, self.options.secrets) {
+            (None, _) => Record::unsalted(&entry.secret).at(line)?,
+            (Some(_), None) if std::mem::replace(&mut self.asked_for_secrets, true) => return Ok(()),
+            (Some(_), None) => return Err(Remark::at(line, NEEDS_SECRETS)),
+            (Some(salting), Some(Secrets::Derived)) => as_derived(salting).map_err(|error| match error {
+                wamp_cra::Error::Record(cause) if cause.contains("derived key") => Remark::at(
+                    line,
+                    format!("{cause}, so `--secrets derived` looks wrong: if the file holds passwords, pass `--secrets password`"),
+                ),
+                other => Remark::at(line, other),
+            })?,
+            (Some(salting), Some(Secrets::Password)) => {
+                if as_derived(salting).is_ok() {
+                    self.out.note(
+                        line,
+                        format!("the secret of {name:?} has the form of a derived key, so `--secrets password` looks wrong: if it is one, the user can log in only with `--secrets derived`"),
+                    );
+                }
+                Record::derive(&entry.secret, salting.clone()).at(line)?
+            }
+        };
+        let who = (name.clone(), entry.role.clone().unwrap_or_default());
+        self.out.add(line, who, Protocol::WampCra, &record)
+    }
+}
+
+/// Each is the rest of a sentence that begins with the user's name.
+fn warnings(name: &Name, user: &Node, entry: &Entry) -> Result<Vec<&'static str>> {
+    let secret = entry.secret.expose();
+    let is_variable = |name: &str| name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_');
+    let authid = user.optional_text("authid")?;
+    let candidates = [
+        (
+            entry.role.is_none(),
+            "has no `role` and no `default-role`, and gets the role `user`",
+        ),
+        (
+            authid.is_some_and(|authid| authid.parse().ok().as_ref() != Some(name)),
+            "has another `authid`, which is dropped: sessions will carry the name that logs in",
+        ),
+        (
+            user.optional("realm")?.is_some(),
+            "has a `realm`, which is dropped: a server has one realm for all users",
+        ),
+        (
+            entry.salting.is_none() && user.optional("iterations")?.is_some(),
+            "has `iterations` but no `salt`, and is unsalted",
+        ),
+        (
+            secret.strip_prefix('$').is_some_and(is_variable),
+            "has a secret that may be meant as a variable. It was kept as written, since Crossbar expands only ${NAME}",
+        ),
+        (
+            secret != secret.trim(),
+            "has a secret that begins or ends with a space or a line break, which was kept",
+        ),
+        (
+            names::is_garbled(secret) || secret.contains(char::REPLACEMENT_CHARACTER),
+            "has a secret that looks damaged by a wrong encoding. It was kept as written",
+        ),
+    ];
+    let applicable = candidates.into_iter().filter(|(applies, _)| *applies);
+    Ok(applicable.map(|(_, warning)| warning).collect())
+}

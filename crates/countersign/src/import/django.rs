@@ -1,0 +1,238 @@
+//! The output of Django's `dumpdata`: users, and the profiles of django-secure-js-login.
+
+use std::collections::{BTreeMap, HashMap};
+
+use auth_hash::SecretString;
+use auth_service::{Name, Protocol, Role};
+
+use super::{
+    htpasswd, json, names,
+    report::{AtLine, Collector, Remark, Result},
+    tree::{Node, Value},
+    yaml,
+};
+
+const STANDARD_MODEL: &str = "auth.user";
+
+/// How a profile points at its user.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Key {
+    Primary(String),
+    Natural(Name),
+}
+
+struct User {
+    line: usize,
+    pk: Option<String>,
+    /// Checked once it is known that the model is the user model.
+    details: Result<Details>,
+}
+
+struct Details {
+    name: String,
+    is_active: bool,
+    password: SecretString,
+}
+
+/// A model with a name and a password. Other apps may have some too, say for mail accounts.
+#[derive(Default)]
+struct Model {
+    users: Vec<User>,
+    has_last_login: bool,
+    uses_email: bool,
+}
+
+struct Profile {
+    line: usize,
+    user: Key,
+    /// `None` if the profile was never filled in.
+    record: Result<Option<secure_js_login::Record>>,
+}
+
+#[derive(Default)]
+struct Dump {
+    models: BTreeMap<String, Model>,
+    profiles: Vec<Profile>,
+}
+
+pub(super) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    let mut dump = Dump::default();
+    if json::is_json(text) {
+        json::for_each_row(text, out, &mut |entry, _| dump.take(&entry))?;
+    } else {
+        let root = yaml::document(text)?;
+        let Value::List(entries) = &*root.value else {
+            return Err(root.fault("expected the list that `dumpdata` writes in JSON or YAML"));
+        };
+        entries.iter().for_each(|entry| out.check(dump.take(entry)));
+    }
+    let users = user_model(dump.models, out)?.users;
+    let profiles = join(&users, dump.profiles, out);
+    for (user, profile) in users.into_iter().zip(profiles) {
+        let outcome = add(user, profile, out);
+        out.check(outcome);
+    }
+    Ok(())
+}
+
+impl Dump {
+    fn take(&mut self, entry: &Node) -> Result<()> {
+        let label = entry.required_text("model")?.to_lowercase();
+        let fields = entry.required("fields")?;
+        let has = |key| fields.member(key).map(|member| member.is_some());
+        let is_standard = label == STANDARD_MODEL;
+        if has("encrypted_part")? || has("init_pbkdf2_salt")? {
+            self.profiles.push(Profile {
+                line: entry.line,
+                user: Key::read(fields.required("user")?)?,
+                record: profile_record(entry.line, fields),
+            });
+        } else if is_standard || (has("password")? && (has("username")? || has("email")?)) {
+            let model = self.models.entry(label).or_default();
+            let uses_email = !is_standard && !has("username")?;
+            model.uses_email |= uses_email;
+            model.has_last_login |= has("last_login")?;
+            model.users.push(User {
+                line: entry.line,
+                pk: entry
+                    .optional("pk")?
+                    .and_then(Node::as_scalar)
+                    .map(Into::into),
+                details: Details::read(fields, if uses_email { "email" } else { "username" }),
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Key {
+    fn read(user: &Node) -> Result<Self> {
+        match (&*user.value, user.as_scalar()) {
+            (_, Some(pk)) => Ok(Self::Primary(pk.into())),
+            (Value::List(key), _) if key.len() == 1 => key[0]
+                .text("user")?
+                .parse()
+                .map(Self::Natural)
+                .at(user.line),
+            _ => Err(user.fault("`user` is neither a primary key nor a list of one name")),
+        }
+    }
+}
+
+impl Details {
+    fn read(fields: &Node, name_field: &str) -> Result<Self> {
+        let is_active = match fields.member("is_active")? {
+            None => true,
+            Some(flag) => match flag.as_scalar() {
+                Some("true" | "True" | "1") => true,
+                Some("false" | "False" | "0") => false,
+                _ => return Err(flag.fault("`is_active` must be true or false")),
+            },
+        };
+        Ok(Self {
+            name: fields.required_text(name_field)?.into(),
+            is_active,
+            password: fields.optional_text("password")?.unwrap_or("").into(),
+        })
+    }
+}
+
+fn profile_record(line: usize, fields: &Node) -> Result<Option<secure_js_login::Record>> {
+    let text = |key| fields.optional_text(key).map(Option::unwrap_or_default);
+    match (text("init_pbkdf2_salt")?, text("encrypted_part")?) {
+        ("", "") => Ok(None),
+        (salt, part) => secure_js_login::Record::new(salt, part).map(Some).at(line),
+    }
+}
+
+/// A dump does not say which model is `AUTH_USER_MODEL`, but that one has `last_login`.
+fn user_model(mut models: BTreeMap<String, Model>, out: &mut Collector<'_>) -> Result<Model> {
+    if models.len() > 1 {
+        let first_line = models.values().map(|model| model.users[0].line).min();
+        models.retain(|label, model| label == STANDARD_MODEL || model.has_last_login);
+        if models.len() != 1 {
+            return Err(Remark::at(
+                first_line.unwrap_or(1),
+                "several models look like users: dump only the user model and secure_js_login",
+            ));
+        }
+    }
+    let (label, model) = models.pop_first().ok_or_else(|| {
+        Remark::about_file("the dump has no users: dump the user model along with secure_js_login")
+    })?;
+    if label != STANDARD_MODEL {
+        let field = if model.uses_email {
+            "email"
+        } else {
+            "username"
+        };
+        let note = format!("this model was taken for the user model, with the names in `{field}`");
+        out.note(model.users[0].line, note);
+    }
+    Ok(model)
+}
+
+/// The profile of each user, in the order of `users`.
+fn join(users: &[User], profiles: Vec<Profile>, out: &mut Collector<'_>) -> Vec<Option<Profile>> {
+    let mut index = HashMap::new();
+    for (at, user) in users.iter().enumerate() {
+        let details = user.details.as_ref().ok();
+        if let Some(name) = details.and_then(|details| details.name.parse().ok()) {
+            index.insert(Key::Natural(name), at);
+        }
+        if let Some(pk) = &user.pk
+            && let Some(first) = index.insert(Key::Primary(pk.clone()), at)
+        {
+            let cause = format!("`pk` is repeated from line {}", users[first].line);
+            out.check(Err(Remark::at(user.line, cause)));
+        }
+    }
+    let mut joined: Vec<Option<Profile>> = users.iter().map(|_| None).collect();
+    for profile in profiles {
+        let line = profile.line;
+        let fault = match index.get(&profile.user) {
+            Some(&at) => joined[at]
+                .replace(profile)
+                .map(|first| format!("the user already has the profile on line {}", first.line)),
+            None => Some("the profile's user is not in the file".into()),
+        };
+        out.check(fault.map_or(Ok(()), Err).at(line));
+    }
+    joined
+}
+
+fn add(user: User, profile: Option<Profile>, out: &mut Collector<'_>) -> Result<()> {
+    let (line, details) = (user.line, user.details?);
+    if !details.is_active {
+        out.note(line, format!("skipped {:?}: inactive", details.name));
+        return Ok(());
+    }
+    let name = names::name(line, &details.name, out)?;
+    out.claim(line, &name);
+    if let Some(profile) = profile
+        && let Some(record) = profile.record?
+    {
+        let who = (name, Role::default());
+        return out.add(profile.line, who, Protocol::SecureJsLogin, &record);
+    }
+    let password = details.password.expose();
+    if htpasswd::is_bcrypt(password) {
+        let record = htpasswd::bcrypt_record(password).at(line)?;
+        let note = format!("{name:?} has no profile but a bcrypt hash, and gets bcrypt-session");
+        out.note(line, note);
+        return out.add(
+            line,
+            (name, Role::default()),
+            Protocol::BcryptSession,
+            &record,
+        );
+    }
+    let hash = htpasswd::other_scheme(password)
+        .map(|scheme| format!(", and the hash is not bcrypt but {scheme}"))
+        .unwrap_or_default();
+    out.note(
+        line,
+        format!("skipped {name:?}: no secure-js-login profile{hash}"),
+    );
+    Ok(())
+}

@@ -1,0 +1,56 @@
+//! The format of `export`. Every later release must read what any release wrote.
+
+use auth_service::{Account, Fields, Name, Protocol, Role};
+use serde::Serialize;
+
+use super::{
+    json,
+    report::{AtLine, Collector, Result},
+    tree::Node,
+};
+
+const FORMAT: u32 = 1;
+
+/// One line of an export.
+#[derive(Serialize)]
+pub(crate) struct Exported<'a> {
+    format: u32,
+    username: &'a Name,
+    protocol: Protocol,
+    role: &'a Role,
+    record: &'a Fields,
+}
+
+impl<'a> From<&'a Account> for Exported<'a> {
+    fn from(account: &'a Account) -> Self {
+        Self {
+            format: FORMAT,
+            username: account.name(),
+            protocol: account.credential().protocol(),
+            role: account.role(),
+            record: account.credential().record(),
+        }
+    }
+}
+
+pub(super) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    json::for_each_row(text, out, &mut read_row)
+}
+
+/// Any name that a store can hold is taken as it is, however odd it looks.
+fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
+    match row.optional_number("format")? {
+        Some(FORMAT) => {}
+        Some(newer) if newer > FORMAT => {
+            return Err(row.fault(format!(
+                "format {newer} is from a newer release; this one reads format {FORMAT}"
+            )));
+        }
+        _ => return Err(row.fault("`format` is missing or zero")),
+    }
+    let name = row.required_text("username")?.parse().at(row.line)?;
+    out.claim(row.line, &name);
+    let role = row.required_text("role")?.parse().at(row.line)?;
+    let protocol = row.required_text("protocol")?.parse().at(row.line)?;
+    out.add(row.line, (name, role), protocol, row.required("record")?)
+}

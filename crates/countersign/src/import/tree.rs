@@ -1,0 +1,166 @@
+//! Values that know their line. JSON, YAML and the rows of a table all become these.
+
+use std::rc::Rc;
+
+use auth_hash::SecretString;
+use serde::{Serialize, Serializer, ser};
+
+use super::report::{Collector, Remark, Result};
+
+const MAX_DEPTH: usize = 64;
+/// In one row, or in a document that is read whole.
+const MAX_VALUES: usize = 10_000_000;
+
+/// Takes each row of a file. An error is that row's alone.
+pub(super) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
+
+#[derive(Clone)]
+pub(super) struct Node {
+    pub(super) line: usize,
+    /// Shared, so that a YAML alias or a column's name is not a copy.
+    pub(super) value: Rc<Value>,
+}
+
+pub(super) enum Value {
+    Null,
+    Text(SecretString),
+    /// A JSON number or boolean, as written.
+    Literal(SecretString),
+    List(Vec<Node>),
+    /// In the file's order, with any repeated keys.
+    Map(Vec<(Node, Node)>),
+    /// A YAML value with a tag that gives it an unknown meaning.
+    Tagged,
+}
+
+pub(super) fn check_limits(line: usize, depth: usize, values: usize) -> Result<()> {
+    let fault = if depth > MAX_DEPTH {
+        format!("values are nested more than {MAX_DEPTH} deep")
+    } else if values > MAX_VALUES {
+        format!("there are more than {MAX_VALUES} values")
+    } else {
+        return Ok(());
+    };
+    Err(Remark::at(line, fault))
+}
+
+/// Whether a key or a column's heading is `wanted`, apart from case, spaces, `_` and `-`.
+pub(super) fn is_key(written: &str, wanted: &str) -> bool {
+    fn letters(key: &str) -> impl Iterator<Item = char> {
+        key.chars()
+            .filter(|&c| !c.is_whitespace() && c != '_' && c != '-')
+            .map(|c| c.to_ascii_lowercase())
+    }
+    written == wanted || letters(written).eq(letters(wanted))
+}
+
+impl Node {
+    pub(super) fn new(line: usize, value: Value) -> Self {
+        Self {
+            line,
+            value: Rc::new(value),
+        }
+    }
+
+    pub(super) fn fault(&self, cause: impl std::fmt::Display) -> Remark {
+        Remark::at(self.line, cause)
+    }
+
+    pub(super) fn is_null(&self) -> bool {
+        matches!(*self.value, Value::Null)
+    }
+
+    pub(super) fn as_text(&self) -> Option<&str> {
+        match &*self.value {
+            Value::Text(text) => Some(text.expose()),
+            _ => None,
+        }
+    }
+
+    /// A text, or a number or boolean as written. Some tools write 12 as `12.0`.
+    pub(super) fn as_scalar(&self) -> Option<&str> {
+        match &*self.value {
+            Value::Text(text) => Some(text.expose()),
+            Value::Literal(text) => text.expose().strip_suffix(".0").or(Some(text.expose())),
+            _ => None,
+        }
+    }
+
+    pub(super) fn as_map(&self) -> Option<&[(Node, Node)]> {
+        match &*self.value {
+            Value::Map(members) => Some(members),
+            _ => None,
+        }
+    }
+
+    /// A member, which may be null. Two of one name are an error: tools differ on which counts.
+    pub(super) fn member(&self, key: &str) -> Result<Option<&Node>> {
+        let members = self
+            .as_map()
+            .ok_or_else(|| self.fault(format!("expected an object with `{key}`")))?;
+        let mut found = members
+            .iter()
+            .filter(|(name, _)| name.as_text().is_some_and(|name| is_key(name, key)));
+        match (found.next(), found.next()) {
+            (_, Some((again, _))) => Err(again.fault(format!("`{key}` is given twice"))),
+            (first, None) => Ok(first.map(|(_, value)| value)),
+        }
+    }
+
+    pub(super) fn optional(&self, key: &str) -> Result<Option<&Node>> {
+        Ok(self.member(key)?.filter(|value| !value.is_null()))
+    }
+
+    pub(super) fn required(&self, key: &str) -> Result<&Node> {
+        self.optional(key)?
+            .ok_or_else(|| self.fault(format!("`{key}` is missing")))
+    }
+
+    /// This value, which the message calls `key`.
+    pub(super) fn text(&self, key: &str) -> Result<&str> {
+        self.as_text().ok_or_else(|| match *self.value {
+            Value::Tagged => self.fault(format!("`{key}` has a YAML tag, which is not supported")),
+            _ => self.fault(format!("`{key}` must be text in quotes")),
+        })
+    }
+
+    pub(super) fn required_text(&self, key: &str) -> Result<&str> {
+        self.required(key)?.text(key)
+    }
+
+    pub(super) fn optional_text(&self, key: &str) -> Result<Option<&str>> {
+        self.optional(key)?.map(|value| value.text(key)).transpose()
+    }
+
+    /// Plain decimals only: to YAML 1.1, `0100` is 64.
+    pub(super) fn optional_number(&self, key: &str) -> Result<Option<u32>> {
+        let Some(value) = self.member(key)? else {
+            return Ok(None);
+        };
+        let digits = value.as_scalar().unwrap_or_default();
+        match digits.parse::<u32>() {
+            Ok(number) if number.to_string() == digits => Ok(Some(number)),
+            _ => Err(value.fault(format!(
+                "`{key}` must be a whole number in plain decimal digits, below 2^32"
+            ))),
+        }
+    }
+}
+
+/// As JSON, for a protocol crate's own parser.
+impl Serialize for Node {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        match &*self.value {
+            Value::Null => serializer.serialize_unit(),
+            Value::Text(text) => text.serialize(serializer),
+            Value::Literal(_) => {
+                serde_json::from_str::<&serde_json::value::RawValue>(self.as_scalar().unwrap_or(""))
+                    .map_err(ser::Error::custom)?
+                    .serialize(serializer)
+            }
+            Value::List(items) => serializer.collect_seq(items),
+            Value::Map(members) => serializer.collect_map(members.iter().map(|(k, v)| (k, v))),
+            Value::Tagged => Err(ser::Error::custom("YAML tags are not supported")),
+        }
+    }
+}

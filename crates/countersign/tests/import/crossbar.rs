@@ -1,0 +1,162 @@
+use serde_json::json;
+
+use super::*;
+
+const YAML: &str = "\
+---
+version: 2
+.salted: &salted {role: frontend, iterations: 1000, keylen: 32}
+workers:
+- type: router
+  transports:
+  - type: rawsocket
+    auth: &auth
+      wampcra:
+        type: static
+        default-role: backend
+        users:
+          alice:
+            secret: correct horse  # unsalted
+          zoë:
+            <<: *salted
+            secret: 'pässwörd€'
+            salt: vHxZX1wd
+            iterations: 100
+            keylen: 16
+          bob@example.org: {<<: [*salted], secret: \"cafe\\u0301 noir\", salt: !!str 8qOZeXP5}
+  - type: universal
+    websocket:
+      ws: {auth: *auth}
+";
+
+fn users(lines: &str) -> String {
+    format!(
+        "auth:\n  wampcra:\n    default-role: r\n    users:\n      {}",
+        lines.replace('\n', "\n      ")
+    )
+}
+
+#[test]
+fn yaml_and_repeated_transports_give_the_same_users() {
+    PLAIN.reads_alike([
+        YAML.into(),
+        PLAIN.edit_json(|config| {
+            let worker = config["workers"][0].clone();
+            config["workers"] = json!([worker, worker]);
+        }),
+        PLAIN.with("1000", "1000.0"),
+    ]);
+}
+
+#[test]
+fn yaml_scalars_stay_as_written() {
+    let file =
+        users("007: {secret: 1e3}\nno: {secret: 0x10, role: true}\nnull: {secret: x, salt: 00123}");
+    let accounts = PLAIN.import(file).accounts();
+    let names: Vec<_> = accounts
+        .iter()
+        .map(|account| &account["username"])
+        .collect();
+    assert_eq!(names, ["007", "no", "null"]);
+    assert_eq!(accounts[0]["record"]["secret"], "1e3");
+    assert_eq!(accounts[1]["record"]["secret"], "0x10");
+    assert_eq!(accounts[1]["role"], "true");
+    assert_eq!(accounts[2]["record"]["salt"], "00123");
+}
+
+#[test]
+fn every_bad_user_is_reported_with_its_line() {
+    let lines = [
+        "a: {secret: correct horse}",
+        "a: {secret: wrong horse}",
+        "b: {secret: ~}",
+        "c: {secret: x, salt: s, iterations: 0100}",
+        "d: {secret: !vault horse}",
+        "e: {secret: x, secret: y}",
+        "f: {secret: '${COUNTERSIGN_UNSET_horse}'}",
+        "g: {secret: x, salt: s, iterations: 4000000000}",
+    ];
+    PLAIN.refuses(
+        users(&lines.join("\n")),
+        &[
+            "line 6: the name \"a\" is repeated from line 5, with another",
+            "line 7: `secret` is missing",
+            "line 8: `iterations` must be a whole number",
+            "line 9: `secret` has a YAML tag",
+            "line 10: `secret` is given twice",
+            "line 11: the secret names an environment variable that is not set",
+            "line 12: iterations is 4000000000",
+        ],
+    );
+    PLAIN.refuses(users("a: {secret: *horse}"), &["line 5: invalid YAML"]);
+    PLAIN.refuses(
+        format!("{YAML}{YAML}"),
+        &["line 26: a second YAML document"],
+    );
+    PLAIN.refuses(
+        PLAIN.with("\"correct horse\"", "123"),
+        &["line 37: `secret` must be text"],
+    );
+}
+
+#[test]
+fn secrets_must_be_stated_for_salted_users_only() {
+    let unstated = Fixture {
+        args: &["crossbar"],
+        ..PLAIN
+    };
+    unstated.refuses(PLAIN.text, &["line 40: this user is salted"]);
+    let run = unstated.run(&Sandbox::new(), PLAIN.text, &[]);
+    run.fails(1, "`--secrets derived` if")
+        .fails(1, "`--secrets password` if");
+    assert_eq!(unstated.import(users("a: {secret: x}")).warnings, "");
+}
+
+#[test]
+fn a_choice_of_secrets_that_looks_wrong_is_named() {
+    PLAIN
+        .import(DERIVED.text)
+        .warns("`--secrets password` looks wrong");
+    DERIVED.refuses(PLAIN.text, &["`--secrets derived` looks wrong"; 2]);
+    assert_eq!(PLAIN.import(PLAIN.text).warnings, "");
+    assert_eq!(DERIVED.import(DERIVED.text).warnings, "");
+}
+
+#[test]
+fn only_a_variable_in_braces_is_read_from_the_environment() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "config.yaml",
+        users("a: {secret: '${KEY}'}\nb: {secret: $KEY}"),
+    );
+    let mut import = sandbox.command(&["import", "crossbar", "config.yaml"]);
+    let warnings = String::from_utf8(import.env("KEY", "hidden").output().unwrap().stderr).unwrap();
+    let outcome = Outcome {
+        export: sandbox.run(&["export"]).succeeds(),
+        warnings,
+    };
+    let outcome = outcome.warns("line 5: the secret was read from the environment");
+    let accounts = outcome
+        .warns("line 6: \"b\" has a secret that may be meant as a variable")
+        .accounts();
+    assert_eq!(accounts[0]["record"]["secret"], "hidden");
+    assert_eq!(accounts[1]["record"]["secret"], "$KEY");
+}
+
+#[test]
+fn what_cannot_be_kept_is_mentioned() {
+    let file = "\
+- auth: {wampcra: {type: dynamic, authenticator: com.example.check}}
+- auth: {ticket: {type: static, principals: {t: {ticket: x}}}}
+- auth: {wampcra: {users: {a: {secret: x, authid: b, realm: other}}}}";
+    let accounts = PLAIN
+        .import(format!("transports:\n{file}"))
+        .warns("line 2: skipped a dynamic authenticator")
+        .warns("line 3: skipped the principals of `ticket`")
+        .warns("line 4: \"a\" has another `authid`")
+        .warns("has a `realm`")
+        .warns("gets the role `user`")
+        .accounts();
+    assert_eq!(accounts.len(), 1);
+    assert_eq!(accounts[0]["username"], "a");
+}

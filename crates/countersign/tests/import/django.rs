@@ -1,0 +1,121 @@
+use serde_json::{Value, json};
+
+use super::*;
+
+fn entries(dump: &mut Value) -> &mut Vec<Value> {
+    dump.as_array_mut().unwrap()
+}
+
+#[test]
+fn inactive_users_and_those_without_a_profile_are_skipped_and_reported() {
+    let clean = DJANGO.import(DJANGO.text);
+    assert_eq!(
+        clean.warnings,
+        "warning: line 29: skipped \"retired\": inactive\n"
+    );
+    let outcome = DJANGO.import(DJANGO.edit_json(|dump| drop(entries(dump).pop())));
+    let accounts = outcome
+        .warns("line 2: skipped \"alice\": no secure-js-login profile")
+        .accounts();
+    assert_eq!(accounts.len(), 2);
+}
+
+#[test]
+fn dumps_in_other_shapes() {
+    let dump: Vec<Value> = serde_json::from_str(DJANGO.text).unwrap();
+    let custom = DJANGO.text.replace("auth.user", "accounts.member");
+    let yaml = |entry: &Value| {
+        format!(
+            "- model: {}\n  pk: {}\n  fields: {}\n",
+            entry["model"], entry["pk"], entry["fields"]
+        )
+    };
+    DJANGO.reads_alike([
+        DJANGO.edit_json(|dump| entries(dump).reverse()),
+        DJANGO.edit_json(|natural| {
+            for (at, entry) in entries(natural).iter_mut().enumerate() {
+                entry.as_object_mut().unwrap().remove("pk");
+                if at >= 4 {
+                    entry["fields"]["user"] = json!([dump[7 - at]["fields"]["username"]]);
+                }
+            }
+        }),
+        DJANGO.edit_json(|dump| {
+            entries(dump).extend([
+                json!({"model": "mail.account", "pk": 1, "fields": {"username": "smtp", "password": "x"}}),
+                json!({"model": "auth.group", "pk": 1, "fields": {"name": "staff"}}),
+            ]);
+        }),
+        custom.replace("username", "email"),
+        custom,
+        dump.iter().map(|entry| format!("{entry}\n")).collect(),
+        dump.iter().map(yaml).collect(),
+    ]);
+}
+
+#[test]
+fn a_user_without_a_profile_keeps_a_plain_bcrypt_hash() {
+    let hash = HTPASSWD
+        .text
+        .lines()
+        .next()
+        .unwrap()
+        .strip_prefix("alice:")
+        .unwrap();
+    let with_password = |prefix: &str| {
+        DJANGO.import(DJANGO.edit_json(|dump| {
+            entries(dump).pop();
+            dump[0]["fields"]["password"] = format!("{prefix}{hash}").into();
+        }))
+    };
+    assert_eq!(
+        with_password("bcrypt$")
+            .warns("gets bcrypt-session")
+            .accounts()[0]["record"],
+        hash
+    );
+    assert_eq!(
+        with_password("bcrypt_sha256$")
+            .warns("Django's bcrypt_sha256")
+            .accounts()
+            .len(),
+        2
+    );
+}
+
+#[test]
+fn faults_are_reported_with_their_lines() {
+    DJANGO.refuses(
+        DJANGO.with("\"user\": 3", "\"user\": 5"),
+        &["line 47: the profile's user is not in the file"],
+    );
+    DJANGO.refuses(
+        DJANGO.with("\"user\": 3", "\"user\": 2"),
+        &["line 56: the user already has the profile on line 47"],
+    );
+    DJANGO.refuses(
+        DJANGO.with("zoë", "alice"),
+        &["line 11: the name \"alice\" is repeated from line 2"],
+    );
+    DJANGO.refuses(
+        DJANGO.with("false", "null"),
+        &["line 34: `is_active` must be true or false"],
+    );
+    DJANGO.refuses(
+        DJANGO.with("$100$", "$"),
+        &["line 47: invalid record: encrypted_part needs five parts"],
+    );
+    DJANGO.refuses(
+        DJANGO.with("\"pk\": 2", "\"pk\": 1"),
+        &[
+            "line 11: `pk` is repeated from line 2",
+            "line 56: the profile's user is not",
+        ],
+    );
+    DJANGO.refuses(
+        DJANGO.edit_json(|dump| drop(entries(dump).drain(..4))),
+        &["the dump has no users"],
+    );
+    let two_models = DJANGO.with("auth.user", "a.b").replace("auth.user", "c.d");
+    DJANGO.refuses(two_models, &["several models look like users"]);
+}

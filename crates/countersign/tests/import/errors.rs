@@ -1,0 +1,234 @@
+//! Each fault is named with its line.
+
+use super::{variants::utf16, *};
+
+#[test]
+fn every_bad_row_and_repeated_name_of_a_table_is_reported() {
+    let key = "ab".repeat(20);
+    let rows = [
+        format!("zoe\u{308},a,b,{key}"),
+        String::new(),
+        format!(",a,b,{key}"),
+        "short,a,b,abcd".into(),
+        "words,a,b,correct horse".into(),
+        format!("same,a,a,{key}"),
+        format!("rounded,\"1,23E+39\",b,{key}"),
+        "zeros,a,b,1234567890123450000000000000000000000000".into(),
+        format!("Doe, Jane,a,b,{key}"),
+        format!("esc\x1b,a,b,{key}"),
+        "cut,a".into(),
+        format!("short,a,b,{key}"),
+        format!("lost\u{fffd},a,b,{key}"),
+        format!("\"open,a,b,{key}\nnext,a,b,{key}"),
+    ];
+    let file = format!("{}{}", CHAP.text, rows.join("\n"));
+    for line_end in ["\n", "\r\n", "\r"] {
+        CHAP.refuses(
+            file.replace('\n', line_end),
+            &[
+                "line 5: the name \"zoë\" is repeated from line 3",
+                "line 7: `username` is missing",
+                "line 8: invalid record: the passkey does not have the length",
+                "line 9: the passkey is not hex",
+                "line 10: invalid record",
+                "line 11: a spreadsheet has turned `nonce`",
+                "line 12: a spreadsheet has turned `passkey`",
+                "line 13: the row has more cells",
+                "line 14: the name contains a control character",
+                "line 15: `nextnonce` is missing",
+                "line 16: the name \"short\" is repeated from line 8",
+                "line 17: the name has lost a letter",
+                "line 18: a quote is opened and never closed",
+            ],
+        );
+    }
+}
+
+#[test]
+fn faults_of_a_header() {
+    CHAP.refuses(
+        CHAP.with("passkey", "key"),
+        &["line 1: the header has no column `passkey`"],
+    );
+    CHAP.refuses(
+        CHAP.with("passkey", "passkey,Nonce"),
+        &["line 1: the header has the column `nonce` twice"],
+    );
+    CHAP.refuses(
+        CHAP.text.split_once('\n').unwrap().1,
+        &["none of the first 100 lines is a header"],
+    );
+    let mut sorted: Vec<_> = CHAP.text.lines().collect();
+    sorted.sort_unstable();
+    CHAP.refuses(
+        sorted.join("\n"),
+        &[
+            "line 1: a user seems to be above",
+            "line 2: a user seems to be above",
+        ],
+    );
+}
+
+#[test]
+fn every_bad_json_row_is_reported() {
+    let alice = PHPWD.text.lines().next().unwrap();
+    let rows = [
+        alice.into(),
+        alice.replace("\"alice\"", "\"a\", \"username\": \"b\""),
+        alice.replace("\"alice\"", "7"),
+        alice.replace("alice", " padded"),
+        alice.replace("alice", "cut").replace("==.", "=="),
+        "\"correct horse\"".into(),
+        r#"{"username": "twice", "token": {"hash": "AA==", "salt": "AA==", "index": 1, "index": 2, "alg": "sha1"}}"#.to_string(),
+    ];
+    let causes = [
+        "line 4: the name \"alice\" is repeated from line 1",
+        "line 5: `username` is given twice",
+        "line 6: `username` must be text",
+        "line 7: the name begins or ends with a space",
+        "line 8: a string token needs three parts",
+        "line 9: expected an object",
+        "line 10: a JSON token needs",
+    ];
+    let file = format!("{}{}", PHPWD.text, rows.join("\n"));
+    PHPWD.refuses(&file, &causes);
+    PHPWD.refuses(format!("[{}]", file.replace('\n', ",\n")), &causes);
+    PHPWD.refuses(
+        format!("{{horse\n{alice}\n{{"),
+        &["line 1: invalid JSON", "line 3: invalid JSON"],
+    );
+    PHPWD.refuses(
+        format!("\n[\n{alice},\n]"),
+        &["line 4: invalid JSON: a comma follows the last item"],
+    );
+}
+
+#[test]
+fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
+    let hash = HTPASSWD
+        .text
+        .lines()
+        .next()
+        .unwrap()
+        .strip_prefix("alice:")
+        .unwrap();
+    let lines = [
+        "a:$apr1$salt$0123456789012345678901".into(),
+        "b:{SHA}0123456789012345678901234567".into(),
+        "c:correct horse".into(),
+        format!("d:bcrypt_sha256${hash}"),
+        format!("e:{}", hash.replace("$2y", "$2x")),
+        format!("f:{}", &hash[..59]),
+        format!("g:{}", hash.replace('$', "$$")),
+        hash.to_string(),
+    ];
+    HTPASSWD.refuses(
+        format!("{}{}", HTPASSWD.text, lines.join("\n")),
+        &[
+            "line 4: the hash is not bcrypt but Apache's MD5",
+            "line 5: the hash is not bcrypt but SHA-1",
+            "line 6: the hash is not bcrypt but crypt, plain text",
+            "line 7: the hash is not bcrypt but Django's bcrypt_sha256",
+            "line 8: invalid bcrypt string: $2x$",
+            "line 9: invalid bcrypt string: it does not have 60 characters",
+            "line 10: each $ is doubled",
+            "line 11: expected a name, a colon and a hash",
+        ],
+    );
+}
+
+#[test]
+fn mixed_and_foreign_encodings_are_refused() {
+    let text = HTPASSWD.text;
+    HTPASSWD.refuses(
+        [text.as_bytes(), b"\xe9ve:x"].concat(),
+        &["line 4: this is not UTF-8, but other parts"],
+    );
+    HTPASSWD.refuses(
+        [text.into(), utf16("eve:x", u16::to_le_bytes)].concat(),
+        &["line 4: there is a NUL"],
+    );
+    HTPASSWD.refuses(
+        [utf16(text, u16::to_le_bytes), vec![b'x']].concat(),
+        &["line 4: this is not valid UTF-16LE"],
+    );
+    CHAP.refuses(b"PK\x03\x04\x14\0", &["a zip archive or a workbook"]);
+}
+
+#[test]
+fn the_wrong_format_is_named() {
+    let export = Fixture {
+        text: CHAP.import(CHAP.text).export.leak(),
+        ..EXPORT
+    };
+    let all = [CHAP, PHPWD, HTPASSWD, DJANGO, DERIVED, export];
+    for (file, reader) in all.iter().flat_map(|file| all.map(|reader| (file, reader))) {
+        if file.args != reader.args {
+            let hint = format!("looks like one for `import {}`", file.args[0]);
+            let run = reader.run(&Sandbox::new(), file.text, &[]).fails(1, &hint);
+            assert!(run.stderr.lines().count() <= 3, "{run:?}");
+        }
+    }
+}
+
+#[test]
+fn a_file_without_users_is_an_error() {
+    for fixture in [CHAP, PHPWD, HTPASSWD, DJANGO, DERIVED, EXPORT] {
+        fixture.refuses("", &["the file is empty"]);
+        fixture.refuses("\u{feff} \r\n", &["the file is empty"]);
+    }
+    for (fixture, file) in [
+        (CHAP, "username,nonce,nextnonce,passkey"),
+        (PHPWD, "[]"),
+        (HTPASSWD, "# x"),
+        (PLAIN, "{}"),
+    ] {
+        fixture.refuses(file, &["no user to import"]);
+    }
+}
+
+#[test]
+fn input_past_a_limit_is_refused() {
+    let nested = format!("{{\"a\": {}{}}}", "[".repeat(100_000), "]".repeat(100_000));
+    PHPWD.refuses(&nested, &["line 1: values are nested more than 64 deep"]);
+    PLAIN.refuses(
+        format!("a: {}{}", "[".repeat(65), "]".repeat(65)),
+        &["nested more than 64 deep"],
+    );
+    let aliases = |width| -> String {
+        let level =
+            |n: usize| format!("a{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(width));
+        format!("a0: &a0 x\n{}", (1..100).map(level).collect::<String>())
+    };
+    PLAIN.refuses(
+        aliases(10),
+        &["line 8: there are more than 10000000 values"],
+    );
+    PLAIN.refuses(aliases(1), &["nested more than 64 deep"]);
+    CHAP.refuses(
+        CHAP.with("alice", &"a".repeat(1 << 20)),
+        &["line 2: the row is longer than 1 MiB"],
+    );
+
+    let sandbox = Sandbox::new();
+    std::fs::File::create(sandbox.path("huge"))
+        .unwrap()
+        .set_len((1 << 30) + 1)
+        .unwrap();
+    sandbox
+        .run(&["import", "chap", "huge"])
+        .fails(1, "larger than 1 GiB");
+}
+
+#[test]
+fn wrong_usage_and_a_missing_file() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .run(&["import", "chap", "absent.csv"])
+        .fails(1, "absent.csv: No such file");
+    sandbox
+        .run(&["import", "ldap", "users"])
+        .fails(2, "htpasswd");
+    CHAP.run(&sandbox, CHAP.text, &["--secrets", "derived"])
+        .fails(2, "only to `import crossbar`");
+}

@@ -1,0 +1,141 @@
+//! Files as people save them give the same accounts as clean ones.
+
+use serde_json::Value;
+
+use super::*;
+
+pub(super) fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}
+
+fn windows_1252(text: &str) -> Vec<u8> {
+    encoding_rs::WINDOWS_1252.encode(text).0.into()
+}
+
+#[test]
+fn every_format_is_read_in_every_encoding_and_with_every_line_end() {
+    let export = CHAP.import(CHAP.text).export.leak();
+    for fixture in FIXTURES.into_iter().chain([Fixture {
+        text: export,
+        ..EXPORT
+    }]) {
+        let text = fixture.text;
+        let marked = format!("\u{feff}{text}");
+        fixture.reads_alike([
+            utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes),
+            utf16(&marked, u16::to_be_bytes),
+            utf16(text, u16::to_le_bytes),
+            utf16(text, u16::to_be_bytes),
+            marked.into(),
+            text.replace('\n', "\r").into(),
+            text.replace('\n', "\n  \n\r\r\n").into(),
+            text.replace("zoë", "zoe\u{308}").into(),
+            format!("```text\n{text}\n```").into(),
+        ]);
+        // Bob's password has a combining accent, which only a JSON escape can carry in that code page.
+        fixture.reads_alike([windows_1252(&text.replace('\u{301}', "\\u0301"))]);
+    }
+}
+
+#[test]
+fn a_guessed_or_garbled_encoding_is_mentioned() {
+    assert_eq!(CHAP.import(CHAP.text).warnings, "");
+    CHAP.import(windows_1252(CHAP.text))
+        .warns("line 3: this is not UTF-8, so the file was read as Windows-1252");
+    for garbled in ["zoÃ«", "zo├½"] {
+        CHAP.import(CHAP.with("zoë", garbled))
+            .warns("looks like UTF-8 that was read in another");
+    }
+}
+
+#[test]
+fn tables_as_spreadsheets_save_them() {
+    let text = CHAP.text;
+    let cells = |change: fn(&str) -> String, separator: &'static str| {
+        CHAP.map_lines(|_, line| {
+            line.split(',')
+                .map(change)
+                .collect::<Vec<_>>()
+                .join(separator)
+        })
+    };
+    CHAP.reads_alike([
+        text.replace(',', ";"),
+        text.replace(',', "\t"),
+        format!("sep=;\n{}", text.replace(',', ";")),
+        format!("sep=~\n{}", text.replace(',', "~")),
+        format!("[Users], by username\nExported;2020\n\n{text},,,\n"),
+        cells(|cell| format!("\"{cell}\""), ","),
+        cells(|cell| format!("\"{cell}\""), ", "),
+        cells(|cell| format!("=\"{cell}\""), ","),
+        cells(|cell| format!("  {cell}\u{a0}"), "|"),
+        CHAP.with(
+            "username,nonce,nextnonce,passkey",
+            "User Name,NONCE , Next_Nonce,PassKey",
+        ),
+        CHAP.map_lines(|_, line| line.rsplit(',').collect::<Vec<_>>().join(",")),
+        CHAP.map_lines(|number, line| format!("{number},{line},\"a, \"\"b\"\"; c\",")),
+        CHAP.map_lines(|number, line| {
+            format!("{line},{}", if number == 1 { "notes" } else { "\"a\nb\"" })
+        }),
+        CHAP.map_lines(|_, line| {
+            let (rest, passkey) = line.rsplit_once(',').unwrap();
+            format!("{rest},{}", passkey.to_uppercase())
+        }),
+    ]);
+}
+
+#[test]
+fn nonces_are_literal_text_and_a_role_column_is_kept() {
+    let roles = ["role", "admin", "", "NULL"];
+    let file = CHAP.map_lines(|number, line| format!("{line},{}", roles[number - 1]));
+    let accounts = CHAP.import(file.replace("313068c3cb1e", "00Ab")).accounts();
+    let roles: Vec<_> = accounts.iter().map(|account| &account["role"]).collect();
+    assert_eq!(roles, ["admin", "user", "user"]);
+    assert_eq!(
+        accounts[0]["record"]["nonce"],
+        "00Ab19082664a7c6eadeb5a54b302b4f"
+    );
+    CHAP.import(CHAP.text.to_uppercase())
+        .warns("line 2: the nonces were kept in upper case");
+}
+
+#[test]
+fn phpwd_rows_in_other_shapes() {
+    let rows: Vec<Value> = PHPWD
+        .text
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
+    let mut nested = rows.clone();
+    nested[1]["token"] = serde_json::from_str(rows[1]["token"].as_str().unwrap()).unwrap();
+    let csv_row = |row: &Value| {
+        let token = row["token"].as_str().unwrap().replace('"', "\"\"");
+        format!("{},\"{token}\"\n", row["username"])
+    };
+    PHPWD.reads_alike([
+        serde_json::to_string(&rows).unwrap(),
+        serde_json::to_string_pretty(&nested).unwrap(),
+        nested.iter().map(|row| format!("{row:#}\n")).collect(),
+        format!("// users\n{}", PHPWD.text.replace('\n', ",\n")),
+        PHPWD
+            .text
+            .replace("\"username\"", "\"id\": [1, {}], \"UserName\""),
+        PHPWD.with("zoë", "zo\\u00eb"),
+        format!(
+            "username,token\n{}",
+            rows.iter().map(csv_row).collect::<String>()
+        ),
+    ]);
+}
+
+#[test]
+fn htpasswd_with_comments_and_prefixes() {
+    HTPASSWD.reads_alike([
+        format!("# staff\n\n  #eve:$apr1$x\n{}", HTPASSWD.text),
+        HTPASSWD.text.replace('\n', ":Full Name: room 1\n"),
+        HTPASSWD.text.replace('\n', "  # added\n"),
+        HTPASSWD.text.replace(':', ":bcrypt$"),
+        HTPASSWD.map_lines(|_, line| format!("\u{feff} {line} ")),
+    ]);
+}
