@@ -91,18 +91,26 @@ fn parse_config(text: &str) -> Result<(Config, HttpConfig)> {
             + 1;
         anyhow!("line {line}: {}", error.message())
     })?;
-    let one_line =
-        |error: toml::de::Error| anyhow!("{}", error.to_string().trim().replace('\n', " "));
     let http = table
         .remove("http")
         .map(toml::Value::try_into)
         .transpose()
-        .map_err(one_line)
+        .map_err(describe)
         .context("in `http`")?;
     Ok((
-        table.try_into().map_err(one_line)?,
+        table.try_into().map_err(describe)?,
         http.unwrap_or_default(),
     ))
+}
+
+fn describe(error: toml::de::Error) -> anyhow::Error {
+    let message = error.to_string().trim().replace('\n', " ");
+    match message.rsplit_once(", expected ") {
+        Some((_, expected)) if message.starts_with("invalid type") => {
+            anyhow!("expected {expected}")
+        }
+        _ => anyhow!(message),
+    }
 }
 
 /// Parses `--protocol`, and lists the names in the help.

@@ -2,3 +2,64 @@
 
 #[path = "../support/mod.rs"]
 mod support;
+
+mod cli;
+mod client;
+mod errors;
+mod logins;
+mod openapi;
+mod probing;
+mod running;
+mod sessions;
+mod threats;
+mod throttle;
+mod websocket;
+
+use std::time::Duration;
+
+use auth_service::Protocol;
+use support::{PASSWORD, Server};
+
+/// A server with one user per protocol, named after it.
+fn server_with_users(config: &str, flags: &[&str]) -> Server {
+    let server = Server::start(config, flags);
+    for &protocol in Protocol::ALL {
+        server
+            .http()
+            .register(protocol, protocol.name(), PASSWORD)
+            .unwrap();
+    }
+    server
+}
+
+fn sleep(millis: u64) {
+    std::thread::sleep(Duration::from_millis(millis));
+}
+
+/// Runs `job` on `count` threads at once.
+fn in_parallel<T: Send>(count: usize, job: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let barrier = std::sync::Barrier::new(count);
+    std::thread::scope(|scope| {
+        let (barrier, job) = (&barrier, &job);
+        let spawn = |index| {
+            scope.spawn(move || {
+                barrier.wait();
+                job(index)
+            })
+        };
+        let threads: Vec<_> = (0..count).map(spawn).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap())
+            .collect()
+    })
+}
+
+/// Waits for `condition`, for as long as only a fault would take.
+#[track_caller]
+fn eventually(mut condition: impl FnMut() -> bool) {
+    assert!((0..1200).any(|_| condition() || {
+        sleep(50);
+        false
+    }));
+}

@@ -1,0 +1,355 @@
+//! `register` and `login`, against our server and against false ones.
+
+use std::{
+    io::{self, Read, Write},
+    net::{SocketAddr, TcpListener, TcpStream},
+    sync::{Arc, Mutex},
+    thread,
+};
+
+use auth_service::Protocol;
+use serde_json::{Value, json};
+
+use crate::{
+    server_with_users,
+    support::{PASSWORD, Run, Sandbox, Server, Session},
+};
+
+fn run(
+    sandbox: &Sandbox,
+    verb: &str,
+    url: &str,
+    protocol: Protocol,
+    flags: &[&str],
+    password: &str,
+) -> Run {
+    sandbox.run_with(
+        &[
+            &[
+                verb,
+                url,
+                "--user",
+                protocol.name(),
+                "--protocol",
+                protocol.name(),
+                "--password-stdin",
+            ],
+            flags,
+        ]
+        .concat(),
+        password,
+    )
+}
+
+/// Stands between client and server. It keeps what the client sends, and passes each of the
+/// server's answers through `tamper`.
+fn relay(server: SocketAddr, tamper: fn(String) -> String) -> (String, Arc<Mutex<Vec<u8>>>) {
+    fn pump(
+        mut from: &TcpStream,
+        mut to: &TcpStream,
+        mut change: impl FnMut(&[u8]) -> Vec<u8>,
+    ) -> io::Result<()> {
+        let mut buffer = [0; 8192];
+        while let length @ 1.. = from.read(&mut buffer)? {
+            to.write_all(&change(&buffer[..length]))?;
+        }
+        to.shutdown(std::net::Shutdown::Write)
+    }
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (url, heard) = (
+        format!("http://{}", listener.local_addr().unwrap()),
+        Arc::<Mutex<Vec<u8>>>::default(),
+    );
+    let log = heard.clone();
+    thread::spawn(move || {
+        for client in listener.incoming().take(64) {
+            let (client, server, log) = (
+                client.unwrap(),
+                TcpStream::connect(server).unwrap(),
+                log.clone(),
+            );
+            thread::spawn(move || {
+                thread::scope(|scope| {
+                    scope.spawn(|| {
+                        pump(&server, &client, |bytes| {
+                            tamper(String::from_utf8_lossy(bytes).into()).into()
+                        })
+                    });
+                    pump(&client, &server, |bytes| {
+                        log.lock().unwrap().extend(bytes);
+                        bytes.into()
+                    })
+                })
+            });
+        }
+    });
+    (url, heard)
+}
+
+#[test]
+fn the_client_registers_and_logs_in_without_sending_the_password() {
+    let server = Server::start("", &[]);
+    let (url, heard) = relay(server.address, |answer| answer);
+    for &protocol in Protocol::ALL {
+        run(&server.sandbox, "register", &url, protocol, &[], PASSWORD).succeeds();
+        run(&server.sandbox, "register", &url, protocol, &[], PASSWORD).fails(1, "409 name_taken");
+        run(&server.sandbox, "login", &url, protocol, &[], "wrong").fails(1, "401 unauthorized");
+        let answer: Value = run(
+            &server.sandbox,
+            "login",
+            &format!("{url}/"),
+            protocol,
+            &[],
+            PASSWORD,
+        )
+        .succeeds()
+        .parse()
+        .unwrap();
+        let status = server
+            .http()
+            .me(&mut Session::Bearer(
+                answer["session"].as_str().unwrap().into(),
+            ))
+            .status;
+        assert_eq!(
+            status,
+            if protocol == Protocol::BcryptSession {
+                401
+            } else {
+                200
+            }
+        );
+    }
+    let heard = String::from_utf8(heard.lock().unwrap().clone()).unwrap();
+    assert!(heard.contains("pbkdf2_hash") && !heard.contains("horse") && !heard.contains("wrong"));
+}
+
+#[test]
+fn the_client_joins_a_router() {
+    let server = server_with_users("", &[]);
+    let login = |path, flags: &[&str], password| {
+        run(
+            &server.sandbox,
+            "login",
+            &server.url("ws", path),
+            Protocol::WampCra,
+            flags,
+            password,
+        )
+    };
+    assert_eq!(
+        login("/ws", &[], PASSWORD)
+            .succeeds()
+            .parse::<Value>()
+            .unwrap()["authid"],
+        "wamp-cra"
+    );
+    login("/ws", &[], "wrong").fails(1, "wamp.error.authentication_denied");
+    login("/ws", &["--realm", "other"], PASSWORD).fails(1, "wamp.error.no_such_realm");
+    login("", &[], PASSWORD).fails(1, "/ws");
+}
+
+#[test]
+fn the_client_distrusts_a_false_server() {
+    let server = server_with_users("", &[]);
+    let login = |protocol, flags: &[&str], tamper| {
+        run(
+            &server.sandbox,
+            "login",
+            &relay(server.address, tamper).0,
+            protocol,
+            flags,
+            PASSWORD,
+        )
+    };
+    let cheaper = |answer: String| answer.replace(r#""iterations":50"#, r#""iterations": 1"#);
+    login(Protocol::WampCra, &[], cheaper).fails(1, "iterations is 1");
+    login(Protocol::WampCra, &["--no-floors"], cheaper).fails(1, "401");
+    login(Protocol::BcryptSession, &[], |answer| {
+        answer.replace("$2b$05$", "$2b$31$")
+    })
+    .fails(1, "cost is 31");
+    login(Protocol::BcryptSession, &[], |answer| {
+        answer.replace("x-auth", "x-gone")
+    })
+    .fails(1, "not signed");
+    let steered = login(Protocol::Chap, &[], |_| {
+        let body = r#"{"error":"x","message":"\u001b[2J"}"#;
+        format!(
+            "HTTP/1.1 400 Bad Request\r\nContent-Length: {}\r\n\r\n{body}",
+            body.len()
+        )
+    });
+    assert!(!steered.fails(1, "[2J").stderr.contains('\u{1b}'));
+}
+
+#[test]
+#[allow(
+    clippy::result_large_err,
+    reason = "the callback's type is tungstenite's"
+)]
+fn the_client_does_not_sign_an_http_challenge_for_a_router() {
+    let server = server_with_users("", &[]);
+    let relayed = server
+        .http()
+        .begin(Protocol::WampCra, "wamp-cra")
+        .unwrap()
+        .challenge;
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("ws://{}/ws", listener.local_addr().unwrap());
+    let router = thread::spawn(move || {
+        let choose_json = |_: &_, mut reply: tungstenite::handshake::server::Response| {
+            reply
+                .headers_mut()
+                .insert("sec-websocket-protocol", "wamp.2.json".parse().unwrap());
+            Ok(reply)
+        };
+        let mut socket =
+            tungstenite::accept_hdr(listener.accept().unwrap().0, choose_json).unwrap();
+        socket.read().unwrap();
+        socket
+            .send(json!([4, "wampcra", relayed]).to_string().into())
+            .unwrap();
+        socket.read().is_ok_and(|frame| frame.is_text())
+    });
+    run(
+        &server.sandbox,
+        "login",
+        &url,
+        Protocol::WampCra,
+        &[],
+        PASSWORD,
+    )
+    .fails(1, "HTTP login");
+    assert!(!router.join().unwrap());
+}
+
+#[test]
+fn a_long_derivation_shows_its_progress() {
+    let sandbox = Sandbox::new();
+    sandbox.write("slow.toml", "[wamp-cra]\niterations = 10000000");
+    let server = sandbox.serve_with(&["--config", "slow.toml"]);
+    run(
+        &sandbox,
+        "login",
+        &server.url("http", ""),
+        Protocol::WampCra,
+        &[],
+        PASSWORD,
+    )
+    .fails(1, "deriving the key: 100%");
+}
+
+fn write_certificate(
+    sandbox: &Sandbox,
+    name: &str,
+    change: impl FnOnce(&mut rcgen::CertificateParams),
+) {
+    let (key, mut params) = (
+        rcgen::KeyPair::generate().unwrap(),
+        rcgen::CertificateParams::new(["127.0.0.1".into()]).unwrap(),
+    );
+    change(&mut params);
+    sandbox.write(
+        &format!("{name}.pem"),
+        params.self_signed(&key).unwrap().pem(),
+    );
+    sandbox.write(&format!("{name}.key"), key.serialize_pem());
+}
+
+#[test]
+fn tls_on_both_sides() {
+    let sandbox = server_with_users("", &[]).sandbox.clone();
+    // As `openssl req -x509` makes them.
+    let as_ca = |params: &mut rcgen::CertificateParams| {
+        params.is_ca = rcgen::IsCa::Ca(rcgen::BasicConstraints::Unconstrained)
+    };
+    write_certificate(&sandbox, "plain", |_| {});
+    write_certificate(&sandbox, "ca", as_ca);
+    write_certificate(&sandbox, "expired", |params| {
+        as_ca(params);
+        params.not_after = rcgen::date_time_ymd(2020, 1, 1);
+    });
+    write_certificate(&sandbox, "misnamed", |params| {
+        as_ca(params);
+        params.subject_alt_names =
+            vec![rcgen::SanType::DnsName("other.example".try_into().unwrap())];
+    });
+    for (served, trusted, fault) in [
+        ("plain", "plain", ""),
+        ("ca", "ca", ""),
+        ("ca", "plain", "certificate"),
+        ("plain", "ca", "certificate"),
+        ("expired", "expired", "expired"),
+        ("misnamed", "misnamed", "not valid for name"),
+    ] {
+        let server = sandbox.serve(
+            "",
+            &[
+                "--tls-cert",
+                &format!("{served}.pem"),
+                "--tls-key",
+                &format!("{served}.key"),
+            ],
+        );
+        for url in [server.url("https", ""), server.url("wss", "/ws")] {
+            let login = run(
+                &sandbox,
+                "login",
+                &url,
+                Protocol::WampCra,
+                &["--ca-file", &format!("{trusted}.pem")],
+                PASSWORD,
+            );
+            assert!(
+                login.code == Some(i32::from(!fault.is_empty())) && login.stderr.contains(fault),
+                "{served}, {trusted}: {login:?}"
+            );
+        }
+    }
+    sandbox
+        .run(&["serve", "--tls-cert", "plain.pem", "--tls-key", "ca.key"])
+        .fails(1, "does not work with plain.pem");
+    sandbox
+        .run(&["serve", "--tls-cert", "plain.key", "--tls-key", "plain.key"])
+        .fails(1, "no certificate");
+}
+
+#[test]
+fn the_cookie_is_secure_over_tls() {
+    use rustls::pki_types::{CertificateDer, pem::PemObject};
+
+    let plain = server_with_users("", &[]);
+    write_certificate(&plain.sandbox, "server", |_| {});
+    let secure = plain
+        .sandbox
+        .serve("", &["--tls-cert", "server.pem", "--tls-key", "server.key"]);
+    let mut roots = rustls::RootCertStore::empty();
+    roots
+        .add(CertificateDer::from_pem_file(plain.sandbox.path("server.pem")).unwrap())
+        .unwrap();
+    #[allow(deprecated, reason = "ring is the only provider")]
+    let config = rustls::ClientConfig::builder()
+        .with_root_certificates(roots)
+        .with_no_client_auth();
+    let connection =
+        rustls::ClientConnection::new(config.into(), secure.address.ip().into()).unwrap();
+    let mut stream = rustls::StreamOwned::new(connection, secure.http().connect().unwrap());
+    stream
+        .write_all(
+            &plain
+                .http()
+                .begin(Protocol::Chap, "chap")
+                .unwrap()
+                .finish(PASSWORD)
+                .to_bytes(secure.address),
+        )
+        .unwrap();
+    assert!(
+        crate::support::Reply::read(stream)
+            .is(200)
+            .header("set-cookie")
+            .unwrap()
+            .ends_with("; Secure")
+    );
+}

@@ -1,0 +1,192 @@
+//! Holds the OpenAPI file against what the server really takes and gives.
+
+use std::collections::BTreeSet;
+
+use auth_service::Protocol;
+use serde_json::{Value, json};
+
+use crate::support::{Call, PASSWORD, Reply, Server};
+
+struct Spec {
+    document: Value,
+    /// The operations whose success was seen.
+    seen: BTreeSet<(String, String)>,
+}
+
+impl Spec {
+    fn new() -> Self {
+        Self {
+            document: serde_json::from_str(include_str!("../../../auth-http/openapi.json"))
+                .unwrap(),
+            seen: BTreeSet::new(),
+        }
+    }
+
+    fn operations(&self) -> BTreeSet<(String, String)> {
+        let paths = self.document["paths"].as_object().unwrap();
+        let methods = |item: &Value| {
+            item.as_object()
+                .unwrap()
+                .keys()
+                .filter(|key| *key != "parameters")
+                .map(|method| method.to_uppercase())
+                .collect::<Vec<_>>()
+        };
+        paths
+            .iter()
+            .flat_map(|(path, item)| {
+                methods(item)
+                    .into_iter()
+                    .map(|method| (method, path.clone()))
+            })
+            .collect()
+    }
+
+    fn resolve<'a>(&'a self, node: &'a Value) -> &'a Value {
+        node["$ref"].as_str().map_or(node, |pointer| {
+            self.document.pointer(&pointer[1..]).unwrap()
+        })
+    }
+
+    /// Stricter than JSON Schema: a member that the schema does not name is a mismatch too.
+    fn fits(&self, schema: &Value, value: &Value) -> bool {
+        let schema = self.resolve(schema);
+        let each = |keyword: &str| schema[keyword].as_array().into_iter().flatten();
+        match (schema["type"].as_str(), value) {
+            (None, _) => {
+                each("oneOf")
+                    .filter(|option| self.fits(option, value))
+                    .count()
+                    == 1
+            }
+            (Some("object"), Value::Object(members)) => {
+                each("required").all(|name| members.contains_key(name.as_str().unwrap()))
+                    && members
+                        .iter()
+                        .all(|(name, member)| self.fits(&schema["properties"][name], member))
+            }
+            (Some("array"), Value::Array(items)) => {
+                items.iter().all(|item| self.fits(&schema["items"], item))
+            }
+            (Some("string"), Value::String(_)) => {
+                schema.get("const").is_none_or(|only| only == value)
+                    && (schema["enum"].is_null() || each("enum").any(|option| option == value))
+            }
+            (Some("integer"), _) => value.is_u64(),
+            (Some("boolean"), _) => value.is_boolean(),
+            _ => false,
+        }
+    }
+
+    fn check(&mut self, call: &Call, reply: &Reply) {
+        let path = if call.target.starts_with("/auth/") {
+            "/auth/{id}"
+        } else {
+            &call.target
+        };
+        let operation = &self.document["paths"][path][call.method.to_lowercase()];
+        let response = self.resolve(&operation["responses"][reply.status.to_string()]);
+        assert!(
+            response.is_object(),
+            "{call:?} has the undocumented {reply:?}"
+        );
+        let body_fits = |holder: &Value, body: &[u8]| match &holder["content"]["application/json"]["schema"]
+        {
+            Value::Null => body.is_empty(),
+            schema => self.fits(schema, &serde_json::from_slice(body).unwrap()),
+        };
+        assert!(
+            body_fits(response, reply.body.as_bytes()),
+            "{path}: {reply:?}"
+        );
+        assert!(
+            response["headers"]
+                .as_object()
+                .into_iter()
+                .flatten()
+                .all(|(name, _)| reply.header(name).is_some()),
+            "{path}: {reply:?}"
+        );
+        if reply.status < 300 {
+            assert!(body_fits(&operation["requestBody"], &call.body), "{call:?}");
+            self.seen.insert((call.method.clone(), path.into()));
+        }
+    }
+}
+
+#[test]
+fn each_path_takes_exactly_its_documented_methods() {
+    let server = Server::start("[signer]\nsecret = 'shared'", &[]);
+    let mut spec = Spec::new();
+    let operations = spec.operations();
+    for path in operations
+        .iter()
+        .map(|(_, path)| path)
+        .collect::<BTreeSet<_>>()
+    {
+        for method in ["GET", "POST", "PUT", "PATCH", "DELETE"] {
+            let call = Call::new(method, &path.replace("{id}", "alice"));
+            let reply = server.http().send(&call);
+            if operations.contains(&(method.into(), path.clone())) {
+                spec.check(&call, &reply);
+            } else {
+                reply.is_error(405, "method_not_allowed");
+            }
+        }
+    }
+}
+
+#[test]
+fn every_success_has_its_documented_fields() {
+    let server = Server::start("[signer]\nsecret = 'shared'", &[]);
+    let (http, mut spec) = (server.http(), Spec::new());
+    let mut send = |call: Call| {
+        let reply = http.send(&call);
+        spec.check(&call, &reply);
+    };
+    for &protocol in Protocol::ALL {
+        let name = protocol.name();
+        let start = |step: &str| {
+            Call::json(
+                &format!("/{protocol}/{step}/start"),
+                &json!({ "username": name }),
+            )
+        };
+        send(start("register"));
+        send(
+            http.enrollment("register", protocol, name, PASSWORD)
+                .unwrap(),
+        );
+        send(start("register"));
+        send(if protocol == Protocol::BcryptSession {
+            Call::new("GET", "/auth/alice").header("X-R1", "1")
+        } else {
+            start("login")
+        });
+        send(http.begin(protocol, name).unwrap().finish(PASSWORD));
+        send(start("password"));
+        let current = http.begin(protocol, name).unwrap().current(PASSWORD);
+        send(
+            http.enrollment("password", protocol, name, PASSWORD)
+                .unwrap()
+                .edit(|body| body["current"] = current),
+        );
+    }
+    let mut session = http.login(Protocol::WampCra, "wamp-cra", PASSWORD).unwrap();
+    let challenge =
+        crate::support::Wamp::connect(&http, auth_http::Serializer::Json).hello("wamp-cra");
+    send(session.authorize(Call::json(
+        "/wamp-cra/sign",
+        &json!({ "challenge": challenge[2]["challenge"] }),
+    )));
+    for (method, target) in [
+        ("GET", "/healthz"),
+        ("GET", "/info"),
+        ("GET", "/me"),
+        ("POST", "/logout"),
+    ] {
+        send(session.authorize(Call::new(method, target)));
+    }
+    spec.seen.insert(("GET".into(), "/ws".into()));
+    assert_eq!(spec.seen, spec.operations());
+}

@@ -1,0 +1,187 @@
+use std::io::Read;
+
+use auth_http::Serializer;
+use auth_service::Protocol;
+use serde_json::{Value, json};
+
+use crate::{
+    server_with_users,
+    support::{Call, PASSWORD, Server, Wamp},
+};
+
+const DENIED: &str = "wamp.error.authentication_denied";
+const VIOLATION: &str = "wamp.error.protocol_violation";
+
+fn whoami(id: u64) -> Value {
+    json!([48, id, {}, "countersign.whoami", []])
+}
+
+fn joined(server: &Server) -> Wamp {
+    let mut wamp = Wamp::connect(&server.http(), Serializer::Json);
+    assert_eq!(wamp.join("wamp-cra", PASSWORD)[0], 2);
+    wamp
+}
+
+#[test]
+fn a_session_in_each_serializer() {
+    let server = server_with_users("", &[]);
+    for &serializer in Serializer::ALL {
+        let mut wamp = Wamp::connect(&server.http(), serializer);
+        let challenge = wamp.hello("wamp-cra");
+        let claims: wamp_cra::Claims = challenge[2]["challenge"].as_str().unwrap().parse().unwrap();
+        let details = json!({ "authid": "wamp-cra", "authrole": "user", "authmethod": "wampcra", "authprovider": "countersign", "roles": { "broker": {}, "dealer": {} } });
+        assert_eq!(
+            wamp.ask(&Wamp::answer(&challenge, PASSWORD)),
+            json!([2, claims.session(), details])
+        );
+
+        assert_eq!(
+            wamp.ask(&whoami(1 << 53)),
+            json!([50, 1_u64 << 53, {}, [{ "username": "wamp-cra", "protocol": "wamp-cra", "role": "user" }]])
+        );
+        assert_eq!(
+            wamp.ask(&json!([48, 2, {}, "other"])),
+            json!([8, 48, 2, {}, "wamp.error.no_such_procedure"])
+        );
+        wamp.send(&json!([16, 3, {}, "topic"]));
+        assert_eq!(
+            wamp.ask(&json!([16, 4, { "acknowledge": true }, "topic"])),
+            json!([8, 16, 4, {}, "wamp.error.not_authorized"])
+        );
+        assert_eq!(
+            wamp.ask(&json!([32, 5.0, {}, "topic"])),
+            json!([8, 32, 5, {}, "wamp.error.not_authorized"])
+        );
+        assert_eq!(
+            wamp.ask(&json!([6, {}, "wamp.close.normal"])),
+            json!([6, {}, "wamp.close.goodbye_and_out"])
+        );
+        assert_eq!(wamp.receive(), Value::Null);
+    }
+}
+
+#[test]
+fn each_fault_has_its_abort() {
+    let server = server_with_users("", &[]);
+    let connect = || Wamp::connect(&server.http(), Serializer::Cbor);
+    let cra = json!(["wampcra"]);
+    for (first, reason) in [
+        (
+            json!([1, "elsewhere", { "authmethods": cra, "authid": "wamp-cra" }]),
+            "wamp.error.no_such_realm",
+        ),
+        (
+            json!([1, "realm1", { "authmethods": ["ticket"], "authid": "wamp-cra" }]),
+            "wamp.error.no_matching_auth_method",
+        ),
+        (
+            json!([1, "realm1", {}]),
+            "wamp.error.no_matching_auth_method",
+        ),
+        (json!([1, "realm1", { "authmethods": cra }]), DENIED),
+        (
+            json!([1, "realm1", { "authmethods": cra, "authid": "a\nb" }]),
+            DENIED,
+        ),
+        (json!([5, "signature", {}]), VIOLATION),
+        (whoami(1), VIOLATION),
+        (json!({}), VIOLATION),
+    ] {
+        let mut wamp = connect();
+        assert_eq!(
+            (&wamp.ask(&first)[2], wamp.receive()),
+            (&json!(reason), Value::Null),
+            "{first}"
+        );
+    }
+
+    let denials = [
+        ("wamp-cra", "wrong"),
+        ("nobody", PASSWORD),
+        ("chap", PASSWORD),
+    ]
+    .map(|(name, password)| connect().join(name, password));
+    assert!(
+        denials
+            .iter()
+            .all(|denial| *denial == denials[0] && denial[2] == DENIED),
+        "{denials:?}"
+    );
+
+    let (mut first, mut second) = (connect(), connect());
+    let recorded = Wamp::answer(&first.hello("wamp-cra"), PASSWORD);
+    second.hello("wamp-cra");
+    assert_eq!(
+        (&first.ask(&recorded)[0], &second.ask(&recorded)[2]),
+        (&json!(2), &json!(DENIED))
+    );
+    assert_eq!(first.ask(&recorded)[2], VIOLATION);
+}
+
+#[test]
+fn the_realm_is_configured_and_a_subprotocol_is_required() {
+    let server = Server::start("[http]\nrealm = 'com.example'", &[]);
+    let hello = json!([1, "com.example", { "authmethods": ["wampcra"], "authid": "alice" }]);
+    assert_eq!(
+        Wamp::connect(&server.http(), Serializer::Json).ask(&hello)[0],
+        4
+    );
+    assert_eq!(
+        Wamp::connect(&server.http(), Serializer::Json).hello("alice")[2],
+        "wamp.error.no_such_realm"
+    );
+    let refused = tungstenite::client(server.url("ws", "/ws"), server.http().connect().unwrap());
+    assert!(refused.unwrap_err().to_string().contains("400"));
+}
+
+#[test]
+fn a_removed_user_is_disconnected() {
+    let server = server_with_users("", &[]);
+    let mut wamp = joined(&server);
+    server
+        .sandbox
+        .run(&["user", "remove", "wamp-cra"])
+        .succeeds();
+    assert_eq!(wamp.ask(&whoami(1)), json!([6, {}, "wamp.close.killed"]));
+}
+
+#[test]
+fn silence_ends_a_connection_at_every_stage() {
+    let sandbox = server_with_users("", &[]).sandbox.clone();
+    let brief = sandbox.serve("attempt_seconds = 1", &[]);
+    let mut challenged = Wamp::connect(&brief.http(), Serializer::Json);
+    challenged.hello("wamp-cra");
+    let impatient = sandbox.serve("[http]\ntimeout_seconds = 1", &[]);
+    let mut silent = Wamp::connect(&impatient.http(), Serializer::Json);
+    let pinging = sandbox.serve("[http]\nping_seconds = 1", &[]);
+    let mut deaf = joined(&pinging);
+
+    assert_eq!(silent.receive(), Value::Null);
+    assert_eq!(challenged.receive()[2], DENIED);
+    let mut unanswered = Vec::new();
+    deaf.stream().read_to_end(&mut unanswered).unwrap();
+    assert_eq!(unanswered[..3], [0x89, 0, 0x88], "a ping, then a close");
+}
+
+#[test]
+fn a_websocket_signature_is_useless_over_http() {
+    let server = server_with_users("", &[]);
+    let http = server.http();
+    let signature = Wamp::answer(
+        &Wamp::connect(&http, Serializer::Json).hello("wamp-cra"),
+        PASSWORD,
+    )[1]
+    .clone();
+    let begun = http.begin(Protocol::WampCra, "wamp-cra").unwrap();
+    assert!(
+        begun.challenge["challenge"]
+            .as_str()
+            .unwrap()
+            .contains(r#""authprovider":"countersign-http""#)
+    );
+    http.send(&begun.replay(&Call::json(
+        "/wamp-cra/login/finish",
+        &json!({ "username": "wamp-cra", "signature": signature }),
+    )))
+    .is(401);
+}
