@@ -9,11 +9,18 @@ use crate::{HttpConfig, Refusal};
 /// The deepest nesting in a body or a WAMP message.
 pub(crate) const MAX_DEPTH: usize = 32;
 
-pub(crate) async fn read(body: Body, config: &HttpConfig) -> Result<Bytes, Refusal> {
+/// Refuses a body that announces a length over the limit.
+pub(crate) fn check_length(body: &Body, config: &HttpConfig) -> Result<(), Refusal> {
     let limit = config.max_body_bytes;
     if body.size_hint().lower() > limit as u64 {
         return Err(Refusal::too_large(limit));
     }
+    Ok(())
+}
+
+pub(crate) async fn read(body: Body, config: &HttpConfig) -> Result<Bytes, Refusal> {
+    check_length(&body, config)?;
+    let limit = config.max_body_bytes;
     match tokio::time::timeout(config.timeout(), Limited::new(body, limit).collect()).await {
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(Refusal::too_large(limit)),

@@ -7,14 +7,15 @@ mod session;
 use auth_service::Protocol;
 use axum::{
     Extension, Router,
-    extract::State,
+    extract::{Request, State},
     http::StatusCode,
+    middleware::map_request_with_state,
     response::Response,
     routing::{MethodRouter, get, post},
 };
 use serde_json::json;
 
-use crate::{Auth, Refusal, origin, reply, wamp};
+use crate::{Auth, Refusal, body, origin, reply, wamp};
 
 pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth) -> Router<S> {
     let routes = table(auth)
@@ -23,12 +24,19 @@ pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth) -> Router<S>
     let router = routes.fold(Router::new(), |router, (path, route)| {
         router.route(&path, route)
     });
-    let router = router.route_layer(auth.layer());
+    let router = router
+        .route_layer(map_request_with_state(auth.clone(), refuse_large))
+        .route_layer(auth.layer());
     match origin::cors(&auth.config) {
         Some(cors) => router.route_layer(cors),
         None => router,
     }
     .with_state(auth.clone())
+}
+
+/// Before anything else, and also on the routes that read no body.
+async fn refuse_large(State(auth): State<Auth>, request: Request) -> Result<Request, Refusal> {
+    body::check_length(request.body(), &auth.config).map(|()| request)
 }
 
 fn table(auth: &Auth) -> Vec<(String, MethodRouter<Auth>)> {

@@ -152,6 +152,8 @@ fn a_body_over_64_kib_is_refused_unread() {
         )
     };
     http.send(&padded(65_536)).is(200);
+    http.send(&Call::new("POST", "/logout").body([b' '; 65_537]))
+        .is_error(413, "too_large");
     http.send(&padded(65_537)).is_error(413, "too_large");
     http.send(&padded(65_537).header("X-Auth", "0"))
         .is_error(413, "too_large");
