@@ -80,7 +80,9 @@ impl<'a> Plan<'a> {
         if is_fenced {
             places.drain(1..fence::LEN);
         }
-        places.sort_by_key(|&place| writes[place].key());
+        // The fence locks no row, and stays first: a row that is written and rolled back remains
+        // in the table's file, where an outdated server must not leave plain values.
+        places[usize::from(is_fenced)..].sort_by_key(|&place| writes[place].key());
         Self {
             writes,
             is_fenced,
@@ -126,6 +128,9 @@ impl<'a> Plan<'a> {
             let values = columns.followed_by(&[&now]);
             let conflict: Option<i64> = connection.next_step().value(sql, &values).await?;
             conflicts.extend(conflict);
+            if conflict == Some(0) {
+                break;
+            }
         }
         if !conflicts.is_empty() {
             connection.next_step().script("ROLLBACK").await?;

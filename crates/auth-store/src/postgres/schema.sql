@@ -47,6 +47,7 @@ END $$;
 
 -- Takes writes sorted by key, and returns the least place whose condition failed. Writes to
 -- different keys are independent, so that is the first to fail in the batch's own order.
+-- Nothing is written after place 0 has failed.
 -- A detail is the expiry of a create, or the version that a swap or remove asks for.
 CREATE FUNCTION countersign_apply(
     _places bigint[], _kinds text[], _spaces bytea[], _names bytea[], _values bytea[],
@@ -83,6 +84,7 @@ BEGIN
         END CASE;
         IF NOT FOUND THEN
             conflict := least(conflict, w.place);
+            EXIT WHEN conflict = 0;
         END IF;
     END LOOP;
 END $$;
