@@ -70,7 +70,10 @@ fn explain(error: &rusqlite::Error) -> Failure {
         (ErrorCode::ReadOnly, _) => (Unavailable, "is read-only"),
         (ErrorCode::DiskFull, _) => (Unavailable, "cannot grow: the disk is full"),
         (ErrorCode::DatabaseBusy, _) => (Unavailable, "is kept locked by another process"),
-        (ErrorCode::CannotOpen, _) => (Unavailable, "or its directory may not be written"),
+        (ErrorCode::CannotOpen, _) => (
+            Unavailable,
+            "cannot be opened: it or its directory may be read-only",
+        ),
         (ErrorCode::SystemIoFailure, _) => (Unavailable, "is on a full or failing disk"),
         (ErrorCode::TooBig, _) => (Invalid, "cannot hold a value that large"),
         _ => (Unavailable, "failed"),
