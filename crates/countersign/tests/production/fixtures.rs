@@ -1,0 +1,169 @@
+//! Stores and an export of format 1, which every release must open. See their README.
+
+use std::{fs, path::PathBuf};
+
+use auth_http::Serializer;
+use auth_service::Protocol;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use crate::{
+    rig::{Site, decoys, output},
+    support::{Http, Session, Wamp},
+};
+
+#[derive(Deserialize)]
+struct Expected {
+    users: Vec<User>,
+    /// By name, then by protocol.
+    decoys: serde_json::Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+struct User {
+    username: String,
+    protocol: Protocol,
+    role: String,
+    password: String,
+    /// A bearer token, or the client's half of a signed session.
+    session: Value,
+}
+
+impl User {
+    fn check_session(&self, http: &Http, session: &mut Session) {
+        let me = json!({ "username": self.username, "protocol": self.protocol, "role": self.role });
+        assert_eq!(http.me(session).is(200).json(), me);
+    }
+}
+
+fn fixture(name: &str) -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests/fixtures/format-1", name]
+        .iter()
+        .collect()
+}
+
+fn read(name: &str) -> String {
+    fs::read_to_string(fixture(name)).unwrap()
+}
+
+fn expected() -> Expected {
+    serde_json::from_str(&read("expected.json")).unwrap()
+}
+
+/// The fixtures themselves are never opened as a store.
+fn install(site: Site, store: Option<&str>) -> Site {
+    site.sandbox.write("site.toml", read("config.toml"));
+    for name in ["sealed.key", "export.jsonl"] {
+        site.sandbox.write(name, read(name));
+    }
+    if let Some(store) = store {
+        fs::write(&site.store, fs::read(fixture(store)).unwrap()).unwrap();
+    }
+    site
+}
+
+fn check_accounts(site: &Site, key: &[&str]) {
+    let users = expected().users;
+    let line = |user: &User| format!("{}\t{}\t{}\n", user.username, user.protocol, user.role);
+    let list = site.run(&[&["user", "list"], key].concat()).succeeds();
+    assert_eq!(list, users.iter().map(line).collect::<String>());
+    for protocol in [
+        "chap",
+        "phpwd",
+        "secure-js-login",
+        "bcrypt-session",
+        "wamp-cra",
+    ] {
+        assert!(users.iter().any(|user| user.protocol.name() == protocol));
+    }
+
+    let server = site.serve(key);
+    let http = server.http();
+    for user in users {
+        let log_in = |password| http.login(user.protocol, &user.username, password);
+        log_in("wrong").unwrap_err().is(401);
+        // The second login reads what the first has written.
+        for _ in 0..2 {
+            user.check_session(&http, &mut log_in(&user.password).unwrap());
+        }
+        if user.protocol == Protocol::WampCra {
+            let welcome =
+                Wamp::connect(&http, Serializer::Json).join(&user.username, &user.password);
+            assert_eq!(welcome[2]["authrole"], user.role, "{welcome}");
+        }
+    }
+}
+
+fn check_store(site: &Site, key: &[&str]) {
+    let server = site.serve(key);
+    let (http, expected) = (server.http(), expected());
+    for user in &expected.users {
+        let signed = |half| Session::Signed(serde_json::from_value(half).unwrap());
+        let mut session = match user.session.clone() {
+            Value::String(token) => Session::Bearer(token),
+            half => {
+                let mut rewound = half.clone();
+                rewound["counter"] = (half["counter"].as_u64().unwrap() - 1).into();
+                http.me(&mut signed(rewound)).is(401);
+                signed(half)
+            }
+        };
+        user.check_session(&http, &mut session);
+    }
+    assert!(!expected.decoys.is_empty());
+    for (name, pinned) in &expected.decoys {
+        let found = decoys(&http, name);
+        for (protocol, decoy) in pinned.as_object().unwrap() {
+            assert_eq!(&found[protocol], decoy, "{name} under {protocol}");
+        }
+    }
+    check_accounts(site, key);
+}
+
+#[test]
+fn the_plain_store_of_format_1_opens_whole() {
+    check_store(&install(Site::sqlite(), Some("plain.db")), &[]);
+}
+
+#[test]
+fn the_sealed_store_of_format_1_opens_whole() {
+    let site = install(Site::sqlite(), Some("sealed.db"));
+    site.is_refused(&[], "the store is sealed");
+    check_store(&site, &["--key-file", "sealed.key"]);
+}
+
+#[test]
+fn the_sealed_store_of_format_1_takes_a_new_key() {
+    let site = install(Site::sqlite(), Some("sealed.db"));
+    site.keygen("new.key");
+    let rekey = [
+        "rekey",
+        "--key-file",
+        "sealed.key",
+        "--new-key-file",
+        "new.key",
+    ];
+    site.run(&rekey).succeeds();
+    check_store(&site, &["--key-file", "new.key"]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_postgres_dump_of_format_1_opens_whole() {
+    let site = install(Site::postgres(), None);
+    output(site.psql().arg("--file").arg(fixture("postgres.sql")));
+    check_store(&site, &[]);
+}
+
+#[test]
+fn the_export_of_format_1_imports_whole() {
+    let site = install(Site::sqlite(), None);
+    site.run(&["import", "countersign", "export.jsonl"])
+        .succeeds();
+    let original = install(Site::sqlite(), Some("plain.db"));
+    assert_eq!(
+        site.run(&["export"]).succeeds(),
+        original.run(&["export"]).succeeds()
+    );
+    check_accounts(&site, &[]);
+}

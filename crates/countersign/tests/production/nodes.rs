@@ -1,0 +1,172 @@
+//! Two servers on one store.
+
+use std::{io::Write, sync::Barrier};
+
+use auth_http::Serializer;
+use auth_service::Protocol;
+use serde_json::json;
+
+use crate::{
+    rig::{Site, decoys, enroll_everyone, in_parallel, log_everyone_in, on_both_stores},
+    support::{Call, Http, PASSWORD, Reply, Server, Wamp},
+};
+
+on_both_stores!(
+    a_start_on_one_node_finishes_on_the_other,
+    one_proof_sent_to_both_nodes_wins_once,
+    a_logout_holds_on_the_other_node,
+    a_password_change_holds_on_the_other_node,
+    a_signed_counter_passes_once_across_nodes,
+    decoys_are_equal_across_nodes_and_restarts,
+    throttling_is_shared,
+);
+
+const RACES: usize = 5;
+
+/// Both start at the same moment, so they race to create the store.
+fn start_two(site: &Site, flags: &[&str]) -> (Vec<Server>, Http, Http) {
+    let servers = in_parallel(0..2, |_| site.serve(flags));
+    let (one, other) = (servers[0].http(), servers[1].http());
+    (servers, one, other)
+}
+
+/// Sends all but the last byte of each call, then the last bytes together. Gives the statuses, sorted.
+fn race(calls: &[(&Http, &Call)]) -> Vec<u16> {
+    let ready = Barrier::new(calls.len());
+    let prepare = |(http, call): &(&Http, &Call)| {
+        let (mut stream, mut bytes) = (http.connect().unwrap(), call.to_bytes(http.server));
+        let last = bytes.pop().unwrap();
+        stream.write_all(&bytes).unwrap();
+        (stream, last)
+    };
+    let mut statuses = in_parallel(
+        calls.iter().map(prepare).collect::<Vec<_>>(),
+        |(mut stream, last)| {
+            ready.wait();
+            stream.write_all(&[last]).unwrap();
+            Reply::read(stream).status
+        },
+    );
+    statuses.sort_unstable();
+    statuses
+}
+
+fn a_start_on_one_node_finishes_on_the_other(site: Site) {
+    let (_servers, one, other) = start_two(&site, &[]);
+    for &protocol in Protocol::ALL {
+        let name = protocol.name();
+        let finish = one.enrollment("register", protocol, name, PASSWORD);
+        other.send(&finish.unwrap()).is(201);
+        for (first, second) in [(&one, &other), (&other, &one)] {
+            let finish = first.begin(protocol, name).unwrap().finish(PASSWORD);
+            assert_eq!(second.send(&finish).is(200).json()["username"], name);
+            first.send(&finish).is(401);
+        }
+    }
+    let welcome = Wamp::connect(&one, Serializer::Json).join("wamp-cra", PASSWORD);
+    assert_eq!(welcome[0], 2, "{welcome}");
+}
+
+fn one_proof_sent_to_both_nodes_wins_once(site: Site) {
+    let (_servers, one, other) = start_two(&site, &["--no-throttle"]);
+    for &protocol in Protocol::ALL {
+        let name = protocol.name();
+        let [here, there] = [&one, &other].map(|http| {
+            http.enrollment("register", protocol, name, PASSWORD)
+                .unwrap()
+        });
+        assert_eq!(race(&[(&one, &here), (&other, &there)]), [201, 409]);
+        for _ in 0..RACES {
+            let finish = one.begin(protocol, name).unwrap().finish(PASSWORD);
+            assert_eq!(race(&[(&one, &finish), (&other, &finish)]), [200, 401]);
+
+            // A chap or phpwd proof fits any attempt, so only the record's swap can decide.
+            let finish = one.begin(protocol, name).unwrap().finish(PASSWORD);
+            let copy = other.begin(protocol, name).unwrap().replay(&finish);
+            assert_eq!(race(&[(&one, &finish), (&other, &copy)]), [200, 401]);
+        }
+    }
+    log_everyone_in(&other);
+}
+
+fn a_logout_holds_on_the_other_node(site: Site) {
+    let (_servers, one, other) = start_two(&site, &[]);
+    for mut session in enroll_everyone(&one) {
+        one.me(&mut session).is(200);
+        other.me(&mut session).is(200);
+        let logout = Call::new("POST", "/logout");
+        other.send_as(&mut session, logout).is(204);
+        one.me(&mut session).is(401);
+    }
+}
+
+fn a_password_change_holds_on_the_other_node(site: Site) {
+    let (_servers, one, other) = start_two(&site, &[]);
+    let sessions = enroll_everyone(&one);
+    let mut socket = Wamp::connect(&one, Serializer::Json);
+    assert_eq!(socket.join("wamp-cra", PASSWORD)[0], 2);
+    for (&protocol, mut session) in Protocol::ALL.iter().zip(sessions) {
+        let name = protocol.name();
+        one.me(&mut session).is(200);
+        let current = one.begin(protocol, name).unwrap().current(PASSWORD);
+        let earlier = one.begin(protocol, name).unwrap().finish(PASSWORD);
+        let change = one.enrollment("password", protocol, name, "new").unwrap();
+        let change = change.edit(|body| body["current"] = current);
+        other.send(&change).is(200);
+
+        one.me(&mut session).is(401);
+        one.send(&earlier).is(401);
+        one.login(protocol, name, PASSWORD).unwrap_err().is(401);
+        one.login(protocol, name, "new").unwrap();
+    }
+    let answer = socket.ask(&json!([48, 1, {}, "countersign.whoami"]));
+    assert_eq!(answer, json!([6, {}, "wamp.close.killed"]));
+}
+
+fn a_signed_counter_passes_once_across_nodes(site: Site) {
+    let (_servers, one, other) = start_two(&site, &[]);
+    let protocol = Protocol::BcryptSession;
+    one.register(protocol, "alice", PASSWORD).unwrap();
+    let mut session = one.login(protocol, "alice", PASSWORD).unwrap();
+    for _ in 0..RACES {
+        let [early, late, contested, left, right] =
+            [(); 5].map(|()| session.authorize(Call::new("GET", "/me")));
+        assert!(session.signed(&late, &other.send(&late).is(200)));
+        one.send(&late).is(401);
+        one.send(&early).is(200);
+        other.send(&early).is(401);
+        let twice = race(&[(&one, &contested), (&other, &contested)]);
+        assert_eq!(twice, [200, 401]);
+        assert_eq!(race(&[(&one, &left), (&other, &right)]), [200, 200]);
+    }
+}
+
+fn decoys_are_equal_across_nodes_and_restarts(site: Site) {
+    let (servers, one, other) = start_two(&site, &["--no-throttle"]);
+    let expected = decoys(&one, "nobody");
+    assert_eq!(decoys(&other, "nobody"), expected);
+    drop(servers);
+    assert_eq!(decoys(&site.serve(&[]).http(), "nobody"), expected);
+
+    let elsewhere = decoys(&Site::sqlite().serve(&[]).http(), "nobody");
+    for protocol in Protocol::ALL {
+        assert_ne!(elsewhere[protocol.name()], expected[protocol.name()]);
+    }
+}
+
+fn throttling_is_shared(site: Site) {
+    let (_servers, one, other) = start_two(&site, &[]);
+    enroll_everyone(&one);
+    for &protocol in Protocol::ALL {
+        let name = protocol.name();
+        // Ten failures are allowed, and each node sees five.
+        for http in [&one, &other].repeat(5) {
+            http.login(protocol, name, "wrong").unwrap_err().is(401);
+        }
+        for http in [&one, &other] {
+            let refusal = http.begin(protocol, name).unwrap_err();
+            refusal.is_error(429, "throttled");
+        }
+    }
+    log_everyone_in(&other.at(2));
+}
