@@ -2,5 +2,15 @@
 
 #[cfg(feature = "peers")]
 pub mod hash;
+#[cfg(all(feature = "load", target_os = "linux"))]
+mod load;
+#[cfg(all(feature = "load", target_os = "linux"))]
+mod rig;
 pub mod sample;
+#[cfg(all(feature = "load", target_os = "linux"))]
+pub mod scale;
+#[cfg(all(feature = "load", target_os = "linux"))]
+pub mod server;
 pub mod table;
+#[cfg(all(feature = "load", target_os = "linux"))]
+pub mod timing;

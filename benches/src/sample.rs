@@ -20,3 +20,24 @@ pub fn best_of(budget: Duration, jobs: &[impl Fn()]) -> Vec<Duration> {
         }
     }
 }
+
+/// The lower quartile, the median and the upper quartile.
+///
+/// # Panics
+///
+/// If there are no times.
+pub fn quartiles(mut times: Vec<Duration>) -> [Duration; 3] {
+    times.sort_unstable();
+    [1, 2, 3].map(|quarters| times[(times.len() - 1) * quarters / 4])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quartiles_ignore_order_and_outliers() {
+        let times = [4, 1000, 2, 0, 3].map(Duration::from_secs).into();
+        assert_eq!(quartiles(times), [2, 3, 4].map(Duration::from_secs));
+    }
+}

@@ -40,6 +40,36 @@ pub struct Row {
 }
 
 impl Row {
+    /// A row whose ratio is ours over theirs.
+    pub fn new(
+        what: impl Into<String>,
+        peer: impl Into<String>,
+        [ours, theirs]: [f64; 2],
+        unit: &'static str,
+        target: Target,
+    ) -> Self {
+        Self {
+            what: what.into(),
+            ours: Figure { value: ours, unit },
+            peer: peer.into(),
+            theirs: Figure {
+                value: theirs,
+                unit,
+            },
+            ratio: ours / theirs,
+            target,
+        }
+    }
+
+    /// Makes the ratio theirs over ours, for a target such as "15 times less".
+    #[must_use]
+    pub fn inverted(self) -> Self {
+        Self {
+            ratio: self.ratio.recip(),
+            ..self
+        }
+    }
+
     /// Whether the target holds. A ratio that is no finite number meets none.
     pub fn holds(&self) -> bool {
         match self.target {

@@ -6,7 +6,15 @@ use benches::table::Table;
 
 type Section = (&'static str, fn() -> anyhow::Result<Table>);
 
-const SECTIONS: &[Section] = &[("hash", benches::hash::report)];
+const SECTIONS: &[Section] = &[
+    ("hash", benches::hash::report),
+    #[cfg(target_os = "linux")]
+    ("server", benches::server::report),
+    #[cfg(target_os = "linux")]
+    ("scale", benches::scale::report),
+    #[cfg(target_os = "linux")]
+    ("timing", benches::timing::report),
+];
 
 fn main() -> ExitCode {
     let mut check = false;
