@@ -12,6 +12,16 @@ use super::{
     yaml,
 };
 
+const USER_KEYS: [&str; 8] = [
+    "secret",
+    "role",
+    "salt",
+    "iterations",
+    "keylen",
+    "authid",
+    "realm",
+    "extra",
+];
 const OTHER_METHODS: [&str; 4] = ["ticket", "cryptosign", "scram", "tls"];
 
 const NEEDS_SECRETS: &str = "this user is salted, and the file cannot say what `secret` then holds. \
@@ -94,6 +104,8 @@ impl Reader<'_, '_> {
         }
         let default_role = names::role(section, "default-role")?;
         let Some(users) = section.optional("users")? else {
+            self.out
+                .note(section.line, "this `wampcra` section has no `users`");
             return Ok(());
         };
         let users = users
@@ -194,7 +206,15 @@ fn warnings(name: &Name, user: &Node, entry: &Entry) -> Result<Vec<&'static str>
     let secret = entry.secret.expose();
     let is_variable = |name: &str| name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_');
     let authid = user.optional_text("authid")?;
+    let is_known = |(key, _): &(Node, Node)| {
+        let key = key.as_text().unwrap_or_default();
+        USER_KEYS.iter().any(|known| is_key(key, known))
+    };
     let candidates = [
+        (
+            !user.as_map().unwrap_or_default().iter().all(is_known),
+            "has an unknown key, which is ignored: check that it is not a mistyped `salt`, `iterations`, `keylen` or `role`",
+        ),
         (
             entry.role.is_none(),
             "has no `role` and no `default-role`, and gets the role `user`",

@@ -5,7 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use granit_parser::{Event, Parser, ScalarStyle, Tag};
+use granit_parser::{Event, Parser, ScalarStyle, ScanError, Tag};
 
 use super::{
     report::{Remark, Result},
@@ -44,17 +44,25 @@ struct Builder {
 pub(super) fn document(text: &str) -> Result<Node> {
     let mut builder = Builder::default();
     for event in Parser::new_from_str(text) {
-        let (event, span) = event.map_err(|error| {
-            // What follows a backtick is quoted from the file.
-            let info = error.info();
-            let cause = info.split(": `").next().unwrap_or_default();
-            Remark::at(error.marker().line(), format!("invalid YAML: {cause}"))
-        })?;
+        let (event, span) = event.map_err(|error| syntax_error(text, &error))?;
         builder.take(event, span.start.line())?;
     }
     builder
         .root
         .ok_or_else(|| Remark::about_file("the file holds only comments"))
+}
+
+fn syntax_error(text: &str, error: &ScanError) -> Remark {
+    let line = error.marker().line();
+    // Pasted from a web page, it is invisible, and the parser notices only on a later line.
+    let mut lines = (1..=line).zip(text.lines());
+    if let Some((line, _)) = lines.find(|(_, content)| content.contains(":\u{a0}")) {
+        return Remark::at(line, "invalid YAML: a no-break space follows a colon");
+    }
+    // What follows a backtick is quoted from the file.
+    let info = error.info();
+    let cause = info.split(": `").next().unwrap_or_default();
+    Remark::at(line, format!("invalid YAML: {cause}"))
 }
 
 impl Builder {

@@ -90,6 +90,10 @@ fn every_bad_user_is_reported_with_its_line() {
     );
     PLAIN.refuses(users("a: {secret: *horse}"), &["line 5: invalid YAML"]);
     PLAIN.refuses(
+        YAML.replace("version: ", "version:\u{a0}"),
+        &["line 2: invalid YAML: a no-break space"],
+    );
+    PLAIN.refuses(
         format!("{YAML}{YAML}"),
         &["line 26: a second YAML document"],
     );
@@ -148,13 +152,14 @@ fn what_cannot_be_kept_is_mentioned() {
     let file = "\
 - auth: {wampcra: {type: dynamic, authenticator: com.example.check}}
 - auth: {ticket: {type: static, principals: {t: {ticket: x}}}}
-- auth: {wampcra: {users: {a: {secret: x, authid: b, realm: other}}}}";
+- auth: {wampcra: {users: {a: {secret: x, authid: b, realm: other, slat: s}}}}";
     let accounts = PLAIN
         .import(format!("transports:\n{file}"))
         .warns("line 2: skipped a dynamic authenticator")
         .warns("line 3: skipped the principals of `ticket`")
         .warns("line 4: \"a\" has another `authid`")
         .warns("has a `realm`")
+        .warns("has an unknown key")
         .warns("gets the role `user`")
         .accounts();
     assert_eq!(accounts.len(), 1);
