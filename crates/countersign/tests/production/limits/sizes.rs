@@ -85,6 +85,9 @@ fn oversized_requests_are_refused() {
     });
 }
 
+/// Turns a message into what is sent.
+type Framing<'a> = &'a dyn Fn(&[u8]) -> Vec<u8>;
+
 /// The head of a frame that is masked with zeros. `length` must be over 125.
 fn frame_head(first: u8, length: u64) -> Vec<u8> {
     match u16::try_from(length) {
@@ -118,7 +121,7 @@ fn oversized_websocket_messages_are_refused() {
             text(10 * LIMIT),
             1 + u8::from(serializer != Serializer::Json),
         );
-        let framings: [&dyn Fn(&[u8]) -> Vec<u8>; 3] = [
+        let framings: [Framing; 3] = [
             &|message| [&frame_head(FINAL | opcode, message.len() as u64), message].concat(),
             &|message| fragments(opcode, message),
             &|_| frame_head(FINAL | opcode, 1 << 40),

@@ -19,11 +19,14 @@ pub(crate) struct Load {
     pub(crate) tally: Tally,
 }
 
+/// When a step began, and the status that refused it, if any.
+type Step = (Instant, Option<u16>);
+
 /// A load that is running.
 pub(crate) struct Running<'a> {
     pub(crate) tally: &'a Tally,
-    /// For each visitor, when each step began and the status that ended it: `None` for success.
-    steps: Vec<Mutex<Vec<(Instant, Option<u16>)>>>,
+    /// By visitor.
+    steps: Vec<Mutex<Vec<Step>>>,
     stop: AtomicBool,
 }
 
@@ -113,7 +116,7 @@ impl Running<'_> {
 
     /// How many steps that began after `since` have succeeded.
     pub(crate) fn successes(&self, since: Instant) -> usize {
-        let passed = |step: &&(Instant, Option<u16>)| step.0 > since && step.1.is_none();
+        let passed = |step: &&Step| step.0 > since && step.1.is_none();
         let of_one = |steps: &Mutex<Vec<_>>| steps.lock().unwrap().iter().filter(passed).count();
         self.steps.iter().map(of_one).sum()
     }
