@@ -5,7 +5,7 @@ use csv::{ReaderBuilder, StringRecord};
 use super::{
     report::{Collector, Remark, Result},
     text::Lines,
-    tree::{Node, Value, Visit, is_key},
+    tree::{Node, Value, Visit, is_key, letters},
 };
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -102,9 +102,12 @@ impl Header {
             if let [b's', b'e', b'p', b'=', separator @ ..0x80] =
                 content.trim_matches(['"', '\n']).as_bytes()
             {
-                separators.insert(0, *separator);
+                separators = [&[*separator][..], &SEPARATORS].concat();
             }
-            for &separator in &separators {
+            // Most lines that are no header name no column, and need not be parsed.
+            let squeezed: String = letters(content).take(MAX_ROW_LEN).collect();
+            let names_a_column = required.iter().any(|name| squeezed.contains(name));
+            for &separator in separators.iter().filter(|_| names_a_column) {
                 let cells = cells(content, separator);
                 let mut missing = required.to_vec();
                 missing.retain(|name| !cells.iter().any(|cell| is_key(cell, name)));
@@ -155,7 +158,8 @@ impl Header {
             let fits = |c: char| c.is_ascii_alphanumeric() || "+/=.{}:,\"".contains(c);
             cell.len() >= DIGEST_LEN && cell.chars().all(fits) && !cell.contains("://")
         };
-        for (line, content) in (1..).zip(text[..self.offset].lines()) {
+        let above = (1..).zip(text[..self.offset].lines());
+        for (line, content) in above.filter(|(_, content)| content.len() > DIGEST_LEN) {
             let cells = cells(content, self.separator);
             if cells.len() > 1 && cells.iter().any(is_digest) {
                 let cause = format!("a user seems to be above the header on line {}", self.line);

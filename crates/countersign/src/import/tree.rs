@@ -46,12 +46,14 @@ pub(super) fn check_limits(line: usize, depth: usize, values: usize) -> Result<(
 
 /// Whether a key or a column's heading is `wanted`, apart from case, spaces, `_` and `-`.
 pub(super) fn is_key(written: &str, wanted: &str) -> bool {
-    fn letters(key: &str) -> impl Iterator<Item = char> {
-        key.chars()
-            .filter(|&c| !c.is_whitespace() && c != '_' && c != '-')
-            .map(|c| c.to_ascii_lowercase())
-    }
     written == wanted || letters(written).eq(letters(wanted))
+}
+
+/// What counts of a key.
+pub(super) fn letters(key: &str) -> impl Iterator<Item = char> {
+    key.chars()
+        .filter(|&c| !c.is_whitespace() && c != '_' && c != '-')
+        .map(|c| c.to_ascii_lowercase())
 }
 
 impl Node {
