@@ -24,6 +24,11 @@ auth:
         secret: ${SET}
 ";
 
+const DJANGO: &str = "\
+- {model: a.b, pk: 1, fields: {email: a, password: bcrypt$, last_login: ~, is_active: 1}}
+- {model: c.d, fields: {user: [a], init_pbkdf2_salt: s, encrypted_part: pbkdf2_sha1$1$s$00$00}}
+";
+
 const REQUEST: &str = "POST /a?b=c\nContent-Type:text/plain\nX-A:1\nx-a:2\nX-Counter:65\nX-Signed-Headers:content-type;x-a\n\nbody";
 
 fn main() {
@@ -33,17 +38,15 @@ fn main() {
     for file in files("../crates/countersign/tests/fixtures/users") {
         let text = fs::read_to_string(file).unwrap();
         let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        add("importers", text);
-        add("importers", utf16);
+        add_file(text);
+        add_file(utf16);
     }
-    add("importers", YAML);
-    add(
-        "importers",
-        format!(
-            "sep=;\nusername;token;role\na; \"{}\";=\"r\"\n",
-            chain::HONEST.proof.token()
-        ),
-    );
+    add_file(YAML);
+    add_file(DJANGO);
+    add_file(format!(
+        "sep=;\nusername;token;role\na; \"{}\";=\"r\"\n",
+        chain::HONEST.proof.token()
+    ));
     add("signed_headers", REQUEST);
 
     macro_rules! exchange {
@@ -84,7 +87,7 @@ fn main() {
 fn export(protocol: &str, record: Value) {
     add("records", record.to_string());
     let line = json!({ "format": 1, "username": "a", "protocol": protocol, "role": "r", "record": record });
-    add("importers", line.to_string());
+    add_file(line.to_string());
 }
 
 fn wamp_messages() {
@@ -144,6 +147,13 @@ fn files(directory: impl AsRef<Path>) -> Box<dyn Iterator<Item = PathBuf>> {
             Box::new([path].into_iter())
         }
     }))
+}
+
+/// Under each value of the byte that chooses the format.
+fn add_file(file: impl AsRef<[u8]>) {
+    for format in 0..6 {
+        add("importers", [&[format], file.as_ref()].concat());
+    }
 }
 
 fn add(target: &str, seed: impl AsRef<[u8]>) {

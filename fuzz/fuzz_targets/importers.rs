@@ -1,4 +1,4 @@
-//! Every importer on the same bytes.
+//! The importers. The first byte chooses the format, and the rest is the file.
 
 #![no_main]
 
@@ -12,15 +12,13 @@ use auth_service::{Account, Config};
 use import::{Exported, Format, Options, Report, Secrets};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let mut salted_users_are_cheap = false;
-    for format in Format::ALL {
-        let accounts = check(data, format, Some(Secrets::Derived));
-        if format == Format::Crossbar {
-            salted_users_are_cheap = !accounts.is_empty() && accounts.iter().all(is_cheap);
-        }
-    }
+    let Some((&selector, data)) = data.split_first() else {
+        return;
+    };
+    let format = Format::ALL[usize::from(selector) % Format::ALL.len()];
+    let accounts = check(data, format, Some(Secrets::Derived));
     // A file chooses its own iteration counts, so derive only once they are known.
-    if salted_users_are_cheap {
+    if format == Format::Crossbar && !accounts.is_empty() && accounts.iter().all(is_cheap) {
         assert!(!check(data, Format::Crossbar, Some(Secrets::Password)).is_empty());
         check(data, Format::Crossbar, None);
     }

@@ -48,12 +48,23 @@ macro_rules! exchange {
                 pub proof: Proof,
             }
 
-            pub static HONEST: LazyLock<Exchange> = LazyLock::new($build);
+            pub static HONEST: LazyLock<Exchange> = LazyLock::new(|| {
+                let (server, client, offer, enrollment, record, challenge, proof) = $build;
+                Exchange {
+                    server,
+                    client,
+                    offer,
+                    enrollment,
+                    record,
+                    challenge,
+                    proof,
+                }
+            });
         }
     };
 }
 
-exchange!(chap, chap_core, || {
+exchange!(chap, chap_core, {
     let (server, client) = (Server::default(), Client::default());
     let offer = server.register_start(&mut rng());
     let enrollment = client.register(&offer, &password()).unwrap();
@@ -63,18 +74,10 @@ exchange!(chap, chap_core, || {
         .unwrap();
     let challenge = server.login_start(&record);
     let proof = client.login(&challenge, &password()).unwrap();
-    Exchange {
-        server,
-        client,
-        offer,
-        enrollment,
-        record,
-        challenge,
-        proof,
-    }
+    (server, client, offer, enrollment, record, challenge, proof)
 });
 
-exchange!(chain, phpwd, || {
+exchange!(chain, phpwd, {
     // So short that every login brings a new salt.
     let server = Server::new(Params::default().with_indexes(1, 8, 8).unwrap());
     let client = Client::default().with_limits(Limits::default().with_index(1..=16));
@@ -84,18 +87,10 @@ exchange!(chain, phpwd, || {
     let record = server.register_finish(offer.clone(), &enrollment).unwrap();
     let challenge = server.login_start(&record, &mut rng);
     let proof = client.login(&challenge, &password()).unwrap();
-    Exchange {
-        server,
-        client,
-        offer,
-        enrollment,
-        record,
-        challenge,
-        proof,
-    }
+    (server, client, offer, enrollment, record, challenge, proof)
 });
 
-exchange!(secure_js, secure_js_login, || {
+exchange!(secure_js, secure_js_login, {
     let params = Params::default()
         .with_iterations1(2)
         .and_then(|params| params.with_iterations2(2));
@@ -109,18 +104,10 @@ exchange!(secure_js, secure_js_login, || {
         .unwrap();
     let challenge = server.login_start(&record, &mut rng()).challenge().clone();
     let proof = client.login(&challenge, &password(), &mut rng()).unwrap();
-    Exchange {
-        server,
-        client,
-        offer,
-        enrollment,
-        record,
-        challenge,
-        proof,
-    }
+    (server, client, offer, enrollment, record, challenge, proof)
 });
 
-exchange!(wamp, wamp_cra, || {
+exchange!(wamp, wamp_cra, {
     let server = Server::new(Params::default().with_iterations(2).unwrap());
     let client =
         Client::default().with_limits(Limits::default().without_floors().with_iterations(1..=4));
@@ -132,13 +119,5 @@ exchange!(wamp, wamp_cra, || {
         .unwrap();
     let challenge = attempt.challenge().clone();
     let proof = client.login(&challenge, &password()).unwrap();
-    Exchange {
-        server,
-        client,
-        offer,
-        enrollment,
-        record,
-        challenge,
-        proof,
-    }
+    (server, client, offer, enrollment, record, challenge, proof)
 });
