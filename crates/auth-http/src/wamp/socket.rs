@@ -3,6 +3,7 @@
 use std::{future, time::Duration};
 
 use axum::extract::ws::{CloseFrame, Message as Frame, WebSocket, close_code};
+use futures_util::SinkExt;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::json;
 use tokio::time::{Instant, timeout, timeout_at};
@@ -104,12 +105,7 @@ impl Socket {
     }
 
     pub(super) async fn send(&mut self, message: &impl Serialize) -> Result<(), End> {
-        let bytes = self.serializer.encode(message).map_err(|_| End::Gone)?;
-        let frame = match self.serializer {
-            Serializer::Json => Frame::Text(bytes.try_into().map_err(|_| End::Gone)?),
-            _ => Frame::Binary(bytes.into()),
-        };
-        self.write(frame).await
+        self.write(self.frame(message)?).await
     }
 
     pub(super) async fn ping(&mut self) -> Result<(), End> {
@@ -122,12 +118,15 @@ impl Socket {
         } else {
             close_code::NORMAL
         };
-        // Nothing more can be done about a failure here.
-        let _ = match end {
-            End::Abort(abort) => self.send(&Message::Abort(abort)).await,
-            End::Goodbye(reason) => self.send(&json!([GOODBYE, {}, reason])).await,
-            End::Gone | End::BadFrame => Ok(()),
+        let last = match end {
+            End::Abort(abort) => self.frame(&Message::Abort(abort)).ok(),
+            End::Goodbye(reason) => self.frame(&json!([GOODBYE, {}, reason])).ok(),
+            End::Gone | End::BadFrame => None,
         };
+        // It leaves with the close, in one packet. Nothing more can be done about a failure here.
+        if let Some(last) = last {
+            let _ = timeout(self.write_timeout, self.socket.feed(last)).await;
+        }
         let _ = self
             .write(Frame::Close(Some(CloseFrame {
                 code,
@@ -138,6 +137,14 @@ impl Socket {
             while let Some(Ok(_)) = self.socket.recv().await {}
         })
         .await;
+    }
+
+    fn frame(&self, message: &impl Serialize) -> Result<Frame, End> {
+        let bytes = self.serializer.encode(message).map_err(|_| End::Gone)?;
+        Ok(match self.serializer {
+            Serializer::Json => Frame::Text(bytes.try_into().map_err(|_| End::Gone)?),
+            _ => Frame::Binary(bytes.into()),
+        })
     }
 
     async fn write(&mut self, frame: Frame) -> Result<(), End> {
