@@ -1,6 +1,6 @@
 //! `cargo xtask bench`: builds what the chosen sections need, and runs them.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::{
     interop::{hand_over, install_python},
@@ -21,10 +21,15 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     let (criterion, report): (Vec<&str>, Vec<&str>) =
         sections.iter().partition(|name| **name == "criterion");
 
+    let needs_server = report.iter().any(|name| *name != "hash");
+    ensure!(
+        cfg!(target_os = "linux") || !needs_server,
+        "only the sections criterion and hash run outside Linux"
+    );
     if report.contains(&"server") {
         install_python("crossbar")?;
     }
-    if report.iter().any(|name| *name != "hash") {
+    if needs_server {
         // On its own, so that it has the features that it ships with and none of the benchmarks'.
         process::run(cargo().args(["build", "--release", "--package=countersign"]))?;
         process::run(cargo().args([

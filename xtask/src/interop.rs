@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::process::{self, Usage, cargo, root, target_dir};
 
@@ -14,6 +14,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     if !args.is_empty() {
         return Err(Usage("interop takes no arguments").into());
     }
+    ensure!(cfg!(unix), "interop needs a Unix system");
     install_python("crossbar")?;
     install_python("wampy")?;
     install_javascript()?;
@@ -105,6 +106,6 @@ pub(crate) fn hand_over(command: &mut Command) -> Result<()> {
 }
 
 #[cfg(not(unix))]
-pub(crate) fn hand_over(_: &mut Command) -> Result<()> {
-    anyhow::bail!("this task needs a Unix system")
+pub(crate) fn hand_over(command: &mut Command) -> Result<()> {
+    process::run(command)
 }
