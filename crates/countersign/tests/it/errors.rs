@@ -56,7 +56,7 @@ fn a_malformed_request_names_its_fault() {
         let reply = server
             .http()
             .send(&Call::new("POST", target).body(body))
-            .is_error(400, "malformed");
+            .has_error(400, "malformed");
         assert!(reply.body.contains(cause), "{body}: {reply:?}");
     }
     let brackets_in_text = format!(
@@ -75,7 +75,7 @@ fn a_malformed_request_names_its_fault() {
         Call::new("GET", "/auth/%ff").header("X-R1", "1"),
         Call::new("GET", "/ws"),
     ] {
-        server.http().send(&call).is_error(400, "malformed");
+        server.http().send(&call).has_error(400, "malformed");
     }
 }
 
@@ -98,18 +98,18 @@ fn nonsense_is_malformed_in_a_registration_and_unauthorized_in_a_login() {
             http.enrollment("register", protocol, "new", PASSWORD)
                 .unwrap(),
         ))
-        .is_error(400, "malformed");
+        .has_error(400, "malformed");
         if protocol != Protocol::BcryptSession {
             http.send(&spoil(
                 http.begin(protocol, protocol.name())
                     .unwrap()
                     .finish(PASSWORD),
             ))
-            .is_error(401, "unauthorized");
+            .has_error(401, "unauthorized");
         }
     }
     http.send(&Call::new("POST", "/auth/bcrypt-session"))
-        .is_error(401, "unauthorized");
+        .has_error(401, "unauthorized");
 }
 
 #[test]
@@ -125,17 +125,17 @@ fn registration_is_refused_at_either_step() {
         .http()
         .register(Protocol::Chap, "alice", PASSWORD)
         .unwrap_err()
-        .is_error(403, "registration_closed");
+        .has_error(403, "registration_closed");
     closed
         .http()
         .send(&first)
-        .is_error(403, "registration_closed");
+        .has_error(403, "registration_closed");
     open.http().send(&first).is(201);
-    open.http().send(&second).is_error(409, "name_taken");
+    open.http().send(&second).has_error(409, "name_taken");
     open.http()
         .register(Protocol::Phpwd, "alice", PASSWORD)
         .unwrap_err()
-        .is_error(409, "name_taken");
+        .has_error(409, "name_taken");
 }
 
 #[test]
@@ -153,14 +153,14 @@ fn a_body_over_64_kib_is_refused_unread() {
     };
     http.send(&padded(65_536)).is(200);
     http.send(&Call::new("POST", "/logout").body([b' '; 65_537]))
-        .is_error(413, "too_large");
-    http.send(&padded(65_537)).is_error(413, "too_large");
+        .has_error(413, "too_large");
+    http.send(&padded(65_537)).has_error(413, "too_large");
     http.send(&padded(65_537).header("X-Auth", "0"))
-        .is_error(413, "too_large");
+        .has_error(413, "too_large");
     http.send_bytes(
         b"POST /chap/login/start HTTP/1.1\r\nHost: a\r\nContent-Length: 1000000000\r\n\r\n",
     )
-    .is_error(413, "too_large");
+    .has_error(413, "too_large");
 }
 
 #[test]
@@ -174,7 +174,7 @@ fn only_the_configured_protocols_are_served() {
     http.begin(Protocol::Chap, "alice").unwrap();
     http.begin(Protocol::WampCra, "alice")
         .unwrap_err()
-        .is_error(404, "not_found");
+        .has_error(404, "not_found");
     http.begin(Protocol::BcryptSession, "alice")
         .unwrap_err()
         .is(404);

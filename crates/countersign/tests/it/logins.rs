@@ -23,7 +23,7 @@ fn any_name_registers_and_logs_in_under_each_protocol() {
         );
         http.login(protocol, &name, "wrong")
             .unwrap_err()
-            .is_error(401, "unauthorized");
+            .has_error(401, "unauthorized");
     }
 }
 

@@ -130,7 +130,7 @@ fn each_path_takes_exactly_its_documented_methods() {
             if operations.contains(&(method.into(), path.clone())) {
                 spec.check(&call, &reply);
             } else {
-                reply.is_error(405, "method_not_allowed");
+                reply.has_error(405, "method_not_allowed");
             }
         }
     }

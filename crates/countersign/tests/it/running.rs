@@ -53,7 +53,7 @@ fn one_address_cannot_take_every_connection() {
         &[],
     );
     let at = |host| server.http().at(host);
-    let turned_away = |host| Reply::read(at(host).connect().unwrap()).is_error(503, "unavailable");
+    let turned_away = |host| Reply::read(at(host).connect().unwrap()).has_error(503, "unavailable");
     // An upgraded connection keeps its place.
     let held = (
         at(2).connect().unwrap(),
@@ -162,6 +162,6 @@ fn the_page_is_served_with_a_strict_policy_and_nothing_else_is() {
         "/../index.html",
         "/%2e%2e/index.html",
     ] {
-        server.http().get(hidden).is_error(404, "not_found");
+        server.http().get(hidden).has_error(404, "not_found");
     }
 }

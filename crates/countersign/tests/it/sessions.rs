@@ -58,7 +58,7 @@ fn logout_a_password_change_and_a_removal_take_effect_at_once() {
 
         let change = || http.enrollment("password", protocol, name, "new").unwrap();
         http.send_as(&mut second, change())
-            .is_error(400, "malformed");
+            .has_error(400, "malformed");
         http.send(
             &change().edit(|body| {
                 body["current"] = http.begin(protocol, name).unwrap().current(PASSWORD)
@@ -109,7 +109,7 @@ fn another_site_cannot_log_anyone_in_or_out() {
             let reply = browser
                 .with_header(header, value)
                 .send(call)
-                .is_error(403, "cross_site");
+                .has_error(403, "cross_site");
             assert_eq!(
                 (
                     reply.header("set-cookie"),

@@ -26,7 +26,7 @@ fn ten_parallel_guesses_are_all_that_a_name_gets_from_one_address() {
         let refusal = http
             .begin(Protocol::BcryptSession, name)
             .unwrap_err()
-            .is_error(429, "throttled");
+            .has_error(429, "throttled");
         assert!(
             (800..=900).contains(
                 &refusal

@@ -165,7 +165,7 @@ fn throttling_is_shared(site: Site) {
         }
         for http in [&one, &other] {
             let refusal = http.begin(protocol, name).unwrap_err();
-            refusal.is_error(429, "throttled");
+            refusal.has_error(429, "throttled");
         }
     }
     log_everyone_in(&other.at(2));

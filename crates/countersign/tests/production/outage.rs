@@ -47,7 +47,7 @@ fn survive_outages(mode: &str) {
             site.cluster().stop(mode);
             let down = Instant::now();
             for call in &calls {
-                http.send(call).is_error(503, "unavailable");
+                http.send(call).has_error(503, "unavailable");
             }
             check_sockets(&http, sockets);
             running.wait_for_refusals();

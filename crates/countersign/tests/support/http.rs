@@ -128,7 +128,7 @@ impl Reply {
     }
 
     #[track_caller]
-    pub(crate) fn is_error(self, status: u16, code: &str) -> Self {
+    pub(crate) fn has_error(self, status: u16, code: &str) -> Self {
         assert_eq!(
             (self.status, self.json()["error"].as_str()),
             (status, Some(code)),

@@ -20,7 +20,7 @@ fn flood_with_starts(client: impl Fn(u8) -> Http + Sync, refusal: (u16, &str)) -
         let (http, protocols) = (client(number), Protocol::ALL.iter().cycle());
         let start = |(name, &protocol)| http.begin(protocol, &format!("nobody-{number}-{name}"));
         let starts = (0..LIMIT).zip(protocols).map(start);
-        let refused = |reply: Reply| reply.is_error(refusal.0, refusal.1);
+        let refused = |reply: Reply| reply.has_error(refusal.0, refusal.1);
         starts
             .filter_map(|start| start.map_err(refused).ok())
             .collect::<Vec<_>>()
@@ -82,7 +82,7 @@ fn complete(mut stream: TcpStream) {
 fn flood_with_connections(client: impl Fn(usize) -> Http) -> Vec<TcpStream> {
     let held = (0..LIMIT).map(|number| occupy(&client(number))).collect();
     for number in LIMIT..10 * LIMIT {
-        Reply::read(client(number).connect().unwrap()).is_error(503, "unavailable");
+        Reply::read(client(number).connect().unwrap()).has_error(503, "unavailable");
     }
     held
 }

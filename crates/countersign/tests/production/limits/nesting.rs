@@ -59,7 +59,7 @@ fn deeply_nested_bodies_are_refused() {
                 "/wamp-cra/password/finish",
             ] {
                 for depth in TOO_DEEP {
-                    let reply = send(target, level, depth).is_error(400, "malformed");
+                    let reply = send(target, level, depth).has_error(400, "malformed");
                     assert!(reply.body.contains("nested"), "{reply:?}");
                 }
             }

@@ -76,7 +76,10 @@ fn oversized_requests_are_refused() {
         // Together they are several times the server's memory.
         in_parallel(0..32, |_| {
             for request in &requests {
-                server.http().send_bytes(request).is_error(413, "too_large");
+                server
+                    .http()
+                    .send_bytes(request)
+                    .has_error(413, "too_large");
             }
             // The connection may be reset before the refusal is read.
             let reply = server.http().send(&long_head);
