@@ -37,6 +37,8 @@ struct Details {
 /// A model with a name and a password. Other apps may have some too, say for mail accounts.
 #[derive(Default)]
 struct Model {
+    /// Of its first entry.
+    line: usize,
     users: Vec<User>,
     has_last_login: bool,
     uses_email: bool,
@@ -88,16 +90,18 @@ impl Dump {
                 record: profile_record(entry.line, fields),
             });
         } else if is_standard || (has("password")? && (has("username")? || has("email")?)) {
-            let model = self.models.entry(label).or_default();
             let uses_email = !is_standard && !has("username")?;
+            let has_last_login = has("last_login")?;
+            let pk = entry.optional("pk")?.and_then(Node::as_scalar);
+            let model = self.models.entry(label).or_insert_with(|| Model {
+                line: entry.line,
+                ..Model::default()
+            });
             model.uses_email |= uses_email;
-            model.has_last_login |= has("last_login")?;
+            model.has_last_login |= has_last_login;
             model.users.push(User {
                 line: entry.line,
-                pk: entry
-                    .optional("pk")?
-                    .and_then(Node::as_scalar)
-                    .map(Into::into),
+                pk: pk.map(Into::into),
                 details: Details::read(fields, if uses_email { "email" } else { "username" }),
             });
         }
@@ -148,7 +152,7 @@ fn profile_record(line: usize, fields: &Node) -> Result<Option<secure_js_login::
 /// A dump does not say which model is `AUTH_USER_MODEL`, but that one has `last_login`.
 fn user_model(mut models: BTreeMap<String, Model>, out: &mut Collector<'_>) -> Result<Model> {
     if models.len() > 1 {
-        let first_line = models.values().map(|model| model.users[0].line).min();
+        let first_line = models.values().map(|model| model.line).min();
         models.retain(|label, model| label == STANDARD_MODEL || model.has_last_login);
         if models.len() != 1 {
             return Err(Remark::at(
@@ -167,7 +171,7 @@ fn user_model(mut models: BTreeMap<String, Model>, out: &mut Collector<'_>) -> R
             "username"
         };
         let note = format!("this model was taken for the user model, with the names in `{field}`");
-        out.note(model.users[0].line, note);
+        out.note(model.line, note);
     }
     Ok(model)
 }

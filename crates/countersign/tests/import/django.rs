@@ -119,3 +119,12 @@ fn faults_are_reported_with_their_lines() {
     let two_models = DJANGO.with("auth.user", "a.b").replace("auth.user", "c.d");
     DJANGO.refuses(two_models, &["several models look like users"]);
 }
+
+#[test]
+fn a_model_whose_only_entry_is_bad_is_an_error() {
+    let dump = r#"[{"model": "a.b", "pk": 1, "pk": 2, "fields": {"email": "a", "password": "!"}}]"#;
+    DJANGO.refuses(
+        dump,
+        &["the dump has no users", "line 1: `pk` is given twice"],
+    );
+}
