@@ -80,7 +80,7 @@ pub(crate) fn disturbance<'a>(tallies: impl IntoIterator<Item = &'a Tally>) -> S
         time += tally.time;
     }
     let cores = other.div_duration_f64(time);
-    format!("Other work, the kernel's threads included, used {cores:.2} cores meanwhile.")
+    format!("Other work and the hypervisor used {cores:.2} cores meanwhile.")
 }
 
 /// Servers take turns under the same load, so that a busy spell hits both.
