@@ -131,6 +131,11 @@ impl Stored {
         stored::encode(self)
     }
 
+    /// The same account, at about the cost of loading it from the store.
+    pub(crate) fn read_back(&self) -> Result<Self, Error> {
+        stored::decode("account", &Entry::new(self.encode(), Version::new(0), None))
+    }
+
     pub(crate) fn user(&self, name: &Name) -> User {
         User {
             username: name.clone(),

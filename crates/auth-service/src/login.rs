@@ -199,8 +199,9 @@ impl Service {
                 account: decoy,
                 version: Err("the account uses another protocol"),
             },
+            // Reading a real account back takes microseconds, which a client can measure.
             None => Subject {
-                account: decoy,
+                account: decoy.read_back()?,
                 version: Err("no account has the name"),
             },
         })
