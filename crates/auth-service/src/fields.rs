@@ -39,15 +39,17 @@ impl Fields {
 
     /// Gives a typed message. An error names the field, and never quotes a value.
     pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> Result<T, Error> {
-        serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(self.expose()))
-            .map_err(|error| {
-                let cause = describe(error.inner());
-                Error::Malformed(if error.path().iter().len() == 0 {
-                    cause
-                } else {
+        serde_json::from_str(self.expose()).map_err(|error| {
+            // Tracking the path allocates for every key, so only a failure pays for it.
+            let again = &mut serde_json::Deserializer::from_str(self.expose());
+            let cause = describe(&error);
+            Error::Malformed(match serde_path_to_error::deserialize::<_, T>(again) {
+                Err(error) if error.path().iter().len() > 0 => {
                     format!("`{}`: {cause}", error.path())
-                })
+                }
+                _ => cause,
             })
+        })
     }
 
     /// Puts the members of another object in front of this object's.
