@@ -36,9 +36,9 @@ fn main() -> ExitCode {
         usage.exit();
     }
     // A reader that has had enough, such as `head`, needs no message.
-    if !error
+    if error
         .downcast_ref::<terminal::OutputError>()
-        .is_some_and(|error| error.0.kind() == io::ErrorKind::BrokenPipe)
+        .is_none_or(|error| error.0.kind() != io::ErrorKind::BrokenPipe)
     {
         note!("error: {error:#}");
     }
