@@ -23,6 +23,7 @@ pub(crate) struct Args {
 enum Action {
     /// Add an account
     Add {
+        /// The user's name
         name: String,
         /// How the user will log in
         #[arg(long, value_parser = protocol_parser())]
@@ -35,6 +36,7 @@ enum Action {
     },
     /// Set a new password, which ends the user's sessions
     Passwd {
+        /// The user's name
         name: String,
         /// How the user will log in [default: as before]
         #[arg(long, value_parser = protocol_parser())]
@@ -44,12 +46,16 @@ enum Action {
     },
     /// Check a password by a real login, which rotates a chap or phpwd record
     Check {
+        /// The user's name
         name: String,
         #[command(flatten)]
         password: PasswordArgs,
     },
     /// Remove an account, which ends its sessions
-    Remove { name: String },
+    Remove {
+        /// The user's name
+        name: String,
+    },
     /// Print each account's name, protocol and role, separated by tabs
     List,
 }
