@@ -12,6 +12,7 @@ use axum::{
     http::{HeaderValue, Method, StatusCode, request::Parts},
     response::{IntoResponse, Response},
 };
+use bcrypt_session::Verified;
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 
@@ -98,12 +99,7 @@ async fn serve_signed(
     let is_head = parts.method == Method::HEAD;
     let Ok(response) = inner.call(Request::from_parts(parts, body.into())).await;
     Ok(match verified {
-        Some(verified) => {
-            sign(response, is_head, |status, body| {
-                verified.sign_reply(status, body).expose().into()
-            })
-            .await
-        }
+        Some(verified) => sign(response, is_head, &verified).await,
         None => response,
     })
 }
@@ -127,11 +123,7 @@ pub(crate) fn signed_request(parts: &Parts, body: &[u8]) -> SignedRequest {
         })
 }
 
-pub(crate) async fn sign(
-    response: Response,
-    is_head: bool,
-    signature: impl FnOnce(u16, &[u8]) -> String,
-) -> Response {
+pub(crate) async fn sign(response: Response, is_head: bool, verified: &Verified) -> Response {
     let (mut parts, body) = response.into_parts();
     let body = match axum::body::to_bytes(body, MAX_SIGNED_REPLY).await {
         Ok(body) => body,
@@ -149,10 +141,11 @@ pub(crate) async fn sign(
             parts.status,
             StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED
         );
-    let signature = signature(parts.status.as_u16(), if is_bodiless { &[] } else { &body });
+    let signature =
+        verified.sign_reply(parts.status.as_u16(), if is_bodiless { &[] } else { &body });
     parts.headers.insert(
         X_AUTH,
-        HeaderValue::try_from(signature).expect("signatures are hex"),
+        HeaderValue::try_from(signature.expose()).expect("signatures are hex"),
     );
     Response::from_parts(parts, Body::from(body))
 }

@@ -86,7 +86,7 @@ impl Service {
             let replaced = async {
                 let generation = current?;
                 if attempt.generation.as_ref() != Some(&generation) {
-                    return Err(replaced_meanwhile());
+                    return Err(Error::replaced_meanwhile());
                 }
                 let credential = self.accept(applicant, attempt.state, fields).await?;
                 self.replace_credential(&applicant.name, Some(&generation), credential)
@@ -208,7 +208,7 @@ impl Service {
                         .as_ref()
                         .map(|(account, _)| account.generation.as_str())
             {
-                return Err(replaced_meanwhile());
+                return Err(Error::replaced_meanwhile());
             }
             let (account, version) = found.ok_or(Error::NoSuchAccount)?;
             let batch = Batch::new().swap(
@@ -226,8 +226,4 @@ impl Service {
 
 fn is_failure(result: &Result<(), Error>) -> bool {
     result.as_ref().is_err_and(|error| !error.is_unavailable())
-}
-
-fn replaced_meanwhile() -> Error {
-    Error::unauthorized("the credential was replaced during the attempt")
 }

@@ -45,6 +45,10 @@ impl Error {
         Self::Unauthorized(cause.to_string())
     }
 
+    pub(crate) fn replaced_meanwhile() -> Self {
+        Self::unauthorized("the credential was replaced during the attempt")
+    }
+
     /// Whether the server is at fault, so that nothing is known about the request.
     pub fn is_unavailable(&self) -> bool {
         matches!(self, Self::Overloaded(_) | Self::Store(_))

@@ -291,9 +291,7 @@ impl Service {
         // A decoy went through the same check, and is refused whatever that says.
         let version = version.map_err(Error::unauthorized)?;
         if generation.as_ref() != Some(&account.generation) {
-            return Err(Error::unauthorized(
-                "the credential was replaced during the attempt",
-            ));
+            return Err(Error::replaced_meanwhile());
         }
         Ok((account, version, verdict?))
     }

@@ -74,8 +74,5 @@ pub(super) async fn finish(
     })
     .await?;
     let verified = login.verified().ok_or(Refusal::UNAVAILABLE)?;
-    Ok(layer::sign(logged_in(&login), false, |status, body| {
-        verified.sign_reply(status, body).expose().into()
-    })
-    .await)
+    Ok(layer::sign(logged_in(&login), false, verified).await)
 }

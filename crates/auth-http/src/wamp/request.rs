@@ -12,7 +12,7 @@ const MAX_ID: u64 = 1 << 53;
 
 pub(super) const CALL: u8 = 48;
 const ABORT: u8 = 3;
-const GOODBYE: u8 = 6;
+pub(super) const GOODBYE: u8 = 6;
 const PUBLISH: u8 = 16;
 const SUBSCRIBE: u8 = 32;
 const UNSUBSCRIBE: u8 = 34;

@@ -9,11 +9,10 @@ use serde_json::json;
 use tokio::time::{Instant, timeout, timeout_at};
 use wamp_cra::wire::{Abort, Message, reason};
 
-use super::{Serializer, Stopping};
+use super::{Serializer, Stopping, request::GOODBYE};
 
 /// How long a closing socket waits for the peer's close, lest a reset overtake our last message.
 const LINGER: Duration = Duration::from_secs(1);
-const GOODBYE: u8 = 6;
 
 /// How a connection ends.
 #[derive(Debug)]
