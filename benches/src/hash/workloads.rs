@@ -2,16 +2,15 @@
 
 use std::{fmt, hint::black_box};
 
-use auth_hash::{
-    Algorithm, CodePath, Derivation,
-    digest::{Digest, common::BlockSizeUser},
-};
+use auth_hash::{Algorithm, CodePath, Derivation};
 use hmac::EagerHash;
 
 use super::peers;
 
 pub(super) const KEY: &[u8] = b"correct horse battery staple";
 pub(super) const SALT: &[u8] = b"0123456789abcdef";
+/// The target where we run the peer's own code: equal, less what set-up and code layout change.
+const SAME_CODE: f64 = 0.97;
 
 /// One implementation of a [`Workload`].
 pub struct Contender {
@@ -99,14 +98,14 @@ pub fn workloads() -> Vec<Workload> {
             peers::sha1_pbkdf2(),
             Some(2.4),
         )
-        .with_limit(sha1, None),
+        .with_limit(sha1, Some(1.08)),
         Workload::new(
             "PBKDF2 sha256, 32 bytes",
             pbkdf2(sha256, 32),
             peers::sha256_pbkdf2(),
-            Some(1.4),
+            Some(1.0),
         )
-        .with_limit(sha256, None),
+        .with_limit(sha256, Some(1.05)),
         paired("two chains sha256", Some(1.6), move |key, steps| {
             Derivation::hmac_chain(sha256, key, SALT, steps)
         }),
@@ -120,31 +119,37 @@ pub fn workloads() -> Vec<Workload> {
         ),
         never_slower("chain sha1", chain(sha1), peers::hmac_crate::<sha1::Sha1>()),
     ];
-    all.extend(other::<sha2::Sha224>("sha224"));
-    all.extend(other::<sha2::Sha384>("sha384"));
-    all.extend(other::<sha2::Sha512>("sha512"));
-    all.extend(other::<ripemd::Ripemd160>("ripemd160"));
+    all.extend(other::<sha2::Sha224>(Algorithm::SHA224, Some(1.0)));
+    all.extend(other::<sha2::Sha384>(Algorithm::SHA384, Some(1.0)));
+    all.extend(other::<sha2::Sha512>(Algorithm::SHA512, Some(1.0)));
+    all.extend(other::<ripemd::Ripemd160>(Algorithm::RIPEMD160, Some(1.0)));
     // Stands for a digest that auth-hash does not know.
-    all.extend(other::<sha2::Sha512_256>("sha512/256"));
+    type Outside = sha2::Sha512_256;
+    all.extend(other::<Outside>(
+        Algorithm::of_eager::<Outside>("sha512/256 by of_eager"),
+        Some(SAME_CODE),
+    ));
+    all.extend(other::<Outside>(
+        Algorithm::of::<Outside>("sha512/256 by of"),
+        None,
+    ));
     all
 }
 
-fn other<D>(name: &'static str) -> [Workload; 2]
-where
-    D: EagerHash + Digest + BlockSizeUser + Clone + 'static,
-{
-    let algorithm = Algorithm::of::<D>(name);
+fn other<D: EagerHash>(algorithm: Algorithm, target: Option<f64>) -> [Workload; 2] {
     let length = algorithm.output_len();
     [
-        never_slower(
-            &format!("chain {name}"),
+        Workload::new(
+            &format!("chain {algorithm}"),
             chain(algorithm),
-            peers::hmac_crate::<D>(),
+            vec![peers::hmac_crate::<D>()],
+            target,
         ),
-        never_slower(
-            &format!("PBKDF2 {name}, {length} bytes"),
+        Workload::new(
+            &format!("PBKDF2 {algorithm}, {length} bytes"),
             pbkdf2(algorithm, length),
-            peers::pbkdf2_crate::<D>(length),
+            vec![peers::pbkdf2_crate::<D>(length)],
+            target,
         ),
     ]
 }

@@ -1,6 +1,13 @@
 use core::ops::RangeInclusive;
 
-/// A floor and a ceiling for a cost that the other side chooses.
+/// A floor and a ceiling for a cost that the other side chooses, such as an iteration count.
+///
+/// ```
+/// use auth_hash::Bounds;
+///
+/// assert!(Bounds::ITERATIONS.check("iterations", 100_000).is_ok());
+/// assert!(Bounds::ITERATIONS.check("iterations", u32::MAX).is_err());
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Bounds {
     floor: u32,
@@ -35,7 +42,11 @@ impl Bounds {
         Self::new(1, self.ceiling)
     }
 
-    /// Gives `value` back if it is admitted. `name` says what it is in the error.
+    /// Returns `value` if it is within the bounds.
+    ///
+    /// # Errors
+    ///
+    /// [`OutOfBounds`] otherwise. Its message calls the value `name`.
     pub fn check(self, name: &'static str, value: u32) -> Result<u32, OutOfBounds> {
         if (self.floor..=self.ceiling).contains(&value) {
             Ok(value)

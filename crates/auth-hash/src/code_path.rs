@@ -2,8 +2,8 @@ use core::fmt;
 
 /// A way to compute the steps of an HMAC chain or of PBKDF2. All give the same bytes.
 ///
-/// The fastest is chosen for you. [`Algorithm::with_path`](crate::Algorithm::with_path) forces
-/// another, for tests and benchmarks.
+/// The fastest is chosen for you. [`Algorithm::with_path`](crate::Algorithm::with_path) picks
+/// another for one algorithm, and the `upstream` feature picks [`Upstream`](Self::Upstream) for all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum CodePath {
@@ -16,11 +16,23 @@ pub enum CodePath {
     Scalar,
     /// The digest's own `update` and `finalize`, for any digest.
     Generic,
+    /// The `hmac` and `pbkdf2` crates, for any digest. Choose it to run none of this crate's own
+    /// hashing code.
+    ///
+    /// The `pbkdf2` crate cannot pause. A PBKDF2 [`Derivation`](crate::Derivation) that advances
+    /// in slices therefore takes each step from `hmac`, and XORs the results here.
+    Upstream,
 }
 
 impl CodePath {
     /// Every path, whether or not it is available here.
-    pub const ALL: &'static [Self] = &[Self::Kernel, Self::Padded, Self::Scalar, Self::Generic];
+    pub const ALL: &'static [Self] = &[
+        Self::Kernel,
+        Self::Padded,
+        Self::Scalar,
+        Self::Generic,
+        Self::Upstream,
+    ];
 }
 
 impl fmt::Display for CodePath {
@@ -30,6 +42,7 @@ impl fmt::Display for CodePath {
             Self::Padded => "padded",
             Self::Scalar => "scalar",
             Self::Generic => "generic",
+            Self::Upstream => "upstream",
         })
     }
 }

@@ -1,9 +1,19 @@
 use alloc::vec::Vec;
 
-use crate::{Algorithm, Error, Progress, SecretBytes, iterate::Lane};
+use crate::{Algorithm, CodePath, Error, Progress, SecretBytes, iterate::Lane};
 
 /// The most bytes that one PBKDF2 run gives.
 pub const MAX_OUTPUT_LEN: usize = 1 << 16;
+
+pub(crate) fn check_pbkdf2(iterations: u32, length: usize) -> Result<(), Error> {
+    if iterations == 0 {
+        Err(Error::ZeroIterations)
+    } else if !(1..=MAX_OUTPUT_LEN).contains(&length) {
+        Err(Error::OutputLength)
+    } else {
+        Ok(())
+    }
+}
 
 /// An HMAC chain or a PBKDF2 run that can be computed in slices. Drop it to stop.
 ///
@@ -18,19 +28,26 @@ pub const MAX_OUTPUT_LEN: usize = 1 << 16;
 /// # Ok::<(), auth_hash::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[must_use = "a derivation computes nothing until it is advanced or finished"]
 pub struct Derivation {
     algorithm: Algorithm,
     key: SecretBytes,
     /// One digest per lane.
     values: SecretBytes,
     sums: Option<SecretBytes>,
+    /// PBKDF2's salt, kept on the upstream path in case the `pbkdf2` crate can do the whole run.
+    salt: Option<SecretBytes>,
     length: usize,
     done: u32,
     total: u32,
 }
 
 impl Derivation {
-    /// Starts an [HMAC chain](crate::hmac_chain), and takes its first step.
+    /// Starts an HMAC chain, and takes its first step.
+    ///
+    /// # Errors
+    ///
+    /// As [`hmac_chain`](crate::hmac_chain).
     pub fn hmac_chain(
         algorithm: Algorithm,
         key: &[u8],
@@ -45,13 +62,18 @@ impl Derivation {
             key: key.into(),
             values: algorithm.hmac(key, &[input]),
             sums: None,
+            salt: None,
             length: algorithm.output_len(),
             done: 1,
             total: count,
         })
     }
 
-    /// Starts [PBKDF2](crate::pbkdf2), and takes its first step.
+    /// Starts PBKDF2, and takes its first step.
+    ///
+    /// # Errors
+    ///
+    /// As [`pbkdf2`](crate::pbkdf2).
     pub fn pbkdf2(
         algorithm: Algorithm,
         password: &[u8],
@@ -59,12 +81,7 @@ impl Derivation {
         iterations: u32,
         length: usize,
     ) -> Result<Self, Error> {
-        if iterations == 0 {
-            return Err(Error::ZeroIterations);
-        }
-        if !(1..=MAX_OUTPUT_LEN).contains(&length) {
-            return Err(Error::OutputLength);
-        }
+        check_pbkdf2(iterations, length)?;
         let size = algorithm.output_len();
         let mut values = SecretBytes::from(alloc::vec![0; length.next_multiple_of(size)]);
         for (block, number) in values.expose_mut().chunks_mut(size).zip(1u32..) {
@@ -79,6 +96,7 @@ impl Derivation {
             key: password.into(),
             sums: Some(values.clone()),
             values,
+            salt: (algorithm.path() == CodePath::Upstream).then(|| salt.into()),
             length,
             done: 1,
             total: iterations,
@@ -107,6 +125,9 @@ impl Derivation {
     /// Runs of one algorithm are interleaved where the CPU can overlap them, which is faster than
     /// one after the other.
     pub fn advance_together(runs: &mut [Self], steps: u32) {
+        for run in &mut *runs {
+            run.finish_upstream(steps);
+        }
         let goals: Vec<u32> = runs
             .iter()
             .map(|run| run.total.min(run.done.saturating_add(steps)))
@@ -145,6 +166,20 @@ impl Derivation {
 
     pub(crate) fn remaining(&self) -> u32 {
         self.total - self.done
+    }
+
+    /// Hands the run to the `pbkdf2` crate, if it is on that path and `steps` covers all of it.
+    fn finish_upstream(&mut self, steps: u32) {
+        if let (Some(salt), Some(sums)) = (&self.salt, &mut self.sums)
+            && self.done == 1
+            && steps >= self.total - 1
+        {
+            let output = &mut sums.expose_mut()[..self.length];
+            self.algorithm
+                .pbkdf2_into(self.key.expose(), salt.expose(), self.total, output)
+                .expect("the start checked the same arguments");
+            self.done = self.total;
+        }
     }
 
     fn lanes(&mut self) -> impl Iterator<Item = Lane<'_>> {

@@ -14,8 +14,10 @@ use crate::Error;
 #[non_exhaustive]
 pub enum Encoding {
     /// The standard alphabet, padded.
+    #[serde(alias = "Base64", alias = "BASE64")]
     Base64,
     /// Lower case.
+    #[serde(alias = "Hex", alias = "HEX")]
     Hex,
 }
 
@@ -28,7 +30,11 @@ impl Encoding {
         }
     }
 
-    /// Reads what [`encode`](Self::encode) writes, and nothing else.
+    /// Reads what [`encode`](Self::encode) writes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidEncoding`] for any other text, such as upper-case hex or base64 without its padding.
     pub fn decode(self, text: &str) -> Result<Vec<u8>, Error> {
         let bytes = match self {
             Self::Base64 => Base64::decode_vec(text).ok(),
@@ -52,14 +58,15 @@ impl FromStr for Encoding {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         match name {
-            "base64" => Ok(Self::Base64),
-            "hex" => Ok(Self::Hex),
+            "base64" | "Base64" | "BASE64" => Ok(Self::Base64),
+            "hex" | "Hex" | "HEX" => Ok(Self::Hex),
             _ => Err(Error::UnknownEncoding),
         }
     }
 }
 
 /// Whether `text` is exactly `len` lower-case hex digits.
+#[must_use]
 pub fn is_hex(text: &str, len: usize) -> bool {
     // No early exit: the text may be a secret.
     text.len() == len

@@ -1,4 +1,7 @@
-use alloc::boxed::Box;
+#[cfg(not(target_has_atomic = "ptr"))]
+use alloc::boxed::Box as Shared;
+#[cfg(target_has_atomic = "ptr")]
+use alloc::sync::Arc as Shared;
 use core::{fmt, ops::ControlFlow};
 
 use crate::{Derivation, SecretBytes};
@@ -54,14 +57,17 @@ pub struct Cancelled;
 
 type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
-/// Is told the progress of long computations, and may stop them. The default never does.
+/// A callback that hears the progress of long computations, and may stop them. The default does neither.
+///
+/// Clones share the callback. A target without atomics has no `Arc`, and so no `Clone` here.
 #[derive(Default)]
-pub struct Observer(Option<Box<Callback>>);
+#[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
+pub struct Observer(Option<Shared<Callback>>);
 
 impl Observer {
-    /// Calls `callback` between slices; `Break` cancels.
+    /// Calls `callback` every few thousand steps. If it returns `Break`, the computation stops.
     pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self(Some(Box::new(callback)))
+        Self(Some(Shared::new(callback)))
     }
 
     /// Begins a job of `total` steps, which may have several stages.
@@ -89,7 +95,12 @@ pub struct Tracker<'a> {
 }
 
 impl Tracker<'_> {
-    /// Finishes `runs` together. The stage counts as many steps as the longest of them has.
+    /// Finishes `runs` together, as one stage of the job. The stage counts as many steps as the longest
+    /// of them has.
+    ///
+    /// # Errors
+    ///
+    /// [`Cancelled`] if the observer asks to stop.
     pub fn run<const N: usize>(
         &mut self,
         mut runs: [Derivation; N],

@@ -7,7 +7,8 @@ use zeroize::Zeroizing;
 
 use crate::{Error, encoding::Encoding};
 
-/// Compares in a time that depends on the lengths alone.
+/// Whether `a` and `b` are equal. The time taken depends on their lengths, but not on their contents.
+#[must_use]
 pub fn constant_time_eq(a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) -> bool {
     a.as_ref().ct_eq(b.as_ref()).into()
 }
@@ -124,7 +125,11 @@ impl Password {
     /// The longest password, in bytes.
     pub const MAX_LEN: usize = 4096;
 
-    /// Takes a `&str` or a `String`. Fails past [`Self::MAX_LEN`].
+    /// Takes a `&str` or a `String`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PasswordTooLong`] if it has more than [`Self::MAX_LEN`] bytes.
     pub fn new(password: impl Into<SecretString>) -> Result<Self, Error> {
         let password = password.into();
         if password.expose().len() > Self::MAX_LEN {

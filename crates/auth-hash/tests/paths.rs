@@ -44,8 +44,8 @@ fn subjects(path: CodePath) -> Vec<Subject> {
         subject::<sha2::Sha384>(Algorithm::SHA384),
         subject::<sha2::Sha512>(Algorithm::SHA512),
         subject::<ripemd::Ripemd160>(Algorithm::RIPEMD160),
-        // Two that the crate does not know.
-        subject::<sha2::Sha512_256>(Algorithm::of::<sha2::Sha512_256>("sha512/256")),
+        // Two that the crate does not know, one by each constructor.
+        subject::<sha2::Sha512_256>(Algorithm::of_eager::<sha2::Sha512_256>("sha512/256")),
         subject::<ripemd::Ripemd320>(Algorithm::of::<ripemd::Ripemd320>("ripemd320")),
     ];
     let forced = |subject: Subject| {
@@ -93,7 +93,16 @@ impl Job {
     }
 
     fn check(&self, run: Derivation) {
-        assert_eq!(run.finish().expose(), self.expected(), "{self:?}");
+        let expected = self.expected();
+        assert_eq!(run.finish().expose(), expected, "{self:?}");
+        if let Some(length) = self.length {
+            let mut output = vec![0xaa; length];
+            let algorithm = self.subject.algorithm;
+            algorithm
+                .pbkdf2_into(&self.key, &self.input, self.count, &mut output)
+                .unwrap();
+            assert_eq!(output, expected, "{self:?}");
+        }
     }
 }
 
@@ -204,15 +213,19 @@ fn scalar_path_matches_the_reference() {
     check_path(CodePath::Scalar, &["sha1", "sha256", "ripemd160"]);
 }
 
+fn every_name() -> Vec<&'static str> {
+    let built_in = Algorithm::BUILT_IN.iter().map(|algorithm| algorithm.name());
+    built_in.chain(["sha512/256", "ripemd320"]).collect()
+}
+
 #[test]
 fn generic_path_matches_the_reference() {
-    let built_in = Algorithm::BUILT_IN.iter().map(|algorithm| algorithm.name());
-    check_path(
-        CodePath::Generic,
-        &built_in
-            .chain(["sha512/256", "ripemd320"])
-            .collect::<Vec<_>>(),
-    );
+    check_path(CodePath::Generic, &every_name());
+}
+
+#[test]
+fn upstream_path_matches_the_reference() {
+    check_path(CodePath::Upstream, &every_name());
 }
 
 #[test]
@@ -224,6 +237,16 @@ fn algorithms_and_paths_mix_in_one_group() {
 }
 
 #[test]
+#[cfg(feature = "upstream")]
+fn the_upstream_feature_decides_for_every_digest() {
+    let outside = Algorithm::of::<sha2::Sha512_256>("");
+    for algorithm in Algorithm::BUILT_IN.iter().chain([&outside]) {
+        assert_eq!(algorithm.path(), CodePath::Upstream);
+    }
+}
+
+#[test]
+#[cfg(not(feature = "upstream"))]
 fn the_fastest_path_is_chosen_also_by_type() {
     #[cfg(target_arch = "x86_64")]
     let kernel = cfg!(feature = "kernels") && is_x86_feature_detected!("sha");
@@ -249,6 +272,11 @@ fn the_fastest_path_is_chosen_also_by_type() {
         Algorithm::of::<sha2::Sha512_256>("").path(),
         CodePath::Generic
     );
+    assert_eq!(
+        Algorithm::of_eager::<sha2::Sha512_256>("").path(),
+        CodePath::Upstream
+    );
+    assert_eq!(Algorithm::of_eager::<sha2::Sha256>("").path(), fastest);
 }
 
 #[test]

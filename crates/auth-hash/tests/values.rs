@@ -85,7 +85,8 @@ fn only_canonical_text_decodes() {
             );
         }
     }
-    assert_eq!("HEX".parse::<Encoding>(), Err(Error::UnknownEncoding));
+    assert_eq!("HEX".parse(), Ok(Encoding::Hex));
+    assert_eq!("base32".parse::<Encoding>(), Err(Error::UnknownEncoding));
 }
 
 #[test]
@@ -204,8 +205,41 @@ fn algorithms_travel_by_name() {
         assert_eq!(serde_json::from_str::<Algorithm>(&json).unwrap(), algorithm);
         assert_eq!(algorithm.digest(&[]).expose().len(), algorithm.output_len());
     }
-    for name in ["", "md5", "SHA1", "sha1 "] {
+    for name in [
+        "",
+        "md5",
+        "sha1 ",
+        "sha--1",
+        "sha2-56",
+        "sha3-256",
+        "sha-512/256",
+    ] {
         assert_eq!(name.parse::<Algorithm>(), Err(Error::UnknownAlgorithm));
+    }
+}
+
+#[test]
+fn settings_take_the_usual_spellings_and_find_takes_one() {
+    for (name, algorithm) in [
+        ("SHA1", Algorithm::SHA1),
+        ("SHA256", Algorithm::SHA256),
+        ("sha-256", Algorithm::SHA256),
+        ("SHA_512", Algorithm::SHA512),
+        ("RIPEMD-160", Algorithm::RIPEMD160),
+    ] {
+        assert_eq!(name.parse(), Ok(algorithm));
+        assert_eq!(
+            serde_json::from_value::<Algorithm>(name.into()).unwrap(),
+            algorithm
+        );
+        assert_eq!(
+            Algorithm::find(Algorithm::BUILT_IN, name),
+            Err(Error::UnknownAlgorithm)
+        );
+        assert_eq!(
+            Algorithm::find(Algorithm::BUILT_IN, algorithm.name()),
+            Ok(algorithm)
+        );
     }
 }
 

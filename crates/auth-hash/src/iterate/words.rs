@@ -1,14 +1,12 @@
 //! Lanes as words, so that keys are hashed and bytes converted once per run, not once per step.
 
-use alloc::vec::Vec;
-
 use zeroize::Zeroize;
 
 use super::{
-    Lane,
+    Lane, MAX_LANES,
     compress::{Compress, Word},
+    pads::with_pads,
 };
-use crate::mac::with_pads;
 
 /// A [`Lane`] with its key absorbed. Words of `value` and `sum` past the digest mean nothing.
 pub(super) struct WordLane<W: Word, const N: usize> {
@@ -36,29 +34,31 @@ impl<W: Word, const N: usize> Drop for WordLane<W, N> {
     }
 }
 
-/// Lends `lanes` to `advance` as words, writes the results back, and wipes the words.
+/// Lends `lanes` to `advance` as words, at most [`MAX_LANES`] at a time. Then writes the results
+/// back, and wipes the words.
 pub(super) fn with_words<D: Compress<N>, const N: usize>(
     lanes: &mut [Lane<'_>],
-    advance: impl FnOnce(&mut [WordLane<D::Word, N>]),
+    advance: impl Fn(&mut [WordLane<D::Word, N>]),
 ) {
-    // Filled in place, since a move would leave an unwiped copy behind.
-    let mut words = Vec::new();
-    words.resize_with(lanes.len(), || WordLane {
-        midstates: [D::INITIAL; 2],
-        value: [D::Word::default(); N],
-        sum: [D::Word::default(); N],
-    });
-    for (words, lane) in words.iter_mut().zip(&*lanes) {
-        with_pads::<D, _>(lane.key, |inner, outer| {
-            D::compress(&mut words.midstates[0], inner);
-            D::compress(&mut words.midstates[1], outer);
+    for lanes in lanes.chunks_mut(MAX_LANES) {
+        // Filled in place, since a move would leave an unwiped copy behind.
+        let mut words: [_; MAX_LANES] = core::array::from_fn(|_| WordLane {
+            midstates: [D::INITIAL; 2],
+            value: [D::Word::default(); N],
+            sum: [D::Word::default(); N],
         });
-        D::read(lane.value, &mut words.value);
-        D::read(lane.sum.as_deref().unwrap_or_default(), &mut words.sum);
-    }
-    advance(&mut words);
-    for (words, lane) in words.iter().zip(lanes) {
-        D::write(&words.value, lane.value);
-        D::write(&words.sum, lane.sum.as_deref_mut().unwrap_or_default());
+        for (words, lane) in words.iter_mut().zip(&*lanes) {
+            with_pads::<D, _>(lane.key, |inner, outer| {
+                D::compress(&mut words.midstates[0], inner);
+                D::compress(&mut words.midstates[1], outer);
+            });
+            D::read(lane.value, &mut words.value);
+            D::read(lane.sum.as_deref().unwrap_or_default(), &mut words.sum);
+        }
+        advance(&mut words[..lanes.len()]);
+        for (words, lane) in words.iter().zip(lanes) {
+            D::write(&words.value, lane.value);
+            D::write(&words.sum, lane.sum.as_deref_mut().unwrap_or_default());
+        }
     }
 }

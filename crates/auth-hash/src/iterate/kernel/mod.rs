@@ -1,8 +1,8 @@
 //! Kernels on the x86-64 SHA extensions.
 //!
 //! Each SHA instruction waits for the one before, so a single lane leaves the unit idle half of
-//! the time, and up to three more fill the gaps. The kernels touch no pointer: the only `unsafe`
-//! is to enter them, once the CPU is known to have their instructions.
+//! the time, and up to three more fill the gaps. The kernels touch no pointer: `unsafe` serves
+//! only to enter them, once the CPU is known to have their instructions, and to fix their order.
 
 #![allow(unsafe_code)]
 
@@ -54,15 +54,12 @@ macro_rules! driver {
 
         #[target_feature(enable = "sha,sse4.1")]
         pub(super) fn run<const LEN: usize>(lanes: &mut [WordLane<u32, $words>], steps: u32) {
-            let (fours, rest) = lanes.as_chunks_mut();
-            for four in fours {
-                advance::<LEN, 4>(four.each_mut(), steps);
-            }
-            match rest {
+            match lanes {
+                [a, b, c, d] => advance::<LEN, 4>([a, b, c, d], steps),
                 [a, b, c] => advance::<LEN, 3>([a, b, c], steps),
                 [a, b] => advance::<LEN, 2>([a, b], steps),
                 [a] => advance::<LEN, 1>([a], steps),
-                _ => {}
+                _ => unreachable!("`with_words` lends one to four lanes"),
             }
         }
 
