@@ -47,6 +47,7 @@ impl Limits {
 
 /// A client's half of a session: its key and its next counter. Whoever has it can act as the user.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use = "the login is not done until a request is signed with this session"]
 pub struct ClientSession {
     session: String,
     verifier: SecretString,
@@ -61,7 +62,19 @@ impl ClientSession {
 }
 
 /// The side that knows the password.
-#[derive(Debug)]
+///
+/// ```
+/// use bcrypt_session::{Challenge, Client, ClientSession, Error, Hello, Password, Proof, Request};
+///
+/// /// Makes the headers of `POST /auth/peter`, from the server's answer to `hello`.
+/// fn answer(hello: Hello, challenge: &Challenge, password: &Password) -> Result<(ClientSession, Proof), Error> {
+///     let client = Client::default();
+///     let mut session = client.login(hello, challenge, password)?;
+///     let proof = client.sign(&mut session, &Request::new("POST", "/auth/peter"))?;
+///     Ok((session, proof))
+/// }
+/// ```
+#[derive(Clone, Debug)]
 pub struct Client {
     algorithm: Algorithm,
     limits: Limits,
@@ -88,7 +101,12 @@ impl Client {
         Self { limits, ..self }
     }
 
-    /// Answers a registration offer. Refuses a password of which bcrypt would ignore a part.
+    /// Answers a registration offer. The answer is as good as the password, so send it over TLS.
+    ///
+    /// # Errors
+    ///
+    /// As [`hash_password`](Self::hash_password). Also [`Error::Password`] if the password is longer than
+    /// the 72 bytes that bcrypt reads.
     pub fn register(&self, offer: &Offer, password: &Password) -> Result<Enrollment, Error> {
         if password.expose().len() > MAX_KEY_LEN {
             return Err(Error::Password("it is longer than bcrypt's 72 bytes"));
@@ -97,12 +115,18 @@ impl Client {
             .map(Enrollment::new)
     }
 
-    /// Begins a login as `id`.
+    /// Begins a login as `id`. Send it, and keep it for [`login`](Self::login).
     pub fn hello(&self, id: &str, rng: &mut (impl CryptoRng + ?Sized)) -> Hello {
         Hello::new(id, nonce::decimal(rng, NONCE_LEN))
     }
 
-    /// Derives the session. The login is the first request that is [signed](Self::sign) with it.
+    /// Derives the session from the challenge. Nothing is proved yet: the login is the first request
+    /// that you [sign](Self::sign) with the session.
+    ///
+    /// # Errors
+    ///
+    /// As [`hash_password`](Self::hash_password). Also [`Error::Malformed`] if the challenge does not
+    /// belong to `hello`.
     pub fn login(
         &self,
         hello: Hello,
@@ -125,13 +149,23 @@ impl Client {
         })
     }
 
-    /// Runs bcrypt, within the limits, on the first 72 bytes of `password`.
+    /// Runs bcrypt on the first 72 bytes of `password`.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Cost`] if the salt's cost is outside the client's [`Limits`].
+    /// - [`Error::Password`] if the password contains NUL.
     pub fn hash_password(&self, salt: Salt, password: &Password) -> Result<Record, Error> {
         self.limits.cost.check("the bcrypt cost", salt.cost())?;
         Record::compute(salt, password)
     }
 
     /// Signs `request` with all its headers and the session's next counter.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if a header name is not valid, a value has a line break, or there are more
+    /// than 64 headers.
     pub fn sign(&self, session: &mut ClientSession, request: &Request<'_>) -> Result<Proof, Error> {
         let counter = session.counter;
         let auth = formula::sign_request(
@@ -153,6 +187,10 @@ impl Client {
 
     /// Checks `auth`, the `X-Auth` of the reply to the request that `proof` signed. Only this
     /// shows that the server knows the record.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongProof`] if the reply was changed, or comes from a server without the record.
     pub fn check_reply(
         &self,
         session: &ClientSession,

@@ -14,11 +14,19 @@ use auth_hash::{Algorithm, SecretString};
 use crate::{Error, Record, Request};
 
 /// `X-Session`: `H(r1 + r2 + id)`.
+///
+/// # Errors
+///
+/// [`Error::Malformed`] unless both nonces are 1 to 40 decimal digits.
 pub fn session(algorithm: Algorithm, r1: &str, r2: &str, id: &str) -> Result<String, Error> {
     Ok(hash_with_nonces(algorithm, r1, r2, id)?.expose().into())
 }
 
 /// The key of a session: `H(r1 + r2 + hashed_password)`.
+///
+/// # Errors
+///
+/// [`Error::Malformed`] unless both nonces are 1 to 40 decimal digits.
 pub fn verifier(
     algorithm: Algorithm,
     r1: &str,
@@ -29,6 +37,10 @@ pub fn verifier(
 }
 
 /// The `X-Auth` of a request, over all of its headers.
+///
+/// # Errors
+///
+/// As [`Client::sign`](crate::Client::sign).
 pub fn sign_request(
     algorithm: Algorithm,
     verifier: &str,
@@ -50,6 +62,10 @@ pub fn sign_request(
 }
 
 /// The `X-Auth` of the reply to the request that had `request_auth`.
+///
+/// # Errors
+///
+/// [`Error::Malformed`] if `request_auth` has a line break.
 pub fn sign_reply(
     algorithm: Algorithm,
     verifier: &str,

@@ -111,6 +111,7 @@ impl Challenge {
 
 /// The headers that sign a request. The first signed request is the login.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use = "send these headers with the request"]
 pub struct Proof {
     #[serde(rename = "X-Session")]
     pub(crate) session: String,
@@ -138,7 +139,6 @@ impl Proof {
     }
 
     /// Adds `X-Counter`.
-    #[must_use]
     pub fn with_counter(self, counter: impl Into<String>) -> Self {
         Self {
             counter: Some(counter.into()),
@@ -147,7 +147,6 @@ impl Proof {
     }
 
     /// Adds `X-Signed-Headers`.
-    #[must_use]
     pub fn with_signed_headers(self, names: impl Into<String>) -> Self {
         Self {
             signed_headers: Some(names.into()),

@@ -115,6 +115,7 @@ impl From<Salt> for String {
 /// What the server stores for a user: a 60-character bcrypt string. It is as good as the password.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "SecretString", into = "SecretString")]
+#[must_use = "store the record, or the registration is lost"]
 pub struct Record {
     salt: Salt,
     text: SecretString,
@@ -150,6 +151,12 @@ impl Record {
             salt,
             text: SecretString::concat(&[&salt.to_string(), hash]),
         }
+    }
+
+    /// The last character holds only four bits of the hash, and bcrypt leaves the other two clear.
+    pub(crate) fn is_canonical(&self) -> bool {
+        let mut hash = Zeroizing::new([0; HASH_BYTES]);
+        Base64Bcrypt::decode(&self.expose()[SALT_LEN..], &mut *hash).is_ok()
     }
 
     /// The part that clients are told.

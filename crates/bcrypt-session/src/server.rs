@@ -9,8 +9,12 @@ use crate::{
 };
 
 /// A login that has begun. Keep it on the server under its `X-Session`, and give it to one finish
-/// only. It holds nothing that signs a request.
+/// only.
+///
+/// If you keep it in a store, remove it there before you check the proof. Otherwise a recorded login
+/// passes again.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use = "keep the attempt on the server, and give it to `login_finish`"]
 pub struct Attempt {
     r1: String,
     challenge: Challenge,
@@ -25,6 +29,7 @@ impl Attempt {
 
 /// A server's half of a session: its key and the counters it has seen. Only a login makes one.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[must_use = "store the session, which checks the later requests"]
 pub struct Session {
     session: String,
     verifier: SecretString,
@@ -49,6 +54,7 @@ pub struct Verified {
 
 impl Verified {
     /// The reply's `X-Auth`. Errors are signed too.
+    #[must_use = "send it as the reply's X-Auth"]
     pub fn sign_reply(&self, status: u16, body: &[u8]) -> SecretString {
         formula::sign_reply(
             self.algorithm,
@@ -61,7 +67,20 @@ impl Verified {
     }
 }
 
-/// The side that keeps the records. It has no state of its own, and never runs bcrypt.
+/// The side that checks logins and signed requests. It never runs bcrypt, and holds only its
+/// settings: you store the records, attempts and sessions.
+///
+/// ```
+/// use bcrypt_session::{Hello, Record, Server, SystemRng};
+///
+/// // A line of an htpasswd file, and `GET /auth/peter` with its X-R1 header.
+/// let record: Record = "$2y$05$CCCCCCCCCCCCCCCCCCCCC.E5YPO9kmyuRGyh0XouQYb4YMJKvyoeW".parse()?;
+/// let hello = Hello::new("peter", "8243516709");
+///
+/// let attempt = Server::default().login_start(&record, &hello, &mut SystemRng)?;
+/// assert_eq!(attempt.challenge().salt().to_string(), "$2y$05$CCCCCCCCCCCCCCCCCCCCC.");
+/// # Ok::<(), bcrypt_session::Error>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Server {
     params: Params,
@@ -73,12 +92,18 @@ impl Server {
         Self { params }
     }
 
-    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    /// Begins a registration. Send the offer to the client, and keep a copy for
+    /// [`register_finish`](Self::register_finish).
     pub fn register_start(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Offer {
         Offer::new(Salt::generate(self.params.0.cost, rng))
     }
 
-    /// Ends a registration with the record to store.
+    /// Ends a registration, and returns the record to store.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if the hash is not a bcrypt string, and [`Error::Malformed`] if it does not have
+    /// the offered salt.
     pub fn register_finish(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
         let record: Record = enrollment.hash().parse()?;
         if record.salt() != offer.salt {
@@ -89,7 +114,11 @@ impl Server {
         Ok(record)
     }
 
-    /// Begins a login.
+    /// Begins a login. Send the attempt's [challenge](Attempt::challenge), and keep the attempt.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if `X-R1` is not 1 to 40 decimal digits.
     pub fn login_start(
         &self,
         record: &Record,
@@ -105,6 +134,10 @@ impl Server {
     }
 
     /// Checks the first signed request, normally `POST /auth/{id}`, and opens the session.
+    ///
+    /// # Errors
+    ///
+    /// As [`verify`](Self::verify).
     pub fn login_finish(
         &self,
         record: &Record,
@@ -127,9 +160,18 @@ impl Server {
         Ok((session, verified))
     }
 
-    /// Checks a signed request and spends its counter. An error leaves `session` as it was.
+    /// Checks a signed request and spends its counter.
     ///
-    /// Store the changed session, by compare-and-swap, before acting on the request.
+    /// **Store the changed `session` before you act on the request**, by compare-and-swap. Until then the
+    /// same request passes again.
+    ///
+    /// # Errors
+    ///
+    /// An error leaves `session` as it was.
+    ///
+    /// - [`Error::WrongProof`] if the password is wrong, or the request was changed on its way.
+    /// - [`Error::Replayed`] if the counter was used before.
+    /// - [`Error::Malformed`] if `X-Counter` or `X-Signed-Headers` is not valid.
     pub fn verify(
         &self,
         session: &mut Session,
@@ -157,8 +199,24 @@ impl Server {
         })
     }
 
-    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
-    /// secret and the name, so that the name always gets the same one.
+    /// Checks that a password can log in to `record`. Use it on hashes that other programs made.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if it ends in a character that bcrypt never writes there, as a damaged
+    /// copy may.
+    pub fn check_record(&self, record: &Record) -> Result<(), Error> {
+        if record.is_canonical() {
+            Ok(())
+        } else {
+            Err(Error::Record("no bcrypt hash ends in that character"))
+        }
+    }
+
+    /// A record with no known password, to use in place of an unknown name's. The login then looks like
+    /// any other and fails at the end, so a stranger cannot tell which names exist.
+    ///
+    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
     pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         let salt = Salt::generate(self.params.0.cost, rng);
         let mut hash = [0; 24];

@@ -1,7 +1,12 @@
 use auth_hash::{Algorithm, SecretString, encoding::is_hex};
+use serde::{Deserialize, Serialize};
 
 /// What client and server must agree on beforehand: the digest, SHA-1 by default.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// Its `serde` form is a map with the one optional key `algorithm`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[must_use = "a setter returns the changed settings, and leaves the original as it was"]
 pub struct Params {
     algorithm: Algorithm,
 }
@@ -16,10 +21,14 @@ impl Default for Params {
 
 impl Params {
     /// Uses another digest.
-    #[must_use]
     pub fn with_algorithm(mut self, algorithm: Algorithm) -> Self {
         self.algorithm = algorithm;
         self
+    }
+
+    /// The digest.
+    pub fn algorithm(&self) -> Algorithm {
+        self.algorithm
     }
 
     /// The protocol's `H`: the hex digest of `texts`, joined.

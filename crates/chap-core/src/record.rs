@@ -7,9 +7,11 @@ use crate::{Error, message::check_nonces};
 
 /// What the server stores for a user. It changes with every login.
 ///
-/// There is no record without a passkey, which anyone could claim by answering first.
+/// A record always has a passkey. The original allows one without, and gives that account to whoever
+/// logs in first.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Unchecked")]
+#[must_use = "store the new record in place of the old one, or the same proof passes again"]
 pub struct Record {
     pub(crate) nonce: String,
     pub(crate) nextnonce: String,
@@ -33,6 +35,10 @@ impl TryFrom<Unchecked> for Record {
 
 impl Record {
     /// From the columns of an existing user table. The nonces may be any two different texts.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if a nonce is empty, both are equal, or the passkey is not lower-case hex.
     pub fn new(
         nonce: impl Into<String>,
         nextnonce: impl Into<String>,

@@ -6,7 +6,21 @@ use crate::{Challenge, Enrollment, Error, Offer, Params, Proof, Record};
 
 const NONCE_LEN: usize = 40;
 
-/// The side that keeps the records. It has no state of its own.
+/// The side that checks logins. It holds only its settings: you store the records.
+///
+/// ```
+/// use chap_core::{Error, Proof, Record, Server, SystemRng};
+///
+/// /// Answers a login request. `swap` stores the second record if the first is still the stored one.
+/// fn log_in(
+///     record: &Record,
+///     proof: &Proof,
+///     swap: impl FnOnce(&Record, Record) -> bool,
+/// ) -> Result<(), Error> {
+///     let next = Server::default().login_finish(record, proof, &mut SystemRng)?;
+///     if swap(record, next) { Ok(()) } else { Err(Error::WrongProof) }
+/// }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Server {
     params: Params,
@@ -18,12 +32,18 @@ impl Server {
         Self { params }
     }
 
-    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    /// Begins a registration. Send the offer to the client, and keep a copy for
+    /// [`register_finish`](Self::register_finish).
     pub fn register_start(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Offer {
         Offer::new(nonce::hex(rng, NONCE_LEN), nonce::hex(rng, NONCE_LEN))
     }
 
-    /// Ends a registration with the record to store.
+    /// Ends a registration, and returns the record to store.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Malformed`] if a field is not a hex digest.
+    /// - [`Error::Unsafe`] if the password was empty, or the same response would pass again.
     pub fn register_finish(
         &self,
         offer: Offer,
@@ -34,15 +54,23 @@ impl Server {
         next_record(offer.nextnonce, enrollment, rng)
     }
 
-    /// Begins a login. The challenge stays the same until a login passes.
+    /// Begins a login. Send the challenge to the client. It stays the same until a login passes, so
+    /// there is nothing to remember.
     pub fn login_start(&self, record: &Record) -> Challenge {
         Challenge::new(&record.nonce, &record.nextnonce)
     }
 
-    /// Checks a proof, and gives the next record.
+    /// Checks a proof, and returns the next record.
     ///
-    /// The login has passed only once that has durably replaced `record`, by compare-and-swap.
-    /// Until then the same proof passes again.
+    /// **The login has passed only once the next record has durably replaced `record`.** Until then the
+    /// same proof passes again. Replace it by compare-and-swap, so that of two simultaneous uses of a
+    /// proof only one passes; `examples/durable_swap.rs` in `chap-core` shows how.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongProof`] if the password is wrong, or the proof is spent.
+    /// - [`Error::Malformed`] or [`Error::Unsafe`] as in [`register_finish`](Self::register_finish).
+    /// - [`Error::Record`] as in [`check_record`](Self::check_record).
     pub fn login_finish(
         &self,
         record: &Record,
@@ -57,7 +85,11 @@ impl Server {
         next_record(record.nextnonce.clone(), proof, rng)
     }
 
-    /// Whether `record` was made with a digest of this server's size.
+    /// Checks that `record` can log in on this server. Use it on records that other programs made.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if the passkey does not have the size of this server's digest.
     pub fn check_record(&self, record: &Record) -> Result<(), Error> {
         if self.params.is_digest(&record.passkey) {
             Ok(())
@@ -68,8 +100,10 @@ impl Server {
         }
     }
 
-    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
-    /// secret and the name, so that the name always gets the same one.
+    /// A record with no known password, to use in place of an unknown name's. The login then looks like
+    /// any other and fails at the end, so a stranger cannot tell which names exist.
+    ///
+    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
     pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         let Offer { nonce, nextnonce } = self.register_start(rng);
         Record {

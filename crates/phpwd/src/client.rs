@@ -40,7 +40,18 @@ impl Limits {
 }
 
 /// The side that knows the password.
+///
+/// ```
+/// use phpwd::{Challenge, Client, Password};
+///
+/// // The index, salt, minIndex, maxIndex and minDecrement that the server sent.
+/// let challenge = Challenge::new(60_000, "c2FsdHNhbHQ=", 20_000, 200_000, 1);
+/// let proof = Client::default().login(&challenge, &Password::new("correct horse")?)?;
+/// assert_eq!(proof.token().parse::<phpwd::Token>()?.index(), 59_999);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Default)]
+#[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
 pub struct Client {
     format: Format,
     json: bool,
@@ -75,7 +86,8 @@ impl Client {
         Self { limits, ..self }
     }
 
-    /// Reports to `callback` while hashing; `Break` cancels.
+    /// Calls `callback` every few thousand hashes. If it returns `Break`, the step stops with
+    /// [`Error::Cancelled`].
     #[must_use]
     pub fn with_progress(
         self,
@@ -87,13 +99,24 @@ impl Client {
         }
     }
 
-    /// Answers a registration offer.
+    /// Answers a registration offer. It computes a whole chain, 200,000 HMACs by default.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Cost`] if the index is outside the client's [`Limits`].
+    /// - [`Error::Malformed`] if the salt is empty, too long or badly encoded.
+    /// - [`Error::Cancelled`] if the progress callback asks to stop.
     pub fn register(&self, offer: &Offer, password: &Password) -> Result<Enrollment, Error> {
         self.one_token(self.plan(&offer.salt, offer.max_index)?, password)
             .map(Enrollment::new)
     }
 
     /// Answers a login challenge, and starts a new chain if the server offers a salt for it.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register). Also [`Error::Malformed`] if the fields contradict each other,
+    /// and [`Error::Unsafe`] if the new salt is the current one.
     pub fn login(&self, challenge: &Challenge, password: &Password) -> Result<Proof, Error> {
         let plan = self.plan_login(challenge)?;
         match self.plan_update(challenge)? {
@@ -104,6 +127,10 @@ impl Client {
 
     /// Logs in with `current` and starts a new chain from `new`, with a salt from `rng` unless the
     /// server offers one.
+    ///
+    /// # Errors
+    ///
+    /// As [`login`](Self::login).
     pub fn change_password(
         &self,
         challenge: &Challenge,

@@ -15,6 +15,43 @@ pub struct Offer {
 }
 
 impl Offer {
+    /// From the fields as they were received. `salt` is encoded.
+    pub fn new(
+        min_index: u32,
+        update_index: u32,
+        max_index: u32,
+        min_decrement: u32,
+        salt: impl Into<String>,
+    ) -> Self {
+        Self {
+            min_index,
+            max_index,
+            update_index,
+            min_decrement,
+            salt: salt.into(),
+        }
+    }
+
+    /// `minIndex`: every token must have a higher index.
+    pub fn min_index(&self) -> u32 {
+        self.min_index
+    }
+
+    /// `updateIndex`: at or below it, the server offers a new chain.
+    pub fn update_index(&self) -> u32 {
+        self.update_index
+    }
+
+    /// `maxIndex`: the index of the token to answer with.
+    pub fn max_index(&self) -> u32 {
+        self.max_index
+    }
+
+    /// `minDecrement`: how far each login must go down the chain.
+    pub fn min_decrement(&self) -> u32 {
+        self.min_decrement
+    }
+
     /// The encoded salt of the new chain.
     pub fn salt(&self) -> &str {
         &self.salt
@@ -57,6 +94,35 @@ pub struct Challenge {
 }
 
 impl Challenge {
+    /// From the fields as they were received. `salt` is encoded.
+    pub fn new(
+        index: u32,
+        salt: impl Into<String>,
+        min_index: u32,
+        max_index: u32,
+        min_decrement: u32,
+    ) -> Self {
+        Self {
+            index,
+            salt: salt.into(),
+            min_index,
+            max_index,
+            min_decrement,
+            salt_update: None,
+            index_update: None,
+        }
+    }
+
+    /// Adds `saltUpdate` and `indexUpdate`, which offer a new chain.
+    #[must_use]
+    pub fn with_update(self, salt: impl Into<String>, index: u32) -> Self {
+        Self {
+            salt_update: Some(salt.into()),
+            index_update: Some(index),
+            ..self
+        }
+    }
+
     /// The index of the stored token.
     pub fn index(&self) -> u32 {
         self.index
@@ -70,6 +136,26 @@ impl Challenge {
     /// The encoded salt of a new chain, once the current one runs low.
     pub fn salt_update(&self) -> Option<&str> {
         self.salt_update.as_deref()
+    }
+
+    /// The index at which that new chain starts.
+    pub fn index_update(&self) -> Option<u32> {
+        self.index_update
+    }
+
+    /// `minIndex`: every token must have a higher index.
+    pub fn min_index(&self) -> u32 {
+        self.min_index
+    }
+
+    /// `maxIndex`: the index at which a chain starts.
+    pub fn max_index(&self) -> u32 {
+        self.max_index
+    }
+
+    /// `minDecrement`: how far this login must go down the chain.
+    pub fn min_decrement(&self) -> u32 {
+        self.min_decrement
     }
 }
 

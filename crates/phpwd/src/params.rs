@@ -1,53 +1,24 @@
-use alloc::vec::Vec;
-
 use auth_hash::{Algorithm, Bounds, encoding::Encoding};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Token};
+use crate::{Error, Format, Token, format::MAX_SALT_SIZE};
 
-pub(crate) const MAX_SALT_SIZE: usize = 1024;
-
-/// The two options that a client must share with its server: `alg` and `encode`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Format {
-    pub(crate) alg: Algorithm,
-    pub(crate) encode: Encoding,
-}
-
-impl Default for Format {
-    fn default() -> Self {
-        Self::new(Algorithm::SHA256, Encoding::Base64)
-    }
-}
-
-impl Format {
-    /// The default is SHA-256 in base64.
-    pub fn new(algorithm: Algorithm, encoding: Encoding) -> Self {
-        Self {
-            alg: algorithm,
-            encode: encoding,
-        }
-    }
-
-    pub(crate) fn decode_salt(self, salt: &str) -> Result<Vec<u8>, Error> {
-        if salt.is_empty() || salt.len() > 2 * MAX_SALT_SIZE {
-            return Err(Error::Malformed("the salt is empty or too long"));
-        }
-        self.encode
-            .decode(salt)
-            .map_err(|_| Error::Malformed("the salt is not in the agreed encoding"))
-    }
-}
-
-/// A server's options, always consistent.
+/// A server's options. Each setter checks them against each other.
 ///
-/// It deserializes from the original's option names (`minIndex`) or from their snake-case forms.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "Options")]
+/// ```
+/// let params = phpwd::Params::default().with_indexes(100_000, 150_000, 1_000_000)?;
+/// let server = phpwd::Server::new(params);
+/// # Ok::<(), phpwd::Error>(())
+/// ```
+///
+/// Its `serde` form is a map with optional keys such as `min_index`. The original's spellings, such
+/// as `minIndex`, are read too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "Options", into = "Options")]
+#[must_use = "a setter returns the changed settings, and leaves the original as it was"]
 pub struct Params(pub(crate) Options);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Options {
     alg: Algorithm,
@@ -79,6 +50,12 @@ impl Default for Options {
             min_decrement: 1,
             max_decrement: None,
         }
+    }
+}
+
+impl From<Params> for Options {
+    fn from(params: Params) -> Self {
+        params.0
     }
 }
 
@@ -115,7 +92,6 @@ impl TryFrom<Options> for Params {
 
 impl Params {
     /// Sets `alg` and `encode`.
-    #[must_use]
     pub fn with_format(self, Format { alg, encode }: Format) -> Self {
         Self(Options {
             alg,
@@ -125,6 +101,10 @@ impl Params {
     }
 
     /// Sets `minIndex` (default 20,000), `updateIndex` (50,000) and `maxIndex` (200,000).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Params`] unless `update_index` is from `min_index + 2 * minDecrement` to `max_index`.
     pub fn with_indexes(
         self,
         min_index: u32,
@@ -141,6 +121,10 @@ impl Params {
     }
 
     /// Sets `saltSize`, in bytes (default 32).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Params`] unless it is from 1 to 1024.
     pub fn with_salt_size(self, salt_size: usize) -> Result<Self, Error> {
         Options {
             salt_size,
@@ -149,7 +133,11 @@ impl Params {
         .try_into()
     }
 
-    /// Sets `minDecrement` (default 1).
+    /// Sets `minDecrement`, the fewest steps down the chain that a login takes (default 1).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Params`] if it is zero, above `maxDecrement`, or too large for the indexes.
     pub fn with_min_decrement(self, min_decrement: u32) -> Result<Self, Error> {
         Options {
             min_decrement,
@@ -160,6 +148,10 @@ impl Params {
 
     /// Sets `maxDecrement`, the most HMACs that one proof may cost the server (default: the larger
     /// of 1000 and `minDecrement`).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Params`] if it is below `minDecrement`.
     pub fn with_max_decrement(self, max_decrement: u32) -> Result<Self, Error> {
         Options {
             max_decrement: Some(max_decrement),
@@ -168,18 +160,24 @@ impl Params {
         .try_into()
     }
 
-    /// Takes `alg`, `encode` and `saltSize` from `token`, to serve records of mixed origin.
+    /// These options with the digest, encoding and salt size of `token`. Use it to serve records that
+    /// were made under different options.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hash`] if the token's digest is neither built in nor the configured one, and
+    /// [`Error::Params`] if its salt is too long.
     pub fn fitted_to(self, token: &Token) -> Result<Self, Error> {
         let alg = if token.alg == self.0.alg.name() {
             self.0.alg
         } else {
-            token.alg.parse()?
+            Algorithm::find(Algorithm::BUILT_IN, &token.alg)?
         };
         self.with_format(Format::new(alg, token.encoding))
             .with_salt_size(token.salt.len())
     }
 
-    /// What to tell clients.
+    /// The digest and the encoding, which clients must be told.
     pub fn format(&self) -> Format {
         Format::new(self.0.alg, self.0.encode)
     }

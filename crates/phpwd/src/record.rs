@@ -16,6 +16,7 @@ pub type Record = Token;
 /// It parses from either format in either encoding, and serializes as the string format. Whether
 /// it fits a server's options is that [`Server`](crate::Server)'s check.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "store the new record in place of the old one, or the same proof passes again"]
 pub struct Token {
     pub(crate) alg: String,
     pub(crate) encoding: Encoding,
@@ -41,7 +42,11 @@ struct Object {
 impl Token {
     /// Computes the token at `index`, for an encoded `salt`.
     ///
-    /// No floor or ceiling applies: answer a server through [`Client`](crate::Client).
+    /// It checks no [`Limits`](crate::Limits), so answer a server through [`Client`](crate::Client).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the salt is empty or badly encoded, and [`Error::Hash`] if `index` is zero.
     pub fn generate(
         format: Format,
         password: &Password,

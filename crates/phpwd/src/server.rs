@@ -4,7 +4,21 @@ use auth_hash::{nonce, rand_core::CryptoRng};
 
 use crate::{Challenge, Enrollment, Error, Offer, Params, Proof, Record, Token};
 
-/// The side that keeps the records. It has no state of its own.
+/// The side that checks logins. It holds only its options: you store the records.
+///
+/// ```
+/// use phpwd::{Error, Proof, Record, Server};
+///
+/// /// Answers a login request. `swap` stores the second record if the first is still the stored one.
+/// fn log_in(
+///     record: &Record,
+///     proof: &Proof,
+///     swap: impl FnOnce(&Record, Record) -> bool,
+/// ) -> Result<(), Error> {
+///     let next = Server::default().login_finish(record, proof)?;
+///     if swap(record, next) { Ok(()) } else { Err(Error::WrongProof) }
+/// }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Server {
     params: Params,
@@ -16,7 +30,8 @@ impl Server {
         Self { params }
     }
 
-    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    /// Begins a registration. Send the offer to the client, and keep a copy for
+    /// [`register_finish`](Self::register_finish).
     pub fn register_start(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Offer {
         let options = &self.params.0;
         Offer {
@@ -28,7 +43,12 @@ impl Server {
         }
     }
 
-    /// Ends a registration with the record to store.
+    /// Ends a registration, and returns the record to store.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Malformed`] if the token does not parse or does not fit the options.
+    /// - [`Error::Unsafe`] if its salt is not the offered one.
     pub fn register_finish(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
         let token = self.parse_initial(enrollment.token())?;
         if token.salt() != offer.salt {
@@ -37,7 +57,8 @@ impl Server {
         Ok(token)
     }
 
-    /// Begins a login. `rng` makes the salt of a new chain when the record's runs low.
+    /// Begins a login. Send the challenge to the client; there is nothing to remember. When the
+    /// record's chain runs low, `rng` makes the salt of a new one.
     pub fn login_start(&self, record: &Record, rng: &mut (impl CryptoRng + ?Sized)) -> Challenge {
         let options = &self.params.0;
         let renew = record.index <= options.update_index;
@@ -52,10 +73,16 @@ impl Server {
         }
     }
 
-    /// Checks a proof, and gives the next record.
+    /// Checks a proof, and returns the next record.
     ///
-    /// The login has passed only once that has durably replaced `record`, by compare-and-swap.
-    /// Until then the same proof passes again.
+    /// **The login has passed only once the next record has durably replaced `record`.** Until then the
+    /// same proof passes again. Replace it by compare-and-swap, so that of two simultaneous uses of a
+    /// proof only one passes; `examples/durable_swap.rs` in `chap-core` shows how.
+    ///
+    /// # Errors
+    ///
+    /// As [`validate`](Self::validate). Also [`Error::Unsafe`] if the proof would leave the account with
+    /// no next login, or restart its chain under the same salt.
     pub fn login_finish(&self, record: &Record, proof: &Proof) -> Result<Record, Error> {
         let token: Token = proof.token().parse()?;
         let update = proof
@@ -79,8 +106,14 @@ impl Server {
         Ok(update.unwrap_or(token))
     }
 
-    /// The original's `validate`: whether `token` leads to `target`. Logins need
+    /// The original's `validate`: checks that hashing `token` leads to `target`. For a login use
     /// [`login_finish`](Self::login_finish), which also handles the end of the chain.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongProof`] if the password is wrong, or the token is spent.
+    /// - [`Error::Cost`] if the two indexes are too close or too far apart.
+    /// - [`Error::Malformed`] if `token` does not fit the options, and [`Error::Record`] if `target` does not.
     pub fn validate(&self, token: &Token, target: &Token) -> Result<(), Error> {
         self.params.admit(target).map_err(Error::Record)?;
         self.params.admit(token).map_err(Error::Malformed)?;
@@ -103,7 +136,11 @@ impl Server {
         }
     }
 
-    /// Whether `record` fits the options, and has an index left for a login.
+    /// Checks that `record` can log in on this server. Use it on records that other programs made.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if it does not fit the options, or has no index left for a login.
     pub fn check_record(&self, record: &Record) -> Result<(), Error> {
         self.params.admit(record).map_err(Error::Record)?;
         if self.params.is_usable(record.index) {
@@ -115,8 +152,10 @@ impl Server {
         }
     }
 
-    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
-    /// secret and the name, so that the name always gets the same one.
+    /// A record with no known password, to use in place of an unknown name's. The login then looks like
+    /// any other and fails at the end, so a stranger cannot tell which names exist.
+    ///
+    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
     pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         let format = self.params.format();
         Token::new(

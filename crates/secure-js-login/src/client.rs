@@ -57,7 +57,19 @@ impl Limits {
 }
 
 /// The side that knows the password.
+///
+/// ```
+/// use secure_js_login::{Challenge, Client, Password, SystemRng};
+///
+/// // The salt, challenge, iterations1, iterations2, length and cnonce_length that the server sent.
+/// let challenge = Challenge::new("Jq8mZ0aLx3Pe", "u7Rk2NdVb91sHcT4yWf6GoQ5", 1000, 1000, 32, 24);
+/// let password = Password::new("correct horse")?;
+/// let proof = Client::default().login(&challenge, &password, &mut SystemRng)?;
+/// assert_eq!(proof.as_str().split('$').count(), 3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug)]
+#[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
 pub struct Client {
     algorithm: Algorithm,
     limits: Limits,
@@ -86,7 +98,8 @@ impl Client {
         Self { limits, ..self }
     }
 
-    /// Reports to `callback` while hashing; `Break` cancels.
+    /// Calls `callback` every few thousand hashes. If it returns `Break`, the step stops with
+    /// [`Error::Cancelled`].
     #[must_use]
     pub fn with_progress(
         self,
@@ -98,7 +111,12 @@ impl Client {
         }
     }
 
-    /// Answers a registration offer.
+    /// Answers a registration offer. The answer is as good as the password, so send it over TLS.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Cost`] if an iteration count or a length is outside the client's [`Limits`].
+    /// - [`Error::Cancelled`] if the progress callback asks to stop.
     pub fn register(
         &self,
         offer: &Offer,
@@ -112,7 +130,11 @@ impl Client {
         self.register_with_salt(offer, password, &salt)
     }
 
-    /// [`register`](Self::register) with a given salt, for known answers.
+    /// [`register`](Self::register) with a salt of your choice, to reproduce test vectors.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register).
     pub fn register_with_salt(
         &self,
         offer: &Offer,
@@ -132,6 +154,12 @@ impl Client {
     }
 
     /// Answers a login challenge.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Cost`] if an iteration count or a length is outside the client's [`Limits`].
+    /// - [`Error::Malformed`] if the salt or the challenge is empty or too long.
+    /// - [`Error::Cancelled`] if the progress callback asks to stop.
     pub fn login(
         &self,
         challenge: &Challenge,
@@ -145,7 +173,11 @@ impl Client {
         self.login_with_cnonce(challenge, password, &cnonce)
     }
 
-    /// [`login`](Self::login) with a given `cnonce`, for known answers.
+    /// [`login`](Self::login) with a `cnonce` of your choice, to reproduce test vectors.
+    ///
+    /// # Errors
+    ///
+    /// As [`login`](Self::login). Also [`Error::Malformed`] if `cnonce` is not `cnonce_length` hex digits.
     pub fn login_with_cnonce(
         &self,
         challenge: &Challenge,

@@ -1,5 +1,5 @@
 use auth_hash::{Algorithm, Bounds};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
@@ -11,15 +11,21 @@ pub(crate) const TEXT_LEN: Bounds = Bounds::new(1, 1024);
 
 /// A server's settings. `iterations1` and `length` apply to new records; each record keeps its own.
 ///
-/// It deserializes from the names of the setters, less the digest.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "Options")]
+/// ```
+/// let params = secure_js_login::Params::default().with_iterations1(600_000)?;
+/// let server = secure_js_login::Server::new(params);
+/// # Ok::<(), secure_js_login::Error>(())
+/// ```
+///
+/// Its `serde` form is a map whose optional keys are named like the setters, such as `iterations1`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "Options", into = "Options")]
+#[must_use = "a setter returns the changed settings, and leaves the original as it was"]
 pub struct Params(pub(crate) Options);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Options {
-    #[serde(skip)]
     pub(crate) algorithm: Algorithm,
     pub(crate) iterations1: u32,
     pub(crate) iterations2: u32,
@@ -43,6 +49,12 @@ impl Default for Options {
     }
 }
 
+impl From<Params> for Options {
+    fn from(params: Params) -> Self {
+        params.0
+    }
+}
+
 impl TryFrom<Options> for Params {
     type Error = Error;
 
@@ -59,7 +71,6 @@ impl TryFrom<Options> for Params {
 
 impl Params {
     /// Uses another digest than SHA-1. Clients must be told beforehand.
-    #[must_use]
     pub fn with_algorithm(self, algorithm: Algorithm) -> Self {
         Self(Options {
             algorithm,
@@ -67,7 +78,16 @@ impl Params {
         })
     }
 
+    /// The digest.
+    pub fn algorithm(&self) -> Algorithm {
+        self.0.algorithm
+    }
+
     /// Sets the iterations for the password and the checksum (default 24,000).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] unless it is from 1 to 10,000,000.
     pub fn with_iterations1(self, iterations1: u32) -> Result<Self, Error> {
         Options {
             iterations1,
@@ -77,6 +97,10 @@ impl Params {
     }
 
     /// Sets the iterations for the answer to a challenge (default 24,000).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] unless it is from 1 to 10,000,000.
     pub fn with_iterations2(self, iterations2: u32) -> Result<Self, Error> {
         Options {
             iterations2,
@@ -86,11 +110,19 @@ impl Params {
     }
 
     /// Sets the bytes of each PBKDF2 output (default 32).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] unless it is from 1 to 128.
     pub fn with_length(self, length: u32) -> Result<Self, Error> {
         Options { length, ..self.0 }.try_into()
     }
 
     /// Sets the characters of a salt (default 12).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] unless it is from 1 to 1024.
     pub fn with_salt_length(self, salt_length: u32) -> Result<Self, Error> {
         Options {
             salt_length,
@@ -100,6 +132,10 @@ impl Params {
     }
 
     /// Sets the characters of a challenge (default 24).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] unless it is from 1 to 1024.
     pub fn with_challenge_length(self, challenge_length: u32) -> Result<Self, Error> {
         Options {
             challenge_length,
@@ -109,6 +145,10 @@ impl Params {
     }
 
     /// Sets the characters of a client's nonce (default 24).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] unless it is from 1 to 1024.
     pub fn with_cnonce_length(self, cnonce_length: u32) -> Result<Self, Error> {
         Options {
             cnonce_length,

@@ -14,6 +14,7 @@ use crate::{
 /// What the server stores for a user. It names its own iteration count and length.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Columns", into = "Columns")]
+#[must_use = "store the record, or the registration is lost"]
 pub struct Record {
     pub(crate) salt: String,
     pub(crate) algorithm: String,
@@ -49,6 +50,11 @@ impl From<Record> for Columns {
 
 impl Record {
     /// From the columns of an existing user table.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if `encrypted_part` does not have the form that [`encrypted_part`](Self::encrypted_part)
+    /// shows, and [`Error::Cost`] if its iterations or length are out of range.
     pub fn new(init_pbkdf2_salt: impl Into<String>, encrypted_part: &str) -> Result<Self, Error> {
         let salt = init_pbkdf2_salt.into();
         let [scheme, iterations, checksum_salt, checksum, masked] =

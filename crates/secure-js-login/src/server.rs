@@ -11,8 +11,12 @@ use crate::{
 };
 
 /// A login that has begun. Keep it on the server, and give it to one finish only.
+///
+/// If you keep it in a store, remove it there before you check the proof. Otherwise a recorded proof
+/// passes again.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
+#[must_use = "keep the attempt on the server, and give it to `login_finish`"]
 pub struct Attempt(Challenge);
 
 impl Attempt {
@@ -22,7 +26,17 @@ impl Attempt {
     }
 }
 
-/// The side that keeps the records. It has no state of its own.
+/// The side that checks logins. It holds only its settings: you store the records and the attempts.
+///
+/// ```
+/// use secure_js_login::{Attempt, Error, Proof, Record, Server};
+///
+/// /// Answers a login request. Taking the attempt spends it, whether the proof passes or not.
+/// fn log_in(record: &Record, kept: &mut Option<Attempt>, proof: &Proof) -> Result<(), Error> {
+///     let attempt = kept.take().ok_or(Error::WrongProof)?;
+///     Server::default().login_finish(record, attempt, proof)
+/// }
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Server {
     params: Params,
@@ -34,7 +48,8 @@ impl Server {
         Self { params }
     }
 
-    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    /// Begins a registration. Send the offer to the client, and keep a copy for
+    /// [`register_finish`](Self::register_finish).
     pub fn register_start(&self) -> Offer {
         let options = &self.params.0;
         Offer {
@@ -44,7 +59,11 @@ impl Server {
         }
     }
 
-    /// Ends a registration with the record to store. Costs one PBKDF2 run.
+    /// Ends a registration, and returns the record to store. It costs one PBKDF2 run.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the salt or the hash does not have the offered size and alphabet.
     pub fn register_finish(
         &self,
         offer: Offer,
@@ -55,7 +74,13 @@ impl Server {
         self.register_finish_with_salt(offer, enrollment, &checksum_salt)
     }
 
-    /// [`register_finish`](Self::register_finish) with a given checksum salt, for known answers.
+    /// [`register_finish`](Self::register_finish) with a checksum salt of your choice, to reproduce test
+    /// vectors.
+    ///
+    /// # Errors
+    ///
+    /// As [`register_finish`](Self::register_finish). Also [`Error::Record`] if the checksum salt is not
+    /// letters and digits.
     pub fn register_finish_with_salt(
         &self,
         offer: Offer,
@@ -92,7 +117,7 @@ impl Server {
         })
     }
 
-    /// Begins a login.
+    /// Begins a login. Send the attempt's [challenge](Attempt::challenge), and keep the attempt.
     pub fn login_start(&self, record: &Record, rng: &mut (impl CryptoRng + ?Sized)) -> Attempt {
         let options = &self.params.0;
         Attempt(Challenge {
@@ -105,7 +130,13 @@ impl Server {
         })
     }
 
-    /// Checks a proof. Costs two PBKDF2 runs, whether it passes or not.
+    /// Checks a proof. It costs two PBKDF2 runs, whether it passes or not.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongProof`] if the password is wrong, or the proof answers another challenge.
+    /// - [`Error::Malformed`] if the proof is not three hex parts of the right lengths.
+    /// - [`Error::Record`] as in [`check_record`](Self::check_record).
     pub fn login_finish(
         &self,
         record: &Record,
@@ -120,7 +151,12 @@ impl Server {
         Self::new(params).verify(record, &challenge.server_challenge, proof)
     }
 
-    /// Checks a proof against a challenge that the caller made, and must accept only once.
+    /// Checks a proof against a challenge that you made yourself. You must accept each challenge only
+    /// once; [`login_finish`](Self::login_finish) sees to that by consuming its attempt.
+    ///
+    /// # Errors
+    ///
+    /// As [`login_finish`](Self::login_finish).
     pub fn verify(
         &self,
         record: &Record,
@@ -165,7 +201,11 @@ impl Server {
         }
     }
 
-    /// Whether `record` was made with this server's digest.
+    /// Checks that `record` can log in on this server. Use it on records that other programs made.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if it was made with another digest than this server's.
     pub fn check_record(&self, record: &Record) -> Result<(), Error> {
         if record.algorithm == self.params.0.algorithm.name() {
             Ok(())
@@ -176,8 +216,10 @@ impl Server {
         }
     }
 
-    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
-    /// secret and the name, so that the name always gets the same one.
+    /// A record with no known password, to use in place of an unknown name's. The login then looks like
+    /// any other and fails at the end, so a stranger cannot tell which names exist.
+    ///
+    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
     pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         let options = &self.params.0;
         Record {

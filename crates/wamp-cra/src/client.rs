@@ -61,10 +61,27 @@ impl Limits {
             unsalted: true,
         }
     }
+
+    pub(crate) fn check(&self, salting: &Salting) -> Result<(), Error> {
+        self.iterations.check("iterations", salting.iterations)?;
+        self.keylen.check("keylen", salting.keylen)?;
+        Ok(())
+    }
 }
 
-/// The side that knows the password. For the messages around a login, see [`join`](crate::join).
+/// The side that knows the password. For the WAMP messages around a login, see [`join`](crate::join).
+///
+/// ```
+/// use wamp_cra::{Challenge, Client, Password, Salting};
+///
+/// // The details of a CHALLENGE: its text, and for a salted user the salt, iterations and keylen.
+/// let challenge = Challenge::new(r#"{"authid": "peter"}"#, Some(&Salting::new("salt123", 1000, 32)));
+/// let proof = Client::default().login(&challenge, &Password::new("secret1")?)?;
+/// println!("[5, {:?}, {{}}]", proof.signature());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug, Default)]
+#[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
 pub struct Client {
     limits: Limits,
     observer: Observer,
@@ -77,7 +94,8 @@ impl Client {
         Self { limits, ..self }
     }
 
-    /// Reports to `callback` while hashing; `Break` cancels.
+    /// Calls `callback` every few thousand hashes. If it returns `Break`, the step stops with
+    /// [`Error::Cancelled`].
     #[must_use]
     pub fn with_progress(
         self,
@@ -89,12 +107,21 @@ impl Client {
         }
     }
 
-    /// Answers a registration offer.
+    /// Answers a registration offer. The answer is as good as the password, so send it over TLS.
+    ///
+    /// # Errors
+    ///
+    /// As [`derive_key`](Self::derive_key).
     pub fn register(&self, offer: &Offer, password: &Password) -> Result<Enrollment, Error> {
         Ok(Enrollment::new(self.derive_key(offer, password)?.expose()))
     }
 
     /// Answers a login challenge, salted or not.
+    ///
+    /// # Errors
+    ///
+    /// As [`derive_key`](Self::derive_key). Also [`Error::Unsafe`] if there is no salt and the client
+    /// is [`salted_only`](Limits::salted_only).
     pub fn login(&self, challenge: &Challenge, password: &Password) -> Result<Proof, Error> {
         let key = match challenge.salting() {
             Some(salting) => self.derive_key(&salting, password)?,
@@ -104,13 +131,16 @@ impl Client {
         Ok(key.sign(challenge.text()))
     }
 
-    /// Derives a salted user's key, within the limits. Keep it to [sign](Key::sign) later
-    /// challenges at no cost.
+    /// Derives a salted user's key. Keep it to [sign](Key::sign) later challenges without running
+    /// PBKDF2 again.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Cost`] if an iteration count or a length is outside the client's [`Limits`].
+    /// - [`Error::Malformed`] if the salt is empty or too long.
+    /// - [`Error::Cancelled`] if the progress callback asks to stop.
     pub fn derive_key(&self, salting: &Salting, password: &Password) -> Result<Key, Error> {
-        self.limits
-            .iterations
-            .check("iterations", salting.iterations)?;
-        self.limits.keylen.check("keylen", salting.keylen)?;
+        self.limits.check(salting)?;
         if !salting.has_valid_salt() {
             return Err(Error::Malformed(
                 "the salt is empty or longer than 1024 bytes",

@@ -3,7 +3,7 @@ use auth_hash::{Cancelled, OutOfBounds};
 use crate::wire::{Abort, reason};
 
 /// Why a step was refused. Log it; a router tells the client only [`Error::to_abort`].
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The caller's record is not valid.

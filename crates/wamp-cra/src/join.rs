@@ -9,17 +9,24 @@ use crate::{
     wire::{Hello, Message, Welcome},
 };
 
-/// Gives the HELLO to send.
+/// Begins a handshake. Returns the state to keep, and the HELLO to send.
 pub fn start(hello: Hello) -> (Joining, Message) {
     (Joining(()), Message::Hello(hello))
 }
 
 /// Waits for CHALLENGE.
 #[derive(Debug)]
+#[must_use = "give it the router's answer to HELLO"]
 pub struct Joining(());
 
 impl Joining {
-    /// Takes the router's answer to HELLO. A WELCOME here is refused: it authenticated nobody.
+    /// Takes the router's answer to HELLO.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Aborted`] for an ABORT, and [`Error::Malformed`] for any other message than CHALLENGE. That
+    ///   includes WELCOME, which would have authenticated nobody.
+    /// - [`Error::Unsafe`] as in [`Challenge::refuse_relayed`].
     pub fn receive(self, message: Message) -> Result<Challenged, Error> {
         match message {
             Message::Challenge(challenge) => {
@@ -32,6 +39,7 @@ impl Joining {
 
 /// Has a challenge to answer.
 #[derive(Debug)]
+#[must_use = "answer the challenge"]
 pub struct Challenged(Challenge);
 
 impl Challenged {
@@ -40,7 +48,11 @@ impl Challenged {
         &self.0
     }
 
-    /// Gives the AUTHENTICATE to send, signed with a password.
+    /// Signs the challenge with a password. Returns the next state, and the AUTHENTICATE to send.
+    ///
+    /// # Errors
+    ///
+    /// As [`Client::login`].
     pub fn sign(
         self,
         client: &Client,
@@ -58,10 +70,15 @@ impl Challenged {
 
 /// Waits for WELCOME.
 #[derive(Debug)]
+#[must_use = "the client has not joined until this has received WELCOME"]
 pub struct Authenticating(());
 
 impl Authenticating {
     /// Takes the router's answer to AUTHENTICATE. Its `authid` may differ from the one asked for.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Aborted`] for an ABORT, and [`Error::Malformed`] for any other message than WELCOME.
     pub fn receive(self, message: Message) -> Result<Welcome, Error> {
         match message {
             Message::Welcome(welcome) => Ok(welcome),

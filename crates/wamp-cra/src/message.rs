@@ -59,8 +59,12 @@ impl Challenge {
         Salting::from_fields(self.salt.as_deref(), self.iterations, self.keylen)
     }
 
-    /// Refuses the challenge of an HTTP login. A router that sends one has fetched it from the
-    /// HTTP server, and would log in there with the signature.
+    /// Checks that this is not the challenge of a Countersign HTTP login. A false router could fetch
+    /// one from the HTTP server, pass it on as its own, and log in there with the signature.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsafe`] if it is.
     pub fn refuse_relayed(&self) -> Result<(), Error> {
         claims::refuse_relayed(&self.challenge)
     }

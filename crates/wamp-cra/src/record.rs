@@ -35,7 +35,12 @@ impl Key {
         )
     }
 
-    /// Checks a signature of a challenge that the caller made, and must accept only once.
+    /// Checks the signature of a challenge that you made yourself. You must accept each challenge only
+    /// once.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongProof`] if it does not match.
     pub fn verify(&self, challenge: &str, proof: &Proof) -> Result<(), Error> {
         if self.sign(challenge) == *proof {
             Ok(())
@@ -125,6 +130,7 @@ impl Salting {
 /// then the derived key, never the password.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Fields", into = "Fields")]
+#[must_use = "store the record, or the registration is lost"]
 pub struct Record {
     pub(crate) key: Key,
     pub(crate) salting: Option<Salting>,
@@ -132,6 +138,10 @@ pub struct Record {
 
 impl Record {
     /// A record that stores the secret itself.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if the secret is empty.
     pub fn unsalted(secret: &Password) -> Result<Self, Error> {
         if secret.expose().is_empty() {
             return Err(Error::Record("the secret is empty"));
@@ -143,6 +153,10 @@ impl Record {
     }
 
     /// A record from a key that was derived before.
+    ///
+    /// # Errors
+    ///
+    /// As [`derive`](Self::derive). Also [`Error::Record`] if the key is not `keylen` bytes in base64.
     pub fn salted(key: Key, salting: Salting) -> Result<Self, Error> {
         salting.check()?;
         let bytes = Encoding::Base64.decode(key.expose()).map(SecretBytes::from);
@@ -158,6 +172,11 @@ impl Record {
     }
 
     /// A record from a password, of which it keeps only the derived key.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] if `iterations` or `keylen` is out of range, and [`Error::Record`] if the salt is
+    /// empty or too long.
     pub fn derive(password: &Password, salting: Salting) -> Result<Self, Error> {
         salting.check()?;
         Ok(Self {

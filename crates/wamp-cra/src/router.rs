@@ -14,6 +14,10 @@ use crate::{
 };
 
 /// Takes a client's HELLO. `has_realm` says whether the router has a realm.
+///
+/// # Errors
+///
+/// [`Error::NoSuchRealm`], [`Error::NoMatchingMethod`] or [`Error::MissingAuthid`].
 pub fn accept(hello: &Hello, has_realm: impl FnOnce(&str) -> bool) -> Result<Greeted, Error> {
     if !has_realm(hello.realm()) {
         return Err(Error::NoSuchRealm);
@@ -32,6 +36,7 @@ pub fn accept(hello: &Hello, has_realm: impl FnOnce(&str) -> bool) -> Result<Gre
 
 /// Waits for the router to look the name up.
 #[derive(Debug)]
+#[must_use = "the client is not authenticated yet: send it a challenge"]
 pub struct Greeted {
     authid: String,
 }
@@ -42,7 +47,12 @@ impl Greeted {
         &self.authid
     }
 
-    /// Gives the CHALLENGE to send. For an unknown name, pass a [decoy](Server::decoy).
+    /// Returns the next state, and the CHALLENGE to send. For an unknown name, pass a
+    /// [decoy](Server::decoy).
+    ///
+    /// # Errors
+    ///
+    /// As [`Server::login_start`].
     pub fn challenge<'a>(
         self,
         server: &'a Server,
@@ -66,6 +76,7 @@ impl Greeted {
 
 /// Waits for AUTHENTICATE.
 #[derive(Debug)]
+#[must_use = "the client is not authenticated until this has received its answer"]
 pub struct Challenging<'a> {
     server: &'a Server,
     record: Record,
@@ -74,6 +85,11 @@ pub struct Challenging<'a> {
 
 impl Challenging<'_> {
     /// Takes the client's one answer. On success, send [`Authenticated::welcome`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Server::login_finish`]. Also [`Error::Aborted`] for an ABORT, and [`Error::Malformed`]
+    /// for any other message than AUTHENTICATE.
     pub fn receive(self, message: Message, now: Duration) -> Result<Authenticated, Error> {
         match message {
             Message::Authenticate(proof) => {

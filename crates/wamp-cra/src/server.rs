@@ -4,15 +4,19 @@ use auth_hash::{SecretBytes, nonce, rand_core::CryptoRng};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Challenge, Claims, Enrollment, Error, Identity, Key, Offer, Params, Proof, Record,
+    Challenge, Claims, Enrollment, Error, Identity, Key, Limits, Offer, Params, Proof, Record,
     wire::Welcome,
 };
 
 const SALT_LEN: usize = 22;
 
 /// A login that has begun. Keep it on the server, and give it to one finish only.
+///
+/// If you keep it in a store, remove it there before you check the proof. Otherwise a recorded proof
+/// passes again.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
+#[must_use = "keep the attempt on the server, and give it to `login_finish`"]
 pub struct Attempt(Challenge);
 
 impl Attempt {
@@ -38,10 +42,24 @@ impl Authenticated {
     }
 }
 
-/// The side that keeps the records. It has no state of its own. For the messages around a login,
-/// see [`router`](crate::router).
+/// The side that checks logins. It holds only its settings: you store the records and the attempts.
+/// For the WAMP messages around a login, see [`router`](crate::router).
 ///
-/// `now` is the time since the Unix epoch: `SystemTime::UNIX_EPOCH.elapsed()`.
+/// Its methods take `now`, the time since the Unix epoch.
+///
+/// ```
+/// use std::time::UNIX_EPOCH;
+/// use wamp_cra::{Identity, Key, Password, Record, Server, SystemRng};
+///
+/// let (server, record) = (Server::default(), Record::unsalted(&Password::new("secret1")?)?);
+/// let peter = Identity::new("peter", "user");
+/// let attempt = server.login_start(&record, peter, UNIX_EPOCH.elapsed()?, &mut SystemRng)?;
+///
+/// let proof = Key::new("secret1").sign(attempt.challenge().text()); // on the client
+/// let user = server.login_finish(&record, attempt, &proof, UNIX_EPOCH.elapsed()?)?;
+/// assert_eq!(user.claims().authrole(), "user");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct Server {
     params: Params,
@@ -53,7 +71,8 @@ impl Server {
         Self { params }
     }
 
-    /// Begins a registration. Send the offer, and keep a copy for the finish.
+    /// Begins a registration. Send the offer to the client, and keep a copy for
+    /// [`register_finish`](Self::register_finish).
     pub fn register_start(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Offer {
         Offer::new(
             nonce::alphanumeric(rng, SALT_LEN),
@@ -62,12 +81,20 @@ impl Server {
         )
     }
 
-    /// Ends a registration with the record to store.
+    /// Ends a registration, and returns the record to store.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if the key is not `keylen` bytes in base64.
     pub fn register_finish(&self, offer: Offer, enrollment: &Enrollment) -> Result<Record, Error> {
         Record::salted(Key::new(enrollment.key()), offer)
     }
 
-    /// Begins a login.
+    /// Begins a login. Send the attempt's [challenge](Attempt::challenge), and keep the attempt.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Clock`] if `now` is past the year 9999.
     pub fn login_start(
         &self,
         record: &Record,
@@ -81,6 +108,11 @@ impl Server {
     }
 
     /// Checks a proof, and that it came in time.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongProof`] if the secret is wrong, or the proof answers another challenge.
+    /// - [`Error::Expired`] if the timeout has passed.
     pub fn login_finish(
         &self,
         record: &Record,
@@ -96,8 +128,22 @@ impl Server {
         Ok(Authenticated(claims))
     }
 
-    /// A record with no known password, to stand in for an unknown name. Seed `rng` from a server
-    /// secret and the name, so that the name always gets the same one.
+    /// Checks that a client with the default [`Limits`] can log in to `record`. Use it on keys that
+    /// other programs made.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cost`] if it has so few iterations, or so short a key, that such a client refuses.
+    pub fn check_record(&self, record: &Record) -> Result<(), Error> {
+        record
+            .salting()
+            .map_or(Ok(()), |salting| Limits::default().check(salting))
+    }
+
+    /// A record with no known password, to use in place of an unknown name's. The login then looks like
+    /// any other and fails at the end, so a stranger cannot tell which names exist.
+    ///
+    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
     pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         let salting = self.register_start(rng);
         let key = SecretBytes::from(nonce::bytes(rng, salting.keylen as usize));

@@ -25,7 +25,13 @@ impl Signer {
         Self { max_age, ..self }
     }
 
-    /// Signs `challenge` if it is fresh and names `user`. `now` is the time since the Unix epoch.
+    /// Signs `challenge` for `user`. `now` is the time since the Unix epoch.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unsafe`] if the challenge names another user or role, is not fresh, or belongs to an
+    ///   HTTP login.
+    /// - [`Error::Malformed`] if it is not a WAMP-CRA challenge.
     pub fn sign(&self, challenge: &str, user: &Identity, now: Duration) -> Result<Proof, Error> {
         let claims: Claims = challenge.parse()?;
         refuse_relayed(challenge)?;

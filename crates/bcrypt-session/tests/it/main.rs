@@ -5,6 +5,7 @@ mod common;
 mod examples;
 mod properties;
 mod requests;
+mod shape;
 mod threats;
 
 use bcrypt_session::{

@@ -3,6 +3,7 @@
 mod common;
 mod examples;
 mod properties;
+mod shape;
 mod threats;
 
 use chap_core::{Algorithm, Client, Error, Params, Proof, Record, Server};

@@ -4,6 +4,7 @@
 mod common;
 mod examples;
 mod properties;
+mod shape;
 mod threats;
 mod tokens;
 

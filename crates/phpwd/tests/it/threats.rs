@@ -56,7 +56,7 @@ fn listener_can_take_the_account_with_an_uncommitted_proof() {
     let mut account = Account::new();
     let recorded = account.prove(RIGHT);
     // The check passes, but the next record is never stored.
-    account
+    let _ = account
         .server
         .login_finish(&account.record, &recorded)
         .unwrap();

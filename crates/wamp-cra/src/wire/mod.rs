@@ -148,6 +148,16 @@ impl Hello {
         }
     }
 
+    /// Replaces the offered methods, which are only `wampcra` by default.
+    #[must_use]
+    pub fn with_authmethods(
+        mut self,
+        methods: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        self.details.authmethods = Some(methods.into_iter().map(Into::into).collect());
+        self
+    }
+
     /// The realm to join.
     pub fn realm(&self) -> &str {
         &self.realm
@@ -169,19 +179,31 @@ pub struct Welcome {
 }
 
 impl Welcome {
-    /// The WELCOME for a challenge that was answered correctly. It announces the broker and dealer roles.
-    pub fn from_claims(claims: &Claims) -> Self {
+    /// From the fields as they were received. It announces the broker and dealer roles.
+    pub fn new(
+        session: u64,
+        authid: impl Into<String>,
+        authrole: impl Into<String>,
+        authprovider: impl Into<String>,
+    ) -> Self {
         let details = Details {
-            authid: Some(claims.authid().into()),
-            authrole: Some(claims.authrole().into()),
+            authid: Some(authid.into()),
+            authrole: Some(authrole.into()),
             authmethod: Some(METHOD.into()),
-            authprovider: Some(claims.authprovider().into()),
+            authprovider: Some(authprovider.into()),
             ..Details::with_roles(&["broker", "dealer"])
         };
-        Self {
-            session: claims.session(),
-            details,
-        }
+        Self { session, details }
+    }
+
+    /// The WELCOME for a challenge that was answered correctly.
+    pub fn from_claims(claims: &Claims) -> Self {
+        Self::new(
+            claims.session(),
+            claims.authid(),
+            claims.authrole(),
+            claims.authprovider(),
+        )
     }
 
     /// The session id.

@@ -5,6 +5,7 @@ mod common;
 mod examples;
 mod handshake;
 mod properties;
+mod shape;
 mod signer;
 mod threats;
 mod wire;
