@@ -61,7 +61,7 @@ fn explain(error: &rusqlite::Error) -> Failure {
     let Some(code) = error.sqlite_error() else {
         return Failure::new(Corrupt, format!("is damaged: {error}"));
     };
-    let (kind, cause) = match (code.code, code.extended_code.get()) {
+    let (kind, cause) = match (code.code, i32::from(code.extended_code)) {
         (_, ffi::SQLITE_READONLY_ROLLBACK) => return Failure::foreign(),
         (_, ffi::SQLITE_READONLY_DIRECTORY) => (Unavailable, "is in a read-only directory"),
         (ErrorCode::NotADatabase, _) => (Corrupt, "is not a SQLite database"),

@@ -84,7 +84,7 @@ impl SqliteOptions {
             readers: (0..cores.clamp(2, MAX_READERS))
                 .map(|_| file::reader(&real_path).map(Mutex::new))
                 .collect::<failure::Result<_>>()?,
-            queue: Queue::start(path, Writer::new(connection)?, self.max_group)?,
+            queue: Queue::start(path, Writer::new(connection, &real_path)?, self.max_group)?,
         })
     }
 }

@@ -1,15 +1,13 @@
 //! The one connection that writes: transactions, version numbers and checkpoints.
 
 use std::{
+    fs,
     ops::Range,
-    sync::{
-        Arc,
-        atomic::{AtomicI32, Ordering},
-    },
+    path::{Path, PathBuf},
     time::Duration,
 };
 
-use rusqlite::{Connection, hooks::Wal};
+use rusqlite::Connection;
 
 use super::{
     failure::{Failure, Result},
@@ -17,9 +15,11 @@ use super::{
 };
 use crate::ErrorKind;
 
-/// A checkpoint flushes, so the log may first grow to this many pages: 32 MiB.
-/// A longer one slows every read that misses the cache.
-const CHECKPOINT_PAGES: i32 = 8 * 1024;
+/// A checkpoint flushes, so the log may first grow to this many bytes. A longer one slows every
+/// read that misses the cache.
+const CHECKPOINT_BYTES: u64 = 32 << 20;
+/// The log's length is read after this many commits, and after every one that flushes.
+const MEASURE_EVERY: u32 = 8;
 /// How long a checkpoint holds up writes while it waits for readers.
 const CHECKPOINT_PATIENCE: Duration = Duration::from_millis(250);
 /// Versions are reserved in blocks, so that a write need not dirty the page that counts them.
@@ -43,37 +43,38 @@ pub(super) struct Writer {
     connection: Connection,
     flushing: bool,
     versions: Range<i64>,
-    /// The log's length after our last commit.
-    log_pages: Arc<AtomicI32>,
-    checkpoint_at: i32,
+    log: PathBuf,
+    /// The log's length when it was last read. SQLite's hook for it is missing from older `rusqlite`.
+    log_bytes: u64,
+    unmeasured_commits: u32,
+    checkpoint_above: u64,
 }
 
 impl Writer {
-    pub(super) fn new(mut connection: Connection) -> Result<Self> {
-        connection.execute_batch(
+    pub(super) fn new(connection: Connection, path: &Path) -> Result<Self> {
+        // A log that starts afresh is cut back to the limit, so a longer file means a longer log.
+        connection.execute_batch(&format!(
             "PRAGMA temp_store = MEMORY;
              PRAGMA cache_size = -8192;
-             PRAGMA journal_size_limit = 40000000",
-        )?;
-        let log_pages = Arc::new(AtomicI32::new(0));
-        let reported = Arc::clone(&log_pages);
-        // This also turns off automatic checkpoints.
-        connection.wal_hook(Some(move |_: &mut Wal, pages| {
-            reported.store(pages, Ordering::Relaxed);
-            Ok(())
-        }))?;
+             PRAGMA wal_autocheckpoint = 0;
+             PRAGMA journal_size_limit = {CHECKPOINT_BYTES}"
+        ))?;
+        let mut log = path.as_os_str().to_owned();
+        log.push("-wal");
         Ok(Self {
             connection,
             flushing: true,
             versions: 0..0,
-            log_pages,
-            checkpoint_at: CHECKPOINT_PAGES,
+            log: log.into(),
+            log_bytes: 0,
+            unmeasured_commits: 0,
+            checkpoint_above: CHECKPOINT_BYTES,
         })
     }
 
     /// Whether a buffered job could run now without a flush.
     pub(super) fn is_ready(&self) -> bool {
-        !self.versions.is_empty() && self.log_pages.load(Ordering::Relaxed) < self.checkpoint_at
+        !self.versions.is_empty() && self.log_bytes <= self.checkpoint_above
     }
 
     /// The connection, if it would show only what is committed.
@@ -109,6 +110,7 @@ impl Writer {
         let result = work.and_then(|value| {
             if !self.connection.is_autocommit() {
                 execute(&self.connection, "COMMIT")?;
+                self.measure_log();
             }
             Ok(value)
         });
@@ -117,6 +119,14 @@ impl Writer {
             let _ = execute(&self.connection, "ROLLBACK");
         }
         result
+    }
+
+    fn measure_log(&mut self) {
+        self.unmeasured_commits += 1;
+        if self.flushing || self.unmeasured_commits >= MEASURE_EVERY {
+            self.unmeasured_commits = 0;
+            self.log_bytes = fs::metadata(&self.log).map_or(0, |log| log.len());
+        }
     }
 
     fn set_flushing(&mut self, flush: bool) -> Result<()> {
@@ -146,13 +156,12 @@ impl Writer {
 
     /// Starts the log afresh if it is long. A failure loses nothing, and it is tried again later.
     pub(super) fn checkpoint_if_due(&mut self) {
-        let pages = self.log_pages.load(Ordering::Relaxed);
-        if pages < CHECKPOINT_PAGES {
-            self.checkpoint_at = CHECKPOINT_PAGES;
-        } else if pages >= self.checkpoint_at {
-            self.checkpoint_at = pages.saturating_add(CHECKPOINT_PAGES / 4);
+        if self.log_bytes <= CHECKPOINT_BYTES {
+            self.checkpoint_above = CHECKPOINT_BYTES;
+        } else if self.log_bytes > self.checkpoint_above {
+            self.checkpoint_above = self.log_bytes + CHECKPOINT_BYTES / 4;
             if self.checkpoint("RESTART", CHECKPOINT_PATIENCE).is_ok() {
-                self.checkpoint_at = CHECKPOINT_PAGES;
+                self.checkpoint_above = CHECKPOINT_BYTES;
             }
         }
     }
@@ -166,7 +175,7 @@ impl Writer {
             let busy = rusqlite::ffi::Error::new(rusqlite::ffi::SQLITE_BUSY);
             return Err(rusqlite::Error::SqliteFailure(busy, None).into());
         }
-        self.log_pages.store(0, Ordering::Relaxed);
+        self.log_bytes = 0;
         // The first write to a fresh log flushes its header, so it must not be a caller's.
         self.versions = 0..0;
         Ok(())
