@@ -14,6 +14,9 @@ const HELP: &str = "\
 usage: cargo xtask TASK
 
   vectors check [DIR] [--with COMMAND]  run test vectors through the crates, or through COMMAND
+                [--protocol P]...       only these protocols, or `hash`
+                [--op OP]...            only these operations, such as phpwd.verify or verify
+                [--role client|server]  only what an implementation of that half alone can run
                 [--timeout SECONDS]     how long COMMAND may take for one case (default 30)
   vectors generate [--check]            rebuild the generated vectors, or fail if they are stale
   interop                               install real WAMP peers and test against them

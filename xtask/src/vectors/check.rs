@@ -15,13 +15,21 @@ use serde_json::Value;
 use super::{
     case::{self, Answer, Case, Object},
     child::Child,
+    filter::Filter,
     ops::{self, Job},
 };
 
-pub(super) fn run(dir: &Path, command: Option<&str>, timeout: Duration) -> Result<()> {
+pub(super) fn run(
+    dir: &Path,
+    filter: Filter,
+    command: Option<&str>,
+    timeout: Duration,
+) -> Result<()> {
     let mut checker = Checker {
         child: command.map(|command| Child::new(command, timeout)),
+        filter,
         timeout,
+        left_out: 0,
         passed: 0,
         failed: 0,
         not_run: 0,
@@ -29,6 +37,7 @@ pub(super) fn run(dir: &Path, command: Option<&str>, timeout: Duration) -> Resul
     let result = checker.check_dir(dir);
     let Checker {
         child,
+        left_out,
         passed,
         failed,
         not_run,
@@ -37,6 +46,9 @@ pub(super) fn run(dir: &Path, command: Option<&str>, timeout: Duration) -> Resul
     // Whatever the child says as it ends comes before the totals.
     drop(child);
     let mut out = io::stdout();
+    if left_out > 0 {
+        writeln!(out, "{left_out} other cases were left out")?;
+    }
     if not_run > 0 {
         writeln!(
             out,
@@ -46,13 +58,20 @@ pub(super) fn run(dir: &Path, command: Option<&str>, timeout: Duration) -> Resul
     writeln!(out, "{passed} passed, {} failed", failed + not_run)?;
     result?;
     ensure!(failed == 0, "the check failed");
+    ensure!(
+        passed > 0 || left_out == 0,
+        "no case in {} matches all the flags",
+        dir.display()
+    );
     ensure!(passed > 0, "no cases in {}", dir.display());
     Ok(())
 }
 
 struct Checker {
     child: Option<Child>,
+    filter: Filter,
     timeout: Duration,
+    left_out: usize,
     passed: usize,
     failed: usize,
     not_run: usize,
@@ -77,7 +96,12 @@ impl Checker {
             Err(error) => return self.fail(&path.display().to_string(), &error),
         };
         for (number, case) in (1..).zip(&cases) {
-            if self.child.as_ref().is_some_and(Child::is_broken) {
+            if case["op"]
+                .as_str()
+                .is_some_and(|op| self.filter.leaves_out(op))
+            {
+                self.left_out += 1;
+            } else if self.child.as_ref().is_some_and(Child::is_broken) {
                 self.not_run += 1;
             } else if let Err(error) = self.check_case(case) {
                 let label = format!(

@@ -3,6 +3,7 @@
 mod case;
 mod check;
 mod child;
+mod filter;
 mod generate;
 mod ops;
 
@@ -10,6 +11,7 @@ use std::{path::PathBuf, time::Duration};
 
 use anyhow::Result;
 
+use self::filter::Filter;
 use crate::process::{Usage, root};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -26,6 +28,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
 
 fn check(args: &[&str]) -> Result<()> {
     let (mut dir, mut command, mut timeout) = (None, None, DEFAULT_TIMEOUT);
+    let mut filter = Filter::default();
     let mut args = args.iter().copied();
     while let Some(arg) = args.next() {
         let (name, inline) = arg
@@ -37,6 +40,11 @@ fn check(args: &[&str]) -> Result<()> {
                 let given = value().filter(|command| !command.trim().is_empty());
                 command = Some(given.ok_or(Usage("--with needs a command"))?);
             }
+            "--protocol" => {
+                filter.add_protocol(value().ok_or(Usage("--protocol needs a name"))?)?
+            }
+            "--op" => filter.add_op(value().ok_or(Usage("--op needs a name"))?)?,
+            "--role" => filter.set_role(value().ok_or(Usage("--role needs client or server"))?)?,
             "--timeout" => {
                 let seconds = value()
                     .and_then(|text| text.parse().ok())
@@ -58,6 +66,7 @@ fn check(args: &[&str]) -> Result<()> {
     }
     check::run(
         &dir.unwrap_or_else(|| root().join("test-vectors")),
+        filter,
         command,
         timeout,
     )

@@ -3,5 +3,6 @@
 mod check;
 #[cfg(unix)]
 mod child;
+mod filter;
 mod generate;
 mod support;

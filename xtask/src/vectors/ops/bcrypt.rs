@@ -7,7 +7,7 @@ use bcrypt_session::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Outcome, receive, script::Script};
+use super::{Outcome, named, receive, script::Script};
 
 const NONCE_LEN: usize = 38;
 
@@ -46,7 +46,7 @@ pub(super) struct Derive {
 }
 
 pub(super) fn derive(input: Derive, floors: bool) -> Outcome {
-    let algorithm = input.alg.parse()?;
+    let algorithm = named(&input.alg)?;
     let session = formula::session(algorithm, &input.r1, &input.r2, &input.id)?;
     let hashed =
         client(algorithm, floors).hash_password(input.salt.parse()?, &input.password.parse()?)?;
@@ -72,7 +72,7 @@ pub(super) struct SignRequest {
 pub(super) fn sign_request(input: SignRequest) -> Outcome {
     let request = request(&input.method, &input.target, &input.headers, &input.body);
     let auth = formula::sign_request(
-        input.alg.parse()?,
+        named(&input.alg)?,
         &input.verifier,
         &input.session,
         input.counter,
@@ -93,7 +93,7 @@ pub(super) struct SignResponse {
 
 pub(super) fn sign_response(input: SignResponse) -> Outcome {
     let auth = formula::sign_reply(
-        input.alg.parse()?,
+        named(&input.alg)?,
         &input.verifier,
         &input.request_auth,
         input.status,
@@ -135,7 +135,7 @@ struct Exchange {
 }
 
 pub(super) fn transcript(input: Transcript, floors: bool) -> Outcome {
-    let algorithm = input.alg.parse()?;
+    let algorithm = named(&input.alg)?;
     let mut rng = Script::bcrypt_salt(&input.salt)?;
     let cost = input.salt.parse::<Salt>()?.cost();
     let client = client(algorithm, floors);
@@ -178,7 +178,7 @@ fn log_in(
         // A client only counts up, so a copy of its new session signs until it reaches the counter.
         let mut own: ClientSession = receive(new_session.clone())?;
         for _ in 0..exchange.counter {
-            client.sign(&mut own, &sent)?;
+            let _ = client.sign(&mut own, &sent)?;
         }
         let proof = client.sign(&mut own, &sent)?;
 

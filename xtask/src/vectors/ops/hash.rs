@@ -1,10 +1,10 @@
 //! `hash.*`
 
-use auth_hash::{Algorithm, encoding::Encoding};
+use auth_hash::encoding::Encoding;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::Outcome;
+use super::{Outcome, named};
 
 #[derive(Deserialize)]
 #[serde(try_from = "String")]
@@ -28,7 +28,7 @@ pub(super) struct Chain {
 }
 
 pub(super) fn chain(input: Chain) -> Outcome {
-    let algorithm: Algorithm = input.alg.parse()?;
+    let algorithm = named(&input.alg)?;
     let value = algorithm.hmac_chain(&input.key_hex.0, &input.input_hex.0, input.count)?;
     Ok(json!({ "hex": value.to_hex() }))
 }
@@ -44,7 +44,7 @@ pub(super) struct Pbkdf2 {
 }
 
 pub(super) fn pbkdf2(input: Pbkdf2) -> Outcome {
-    let algorithm: Algorithm = input.alg.parse()?;
+    let algorithm = named(&input.alg)?;
     let key = algorithm.pbkdf2(
         &input.password_hex.0,
         &input.salt_hex.0,

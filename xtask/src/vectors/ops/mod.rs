@@ -18,37 +18,68 @@ use super::case::Answer;
 /// A case whose input is well formed, ready to run.
 pub(super) type Job = Box<dyn FnOnce() -> Result<Answer> + Send>;
 
+/// Which roles an implementation must have to run an operation.
+#[derive(Clone, Copy)]
+pub(super) enum Needs {
+    Client,
+    Server,
+    /// Each role computes it.
+    Either,
+    Both,
+}
+
+pub(super) struct Op {
+    pub(super) name: &'static str,
+    pub(super) needs: Needs,
+    prepare: fn(&Value) -> Result<Job>,
+}
+
+macro_rules! ops {
+    ($($name:literal: $needs:ident, $kind:ident($run:path);)*) => {
+        pub(super) const ALL: &[Op] = &[$(Op {
+            name: $name,
+            needs: Needs::$needs,
+            prepare: |input| $kind(input, $run),
+        }),*];
+    };
+}
+
+ops! {
+    "hash.chain": Either, job(hash::chain);
+    "hash.pbkdf2": Either, job(hash::pbkdf2);
+    "chap.prove": Client, job(chap::prove);
+    "chap.verify": Server, job(chap::verify);
+    "chap.transcript": Both, job(chap::transcript);
+    "phpwd.generate": Client, job(phpwd::generate);
+    "phpwd.parse": Server, job(phpwd::parse);
+    "phpwd.validate": Server, job(phpwd::validate);
+    "phpwd.initial-data": Server, job(phpwd::initial_data);
+    "phpwd.auth-data": Server, job(phpwd::auth_data);
+    "phpwd.prove": Client, client_job(phpwd::prove);
+    "phpwd.verify": Server, job(phpwd::verify);
+    "phpwd.transcript": Both, client_job(phpwd::transcript);
+    "secure-js-login.enroll": Both, client_job(secure_js_login::enroll);
+    "secure-js-login.prove": Client, client_job(secure_js_login::prove);
+    "secure-js-login.verify": Server, job(secure_js_login::verify);
+    "secure-js-login.transcript": Both, client_job(secure_js_login::transcript);
+    "bcrypt-session.derive": Client, client_job(bcrypt::derive);
+    "bcrypt-session.sign-request": Either, job(bcrypt::sign_request);
+    "bcrypt-session.sign-response": Either, job(bcrypt::sign_response);
+    "bcrypt-session.transcript": Both, client_job(bcrypt::transcript);
+    "wamp-cra.derive-key": Client, client_job(wamp::derive_key);
+    "wamp-cra.sign": Client, client_job(wamp::sign);
+    "wamp-cra.verify": Server, job(wamp::verify);
+    "wamp-cra.transcript": Both, client_job(wamp::transcript);
+}
+
+pub(super) fn find(name: &str) -> Option<&'static Op> {
+    ALL.iter().find(|op| op.name == name)
+}
+
 /// Fails on an unknown operation, and on a missing, mistyped or unknown field.
 pub(super) fn prepare(op: &str, input: &Value) -> Result<Job> {
-    let job = match op {
-        "hash.chain" => job(input, hash::chain),
-        "hash.pbkdf2" => job(input, hash::pbkdf2),
-        "chap.prove" => job(input, chap::prove),
-        "chap.verify" => job(input, chap::verify),
-        "chap.transcript" => job(input, chap::transcript),
-        "phpwd.generate" => job(input, phpwd::generate),
-        "phpwd.parse" => job(input, phpwd::parse),
-        "phpwd.validate" => job(input, phpwd::validate),
-        "phpwd.initial-data" => job(input, phpwd::initial_data),
-        "phpwd.auth-data" => job(input, phpwd::auth_data),
-        "phpwd.prove" => client_job(input, phpwd::prove),
-        "phpwd.verify" => job(input, phpwd::verify),
-        "phpwd.transcript" => client_job(input, phpwd::transcript),
-        "secure-js-login.enroll" => client_job(input, secure_js_login::enroll),
-        "secure-js-login.prove" => client_job(input, secure_js_login::prove),
-        "secure-js-login.verify" => job(input, secure_js_login::verify),
-        "secure-js-login.transcript" => client_job(input, secure_js_login::transcript),
-        "bcrypt-session.derive" => client_job(input, bcrypt::derive),
-        "bcrypt-session.sign-request" => job(input, bcrypt::sign_request),
-        "bcrypt-session.sign-response" => job(input, bcrypt::sign_response),
-        "bcrypt-session.transcript" => client_job(input, bcrypt::transcript),
-        "wamp-cra.derive-key" => client_job(input, wamp::derive_key),
-        "wamp-cra.sign" => client_job(input, wamp::sign),
-        "wamp-cra.verify" => job(input, wamp::verify),
-        "wamp-cra.transcript" => client_job(input, wamp::transcript),
-        _ => bail!("unknown op {op:?}"),
-    };
-    job.context("malformed case")
+    let op = find(op).with_context(|| format!("unknown op {op:?}"))?;
+    (op.prepare)(input).context("malformed case")
 }
 
 fn job<I: DeserializeOwned + Send + 'static>(input: &Value, op: fn(I) -> Outcome) -> Result<Job> {
@@ -116,7 +147,12 @@ fn receive<T: DeserializeOwned>(message: Value) -> Outcome<T> {
 }
 
 fn algorithm(name: Option<&str>, default: Algorithm) -> Outcome<Algorithm> {
-    Ok(name.map_or(Ok(default), str::parse)?)
+    name.map_or(Ok(default), named)
+}
+
+/// Cases stand for messages, so only a digest's exact name counts.
+fn named(name: &str) -> Outcome<Algorithm> {
+    Ok(Algorithm::find(Algorithm::BUILT_IN, name)?)
 }
 
 /// The proof of a transcript's login: made from its `password`, or the `previous` one replayed.

@@ -4,7 +4,7 @@ use phpwd::{Client, Encoding, Format, Limits, Params, Proof, Server, Token};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Outcome, next_proof, receive, script::Script};
+use super::{Outcome, named, next_proof, receive, script::Script};
 use crate::vectors::case::Object;
 
 /// Options with known names and the right JSON types, so that a slip is not taken for a refusal.
@@ -67,7 +67,7 @@ pub(super) struct Generate {
 }
 
 pub(super) fn generate(input: Generate) -> Outcome {
-    let format = Format::new(input.alg.parse()?, input.encode.parse()?);
+    let format = Format::new(named(&input.alg)?, input.encode.parse()?);
     let token = Token::generate(format, &input.password.parse()?, &input.salt, input.index)?;
     Ok(json!({ "token": token.to_compact(), "json": token.to_json() }))
 }
@@ -145,7 +145,7 @@ pub(super) struct Prove {
 
 pub(super) fn prove(input: Prove, floors: bool) -> Outcome {
     let client = client(
-        Format::new(input.alg.parse()?, input.encode.parse()?),
+        Format::new(named(&input.alg)?, input.encode.parse()?),
         floors,
     );
     let proof = client.login(&receive(input.challenge.into())?, &input.password.parse()?)?;
