@@ -1,11 +1,14 @@
 use auth_hash::{SystemRng, nonce};
-use auth_store::{Entry, Key, SecretBytes, Timestamp, Version};
+use auth_store::{Batch, Entry, Key, Outcome, SecretBytes, Timestamp, Version};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Fields, Name, Protocol, Role, Service, stored};
 
 pub(crate) const SPACE: &str = "account";
 pub(crate) const GENERATION_LEN: usize = 32;
+/// How often a swap is tried again while others keep changing the account.
+pub(crate) const MAX_SWAPS: usize = 32;
+pub(crate) const KEEPS_CHANGING: Error = Error::Overloaded("the account keeps changing");
 
 /// Who is logged in.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -16,6 +19,14 @@ pub struct User {
 }
 
 impl User {
+    pub(crate) fn new(username: Name, protocol: Protocol, role: Role) -> Self {
+        Self {
+            username,
+            protocol,
+            role,
+        }
+    }
+
     /// The name.
     pub fn name(&self) -> &Name {
         &self.username
@@ -34,6 +45,7 @@ impl User {
 
 /// A protocol's record, checked. [`Service::enroll`] makes one from a password.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "a credential is stored only by `add_account` or `set_credential`"]
 pub struct Credential {
     pub(crate) protocol: Protocol,
     pub(crate) record: Fields,
@@ -53,6 +65,7 @@ impl Credential {
 
 /// A name with its role and its one credential.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "an account is stored only by `add_account` or `import`"]
 pub struct Account {
     name: Name,
     role: Role,
@@ -137,11 +150,7 @@ impl Stored {
     }
 
     pub(crate) fn user(&self, name: &Name) -> User {
-        User {
-            username: name.clone(),
-            protocol: self.protocol,
-            role: self.role.clone(),
-        }
+        User::new(name.clone(), self.protocol, self.role.clone())
     }
 }
 
@@ -158,5 +167,23 @@ impl Service {
         entry
             .map(|entry| Ok((stored::decode("account", &entry)?, entry.version())))
             .transpose()
+    }
+
+    /// Replaces an account by what `change` makes of it. By compare-and-swap, so that a record that
+    /// a login rotates meanwhile is never overwritten with the older one.
+    pub(crate) async fn change_account(
+        &self,
+        name: &Name,
+        change: impl Fn(Option<Stored>) -> Result<Stored, Error>,
+    ) -> Result<(), Error> {
+        for _ in 0..MAX_SWAPS {
+            let (account, version) = self.load_account(name).await?.unzip();
+            let changed = change(account)?.encode();
+            let batch = Batch::new().swap(key(name), version.ok_or(Error::NoSuchAccount)?, changed);
+            if self.store().commit(&batch, Timestamp::now()).await? == Outcome::Applied {
+                return Ok(());
+            }
+        }
+        Err(KEEPS_CHANGING)
     }
 }

@@ -4,7 +4,10 @@ use auth_hash::Password;
 use auth_store::{Batch, Outcome, Timestamp};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
-use crate::{Account, Client, Credential, Error, Fields, Name, Protocol, Service, account};
+use crate::{
+    Account, Client, Credential, Error, Fields, Name, Protocol, Role, Service, account,
+    account::Stored,
+};
 
 /// Look-ups in flight while importing into a store across a network.
 const PARALLEL_READS: usize = 8;
@@ -29,7 +32,12 @@ impl Imported {
 }
 
 impl Service {
-    /// Makes a credential by running both halves of a registration here. It blocks while it hashes.
+    /// Makes a credential from a password, by running both halves of a registration here. Nothing is
+    /// stored yet. It blocks while it hashes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the protocol cannot use the password, such as one over 72 bytes for bcrypt.
     pub fn enroll(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
         let adapter = self.adapter(protocol);
         let opening = adapter.register_start()?;
@@ -42,7 +50,11 @@ impl Service {
         })
     }
 
-    /// Adds an account, unless its name is taken.
+    /// Stores a new account.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NameTaken`] if an account has the name.
     pub async fn add_account(&self, account: Account) -> Result<(), Error> {
         let (key, value) = account.into_entry();
         match self
@@ -56,11 +68,35 @@ impl Service {
     }
 
     /// Replaces a credential, which ends the user's sessions and keeps the role.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
         self.replace_credential(name, None, credential).await
     }
 
+    /// Gives an account another role. Its password and its sessions stay, and the sessions have the
+    /// new role from their next request on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn set_role(&self, name: &Name, role: Role) -> Result<(), Error> {
+        self.change_account(name, |found| {
+            Ok(Stored {
+                role: role.clone(),
+                ..found.ok_or(Error::NoSuchAccount)?
+            })
+        })
+        .await
+    }
+
     /// Removes an account, which ends its sessions.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn remove_account(&self, name: &Name) -> Result<(), Error> {
         // Reading it first leaves a later release's account untouched.
         self.load_account(name).await?.ok_or(Error::NoSuchAccount)?;
@@ -78,6 +114,10 @@ impl Service {
     }
 
     /// Reads one account.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
     pub async fn account(&self, name: &Name) -> Result<Option<Account>, Error> {
         let entry = self
             .store()
@@ -89,6 +129,10 @@ impl Service {
     }
 
     /// Reads up to `limit` accounts whose names come after `after`, in byte order.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
     pub async fn accounts(
         &self,
         after: Option<&Name>,
@@ -110,6 +154,10 @@ impl Service {
 
     /// Adds every account whose name is free, all at once or not at all. With `dry_run` it only
     /// says what it would do.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if two of `accounts` have the same name.
     pub async fn import(
         &self,
         mut accounts: Vec<Account>,
@@ -156,7 +204,11 @@ impl Service {
 }
 
 impl Credential {
-    /// Checks an existing record, in its protocol crate's `serde` form, for a service with `config`.
+    /// Takes an existing record, in its protocol crate's `serde` form.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it does not parse, or could not log in to a service with `config`.
     pub fn new(protocol: Protocol, record: &Fields, config: &crate::Config) -> Result<Self, Error> {
         Ok(Self {
             protocol,

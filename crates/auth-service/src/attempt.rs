@@ -5,7 +5,7 @@ use auth_store::{Batch, Durability, Key, Outcome, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Applicant, Error, Fields, Name, Protocol, Service, Started, adapter::Opening, stored,
+    Applicant, Error, Fields, Name, Protocol, Reason, Service, Started, adapter::Opening, stored,
     throttle::Receipt,
 };
 
@@ -92,8 +92,10 @@ impl Service {
         Err(error)
     }
 
-    /// Spends an attempt, whatever comes of it. `shape` is the verdict on the finish's fields,
-    /// which is the same whether the attempt exists or not.
+    /// Takes an attempt out of the store, so that it serves one finish whatever the outcome.
+    ///
+    /// `shape` says whether the fields of the finish parse. Its error comes first, so that the answer
+    /// to a malformed finish does not show whether the attempt exists.
     pub(crate) async fn spend_attempt(
         &self,
         purpose: Purpose,
@@ -104,6 +106,7 @@ impl Service {
         let Some(entry) = self.store().take(&key(id), Timestamp::now()).await? else {
             shape?;
             return Err(Error::unauthorized(
+                Reason::NoAttempt,
                 "the attempt is unknown, spent or expired",
             ));
         };
@@ -112,7 +115,10 @@ impl Service {
             == (purpose, applicant.protocol, &applicant.name);
         let error = match shape {
             Ok(()) if fits => return Ok(attempt),
-            Ok(()) => Error::unauthorized("the attempt is for another name, protocol or purpose"),
+            Ok(()) => Error::unauthorized(
+                Reason::NoAttempt,
+                "the attempt is for another name, protocol or purpose",
+            ),
             Err(error) => error,
         };
         self.settle(attempt.receipt, true).await;

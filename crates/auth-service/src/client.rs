@@ -6,7 +6,7 @@ use auth_hash::{Password, Progress};
 use serde_json::json;
 
 use crate::{
-    Error, Fields, Proof, Protocol,
+    Error, Fields, Proof, Protocol, Reason,
     adapter::{self, PASSWORD_TARGET},
 };
 
@@ -52,16 +52,30 @@ impl Client {
     }
 
     /// Answers the offer of a registration or a password change.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the offer does not parse or is outside the client's limits, or the
+    /// protocol cannot use the password.
     pub fn register(&self, offer: &Fields, password: &Password) -> Result<Fields, Error> {
         adapter::client(self.protocol).register(self, offer, password)
     }
 
     /// The fields that begin a login as `username`. Only bcrypt-session has any.
+    ///
+    /// # Errors
+    ///
+    /// None with the present protocols.
     pub fn hello(&self, username: &str) -> Result<Fields, Error> {
         adapter::client(self.protocol).hello(username)
     }
 
-    /// Answers a challenge. For bcrypt-session the proof is a signed `POST` to `target`.
+    /// Answers a challenge. For bcrypt-session the proof is a signed `POST` to `target`, the path of
+    /// the login; the other protocols ignore `target`.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register).
     pub fn login(
         &self,
         hello: &Fields,
@@ -81,6 +95,10 @@ impl Client {
     }
 
     /// Answers a challenge as the `current` object of a password change.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register).
     pub fn prove_current(
         &self,
         hello: &Fields,
@@ -122,6 +140,7 @@ impl fmt::Debug for Client {
 
 /// A client's answer to a challenge.
 #[derive(Debug)]
+#[must_use = "send its proof to the server"]
 pub struct Answer {
     pub(crate) proof: Proof,
     pub(crate) session: Option<bcrypt_session::ClientSession>,
@@ -135,6 +154,10 @@ impl Answer {
 
     /// Checks `auth`, the `X-Auth` of the reply to a signed proof, which shows that the server
     /// knows the record. No other protocol can show that, so they always pass.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the signature is missing or wrong.
     pub fn check_reply(&self, status: u16, body: &[u8], auth: Option<&str>) -> Result<(), Error> {
         let (Proof::Signed(request), Some(session)) = (&self.proof, &self.session) else {
             return Ok(());
@@ -147,7 +170,10 @@ impl Answer {
             auth.unwrap_or(""),
         );
         checked.map_err(|_| {
-            Error::unauthorized("the reply is not signed by a server that knows the account")
+            Error::unauthorized(
+                Reason::WrongProof,
+                "the reply is not signed by a server that knows the account",
+            )
         })
     }
 

@@ -1,20 +1,21 @@
 //! Registration, and the password change that reuses it.
 
-use auth_store::{Batch, Outcome, Timestamp};
 use serde::Deserialize;
 
 use crate::{
-    Account, Applicant, Credential, Error, Fields, Name, Protocol, Role, Service, Started,
-    account::{self, Stored},
-    attempt::Purpose,
-    throttle::Kind,
+    Account, Applicant, Credential, Error, Event, Fields, Name, Protocol, Reason, Role, Service,
+    Started, User, account::Stored, attempt::Purpose, throttle::Kind,
 };
 
-/// How often a replacement is tried again while logins keep rotating the record under it.
-const MAX_SWAPS: usize = 32;
-
 impl Service {
-    /// Begins a registration.
+    /// Begins a registration. Send the offer to the client.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::RegistrationClosed`] unless registration is open.
+    /// - [`Error::NameTaken`] if an account has the name.
+    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
     pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
         applicant.log_start(
             "registration",
@@ -23,6 +24,12 @@ impl Service {
     }
 
     /// Ends a registration with a durable account in the default role.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the attempt is unknown, spent or expired.
+    /// - [`Error::Malformed`] if the enrollment does not answer the offer.
+    /// - [`Error::NameTaken`] if someone else registered the name first.
     pub async fn register_finish(
         &self,
         applicant: &Applicant,
@@ -50,11 +57,22 @@ impl Service {
             self.settle(attempt.receipt, is_failure(&added)).await;
             added
         };
-        applicant.log("registration", registered.await)
+        applicant.log("registration", registered.await)?;
+        let event = || Event::Registration {
+            user: User::new(applicant.name.clone(), applicant.protocol, Role::default()),
+            address: applicant.address,
+        };
+        self.0.hooks.tell(event).await;
+        Ok(())
     }
 
-    /// Begins the replacement of a credential. `applicant` names the new protocol. The answer is
+    /// Begins a password change. `applicant` names the protocol of the new password. The answer is
     /// the same whether the name exists or not.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
     pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
         applicant.log_start(
             "password change",
@@ -62,10 +80,15 @@ impl Service {
         )
     }
 
-    /// Replaces a credential, which ends the user's sessions and keeps the role.
+    /// Ends a password change, which ends the user's sessions and keeps the role.
     ///
     /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
     /// [`Client::prove_current`](crate::Client::prove_current).
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if `current` does not pass, or the attempt is unknown, spent or expired.
+    /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
     pub async fn password_finish(
         &self,
         applicant: &Applicant,
@@ -171,24 +194,25 @@ impl Service {
         }
         let within = |error| match error {
             Error::Malformed(cause) => Error::Malformed(format!("in `current`: {cause}")),
-            Error::NotServed(_) => Error::unauthorized(error),
+            Error::NotServed(_) => Error::unauthorized(Reason::WrongProtocol, error),
             error => error,
         };
         let Outer { current } = fields.parse()?;
         let confirmed = async {
             let Inner { protocol } = current.parse()?;
             let (attempt, proof) = self.served(protocol)?.read_current(current)?;
-            let checked = self
-                .check_login(
-                    &Applicant {
-                        protocol,
-                        ..applicant.clone()
-                    },
-                    &attempt,
-                    proof,
-                )
-                .await?;
-            Ok(self.commit_login(checked).await?.generation)
+            let applicant = Applicant {
+                protocol,
+                ..applicant.clone()
+            };
+            let login = match self.check_login(&applicant, &attempt, proof).await {
+                Ok(checked) => self.commit_login(checked).await,
+                Err(error) => Err(error),
+            };
+            if let Err(error) = &login {
+                self.0.hooks.tell_login(&applicant, Err(error)).await;
+            }
+            Ok(login?.generation)
         };
         confirmed.await.map_err(within)
     }
@@ -200,27 +224,16 @@ impl Service {
         generation: Option<&str>,
         credential: Credential,
     ) -> Result<(), Error> {
-        for _ in 0..MAX_SWAPS {
-            let found = self.load_account(name).await?;
+        self.change_account(name, |found| {
             if generation.is_some()
-                && generation
-                    != found
-                        .as_ref()
-                        .map(|(account, _)| account.generation.as_str())
+                && generation != found.as_ref().map(|account| &*account.generation)
             {
                 return Err(Error::replaced_meanwhile());
             }
-            let (account, version) = found.ok_or(Error::NoSuchAccount)?;
-            let batch = Batch::new().swap(
-                account::key(name),
-                version,
-                Stored::new(account.role, credential.clone()).encode(),
-            );
-            if self.store().commit(&batch, Timestamp::now()).await? == Outcome::Applied {
-                return Ok(());
-            }
-        }
-        Err(Error::Overloaded("the account keeps changing"))
+            let role = found.ok_or(Error::NoSuchAccount)?.role;
+            Ok(Stored::new(role, credential.clone()))
+        })
+        .await
     }
 }
 

@@ -1,6 +1,6 @@
 use std::{fmt::Display, time::Duration};
 
-use crate::Protocol;
+use crate::{Protocol, Reason, reason::Classify};
 
 /// Why a step failed. No variant holds a secret.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -9,8 +9,8 @@ pub enum Error {
     /// A field is missing or mistyped, or a name, a record or a registration value is not valid.
     #[error("{0}")]
     Malformed(String),
-    /// A proof, an attempt or a session is not good. The cause is for the log alone: it may say
-    /// whether a name exists.
+    /// A proof, an attempt or a session was refused; [`reason`](Self::reason) says why. Keep the cause
+    /// from the client, since it may say whether a name exists.
     #[error("refused: {0}")]
     Unauthorized(String),
     /// The configuration does not let strangers register.
@@ -19,16 +19,16 @@ pub enum Error {
     /// An account has the name.
     #[error("the name is taken")]
     NameTaken,
-    /// No account has the name. Only administration says so.
+    /// No account has the name. Only the methods that manage accounts return this; a login never does.
     #[error("no account has that name")]
     NoSuchAccount,
     /// The configuration leaves the protocol out.
     #[error("{0} is not served")]
     NotServed(Protocol),
-    /// The address has to wait this long.
+    /// The address has made too many attempts, and has to wait this long.
     #[error("too many attempts: try again in {} s", .0.as_secs())]
     Throttled(Duration),
-    /// A bound on the whole server's work is reached.
+    /// A limit on the whole server's work is reached. The same request may pass later.
     #[error("overloaded: {0}")]
     Overloaded(&'static str),
     /// The store failed, or holds something that cannot be read.
@@ -41,15 +41,32 @@ impl Error {
         Self::Malformed(cause.to_string())
     }
 
-    pub(crate) fn unauthorized(cause: impl Display) -> Self {
-        Self::Unauthorized(cause.to_string())
+    pub(crate) fn unauthorized(reason: Reason, detail: impl Display) -> Self {
+        Self::Unauthorized(reason.text(detail))
+    }
+
+    /// A protocol refused the proof.
+    pub(crate) fn refused(error: impl Classify) -> Self {
+        Self::unauthorized(error.reason(), error)
     }
 
     pub(crate) fn replaced_meanwhile() -> Self {
-        Self::unauthorized("the credential was replaced during the attempt")
+        Self::unauthorized(
+            Reason::AccountChanged,
+            "the credential was replaced during the attempt",
+        )
     }
 
-    /// Whether the server is at fault, so that nothing is known about the request.
+    /// The cause of an [`Unauthorized`](Self::Unauthorized), as a value to match on.
+    pub fn reason(&self) -> Option<Reason> {
+        match self {
+            Self::Unauthorized(text) => Reason::of(text),
+            _ => None,
+        }
+    }
+
+    /// Whether the server could not answer. That says nothing about the password, so report it as a
+    /// temporary fault, not as a refusal.
     pub fn is_unavailable(&self) -> bool {
         matches!(self, Self::Overloaded(_) | Self::Store(_))
     }

@@ -9,6 +9,7 @@ pub(crate) const USUAL_LEN: usize = 1024;
 
 /// A protocol's message or record, as JSON text that is wiped on drop and never printed.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
 pub struct Fields(SecretString);
 
 impl Default for Fields {
@@ -20,6 +21,10 @@ impl Default for Fields {
 
 impl Fields {
     /// Takes a JSON object as it was received.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is not one.
     pub fn from_json(json: &[u8]) -> Result<Self, Error> {
         let raw: &RawValue = serde_json::from_slice(json)
             .map_err(|error| Error::Malformed(format!("invalid JSON: {error}")))?;
@@ -30,6 +35,10 @@ impl Fields {
     }
 
     /// Takes a typed message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it cannot be written as JSON.
     pub fn new(message: &impl Serialize) -> Result<Self, Error> {
         let mut json = Vec::with_capacity(USUAL_LEN);
         serde_json::to_writer(&mut json, message).map_err(Error::malformed)?;
@@ -37,7 +46,11 @@ impl Fields {
         Ok(Self(roomy.expose().into()))
     }
 
-    /// Gives a typed message. An error names the field, and never quotes a value.
+    /// Reads a typed message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`], which names the field and never quotes a value.
     pub fn parse<'a, T: Deserialize<'a>>(&'a self) -> Result<T, Error> {
         serde_json::from_str(self.expose()).map_err(|error| {
             // Tracking the path allocates for every key, so only a failure pays for it.
@@ -53,6 +66,10 @@ impl Fields {
     }
 
     /// Puts the members of another object in front of this object's.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if either is not a JSON object.
     pub fn with(self, members: &impl Serialize) -> Result<Self, Error> {
         let front = Self::new(members)?;
         let (front, back) = (front.members()?, self.members()?);

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
+#![warn(clippy::missing_errors_doc)]
 
 mod account;
 mod adapter;
@@ -9,12 +10,14 @@ mod client;
 mod config;
 mod enroll;
 mod error;
+mod event;
 mod fields;
 mod login;
 mod message;
 mod name;
 mod pool;
 mod protocol;
+mod reason;
 mod secret;
 mod service;
 mod session;
@@ -23,15 +26,23 @@ mod throttle;
 
 pub use account::{Account, Credential, User};
 pub use admin::Imported;
-pub use auth_hash::{Password, Progress};
+pub use auth_hash::{self, Password, Progress, SecretString};
+pub use auth_store::{self, Store, Timestamp};
+pub use bcrypt_session;
+pub use chap_core;
 pub use client::{Answer, Client};
 pub use config::Config;
 pub use error::Error;
+pub use event::Event;
 pub use fields::Fields;
 pub use login::{Connection, HeldAttempt};
 pub use message::{Applicant, Proof, SignedRequest, Started};
 pub use name::{Name, Role};
+pub use phpwd;
 pub use protocol::Protocol;
+pub use reason::Reason;
+pub use secure_js_login;
 pub use service::Service;
 pub use session::{Login, Session};
 pub use throttle::network;
+pub use wamp_cra;

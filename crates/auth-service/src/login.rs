@@ -1,12 +1,14 @@
 //! The one login flow of every protocol.
 
+use std::mem;
+
 use auth_hash::nonce;
 use auth_store::{Batch, Outcome, Timestamp, Version};
 use futures_util::future::join;
 
 use crate::{
-    Applicant, Error, Fields, Login, Proof, Role, Service, Started, User,
-    account::{self, GENERATION_LEN, Stored},
+    Applicant, Error, Fields, Login, Name, Proof, Reason, Role, Service, Started, User,
+    account::{self, GENERATION_LEN, MAX_SWAPS, Stored},
     adapter::{Opening, Passed, Signing, Start},
     attempt::{Attempt, Purpose},
     throttle::{Kind, Receipt},
@@ -14,6 +16,7 @@ use crate::{
 
 /// A login whose attempt stays with its connection instead of in the store.
 #[derive(Debug)]
+#[must_use = "give it to `connection_finish`, or it counts as a failed login"]
 pub struct HeldAttempt {
     applicant: Applicant,
     attempt: Attempt,
@@ -36,25 +39,28 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// Who logged in.
+    /// Who logged in, with the role at that time. [`Service::connection_user`] has the present one.
     pub fn user(&self) -> &User {
         &self.user
     }
 }
 
-/// The account that a login is checked against.
+/// The account that a login is checked against: the real one, or a decoy.
 struct Subject {
     account: Stored,
     /// The version of a real account, or why a decoy stands in.
-    version: Result<Version, &'static str>,
+    version: Result<Version, (Reason, &'static str)>,
 }
 
 /// A proof that was right. It is not a login until [`Service::commit_login`] has made it durable.
 pub(crate) struct Checked {
-    pub(crate) user: User,
-    pub(crate) generation: String,
+    pub(crate) name: Name,
+    pub(crate) account: Stored,
+    version: Version,
+    /// What replaces a record that rotates.
+    next_record: Option<Fields>,
     pub(crate) signing: Option<Signing>,
-    /// The swap of a record that rotates.
+    /// Other writes that share the login's flush.
     pub(crate) batch: Batch,
     receipt: Receipt,
 }
@@ -62,7 +68,13 @@ pub(crate) struct Checked {
 impl Service {
     /// Begins a login. `hello` is empty, except for bcrypt-session's `X-R1`.
     ///
-    /// An unknown name gets a decoy's challenge, which no proof passes.
+    /// An unknown name gets a challenge like any other, made from a decoy record that no proof passes.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    /// - [`Error::Malformed`] if `hello` is not valid.
     pub async fn login_start(
         &self,
         applicant: &Applicant,
@@ -82,9 +94,17 @@ impl Service {
         applicant.log_start("login", started.await)
     }
 
-    /// Ends a login with a session. It returns only when a replay could not pass even after a power cut.
+    /// Checks the proof, and opens a session. It returns only once the proof is spent on disk, so a
+    /// replay fails even after a power cut.
     ///
-    /// Drive it to its end: a chap or phpwd proof that is dropped half way stays valid.
+    /// Do not cancel it: a chap or phpwd proof that is dropped half way stays valid. If your caller may
+    /// go away, run it in a task of its own.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] for a wrong password, an unknown name, or an attempt that is unknown,
+    ///   spent or expired.
+    /// - [`Error::Malformed`] if a field of the proof is missing or mistyped.
     pub async fn login_finish(
         &self,
         applicant: &Applicant,
@@ -94,12 +114,24 @@ impl Service {
         let login = async {
             let mut checked = self.check_login(applicant, attempt, proof).await?;
             let login = self.add_session(&mut checked);
-            self.commit_login(checked).await.map(|_| login)
+            let Connection { user, .. } = self.commit_login(checked).await?;
+            // The role may have changed since the proof was checked.
+            Ok(Login { user, ..login })
         };
-        applicant.log("login", login.await)
+        let login = applicant.log("login", login.await);
+        self.0
+            .hooks
+            .tell_login(applicant, login.as_ref().map(Login::user))
+            .await;
+        login
     }
 
-    /// Begins a login on a connection that stays open, such as a WebSocket.
+    /// Begins a login on a connection that stays open, such as a WebSocket. The attempt stays with you
+    /// instead of in the store.
+    ///
+    /// # Errors
+    ///
+    /// As [`login_start`](Self::login_start).
     pub async fn connection_start(
         &self,
         applicant: Applicant,
@@ -122,6 +154,10 @@ impl Service {
     }
 
     /// Ends a login on its connection. It opens no session.
+    ///
+    /// # Errors
+    ///
+    /// As [`login_finish`](Self::login_finish).
     pub async fn connection_finish(
         &self,
         held: HeldAttempt,
@@ -135,19 +171,39 @@ impl Service {
         } = held;
         let connection = async {
             if Timestamp::now() >= expires_at {
-                return Err(Error::unauthorized("the attempt has expired"));
+                return Err(Error::unauthorized(
+                    Reason::NoAttempt,
+                    "the attempt has expired",
+                ));
             }
             self.commit_login(self.check_attempt(&applicant, attempt, proof).await?)
                 .await
         };
-        applicant.log("login", connection.await)
+        let connection = applicant.log("login", connection.await);
+        self.0
+            .hooks
+            .tell_login(&applicant, connection.as_ref().map(Connection::user))
+            .await;
+        connection
     }
 
-    /// Fails once the connection's account is removed or its credential replaced.
+    /// Checks that a connection may go on. Call it before you act on a message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] once the account is removed or its credential replaced.
     pub async fn check_connection(&self, connection: &Connection) -> Result<(), Error> {
+        self.connection_user(connection).await.map(drop)
+    }
+
+    /// The connection's user as the account is now, with any new role.
+    ///
+    /// # Errors
+    ///
+    /// As [`check_connection`](Self::check_connection).
+    pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
         self.live_user(connection.user.name(), &connection.generation)
             .await
-            .map(drop)
     }
 
     async fn challenge(
@@ -197,12 +253,12 @@ impl Service {
             },
             Some(_) => Subject {
                 account: decoy,
-                version: Err("the account uses another protocol"),
+                version: Err((Reason::WrongProtocol, "the account uses another protocol")),
             },
             // Reading a real account back takes microseconds, which a client can measure.
             None => Subject {
                 account: decoy.read_back()?,
-                version: Err("no account has the name"),
+                version: Err((Reason::UnknownName, "no account has the name")),
             },
         })
     }
@@ -233,34 +289,15 @@ impl Service {
             ..
         } = attempt;
         match self.check_proof(applicant, generation, state, proof).await {
-            Ok((
+            Ok((account, version, passed)) => Ok(Checked {
+                name: applicant.name.clone(),
                 account,
                 version,
-                Passed {
-                    next_record,
-                    signing,
-                },
-            )) => {
-                let batch = match next_record {
-                    Some(record) => Batch::new().swap(
-                        account::key(&applicant.name),
-                        version,
-                        Stored {
-                            record,
-                            ..account.clone()
-                        }
-                        .encode(),
-                    ),
-                    None => Batch::new(),
-                };
-                Ok(Checked {
-                    user: account.user(&applicant.name),
-                    generation: account.generation,
-                    signing,
-                    batch,
-                    receipt,
-                })
-            }
+                next_record: passed.next_record,
+                signing: passed.signing,
+                batch: Batch::new(),
+                receipt,
+            }),
             Err(error) => {
                 // A proof that was never looked at is no guess.
                 self.settle(receipt, !error.is_unavailable()).await;
@@ -289,7 +326,7 @@ impl Service {
             })
             .await?;
         // A decoy went through the same check, and is refused whatever that says.
-        let version = version.map_err(Error::unauthorized)?;
+        let version = version.map_err(|(reason, detail)| Error::unauthorized(reason, detail))?;
         if generation.as_ref() != Some(&account.generation) {
             return Err(Error::replaced_meanwhile());
         }
@@ -297,26 +334,49 @@ impl Service {
     }
 
     /// The flush of this batch also covers the spending of the attempt before it.
-    pub(crate) async fn commit_login(
-        &self,
-        Checked {
-            user,
-            generation,
-            batch,
-            receipt,
+    pub(crate) async fn commit_login(&self, mut checked: Checked) -> Result<Connection, Error> {
+        let refund = self.settle(mem::take(&mut checked.receipt), false);
+        join(refund, self.spend_proof(checked)).await.1
+    }
+
+    async fn spend_proof(&self, checked: Checked) -> Result<Connection, Error> {
+        let Checked {
+            name,
+            mut account,
+            mut version,
             ..
-        }: Checked,
-    ) -> Result<Connection, Error> {
-        let commit = async {
-            if batch.writes().is_empty() {
-                Ok(Outcome::Applied)
-            } else {
-                self.store().commit(&batch, Timestamp::now()).await
+        } = checked;
+        for _ in 0..MAX_SWAPS {
+            let mut batch = checked.batch.clone();
+            if let Some(record) = checked.next_record.clone() {
+                let next = Stored {
+                    record,
+                    ..account.clone()
+                };
+                batch = batch.swap(account::key(&name), version, next.encode());
             }
-        };
-        match join(self.settle(receipt, false), commit).await.1? {
-            Outcome::Applied => Ok(Connection { user, generation }),
-            _ => Err(Error::unauthorized("another login spent the proof first")),
+            if batch.writes().is_empty()
+                || self.store().commit(&batch, Timestamp::now()).await? == Outcome::Applied
+            {
+                return Ok(Connection {
+                    user: account.user(&name),
+                    generation: account.generation,
+                });
+            }
+            // A new role also changes the version. The proof is then still unspent, and must not stay so.
+            (account, version) = match self.load_account(&name).await? {
+                Some((now, version)) if now.generation == account.generation => {
+                    if now.record != account.record || checked.next_record.is_none() {
+                        return Err(Error::unauthorized(
+                            Reason::Replayed,
+                            "another login spent the proof first",
+                        ));
+                    }
+                    (now, version)
+                }
+                _ => return Err(Error::replaced_meanwhile()),
+            };
         }
+        Err(account::KEEPS_CHANGING)
     }
 }

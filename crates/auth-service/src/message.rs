@@ -2,7 +2,7 @@ use std::{fmt, net::IpAddr};
 
 use auth_hash::SecretBytes;
 
-use crate::{Error, Fields, Name, Protocol};
+use crate::{Error, Fields, Name, Protocol, Reason};
 
 /// Who asks for a step: under which protocol, for which name, and from where.
 #[derive(Clone, Debug)]
@@ -15,7 +15,11 @@ pub struct Applicant {
 }
 
 impl Applicant {
-    /// Fails if `username` cannot be a [`Name`]. `address` is what throttling goes by.
+    /// `address` is the client's, by which failed logins are limited.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if `username` cannot be a [`Name`].
     pub fn new(protocol: Protocol, username: &str, address: IpAddr) -> Result<Self, Error> {
         Ok(Self {
             protocol,
@@ -123,15 +127,19 @@ impl SignedRequest {
     }
 
     /// `X-Session`, which names the attempt or the session.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the header is missing, repeated or not text.
     pub fn session(&self) -> Result<&str, Error> {
         self.header("X-Session")?
-            .ok_or_else(|| Error::unauthorized("X-Session is missing"))
+            .ok_or_else(|| Error::unauthorized(Reason::BadMessage, "X-Session is missing"))
     }
 
     pub(crate) fn proof(&self) -> Result<bcrypt_session::Proof, Error> {
         let auth = self
             .header("X-Auth")?
-            .ok_or_else(|| Error::unauthorized("X-Auth is missing"))?;
+            .ok_or_else(|| Error::unauthorized(Reason::BadMessage, "X-Auth is missing"))?;
         let mut proof = bcrypt_session::Proof::new(self.session()?, auth);
         if let Some(counter) = self.header("X-Counter")? {
             proof = proof.with_counter(counter);
@@ -160,9 +168,10 @@ impl SignedRequest {
         ) {
             (None, _) => Ok(None),
             (Some(Ok(value)), None) => Ok(Some(value)),
-            _ => Err(Error::Unauthorized(format!(
-                "{wanted} is repeated or is not text"
-            ))),
+            _ => Err(Error::unauthorized(
+                Reason::BadMessage,
+                format!("{wanted} is repeated or is not text"),
+            )),
         }
     }
 }

@@ -9,12 +9,19 @@ const MAX_LEN: usize = 255;
 /// NFC never shrinks text to less than a quarter, so longer input is refused unread.
 const MAX_RAW_LEN: usize = 4 * MAX_LEN;
 
-/// A user's name: NFC, 1 to 255 bytes, no control characters. Case is kept, and significant.
+/// A user's name: 1 to 255 bytes with no control characters, normalised to Unicode NFC. `Alice` and
+/// `alice` are two names. Make one with [`parse`](str::parse).
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Name(String);
 
 /// What a user may do, as the application understands it. It follows the rules of a [`Name`].
+///
+/// ```
+/// let role: auth_service::Role = "admin".parse()?;
+/// assert!(role == "admin");
+/// # Ok::<(), auth_service::Error>(())
+/// ```
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Role(String);
@@ -23,6 +30,19 @@ impl Default for Role {
     /// `user`.
     fn default() -> Self {
         Self("user".into())
+    }
+}
+
+impl PartialEq<str> for Role {
+    fn eq(&self, text: &str) -> bool {
+        // Roles are stored in NFC, and `text` need not be.
+        self.0 == text || text.nfc().eq(self.0.chars())
+    }
+}
+
+impl PartialEq<&str> for Role {
+    fn eq(&self, text: &&str) -> bool {
+        self == *text
     }
 }
 

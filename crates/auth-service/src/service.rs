@@ -7,14 +7,18 @@ use std::{
 use auth_store::{Store, Timestamp};
 
 use crate::{
-    Config, Error, Protocol,
+    Config, Error, Event, Protocol,
     adapter::{self, ServerHalf},
+    event::Hooks,
     pool::Pool,
     secret::ServerSecret,
     session::SessionLocks,
 };
 
-/// The protocols, joined to a store. Cloning is cheap.
+/// The protocols, joined to a store. Cloning is cheap. The [crate's front page](crate) has a whole login.
+///
+/// Any method that uses the store can fail with [`Error::Store`] or [`Error::Overloaded`], so the
+/// methods list only their other errors.
 #[derive(Clone, Debug)]
 pub struct Service(pub(crate) Arc<Shared>);
 
@@ -26,12 +30,17 @@ pub(crate) struct Shared {
     pub(crate) secret: ServerSecret,
     pub(crate) pool: Pool,
     pub(crate) session_locks: SessionLocks,
+    pub(crate) hooks: Hooks,
 }
 
 impl Service {
-    /// Starts serving from `store`, and sweeps it in the background until the last clone is dropped.
+    /// Starts serving from `store`, and deletes its expired entries in the background until the last
+    /// clone is dropped. It needs a Tokio runtime with timers.
     ///
-    /// It needs a Tokio runtime with timers.
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if `config` serves no protocol, has an empty signer secret, or has protocol
+    /// parameters that this service cannot use.
     pub async fn open(store: Arc<dyn Store>, config: Config) -> Result<Self, Error> {
         config.check()?;
         let shared = Arc::new(Shared {
@@ -42,6 +51,7 @@ impl Service {
                 .collect(),
             pool: Pool::new(&config.limits),
             session_locks: SessionLocks::default(),
+            hooks: Hooks::default(),
             store,
             config,
         });
@@ -55,6 +65,33 @@ impl Service {
     /// The configuration.
     pub fn config(&self) -> &Config {
         &self.0.config
+    }
+
+    /// Calls `hook` for each login, failed login, registration and logout on this service and its
+    /// clones. Other nodes call their own hooks.
+    ///
+    /// ```
+    /// use auth_service::{Event, Service};
+    ///
+    /// fn audit(service: &Service) {
+    ///     service.on_event(async |event| match event {
+    ///         Event::Login { user, address, .. } => println!("{:?} from {address}", user.name()),
+    ///         Event::FailedLogin { name, error, .. } => println!("{name:?}: {:?}", error.reason()),
+    ///         _ => {}
+    ///     });
+    /// }
+    /// ```
+    ///
+    /// The client is answered after the hook has finished, so a row that it writes at registration
+    /// is there for the first request. A hook cannot refuse anything, and a crash can skip it. For a
+    /// failed login, take equally long whether the name exists or not, or hand the work to a task.
+    pub fn on_event<F>(&self, hook: impl Fn(Event) -> F + Send + Sync + 'static)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        self.0
+            .hooks
+            .add(Arc::new(move |event| Box::pin(hook(event))));
     }
 
     pub(crate) fn store(&self) -> &dyn Store {

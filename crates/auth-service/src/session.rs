@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use crate::{
-    Error, Name, Service, SignedRequest, User, adapter::Signing, login::Checked,
+    Error, Event, Name, Reason, Service, SignedRequest, User, adapter::Signing, login::Checked,
     service::unix_time, stored,
 };
 
@@ -23,10 +23,10 @@ const MAX_SWAPS: usize = 128;
 /// A login that passed.
 #[derive(Debug)]
 pub struct Login {
-    user: User,
-    session: SecretString,
-    expires_at: Timestamp,
-    verified: Option<Verified>,
+    pub(crate) user: User,
+    pub(crate) session: SecretString,
+    pub(crate) expires_at: Timestamp,
+    pub(crate) verified: Option<Verified>,
 }
 
 impl Login {
@@ -35,7 +35,8 @@ impl Login {
         &self.user
     }
 
-    /// The bearer token, or for a signed login `X-Session`, which alone opens nothing.
+    /// The bearer token. After a bcrypt-session login it is `X-Session`, which opens nothing without
+    /// a signature.
     pub fn session(&self) -> &str {
         self.session.expose()
     }
@@ -51,7 +52,7 @@ impl Login {
     }
 }
 
-/// A live session that a request has shown to be its own.
+/// The session that a request belongs to. [`Service::logout`] takes it.
 #[derive(Clone, Debug)]
 pub struct Session {
     user: User,
@@ -119,15 +120,15 @@ impl Service {
             }
         };
         let value = Stored {
-            name: checked.user.name().clone(),
-            generation: checked.generation.clone(),
+            name: checked.name.clone(),
+            generation: checked.account.generation.clone(),
             signing,
         };
         let expires_at = Timestamp::now().after(self.config().session_seconds.get());
         checked.batch =
             mem::take(&mut checked.batch).create(key, stored::encode(&value), Some(expires_at));
         Login {
-            user: checked.user.clone(),
+            user: checked.account.user(&checked.name),
             session,
             expires_at,
             verified,
@@ -135,11 +136,20 @@ impl Service {
     }
 
     /// Finds the session of a bearer token.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended.
     pub async fn authenticate(&self, token: &str) -> Result<Session, Error> {
         Ok(self.load_session(bearer_key(token)).await?.0)
     }
 
     /// Checks a signed request and durably spends its counter. Sign the reply with what it returns.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended, the signature is wrong, or the
+    /// counter is spent.
     pub async fn authenticate_signed(
         &self,
         request: &SignedRequest,
@@ -155,7 +165,7 @@ impl Service {
                 .ok_or_else(|| stored::damaged("session"))?;
             let verified = bcrypt_session::Server::default()
                 .verify(signing, &request.request(), &proof)
-                .map_err(Error::unauthorized)?;
+                .map_err(Error::refused)?;
             let batch = Batch::new().swap(key.clone(), entry.version(), stored::encode(&value));
             if self.store().commit(&batch, Timestamp::now()).await? == Outcome::Applied {
                 return Ok((session, verified));
@@ -165,9 +175,13 @@ impl Service {
     }
 
     /// Ends a session, durably and on every node.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store. A session that has ended already is no error.
     pub async fn logout(&self, session: &Session) -> Result<(), Error> {
         // A conflict means that it has ended already.
-        let _ = self
+        let outcome = self
             .store()
             .commit(
                 &Batch::new().remove(session.key.clone(), None),
@@ -175,11 +189,22 @@ impl Service {
             )
             .await?;
         tracing::info!(user = ?session.user.name(), "logout");
+        if outcome == Outcome::Applied {
+            let event = || Event::Logout {
+                user: session.user.clone(),
+            };
+            self.0.hooks.tell(event).await;
+        }
         Ok(())
     }
 
-    /// Signs a router's challenge for a logged-in user, with the secret that the configuration
-    /// shares with that router: the third leg of WAMP-CRA.
+    /// Signs a WAMP router's challenge for a logged-in user, with the secret that the configuration
+    /// shares with that router. The user can then join the router without having the secret.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the challenge names another user or role, or is not fresh.
+    /// - [`Error::Malformed`] if it does not parse, or no signer is configured.
     pub fn sign_challenge(&self, user: &User, challenge: &str) -> Result<wamp_cra::Proof, Error> {
         let config = self
             .config()
@@ -195,14 +220,18 @@ impl Service {
             .sign(challenge, &identity, unix_time())
             .map_err(|error| match error {
                 wamp_cra::Error::Malformed(_) => Error::malformed(error),
-                _ => Error::unauthorized(error),
+                _ => Error::refused(error),
             })
     }
 
     async fn load_session(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
         let entry = self.store().get(&key, Timestamp::now()).await?;
-        let entry =
-            entry.ok_or_else(|| Error::unauthorized("the session is unknown, ended or expired"))?;
+        let entry = entry.ok_or_else(|| {
+            Error::unauthorized(
+                Reason::NoSession,
+                "the session is unknown, ended or expired",
+            )
+        })?;
         let value: Stored = stored::decode("session", &entry)?;
         let user = self.live_user(&value.name, &value.generation).await?;
         Ok((Session { user, key }, value, entry))
@@ -212,6 +241,7 @@ impl Service {
         match self.load_account(name).await? {
             Some((account, _)) if account.generation == generation => Ok(account.user(name)),
             _ => Err(Error::unauthorized(
+                Reason::AccountChanged,
                 "the account was removed, or its credential replaced",
             )),
         }

@@ -125,7 +125,8 @@ impl Service {
         bounds
     }
 
-    /// Closes an attempt's account. A refund that fails costs the client some tries, not its login.
+    /// Refunds the throttle counters that the attempt was charged to, except the failures of one that
+    /// `failed`. A refund that fails costs the client some tries, not its login.
     pub(crate) async fn settle(&self, receipt: Receipt, failed: bool) {
         let failures = if failed { Vec::new() } else { receipt.failures };
         let charges: Vec<_> = failures
@@ -141,7 +142,8 @@ impl Service {
     }
 }
 
-/// What limits count an address as: itself, or for IPv6 its /64, which one subscriber has whole.
+/// The key under which an address is rate-limited. IPv6 addresses are grouped by /64, since one
+/// subscriber usually owns a whole /64.
 pub fn network(address: IpAddr) -> IpAddr {
     match address.to_canonical() {
         v4 @ IpAddr::V4(_) => v4,

@@ -81,7 +81,7 @@ impl Adapter for Server {
     ) -> Result<Passed, Error> {
         let (session, verified) = self
             .login_finish(record, attempt, &request.request(), &request.proof()?)
-            .map_err(Error::unauthorized)?;
+            .map_err(Error::refused)?;
         Ok(Passed {
             next_record: None,
             signing: Some(Signing { session, verified }),

@@ -36,7 +36,7 @@ impl Adapter for Server {
         Passed::rotating(
             &self
                 .login_finish(record, proof, &mut SystemRng)
-                .map_err(Error::unauthorized)?,
+                .map_err(Error::refused)?,
         )
     }
 }

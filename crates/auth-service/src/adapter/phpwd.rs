@@ -48,7 +48,7 @@ impl Adapter for Params {
         let next = self
             .fitted_to(record)
             .and_then(|params| Server::new(params).login_finish(record, proof));
-        Passed::rotating(&next.map_err(Error::unauthorized)?)
+        Passed::rotating(&next.map_err(Error::refused)?)
     }
 }
 

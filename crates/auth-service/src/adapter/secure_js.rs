@@ -38,7 +38,7 @@ impl Adapter for Server {
 
     fn check(&self, record: &Record, attempt: Attempt, proof: &Proof) -> Result<Passed, Error> {
         self.login_finish(record, attempt, proof)
-            .map_err(Error::unauthorized)?;
+            .map_err(Error::refused)?;
         Ok(Passed::default())
     }
 }

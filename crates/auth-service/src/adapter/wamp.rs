@@ -62,7 +62,7 @@ impl Adapter for Servers {
     fn check(&self, record: &Record, attempt: Attempt, proof: &Proof) -> Result<Passed, Error> {
         self.router
             .login_finish(record, attempt, proof, unix_time())
-            .map_err(Error::unauthorized)?;
+            .map_err(Error::refused)?;
         Ok(Passed::default())
     }
 }

@@ -1,74 +1,16 @@
 //! A store that loses writes, and a derivation queue that is full.
 
-use std::sync::{
-    Arc, Mutex,
-    atomic::{AtomicBool, Ordering},
-};
+use std::sync::{Arc, atomic::Ordering};
 
 use auth_service::{Error, Protocol};
-use auth_store::{
-    Batch, Charge, Counter, Durability, Entry, ErrorKind, Key, MemoryStore, Outcome, Rewrite,
-    Store, Timestamp, async_trait,
-};
+use auth_store::{Durability, MemoryStore};
 use futures_util::future::{join, join_all};
 use serde_json::json;
 
-use crate::harness::{Harness, PASSWORD};
-
-type Stored<T> = Result<T, auth_store::Error>;
-
-/// Notes the durability of each commit, and can fail the flushed ones.
-#[derive(Debug, Default)]
-struct Disk {
-    inner: MemoryStore,
-    commits: Mutex<Vec<Durability>>,
-    is_full: AtomicBool,
-}
-
-#[async_trait]
-impl Store for Disk {
-    async fn commit(&self, batch: &Batch, now: Timestamp) -> Stored<Outcome> {
-        self.commits.lock().unwrap().push(batch.durability());
-        if batch.durability() == Durability::Flushed && self.is_full.load(Ordering::SeqCst) {
-            return Err(auth_store::Error::new(ErrorKind::Unavailable, "full"));
-        }
-        self.inner.commit(batch, now).await
-    }
-
-    async fn get(&self, key: &Key, now: Timestamp) -> Stored<Option<Entry>> {
-        self.inner.get(key, now).await
-    }
-
-    async fn list(
-        &self,
-        space: &str,
-        after: Option<&str>,
-        limit: usize,
-        now: Timestamp,
-    ) -> Stored<Vec<(String, Entry)>> {
-        self.inner.list(space, after, limit, now).await
-    }
-
-    async fn take(&self, key: &Key, now: Timestamp) -> Stored<Option<Entry>> {
-        self.inner.take(key, now).await
-    }
-
-    async fn charge(&self, counters: &[Counter], now: Timestamp) -> Stored<Charge> {
-        self.inner.charge(counters, now).await
-    }
-
-    async fn refund(&self, charges: &[(String, Timestamp)]) -> Stored<()> {
-        self.inner.refund(charges).await
-    }
-
-    async fn sweep(&self, now: Timestamp) -> Stored<u64> {
-        self.inner.sweep(now).await
-    }
-
-    async fn rewrite(&self, batch: &Batch, rewrite: Rewrite, now: Timestamp) -> Stored<Outcome> {
-        self.inner.rewrite(batch, rewrite, now).await
-    }
-}
+use crate::{
+    disk::Disk,
+    harness::{Harness, PASSWORD},
+};
 
 #[tokio::test]
 async fn a_login_takes_one_flush_and_does_not_pass_without_it() {

@@ -1,8 +1,12 @@
 //! The service's promises, for every protocol.
 
 mod accounts;
+mod config;
+mod disk;
+mod events;
 mod faults;
 mod harness;
 mod logins;
 mod passwords;
+mod roles;
 mod text;

@@ -35,7 +35,7 @@ pub(crate) async fn rekey(
         store,
     }: RekeyArgs,
 ) -> Result<()> {
-    store.config()?;
+    let _checked = store.config()?;
     let (old, new) = (store.key()?, SealKey::read_file(&new_key_file)?);
     let sealed =
         auth_store::rekey(auth_store::open_existing(store.location()).await?, old, new).await?;

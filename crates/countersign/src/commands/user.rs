@@ -44,6 +44,13 @@ enum Action {
         #[command(flatten)]
         password: PasswordArgs,
     },
+    /// Give an account another role, in its open sessions too
+    SetRole {
+        /// The user's name
+        name: String,
+        /// What the user may do, as your application understands it
+        role: String,
+    },
     /// Check a password by a real login, which rotates a chap or phpwd record
     Check {
         /// The user's name
@@ -95,6 +102,12 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
                 .set_credential(&name, service.enroll(protocol, &password.new_password()?)?)
                 .await?;
             say!("Changed the password of {name} ({protocol}).")?;
+        }
+        Action::SetRole { name, role } => {
+            let (name, role): (Name, Role) = (name.parse()?, role.parse()?);
+            let service = store.open_existing(config).await?;
+            service.set_role(&name, role.clone()).await?;
+            say!("{name} now has the role {role}.")?;
         }
         Action::Check { name, password } => {
             check(

@@ -135,6 +135,19 @@ fn the_realm_is_configured_and_a_subprotocol_is_required() {
 }
 
 #[test]
+fn a_new_role_reaches_open_sessions() {
+    let server = server_with_users("", &[]);
+    let (mut wamp, http) = (joined(&server), server.http());
+    let mut session = http.login(Protocol::WampCra, "wamp-cra", PASSWORD).unwrap();
+    let set_role = |name, role| server.sandbox.run(&["user", "set-role", name, role]);
+    set_role("wamp-cra", "admin").succeeds();
+    set_role("wamp-cra", "").fails(1, "the role is empty");
+    set_role("nobody", "admin").fails(1, "no account has that name");
+    assert_eq!(wamp.ask(&whoami(1))[3][0]["role"], "admin");
+    assert_eq!(http.me(&mut session).json()["role"], "admin");
+}
+
+#[test]
 fn a_removed_user_is_disconnected() {
     let server = server_with_users("", &[]);
     let mut wamp = joined(&server);

@@ -1,16 +1,32 @@
+mod setters;
+
 use std::{num::NonZero, time::Duration};
 
-use auth_hash::SecretString;
+use auth_hash::{Algorithm, SecretString};
 use serde::Deserialize;
 
 use crate::{Error, Protocol};
 
 /// Which protocols are served, with every parameter and limit.
 ///
-/// It deserializes from the keys of `countersign`'s configuration file, less `[http]`. All are
-/// optional, and an unknown one is an error.
+/// ```
+/// use std::time::Duration;
+///
+/// use auth_service::{Config, Protocol, bcrypt_session};
+///
+/// let config = Config::default()
+///     .with_protocols(&[Protocol::BcryptSession])
+///     .with_bcrypt_session(bcrypt_session::Params::default().with_cost(12)?)
+///     .with_session_lifetime(Duration::from_secs(8 * 60 * 60))?
+///     .with_failures_per_name_and_address(5)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// It also deserializes from the keys of `countersign`'s configuration file, except the `[http]`
+/// table. Every key is optional, and an unknown one is an error.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[must_use]
 pub struct Config {
     protocols: Vec<Protocol>,
     open_registration: bool,
@@ -34,9 +50,9 @@ impl Default for Config {
         Self {
             protocols: Protocol::ALL.into(),
             open_registration: false,
-            attempt_seconds: Seconds(count(60)),
-            session_seconds: Seconds(count(24 * 60 * 60)),
-            sweep_seconds: Seconds(count(30)),
+            attempt_seconds: Seconds::new(60),
+            session_seconds: Seconds::new(24 * 60 * 60),
+            sweep_seconds: Seconds::new(30),
             throttle: Throttle::default(),
             limits: Limits::default(),
             signer: None,
@@ -49,31 +65,6 @@ impl Default for Config {
 }
 
 impl Config {
-    /// Lets anyone register.
-    #[must_use]
-    pub fn with_open_registration(self) -> Self {
-        Self {
-            open_registration: true,
-            ..self
-        }
-    }
-
-    /// Stops counting failed logins. Open attempts stay bounded.
-    #[must_use]
-    pub fn without_throttle(mut self) -> Self {
-        self.throttle.enabled = false;
-        self
-    }
-
-    /// Serves only these protocols. The first is the default.
-    #[must_use]
-    pub fn with_protocols(self, protocols: &[Protocol]) -> Self {
-        Self {
-            protocols: protocols.into(),
-            ..self
-        }
-    }
-
     /// The protocols that are served. The first is the default.
     pub fn protocols(&self) -> &[Protocol] {
         &self.protocols
@@ -95,27 +86,48 @@ impl Config {
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
-        if self.protocols.is_empty() {
-            Err(Error::malformed("`protocols` is empty"))
-        } else if self
-            .signer
-            .as_ref()
-            .is_some_and(|signer| signer.secret.expose().is_empty())
-        {
-            Err(Error::malformed("`signer.secret` is empty"))
+        let wamp_timeouts = [
+            wamp_cra::Params::default().timeout(),
+            self.attempt_lifetime(),
+        ];
+        let signer = self.signer.as_ref();
+        let fault = if self.protocols.is_empty() {
+            "`protocols` is empty"
+        } else if signer.is_some_and(|signer| signer.secret.expose().is_empty()) {
+            "`signer.secret` is empty"
+        } else if self.secure_js_login.algorithm() != Algorithm::SHA1 {
+            "`secure-js-login.algorithm` must be sha1, since the protocol cannot tell clients of another"
+        } else if self.bcrypt_session.algorithm() != Algorithm::SHA256 {
+            "`bcrypt-session.algorithm` must be sha256, since the protocol cannot tell clients of another"
+        } else if self.wamp_cra.authprovider() == wamp_cra::HTTP_AUTHPROVIDER {
+            "`wamp-cra.authprovider` is the one that marks HTTP logins, which WAMP clients refuse"
+        } else if !wamp_timeouts.contains(&self.wamp_cra.timeout()) {
+            "`wamp-cra.timeout_seconds` has no effect here: set `attempt_seconds`"
         } else {
-            Ok(())
-        }
+            return Ok(());
+        };
+        Err(Error::malformed(fault))
     }
 }
 
+/// At least one second, and at most `u32::MAX` seconds.
 #[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(transparent)]
-pub(crate) struct Seconds(NonZero<u32>);
+#[serde(from = "NonZero<u32>")]
+pub(crate) struct Seconds(Duration);
 
 impl Seconds {
+    const fn new(seconds: u32) -> Self {
+        Self(Duration::from_secs(seconds as u64))
+    }
+
     pub(crate) fn get(self) -> Duration {
-        Duration::from_secs(self.0.get().into())
+        self.0
+    }
+}
+
+impl From<NonZero<u32>> for Seconds {
+    fn from(seconds: NonZero<u32>) -> Self {
+        Self::new(seconds.get())
     }
 }
 
@@ -133,7 +145,7 @@ impl Default for Throttle {
     fn default() -> Self {
         Self {
             enabled: true,
-            window_seconds: Seconds(count(15 * 60)),
+            window_seconds: Seconds::new(15 * 60),
             per_name_and_address: count(10),
             per_address: count(100),
             total: count(1_000_000),

@@ -1,0 +1,210 @@
+//! Every setting from Rust, in the order of the configuration file.
+
+use std::{num::NonZero, time::Duration};
+
+use auth_hash::SecretString;
+
+use super::{Config, Seconds, Signer};
+use crate::{Error, Protocol};
+
+impl Config {
+    /// Serves only these protocols. The first is the default.
+    pub fn with_protocols(self, protocols: &[Protocol]) -> Self {
+        Self {
+            protocols: protocols.into(),
+            ..self
+        }
+    }
+
+    /// Lets anyone register.
+    pub fn with_open_registration(self) -> Self {
+        Self {
+            open_registration: true,
+            ..self
+        }
+    }
+
+    /// Sets how long a client has between a start and its finish (default 60 seconds).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
+    pub fn with_attempt_lifetime(mut self, time: Duration) -> Result<Self, Error> {
+        self.attempt_seconds = seconds("attempt_seconds", time)?;
+        Ok(self)
+    }
+
+    /// Sets how long a session lasts after its login (default 24 hours).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
+    pub fn with_session_lifetime(mut self, time: Duration) -> Result<Self, Error> {
+        self.session_seconds = seconds("session_seconds", time)?;
+        Ok(self)
+    }
+
+    /// Sets how often expired entries are deleted from the store (default 30 seconds).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
+    pub fn with_sweep_interval(mut self, time: Duration) -> Result<Self, Error> {
+        self.sweep_seconds = seconds("sweep_seconds", time)?;
+        Ok(self)
+    }
+
+    /// Stops counting failed logins. The limits on open attempts still apply.
+    pub fn without_throttle(mut self) -> Self {
+        self.throttle.enabled = false;
+        self
+    }
+
+    /// Sets the time over which failures are counted (default 15 minutes).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
+    pub fn with_throttle_window(mut self, time: Duration) -> Result<Self, Error> {
+        self.throttle.window_seconds = seconds("throttle.window_seconds", time)?;
+        Ok(self)
+    }
+
+    /// Sets how often one address may fail for one name in a window (default 10).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_failures_per_name_and_address(mut self, limit: u32) -> Result<Self, Error> {
+        self.throttle.per_name_and_address =
+            not_zero("throttle.per_name_and_address", NonZero::new(limit))?;
+        Ok(self)
+    }
+
+    /// Sets how often one address may fail in a window, over all names (default 100).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_failures_per_address(mut self, limit: u32) -> Result<Self, Error> {
+        self.throttle.per_address = not_zero("throttle.per_address", NonZero::new(limit))?;
+        Ok(self)
+    }
+
+    /// Sets how often all addresses together may fail in a window (default 1,000,000). It bounds the
+    /// throttle's size in the store.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_failures_in_total(mut self, limit: u32) -> Result<Self, Error> {
+        self.throttle.total = not_zero("throttle.total", NonZero::new(limit))?;
+        Ok(self)
+    }
+
+    /// Sets how many attempts may be started and not yet finished (default 100,000).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_open_attempts(mut self, limit: u32) -> Result<Self, Error> {
+        self.limits.open_attempts = not_zero("limits.open_attempts", NonZero::new(limit))?;
+        Ok(self)
+    }
+
+    /// Sets how many of those one address may have (default 5,000).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_open_attempts_per_address(mut self, limit: u32) -> Result<Self, Error> {
+        self.limits.open_attempts_per_address =
+            not_zero("limits.open_attempts_per_address", NonZero::new(limit))?;
+        Ok(self)
+    }
+
+    /// Sets how many threads check costly proofs (default: one per core).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_derivation_threads(mut self, threads: u16) -> Result<Self, Error> {
+        self.limits.derivation_threads = Some(not_zero(
+            "limits.derivation_threads",
+            NonZero::new(threads),
+        )?);
+        Ok(self)
+    }
+
+    /// Sets how many finishes may wait for such a thread (default 64).
+    pub fn with_derivation_queue(mut self, places: u16) -> Self {
+        self.limits.derivation_queue = places;
+        self
+    }
+
+    /// Turns on [`Service::sign_challenge`](crate::Service::sign_challenge), with the `secret` that
+    /// a WAMP router shares. A challenge's timestamp may be `max_age` from this clock; the
+    /// configuration file's default is 60 seconds.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if `max_age` is under a second or over `u32::MAX` seconds.
+    pub fn with_signer(
+        mut self,
+        secret: impl Into<SecretString>,
+        max_age: Duration,
+    ) -> Result<Self, Error> {
+        self.signer = Some(Signer {
+            secret: secret.into(),
+            max_age_seconds: Some(seconds("signer.max_age_seconds", max_age)?),
+        });
+        Ok(self)
+    }
+
+    /// Sets phpwd's options.
+    pub fn with_phpwd(self, params: phpwd::Params) -> Self {
+        Self {
+            phpwd: params,
+            ..self
+        }
+    }
+
+    /// Sets secure-js-login's parameters. The digest must stay SHA-1, since clients are not told of it.
+    pub fn with_secure_js_login(self, params: secure_js_login::Params) -> Self {
+        Self {
+            secure_js_login: params,
+            ..self
+        }
+    }
+
+    /// Sets bcrypt-session's parameters. The digest must stay SHA-256, since clients are not told of it.
+    pub fn with_bcrypt_session(self, params: bcrypt_session::Params) -> Self {
+        Self {
+            bcrypt_session: params,
+            ..self
+        }
+    }
+
+    /// Sets wamp-cra's parameters. Its timeout is the [attempt lifetime](Self::with_attempt_lifetime).
+    pub fn with_wamp_cra(self, params: wamp_cra::Params) -> Self {
+        Self {
+            wamp_cra: params,
+            ..self
+        }
+    }
+}
+
+fn seconds(key: &str, time: Duration) -> Result<Seconds, Error> {
+    if (1..=u32::MAX.into()).contains(&time.as_secs()) {
+        Ok(Seconds(time))
+    } else {
+        Err(Error::Malformed(format!(
+            "`{key}` must be from 1 to {} seconds",
+            u32::MAX
+        )))
+    }
+}
+
+fn not_zero<T>(key: &str, value: Option<T>) -> Result<T, Error> {
+    value.ok_or_else(|| Error::Malformed(format!("`{key}` must not be zero")))
+}

@@ -1,0 +1,95 @@
+use std::fmt;
+
+/// Why a proof, an attempt or a session was refused. [`Error::reason`](crate::Error::reason) gives it.
+///
+/// It is for your own log and metrics. Never pass it on to the client: it says whether a name exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The password is wrong, or the proof answers another challenge.
+    WrongProof,
+    /// The proof is right, but another request used it first.
+    Replayed,
+    /// The message is not well formed, or would weaken the account.
+    BadMessage,
+    /// No account has the name.
+    UnknownName,
+    /// The account uses another protocol, or the protocol is not served.
+    WrongProtocol,
+    /// The attempt is unknown, spent or expired, or was started for something else.
+    NoAttempt,
+    /// The session is unknown, ended or expired.
+    NoSession,
+    /// The account was removed or given a new password meanwhile.
+    AccountChanged,
+}
+
+impl Reason {
+    const ALL: [Self; 8] = [
+        Self::WrongProof,
+        Self::Replayed,
+        Self::BadMessage,
+        Self::UnknownName,
+        Self::WrongProtocol,
+        Self::NoAttempt,
+        Self::NoSession,
+        Self::AccountChanged,
+    ];
+
+    const fn label(self) -> &'static str {
+        match self {
+            Self::WrongProof => "wrong proof",
+            Self::Replayed => "replayed",
+            Self::BadMessage => "bad message",
+            Self::UnknownName => "unknown name",
+            Self::WrongProtocol => "wrong protocol",
+            Self::NoAttempt => "no attempt",
+            Self::NoSession => "no session",
+            Self::AccountChanged => "account changed",
+        }
+    }
+
+    /// `Error::Unauthorized` holds only a text, and programs match on that shape. So the text begins
+    /// with the reason's label, and [`Self::of`] reads it back.
+    pub(crate) fn text(self, detail: impl fmt::Display) -> String {
+        format!("{self}: {detail}")
+    }
+
+    pub(crate) fn of(text: &str) -> Option<Self> {
+        let (label, _) = text.split_once(": ")?;
+        Self::ALL.into_iter().find(|reason| reason.label() == label)
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.label())
+    }
+}
+
+/// A protocol crate's error, as the reason for refusing a proof.
+pub(crate) trait Classify: fmt::Display {
+    fn reason(&self) -> Reason;
+}
+
+macro_rules! classify {
+    ($($protocol:ident { $($variant:ident => $reason:ident),* })*) => {$(
+        impl Classify for $protocol::Error {
+            fn reason(&self) -> Reason {
+                match self {
+                    Self::WrongProof => Reason::WrongProof,
+                    $(Self::$variant => Reason::$reason,)*
+                    _ => Reason::BadMessage,
+                }
+            }
+        }
+    )*};
+}
+
+classify! {
+    chap_core {}
+    phpwd {}
+    secure_js_login {}
+    bcrypt_session { Replayed => Replayed }
+    wamp_cra { Expired => NoAttempt }
+}
