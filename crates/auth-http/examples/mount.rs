@@ -1,7 +1,20 @@
 //! Mounts the logins under `/account` in an existing axum app, then uses the app as a client would:
 //! by bearer token, by cookie and by signed request.
 //!
-//! `cargo run -p auth-http --example mount`
+//! Run it with `cargo run -p auth-http --example mount`. In a project of your own it needs:
+//!
+//! ```toml
+//! [dependencies]
+//! auth-http = "0.1"
+//! auth-service = "0.1"
+//! auth-store = "0.1"
+//! axum = "0.8"
+//! bcrypt-session = "0.1"
+//! hyper = { version = "1", features = ["client", "http1"] }
+//! hyper-util = { version = "0.1", features = ["tokio"] }
+//! serde_json = "1"
+//! tokio = { version = "1", features = ["macros", "net", "rt-multi-thread"] }
+//! ```
 
 use std::{error::Error, net::SocketAddr, sync::Arc};
 

@@ -30,6 +30,11 @@ impl Refusal {
         "cross_site",
         "the request comes from another site",
     );
+    pub(crate) const FORBIDDEN: Self = Self::new(
+        StatusCode::FORBIDDEN,
+        "forbidden",
+        "the user's role does not allow this",
+    );
     pub(crate) const NOT_FOUND: Self =
         Self::new(StatusCode::NOT_FOUND, "not_found", "there is no such route");
     pub(crate) const WRONG_METHOD: Self = Self::new(

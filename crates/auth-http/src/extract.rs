@@ -10,10 +10,29 @@ use crate::{Auth, Refusal, layer::Signature, origin::SameSite, reply};
 
 /// The logged-in user of a request, by signature, bearer token or cookie. It derefs to [`User`].
 ///
-/// A request with no live session is refused with 401; take `Option<LoggedIn>` to let it in. A
-/// cookie does not count for a request that another site sent, unless the request only reads.
+/// ```
+/// use auth_http::LoggedIn;
+///
+/// async fn home(user: Option<LoggedIn>) -> String {
+///     match user {
+///         Some(user) if user.role() == "admin" => format!("Hello, {}. You run this.", user.name()),
+///         Some(user) => format!("Hello, {}.", user.name()),
+///         None => "Please log in.".into(),
+///     }
+/// }
+/// ```
+///
+/// A handler that takes a plain `LoggedIn` answers 401 to a request with no live session. A cookie
+/// does not count for a request that another site sent, unless its method is safe, as `GET` is.
 #[derive(Clone, Debug)]
 pub struct LoggedIn(pub(crate) Session);
+
+impl LoggedIn {
+    /// The request's session, which [`Service::logout`](crate::Service::logout) takes.
+    pub fn session(&self) -> &Session {
+        &self.0
+    }
+}
 
 impl Deref for LoggedIn {
     type Target = User;
@@ -37,6 +56,9 @@ impl<S: Send + Sync> OptionalFromRequestParts<S> for LoggedIn {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Refusal> {
+        if let Some(admitted) = parts.extensions.get::<Self>() {
+            return Ok(Some(admitted.clone()));
+        }
         let auth = parts.extensions.get::<Auth>();
         let auth =
             auth.ok_or_else(|| Refusal::internal("LoggedIn needs Auth::layer around its route"))?;

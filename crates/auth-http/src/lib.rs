@@ -1,11 +1,13 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
+#![warn(clippy::missing_errors_doc)]
 
 mod auth;
 mod body;
 mod config;
 mod error;
 mod extract;
+mod guard;
 mod layer;
 mod origin;
 mod peer;
@@ -16,10 +18,14 @@ mod server;
 mod wamp;
 
 pub use auth::Auth;
-pub use auth_service::{self, Service, User};
+pub use auth_service::{self, Config, Service, Session, User};
+pub use auth_store;
+pub use axum;
 pub use config::HttpConfig;
 pub use error::Refusal;
 pub use extract::LoggedIn;
+pub use guard::{RequireRole, RoleGuard};
+pub use ipnet::IpNet;
 pub use layer::{AuthLayer, AuthMiddleware};
 #[cfg(feature = "server")]
 pub use server::Server;

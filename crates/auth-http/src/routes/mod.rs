@@ -17,13 +17,18 @@ use serde_json::json;
 
 use crate::{Auth, Refusal, body, origin, reply, wamp};
 
-pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth) -> Router<S> {
+pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth, without: &[&str]) -> Router<S> {
     let routes = table(auth)
         .into_iter()
+        .filter(|(path, _)| !without.contains(&path.as_str()))
         .map(|(path, route)| (path, route.fallback(Refusal::WRONG_METHOD)));
     let router = routes.fold(Router::new(), |router, (path, route)| {
         router.route(&path, route)
     });
+    // axum panics on a layer for no routes.
+    if !router.has_routes() {
+        return Router::new();
+    }
     let router = router
         .route_layer(map_request_with_state(auth.clone(), refuse_large))
         .route_layer(auth.layer());

@@ -42,6 +42,14 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 /// Serves the routes of an [`Auth`] over HTTP/1.1, with the timeouts and connection limits of its
 /// [`HttpConfig`](crate::HttpConfig).
+///
+/// ```no_run
+/// # async fn serve(auth: auth_http::Auth) -> std::io::Result<()> {
+/// let listener = tokio::net::TcpListener::bind("127.0.0.1:8080").await?;
+/// auth_http::Server::new(auth).run(listener, std::future::pending()).await;
+/// # Ok(())
+/// # }
+/// ```
 pub struct Server {
     auth: Auth,
     tls: Option<TlsAcceptor>,
@@ -67,6 +75,10 @@ impl Server {
     }
 
     /// Speaks TLS with the certificate chain and the private key of two PEM files.
+    ///
+    /// # Errors
+    ///
+    /// If a file cannot be read, is not PEM, or the key does not belong to the certificate.
     pub fn with_tls(mut self, certificates: &Path, key: &Path) -> io::Result<Self> {
         self.tls = Some(tls::acceptor(certificates, key)?);
         Arc::make_mut(&mut self.auth.config).secure_cookie = true;
@@ -75,6 +87,10 @@ impl Server {
 
     /// Serves the web files of `directory` at `/`, under a strict content security policy. They are
     /// read now, and subdirectories are left out.
+    ///
+    /// # Errors
+    ///
+    /// If the directory cannot be read, or has no `index.html`.
     pub fn with_page(self, directory: &Path) -> io::Result<Self> {
         Ok(Self {
             page: Page::read(directory)?,

@@ -38,6 +38,10 @@ impl Serializer {
     }
 
     /// Writes one message.
+    ///
+    /// # Errors
+    ///
+    /// If `message` cannot be serialized.
     pub fn encode(self, message: &impl Serialize) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(512);
         match self {
@@ -50,7 +54,11 @@ impl Serializer {
         Ok(bytes)
     }
 
-    /// Reads one message that fills `bytes` and is nested at most 32 deep. An error never quotes it.
+    /// Reads one message.
+    ///
+    /// # Errors
+    ///
+    /// Unless `bytes` is exactly one `T`, nested at most 32 deep. The error never quotes a value.
     pub fn decode<T: DeserializeOwned>(self, bytes: &[u8]) -> io::Result<T> {
         let mut rest = bytes;
         let message = match self {

@@ -32,7 +32,7 @@ async fn serve(
             .next(Instant::now() + auth.config.ping_interval(), true)
             .await?;
         let unanswered = std::mem::replace(&mut pinged, matches!(event, Event::Timeout));
-        let answer = match event {
+        let request = match event {
             Event::Stopping => return Err(End::Goodbye("wamp.close.system_shutdown")),
             Event::Message(Request::Goodbye) => {
                 return Err(End::Goodbye("wamp.close.goodbye_and_out"));
@@ -40,24 +40,27 @@ async fn serve(
             Event::Message(Request::Abort) => return Err(End::Gone),
             Event::Timeout if unanswered => return Err(End::Gone),
             Event::Timeout => socket.ping().await.map(|()| None)?,
-            Event::Alive | Event::Message(Request::Silent) => None,
-            Event::Message(Request::Call { id, procedure }) if procedure == WHOAMI => {
-                Some(json!([RESULT, id, {}, [connection.user()]]))
-            }
-            Event::Message(Request::Call { id, .. }) => {
-                Some(json!([ERROR, CALL, id, {}, "wamp.error.no_such_procedure"]))
-            }
-            Event::Message(Request::Other { kind, id }) => {
-                Some(json!([ERROR, kind, id, {}, "wamp.error.not_authorized"]))
-            }
+            Event::Alive => None,
+            Event::Message(request) => Some(request),
         };
         // Before any answer, and at least once per ping.
-        auth.service
-            .check_connection(connection)
+        let user = auth
+            .service
+            .connection_user(connection)
             .await
             .map_err(|_| End::Goodbye("wamp.close.killed"))?;
-        if let Some(answer) = answer {
-            socket.send(&answer).await?;
-        }
+        let answer = match request {
+            Some(Request::Call { id, procedure }) if procedure == WHOAMI => {
+                json!([RESULT, id, {}, [user]])
+            }
+            Some(Request::Call { id, .. }) => {
+                json!([ERROR, CALL, id, {}, "wamp.error.no_such_procedure"])
+            }
+            Some(Request::Other { kind, id }) => {
+                json!([ERROR, kind, id, {}, "wamp.error.not_authorized"])
+            }
+            _ => continue,
+        };
+        socket.send(&answer).await?;
     }
 }

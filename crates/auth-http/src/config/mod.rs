@@ -1,22 +1,36 @@
+mod setters;
+
 use std::{net::IpAddr, num::NonZero, time::Duration};
 
 use axum::http::{HeaderValue, Uri};
 use ipnet::IpNet;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 /// The settings of the transport.
 ///
-/// It deserializes from the `[http]` table of `countersign`'s configuration file. All keys are
+/// ```
+/// use std::net::{IpAddr, Ipv4Addr};
+///
+/// let config = auth_http::HttpConfig::default()
+///     .with_trusted_proxies([IpAddr::V4(Ipv4Addr::LOCALHOST)])
+///     .with_allowed_origins(["https://app.example.org"])?;
+/// # Ok::<(), auth_service::Error>(())
+/// ```
+///
+/// It also deserializes from the `[http]` table of `countersign`'s configuration file. Every key is
 /// optional, and an unknown one is an error.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[must_use]
 pub struct HttpConfig {
     pub(crate) realm: String,
     trusted_proxies: Vec<Proxy>,
     pub(crate) allowed_origins: Vec<Origin>,
     pub(crate) secure_cookie: bool,
-    timeout_seconds: NonZero<u32>,
-    ping_seconds: NonZero<u32>,
+    #[serde(deserialize_with = "seconds")]
+    timeout_seconds: Duration,
+    #[serde(deserialize_with = "seconds")]
+    ping_seconds: Duration,
     pub(crate) max_body_bytes: usize,
     max_connections: NonZero<usize>,
     max_connections_per_address: NonZero<usize>,
@@ -30,8 +44,8 @@ impl Default for HttpConfig {
             trusted_proxies: Vec::new(),
             allowed_origins: Vec::new(),
             secure_cookie: false,
-            timeout_seconds: NonZero::new(10).expect(NOT_ZERO),
-            ping_seconds: NonZero::new(30).expect(NOT_ZERO),
+            timeout_seconds: Duration::from_secs(10),
+            ping_seconds: Duration::from_secs(30),
             max_body_bytes: 64 * 1024,
             max_connections: NonZero::new(10_000).expect(NOT_ZERO),
             max_connections_per_address: NonZero::new(256).expect(NOT_ZERO),
@@ -40,15 +54,6 @@ impl Default for HttpConfig {
 }
 
 impl HttpConfig {
-    /// Marks the cookie `Secure`. Use it when your own server terminates TLS.
-    #[must_use]
-    pub fn with_secure_cookie(self) -> Self {
-        Self {
-            secure_cookie: true,
-            ..self
-        }
-    }
-
     /// How many connections may be open at once.
     pub fn max_connections(&self) -> usize {
         self.max_connections.get()
@@ -60,11 +65,11 @@ impl HttpConfig {
     }
 
     pub(crate) fn timeout(&self) -> Duration {
-        Duration::from_secs(self.timeout_seconds.get().into())
+        self.timeout_seconds
     }
 
     pub(crate) fn ping_interval(&self) -> Duration {
-        Duration::from_secs(self.ping_seconds.get().into())
+        self.ping_seconds
     }
 
     pub(crate) fn trusts(&self, address: IpAddr) -> bool {
@@ -72,6 +77,11 @@ impl HttpConfig {
             .iter()
             .any(|Proxy(network)| network.contains(&address.to_canonical()))
     }
+}
+
+fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
+    NonZero::<u32>::deserialize(deserializer)
+        .map(|seconds| Duration::from_secs(seconds.get().into()))
 }
 
 #[derive(Clone, Debug, Deserialize)]
