@@ -2,14 +2,16 @@ use std::sync::Arc;
 
 use crate::{Key, SecretBytes, Timestamp, Version};
 
-/// What a write must survive before it is acknowledged.
+/// How safe a write is by the time it is acknowledged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Durability {
-    /// A power cut. Every write acknowledged before this one began then survives it too.
+    /// The write is on disk, and survives a power cut. So does every write that was acknowledged
+    /// before this one began.
     #[default]
     Flushed,
-    /// The death of the calling process. No disk flush is waited for.
+    /// The write survives a crash of the calling process, but maybe not a power cut. It does not
+    /// wait for the disk.
     Buffered,
 }
 
@@ -19,33 +21,33 @@ pub enum Durability {
 pub enum Write {
     /// Adds an entry. Conflicts if a live one has the key.
     Create {
-        /// Where.
+        /// The key of the entry to add.
         key: Key,
-        /// What.
+        /// The value to store.
         value: SecretBytes,
-        /// From when on the entry is absent, if ever.
+        /// When the entry expires. With `None` it stays until it is removed.
         expires_at: Option<Timestamp>,
     },
     /// Replaces a value and keeps its expiry. Conflicts unless a live entry has the key and version.
     Swap {
-        /// Where.
+        /// The key of the entry to replace.
         key: Key,
-        /// The version that was read.
+        /// The version that the entry must still have.
         version: Version,
         /// The new value.
         value: SecretBytes,
     },
     /// Deletes an entry. Conflicts unless a live one has the key, and the version if one is given.
     Remove {
-        /// Where.
+        /// The key of the entry to delete.
         key: Key,
-        /// The version that was read.
+        /// The version that the entry must still have. With `None`, any version is deleted.
         version: Option<Version>,
     },
 }
 
 impl Write {
-    /// The entry that is written.
+    /// The key of the entry that is written.
     pub fn key(&self) -> &Key {
         match self {
             Self::Create { key, .. } | Self::Swap { key, .. } | Self::Remove { key, .. } => key,
@@ -53,7 +55,18 @@ impl Write {
     }
 }
 
-/// Writes that apply in order, and all or not at all. Cloning is cheap.
+/// Writes that apply in order, and all or not at all. Give it to [`Store::commit`](crate::Store::commit).
+/// Cloning is cheap.
+///
+/// ```
+/// use auth_store::{Batch, Key};
+///
+/// // Adds a session and deletes an attempt, or does neither.
+/// let batch = Batch::new()
+///     .create(Key::new("session", "s1"), b"alice".to_vec().into(), None)
+///     .remove(Key::new("attempt", "a1"), None);
+/// assert_eq!(batch.writes().len(), 2);
+/// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Batch {
@@ -98,7 +111,7 @@ impl Batch {
         self
     }
 
-    /// Sets what the batch must survive.
+    /// Sets whether the commit waits for the disk.
     pub fn with_durability(self, durability: Durability) -> Self {
         Self { durability, ..self }
     }
@@ -108,13 +121,13 @@ impl Batch {
         &self.writes
     }
 
-    /// What the batch must survive.
+    /// Whether the commit waits for the disk.
     pub fn durability(&self) -> Durability {
         self.durability
     }
 }
 
-/// What became of a [`Batch`].
+/// The result of committing a [`Batch`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 #[non_exhaustive]

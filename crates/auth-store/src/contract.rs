@@ -12,6 +12,11 @@ use crate::{Batch, Error, Outcome, SecretBytes};
 /// Every call is atomic, also among processes that share the store, and sees every write that was
 /// acknowledged before it began. Time comes from the caller: an entry or a counter is live while
 /// `now` is before its expiry, and after that behaves as absent whether it was swept or not.
+///
+/// # Errors
+///
+/// Any call can fail with an [`Error`], whose [`kind`](Error::kind) says whether to try again.
+/// A missing entry, a conflict and a full counter are ordinary results, not errors.
 #[async_trait]
 pub trait Store: Debug + Send + Sync + 'static {
     /// Reads an entry.
@@ -36,8 +41,8 @@ pub trait Store: Debug + Send + Sync + 'static {
     /// [Buffered](crate::Durability::Buffered).
     async fn charge(&self, counters: &[Counter], now: Timestamp) -> Result<Charge, Error>;
 
-    /// Takes back charges, each given by its counter's name and the end of the window it was made
-    /// in. A counter in another window is left alone; one that reaches zero is deleted.
+    /// Subtracts one from each counter, given by its name and the end of the window that was charged.
+    /// A counter that has begun another window is left alone; one that reaches zero is deleted.
     /// [Buffered](crate::Durability::Buffered).
     async fn refund(&self, charges: &[(String, Timestamp)]) -> Result<(), Error>;
 
@@ -96,17 +101,18 @@ impl Timestamp {
     }
 }
 
-/// Names one state of an entry. It never repeats for a key, even after a remove.
+/// Changes with every write to an entry, for compare-and-swap. It never repeats for a key, even
+/// after a remove.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Version(i64);
 
 impl Version {
-    /// For back ends.
+    /// Wraps a back end's own version number.
     pub const fn new(number: i64) -> Self {
         Self(number)
     }
 
-    /// For back ends.
+    /// The back end's own version number.
     pub const fn get(self) -> i64 {
         self.0
     }
@@ -120,7 +126,7 @@ pub struct Key {
 }
 
 impl Key {
-    /// A store must accept any text of up to 1024 bytes for each.
+    /// `space` and `name` may each be any text of up to 1024 bytes.
     pub fn new(space: impl Into<String>, name: impl Into<String>) -> Self {
         Self {
             space: space.into(),
@@ -148,7 +154,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// For back ends.
+    /// Builds an entry from what a back end has read.
     pub fn new(value: SecretBytes, version: Version, expires_at: Option<Timestamp>) -> Self {
         Self {
             value,
@@ -167,7 +173,7 @@ impl Entry {
         self.version
     }
 
-    /// From when on the entry is absent, if ever.
+    /// When the entry expires, if it does.
     pub fn expires_at(&self) -> Option<Timestamp> {
         self.expires_at
     }
@@ -191,23 +197,23 @@ impl Counter {
         }
     }
 
-    /// The name. Counters do not share their names with entries.
+    /// The name. It cannot collide with an entry's.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// The greatest count.
+    /// How many charges a window admits.
     pub fn limit(&self) -> u32 {
         self.limit
     }
 
-    /// The length of a window that this charge opens.
+    /// The length of the window, if this charge is the first in it.
     pub fn window(&self) -> Duration {
         self.window
     }
 }
 
-/// What became of a [`Store::charge`].
+/// The result of [`Store::charge`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 #[non_exhaustive]

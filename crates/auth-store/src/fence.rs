@@ -1,8 +1,8 @@
 //! The condition that keeps a program with an outdated key, or none, from writing.
 //!
-//! Each sealing of a store adds the next marker. A writer opens every batch by creating and
-//! removing the marker that would follow the last one it knows. On any back end that changes
-//! nothing, and conflicts once the store has been sealed anew.
+//! Each change of key adds a numbered entry, a marker. A writer begins every batch with a fence:
+//! it creates and removes the marker after the last one it knows. That normally changes nothing,
+//! but it conflicts once the key has changed, because the marker then exists.
 
 /// Holds the markers. They are only ever added, and only by [`Store::rewrite`](crate::Store).
 pub(crate) const MARKER_SPACE: &str = "countersign.seal";

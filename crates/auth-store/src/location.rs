@@ -5,12 +5,30 @@ use crate::{Error, ErrorKind, Store};
 /// Opens the store at `location`, creating it if need be.
 ///
 /// `location` is `memory`, a `postgres://` or `postgresql://` URL, or the path of a SQLite file.
+///
+/// ```no_run
+/// # async fn example() -> Result<(), auth_store::Error> {
+/// let store = auth_store::open("countersign.db").await?;
+/// # Ok(())
+/// # }
+/// ```
+///
+/// # Errors
+///
+/// - [`ErrorKind::Invalid`] if `location` is none of those, or this build lacks its feature.
+/// - [`ErrorKind::Unavailable`] if the file or the server cannot be reached.
+/// - [`ErrorKind::Corrupt`] or [`ErrorKind::NewerFormat`] if this release cannot read the store.
+///
 /// No error shows a URL's password.
 pub async fn open(location: &str) -> Result<Arc<dyn Store>, Error> {
     open_location(location, true).await
 }
 
-/// Like [`open`], but a missing or empty SQLite file is an error, and is not created.
+/// Like [`open`], but never creates a SQLite file.
+///
+/// # Errors
+///
+/// As [`open`], and if the SQLite file is missing or empty.
 pub async fn open_existing(location: &str) -> Result<Arc<dyn Store>, Error> {
     open_location(location, false).await
 }

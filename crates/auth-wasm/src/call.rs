@@ -57,6 +57,11 @@ impl<'a> Call<'a> {
     }
 
     /// Takes `step` of `protocol`, and gives the answer as JSON.
+    ///
+    /// # Errors
+    ///
+    /// If an input is missing or malformed, or the server's message is outside the client's limits.
+    /// [`Error::code`] says which.
     pub fn run(
         &self,
         protocol: &str,

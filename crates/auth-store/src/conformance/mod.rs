@@ -58,8 +58,8 @@ impl Suite {
         Self::default()
     }
 
-    /// Hands each contestant of a race to `spawn`, so that they can run on several threads. Without
-    /// this, a store whose calls never wait is not raced at all.
+    /// Runs the concurrent calls of each race test through `spawn`, so that they can use several
+    /// threads. Without this, the calls to a store that never waits would run one after another.
     pub fn spawn_with(self, spawn: impl Fn(Task) + Send + Sync + 'static) -> Self {
         Self {
             spawn: Some(Arc::new(spawn)),
@@ -67,6 +67,10 @@ impl Suite {
     }
 
     /// Runs every check, each on an empty store from `new_store`.
+    ///
+    /// # Errors
+    ///
+    /// [`Failures`], which lists every rule that the store broke.
     pub async fn run<F>(&self, mut new_store: impl FnMut() -> F) -> Result<(), Failures>
     where
         F: Future<Output = Result<Arc<dyn Store>, Error>>,

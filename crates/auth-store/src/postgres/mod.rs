@@ -39,7 +39,12 @@ pub struct PostgresStore {
 impl PostgresStore {
     /// Connects to a `postgres://` URL, and creates the tables if they are missing.
     ///
-    /// `sslmode` and `sslrootcert` mean what they do to libpq. No error shows the password.
+    /// `sslmode` and `sslrootcert` mean what they do to libpq.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Invalid`] for a malformed URL, and [`ErrorKind::Unavailable`] if the server cannot
+    /// be reached or refuses. No error shows the password.
     pub async fn connect(url: &str) -> Result<Self, Error> {
         let pool = Pool::new(url::parse(url)?);
         if tokio::runtime::Handle::try_current().is_err() {

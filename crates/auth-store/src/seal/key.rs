@@ -46,7 +46,9 @@ impl SealKey {
 
     /// Writes a random key to a new file of mode 0600, flushes it, and returns the key.
     ///
-    /// Fails if `path` exists.
+    /// # Errors
+    ///
+    /// [`ErrorKind::Invalid`] if `path` exists, and [`ErrorKind::Unavailable`] if it cannot be written.
     pub fn create_file(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let (key, hex) = Self::random();
@@ -67,6 +69,11 @@ impl SealKey {
     }
 
     /// Reads a file that [`Self::create_file`] wrote.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::Key`] if it cannot be read or holds no key, and [`ErrorKind::NewerFormat`] if a
+    /// later release wrote it.
     pub fn read_file(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         // With room to spare, so that growing leaves no copy behind.

@@ -19,7 +19,9 @@ use crate::{
 /// opened on their way out, and a store without entries becomes sealed. Either way, writes fail
 /// with [`ErrorKind::Key`] once the store has been through [`rekey`].
 ///
-/// Fails with [`ErrorKind::Key`] if the store is sealed and `key` is missing or wrong, or if there
+/// # Errors
+///
+/// [`ErrorKind::Key`] if the store is sealed and `key` is missing or wrong, or if there
 /// is a key and the store holds entries that are not sealed.
 pub async fn unlock(store: Arc<dyn Store>, key: Option<SealKey>) -> Result<Arc<dyn Store>, Error> {
     let mut markers = Markers::read(&*store).await?;
@@ -57,6 +59,10 @@ async fn seal_if_empty(
 /// transaction, after which the old values are erased as far as the back end can. If the store
 /// already has the key `new`, only the erasing is done and the result is 0: so the same call
 /// completes one that was interrupted.
+///
+/// # Errors
+///
+/// [`ErrorKind::Key`] if `old` is not the store's key, or another process changed the key first.
 pub async fn rekey(
     store: Arc<dyn Store>,
     old: Option<SealKey>,

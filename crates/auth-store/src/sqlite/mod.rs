@@ -70,7 +70,11 @@ impl SqliteOptions {
         }
     }
 
-    /// Opens the file at `path`. One that is not a store of this format is left as it is.
+    /// Opens the file at `path` with these options.
+    ///
+    /// # Errors
+    ///
+    /// As [`SqliteStore::open`].
     pub fn open(&self, path: impl AsRef<Path>) -> Result<SqliteStore, Error> {
         let path = path.as_ref();
         self.start(path).map_err(|failure| failure.at(path))
@@ -103,6 +107,11 @@ pub struct SqliteStore {
 
 impl SqliteStore {
     /// Opens the file at `path`, or creates it with mode 0600.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be written, is damaged, or belongs to another program or a later release.
+    /// Such a file is left as it is.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         SqliteOptions::new().open(path)
     }
