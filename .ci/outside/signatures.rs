@@ -1,0 +1,40 @@
+//! Takes a crate's rustdoc JSON from a release and from today, and fails if an item of the release
+//! now has another signature. cargo-semver-checks counts parameters, but does not compare types.
+
+use std::{collections::BTreeSet, env, error::Error};
+
+use regex::Regex;
+
+fn signatures(json: &str) -> Result<BTreeSet<String>, Box<dyn Error>> {
+    let api = public_api::Builder::from_rustdoc_json(json)
+        .omit_blanket_impls(true)
+        .omit_auto_trait_impls(true)
+        .build()?;
+    // What callers cannot notice: attributes, `const`, and the private module that holds a type.
+    let (unseen, module) = (
+        Regex::new(r"#\[[^]]*\] |\bconst (fn )")?,
+        Regex::new(r"\b([a-z_0-9]+)::(?:[a-z_0-9]+::)+([A-Z])")?,
+    );
+    let line = |item: &public_api::PublicItem| {
+        let text = item.to_string();
+        module
+            .replace_all(&unseen.replace_all(&text, "$1"), "$1::$2")
+            .into_owned()
+    };
+    Ok(api.items().map(line).collect())
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let [_, old, new] = &env::args().collect::<Vec<_>>()[..] else {
+        return Err("usage: signatures OLD.json NEW.json".into());
+    };
+    let (old, new) = (signatures(old)?, signatures(new)?);
+    for lost in old.difference(&new) {
+        eprintln!("changed or removed: {lost}");
+    }
+    if old.is_empty() || !old.is_subset(&new) {
+        return Err("the released signatures are not all there".into());
+    }
+    println!("{} signatures are as released", old.len());
+    Ok(())
+}
