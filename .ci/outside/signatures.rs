@@ -10,16 +10,22 @@ fn signatures(json: &str) -> Result<BTreeSet<String>, Box<dyn Error>> {
         .omit_blanket_impls(true)
         .omit_auto_trait_impls(true)
         .build()?;
-    // What callers cannot notice: attributes, `const`, and the private module that holds a type.
-    let (unseen, module) = (
-        Regex::new(r"#\[[^]]*\] |\bconst (fn )")?,
-        Regex::new(r"\b([a-z_0-9]+)::(?:[a-z_0-9]+::)+([A-Z])")?,
+    // What callers cannot notice: attributes, `const`, private fields, a derive's bound on `Default`,
+    // the private module that holds a type, and whether a type is written as `Self`.
+    let unseen =
+        Regex::new(r"#\[[^]]*\] |\bconst (fn )|\(_\)$| where \S+: core::default::Default$")?;
+    let module = Regex::new(r"\b([a-z_0-9]+)::(?:[a-z_0-9]+::)+([A-Z])")?;
+    let (owner, own_type) = (
+        Regex::new(r"fn ([^(]+)::\w+[(<]")?,
+        Regex::new(r"\bSelf\b")?,
     );
     let line = |item: &public_api::PublicItem| {
-        let text = item.to_string();
-        module
-            .replace_all(&unseen.replace_all(&text, "$1"), "$1::$2")
-            .into_owned()
+        let text = unseen.replace_all(&item.to_string(), "$1").into_owned();
+        let text = module.replace_all(&text, "$1::$2");
+        match owner.captures(&text) {
+            Some(owner) => own_type.replace_all(&text, &owner[1]).into_owned(),
+            None => text.into_owned(),
+        }
     };
     Ok(api.items().map(line).collect())
 }
