@@ -99,7 +99,10 @@ impl Claims {
 
     /// How far the timestamp is from `now`, in either direction.
     pub(crate) fn age(&self, now: Duration) -> Result<Duration, Error> {
-        let time = DateTime::parse_from_rfc3339(&self.timestamp).ok();
+        // ISO 8601 also has the offsets `+0200` and `+02`, which Thruway and Nexus write.
+        let time = DateTime::parse_from_rfc3339(&self.timestamp)
+            .or_else(|_| DateTime::parse_from_str(&self.timestamp, "%Y-%m-%dT%H:%M:%S%.f%#z"))
+            .ok();
         let millis = time.and_then(|time| time.timestamp_millis().try_into().ok());
         let issued = Duration::from_millis(millis.ok_or(Error::Malformed(
             "the challenge's timestamp is not an RFC 3339 time",

@@ -6,12 +6,13 @@ use core::fmt;
 use auth_hash::SecretString;
 use serde::{
     Deserialize, Deserializer, Serialize, Serializer,
-    de::{Error as _, SeqAccess, Visitor},
+    de::{self, Error as _, SeqAccess, Visitor},
 };
 
 use super::{
     Abort, Dict, Hello, Message, Welcome,
-    dict::{Named, Opaque, Skipped},
+    dict::{Named, Opaque},
+    value::Skipped,
 };
 use crate::{METHOD, Proof};
 
@@ -65,13 +66,13 @@ impl<'de> Visitor<'de> for List {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Message, A::Error> {
         let list = &mut list;
-        let message = match next(list)? {
+        let message = match field(list, "the message type must be a number")? {
             HELLO => Message::Hello(Hello {
-                realm: next(list)?,
+                realm: field(list, "HELLO's realm must be a text or null")?,
                 details: next::<_, Named<_>>(list)?.0,
             }),
             WELCOME => Message::Welcome(Welcome {
-                session: next(list)?,
+                session: field(list, "WELCOME's session must be a whole number")?,
                 details: next::<_, Named<_>>(list)?.0,
             }),
             ABORT => {
@@ -81,7 +82,7 @@ impl<'de> Visitor<'de> for List {
                     .and_then(|text| text.as_str())
                     .map(String::from);
                 let abort = Abort {
-                    reason: next(list)?,
+                    reason: field(list, "ABORT's reason must be a text")?,
                     message,
                 };
                 // ABORT alone may carry arguments.
@@ -89,7 +90,7 @@ impl<'de> Visitor<'de> for List {
                 return Ok(Message::Abort(abort));
             }
             CHALLENGE => {
-                if next::<_, String>(list)? != METHOD {
+                if field::<_, String>(list, "CHALLENGE's method must be a text")? != METHOD {
                     return Err(A::Error::custom(
                         "the CHALLENGE is for another method than wampcra",
                     ));
@@ -97,7 +98,8 @@ impl<'de> Visitor<'de> for List {
                 Message::Challenge(next::<_, Named<_>>(list)?.0)
             }
             AUTHENTICATE => {
-                let signature: SecretString = next(list)?;
+                let signature: SecretString =
+                    field(list, "AUTHENTICATE's signature must be a text")?;
                 next::<_, Opaque>(list)?;
                 Message::Authenticate(Proof::new(signature))
             }
@@ -115,6 +117,19 @@ impl<'de> Visitor<'de> for List {
 }
 
 fn next<'de, A: SeqAccess<'de>, T: Deserialize<'de>>(list: &mut A) -> Result<T, A::Error> {
-    list.next_element()?
-        .ok_or_else(|| A::Error::custom("the message has fewer than three elements"))
+    list.next_element()?.ok_or_else(too_short)
+}
+
+/// Like [`next`], with `fault` in place of an error that would not name the field.
+fn field<'de, A: SeqAccess<'de>, T: Deserialize<'de>>(
+    list: &mut A,
+    fault: &str,
+) -> Result<T, A::Error> {
+    list.next_element()
+        .map_err(|_| A::Error::custom(fault))?
+        .ok_or_else(too_short)
+}
+
+fn too_short<E: de::Error>() -> E {
+    E::custom("the message has fewer than three elements")
 }

@@ -1,9 +1,8 @@
 //! WAMP dictionaries in any serializer.
 
-use alloc::{format, string::String, vec::Vec};
-use core::{fmt, marker::PhantomData};
+use alloc::string::String;
+use core::{fmt, iter, marker::PhantomData};
 
-use auth_hash::encoding::Encoding;
 use serde::{
     Deserialize, Deserializer, Serialize, Serializer,
     de::{self, DeserializeSeed, IntoDeserializer, MapAccess, SeqAccess, Visitor},
@@ -11,9 +10,10 @@ use serde::{
 };
 use serde_json::Value;
 
-use super::Dict;
-
-const MAX_DEPTH: u8 = 32;
+use super::{
+    Dict,
+    value::{AnyValue, Skipped},
+};
 
 /// A struct that is always a dictionary. Left alone, `serde` reads one from a list too, and some
 /// formats write one as a list.
@@ -35,11 +35,25 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Named<T> {
             type Value = T;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("a dictionary")
+                f.write_str("the details as a dictionary")
             }
 
             fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
-                T::deserialize(Known { map, names: &[] })
+                T::deserialize(Known {
+                    map,
+                    names: &[],
+                    key: "",
+                })
+            }
+
+            /// PHP writes an empty dictionary as an empty list.
+            fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<T, A::Error> {
+                match list.next_element::<Skipped>()? {
+                    Some(_) => Err(de::Error::invalid_type(de::Unexpected::Seq, &self)),
+                    None => {
+                        T::deserialize(de::value::MapDeserializer::new(iter::empty::<((), ())>()))
+                    }
+                }
             }
         }
 
@@ -51,6 +65,8 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Named<T> {
 struct Known<A> {
     map: A,
     names: &'static [&'static str],
+    /// The key whose value is next.
+    key: &'static str,
 }
 
 impl<'de, A: MapAccess<'de>> Deserializer<'de> for Known<A> {
@@ -83,7 +99,8 @@ impl<'de, A: MapAccess<'de>> MapAccess<'de> for Known<A> {
         seed: K,
     ) -> Result<Option<K::Value>, A::Error> {
         while let Some(key) = self.map.next_key::<String>()? {
-            if self.names.contains(&key.as_str()) {
+            if let Some(name) = self.names.iter().find(|name| **name == key) {
+                self.key = name;
                 return seed.deserialize(key.into_deserializer()).map(Some);
             }
             self.map.next_value::<Skipped>()?;
@@ -92,19 +109,15 @@ impl<'de, A: MapAccess<'de>> MapAccess<'de> for Known<A> {
     }
 
     fn next_value_seed<V: DeserializeSeed<'de>>(&mut self, seed: V) -> Result<V::Value, A::Error> {
-        self.map.next_value_seed(seed)
-    }
-}
-
-/// A value that is not needed. `IgnoredAny` would follow its nesting as deep as the format allows,
-/// which can be more than the stack does.
-pub(super) struct Skipped;
-
-impl<'de> Deserialize<'de> for Skipped {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        AnyValue { depth: 0 }
-            .deserialize(deserializer)
-            .map(|_| Self)
+        let key = self.key;
+        let expected = match key {
+            "authextra" | "roles" => "a dictionary, not nested more than 32 deep",
+            "authmethods" => "a list of texts",
+            "iterations" | "keylen" => "an integer from 0 to 2^32 - 1",
+            _ => "a text",
+        };
+        (self.map.next_value_seed(seed))
+            .map_err(|_| de::Error::custom(format_args!("`{key}` must be {expected}")))
     }
 }
 
@@ -121,82 +134,10 @@ impl fmt::Debug for Opaque {
 
 impl<'de> Deserialize<'de> for Opaque {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match (AnyValue { depth: 0 }).deserialize(deserializer)? {
+        match AnyValue::default().deserialize(deserializer)? {
             Value::Object(dict) => Ok(Self(dict)),
-            _ => Err(de::Error::custom("expected a dictionary")),
+            Value::Array(list) if list.is_empty() => Ok(Self(Dict::new())),
+            _ => Err(de::Error::custom("expected the details as a dictionary")),
         }
-    }
-}
-
-#[derive(Clone, Copy)]
-struct AnyValue {
-    depth: u8,
-}
-
-impl AnyValue {
-    fn nested<E: de::Error>(self) -> Result<Self, E> {
-        if self.depth < MAX_DEPTH {
-            Ok(Self {
-                depth: self.depth + 1,
-            })
-        } else {
-            Err(E::custom("a value is nested more than 32 deep"))
-        }
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for AnyValue {
-    type Value = Value;
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-macro_rules! visit_scalars {
-    ($($method:ident: $type:ty),*) => {$(
-        fn $method<E>(self, value: $type) -> Result<Value, E> {
-            Ok(value.into())
-        }
-    )*};
-}
-
-impl<'de> Visitor<'de> for AnyValue {
-    type Value = Value;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a WAMP value")
-    }
-
-    visit_scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
-
-    fn visit_unit<E>(self) -> Result<Value, E> {
-        Ok(Value::Null)
-    }
-
-    fn visit_none<E>(self) -> Result<Value, E> {
-        Ok(Value::Null)
-    }
-
-    fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Value, E> {
-        Ok(format!("\0{}", Encoding::Base64.encode(bytes)).into())
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Value, A::Error> {
-        let nested = self.nested()?;
-        let mut values = Vec::new();
-        while let Some(value) = list.next_element_seed(nested)? {
-            values.push(value);
-        }
-        Ok(values.into())
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Value, A::Error> {
-        let nested = self.nested()?;
-        let mut dict = Dict::new();
-        while let Some(key) = map.next_key::<String>()? {
-            dict.insert(key, map.next_value_seed(nested)?);
-        }
-        Ok(dict.into())
     }
 }

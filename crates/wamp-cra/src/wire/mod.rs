@@ -3,6 +3,7 @@
 
 mod codec;
 mod dict;
+mod value;
 
 use alloc::{string::String, vec, vec::Vec};
 
@@ -11,7 +12,8 @@ use serde_json::{Map, Value};
 
 use crate::{Challenge, Claims, Error, METHOD, Proof};
 
-/// A WAMP dictionary. Binary values read as in WAMP's JSON: NUL, then base64.
+/// A WAMP dictionary. Binary values read as in WAMP's JSON: NUL, then base64. Values that JSON
+/// cannot hold, such as the dates of MessagePack and CBOR, read as null.
 pub type Dict = Map<String, Value>;
 
 /// The reasons that a router gives in ABORT.
@@ -56,7 +58,7 @@ impl Message {
 /// A client asks to join a realm.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Hello {
-    realm: String,
+    realm: Option<String>,
     details: Details,
 }
 
@@ -143,7 +145,7 @@ impl Hello {
             ..roles
         };
         Self {
-            realm: realm.into(),
+            realm: Some(realm.into()),
             details,
         }
     }
@@ -158,9 +160,14 @@ impl Hello {
         self
     }
 
-    /// The realm to join.
+    /// The realm to join. It is empty if the client [names none](Self::names_realm).
     pub fn realm(&self) -> &str {
-        &self.realm
+        self.realm.as_deref().unwrap_or_default()
+    }
+
+    /// False if the realm is null, which leaves the choice to the router.
+    pub fn names_realm(&self) -> bool {
+        self.realm.is_some()
     }
 
     /// The methods that the client offers.

@@ -127,6 +127,22 @@ fn a_timestamp_must_be_fresh_in_both_directions() {
 }
 
 #[test]
+fn a_timestamp_may_have_any_form_of_offset() {
+    let exact = signer().with_max_age(Duration::from_secs(1));
+    for (timestamp, is_now) in [
+        ("2014-06-22T16:36:25+0000", true),
+        ("2014-06-22T18:36:25.448+02", true),
+        ("2014-06-22T11:06:25.448123-0530", true),
+        ("2014-06-22T18:36:25+02:00", true),
+        ("2014-06-22T16:36:25+0200", false),
+        ("2014-06-22T16:36:25", false),
+    ] {
+        let signed = exact.sign(&challenge_with("timestamp", timestamp), &peter(), NOW);
+        assert_eq!(signed.is_ok(), is_now, "{timestamp}: {signed:?}");
+    }
+}
+
+#[test]
 fn wide_characters_in_a_timestamp_are_refused_at_every_place() {
     for timestamp in with_wide_characters("2014-06-22T16:36:25.448Z") {
         let result = signer().sign(&challenge_with("timestamp", timestamp), &peter(), NOW);

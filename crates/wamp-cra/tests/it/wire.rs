@@ -72,6 +72,27 @@ fn null_and_unknown_details_are_ignored() {
 }
 
 #[test]
+fn an_empty_list_is_an_empty_dictionary() {
+    for (sent, plain) in [
+        (json!([1, null, []]), json!([1, null, {}])),
+        (
+            json!([2, 7, {"authextra": [], "roles": []}]),
+            json!([2, 7, {"authextra": {}, "roles": {}}]),
+        ),
+        (json!([3, [], "a.b"]), json!([3, {}, "a.b"])),
+        (json!([5, "sig", []]), json!([5, "sig", {}])),
+    ] {
+        for serializer in Serializer::ALL {
+            assert_eq!(
+                json(&serializer.carry(&sent).unwrap()),
+                plain,
+                "{serializer:?}"
+            );
+        }
+    }
+}
+
+#[test]
 fn binary_authextra_reaches_the_caller() {
     let bytes = ciborium::Value::Bytes(vec![0xff, 0, 1]);
     let message =
