@@ -88,7 +88,7 @@ impl Service {
             Ok(_) => Error::Overloaded("an attempt's random id was in use"),
             Err(error) => error.into(),
         };
-        self.settle(attempt.receipt, false).await;
+        self.0.throttle.settle(attempt.receipt, false).await;
         Err(error)
     }
 
@@ -121,7 +121,7 @@ impl Service {
             ),
             Err(error) => error,
         };
-        self.settle(attempt.receipt, true).await;
+        self.0.throttle.settle(attempt.receipt, true).await;
         Err(error)
     }
 }

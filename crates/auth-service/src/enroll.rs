@@ -14,7 +14,8 @@ impl Service {
     ///
     /// - [`Error::RegistrationClosed`] unless registration is open.
     /// - [`Error::NameTaken`] if an account has the name.
-    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::Malformed`] if the name begins or ends with white space.
+    /// - [`Error::Throttled`] if the address has failed or registered too often.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
     pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
         applicant.log_start(
@@ -54,7 +55,10 @@ impl Service {
                 .await
             };
             let added = added.await;
-            self.settle(attempt.receipt, is_failure(&added)).await;
+            self.0
+                .throttle
+                .settle(attempt.receipt, is_failure(&added))
+                .await;
             added
         };
         applicant.log("registration", registered.await)?;
@@ -116,7 +120,10 @@ impl Service {
                     .await
             };
             let replaced = replaced.await;
-            self.settle(attempt.receipt, is_failure(&replaced)).await;
+            self.0
+                .throttle
+                .settle(attempt.receipt, is_failure(&replaced))
+                .await;
             replaced
         };
         applicant.log("password change", replaced.await)
@@ -124,34 +131,38 @@ impl Service {
 
     fn check_open(&self, applicant: &Applicant) -> Result<(), Error> {
         self.served(applicant.protocol)?;
-        if self.config().open_registration() {
-            Ok(())
-        } else {
+        let name = applicant.name.as_str();
+        if !self.config().open_registration() {
             Err(Error::RegistrationClosed)
+        } else if name.trim() != name {
+            // It would pass for another user wherever text is trimmed, as in HTTP headers.
+            Err(Error::malformed(
+                "a new name must not begin or end with white space",
+            ))
+        } else {
+            Ok(())
         }
     }
 
     async fn offer(&self, purpose: Purpose, applicant: &Applicant) -> Result<Started, Error> {
-        if purpose == Purpose::Register {
+        let kind = if purpose == Purpose::Register {
             self.check_open(applicant)?;
-        }
+            Kind::Registration
+        } else {
+            Kind::PasswordChange
+        };
         let opening = self.served(applicant.protocol)?.register_start()?;
-        let generation = self
-            .load_account(&applicant.name)
-            .await?
-            .map(|(account, _)| account.generation);
-        let receipt = self
-            .admit(
-                applicant,
-                Kind {
-                    guess: false,
-                    stored: true,
-                },
-            )
-            .await?;
+        let receipt = self.0.throttle.admit(applicant, kind).await?;
+        let generation = match self.load_account(&applicant.name).await {
+            Ok(found) => found.map(|(account, _)| account.generation),
+            Err(error) => {
+                self.0.throttle.settle(receipt, false).await;
+                return Err(error);
+            }
+        };
         if purpose == Purpose::Register && generation.is_some() {
             // It counts as a failure, which limits how fast names can be probed.
-            self.settle(receipt, true).await;
+            self.0.throttle.settle(receipt, true).await;
             return Err(Error::NameTaken);
         }
         self.open_attempt(purpose, applicant, generation, opening, receipt)
@@ -168,7 +179,7 @@ impl Service {
         let record = self
             .0
             .pool
-            .run(adapter.register_work(), move || {
+            .run(adapter.register_work(), applicant.address, move || {
                 adapter.register_finish(&offer, &enrollment)
             })
             .await?;

@@ -25,7 +25,8 @@ pub enum Error {
     /// The configuration leaves the protocol out.
     #[error("{0} is not served")]
     NotServed(Protocol),
-    /// The address has made too many attempts, and has to wait this long.
+    /// The address has made too many attempts, and has to wait this long. It is one second while
+    /// attempts are open whose passing would make room.
     #[error("too many attempts: try again in {} s", .0.as_secs())]
     Throttled(Duration),
     /// A limit on the whole server's work is reached. The same request may pass later.

@@ -7,43 +7,12 @@ use auth_store::{Batch, Outcome, Timestamp, Version};
 use futures_util::future::join;
 
 use crate::{
-    Applicant, Error, Fields, Login, Name, Proof, Reason, Role, Service, Started, User,
+    Applicant, Connection, Error, Fields, Login, Name, Proof, Reason, Role, Service, Started,
     account::{self, GENERATION_LEN, MAX_SWAPS, Stored},
     adapter::{Opening, Passed, Signing, Start},
     attempt::{Attempt, Purpose},
     throttle::{Kind, Receipt},
 };
-
-/// A login whose attempt stays with its connection instead of in the store.
-#[derive(Debug)]
-#[must_use = "give it to `connection_finish`, or it counts as a failed login"]
-pub struct HeldAttempt {
-    applicant: Applicant,
-    attempt: Attempt,
-    challenge: Fields,
-    expires_at: Timestamp,
-}
-
-impl HeldAttempt {
-    /// The protocol's challenge.
-    pub fn challenge(&self) -> &Fields {
-        &self.challenge
-    }
-}
-
-/// A login that lasts as long as its connection, and no longer than its account's credential.
-#[derive(Debug)]
-pub struct Connection {
-    user: User,
-    pub(crate) generation: String,
-}
-
-impl Connection {
-    /// Who logged in, with the role at that time. [`Service::connection_user`] has the present one.
-    pub fn user(&self) -> &User {
-        &self.user
-    }
-}
 
 /// The account that a login is checked against: the real one, or a decoy.
 struct Subject {
@@ -69,10 +38,11 @@ impl Service {
     /// Begins a login. `hello` is empty, except for bcrypt-session's `X-R1`.
     ///
     /// An unknown name gets a challenge like any other, made from a decoy record that no proof passes.
+    /// If only open attempts put the start over a limit, it waits for them, for up to 5 seconds.
     ///
     /// # Errors
     ///
-    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::Throttled`] if the address has failed too often, or that wait was in vain.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
     /// - [`Error::Malformed`] if `hello` is not valid.
     pub async fn login_start(
@@ -81,7 +51,8 @@ impl Service {
         hello: &Fields,
     ) -> Result<Started, Error> {
         let started = async {
-            let (opening, generation, receipt) = self.challenge(applicant, hello, true).await?;
+            let (opening, generation, receipt) =
+                self.challenge(applicant, hello, Kind::Login).await?;
             self.open_attempt(
                 Purpose::Login,
                 applicant,
@@ -126,113 +97,37 @@ impl Service {
         login
     }
 
-    /// Begins a login on a connection that stays open, such as a WebSocket. The attempt stays with you
-    /// instead of in the store.
-    ///
-    /// # Errors
-    ///
-    /// As [`login_start`](Self::login_start).
-    pub async fn connection_start(
-        &self,
-        applicant: Applicant,
-        hello: &Fields,
-    ) -> Result<HeldAttempt, Error> {
-        let challenge = self.challenge(&applicant, hello, false).await;
-        let (opening, generation, receipt) = applicant.log_start("login", challenge)?;
-        Ok(HeldAttempt {
-            attempt: Attempt::new(
-                Purpose::Login,
-                &applicant,
-                Some(generation),
-                opening.state,
-                receipt,
-            ),
-            challenge: opening.fields,
-            expires_at: Timestamp::now().after(self.config().attempt_lifetime()),
-            applicant,
-        })
-    }
-
-    /// Ends a login on its connection. It opens no session.
-    ///
-    /// # Errors
-    ///
-    /// As [`login_finish`](Self::login_finish).
-    pub async fn connection_finish(
-        &self,
-        held: HeldAttempt,
-        proof: Proof,
-    ) -> Result<Connection, Error> {
-        let HeldAttempt {
-            applicant,
-            attempt,
-            expires_at,
-            ..
-        } = held;
-        let connection = async {
-            if Timestamp::now() >= expires_at {
-                return Err(Error::unauthorized(
-                    Reason::NoAttempt,
-                    "the attempt has expired",
-                ));
-            }
-            self.commit_login(self.check_attempt(&applicant, attempt, proof).await?)
-                .await
-        };
-        let connection = applicant.log("login", connection.await);
-        self.0
-            .hooks
-            .tell_login(&applicant, connection.as_ref().map(Connection::user))
-            .await;
-        connection
-    }
-
-    /// Checks that a connection may go on. Call it before you act on a message.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Unauthorized`] once the account is removed or its credential replaced.
-    pub async fn check_connection(&self, connection: &Connection) -> Result<(), Error> {
-        self.connection_user(connection).await.map(drop)
-    }
-
-    /// The connection's user as the account is now, with any new role.
-    ///
-    /// # Errors
-    ///
-    /// As [`check_connection`](Self::check_connection).
-    pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
-        self.live_user(connection.user.name(), &connection.generation)
-            .await
-    }
-
-    async fn challenge(
+    pub(crate) async fn challenge(
         &self,
         applicant: &Applicant,
         hello: &Fields,
-        stored: bool,
+        kind: Kind,
     ) -> Result<(Opening, String, Receipt), Error> {
         let adapter = self.served(applicant.protocol)?;
-        let account = self.subject(applicant).await?.account;
-        let opening = adapter.login_start(
-            &account.record,
-            &Start {
-                applicant,
-                role: &account.role,
-                hello,
-                over_http: stored,
-            },
-        )?;
-        let receipt = self
-            .admit(
-                applicant,
-                Kind {
-                    guess: true,
-                    stored,
-                },
-            )
-            .await?;
-        Ok((opening, account.generation, receipt))
+        // First, since it may wait, and a record can change meanwhile.
+        let receipt = self.0.throttle.admit(applicant, kind).await?;
+        let opened = self
+            .subject(applicant)
+            .await
+            .and_then(|Subject { account, .. }| {
+                let start = Start {
+                    applicant,
+                    role: &account.role,
+                    hello,
+                    over_http: kind == Kind::Login,
+                };
+                Ok((
+                    adapter.login_start(&account.record, &start)?,
+                    account.generation,
+                ))
+            });
+        match opened {
+            Ok((opening, generation)) => Ok((opening, generation, receipt)),
+            Err(error) => {
+                self.0.throttle.settle(receipt, false).await;
+                Err(error)
+            }
+        }
     }
 
     async fn subject(&self, applicant: &Applicant) -> Result<Subject, Error> {
@@ -276,7 +171,7 @@ impl Service {
         self.check_attempt(applicant, attempt, proof).await
     }
 
-    async fn check_attempt(
+    pub(crate) async fn check_attempt(
         &self,
         applicant: &Applicant,
         attempt: Attempt,
@@ -300,7 +195,10 @@ impl Service {
             }),
             Err(error) => {
                 // A proof that was never looked at is no guess.
-                self.settle(receipt, !error.is_unavailable()).await;
+                self.0
+                    .throttle
+                    .settle(receipt, !error.is_unavailable())
+                    .await;
                 Err(error)
             }
         }
@@ -321,7 +219,7 @@ impl Service {
         let verdict = self
             .0
             .pool
-            .run(adapter.login_work(), move || {
+            .run(adapter.login_work(), applicant.address, move || {
                 Ok(adapter.login_finish(&record, &state, proof))
             })
             .await?;
@@ -335,8 +233,17 @@ impl Service {
 
     /// The flush of this batch also covers the spending of the attempt before it.
     pub(crate) async fn commit_login(&self, mut checked: Checked) -> Result<Connection, Error> {
-        let refund = self.settle(mem::take(&mut checked.receipt), false);
-        join(refund, self.spend_proof(checked)).await.1
+        let refund = self
+            .0
+            .throttle
+            .settle(mem::take(&mut checked.receipt), false);
+        if checked.next_record.is_none() {
+            return join(refund, self.spend_proof(checked)).await.1;
+        }
+        // The refund lets a waiting start in, which must find the next record.
+        let connection = self.spend_proof(checked).await;
+        refund.await;
+        connection
     }
 
     async fn spend_proof(&self, checked: Checked) -> Result<Connection, Error> {

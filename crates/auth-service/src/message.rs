@@ -12,6 +12,7 @@ pub struct Applicant {
     /// bcrypt-session hashes the name as the client wrote it.
     pub(crate) name_as_sent: String,
     pub(crate) address: IpAddr,
+    pub(crate) is_foreign: bool,
 }
 
 impl Applicant {
@@ -26,7 +27,18 @@ impl Applicant {
             name: username.parse()?,
             name_as_sent: username.into(),
             address: address.to_canonical(),
+            is_foreign: false,
         })
+    }
+
+    /// Marks a request that another site's page made a browser send. Its failures are counted apart,
+    /// so that such a page cannot lock its visitor out.
+    #[must_use]
+    pub fn with_foreign_origin(self) -> Self {
+        Self {
+            is_foreign: true,
+            ..self
+        }
     }
 
     /// The name, normalised.
@@ -42,16 +54,20 @@ impl Applicant {
             address,
             ..
         } = self;
+        // Left out of the line unless it is true.
+        let foreign_origin = self.is_foreign.then_some(true);
         match &result {
-            Ok(_) => tracing::info!(%protocol, ?user, %address, outcome = %"passed", "{step}"),
+            Ok(_) => {
+                tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"passed", "{step}")
+            }
             Err(error) if error.is_unavailable() => {
-                tracing::warn!(%protocol, ?user, %address, outcome = %"unavailable", cause = ?error.to_string(), "{step}");
+                tracing::warn!(%protocol, ?user, %address, foreign_origin, outcome = %"unavailable", cause = ?error.to_string(), "{step}");
             }
             Err(Error::Unauthorized(cause)) => {
-                tracing::info!(%protocol, ?user, %address, outcome = %"refused", ?cause, "{step}")
+                tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"refused", ?cause, "{step}")
             }
             Err(error) => {
-                tracing::info!(%protocol, ?user, %address, outcome = %"refused", cause = ?error.to_string(), "{step}")
+                tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"refused", cause = ?error.to_string(), "{step}")
             }
         }
         result
@@ -98,6 +114,7 @@ pub enum Proof {
 pub struct SignedRequest {
     method: String,
     target: String,
+    other_targets: Vec<String>,
     headers: Vec<(String, SecretBytes)>,
     body: SecretBytes,
 }
@@ -108,9 +125,19 @@ impl SignedRequest {
         Self {
             method: method.into(),
             target: target.into(),
+            other_targets: Vec::new(),
             headers: Vec::new(),
             body: body.into(),
         }
+    }
+
+    /// Lets a login be signed for `target` instead, another spelling of the same path. Proxies
+    /// change which characters are percent-encoded. Requests within a session ignore it.
+    pub fn with_other_target(mut self, target: &str) -> Self {
+        if !self.targets().any(|known| known == target) {
+            self.other_targets.push(target.into());
+        }
+        self
     }
 
     /// Adds a header. Add all that were received.
@@ -151,8 +178,16 @@ impl SignedRequest {
     }
 
     pub(crate) fn request(&self) -> bcrypt_session::Request<'_> {
+        self.request_to(&self.target)
+    }
+
+    pub(crate) fn targets(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.target).chain(&self.other_targets)
+    }
+
+    pub(crate) fn request_to<'a>(&'a self, target: &'a str) -> bcrypt_session::Request<'a> {
         let request =
-            bcrypt_session::Request::new(&self.method, &self.target).with_body(self.body.expose());
+            bcrypt_session::Request::new(&self.method, target).with_body(self.body.expose());
         self.headers().fold(request, |request, (name, value)| {
             request.with_header(name, value)
         })

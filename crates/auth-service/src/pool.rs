@@ -1,10 +1,10 @@
 //! Key derivation, away from the async threads.
 
-use std::{num::NonZero, sync::Arc, thread};
+use std::{net::IpAddr, num::NonZero, sync::Arc, thread};
 
 use tokio::{sync::Semaphore, task};
 
-use crate::{Error, config::Limits};
+use crate::{Error, config::Limits, network, places::Places};
 
 /// What a step costs the server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,14 +14,14 @@ pub(crate) enum Work {
     /// Waits for a thread, however many wait already. For proofs that would stay valid for a
     /// listener if they were turned away.
     Owed,
-    /// Waits for a thread, unless the queue is full.
+    /// Waits for a thread, unless the queue or the address's share of it is full.
     Heavy,
 }
 
 #[derive(Debug)]
 pub(crate) struct Pool {
     threads: Arc<Semaphore>,
-    places: Arc<Semaphore>,
+    places: Arc<Places>,
 }
 
 impl Pool {
@@ -34,13 +34,15 @@ impl Pool {
         let places = threads + usize::from(limits.derivation_queue);
         Self {
             threads: Arc::new(Semaphore::new(threads)),
-            places: Arc::new(Semaphore::new(places)),
+            // One address leaves a quarter to the others.
+            places: Places::new(places, (places * 3 / 4).max(1)),
         }
     }
 
     pub(crate) async fn run<T: Send + 'static>(
         &self,
         work: Work,
+        address: IpAddr,
         job: impl FnOnce() -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         const FULL: Error = Error::Overloaded("the derivation queue is full");
@@ -48,7 +50,7 @@ impl Pool {
         let place = match work {
             Work::Trivial => return job(),
             Work::Owed => None,
-            Work::Heavy => Some(self.places.clone().try_acquire_owned().map_err(|_| FULL)?),
+            Work::Heavy => Some(self.places.take(network(address)).ok_or(FULL)?),
         };
         let thread = self
             .threads

@@ -13,6 +13,7 @@ use crate::{
     pool::Pool,
     secret::ServerSecret,
     session::SessionLocks,
+    throttle::Throttle,
 };
 
 /// The protocols, joined to a store. Cloning is cheap. The [crate's front page](crate) has a whole login.
@@ -25,9 +26,10 @@ pub struct Service(pub(crate) Arc<Shared>);
 #[derive(Debug)]
 pub(crate) struct Shared {
     store: Arc<dyn Store>,
-    config: Config,
+    config: Arc<Config>,
     adapters: HashMap<Protocol, Arc<dyn ServerHalf>>,
-    pub(crate) secret: ServerSecret,
+    pub(crate) secret: Arc<ServerSecret>,
+    pub(crate) throttle: Arc<Throttle>,
     pub(crate) pool: Pool,
     pub(crate) session_locks: SessionLocks,
     pub(crate) hooks: Hooks,
@@ -43,8 +45,11 @@ impl Service {
     /// parameters that this service cannot use.
     pub async fn open(store: Arc<dyn Store>, config: Config) -> Result<Self, Error> {
         config.check()?;
+        let config = Arc::new(config);
+        let secret = Arc::new(ServerSecret::load_or_create(&*store).await?);
         let shared = Arc::new(Shared {
-            secret: ServerSecret::load_or_create(&*store).await?,
+            throttle: Arc::new(Throttle::new(store.clone(), config.clone(), secret.clone())),
+            secret,
             adapters: Protocol::ALL
                 .iter()
                 .map(|&protocol| (protocol, adapter::server(protocol, &config)))

@@ -1,9 +1,9 @@
 use auth_hash::{Password, SecretString, SystemRng, rand_core::CryptoRng};
-use bcrypt_session::{Attempt, Enrollment, Hello, Limits, Offer, Record, Server};
+use bcrypt_session::{Enrollment, Hello, Limits, Offer, Record, Server};
 use serde::Deserialize;
 
 use super::{Adapter, ClientHalf, Opening, Passed, Question, ReadProof, Signing, Start, send};
-use crate::{Answer, Client, Error, Fields, Proof, SignedRequest};
+use crate::{Answer, Client, Error, Fields, Proof, SignedRequest, stored};
 
 /// What a password change signs in place of the login's path, so that neither signature serves
 /// as the other.
@@ -37,7 +37,8 @@ impl Adapter for Server {
     type Record = Record;
     type Offer = Offer;
     type Enrollment = Enrollment;
-    type State = Attempt;
+    /// The JSON of an `Attempt`, of which each spelling of the target needs its own copy.
+    type State = Fields;
     type Proof = SignedRequest;
 
     fn offer(&self) -> Result<Fields, Error> {
@@ -76,12 +77,17 @@ impl Adapter for Server {
     fn check(
         &self,
         record: &Record,
-        attempt: Attempt,
+        attempt: Fields,
         request: &SignedRequest,
     ) -> Result<Passed, Error> {
-        let (session, verified) = self
-            .login_finish(record, attempt, &request.request(), &request.proof()?)
-            .map_err(Error::refused)?;
+        let (proof, mut verdict) = (request.proof()?, Err(bcrypt_session::Error::WrongProof));
+        for target in request.targets() {
+            if matches!(verdict, Err(bcrypt_session::Error::WrongProof)) {
+                let attempt = attempt.parse().map_err(|_| stored::damaged("attempt"))?;
+                verdict = self.login_finish(record, attempt, &request.request_to(target), &proof);
+            }
+        }
+        let (session, verified) = verdict.map_err(Error::refused)?;
         Ok(Passed {
             next_record: None,
             signing: Some(Signing { session, verified }),

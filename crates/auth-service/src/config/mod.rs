@@ -138,6 +138,7 @@ pub(crate) struct Throttle {
     pub(crate) window_seconds: Seconds,
     pub(crate) per_name_and_address: NonZero<u32>,
     pub(crate) per_address: NonZero<u32>,
+    pub(crate) registrations_per_address: NonZero<u32>,
     pub(crate) total: NonZero<u32>,
 }
 
@@ -148,6 +149,7 @@ impl Default for Throttle {
             window_seconds: Seconds::new(15 * 60),
             per_name_and_address: count(10),
             per_address: count(100),
+            registrations_per_address: count(100),
             total: count(1_000_000),
         }
     }

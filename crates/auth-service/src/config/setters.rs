@@ -54,7 +54,7 @@ impl Config {
         Ok(self)
     }
 
-    /// Stops counting failed logins. The limits on open attempts still apply.
+    /// Stops counting failed logins and registrations. The limits on open attempts still apply.
     pub fn without_throttle(mut self) -> Self {
         self.throttle.enabled = false;
         self
@@ -88,6 +88,18 @@ impl Config {
     /// [`Error::Malformed`] if it is zero.
     pub fn with_failures_per_address(mut self, limit: u32) -> Result<Self, Error> {
         self.throttle.per_address = not_zero("throttle.per_address", NonZero::new(limit))?;
+        Ok(self)
+    }
+
+    /// Sets how many registrations one address may start in a window (default 100). Reaching it
+    /// blocks no login.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_registrations_per_address(mut self, limit: u32) -> Result<Self, Error> {
+        self.throttle.registrations_per_address =
+            not_zero("throttle.registrations_per_address", NonZero::new(limit))?;
         Ok(self)
     }
 

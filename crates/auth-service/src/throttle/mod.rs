@@ -1,15 +1,33 @@
 //! Counters that are charged at a start and refunded at its finish.
+//!
+//! A start counts as a failure until it passes, or guesses in parallel would get past the limit. A
+//! crowd with the right password fills a counter in the same way, so a start that finds one full of
+//! open attempts waits for them to end.
+
+mod limits;
+mod line;
 
 use std::{
     net::{IpAddr, Ipv6Addr},
-    num::NonZero,
+    sync::Arc,
     time::Duration,
 };
 
-use auth_store::{Charge, Counter, Timestamp};
+use auth_store::{Charge, Counter, Store, Timestamp};
 use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, timeout_at};
 
-use crate::{Applicant, Error, Service};
+use self::{
+    limits::{Limit, Refund, WhenFull},
+    line::{Lines, Ticket},
+};
+use crate::{Applicant, Config, Error, places::Places, secret::ServerSecret};
+
+const MAX_WAIT: Duration = Duration::from_secs(5);
+const MAX_WAITERS: usize = 4096;
+const MAX_WAITERS_PER_ADDRESS: usize = 1024;
+/// For a limit that the next finish may lift.
+const BUSY: Error = Error::Throttled(Duration::from_secs(1));
 
 /// What a start was charged to: each counter's name and the end of its window.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -20,124 +38,147 @@ pub(crate) struct Receipt {
     open: Vec<(String, i64)>,
 }
 
-/// Which counters a start is charged to, besides its address's failures.
-#[derive(Clone, Copy)]
-pub(crate) struct Kind {
-    /// It tries a password, so it counts against the name.
-    pub(crate) guess: bool,
-    /// It occupies the store until its finish.
-    pub(crate) stored: bool,
+/// What a start begins.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    Login,
+    /// Its attempt takes no room in the store.
+    ConnectionLogin,
+    Registration,
+    PasswordChange,
 }
 
-/// A counter, and for one that all addresses share, what it means that it is full.
-struct Bound(Counter, Option<&'static str>);
+#[derive(Debug)]
+pub(crate) struct Throttle {
+    store: Arc<dyn Store>,
+    config: Arc<Config>,
+    secret: Arc<ServerSecret>,
+    lines: Lines,
+    waiters: Arc<Places>,
+}
 
-impl Bound {
-    fn new(
-        name: impl Into<String>,
-        limit: NonZero<u32>,
-        window: Duration,
-        shared: Option<&'static str>,
+enum Verdict {
+    Admitted(Receipt),
+    /// The counter of this name may have room soon.
+    Wait(String),
+}
+
+impl Throttle {
+    pub(crate) fn new(
+        store: Arc<dyn Store>,
+        config: Arc<Config>,
+        secret: Arc<ServerSecret>,
     ) -> Self {
-        Self(Counter::new(name, limit.get(), window), shared)
+        Self {
+            store,
+            config,
+            secret,
+            lines: Lines::default(),
+            waiters: Places::new(MAX_WAITERS, MAX_WAITERS_PER_ADDRESS),
+        }
     }
-}
 
-impl Service {
     /// Admits a start or refuses it. Nothing is counted for a refused one.
     pub(crate) async fn admit(&self, applicant: &Applicant, kind: Kind) -> Result<Receipt, Error> {
-        let network = network(applicant.address);
-        let mut bounds = self.failure_bounds(applicant, network, kind);
-        let failures = bounds.len();
-        if kind.stored {
-            let (limits, window) = (&self.config().limits, self.config().attempt_lifetime());
-            bounds.push(Bound::new(
-                format!("open/{network}"),
-                limits.open_attempts_per_address,
-                window,
-                None,
-            ));
-            bounds.push(Bound::new(
-                "open",
-                limits.open_attempts,
-                window,
-                Some("too many attempts are open"),
-            ));
-        }
-        if bounds.is_empty() {
-            return Ok(Receipt::default());
-        }
-        let (counters, shared): (Vec<_>, Vec<_>) = bounds
-            .into_iter()
-            .map(|Bound(counter, shared)| (counter, shared))
-            .unzip();
-        let now = Timestamp::now();
-        match self.store().charge(&counters, now).await? {
-            Charge::Accepted(ends) => {
-                let mut charges = counters
-                    .iter()
-                    .zip(ends)
-                    .map(|(counter, end)| (counter.name().into(), end.as_millis()));
-                Ok(Receipt {
-                    failures: charges.by_ref().take(failures).collect(),
-                    open: charges.collect(),
-                })
+        let deadline = Instant::now() + MAX_WAIT;
+        let (mut place, mut ticket) = (None, None::<Ticket<'_>>);
+        loop {
+            let counter = match self.try_admit(applicant, kind).await? {
+                Verdict::Admitted(receipt) => return Ok(receipt),
+                Verdict::Wait(counter) => counter,
+            };
+            place = place.or_else(|| self.waiters.take(network(applicant.address)));
+            if place.is_none() || Instant::now() >= deadline {
+                return Err(BUSY);
             }
-            Charge::Refused { index, until } => Err(match shared.get(index).copied().flatten() {
-                Some(cause) => Error::Overloaded(cause),
-                None => Error::Throttled(Duration::from_secs(
-                    until.since(now).as_millis().div_ceil(1000) as u64,
-                )),
-            }),
+            ticket.take_if(|ticket| ticket.counter != counter);
+            let ticket = ticket.get_or_insert_with(|| self.lines.join(&counter));
+            // One more try follows a timeout, so that the refusal is up to date.
+            let _ = timeout_at(deadline, ticket.wait()).await;
+        }
+    }
+
+    async fn try_admit(&self, applicant: &Applicant, kind: Kind) -> Result<Verdict, Error> {
+        let now = Timestamp::now();
+        let limits = limits::of(&self.config, &self.secret, applicant, kind, now);
+        if limits.is_empty() {
+            return Ok(Verdict::Admitted(Receipt::default()));
+        }
+        let counters: Vec<_> = limits.iter().map(|limit| limit.counter.clone()).collect();
+        match self.store.charge(&counters, now).await? {
+            Charge::Accepted(ends) => {
+                let charged = |refund| {
+                    let all = limits.iter().zip(&ends);
+                    all.filter(|(limit, _)| limit.refund == refund)
+                        .map(|(limit, end)| (limit.counter.name().into(), end.as_millis()))
+                        .collect()
+                };
+                Ok(Verdict::Admitted(Receipt {
+                    failures: charged(Refund::AtAPass),
+                    open: charged(Refund::AtAnyFinish),
+                }))
+            }
+            Charge::Refused { index, .. } if index < limits.len() => {
+                self.explain(&limits[index..], now).await
+            }
             _ => Err(Error::Overloaded("the store did not admit the attempt")),
         }
     }
 
-    fn failure_bounds(&self, applicant: &Applicant, network: IpAddr, kind: Kind) -> Vec<Bound> {
-        let throttle = &self.config().throttle;
-        if !throttle.enabled {
-            return Vec::new();
+    /// Decides what it means that the first of `limits` is full. The others may be full too, and
+    /// the client is told of the one that lasts longest.
+    async fn explain(&self, limits: &[Limit], now: Timestamp) -> Result<Verdict, Error> {
+        let mut latest = None;
+        for limit in limits {
+            if let WhenFull::Throttled { unless_open } = &limit.when_full {
+                latest = latest.max(self.closed_until(&limit.counter, unless_open, now).await?);
+            }
         }
-        let window = throttle.window_seconds.get();
-        let mut bounds = vec![Bound::new(
-            format!("failed/{network}"),
-            throttle.per_address,
-            window,
-            None,
-        )];
-        if kind.guess {
-            // Never by the name alone, which would let a stranger lock its owner out.
-            let name = self.0.secret.pseudonym(&applicant.name);
-            bounds.push(Bound::new(
-                format!("failed/{network}/{name}"),
-                throttle.per_name_and_address,
-                window,
-                None,
-            ));
+        match (latest, &limits[0].when_full) {
+            (Some(end), _) => Err(Error::Throttled(Duration::from_secs(
+                end.since(now).as_millis().div_ceil(1000) as u64,
+            ))),
+            (None, WhenFull::Throttled { .. }) => {
+                Ok(Verdict::Wait(limits[0].counter.name().into()))
+            }
+            (None, WhenFull::Busy) => Err(BUSY),
+            (None, WhenFull::Overloaded(cause)) => Err(Error::Overloaded(cause)),
         }
-        // A counter exists only while it holds a failure, so this one bounds their number.
-        bounds.push(Bound::new(
-            "failed",
-            throttle.total,
-            window,
-            Some("the throttle is full"),
-        ));
-        bounds
     }
 
-    /// Refunds the throttle counters that the attempt was charged to, except the failures of one that
+    /// The end of the window, if `counter` is full and all of `open` are at zero.
+    ///
+    /// A store cannot read counters, but a refused charge names the first that is at its limit. This
+    /// one ends with a limit of zero, so it is always refused and changes nothing.
+    async fn closed_until(
+        &self,
+        counter: &Counter,
+        open: &[String],
+        now: Timestamp,
+    ) -> Result<Option<Timestamp>, Error> {
+        let probe = |name: &str, limit| Counter::new(name, limit, counter.window());
+        let mut probes: Vec<_> = open.iter().map(|name| probe(name, 1)).collect();
+        probes.extend([counter.clone(), probe("none", 0)]);
+        Ok(match self.store.charge(&probes, now).await? {
+            Charge::Refused { index, until } if index == open.len() => Some(until),
+            _ => None,
+        })
+    }
+
+    /// Refunds the counters that the attempt was charged to, except the failures of one that
     /// `failed`. A refund that fails costs the client some tries, not its login.
     pub(crate) async fn settle(&self, receipt: Receipt, failed: bool) {
-        let failures = if failed { Vec::new() } else { receipt.failures };
-        let charges: Vec<_> = failures
-            .into_iter()
-            .chain(receipt.open)
-            .map(|(name, end)| (name, Timestamp::from_millis(end)))
+        let failures = if failed { &[][..] } else { &receipt.failures };
+        let charges: Vec<_> = (failures.iter().chain(&receipt.open))
+            .map(|(name, end)| (name.clone(), Timestamp::from_millis(*end)))
             .collect();
         if !charges.is_empty()
-            && let Err(error) = self.store().refund(&charges).await
+            && let Err(error) = self.store.refund(&charges).await
         {
             tracing::warn!(cause = ?error.to_string(), "cannot refund an attempt");
+        }
+        for (counter, _) in &receipt.failures {
+            self.lines.wake(counter);
         }
     }
 }

@@ -22,6 +22,7 @@ fn every_key_has_a_setter() -> Result<(), Box<dyn std::error::Error>> {
         .with_throttle_window(seconds(4))?
         .with_failures_per_name_and_address(5)?
         .with_failures_per_address(6)?
+        .with_registrations_per_address(17)?
         .with_failures_in_total(7)?
         .with_open_attempts(8)?
         .with_open_attempts_per_address(9)?
@@ -35,7 +36,7 @@ fn every_key_has_a_setter() -> Result<(), Box<dyn std::error::Error>> {
     let read: Config = serde_json::from_value(json!({
         "protocols": ["phpwd"], "open_registration": true,
         "attempt_seconds": 1, "session_seconds": 2, "sweep_seconds": 3,
-        "throttle": { "enabled": false, "window_seconds": 4, "per_name_and_address": 5, "per_address": 6, "total": 7 },
+        "throttle": { "enabled": false, "window_seconds": 4, "per_name_and_address": 5, "per_address": 6, "total": 7, "registrations_per_address": 17 },
         "limits": { "open_attempts": 8, "open_attempts_per_address": 9, "derivation_threads": 10, "derivation_queue": 11 },
         "signer": { "secret": "shared", "max_age_seconds": 12 },
         "phpwd": { "salt_size": 13 }, "secure-js-login": { "length": 14 },

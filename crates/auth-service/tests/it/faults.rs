@@ -77,6 +77,6 @@ async fn a_full_queue_turns_away_derivations_but_never_a_phpwd_proof() {
         .iter()
         .filter(|result| matches!(result, Err(Error::Overloaded(_))))
         .count();
-    assert!((1..=5).contains(&turned_away), "{results:?}");
+    assert!((1..=6).contains(&turned_away), "{results:?}");
     bob.unwrap();
 }

@@ -196,7 +196,10 @@ async fn ipv6_is_throttled_by_its_64_and_mapped_ipv4_as_ipv4() {
         ("::ffff:192.0.2.2", true),
     ] {
         let applicant = Applicant::new(Protocol::Chap, "alice", address.parse().unwrap()).unwrap();
-        let started = service.login_start(&applicant, &Fields::default()).await;
+        // Dropping it fails it, so that the next start need not wait.
+        let started = service
+            .connection_start(applicant, &Fields::default())
+            .await;
         assert!(
             if admitted {
                 started.is_ok()

@@ -2,6 +2,7 @@
 
 mod accounts;
 mod config;
+mod crowds;
 mod disk;
 mod events;
 mod faults;

@@ -1,0 +1,137 @@
+//! Which counters a start is charged to.
+
+use std::{num::NonZero, time::Duration};
+
+use auth_store::{Counter, Timestamp};
+
+use super::{Kind, network};
+use crate::{Applicant, Config, secret::ServerSecret};
+
+pub(super) struct Limit {
+    pub(super) counter: Counter,
+    pub(super) refund: Refund,
+    pub(super) when_full: WhenFull,
+}
+
+/// When a charge is taken back.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Refund {
+    AtAPass,
+    AtAnyFinish,
+    Never,
+}
+
+pub(super) enum WhenFull {
+    /// There is no room before the window ends, unless one of these counters shows an attempt that is
+    /// still open and may pass.
+    Throttled { unless_open: Vec<String> },
+    /// Any finish makes room.
+    Busy,
+    /// All addresses share the counter. This is the cause to report.
+    Overloaded(&'static str),
+}
+
+pub(super) fn of(
+    config: &Config,
+    secret: &ServerSecret,
+    applicant: &Applicant,
+    kind: Kind,
+    now: Timestamp,
+) -> Vec<Limit> {
+    let mut list = List {
+        limits: Vec::new(),
+        window: config.throttle.window_seconds.get(),
+        lifetime: config.attempt_lifetime(),
+        now,
+    };
+    let (throttle, network) = (&config.throttle, network(applicant.address));
+    if throttle.enabled {
+        let origin = if applicant.is_foreign { "foreign/" } else { "" };
+        let client = format!("{origin}{network}");
+        list.failures(&client, throttle.per_address);
+        match kind {
+            // Never by the name alone, which would let a stranger lock its owner out.
+            Kind::Login | Kind::ConnectionLogin => list.failures(
+                &format!("{client}/{}", secret.pseudonym(&applicant.name)),
+                throttle.per_name_and_address,
+            ),
+            Kind::Registration => list.add(
+                Counter::new(
+                    format!("registered/{network}"),
+                    throttle.registrations_per_address.get(),
+                    list.window,
+                ),
+                Refund::Never,
+                WhenFull::Throttled {
+                    unless_open: Vec::new(),
+                },
+            ),
+            Kind::PasswordChange => {}
+        }
+        // A counter exists only while it holds a failure, so this one bounds their number.
+        list.add(
+            Counter::new("failed", throttle.total.get(), list.window),
+            Refund::AtAPass,
+            WhenFull::Overloaded("the throttle is full"),
+        );
+    }
+    if kind != Kind::ConnectionLogin {
+        let limits = &config.limits;
+        list.add(
+            Counter::new(
+                format!("open/{network}"),
+                limits.open_attempts_per_address.get(),
+                list.lifetime,
+            ),
+            Refund::AtAnyFinish,
+            WhenFull::Busy,
+        );
+        list.add(
+            Counter::new("open", limits.open_attempts.get(), list.lifetime),
+            Refund::AtAnyFinish,
+            WhenFull::Overloaded("too many attempts are open"),
+        );
+    }
+    list.limits
+}
+
+struct List {
+    limits: Vec<Limit>,
+    window: Duration,
+    lifetime: Duration,
+    now: Timestamp,
+}
+
+impl List {
+    fn add(&mut self, counter: Counter, refund: Refund, when_full: WhenFull) {
+        self.limits.push(Limit {
+            counter,
+            refund,
+            when_full,
+        });
+    }
+
+    /// Adds a counter of failures, which counts open attempts too, and one of the open ones alone.
+    ///
+    /// The second must forget an abandoned attempt, but no live one. So time is cut into periods of
+    /// one attempt's lifetime, each with a counter that lasts until the end of the next period.
+    fn failures(&mut self, key: &str, limit: NonZero<u32>) {
+        let (now, length) = (self.now.as_millis(), self.lifetime.as_millis() as i64);
+        let period = now / length;
+        // A counter has expired by the time that its name comes up again.
+        let name = |period: i64| format!("failed/{key}/open{}", period.rem_euclid(3));
+        self.add(
+            Counter::new(format!("failed/{key}"), limit.get(), self.window),
+            Refund::AtAPass,
+            WhenFull::Throttled {
+                unless_open: vec![name(period), name(period - 1)],
+            },
+        );
+        let window = Timestamp::from_millis((period + 2) * length).since(self.now);
+        self.add(
+            Counter::new(name(period), u32::MAX, window),
+            Refund::AtAnyFinish,
+            WhenFull::Busy,
+        );
+    }
+}

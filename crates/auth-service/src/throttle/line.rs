@@ -1,0 +1,83 @@
+//! Where starts wait for room in a counter, in the order of their arrival.
+
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use tokio::sync::{Mutex as AsyncMutex, Notify, OwnedMutexGuard};
+
+/// Nothing announces a finish on another node, so the first in line also asks the store again. The
+/// pause doubles from the first of these to the second.
+const PAUSES: (Duration, Duration) = (Duration::from_millis(10), Duration::from_millis(250));
+
+/// One line for each counter that has waiters.
+#[derive(Debug, Default)]
+pub(super) struct Lines(Mutex<HashMap<String, Arc<Line>>>);
+
+#[derive(Debug, Default)]
+struct Line {
+    front: Arc<AsyncMutex<()>>,
+    finished: Notify,
+}
+
+/// A waiter in a line, which it leaves on drop.
+pub(super) struct Ticket<'a> {
+    lines: &'a Lines,
+    pub(super) counter: String,
+    line: Option<Arc<Line>>,
+    front: Option<OwnedMutexGuard<()>>,
+    pause: Duration,
+}
+
+impl Lines {
+    pub(super) fn join(&self, counter: &str) -> Ticket<'_> {
+        Ticket {
+            lines: self,
+            counter: counter.into(),
+            line: Some(self.all().entry(counter.into()).or_default().clone()),
+            front: None,
+            pause: PAUSES.0,
+        }
+    }
+
+    /// Tells the first in line that an attempt on `counter` has ended.
+    pub(super) fn wake(&self, counter: &str) {
+        if let Some(line) = self.all().get(counter) {
+            line.finished.notify_one();
+        }
+    }
+
+    fn all(&self) -> MutexGuard<'_, HashMap<String, Arc<Line>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Ticket<'_> {
+    /// Returns when it is worth asking the store again: on reaching the front, and from then on
+    /// after each finish or pause.
+    pub(super) async fn wait(&mut self) {
+        let Some(line) = &self.line else { return };
+        if self.front.is_none() {
+            self.front = Some(line.front.clone().lock_owned().await);
+        } else {
+            let _ = tokio::time::timeout(self.pause, line.finished.notified()).await;
+            self.pause = PAUSES.1.min(2 * self.pause);
+        }
+    }
+}
+
+impl Drop for Ticket<'_> {
+    fn drop(&mut self) {
+        // Under the lock, so that of two who leave together one sees that it is the last.
+        let mut lines = self.lines.all();
+        if self
+            .line
+            .take()
+            .is_some_and(|line| Arc::strong_count(&line) == 2)
+        {
+            lines.remove(&self.counter);
+        }
+    }
+}
