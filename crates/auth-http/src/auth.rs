@@ -3,14 +3,14 @@ use std::sync::Arc;
 use auth_service::Service;
 use axum::Router;
 
-use crate::{AuthLayer, HttpConfig, routes};
+use crate::{AuthLayer, HttpConfig, config::Settings, routes};
 
 /// A [`Service`] made ready for axum. Cloning is cheap. The [crate's front page](crate) shows how to
 /// mount it.
 #[derive(Clone, Debug)]
 pub struct Auth {
     pub(crate) service: Service,
-    pub(crate) config: Arc<HttpConfig>,
+    pub(crate) config: Arc<Settings>,
 }
 
 impl Auth {
@@ -26,7 +26,7 @@ impl Auth {
     #[must_use]
     pub fn with_config(self, config: HttpConfig) -> Self {
         Self {
-            config: Arc::new(config),
+            config: Arc::new(config.0),
             ..self
         }
     }

@@ -4,13 +4,13 @@ use auth_service::Fields;
 use axum::body::{Body, Bytes, HttpBody};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 
-use crate::{HttpConfig, Refusal};
+use crate::{Refusal, config::Settings};
 
 /// The deepest nesting in a body or a WAMP message.
 pub(crate) const MAX_DEPTH: usize = 32;
 
 /// Refuses a body that announces a length over the limit.
-pub(crate) fn check_length(body: &Body, config: &HttpConfig) -> Result<(), Refusal> {
+pub(crate) fn check_length(body: &Body, config: &Settings) -> Result<(), Refusal> {
     let limit = config.max_body_bytes;
     if body.size_hint().lower() > limit as u64 {
         return Err(Refusal::too_large(limit));
@@ -18,7 +18,7 @@ pub(crate) fn check_length(body: &Body, config: &HttpConfig) -> Result<(), Refus
     Ok(())
 }
 
-pub(crate) async fn read(body: Body, config: &HttpConfig) -> Result<Bytes, Refusal> {
+pub(crate) async fn read(body: Body, config: &Settings) -> Result<Bytes, Refusal> {
     check_length(&body, config)?;
     let limit = config.max_body_bytes;
     match tokio::time::timeout(config.timeout(), Limited::new(body, limit).collect()).await {
@@ -29,7 +29,7 @@ pub(crate) async fn read(body: Body, config: &HttpConfig) -> Result<Bytes, Refus
     }
 }
 
-pub(crate) async fn read_json(body: Body, config: &HttpConfig) -> Result<Fields, Refusal> {
+pub(crate) async fn read_json(body: Body, config: &Settings) -> Result<Fields, Refusal> {
     let json = read(body, config).await?;
     check_json_depth(&json).map_err(Refusal::malformed)?;
     Ok(Fields::from_json(&json)?)

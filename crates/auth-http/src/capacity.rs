@@ -6,61 +6,102 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use crate::HttpConfig;
+use crate::config::Settings;
 
-pub(super) struct Gate {
-    config: Arc<HttpConfig>,
-    open: Mutex<Open>,
+#[derive(Debug)]
+pub(crate) struct Capacity {
+    config: Arc<Settings>,
+    open: Mutex<HashMap<Count, usize>>,
 }
 
-#[derive(Default)]
-struct Open {
-    total: usize,
-    by_network: HashMap<IpAddr, usize>,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Count {
+    All,
+    Connections(IpAddr),
+    /// By the client's address, which behind a proxy is not the connection's.
+    AnonymousSockets(IpAddr),
+    ForeignSockets(IpAddr),
 }
 
-/// One connection's place, given back on drop.
-pub(super) struct Pass {
-    gate: Arc<Gate>,
-    network: IpAddr,
+/// A place in some counts, given back on drop.
+pub(crate) struct Pass {
+    capacity: Arc<Capacity>,
+    counts: Vec<Count>,
+    /// Whether one of them was half used already.
+    pub(crate) is_crowded: bool,
 }
 
-impl Gate {
-    pub(super) fn new(config: Arc<HttpConfig>) -> Arc<Self> {
+impl Capacity {
+    pub(crate) fn new(config: Arc<Settings>) -> Arc<Self> {
         Arc::new(Self {
             config,
             open: Mutex::default(),
         })
     }
 
-    pub(super) fn enter(self: &Arc<Self>, address: IpAddr) -> Option<Pass> {
-        let network = auth_service::network(address);
+    pub(crate) fn connection(self: &Arc<Self>, address: IpAddr) -> Option<Pass> {
+        self.enter(&[
+            (Count::All, self.config.max_connections.get()),
+            (
+                Count::Connections(auth_service::network(address)),
+                self.share(address),
+            ),
+        ])
+    }
+
+    /// Another site's pages get half of their visitor's share, and so cannot lock the visitor out.
+    pub(crate) fn socket(self: &Arc<Self>, address: IpAddr, is_foreign: bool) -> Option<Pass> {
+        let (network, share) = (auth_service::network(address), self.share(address));
+        self.enter(&[if is_foreign {
+            (Count::ForeignSockets(network), share.div_ceil(2))
+        } else {
+            (Count::AnonymousSockets(network), share)
+        }])
+    }
+
+    fn share(&self, address: IpAddr) -> usize {
+        if self.config.trusts(address) {
+            usize::MAX
+        } else {
+            self.config.max_connections_per_address.get()
+        }
+    }
+
+    fn enter(self: &Arc<Self>, limits: &[(Count, usize)]) -> Option<Pass> {
         let mut open = self.open();
-        let held = open.by_network.get(&network).copied().unwrap_or(0);
-        let has_its_share =
-            held >= self.config.max_connections_per_address() && !self.config.trusts(address);
-        if has_its_share || open.total >= self.config.max_connections() {
+        let reached = |parts: usize| {
+            let held = |count| open.get(count).copied().unwrap_or(0);
+            limits
+                .iter()
+                .any(|(count, limit)| held(count) >= limit.div_ceil(parts))
+        };
+        if reached(1) {
             return None;
         }
-        open.total += 1;
-        open.by_network.insert(network, held + 1);
+        let is_crowded = reached(2);
+        let counts: Vec<_> = limits.iter().map(|(count, _)| *count).collect();
+        for &count in &counts {
+            *open.entry(count).or_default() += 1;
+        }
         Some(Pass {
-            gate: self.clone(),
-            network,
+            capacity: self.clone(),
+            counts,
+            is_crowded,
         })
     }
 
-    fn open(&self) -> MutexGuard<'_, Open> {
+    fn open(&self) -> MutexGuard<'_, HashMap<Count, usize>> {
         self.open.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Drop for Pass {
     fn drop(&mut self) {
-        let mut open = self.gate.open();
-        open.total -= 1;
-        if let Some(held @ 2..) = open.by_network.remove(&self.network) {
-            open.by_network.insert(self.network, held - 1);
+        let mut open = self.capacity.open();
+        for &count in &self.counts {
+            if let Some(held @ 2..) = open.remove(&count) {
+                open.insert(count, held - 1);
+            }
         }
     }
 }

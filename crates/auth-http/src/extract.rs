@@ -6,7 +6,7 @@ use axum::{
     http::{HeaderMap, header, request::Parts},
 };
 
-use crate::{Auth, Refusal, layer::Signature, origin::SameSite, reply};
+use crate::{Auth, Refusal, cookie, layer::Signature, origin::SameSite};
 
 /// The logged-in user of a request, by signature, bearer token or cookie. It derefs to [`User`].
 ///
@@ -31,6 +31,18 @@ impl LoggedIn {
     /// The request's session, which [`Service::logout`](crate::Service::logout) takes.
     pub fn session(&self) -> &Session {
         &self.0
+    }
+
+    /// A session that has ended is nobody's. One that cannot be checked is an error.
+    fn unless_anonymous(session: Result<Session, Error>) -> Result<Option<Self>, Refusal> {
+        match session {
+            Ok(session) => Ok(Some(Self(session))),
+            Err(error) => {
+                let is_anonymous = matches!(error, Error::Unauthorized(_));
+                let refusal = Refusal::logged("session", error);
+                if is_anonymous { Ok(None) } else { Err(refusal) }
+            }
+        }
     }
 }
 
@@ -63,26 +75,24 @@ impl<S: Send + Sync> OptionalFromRequestParts<S> for LoggedIn {
         let auth =
             auth.ok_or_else(|| Refusal::internal("LoggedIn needs Auth::layer around its route"))?;
         // The first kind that a request shows decides: a bad signature does not fall back on a cookie.
-        let session = if let Some(Signature(verdict)) = parts.extensions.get() {
-            verdict.clone()
-        } else if let Some(token) = bearer(&parts.headers) {
-            auth.service.authenticate(token).await
-        } else if let Some(token) = reply::find_cookie(&parts.headers) {
-            if !parts.method.is_safe() || parts.headers.contains_key(header::UPGRADE) {
-                SameSite::check(parts, &auth.config)?;
-            }
-            auth.service.authenticate(token).await
-        } else {
-            return Ok(None);
-        };
-        match session {
-            Ok(session) => Ok(Some(Self(session))),
-            Err(error) => {
-                let is_anonymous = matches!(error, Error::Unauthorized(_));
-                let refusal = Refusal::logged("session", error);
-                if is_anonymous { Ok(None) } else { Err(refusal) }
+        if let Some(Signature(verdict)) = parts.extensions.get() {
+            return Self::unless_anonymous(verdict.clone());
+        }
+        if let Some(token) = bearer(&parts.headers) {
+            return Self::unless_anonymous(auth.service.authenticate(token).await);
+        }
+        let cookies = cookie::tokens(&parts.headers, &auth.config);
+        if !cookies.is_empty()
+            && (!parts.method.is_safe() || parts.headers.contains_key(header::UPGRADE))
+        {
+            SameSite::check(parts, &auth.config)?;
+        }
+        for token in cookies {
+            if let Some(user) = Self::unless_anonymous(auth.service.authenticate(token).await)? {
+                return Ok(Some(user));
             }
         }
+        Ok(None)
     }
 }
 

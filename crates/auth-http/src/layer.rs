@@ -16,7 +16,7 @@ use bcrypt_session::Verified;
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 
-use crate::{Auth, Refusal, body};
+use crate::{Auth, Refusal, body, config::Settings};
 
 const X_AUTH: &str = "x-auth";
 /// A reply is held in memory to be signed.
@@ -89,7 +89,11 @@ async fn serve_signed(
     let body = body::read(body, &auth.config).await?;
     let (verdict, verified) = match auth
         .service
-        .authenticate_signed(&signed_request(&parts, &body))
+        .authenticate_signed(&signed_request(
+            &parts,
+            &target(&parts, &auth.config),
+            &body,
+        ))
         .await
     {
         Ok((session, verified)) => (Ok(session), Some(verified)),
@@ -104,17 +108,17 @@ async fn serve_signed(
     })
 }
 
-/// The request as the client sent it, before any router took a prefix off.
-pub(crate) fn signed_request(parts: &Parts, body: &[u8]) -> SignedRequest {
+/// The path and query as the client sent them, before a proxy or a router took a prefix off.
+pub(crate) fn target(parts: &Parts, config: &Settings) -> String {
     let uri = parts
         .extensions
         .get::<OriginalUri>()
         .map_or(&parts.uri, |original| &original.0);
-    let request = SignedRequest::new(
-        parts.method.as_str(),
-        uri.path_and_query().map_or("/", |target| target.as_str()),
-        body,
-    );
+    config.outside_target(uri.path_and_query().map_or("/", |target| target.as_str()))
+}
+
+pub(crate) fn signed_request(parts: &Parts, target: &str, body: &[u8]) -> SignedRequest {
+    let request = SignedRequest::new(parts.method.as_str(), target, body);
     parts
         .headers
         .iter()

@@ -4,7 +4,10 @@
 
 mod auth;
 mod body;
+#[cfg_attr(not(feature = "server"), expect(dead_code))]
+mod capacity;
 mod config;
+mod cookie;
 mod error;
 mod extract;
 mod guard;

@@ -2,53 +2,77 @@
 
 use axum::{
     extract::FromRequestParts,
-    http::{HeaderName, Method, Uri, header, request::Parts},
+    http::{HeaderName, HeaderValue, Method, Uri, header, request::Parts},
 };
 use tower_http::cors::{AllowHeaders, CorsLayer};
 
-use crate::{Auth, HttpConfig, Refusal, peer::Peer};
+use crate::{Auth, Refusal, config::Settings, peer::Peer};
 
 /// Refuses a cross-site request. A client that is no browser says nothing of its origin, and passes.
 pub(crate) struct SameSite;
 
 impl SameSite {
-    pub(crate) fn check(parts: &Parts, config: &HttpConfig) -> Result<Self, Refusal> {
-        let headers = &parts.headers;
-        let origin = headers.get(header::ORIGIN);
-        if origin.is_some_and(|origin| {
-            config
-                .allowed_origins
-                .iter()
-                .any(|allowed| allowed.0 == origin)
-        }) {
+    pub(crate) fn check(parts: &Parts, config: &Settings) -> Result<Self, Refusal> {
+        if !is_foreign(parts, config) {
             return Ok(Self);
         }
-        // Browsers send Sec-Fetch-Site only to secure origins. It stays right when a proxy rewrites Host.
-        let own = match (
-            headers.get("sec-fetch-site"),
-            origin.or(headers.get(header::REFERER)),
-        ) {
-            (Some(site), _) => site == "same-origin" || (site == "none" && origin.is_none()),
-            (None, Some(source)) => {
-                Uri::try_from(source.as_bytes()).is_ok_and(|source| is_own(&source, parts, config))
-            }
-            (None, None) => true,
-        };
-        if own {
-            Ok(Self)
-        } else {
-            Err(Refusal::CROSS_SITE)
-        }
+        let Peer { address, secure } = Peer::of(parts, config);
+        let text =
+            |value: Option<&[u8]>| String::from_utf8_lossy(value.unwrap_or_default()).into_owned();
+        let source = text(source(parts));
+        // A Referer's path and query may hold secrets.
+        let origin: Vec<_> = source.splitn(4, ['/', '?', '#']).take(3).collect();
+        tracing::info!(
+            %address,
+            outcome = %"refused",
+            origin = ?origin.join("/"),
+            host = ?text(host(parts)),
+            https = secure,
+            sec_fetch_site = ?text(parts.headers.get("sec-fetch-site").map(HeaderValue::as_bytes)),
+            "cross_site: to let this origin in, add it to `allowed_origins` in [http]; if it is ours, have the proxy pass `Host` on"
+        );
+        Err(Refusal::CROSS_SITE)
     }
 }
 
-fn is_own(source: &Uri, parts: &Parts, config: &HttpConfig) -> bool {
+/// Whether a browser sent the request for a page that is neither ours nor allowed.
+pub(crate) fn is_foreign(parts: &Parts, config: &Settings) -> bool {
+    let origin = parts.headers.get(header::ORIGIN);
+    if config
+        .allowed_origins
+        .iter()
+        .any(|allowed| origin == Some(&allowed.0))
+    {
+        return false;
+    }
+    // Browsers send Sec-Fetch-Site only to secure origins. It stays right when a proxy rewrites Host.
+    match (parts.headers.get("sec-fetch-site"), source(parts)) {
+        (Some(site), _) => !(site == "same-origin" || (site == "none" && origin.is_none())),
+        (None, Some(source)) => {
+            !Uri::try_from(source).is_ok_and(|source| is_own(&source, parts, config))
+        }
+        (None, None) => false,
+    }
+}
+
+fn source(parts: &Parts) -> Option<&[u8]> {
+    let source = parts
+        .headers
+        .get(header::ORIGIN)
+        .or(parts.headers.get(header::REFERER));
+    source.map(HeaderValue::as_bytes)
+}
+
+fn host(parts: &Parts) -> Option<&[u8]> {
     let host = parts.uri.authority().map(|host| host.as_str().as_bytes());
-    let host = host.or(parts.headers.get(header::HOST).map(|host| host.as_bytes()));
+    host.or(parts.headers.get(header::HOST).map(HeaderValue::as_bytes))
+}
+
+fn is_own(source: &Uri, parts: &Parts, config: &Settings) -> bool {
     let downgraded = source.scheme_str() != Some("https") && Peer::of(parts, config).secure;
     let same_host = source
         .authority()
-        .zip(host)
+        .zip(host(parts))
         .is_some_and(|(source, host)| source.as_str().as_bytes().eq_ignore_ascii_case(host));
     source.scheme().is_some() && same_host && !downgraded
 }
@@ -62,7 +86,7 @@ impl FromRequestParts<Auth> for SameSite {
 }
 
 /// Lets the pages of the allowed origins read our replies.
-pub(crate) fn cors(config: &HttpConfig) -> Option<CorsLayer> {
+pub(crate) fn cors(config: &Settings) -> Option<CorsLayer> {
     let origins: Vec<_> = config
         .allowed_origins
         .iter()

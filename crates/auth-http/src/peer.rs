@@ -11,7 +11,7 @@ use axum::{
     http::{HeaderMap, request::Parts},
 };
 
-use crate::{Auth, HttpConfig};
+use crate::{Auth, config::Settings};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Peer {
@@ -21,7 +21,7 @@ pub(crate) struct Peer {
 }
 
 impl Peer {
-    pub(crate) fn of(parts: &Parts, config: &HttpConfig) -> Self {
+    pub(crate) fn of(parts: &Parts, config: &Settings) -> Self {
         let Some(ConnectInfo(socket)) = parts.extensions.get::<ConnectInfo<SocketAddr>>() else {
             static WARNING: Once = Once::new();
             WARNING.call_once(|| {
@@ -33,8 +33,10 @@ impl Peer {
             };
         };
         let mut address = socket.ip();
+        // Chained proxies give a list, such as `https,http`. A forged `https` harms only its forger.
         let forwarded_tls = config.trusts(address)
-            && from_the_right(&parts.headers, "x-forwarded-proto").next() == Some("https");
+            && from_the_right(&parts.headers, "x-forwarded-proto")
+                .any(|scheme| scheme.eq_ignore_ascii_case("https"));
         // Each proxy appends the address that it saw. All to the left of the first stranger is the stranger's word.
         let mut hops = from_the_right(&parts.headers, "x-forwarded-for");
         while config.trusts(address)

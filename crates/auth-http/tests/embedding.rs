@@ -116,6 +116,10 @@ fn every_key_has_a_setter() -> Result {
         .with_trusted_proxies([IpAddr::V4(Ipv4Addr::LOCALHOST)])
         .with_allowed_origins(["https://App.example.org:443"])?
         .with_secure_cookie()
+        .with_base_path("/sso/")?
+        .with_websocket_path("/wamp")?
+        .with_cookie_name("mine")?
+        .with_keep_alive(Duration::from_secs(6))?
         .with_timeout(Duration::from_secs(1))?
         .with_ping_interval(Duration::from_secs(2))?
         .with_max_body_bytes(3)
@@ -125,6 +129,7 @@ fn every_key_has_a_setter() -> Result {
         "realm": "mine", "trusted_proxies": ["127.0.0.1"], "allowed_origins": ["https://app.example.org"],
         "secure_cookie": true, "timeout_seconds": 1, "ping_seconds": 2, "max_body_bytes": 3,
         "max_connections": 4, "max_connections_per_address": 5,
+        "base_path": "/sso", "websocket_path": "/wamp", "cookie_name": "mine", "keep_alive_seconds": 6,
     }))?;
     assert_eq!(format!("{typed:#?}"), format!("{read:#?}"));
 

@@ -1,10 +1,11 @@
+mod paths;
 mod setters;
 
 use std::{net::IpAddr, num::NonZero, time::Duration};
 
 use axum::http::{HeaderValue, Uri};
 use ipnet::IpNet;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, de};
 
 /// The settings of the transport.
 ///
@@ -19,32 +20,46 @@ use serde::{Deserialize, Deserializer};
 ///
 /// It also deserializes from the `[http]` table of `countersign`'s configuration file. Every key is
 /// optional, and an unknown one is an error.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[must_use]
+#[serde(transparent)]
+pub struct HttpConfig(#[serde(deserialize_with = "checked")] pub(crate) Settings);
+
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-#[must_use]
-pub struct HttpConfig {
+pub(crate) struct Settings {
     pub(crate) realm: String,
+    /// Empty, or with a slash at its start and none at its end.
+    pub(crate) base_path: String,
+    pub(crate) websocket_path: String,
     trusted_proxies: Vec<Proxy>,
     pub(crate) allowed_origins: Vec<Origin>,
+    pub(crate) cookie_name: String,
     pub(crate) secure_cookie: bool,
     #[serde(deserialize_with = "seconds")]
     timeout_seconds: Duration,
     #[serde(deserialize_with = "seconds")]
+    pub(crate) keep_alive_seconds: Duration,
+    #[serde(deserialize_with = "seconds")]
     ping_seconds: Duration,
     pub(crate) max_body_bytes: usize,
-    max_connections: NonZero<usize>,
-    max_connections_per_address: NonZero<usize>,
+    pub(crate) max_connections: NonZero<usize>,
+    pub(crate) max_connections_per_address: NonZero<usize>,
 }
 
-impl Default for HttpConfig {
+impl Default for Settings {
     fn default() -> Self {
         const NOT_ZERO: &str = "defaults are not zero";
         Self {
             realm: "realm1".into(),
+            base_path: String::new(),
+            websocket_path: "/ws".into(),
             trusted_proxies: Vec::new(),
             allowed_origins: Vec::new(),
+            cookie_name: "countersign_session".into(),
             secure_cookie: false,
             timeout_seconds: Duration::from_secs(10),
+            keep_alive_seconds: Duration::from_secs(90),
             ping_seconds: Duration::from_secs(30),
             max_body_bytes: 64 * 1024,
             max_connections: NonZero::new(10_000).expect(NOT_ZERO),
@@ -56,12 +71,24 @@ impl Default for HttpConfig {
 impl HttpConfig {
     /// How many connections may be open at once.
     pub fn max_connections(&self) -> usize {
-        self.max_connections.get()
+        self.0.max_connections.get()
     }
 
     /// How many of them one address may have, unless it is a trusted proxy.
     pub fn max_connections_per_address(&self) -> usize {
-        self.max_connections_per_address.get()
+        self.0.max_connections_per_address.get()
+    }
+}
+
+impl Settings {
+    /// Checks what the types of the keys do not.
+    fn check(mut self) -> Result<Self, String> {
+        self.check_paths()?;
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+        if self.cookie_name.is_empty() || !self.cookie_name.chars().all(is_plain) {
+            return Err("`cookie_name` must be made of letters, digits and - . _".into());
+        }
+        Ok(self)
     }
 
     pub(crate) fn timeout(&self) -> Duration {
@@ -77,6 +104,12 @@ impl HttpConfig {
             .iter()
             .any(|Proxy(network)| network.contains(&address.to_canonical()))
     }
+}
+
+fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Settings, D::Error> {
+    Settings::deserialize(deserializer)?
+        .check()
+        .map_err(de::Error::custom)
 }
 
 fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {

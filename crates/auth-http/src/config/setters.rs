@@ -10,8 +10,32 @@ use super::{HttpConfig, Origin, Proxy};
 impl HttpConfig {
     /// Sets the one WAMP realm (default `realm1`).
     pub fn with_realm(mut self, realm: impl Into<String>) -> Self {
-        self.realm = realm.into();
+        self.0.realm = realm.into();
         self
+    }
+
+    /// Sets the path at which clients see the server, such as `/sso`, whether or not a proxy strips
+    /// it. bcrypt-session signs that path.
+    ///
+    /// `Server` then serves its routes both with and without it. A router in your own
+    /// app stays where you mount it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is not a plain path, or begins like one of the routes, as `/auth` does.
+    pub fn with_base_path(mut self, path: impl Into<String>) -> Result<Self, Error> {
+        self.0.base_path = path.into();
+        self.checked()
+    }
+
+    /// Moves the WAMP WebSocket from `/ws` to another path.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is not a plain path, or begins like the base path or another route.
+    pub fn with_websocket_path(mut self, path: impl Into<String>) -> Result<Self, Error> {
+        self.0.websocket_path = path.into();
+        self.checked()
     }
 
     /// Believes `X-Forwarded-For` and `X-Forwarded-Proto` from these addresses or networks.
@@ -19,7 +43,7 @@ impl HttpConfig {
         mut self,
         proxies: impl IntoIterator<Item = impl Into<IpNet>>,
     ) -> Self {
-        self.trusted_proxies = proxies.into_iter().map(Into::into).map(Proxy).collect();
+        self.0.trusted_proxies = proxies.into_iter().map(Into::into).map(Proxy).collect();
         self
     }
 
@@ -35,15 +59,25 @@ impl HttpConfig {
         let origins = origins
             .into_iter()
             .map(|text| Origin::try_from(text.into()));
-        self.allowed_origins = origins
+        self.0.allowed_origins = origins
             .collect::<Result<_, _>>()
             .map_err(Error::Malformed)?;
         Ok(self)
     }
 
+    /// Names the session cookie (default `countersign_session`). Two servers on one host need two names.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] unless it is made of letters, digits, `-`, `.` and `_`.
+    pub fn with_cookie_name(mut self, name: impl Into<String>) -> Result<Self, Error> {
+        self.0.cookie_name = name.into();
+        self.checked()
+    }
+
     /// Marks the cookie `Secure`. Use it when your own server terminates TLS.
     pub fn with_secure_cookie(mut self) -> Self {
-        self.secure_cookie = true;
+        self.0.secure_cookie = true;
         self
     }
 
@@ -54,7 +88,18 @@ impl HttpConfig {
     ///
     /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
     pub fn with_timeout(mut self, time: Duration) -> Result<Self, Error> {
-        self.timeout_seconds = check_time("timeout_seconds", time)?;
+        self.0.timeout_seconds = check_time("timeout_seconds", time)?;
+        Ok(self)
+    }
+
+    /// Sets how long a connection may be idle between requests (default 90 seconds). It must be
+    /// longer than a proxy keeps its own.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
+    pub fn with_keep_alive(mut self, time: Duration) -> Result<Self, Error> {
+        self.0.keep_alive_seconds = check_time("keep_alive_seconds", time)?;
         Ok(self)
     }
 
@@ -64,13 +109,13 @@ impl HttpConfig {
     ///
     /// [`Error::Malformed`] if it is under a second or over `u32::MAX` seconds.
     pub fn with_ping_interval(mut self, time: Duration) -> Result<Self, Error> {
-        self.ping_seconds = check_time("ping_seconds", time)?;
+        self.0.ping_seconds = check_time("ping_seconds", time)?;
         Ok(self)
     }
 
     /// Sets the largest request body or WebSocket message (default 64 KiB).
     pub fn with_max_body_bytes(mut self, limit: usize) -> Self {
-        self.max_body_bytes = limit;
+        self.0.max_body_bytes = limit;
         self
     }
 
@@ -80,7 +125,7 @@ impl HttpConfig {
     ///
     /// [`Error::Malformed`] if it is zero.
     pub fn with_max_connections(mut self, limit: usize) -> Result<Self, Error> {
-        self.max_connections = check_limit("max_connections", limit)?;
+        self.0.max_connections = check_limit("max_connections", limit)?;
         Ok(self)
     }
 
@@ -90,8 +135,12 @@ impl HttpConfig {
     ///
     /// [`Error::Malformed`] if it is zero.
     pub fn with_max_connections_per_address(mut self, limit: usize) -> Result<Self, Error> {
-        self.max_connections_per_address = check_limit("max_connections_per_address", limit)?;
+        self.0.max_connections_per_address = check_limit("max_connections_per_address", limit)?;
         Ok(self)
+    }
+
+    fn checked(self) -> Result<Self, Error> {
+        self.0.check().map(Self).map_err(Error::Malformed)
     }
 }
 

@@ -3,7 +3,7 @@
 use auth_service::{Applicant, Fields, Login, Proof, Protocol, Service, Started};
 use auth_store::Timestamp;
 use axum::{
-    extract::{FromRequest, Request},
+    extract::{FromRequest, Request, State},
     http::StatusCode,
     response::Response,
 };
@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::detached;
-use crate::{Auth, Refusal, body, origin::SameSite, peer::Peer, reply};
+use crate::{Auth, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
 
 /// A same-site request with a JSON body that names a user.
 pub(super) struct Step {
@@ -115,7 +115,10 @@ pub(super) async fn login_start(step: Step) -> Result<Response, Refusal> {
     )
 }
 
-pub(super) async fn login_finish(step: Step) -> Result<Response, Refusal> {
+pub(super) async fn login_finish(
+    State(auth): State<Auth>,
+    step: Step,
+) -> Result<Response, Refusal> {
     let attempt = step.attempt()?;
     let Step {
         service,
@@ -134,8 +137,9 @@ pub(super) async fn login_finish(step: Step) -> Result<Response, Refusal> {
         .since(Timestamp::now())
         .as_secs_f64()
         .round() as u64;
-    Ok(reply::set_cookie(
+    Ok(cookie::set(
         logged_in(&login),
+        &auth.config,
         login.session(),
         lifetime,
         secure,

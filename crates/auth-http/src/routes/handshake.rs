@@ -8,13 +8,32 @@ use axum::{
     http::{HeaderMap, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
 };
+use percent_encoding::percent_encode_byte;
 use serde_json::json;
 
 use super::{detached, flow::logged_in};
 use crate::{Auth, Refusal, body, layer, origin::SameSite, peer::Peer};
 
+/// What clients leave unescaped in a name, besides letters and digits.
+const UNESCAPED: [&str; 5] = [
+    // Our command line.
+    "",
+    // RFC 3986's unreserved characters.
+    "-._~",
+    // JavaScript's `encodeURIComponent`, and so our npm package.
+    "-._~!'()*",
+    // Go's `PathEscape`.
+    "-._~$&+:=@",
+    // All that a path segment may hold.
+    "-._~!$&'()*+,;=:@",
+];
+
 /// The user that a same-site request names in its path.
-pub(super) struct Named(Applicant);
+pub(super) struct Named {
+    applicant: Applicant,
+    /// Decoded, but not normalised.
+    id: String,
+}
 
 impl FromRequestParts<Auth> for Named {
     type Rejection = Refusal;
@@ -26,17 +45,17 @@ impl FromRequestParts<Auth> for Named {
             .map_err(|_| Refusal::malformed("the name in the path is not percent-encoded UTF-8"))?;
         // The last, since a prefix may have parameters of its own.
         let (_, id) = params.iter().last().ok_or(Refusal::NOT_FOUND)?;
-        Ok(Self(Applicant::new(
-            Protocol::BcryptSession,
-            id,
-            Peer::of(parts, &auth.config).address,
-        )?))
+        let address = Peer::of(parts, &auth.config).address;
+        Ok(Self {
+            applicant: Applicant::new(Protocol::BcryptSession, id, address)?,
+            id: id.into(),
+        })
     }
 }
 
 pub(super) async fn start(
     State(auth): State<Auth>,
-    Named(applicant): Named,
+    Named { applicant, .. }: Named,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
     let r1 = headers
@@ -58,11 +77,14 @@ pub(super) async fn start(
 
 pub(super) async fn finish(
     State(auth): State<Auth>,
-    Named(applicant): Named,
+    Named { applicant, id }: Named,
     request: Request,
 ) -> Result<Response, Refusal> {
     let (parts, body) = request.into_parts();
-    let request = layer::signed_request(&parts, &body::read(body, &auth.config).await?);
+    let target = layer::target(&parts, &auth.config);
+    let request = layer::signed_request(&parts, &target, &body::read(body, &auth.config).await?);
+    let request =
+        spellings(&target, &id).fold(request, |request, other| request.with_other_target(&other));
     let attempt = request
         .session()
         .map_err(|error| Refusal::logged("login", error))?
@@ -75,4 +97,22 @@ pub(super) async fn finish(
     .await?;
     let verified = login.verified().ok_or(Refusal::UNAVAILABLE)?;
     Ok(layer::sign(logged_in(&login), false, verified).await)
+}
+
+/// The targets that the client may have signed, if a proxy has spelled the name in its own way. They
+/// are built from the decoded name, so none of them names another user.
+fn spellings(target: &str, id: &str) -> impl Iterator<Item = String> {
+    let (path, query) = target.split_at(target.find('?').unwrap_or(target.len()));
+    let (route, _) = path.rsplit_once('/').unwrap_or_default();
+    UNESCAPED.into_iter().map(move |unescaped| {
+        let mut target = format!("{route}/");
+        for byte in id.bytes() {
+            if byte.is_ascii_alphanumeric() || unescaped.as_bytes().contains(&byte) {
+                target.push(byte.into());
+            } else {
+                target.push_str(percent_encode_byte(byte));
+            }
+        }
+        target + query
+    })
 }

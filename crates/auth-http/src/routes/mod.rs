@@ -84,7 +84,7 @@ fn table(auth: &Auth) -> Vec<(String, MethodRouter<Auth>)> {
         }));
     }
     if config.protocols().contains(&Protocol::WampCra) {
-        table.push(("/ws".into(), get(wamp::upgrade)));
+        table.push((auth.config.websocket_path.clone(), get(wamp::upgrade)));
     }
     if config.has_signer() {
         table.push(("/wamp-cra/sign".into(), post(session::sign)));

@@ -1,35 +1,45 @@
 //! The routes of a user who is logged in.
 
+use auth_service::Error;
 use axum::{
     body::Body,
     extract::State,
-    http::StatusCode,
+    http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
 
-use crate::{Auth, LoggedIn, Refusal, body, origin::SameSite, peer::Peer, reply};
+use crate::{Auth, LoggedIn, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
 
 pub(super) async fn me(user: LoggedIn) -> Response {
     reply::json(StatusCode::OK, &*user)
 }
 
+/// Ends the request's session and those of its cookies. It clears the cookie even if that is dead.
 pub(super) async fn logout(
     State(auth): State<Auth>,
     _: SameSite,
     peer: Peer,
-    LoggedIn(session): LoggedIn,
+    user: Option<LoggedIn>,
+    headers: HeaderMap,
 ) -> Result<Response, Refusal> {
-    auth.service
-        .logout(&session)
-        .await
-        .map_err(|error| Refusal::logged("logout", error))?;
-    Ok(reply::set_cookie(
-        StatusCode::NO_CONTENT.into_response(),
-        "",
-        0,
-        peer.secure,
-    ))
+    let end = async |user: &LoggedIn| {
+        let ended = auth.service.logout(user.session()).await;
+        ended.map_err(|error| Refusal::logged("logout", error))
+    };
+    let mut response = Refusal::UNAUTHORIZED.into_response();
+    if let Some(user) = user {
+        end(&user).await?;
+        response = StatusCode::NO_CONTENT.into_response();
+    }
+    for token in cookie::tokens(&headers, &auth.config) {
+        match auth.service.authenticate(token).await {
+            Ok(session) => end(&LoggedIn(session)).await?,
+            Err(Error::Unauthorized(_)) => {}
+            Err(error) => return Err(Refusal::logged("logout", error)),
+        }
+    }
+    Ok(cookie::set(response, &auth.config, "", 0, peer.secure))
 }
 
 pub(super) async fn sign(

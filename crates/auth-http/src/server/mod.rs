@@ -1,11 +1,13 @@
 //! A listener that holds up without a proxy in front of it.
 
-mod gate;
+mod front;
+mod pace;
 mod stream;
 mod tls;
 mod web;
 
 use std::{
+    convert::Infallible,
     fmt,
     io::{self, Write},
     net::SocketAddr,
@@ -16,14 +18,11 @@ use std::{
 };
 
 use axum::{
-    Router,
     body::Body,
     extract::{ConnectInfo, Request},
-    http::{Method, Uri},
-    routing::any,
 };
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::TokioIo;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::{TcpListener, TcpStream},
@@ -31,10 +30,13 @@ use tokio::{
     time::{sleep, timeout},
 };
 use tokio_rustls::TlsAcceptor;
-use tower::ServiceExt;
 
-use self::{gate::Gate, stream::Guarded, web::Page};
-use crate::{Auth, Refusal, wamp::Stopping};
+use self::{front::Front, pace::Pace, stream::Guarded, web::Page};
+use crate::{
+    Auth, Refusal,
+    capacity::{Capacity, Pass},
+    wamp::Hosting,
+};
 
 const MAX_HEAD: usize = 64 * 1024;
 /// After a failed `accept`, usually for want of file descriptors.
@@ -101,14 +103,13 @@ impl Server {
     /// Serves until `shutdown` completes, then lets the requests in flight finish.
     pub async fn run(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
         let (stop, stopping) = watch::channel(false);
-        let gate = Gate::new(self.auth.config.clone());
-        let page = self.page;
-        let fallback = any(async move |method: Method, uri: Uri| page.answer(&method, &uri))
-            .layer(self.auth.layer());
+        let config = &self.auth.config;
+        let capacity = Capacity::new(config.clone());
         let site = Arc::new(Site {
-            app: self.auth.router().fallback_service(fallback),
+            front: Front::new(&self.auth, self.page),
             tls: self.tls,
-            timeout: self.auth.config.timeout(),
+            timeout: config.timeout(),
+            keep_alive: config.keep_alive_seconds,
         });
         let mut shutdown = pin!(shutdown);
         loop {
@@ -117,13 +118,18 @@ impl Server {
                 () = &mut shutdown => break,
             };
             match accepted {
-                Ok((socket, peer)) => match gate.enter(peer.ip()) {
+                Ok((socket, peer)) => match capacity.connection(peer.ip()) {
                     Some(pass) => {
-                        _ = tokio::spawn(site.clone().serve(
-                            Guarded::new(socket, pass, site.timeout),
+                        let hosting = Hosting {
+                            stopping: stopping.clone(),
+                            capacity: capacity.clone(),
+                        };
+                        let is_proxy = config.trusts(peer.ip());
+                        tokio::spawn(site.clone().serve(
+                            site.guard(socket, pass, is_proxy),
                             peer,
-                            Stopping(stopping.clone()),
-                        ))
+                            hosting,
+                        ));
                     }
                     None => site.turn_away(socket, peer),
                 },
@@ -143,17 +149,29 @@ impl Server {
 }
 
 struct Site {
-    app: Router,
+    front: Front,
     tls: Option<TlsAcceptor>,
     timeout: Duration,
+    keep_alive: Duration,
 }
 
 impl Site {
-    async fn serve(self: Arc<Self>, stream: Guarded, peer: SocketAddr, stopping: Stopping) {
+    fn guard(&self, socket: TcpStream, pass: Pass, is_proxy: bool) -> Guarded {
+        // The idle connections of an office's browsers must not use up its share.
+        let idle = if pass.is_crowded && !is_proxy {
+            self.keep_alive.min(self.timeout)
+        } else {
+            self.keep_alive
+        };
+        Guarded::new(socket, pass, Pace::new(self.timeout, idle), self.timeout)
+    }
+
+    async fn serve(self: Arc<Self>, stream: Guarded, peer: SocketAddr, hosting: Hosting) {
+        let pace = &stream.pace.clone();
         match &self.tls {
-            None => self.speak_http(stream, peer, stopping).await,
+            None => self.speak_http(stream, pace, peer, hosting).await,
             Some(tls) => match timeout(self.timeout, tls.accept(stream)).await {
-                Ok(Ok(stream)) => Box::pin(self.speak_http(stream, peer, stopping)).await,
+                Ok(Ok(stream)) => Box::pin(self.speak_http(stream, pace, peer, hosting)).await,
                 Ok(Err(error)) => tracing::debug!(%peer, %error, "TLS handshake failed"),
                 Err(_) => tracing::debug!(%peer, "TLS handshake timed out"),
             },
@@ -163,20 +181,26 @@ impl Site {
     async fn speak_http(
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        pace: &Pace,
         peer: SocketAddr,
-        stopping: Stopping,
+        hosting: Hosting,
     ) {
-        let mut signal = stopping.0.clone();
+        let mut signal = hosting.stopping.clone();
         let service = service_fn(|request: Request<Incoming>| {
+            pace.serve();
             let mut request = request.map(Body::new);
             request.extensions_mut().insert(ConnectInfo(peer));
-            request.extensions_mut().insert(stopping.clone());
-            self.app.clone().oneshot(request)
+            request.extensions_mut().insert(hosting.clone());
+            async {
+                let response = self.front.answer(request).await;
+                pace.rest();
+                Ok::<_, Infallible>(response)
+            }
         });
+        pace.expect_head();
         let mut builder = http1::Builder::new();
         builder
-            .timer(TokioTimer::new())
-            .header_read_timeout(self.timeout)
+            .header_read_timeout(None)
             .max_buf_size(MAX_HEAD)
             .half_close(true);
         let mut connection = pin!(
@@ -184,13 +208,20 @@ impl Site {
                 .serve_connection(TokioIo::new(stream), service)
                 .with_upgrades()
         );
+        let served = async {
+            tokio::select! {
+                biased;
+                ended = &mut connection => ended,
+                () = async { _ = signal.wait_for(|stop| *stop).await } => {
+                    connection.as_mut().graceful_shutdown();
+                    connection.await
+                }
+            }
+        };
         let ended = tokio::select! {
             biased;
-            ended = &mut connection => ended,
-            () = async { _ = signal.wait_for(|stop| *stop).await } => {
-                connection.as_mut().graceful_shutdown();
-                connection.await
-            }
+            ended = served => ended,
+            () = pace.expired() => Ok(()),
         };
         if let Err(error) = ended {
             tracing::debug!(%peer, %error, "connection failed");

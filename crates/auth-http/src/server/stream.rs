@@ -4,6 +4,7 @@
 use std::{
     io::{self, IoSlice},
     pin::Pin,
+    sync::Arc,
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -14,7 +15,8 @@ use tokio::{
     time::{Sleep, sleep},
 };
 
-use super::gate::Pass;
+use super::pace::Pace;
+use crate::capacity::Pass;
 
 /// Closing with input unread sends a reset, which can destroy a 413 on its way. So input is
 /// thrown away for up to this long first.
@@ -25,11 +27,12 @@ pub(super) struct Guarded {
     write_timeout: Duration,
     stalled: Option<Pin<Box<Sleep>>>,
     lingering: Option<Pin<Box<Sleep>>>,
+    pub(super) pace: Arc<Pace>,
     _pass: Pass,
 }
 
 impl Guarded {
-    pub(super) fn new(socket: TcpStream, pass: Pass, write_timeout: Duration) -> Self {
+    pub(super) fn new(socket: TcpStream, pass: Pass, pace: Pace, write_timeout: Duration) -> Self {
         // It fails only on a socket that is dead already.
         let _ = socket.set_nodelay(true);
         Self {
@@ -37,6 +40,7 @@ impl Guarded {
             write_timeout,
             stalled: None,
             lingering: None,
+            pace: Arc::new(pace),
             _pass: pass,
         }
     }
@@ -48,6 +52,7 @@ impl Guarded {
     ) -> Poll<io::Result<usize>> {
         if written.is_ready() {
             self.stalled = None;
+            self.pace.note_write();
             return written;
         }
         let timeout = self.write_timeout;
@@ -67,7 +72,9 @@ impl AsyncRead for Guarded {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.socket).poll_read(cx, buffer)
+        let read = ready!(Pin::new(&mut self.socket).poll_read(cx, buffer));
+        self.pace.note_read();
+        Poll::Ready(read)
     }
 }
 

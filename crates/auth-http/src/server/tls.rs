@@ -2,7 +2,7 @@ use std::{fmt::Display, io, path::Path, sync::Arc};
 
 use rustls::{
     ServerConfig,
-    crypto::ring,
+    crypto::aws_lc_rs,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
 };
 use tokio_rustls::TlsAcceptor;
@@ -19,11 +19,7 @@ pub(super) fn acceptor(certificates: &Path, key: &Path) -> io::Result<TlsAccepto
         .ok_or_else(|| about(certificates, &"it holds no certificate in PEM"))?;
     let private = PrivateKeyDer::from_pem_slice(&read(key)?)
         .map_err(|_| about(key, &"it holds no unencrypted private key in PEM"))?;
-    #[allow(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but builds in seconds with any C compiler"
-    )]
-    let provider = Arc::new(ring::default_provider());
+    let provider = Arc::new(aws_lc_rs::default_provider());
     let mut config = ServerConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .and_then(|builder| {

@@ -49,12 +49,18 @@ impl Page {
         Ok(Self(Arc::new(files)))
     }
 
+    pub(super) fn has(&self, path: &str) -> bool {
+        self.file(path).is_some()
+    }
+
+    fn file(&self, path: &str) -> Option<&(&'static str, Bytes)> {
+        self.0.get(if path == "/" { INDEX } else { path })
+    }
+
     /// Answers every request that no route has.
     pub(super) fn answer(&self, method: &Method, uri: &Uri) -> Response {
-        let path = if uri.path() == "/" { INDEX } else { uri.path() };
         let Some((media_type, bytes)) = self
-            .0
-            .get(path)
+            .file(uri.path())
             .filter(|_| matches!(*method, Method::GET | Method::HEAD))
         else {
             return Refusal::NOT_FOUND.into_response();

@@ -3,10 +3,10 @@
 use std::{net::IpAddr, time::Duration};
 
 use auth_service::{Applicant, Connection, Error, Fields, Proof, Protocol};
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep};
 use wamp_cra::{
     Challenge, router,
-    wire::{Abort, Message, Welcome},
+    wire::{Abort, Message, Welcome, reason},
 };
 
 use super::socket::{End, Event, Socket};
@@ -16,6 +16,7 @@ pub(super) async fn run(
     auth: &Auth,
     socket: &mut Socket,
     address: IpAddr,
+    is_foreign: bool,
 ) -> Result<Connection, End> {
     let refuse = |abort: Abort, cause: &dyn ToString| {
         tracing::info!(protocol = %Protocol::WampCra, %address, outcome = %"refused", cause = ?cause.to_string(), "login");
@@ -26,15 +27,22 @@ pub(super) async fn run(
         Some(_) => return Err(End::violation("HELLO was due")),
         None => return Err(End::Gone),
     };
-    let greeted = router::accept(&hello, |realm| realm == auth.config.realm)
-        .map_err(|error| refuse(error.to_abort(), &error))?;
-    let applicant = Applicant::new(Protocol::WampCra, greeted.authid(), address)
+    let greeted = router::accept(&hello, |realm| {
+        !hello.names_realm() || realm == auth.config.realm
+    })
+    .map_err(|error| refuse(error.to_abort(), &error))?;
+    let mut applicant = Applicant::new(Protocol::WampCra, greeted.authid(), address)
         .map_err(|error| refuse(Abort::denied(), &error))?;
+    if is_foreign {
+        applicant = applicant.with_foreign_origin();
+    }
 
-    let attempt = auth
-        .service
-        .connection_start(applicant, &Fields::default())
-        .await?;
+    let no_fields = Fields::default();
+    let attempt = tokio::select! {
+        biased;
+        attempt = auth.service.connection_start(applicant, &no_fields) => attempt?,
+        end = given_up(socket) => return Err(end),
+    };
     let challenge: Challenge = attempt.challenge().parse()?;
     let welcome = Welcome::from_claims(
         &challenge
@@ -49,7 +57,8 @@ pub(super) async fn run(
         Some(Message::Authenticate(proof)) => proof,
         Some(Message::Abort(_)) => return Err(End::Gone),
         Some(_) => return Err(End::violation("AUTHENTICATE was due")),
-        None => return Err(refuse(Abort::denied(), &wamp_cra::Error::Expired)),
+        // Dropping the attempt logs it.
+        None => return Err(End::Abort(Abort::denied())),
     };
     let connection = auth
         .service
@@ -57,6 +66,20 @@ pub(super) async fn run(
         .await?;
     socket.send(&Message::Welcome(welcome)).await?;
     Ok(connection)
+}
+
+/// Notices a client that leaves while its start waits in line, so that it is not charged a failure.
+/// A start that need not wait is over by the time that this looks.
+async fn given_up(socket: &mut Socket) -> End {
+    sleep(Duration::from_millis(100)).await;
+    loop {
+        match receive(socket, Duration::from_secs(60), false).await {
+            Ok(None) => {}
+            Ok(Some(Message::Abort(_))) => return End::Gone,
+            Ok(Some(_)) => return End::violation("no message was due before CHALLENGE"),
+            Err(end) => return end,
+        }
+    }
 }
 
 /// Pings do not extend the wait.
@@ -77,10 +100,14 @@ async fn receive(
 
 impl From<Error> for End {
     fn from(error: Error) -> Self {
-        Self::Abort(if error.is_unavailable() {
-            Abort::failed()
-        } else {
-            Abort::denied()
+        Self::Abort(match error {
+            // A client takes `denied` as final, which is wrong when a retry may pass at once.
+            Error::Throttled(wait) if wait.as_secs() <= 1 => {
+                Abort::new(reason::AUTHENTICATION_FAILED, &error.to_string())
+            }
+            Error::Throttled(_) => Abort::new(reason::AUTHENTICATION_DENIED, &error.to_string()),
+            _ if error.is_unavailable() => Abort::failed(),
+            _ => Abort::denied(),
         })
     }
 }

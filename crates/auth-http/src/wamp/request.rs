@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{
     Deserialize, Deserializer,
-    de::{Error, IgnoredAny, SeqAccess, Visitor},
+    de::{Error, IgnoredAny, MapAccess, SeqAccess, Visitor},
 };
 use serde_json::Number;
 
@@ -53,49 +53,98 @@ impl<'de> Visitor<'de> for List {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Request, A::Error> {
-        #[derive(Deserialize)]
-        struct Options {
-            acknowledge: Option<bool>,
-        }
         let list = &mut list;
-        let request = match next(list)? {
+        let request = match next(list, "the message type must be a number up to 255")? {
             ABORT => Request::Abort,
-            GOODBYE => Request::Goodbye,
+            GOODBYE => {
+                next::<_, Options>(list, "GOODBYE's details must be a dictionary")?;
+                next::<_, String>(list, "GOODBYE's reason must be a text")?;
+                Request::Goodbye
+            }
             CANCEL => Request::Silent,
             CALL => {
-                let (id, IgnoredAny) = (next_id(list)?, next(list)?);
+                let (id, IgnoredAny) = (next_id(list)?, next(list, "CALL has no options")?);
                 Request::Call {
                     id,
-                    procedure: next(list)?,
+                    procedure: next(list, "CALL's procedure must be a text")?,
                 }
             }
             PUBLISH => {
-                let (id, Options { acknowledge }) = (next_id(list)?, next(list)?);
-                if acknowledge == Some(true) {
-                    Request::Other { kind: PUBLISH, id }
-                } else {
-                    Request::Silent
+                let fault =
+                    "PUBLISH's options must be a dictionary, with `acknowledge` true or false";
+                match (next_id(list)?, next(list, fault)?) {
+                    (id, Options { acknowledge: true }) => Request::Other { kind: PUBLISH, id },
+                    _ => Request::Silent,
                 }
             }
             kind @ (SUBSCRIBE | UNSUBSCRIBE | REGISTER | UNREGISTER) => Request::Other {
                 kind,
                 id: next_id(list)?,
             },
-            _ => return Err(A::Error::custom("not a client's request")),
+            _ => {
+                return Err(A::Error::custom(
+                    "the message type is not that of a client's request",
+                ));
+            }
         };
         while list.next_element::<IgnoredAny>()?.is_some() {}
         Ok(request)
     }
 }
 
-fn next<'de, A: SeqAccess<'de>, T: Deserialize<'de>>(list: &mut A) -> Result<T, A::Error> {
-    list.next_element()?
-        .ok_or_else(|| A::Error::custom("too short"))
+/// A dictionary, or the empty list that PHP writes for an empty one.
+#[derive(Default)]
+struct Options {
+    acknowledge: bool,
+}
+
+impl<'de> Deserialize<'de> for Options {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Options {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a dictionary")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(key) = map.next_key::<String>()? {
+            if key == "acknowledge" {
+                self.acknowledge = map.next_value::<Option<bool>>()? == Some(true);
+            } else {
+                map.next_value::<IgnoredAny>()?;
+            }
+        }
+        Ok(self)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<Self, A::Error> {
+        match list.next_element::<IgnoredAny>()? {
+            Some(_) => Err(A::Error::custom("the list is not empty")),
+            None => Ok(self),
+        }
+    }
+}
+
+/// The next element, or `fault` if it is missing or of another type.
+fn next<'de, A: SeqAccess<'de>, T: Deserialize<'de>>(
+    list: &mut A,
+    fault: &str,
+) -> Result<T, A::Error> {
+    list.next_element()
+        .ok()
+        .flatten()
+        .ok_or_else(|| A::Error::custom(fault))
 }
 
 /// JavaScript's binary serializers write a large id as a float.
 fn next_id<'de, A: SeqAccess<'de>>(list: &mut A) -> Result<u64, A::Error> {
-    let number: Number = next(list)?;
+    const FAULT: &str = "the request's id must be a whole number up to 2^53";
+    let number: Number = next(list, FAULT)?;
     let id = number.as_u64().or_else(|| {
         number
             .as_f64()
@@ -103,5 +152,5 @@ fn next_id<'de, A: SeqAccess<'de>>(list: &mut A) -> Result<u64, A::Error> {
             .map(|id| id as u64)
     });
     id.filter(|id| *id <= MAX_ID)
-        .ok_or_else(|| A::Error::custom("not an id"))
+        .ok_or_else(|| A::Error::custom(FAULT))
 }

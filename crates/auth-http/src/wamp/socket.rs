@@ -6,10 +6,13 @@ use axum::extract::ws::{CloseFrame, Message as Frame, WebSocket, close_code};
 use futures_util::SinkExt;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::json;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::{
+    sync::watch,
+    time::{Instant, timeout, timeout_at},
+};
 use wamp_cra::wire::{Abort, Message, reason};
 
-use super::{Serializer, Stopping, request::GOODBYE};
+use super::{Serializer, request::GOODBYE};
 
 /// How long a closing socket waits for the peer's close, lest a reset overtake our last message.
 const LINGER: Duration = Duration::from_secs(1);
@@ -19,8 +22,8 @@ const LINGER: Duration = Duration::from_secs(1);
 pub(super) enum End {
     /// The peer has left, or cannot be written to.
     Gone,
-    /// A frame broke WebSocket's rules or the size limit.
-    BadFrame,
+    /// A frame broke WebSocket's rules or the size limit. This is the close code for it.
+    BadFrame(u16),
     Abort(Abort),
     /// With this reason.
     Goodbye(&'static str),
@@ -29,6 +32,15 @@ pub(super) enum End {
 impl End {
     pub(super) fn violation(cause: &str) -> Self {
         Self::Abort(Abort::new(reason::PROTOCOL_VIOLATION, cause))
+    }
+
+    /// By the message, since the error's type changes with the version of tungstenite that axum uses.
+    fn bad_frame(error: axum::Error) -> Self {
+        Self::BadFrame(match error.to_string() {
+            cause if cause.starts_with("Space limit") => close_code::SIZE,
+            cause if cause.starts_with("UTF-8") => close_code::INVALID,
+            _ => close_code::PROTOCOL,
+        })
     }
 }
 
@@ -45,7 +57,7 @@ pub(super) struct Socket {
     socket: WebSocket,
     serializer: Serializer,
     write_timeout: Duration,
-    stopping: Option<Stopping>,
+    stopping: Option<watch::Receiver<bool>>,
 }
 
 impl Socket {
@@ -53,7 +65,7 @@ impl Socket {
         socket: WebSocket,
         serializer: Serializer,
         write_timeout: Duration,
-        stopping: Option<Stopping>,
+        stopping: Option<watch::Receiver<bool>>,
     ) -> Self {
         Self {
             socket,
@@ -70,7 +82,7 @@ impl Socket {
     ) -> Result<Event<T>, End> {
         let stopping = async {
             match self.stopping.as_mut().filter(|_| until_shutdown) {
-                Some(Stopping(stopping)) => _ = stopping.wait_for(|stop| *stop).await,
+                Some(stopping) => _ = stopping.wait_for(|stop| *stop).await,
                 None => future::pending().await,
             }
         };
@@ -86,7 +98,7 @@ impl Socket {
             return Ok(Event::Timeout);
         };
         let is_json = self.serializer == Serializer::Json;
-        let bytes = match frame.ok_or(End::Gone)?.map_err(|_| End::BadFrame)? {
+        let bytes = match frame.ok_or(End::Gone)?.map_err(End::bad_frame)? {
             Frame::Text(text) if is_json => text.into(),
             Frame::Binary(bytes) if !is_json => bytes,
             Frame::Text(_) | Frame::Binary(_) => {
@@ -112,15 +124,14 @@ impl Socket {
     }
 
     pub(super) async fn close(mut self, end: End) {
-        let code = if matches!(end, End::BadFrame) {
-            close_code::SIZE
-        } else {
-            close_code::NORMAL
+        let code = match end {
+            End::BadFrame(code) => code,
+            _ => close_code::NORMAL,
         };
         let last = match end {
             End::Abort(abort) => self.frame(&Message::Abort(abort)).ok(),
             End::Goodbye(reason) => self.frame(&json!([GOODBYE, {}, reason])).ok(),
-            End::Gone | End::BadFrame => None,
+            End::Gone | End::BadFrame(_) => None,
         };
         // It leaves with the close, in one packet. Nothing more can be done about a failure here.
         if let Some(last) = last {

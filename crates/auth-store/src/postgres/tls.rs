@@ -49,9 +49,7 @@ pub(super) fn configure(
             ));
         }
     };
-    // Deprecated for lacking post-quantum key exchange; the alternative needs aws-lc.
-    #[allow(deprecated)]
-    let provider = crypto::ring::default_provider();
+    let provider = crypto::aws_lc_rs::default_provider();
     let verifier = Verifier {
         roots,
         checks_name: mode == "verify-full",

@@ -8,7 +8,7 @@ use rustls::{
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
         verify_server_name,
     },
-    crypto::ring,
+    crypto::aws_lc_rs,
     pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
 };
 use tokio_rustls::TlsConnector;
@@ -24,11 +24,7 @@ pub(super) fn connector(ca_file: Option<&Path>) -> Result<TlsConnector> {
     } else {
         rustls_native_certs::load_native_certs().certs
     });
-    #[allow(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but builds in seconds with any C compiler"
-    )]
-    let provider = Arc::new(ring::default_provider());
+    let provider = Arc::new(aws_lc_rs::default_provider());
     let usual = WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone()).build();
     let verifier = Verifier {
         usual: usual.context("no certificate is trusted; name one with --ca-file")?,

@@ -7,7 +7,7 @@ use auth_http::Serializer;
 use auth_service::{Client, Fields, Password, Proof};
 use futures_util::{SinkExt, StreamExt};
 use hyper::header::SEC_WEBSOCKET_PROTOCOL;
-use serde::Serialize;
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use tokio_tungstenite::{
     WebSocketStream, client_async_with_config,
@@ -15,7 +15,7 @@ use tokio_tungstenite::{
 };
 use wamp_cra::{
     join,
-    wire::{Hello, Message},
+    wire::{Abort, Hello, Message, reason},
 };
 
 use super::{Endpoint, MAX_MESSAGE, Stream, in_time};
@@ -33,9 +33,9 @@ pub(crate) async fn login(
 ) -> Result<Value> {
     let mut router = in_time(Router::connect(endpoint)).await?;
     let (joining, hello) = join::start(Hello::new(realm, user));
-    let challenged = joining
-        .receive(router.exchange(&hello).await?)
-        .map_err(explain)?;
+    let challenged = router
+        .exchange(&hello, |reply| joining.receive(reply))
+        .await?;
 
     let answer = client
         .login(
@@ -49,9 +49,9 @@ pub(crate) async fn login(
         bail!("the proof is not made of fields")
     };
     let (authenticating, authenticate) = challenged.answer(proof.parse()?);
-    let welcome = authenticating
-        .receive(router.exchange(&authenticate).await?)
-        .map_err(explain)?;
+    let welcome = router
+        .exchange(&authenticate, |reply| authenticating.receive(reply))
+        .await?;
 
     // The login has passed, however the leaving goes.
     let _ = tokio::time::timeout(Duration::from_secs(1), router.leave()).await;
@@ -104,19 +104,52 @@ impl Router {
         })
     }
 
-    async fn exchange(&mut self, message: &Message) -> Result<Message> {
-        in_time(async {
-            self.send(message).await?;
-            Ok(self.serializer.decode(&self.receive().await?)?)
-        })
-        .await
+    /// Sends `message`, and gives the reply to `step`.
+    async fn exchange<T>(
+        &mut self,
+        message: &Message,
+        step: impl FnOnce(Message) -> Result<T, wamp_cra::Error>,
+    ) -> Result<T> {
+        let outcome = step(self.ask(message).await?);
+        if let Err(wamp_cra::Error::Malformed(cause)) = outcome {
+            self.abort(cause).await;
+        }
+        outcome.map_err(explain)
     }
 
     async fn leave(&mut self) -> Result<()> {
-        self.send(&json!([GOODBYE, {}, "wamp.close.close_realm"]))
+        let reply: Value = self
+            .ask(&json!([GOODBYE, {}, "wamp.close.close_realm"]))
             .await?;
-        self.receive().await?;
+        // PHP writes an empty dictionary as an empty list.
+        let has_details = reply[1].is_object() || reply[1] == json!([]);
+        if reply[0] == GOODBYE && !(has_details && reply[2].is_string()) {
+            self.abort("GOODBYE must have details and a reason").await;
+        }
         Ok(self.socket.close(None).await?)
+    }
+
+    async fn ask<T: DeserializeOwned>(&mut self, message: &impl Serialize) -> Result<T> {
+        let frame = in_time(async {
+            self.send(message).await?;
+            self.receive().await
+        });
+        let frame = frame.await?;
+        let reply = self.serializer.decode(&frame);
+        if let Err(error) = &reply {
+            self.abort(&error.to_string()).await;
+        }
+        reply.context("the router's message is malformed")
+    }
+
+    /// Tells the router that it broke the protocol, if it still listens.
+    async fn abort(&mut self, cause: &str) {
+        let abort = Message::Abort(Abort::new(reason::PROTOCOL_VIOLATION, cause));
+        let _ = in_time(async {
+            self.send(&abort).await?;
+            Ok(self.socket.close(None).await?)
+        })
+        .await;
     }
 
     async fn send(&mut self, message: &impl Serialize) -> Result<()> {

@@ -8,7 +8,7 @@ use std::{
 };
 
 use auth_service::Protocol;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::{
     server_with_users,
@@ -184,47 +184,6 @@ fn the_client_distrusts_a_false_server() {
 }
 
 #[test]
-#[allow(
-    clippy::result_large_err,
-    reason = "the callback's type is tungstenite's"
-)]
-fn the_client_does_not_sign_an_http_challenge_for_a_router() {
-    let server = server_with_users("", &[]);
-    let relayed = server
-        .http()
-        .begin(Protocol::WampCra, "wamp-cra")
-        .unwrap()
-        .challenge;
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("ws://{}/ws", listener.local_addr().unwrap());
-    let router = thread::spawn(move || {
-        let choose_json = |_: &_, mut reply: tungstenite::handshake::server::Response| {
-            reply
-                .headers_mut()
-                .insert("sec-websocket-protocol", "wamp.2.json".parse().unwrap());
-            Ok(reply)
-        };
-        let mut socket =
-            tungstenite::accept_hdr(listener.accept().unwrap().0, choose_json).unwrap();
-        socket.read().unwrap();
-        socket
-            .send(json!([4, "wampcra", relayed]).to_string().into())
-            .unwrap();
-        socket.read().is_ok_and(|frame| frame.is_text())
-    });
-    run(
-        &server.sandbox,
-        "login",
-        &url,
-        Protocol::WampCra,
-        &[],
-        PASSWORD,
-    )
-    .fails(1, "HTTP login");
-    assert!(!router.join().unwrap());
-}
-
-#[test]
 fn a_long_derivation_shows_its_progress() {
     let sandbox = Sandbox::new();
     sandbox.write("slow.toml", "[wamp-cra]\niterations = 10000000");
@@ -328,13 +287,20 @@ fn the_cookie_is_secure_over_tls() {
     roots
         .add(CertificateDer::from_pem_file(plain.sandbox.path("server.pem")).unwrap())
         .unwrap();
-    #[allow(deprecated, reason = "ring is the only provider")]
-    let config = rustls::ClientConfig::builder()
+    let provider = rustls::crypto::aws_lc_rs::default_provider();
+    let config = rustls::ClientConfig::builder_with_provider(provider.into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
         .with_root_certificates(roots)
         .with_no_client_auth();
     let connection =
         rustls::ClientConnection::new(config.into(), secure.address.ip().into()).unwrap();
     let mut stream = rustls::StreamOwned::new(connection, secure.http().connect().unwrap());
+    stream.conn.complete_io(&mut stream.sock).unwrap();
+    assert_eq!(
+        stream.conn.negotiated_key_exchange_group().unwrap().name(),
+        rustls::NamedGroup::X25519MLKEM768
+    );
     stream
         .write_all(
             &plain

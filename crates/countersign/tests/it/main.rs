@@ -5,14 +5,17 @@ mod support;
 
 mod cli;
 mod client;
+mod crowds;
 mod errors;
 mod logins;
 mod openapi;
 mod probing;
+mod proxies;
 mod running;
 mod sessions;
 mod threats;
 mod throttle;
+mod wamp_peers;
 mod websocket;
 
 use std::time::Duration;

@@ -13,12 +13,12 @@ use crate::{
 
 #[test]
 fn slow_and_silent_connections_time_out() {
-    let server = Server::start("[http]\ntimeout_seconds = 1", &[]);
+    let server = Server::start("[http]\ntimeout_seconds = 1\nkeep_alive_seconds = 1", &[]);
     let sent: [&[u8]; 4] = [
         b"",
         b"GET /healthz HTTP/1.1\r\nHost",
-        b"GET /healthz HTTP/1.1\r\n\r\n",
-        b"POST /chap/login/start HTTP/1.1\r\nContent-Length: 9\r\n\r\n{",
+        b"GET /healthz HTTP/1.1\r\nHost: h\r\n\r\n",
+        b"POST /chap/login/start HTTP/1.1\r\nHost: h\r\nContent-Length: 9\r\n\r\n{",
     ];
     let statuses = in_parallel(sent.len(), |index| {
         let (mut stream, mut answer) = (server.http().connect().unwrap(), Vec::new());
@@ -40,7 +40,9 @@ fn a_client_that_never_reads_loses_its_connection() {
         &["--web", "."],
     );
     let mut stalled = server.http().connect().unwrap();
-    stalled.write_all(b"GET / HTTP/1.1\r\n\r\n").unwrap();
+    stalled
+        .write_all(b"GET / HTTP/1.1\r\nHost: h\r\n\r\n")
+        .unwrap();
     stalled.read_exact(&mut [0]).unwrap();
     eventually(|| server.http().get("/healthz").status == 200);
 }

@@ -117,6 +117,11 @@ impl Reply {
     }
 
     #[track_caller]
+    pub(crate) fn retry_after(&self) -> u64 {
+        self.header("retry-after").unwrap().parse().unwrap()
+    }
+
+    #[track_caller]
     pub(crate) fn json(&self) -> Value {
         serde_json::from_str(&self.body).unwrap_or_else(|_| panic!("not JSON: {self:?}"))
     }
@@ -143,7 +148,7 @@ impl Reply {
 pub(crate) struct Http {
     pub(crate) server: SocketAddr,
     source: Ipv4Addr,
-    headers: Vec<(String, String)>,
+    pub(super) headers: Vec<(String, String)>,
     sent: Arc<Mutex<Vec<u8>>>,
 }
 

@@ -2,7 +2,7 @@ use std::net::TcpStream;
 
 use auth_http::Serializer;
 use serde_json::{Value, json};
-use tungstenite::{ClientRequestBuilder, Message, WebSocket};
+use tungstenite::{ClientRequestBuilder, HandshakeError, Message, WebSocket};
 
 use super::Http;
 
@@ -14,17 +14,30 @@ pub(crate) struct Wamp {
 
 impl Wamp {
     pub(crate) fn connect(http: &Http, serializer: Serializer) -> Self {
+        Self::connect_at(http, "/ws", serializer).unwrap()
+    }
+
+    /// With the headers of `http`. An `Err` is the status of a refused upgrade.
+    pub(crate) fn connect_at(http: &Http, path: &str, serializer: Serializer) -> Result<Self, u16> {
         let request =
-            ClientRequestBuilder::new(format!("ws://{}/ws", http.server).parse().unwrap());
-        let request = request
+            ClientRequestBuilder::new(format!("ws://{}{path}", http.server).parse().unwrap());
+        let request = (http.headers.iter())
+            .fold(request, |request, (name, value)| {
+                request.with_header(name, value)
+            })
             .with_sub_protocol("wamp.2.cbor.batched")
             .with_sub_protocol(serializer.subprotocol());
-        let (socket, reply) = tungstenite::client(request, http.connect().unwrap()).unwrap();
+        let (socket, reply) = match tungstenite::client(request, http.connect().unwrap()) {
+            Err(HandshakeError::Failure(tungstenite::Error::Http(reply))) => {
+                return Err(reply.status().as_u16());
+            }
+            upgraded => upgraded.unwrap(),
+        };
         assert_eq!(
             reply.headers()["sec-websocket-protocol"],
             serializer.subprotocol()
         );
-        Self { socket, serializer }
+        Ok(Self { socket, serializer })
     }
 
     /// Sends one frame of the serializer's type. The server may have closed already.

@@ -1,0 +1,76 @@
+//! What happens to a request before it is routed.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::{OriginalUri, Request},
+    http::{Method, Uri, Version, header},
+    response::{IntoResponse, Redirect, Response},
+    routing::any,
+};
+use tower::ServiceExt;
+
+use super::web::Page;
+use crate::{Auth, Refusal, config::Settings};
+
+pub(super) struct Front {
+    config: Arc<Settings>,
+    routes: Router,
+    page: Page,
+}
+
+impl Front {
+    pub(super) fn new(auth: &Auth, page: Page) -> Self {
+        let files = page.clone();
+        let fallback = any(async move |method: Method, uri: Uri| files.answer(&method, &uri));
+        Self {
+            config: auth.config.clone(),
+            routes: auth.router().fallback_service(fallback.layer(auth.layer())),
+            page,
+        }
+    }
+
+    pub(super) async fn answer(&self, mut request: Request) -> Response {
+        let hosts = request.headers().get_all(header::HOST).iter().count();
+        if hosts > 1 || (hosts == 0 && request.version() == Version::HTTP_11) {
+            return Refusal::malformed("the request must have one Host header").into_response();
+        }
+        let uri = request.uri().clone();
+        let target = uri.path_and_query().map_or("/", |target| target.as_str());
+        let inside = self.config.below_base(target).unwrap_or(target);
+        if inside.len() < target.len() && !inside.starts_with('/') {
+            // The page's links are relative, so its address needs the slash.
+            return Redirect::temporary(&format!("{}/{inside}", self.config.base_path))
+                .into_response();
+        }
+        let inside = escape_slashes_in_name(inside);
+        if inside != target {
+            let outside = format!("{}{inside}", self.config.base_path);
+            let (Ok(outside), Ok(inside)) = (outside.parse(), inside.parse()) else {
+                return Refusal::NOT_FOUND.into_response();
+            };
+            request.extensions_mut().insert(OriginalUri(outside));
+            *request.uri_mut() = inside;
+        }
+        // The WebSocket may be at `/`, where a browser still expects the page.
+        let path = request.uri().path();
+        if path == self.config.websocket_path
+            && self.page.has(path)
+            && !request.headers().contains_key(header::UPGRADE)
+        {
+            return self.page.answer(request.method(), request.uri());
+        }
+        let Ok(response) = self.routes.clone().oneshot(request).await;
+        response
+    }
+}
+
+/// A proxy that strips a prefix decodes the `%2F` of a name in `/auth/{id}`.
+fn escape_slashes_in_name(target: &str) -> String {
+    let (path, query) = target.split_at(target.find('?').unwrap_or(target.len()));
+    match path.strip_prefix("/auth/") {
+        Some(name) => format!("/auth/{}{query}", name.replace('/', "%2F")),
+        None => target.into(),
+    }
+}
