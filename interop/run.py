@@ -10,6 +10,7 @@ import sys
 import tempfile
 import textwrap
 import urllib.request
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +24,7 @@ Check = tuple[str, Callable[[], None]]
 
 KINDS = (("salted", SALTED), ("unsalted", UNSALTED))
 SERIALIZERS = ("json", "msgpack", "cbor")
+WORKERS = 100
 WRONG = "not the pässwörd"
 
 
@@ -91,6 +93,21 @@ def client_checks(client: Client, address: str) -> Iterator[Check]:
             title = f"{client.name}, {serializer}, {kind}"
             yield f"{title}: joins, calls and leaves", partial(joins, serializer, user)
             yield f"{title}: a wrong password is refused", partial(is_refused, serializer, user)
+
+
+def crowd_checks(client: Client, address: str) -> Iterator[Check]:
+    """Workers that share a name connect together to a server with the default limits."""
+
+    def all_join(user: User) -> None:
+        job = {"serializer": "json", "user": user.name, "password": user.password}
+        workers = client.play(url=f"ws://{address}/ws", workers=WORKERS, **job)
+        if not isinstance(workers, list):
+            raise CheckError(f"expected a list: {workers}")
+        ends = Counter(events.get("goodbye", events.get("abort")) for events in workers)
+        expect(ends, Counter({"wamp.close.goodbye_and_out": WORKERS}))
+
+    for kind, user in KINDS:
+        yield f"{client.name}, {kind}: {WORKERS} workers join at once", partial(all_join, user)
 
 
 def login_command(binary: Path, url: str, user: User, *options: str) -> Command:
@@ -167,10 +184,13 @@ def main(binary: Path, peers: Path) -> int:
     )
     with (
         tempfile.TemporaryDirectory(prefix="run-", dir=peers) as directory,
-        servers.countersign(binary, Path(directory)) as address,
+        # A throttled login gets the same ABORT as a wrong password, and would pass for one.
+        servers.countersign(binary, Path(directory), "--no-throttle") as address,
+        servers.countersign(binary, Path(directory)) as throttling,
         servers.crossbar(peers / "crossbar/bin/crossbar", Path(directory)) as router,
     ):
         checks = [check for client in clients for check in client_checks(client, address)]
+        checks += crowd_checks(autobahn, throttling)
         checks += login_checks(binary, router)
         checks += signer_checks(binary, address, autobahn, router)
         results = [passes(*check) for check in checks]

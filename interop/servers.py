@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import socket
+import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -32,8 +33,9 @@ BYSTANDER = "someone else"
 
 
 @contextlib.contextmanager
-def countersign(binary: Path, directory: Path) -> Iterator[str]:
+def countersign(binary: Path, parent: Path, *flags: str) -> Iterator[str]:
     """Runs `serve` on a new store, and gives its address."""
+    directory = Path(tempfile.mkdtemp(dir=parent))
     config = directory / "countersign.toml"
     config.write_text(f'[signer]\nsecret = "{SIGNER_SECRET}"\n', "utf-8")
     store: Command = ["--store", directory / "countersign.db", "--config", config]
@@ -45,8 +47,7 @@ def countersign(binary: Path, directory: Path) -> Iterator[str]:
     users = _crossbar_config(directory / "users.json", 8080, unsalted)
     output_of([binary, "import", "crossbar", users, *store])
 
-    # A throttled login gets the same ABORT as a wrong password, and would pass for one.
-    serve = [binary, "serve", "--listen", "127.0.0.1:0", "--no-throttle", *store]
+    serve = [binary, "serve", "--listen", "127.0.0.1:0", *flags, *store]
     with _logging(serve, directory / "serve.log", r"listening on http://(\S+)\n") as ready:
         yield ready[1]
 

@@ -1,4 +1,4 @@
-"""Plays one job with Autobahn|Python."""
+"""Plays one job with Autobahn|Python, or the same job with a number of `workers` at once."""
 
 import asyncio
 import json
@@ -20,10 +20,10 @@ SERIALIZERS = {
 }
 
 job = json.load(sys.stdin)
-events: dict[str, object] = {}
+Events = dict[str, object]
 
 
-def ask_signer(challenge: str) -> str:
+def ask_signer(challenge: str, events: Events) -> str:
     """Gives the signer's signature, or an empty one if it declines."""
     request = urllib.request.Request(
         job["signer"]["url"],
@@ -40,36 +40,41 @@ def ask_signer(challenge: str) -> str:
 
 
 class Session(ApplicationSession):  # type: ignore[misc]
+    def __init__(self, events: Events) -> None:
+        super().__init__(ComponentConfig(job["realm"]))
+        self.events = events
+
     def onConnect(self) -> None:
-        events["subprotocol"] = self.transport.websocket_protocol_in_use
+        self.events["subprotocol"] = self.transport.websocket_protocol_in_use
         self.join(job["realm"], ["wampcra"], job["user"])
 
     def onChallenge(self, challenge: Challenge) -> object:
-        events["salted"] = "salt" in challenge.extra
+        self.events["salted"] = "salt" in challenge.extra
         if "signer" in job:
-            return ask_signer(challenge.extra["challenge"])
+            return ask_signer(challenge.extra["challenge"], self.events)
         signer = auth.create_authenticator("wampcra", authid=job["user"], secret=job["password"])
         return signer.on_challenge(self, challenge)
 
     async def onJoin(self, details: SessionDetails) -> None:
-        events["welcome"] = {"authid": details.authid, "authrole": details.authrole}
+        self.events["welcome"] = {"authid": details.authid, "authrole": details.authrole}
         try:
             if "signer" not in job:
-                events["whoami"] = await self.call("countersign.whoami")
+                self.events["whoami"] = await self.call("countersign.whoami")
                 await self.call("com.example.other", 1, two=[2])
         except ApplicationError as error:
-            events["other_call"] = error.error
+            self.events["other_call"] = error.error
         finally:
             self.leave()
 
     def onLeave(self, details: CloseDetails) -> None:
-        events["goodbye" if "welcome" in events else "abort"] = details.reason
+        self.events["goodbye" if "welcome" in self.events else "abort"] = details.reason
         self.disconnect()
 
 
-async def main() -> None:
+async def play() -> Events:
+    events: Events = {}
     factory = WampWebSocketClientFactory(
-        lambda: Session(ComponentConfig(job["realm"])),
+        lambda: Session(events),
         url=job["url"],
         serializers=[SERIALIZERS[job["serializer"]]()],
     )
@@ -78,7 +83,13 @@ async def main() -> None:
     await socket.is_closed
     if not socket.wasClean:
         events["unclean_close"] = socket.wasNotCleanReason
+    return events
 
 
-asyncio.run(main())
-print(json.dumps(events))
+async def main() -> object:
+    if "workers" in job:
+        return await asyncio.gather(*(play() for _ in range(job["workers"])))
+    return await play()
+
+
+print(json.dumps(asyncio.run(main())))

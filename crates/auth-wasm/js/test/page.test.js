@@ -182,3 +182,37 @@ test("next leads only to this origin", async (t) => {
     await page.close();
   }
 });
+
+test("a page of another origin cannot lock its visitor out", async (t) => {
+  const strict = await serve({ flags: ["--open-registration"], config: "[http]\nmax_connections_per_address = 40" });
+  t.after(strict.stop);
+  await new countersign.Client(strict.url).register({ username: "visitor", password: OLD, protocol: "wamp-cra" });
+  const { context, page: hostile } = await visit(t, browser, origin(server, "other.test"), { bypassCSP: true });
+  const answers = await hostile.evaluate(async (victim) => {
+    const hello = (authid) =>
+      new Promise((resolve) => {
+        const socket = new WebSocket(`${victim.replace("http", "ws")}/ws`, "wamp.2.json");
+        socket.onopen = () => socket.send(JSON.stringify([1, "realm1", { authmethods: ["wampcra"], authid }]));
+        socket.onmessage = ({ data }) => resolve([JSON.parse(data)[0], socket]);
+        socket.onclose = () => resolve([]);
+      });
+    const types = [];
+    for (let tries = 0; tries < 12; tries++) {
+      const [type, socket] = await hello("visitor");
+      types.push(type);
+      socket.close();
+      const start = { method: "POST", mode: "no-cors", body: JSON.stringify({ username: "visitor" }) };
+      await fetch(`${victim}/wamp-cra/login/start`, start).catch(() => undefined);
+    }
+    // It also holds as many connections as it can get.
+    for (let name = 0; name < 40 && (await hello(`${name}`))[0] === 4; name++);
+    return types;
+  }, origin(strict));
+  assert.deepEqual(answers, [...Array(10).fill(4), 3, 3]);
+  assert.match(strict.log(), /user="visitor".* foreign_origin=true/);
+
+  const page = await context.newPage();
+  await page.goto(`${origin(strict)}/?protocol=wamp-cra`);
+  await submit(page, { Name: "visitor", Password: OLD });
+  await heading(page, LOGGED_IN);
+});

@@ -30,6 +30,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
   return {
     url,
     port: Number(new URL(url).port),
+    log: () => log,
     async stop() {
       kill();
       await closed;

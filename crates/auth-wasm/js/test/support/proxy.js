@@ -1,0 +1,95 @@
+// Debian's nginx and Caddy, on the configurations that the manual prints.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const manual = readFileSync(new URL("../../../../../docs/proxies.md", import.meta.url), "utf8");
+
+export const blocks = (language) =>
+  [...manual.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map((found) => found[1]);
+
+function replace(text, pairs) {
+  for (const [from, to] of pairs) {
+    assert.ok(text.includes(from), `the manual has no ${from}`);
+    text = text.replace(from, () => to);
+  }
+  return text;
+}
+
+/** The manual's own change for a prefix, and then the one that strips it. */
+function edits(proxy, layout, strip) {
+  const [, from, to] = new RegExp(`^\\| ${proxy} \\| \`(.*?)\` \\| \`(.*?)\` \\|$`, "m").exec(manual);
+  assert.ok(manual.includes(`\`${strip[1].split("\n")[0]}\``));
+  return { root: [], prefix: [[from, to]], stripped: [[from, to], strip] }[layout];
+}
+
+/** Each gives a command line. Only addresses and files differ from the manual. */
+const PROXIES = {
+  nginx(layout, { dir, port, upstream }) {
+    const site = replace(blocks("nginx")[0], [
+      ...edits("nginx", layout, ["proxy_pass http://countersign;", "proxy_pass http://countersign/;"]),
+      ["127.0.0.1:8080", upstream],
+      ["listen 443", `listen 127.0.0.1:${port}`],
+      ["/etc/ssl/login.pem", join(dir, "tls.pem")],
+      ["/etc/ssl/login.key", join(dir, "tls.key")],
+    ]);
+    const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${dir}/${kind};`);
+    const main = `daemon off; master_process off; pid ${dir}/pid; events {}`;
+    writeFileSync(join(dir, "nginx.conf"), `${main}\nhttp { access_log off; ${temporary.join(" ")}\n${site} }`);
+    return ["nginx", "-e", "stderr", "-c", join(dir, "nginx.conf")];
+  },
+
+  Caddy(layout, { dir, port, upstream }) {
+    const site = replace(blocks("caddyfile")[0], [
+      ...edits("Caddy", layout, ["reverse_proxy", "uri strip_prefix /sso\nreverse_proxy"]),
+      ["127.0.0.1:8080", upstream],
+      ["login.example.org {", `https://:${port} {\nbind 127.0.0.1\ntls ${dir}/tls.pem ${dir}/tls.key`],
+    ]);
+    // It must not ask anyone for a certificate.
+    writeFileSync(join(dir, "Caddyfile"), `{\nadmin off\nauto_https off\n}\n${site}`);
+    return ["caddy", "run", "--adapter", "caddyfile", "--config", join(dir, "Caddyfile")];
+  },
+};
+
+async function freePort() {
+  const probe = createServer();
+  await once(probe.listen(0, "127.0.0.1"), "listening");
+  const { port } = probe.address();
+  await once(probe.close(), "close");
+  return port;
+}
+
+function isListening(port) {
+  const socket = connect(port, "127.0.0.1");
+  return once(socket, "connect").then(() => true, () => false).finally(() => socket.destroy());
+}
+
+/** Runs a proxy with TLS in front of `server`, until the test `t` ends. */
+export async function proxy(t, name, layout, server) {
+  const [dir, port] = [mkdtempSync(join(tmpdir(), "countersign-proxy-")), await freePort()];
+  const request = "req -x509 -newkey rsa:2048 -nodes -keyout tls.key -out tls.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+  execFileSync("openssl", request.split(" "), { cwd: dir, stdio: "ignore" });
+  const [program, ...args] = PROXIES[name](layout, { dir, port, upstream: `127.0.0.1:${server.port}` });
+  const env = { PATH: `${process.env.PATH}:/usr/sbin`, HOME: dir };
+  const child = spawn(program, args, { env, stdio: ["ignore", "ignore", "pipe"] });
+  let log = "";
+  child.stderr.on("data", (chunk) => (log += chunk));
+  await once(child, "spawn");
+  const closed = once(child, "close");
+  t.after(async () => {
+    child.kill("SIGKILL");
+    await closed;
+    rmSync(dir, { recursive: true });
+  });
+  for (let tries = 0; !(await isListening(port)); tries++) {
+    assert.ok(child.exitCode === null && tries < 600, `${name} did not start:\n${log}`);
+    await sleep(50);
+  }
+  return { port, certificate: join(dir, "tls.pem") };
+}
