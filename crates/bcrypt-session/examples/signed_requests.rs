@@ -10,7 +10,7 @@
 use bcrypt_session::{Client, Error, Password, Record, Request, Server, SystemRng};
 
 /// The password is `U*U`.
-const HTPASSWD: &str = "peter:$2y$05$CCCCCCCCCCCCCCCCCCCCC.E5YPO9kmyuRGyh0XouQYb4YMJKvyoeW";
+const HTPASSWD: &str = "peter:$2y$05$CCCCCCCCCCCCCCCCCCCCC.E5YPO9kmyuRGyh0XouQYb4YMJKvyOeW";
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (client, server) = (Client::default(), Server::default());
