@@ -25,7 +25,7 @@ function replace(text, pairs) {
 /** The manual's own change for a prefix, and then the one that strips it. */
 function edits(proxy, layout, strip) {
   const [, from, to] = new RegExp(`^\\| ${proxy} \\| \`(.*?)\` \\| \`(.*?)\` \\|$`, "m").exec(manual);
-  assert.ok(manual.includes(`\`${strip[1].split("\n")[0]}\``));
+  assert.ok(manual.includes(`\`${strip[1]}\``));
   return { root: [], prefix: [[from, to]], stripped: [[from, to], strip] }[layout];
 }
 
@@ -47,7 +47,7 @@ const PROXIES = {
 
   Caddy(layout, { dir, port, upstream }) {
     const site = replace(blocks("caddyfile")[0], [
-      ...edits("Caddy", layout, ["reverse_proxy", "uri strip_prefix /sso\nreverse_proxy"]),
+      ...edits("Caddy", layout, ["handle /sso/*", "handle_path /sso/*"]),
       ["127.0.0.1:8080", upstream],
       ["login.example.org {", `https://:${port} {\nbind 127.0.0.1\ntls ${dir}/tls.pem ${dir}/tls.key`],
     ]);
