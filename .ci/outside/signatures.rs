@@ -27,7 +27,13 @@ fn signatures(json: &str) -> Result<BTreeSet<String>, Box<dyn Error>> {
             None => text.into_owned(),
         }
     };
-    Ok(api.items().map(line).collect())
+    // serde's traits fix these, and a derive names their type parameters in its own way.
+    let serde = Regex::new(r"::(de)?serialize<")?;
+    Ok(api
+        .items()
+        .map(line)
+        .filter(|line| !serde.is_match(line))
+        .collect())
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
