@@ -34,6 +34,27 @@ pub trait Store: Debug + Send + Sync + 'static {
     /// Applies all of `batch` or none of it.
     async fn commit(&self, batch: &Batch, now: Timestamp) -> Result<Outcome, Error>;
 
+    /// Applies all of `batches` in one flushed transaction, or none of them. A conflict has its index
+    /// within the batch that failed, and an error among them ends the call.
+    ///
+    /// The built-in back ends hold one batch in memory at a time. This default joins them all.
+    async fn commit_all(&self, batches: Batches, now: Timestamp) -> Result<Outcome, Error> {
+        let (mut all, mut starts) = (Batch::new(), Vec::new());
+        for batch in batches {
+            starts.push(all.writes().len());
+            batch?
+                .writes()
+                .iter()
+                .for_each(|write| all.push(write.clone()));
+        }
+        Ok(match self.commit(&all, now).await? {
+            Outcome::Applied => Outcome::Applied,
+            Outcome::Conflict(index) => Outcome::Conflict(
+                index - starts.iter().rfind(|start| **start <= index).unwrap_or(&0),
+            ),
+        })
+    }
+
     /// Removes an entry and returns it, to one caller only. [Buffered](crate::Durability::Buffered).
     async fn take(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error>;
 
@@ -61,6 +82,9 @@ pub trait Store: Debug + Send + Sync + 'static {
         now: Timestamp,
     ) -> Result<Outcome, Error>;
 }
+
+/// The parts of a transaction that is too large to hold in memory.
+pub type Batches = Box<dyn Iterator<Item = Result<Batch, Error>> + Send>;
 
 /// Gives an entry's new value, or `None` to keep it.
 pub type Rewrite =

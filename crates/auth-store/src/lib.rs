@@ -26,9 +26,9 @@ mod sqlite;
 pub use async_trait::async_trait;
 pub use auth_hash::SecretBytes;
 pub use batch::{Batch, Durability, Outcome, Write};
-pub use contract::{Charge, Counter, Entry, Key, Rewrite, Store, Timestamp, Version};
+pub use contract::{Batches, Charge, Counter, Entry, Key, Rewrite, Store, Timestamp, Version};
 pub use error::{Error, ErrorKind};
-pub use location::{open, open_existing};
+pub use location::{Location, open, open_existing};
 #[cfg(feature = "memory")]
 pub use memory::MemoryStore;
 #[cfg(feature = "postgres")]

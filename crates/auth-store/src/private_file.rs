@@ -1,6 +1,9 @@
 //! Files that only their owner may read.
 
-use std::{fs, io, path::Path};
+use std::{
+    fs, io,
+    path::{Path, PathBuf},
+};
 
 #[cfg(unix)]
 const MODE: u32 = 0o600;
@@ -19,4 +22,18 @@ pub(crate) fn create(path: &Path) -> io::Result<fs::File> {
 pub(crate) fn restrict(path: &Path) {
     #[cfg(unix)]
     let _ = fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(MODE));
+}
+
+pub(crate) fn directory_of(path: &Path) -> io::Result<PathBuf> {
+    let mut path = std::path::absolute(path)?;
+    path.pop();
+    Ok(path)
+}
+
+/// Makes the names in `directory` survive a power cut. Only Unix has a way.
+pub(crate) fn flush_directory(directory: &Path) -> io::Result<()> {
+    if cfg!(unix) {
+        fs::File::open(directory)?.sync_all()?;
+    }
+    Ok(())
 }

@@ -1,7 +1,7 @@
 use std::collections::HashSet;
 
 use super::probe::{NOW, Probe, SPACE, Verdict, create, key, odd_names, remove, swap, text, value};
-use crate::{Batch, Durability, Key, Outcome, SecretBytes, Write};
+use crate::{Batch, Durability, Error, ErrorKind, Key, Outcome, SecretBytes, Write};
 
 checks![
     absence_is_no_error,
@@ -13,6 +13,7 @@ checks![
     batches_are_atomic,
     batches_apply_in_order,
     large_batches_are_atomic,
+    several_batches_are_atomic,
     values_are_bytes,
     keys_are_bytes,
     lists_come_in_pages,
@@ -172,6 +173,35 @@ async fn large_batches_are_atomic(store: Probe) -> Verdict {
     let listed = store.list(SPACE, None, usize::MAX, NOW).await?;
     expect!(listed.len(), COUNT, "entries after a large batch");
     Ok(())
+}
+
+async fn several_batches_are_atomic(store: Probe) -> Verdict {
+    let commit = |last| {
+        let batches = [
+            Ok(create("a", "1").create(key("b"), value("2"), None)),
+            last,
+        ];
+        store.commit_all(Box::new(batches.into_iter()), NOW)
+    };
+    let repeated = create("c", "3").create(key("a"), value("4"), None);
+    expect!(
+        commit(Ok(repeated)).await?,
+        Outcome::Conflict(1),
+        "a name of an earlier batch"
+    );
+    let failure = Err(Error::new(ErrorKind::Invalid, "the caller's"));
+    expect!(
+        commit(failure).await.is_err(),
+        true,
+        "an error among the batches"
+    );
+    store.holds("", NOW).await?;
+    expect!(
+        commit(Ok(create("c", "3"))).await?,
+        Outcome::Applied,
+        "two batches"
+    );
+    store.holds("a=1 b=2 c=3", NOW).await
 }
 
 async fn values_are_bytes(store: Probe) -> Verdict {

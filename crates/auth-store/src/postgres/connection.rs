@@ -1,46 +1,94 @@
-use std::{collections::HashMap, error::Error as _, io, time::Duration};
+//! A connection that keeps no state on the server between transactions: no settings and no prepared
+//! statements. A pooler may then give each transaction another backend, and ours to other clients.
+
+use std::time::Duration;
 
 use tokio::{
     task::AbortHandle,
-    time::{Instant, timeout_at},
+    time::{Instant, timeout, timeout_at},
 };
 use tokio_postgres::{
-    Client, Row, Statement,
-    config::SslMode,
-    types::{FromSqlOwned, ToSql},
+    Client, Row,
+    types::{FromSqlOwned, ToSql, Type},
 };
 
 use super::{
+    cancel::Peer,
     failure::{Failure, Result},
-    url::Target,
 };
 use crate::ErrorKind;
 
-/// How long a call may take in all, or each step of a long one.
+/// How long a call may take, or each step of a long one.
 pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 
-/// The server gives up a little before we do. Every statement is meant to use an index, and a plan
-/// that was made while a table was small must still do so when it has grown.
-pub(super) const SETTINGS: &str = "
-    SET statement_timeout = '4s';
-    SET lock_timeout = '4s';
-    SET idle_in_transaction_session_timeout = '10s';
-    SET default_transaction_isolation = 'read committed';
-    SET synchronous_commit = off;
-    SET plan_cache_mode = force_generic_plan;
-    SET enable_seqscan = off;
-    SET enable_bitmapscan = off;
-    SET jit = off";
+/// An expression that makes our settings for the rest of the transaction.
+///
+/// The server gives up on a lock a little before we do. Every statement in our functions is meant to
+/// use an index, and a plan that was made while a table was small must still do so when it has grown.
+macro_rules! settings {
+    () => {
+        "concat(set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '4s', true),
+            set_config('plan_cache_mode', 'force_generic_plan', true), set_config('jit', 'off', true),
+            set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true))"
+    };
+}
 
-pub(super) type Values<'a> = &'a [&'a (dyn ToSql + Sync)];
+/// A call of one of our functions under our settings. They hide in its last argument, which is
+/// evaluated before the function runs, so that the call needs no transaction block.
+macro_rules! call {
+    ($start:literal, $last:literal) => {
+        concat!(
+            $start,
+            ", CASE WHEN ",
+            $crate::postgres::connection::settings!(),
+            " <> '' THEN ",
+            $last,
+            " END)"
+        )
+    };
+}
+pub(super) use {call, settings};
+
+const BEGIN: &str = concat!(
+    "BEGIN ISOLATION LEVEL READ COMMITTED;
+     SET LOCAL statement_timeout = '4s';
+     SET LOCAL idle_in_transaction_session_timeout = '10s';
+     SELECT ",
+    settings!()
+);
+
+/// A parameter that knows its type, since an unprepared statement must name it.
+pub(super) trait Value: ToSql + Sync {
+    fn kind(&self) -> Type;
+}
+
+macro_rules! values {
+    ($($rust:ty => $sql:ident),*) => {$(
+        impl Value for $rust {
+            fn kind(&self) -> Type {
+                Type::$sql
+            }
+        }
+    )*};
+}
+
+values! {
+    bool => BOOL, i64 => INT8, &str => TEXT, &[u8] => BYTEA, Vec<&str> => TEXT_ARRAY,
+    Vec<i64> => INT8_ARRAY, Vec<Option<i64>> => INT8_ARRAY,
+    Vec<&[u8]> => BYTEA_ARRAY, Vec<Option<&[u8]>> => BYTEA_ARRAY
+}
+
+pub(super) type Values<'a> = &'a [&'a dyn Value];
 
 /// A connection on which nothing waits past a deadline.
 pub(super) struct Connection {
     client: Client,
     driver: AbortHandle,
-    statements: HashMap<&'static str, Statement>,
+    peer: Peer,
+    /// Whether the database's default isolation is stricter than our functions are written for.
+    is_too_strict: bool,
     /// Whether a request was sent and not answered.
-    is_waiting: bool,
+    pub(super) is_waiting: bool,
     pub(super) deadline: Instant,
 }
 
@@ -59,34 +107,18 @@ pub(super) fn damaged() -> Failure {
     Failure::Cause(ErrorKind::Corrupt, cause.into())
 }
 
-fn is_handshake_failure(error: &tokio_postgres::Error) -> bool {
-    let io = error.source().and_then(|source| source.downcast_ref());
-    io.and_then(io::Error::get_ref)
-        .is_some_and(|inner| inner.is::<rustls::Error>())
-}
-
 impl Connection {
-    pub(super) async fn open(target: &Target, deadline: Instant) -> Result<Self> {
-        let Target { config, tls, .. } = target;
-        let (client, driver) = match before(deadline, config.connect(tls.clone())).await? {
-            // As libpq does.
-            Err(error)
-                if config.get_ssl_mode() == SslMode::Prefer && is_handshake_failure(&error) =>
-            {
-                let mut plain = config.clone();
-                plain.ssl_mode(SslMode::Disable);
-                before(deadline, plain.connect(tls.clone())).await??
-            }
-            connected => connected?,
-        };
+    pub(super) async fn new(client: Client, driver: AbortHandle, peer: Peer) -> Result<Self> {
         let mut connection = Self {
             client,
-            driver: tokio::spawn(driver).abort_handle(),
-            statements: HashMap::new(),
+            driver,
+            peer,
+            is_too_strict: false,
             is_waiting: false,
-            deadline,
+            deadline: Instant::now() + PATIENCE,
         };
-        connection.script(SETTINGS).await?;
+        let sql = "SELECT current_setting('transaction_isolation') <> 'read committed'";
+        connection.is_too_strict = connection.value(sql, &[]).await?;
         Ok(connection)
     }
 
@@ -100,6 +132,11 @@ impl Connection {
         self
     }
 
+    /// Opens a transaction under our settings.
+    pub(super) async fn begin(&mut self) -> Result<()> {
+        self.next_step().script(BEGIN).await
+    }
+
     pub(super) async fn script(&mut self, sql: &str) -> Result<()> {
         self.is_waiting = true;
         let done = before(self.deadline, self.client.batch_execute(sql)).await?;
@@ -107,33 +144,55 @@ impl Connection {
         Ok(done?)
     }
 
-    /// One round trip, once the statement is prepared. It returns only after the commit, if any.
-    pub(super) async fn query(
-        &mut self,
-        sql: &'static str,
-        values: Values<'_>,
-    ) -> Result<Vec<Row>> {
+    /// One round trip. It returns only after the commit, if any.
+    pub(super) async fn query(&mut self, sql: &str, values: Values<'_>) -> Result<Vec<Row>> {
+        let values: Vec<_> = (values.iter())
+            .map(|&value| (value as &(dyn ToSql + Sync), value.kind()))
+            .collect();
         self.is_waiting = true;
-        if !self.statements.contains_key(sql) {
-            let statement = before(self.deadline, self.client.prepare(sql)).await??;
-            self.statements.insert(sql, statement);
-        }
-        let rows = self.client.query(&self.statements[sql], values);
-        let rows = before(self.deadline, rows).await?;
+        let rows = before(self.deadline, self.client.query_typed(sql, &values)).await?;
         self.is_waiting = false;
         Ok(rows?)
     }
 
-    pub(super) async fn row(&mut self, sql: &'static str, values: Values<'_>) -> Result<Row> {
-        self.query(sql, values).await?.pop().ok_or_else(damaged)
+    /// Runs a [`call!`] as a transaction of its own, and gives its row, if any.
+    pub(super) async fn call(&mut self, sql: &str, values: Values<'_>) -> Result<Option<Row>> {
+        if self.is_too_strict {
+            self.script("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+        }
+        let row = self.query(sql, values).await?.pop();
+        if self.is_too_strict {
+            self.script("COMMIT").await?;
+        }
+        Ok(row)
     }
 
     pub(super) async fn value<T: FromSqlOwned>(
         &mut self,
-        sql: &'static str,
+        sql: &str,
         values: Values<'_>,
     ) -> Result<T> {
-        column(&self.row(sql, values).await?, 0)
+        column(
+            &self.query(sql, values).await?.pop().ok_or_else(damaged)?,
+            0,
+        )
+    }
+
+    /// Stops the request that is still running. A backend that waits, for a lock or a standby, does
+    /// not notice that its client has left.
+    pub(super) async fn cancel(&mut self) {
+        // A cancellation is lost if it overtakes its request. A pooler passes one on only while we
+        // stay connected.
+        for _ in 0..3 {
+            let cancelled = async {
+                let _ = self.peer.cancel(self.client.cancel_token()).await;
+                self.client.check_connection().await
+            };
+            if timeout(Duration::from_secs(1), cancelled).await.is_ok() {
+                self.is_waiting = false;
+                return;
+            }
+        }
     }
 }
 

@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use tokio::time::Instant;
-use tokio_postgres::{Row, types::ToSql};
+use tokio_postgres::Row;
 
 use super::{
-    connection::{Connection, SETTINGS, column, damaged},
+    connection::{Connection, Value, call, column, damaged},
     failure::{Failure, Result},
 };
 use crate::{
-    Batch, Durability, Entry, ErrorKind, Key, Outcome, Rewrite, SecretBytes, Timestamp, Version,
+    Batch, Batches, Durability, Entry, Key, Outcome, Rewrite, SecretBytes, Timestamp, Version,
     Write, fence, rules,
 };
 
@@ -140,8 +140,8 @@ impl<'a> Plan<'a> {
 }
 
 impl Columns<'_> {
-    fn followed_by<'a>(&'a self, more: &[&'a (dyn ToSql + Sync)]) -> Vec<&'a (dyn ToSql + Sync)> {
-        let columns: [&(dyn ToSql + Sync); _] = [
+    fn followed_by<'a>(&'a self, more: &[&'a dyn Value]) -> Vec<&'a dyn Value> {
+        let columns: [&dyn Value; _] = [
             &self.places,
             &self.kinds,
             &self.spaces,
@@ -172,13 +172,14 @@ pub(super) async fn commit(
 ) -> Result<Outcome> {
     let plan = Plan::new(batch);
     if plan.places.len() <= STEP {
-        let sql = "SELECT countersign_commit($1, $2, $3, $4, $5, $6, $7, $8)";
+        let sql = call!("SELECT countersign_commit($1, $2, $3, $4, $5, $6, $7", "$8");
         let flush = batch.durability() == Durability::Flushed;
         let columns = plan.columns(&plan.places);
         let values = columns.followed_by(&[&now, &flush]);
-        return Ok(outcome(connection.value(sql, &values).await?));
+        let row = connection.call(sql, &values).await?.ok_or_else(damaged)?;
+        return Ok(outcome(column(&row, 0)?));
     }
-    connection.next_step().script("BEGIN").await?;
+    connection.begin().await?;
     let outcome = plan.apply(connection, now).await?;
     if outcome == Outcome::Applied {
         finish(connection, batch.durability()).await?;
@@ -186,18 +187,31 @@ pub(super) async fn commit(
     Ok(outcome)
 }
 
-/// Repeats a statement that deletes up to [`STEP`] expired rows. It passes over locked rows, so
-/// it never waits while holding others.
-pub(super) async fn sweep(connection: &mut Connection, sql: &'static str, now: i64) -> Result<u64> {
-    let (mut total, step) = (0, STEP as i64);
-    loop {
-        let deleted: i64 = connection.value(sql, &[&now, &step]).await?;
-        connection.next_step();
-        total += deleted as u64;
-        if deleted < step {
-            return Ok(total);
+pub(super) async fn commit_all(
+    connection: &mut Connection,
+    batches: Batches,
+    now: i64,
+) -> Result<Outcome> {
+    connection.begin().await?;
+    for batch in batches {
+        let batch = batch.and_then(|batch| rules::check_batch(&batch).map(|()| batch));
+        let outcome = Plan::new(&batch.map_err(Failure::Final)?)
+            .apply(connection, now)
+            .await?;
+        if outcome != Outcome::Applied {
+            return Ok(outcome);
         }
     }
+    finish(connection, Durability::Flushed).await?;
+    Ok(Outcome::Applied)
+}
+
+/// Runs a statement that deletes up to [`STEP`] expired rows. It passes over locked rows, so it
+/// never waits while holding others.
+pub(super) async fn sweep_step(connection: &mut Connection, sql: &str, now: i64) -> Result<usize> {
+    Ok(connection
+        .value::<i64>(sql, &[&now, &(STEP as i64)])
+        .await? as usize)
 }
 
 pub(super) async fn rewrite(
@@ -206,11 +220,13 @@ pub(super) async fn rewrite(
     rewrite: &Rewrite,
     now: i64,
 ) -> Result<Outcome> {
-    let begin = "BEGIN; LOCK TABLE countersign_entry IN EXCLUSIVE MODE";
-    connection.script(begin).await?;
+    connection.begin().await?;
+    connection
+        .script("LOCK TABLE countersign_entry IN EXCLUSIVE MODE")
+        .await?;
     let outcome = Plan::new(batch).apply(connection, now).await?;
     if outcome == Outcome::Applied {
-        sweep(connection, SWEEP, now).await?;
+        while sweep_step(connection.next_step(), SWEEP, now).await? == STEP {}
         let mut from = Some(Key::new("", ""));
         while let Some(key) = from {
             from = rewrite_step(connection.next_step(), &key, rewrite).await?;
@@ -260,18 +276,14 @@ async fn rewrite_step(
     rows.get(STEP).map(key).transpose()
 }
 
-/// Moves the live rows to a new file, and deletes the old one.
+/// Moves the live rows to a new file, and deletes the old one. `VACUUM FULL` does the same, but cannot
+/// run in a transaction, and only there can we lift a role's timeout without leaving a setting behind.
 pub(super) async fn scrub(connection: &mut Connection) -> Result<()> {
-    const FILE: &str = "SELECT pg_relation_filenode('countersign_entry')";
+    connection.begin().await?;
+    connection.script("SET LOCAL statement_timeout = 0").await?;
     connection.deadline = Instant::now() + SCRUB_PATIENCE;
-    let old_file: u32 = connection.value(FILE, &[]).await?;
-    connection.script("SET statement_timeout = 0").await?;
-    connection.script("VACUUM FULL countersign_entry").await?;
-    connection.next_step().script(SETTINGS).await?;
-    // For anyone else, VACUUM only warns.
-    if connection.value::<u32>(FILE, &[]).await? == old_file {
-        let cause = "only the owner of countersign_entry can erase them";
-        return Err(Failure::Cause(ErrorKind::Unavailable, cause.into()));
-    }
-    Ok(())
+    let sql = "CLUSTER countersign_entry USING countersign_entry_pkey;
+               ALTER TABLE countersign_entry SET WITHOUT CLUSTER";
+    connection.script(sql).await?;
+    finish(connection, Durability::Flushed).await
 }

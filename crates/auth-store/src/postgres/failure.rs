@@ -22,6 +22,21 @@ impl From<tokio_postgres::Error> for Failure {
 }
 
 impl Failure {
+    pub(super) fn is_from_server(&self) -> bool {
+        matches!(self, Self::Driver(error) if error.as_db_error().is_some())
+    }
+
+    /// Whether the server, or a pooler, has no connection left for us.
+    pub(super) fn is_full(&self) -> bool {
+        let Self::Driver(error) = self else {
+            return false;
+        };
+        error.as_db_error().is_some_and(|refusal| {
+            *refusal.code() == SqlState::TOO_MANY_CONNECTIONS
+                || refusal.message().starts_with("no more connections allowed")
+        })
+    }
+
     pub(super) fn at(self, address: &str) -> Error {
         let (kind, cause) = match self {
             Self::Final(error) => return error,

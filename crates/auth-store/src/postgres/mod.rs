@@ -1,24 +1,28 @@
+mod cancel;
+mod connect;
 mod connection;
+mod conninfo;
 mod entries;
 mod failure;
+mod passfile;
 mod pool;
+mod setup;
+mod target;
 mod tls;
-mod url;
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use async_trait::async_trait;
 
+pub(crate) use self::setup::address;
 use self::{
-    connection::{Connection, column, damaged},
-    failure::Failure,
+    connection::{call, column, damaged},
     pool::Pool,
 };
 use crate::{
-    Batch, Charge, Counter, Entry, Error, ErrorKind, Key, Outcome, Rewrite, Store, Timestamp, rules,
+    Batch, Batches, Charge, Counter, Entry, Error, Key, Outcome, Rewrite, Store, Timestamp,
+    location::DEFAULT_CONNECTIONS, rules,
 };
-
-const FORMAT: i32 = 1;
 
 const SWEEP_COUNTERS: &str = "
     WITH deleted AS (
@@ -30,37 +34,52 @@ const SWEEP_COUNTERS: &str = "
 
 /// A store in a PostgreSQL database, which any number of nodes may share.
 ///
-/// It needs a tokio runtime with I/O and time, and keeps up to 16 connections. A call that gets no
-/// answer fails with [`ErrorKind::Unavailable`] after 5 seconds; later calls connect afresh.
+/// It needs a tokio runtime with I/O and time, and works through a pooler in transaction mode. It keeps
+/// up to 16 connections, or as many as a [`Location`](crate::Location) says. A call that gets no answer is
+/// cancelled after 5 seconds, and fails with [`Unavailable`](crate::ErrorKind::Unavailable).
 pub struct PostgresStore {
-    pool: Pool,
+    pool: Arc<Pool>,
 }
 
 impl PostgresStore {
-    /// Connects to a `postgres://` URL, and creates the tables if they are missing.
-    ///
-    /// `sslmode` and `sslrootcert` mean what they do to libpq.
+    /// Connects to a `postgres://` URL or to libpq's `key=value` form, and creates the tables if they
+    /// are missing. Parameters, `PGHOST` and its like, and the password file mean what they do to libpq.
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Invalid`] for a malformed URL, and [`ErrorKind::Unavailable`] if the server cannot
-    /// be reached or refuses. No error shows the password.
+    /// [`Invalid`](crate::ErrorKind::Invalid) for a malformed string, and
+    /// [`Unavailable`](crate::ErrorKind::Unavailable) if the server cannot be reached or refuses. No error
+    /// shows the password.
     pub async fn connect(url: &str) -> Result<Self, Error> {
-        let pool = Pool::new(url::parse(url)?);
-        if tokio::runtime::Handle::try_current().is_err() {
-            let message = "a PostgreSQL store needs a tokio runtime";
-            return Err(Error::new(ErrorKind::Invalid, message));
+        Self::open(url, DEFAULT_CONNECTIONS).await
+    }
+
+    pub(crate) async fn open(location: &str, connections: usize) -> Result<Self, Error> {
+        let (pool, found) = setup::find(location, connections).await?;
+        if !found {
+            pool.run(setup::create).await?;
         }
-        pool.run(migrate).await?;
         Ok(Self { pool })
     }
 
-    async fn find(
-        &self,
-        sql: &'static str,
-        key: &Key,
-        now: Timestamp,
-    ) -> Result<Option<Entry>, Error> {
+    pub(crate) async fn find(location: &str, connections: usize) -> Result<Option<Self>, Error> {
+        let (pool, found) = setup::find(location, connections).await?;
+        Ok(found.then_some(Self { pool }))
+    }
+}
+
+impl fmt::Debug for PostgresStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let address = &self.pool.target.address;
+        f.debug_tuple("PostgresStore").field(address).finish()
+    }
+}
+
+#[async_trait]
+impl Store for PostgresStore {
+    async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
+        let sql = "SELECT value, version, expires_at FROM countersign_entry
+                   WHERE space = $1 AND name = $2 AND (expires_at IS NULL OR expires_at > $3)";
         let (space, name) = (key.space().as_bytes(), key.name().as_bytes());
         self.pool
             .run(async |connection| {
@@ -70,45 +89,6 @@ impl PostgresStore {
                 rows.first().map(entries::entry).transpose()
             })
             .await
-    }
-}
-
-async fn migrate(connection: &mut Connection) -> failure::Result<()> {
-    // Nodes that start together take turns. The number is "CSGN".
-    let begin =
-        "BEGIN; SET LOCAL synchronous_commit = on; SELECT pg_advisory_xact_lock(1129531214)";
-    connection.script(begin).await?;
-    let exists = "SELECT EXISTS (SELECT FROM pg_class
-                  WHERE relname = 'countersign_format' AND pg_table_is_visible(oid))";
-    if !connection.value::<bool>(exists, &[]).await? {
-        connection.script(include_str!("schema.sql")).await?;
-    }
-    let version = "SELECT max(version) FROM countersign_format";
-    match connection.value(version, &[]).await? {
-        FORMAT => connection.script("COMMIT").await,
-        newer if newer > FORMAT => Err(Failure::Cause(
-            ErrorKind::NewerFormat,
-            format!(
-                "the store has format {newer}, from a newer release; this one reads format {FORMAT}"
-            ),
-        )),
-        _ => Err(damaged()),
-    }
-}
-
-impl fmt::Debug for PostgresStore {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let address = self.pool.address();
-        f.debug_tuple("PostgresStore").field(&address).finish()
-    }
-}
-
-#[async_trait]
-impl Store for PostgresStore {
-    async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
-        let sql = "SELECT value, version, expires_at FROM countersign_entry
-                   WHERE space = $1 AND name = $2 AND (expires_at IS NULL OR expires_at > $3)";
-        self.find(sql, key, now).await
     }
 
     async fn list(
@@ -128,7 +108,7 @@ impl Store for PostgresStore {
         self.pool
             .run(async |connection| {
                 let rows = connection
-                    .query(sql, &[&space, &from, &now, &limit])
+                    .query(sql, &[&space, &&from[..], &now, &limit])
                     .await?;
                 let named = |row| Ok((entries::text(row, 3)?, entries::entry(row)?));
                 rows.iter().map(named).collect()
@@ -143,9 +123,26 @@ impl Store for PostgresStore {
             .await
     }
 
+    async fn commit_all(&self, batches: Batches, now: Timestamp) -> Result<Outcome, Error> {
+        self.pool
+            .run(async |connection| entries::commit_all(connection, batches, now.as_millis()).await)
+            .await
+    }
+
     async fn take(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
-        let sql = "SELECT value, version, expires_at FROM countersign_take($1, $2, $3)";
-        self.find(sql, key, now).await
+        let sql = call!(
+            "SELECT value, version, expires_at FROM countersign_take($1, $2",
+            "$3"
+        );
+        let (space, name) = (key.space().as_bytes(), key.name().as_bytes());
+        self.pool
+            .run(async |connection| {
+                let row = connection
+                    .call(sql, &[&space, &name, &now.as_millis()])
+                    .await?;
+                row.as_ref().map(entries::entry).transpose()
+            })
+            .await
     }
 
     async fn charge(&self, counters: &[Counter], now: Timestamp) -> Result<Charge, Error> {
@@ -158,10 +155,14 @@ impl Store for PostgresStore {
         }
         self.pool
             .run(async |connection| {
-                let sql = "SELECT refused, ends FROM countersign_charge($1, $2, $3, $4)";
+                let sql = call!(
+                    "SELECT refused, ends FROM countersign_charge($1, $2, $3",
+                    "$4"
+                );
                 let row = connection
-                    .row(sql, &[&names, &limits, &ends, &now.as_millis()])
-                    .await?;
+                    .call(sql, &[&names, &limits, &ends, &now.as_millis()])
+                    .await?
+                    .ok_or_else(damaged)?;
                 let mut ends = column::<Vec<i64>>(&row, 1)?
                     .into_iter()
                     .map(Timestamp::from_millis);
@@ -180,9 +181,9 @@ impl Store for PostgresStore {
             .iter()
             .map(|(name, end)| (name.as_bytes(), end.as_millis()))
             .unzip();
-        let sql = "SELECT FROM countersign_refund($1, $2)";
+        let sql = call!("SELECT FROM countersign_refund($1", "$2");
         self.pool
-            .run(async |connection| connection.query(sql, &[&names, &ends]).await.map(drop))
+            .run(async |connection| connection.call(sql, &[&names, &ends]).await.map(drop))
             .await
     }
 
@@ -190,8 +191,18 @@ impl Store for PostgresStore {
         let now = now.as_millis();
         self.pool
             .run(async |connection| {
-                let entries = entries::sweep(connection, entries::SWEEP, now).await?;
-                Ok(entries + entries::sweep(connection, SWEEP_COUNTERS, now).await?)
+                let mut total = 0;
+                for sql in [entries::SWEEP, SWEEP_COUNTERS] {
+                    // A transaction for each step, so that no row stays locked for long.
+                    let mut deleted = entries::STEP;
+                    while deleted == entries::STEP {
+                        connection.begin().await?;
+                        deleted = entries::sweep_step(connection, sql, now).await?;
+                        connection.script("COMMIT").await?;
+                        total += deleted as u64;
+                    }
+                }
+                Ok(total)
             })
             .await
     }

@@ -15,12 +15,13 @@ use rustls::{
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::url::invalid;
+use super::conninfo::invalid;
 use crate::Error;
 
 pub(super) fn configure(
     mode: Option<&str>,
     roots: Option<&str>,
+    sends_name: bool,
 ) -> Result<(SslMode, MakeRustlsConnect), Error> {
     let mode = match (mode, roots) {
         (None | Some("verify-full"), Some("system")) => "verify-full",
@@ -61,6 +62,7 @@ pub(super) fn configure(
         .dangerous()
         .with_custom_certificate_verifier(Arc::new(verifier))
         .with_no_client_auth();
+    config.enable_sni = sends_name;
     config.alpn_protocols = vec![b"postgresql".to_vec()];
     Ok((negotiation, MakeRustlsConnect::new(config)))
 }

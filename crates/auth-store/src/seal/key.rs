@@ -168,11 +168,7 @@ fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
     let mut file = private_file::create(path)?;
     let written = file.write_all(contents).and_then(|()| {
         file.sync_all()?;
-        // The name has to survive a power cut too.
-        match std::path::absolute(path)?.parent() {
-            Some(directory) if cfg!(unix) => fs::File::open(directory)?.sync_all(),
-            _ => Ok(()),
-        }
+        private_file::flush_directory(&private_file::directory_of(path)?)
     });
     written.inspect_err(|_| drop(fs::remove_file(path)))
 }

@@ -4,13 +4,13 @@ use async_trait::async_trait;
 
 use super::{SealKey, key::looks_sealed, key_error};
 use crate::{
-    Batch, Charge, Counter, Entry, Error, ErrorKind, Key, Outcome, Rewrite, SecretBytes, Store,
-    Timestamp, Write,
+    Batch, Batches, Charge, Counter, Entry, Error, ErrorKind, Key, Outcome, Rewrite, SecretBytes,
+    Store, Timestamp, Write,
     fence::{self, MARKER_SPACE},
 };
 
 /// Seals and opens values if it has a key, and fences every batch.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Unlocked {
     store: Arc<dyn Store>,
     seal: Option<SealKey>,
@@ -128,6 +128,12 @@ impl Store for Unlocked {
 
     async fn commit(&self, batch: &Batch, now: Timestamp) -> Result<Outcome, Error> {
         unfence(self.store.commit(&self.fence(batch)?, now).await?)
+    }
+
+    async fn commit_all(&self, batches: Batches, now: Timestamp) -> Result<Outcome, Error> {
+        let this = self.clone();
+        let fenced = batches.map(move |batch| this.fence(&batch?));
+        unfence(self.store.commit_all(Box::new(fenced), now).await?)
     }
 
     async fn take(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {

@@ -54,6 +54,21 @@ pub(super) fn open(path: &Path, create: bool) -> Result<(Connection, PathBuf)> {
     Ok((connection, path))
 }
 
+pub(super) fn holds_anything(path: &Path) -> Result<bool> {
+    if matches!(path.try_exists(), Ok(false)) && !path.as_os_str().is_empty() {
+        return Ok(false);
+    }
+    let path = locate(path, false)?;
+    Ok(patiently(|| inspect(&path))? != Contents::Nothing)
+}
+
+/// A file that SQLite keeps beside the store, such as its `-wal`.
+pub(super) fn sibling(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
 pub(super) fn reader(path: &Path) -> Result<Connection> {
     let connection = connect(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
     connection.busy_timeout(PATIENCE)?;
@@ -62,7 +77,7 @@ pub(super) fn reader(path: &Path) -> Result<Connection> {
     Ok(connection)
 }
 
-fn connect(path: &Path, access: OpenFlags) -> Result<Connection> {
+pub(super) fn connect(path: &Path, access: OpenFlags) -> Result<Connection> {
     let connection = Connection::open_with_flags(path, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.busy_timeout(Duration::ZERO)?;
     connection.set_prepared_statement_cache_capacity(32);
@@ -105,11 +120,7 @@ enum Contents {
 }
 
 fn inspect(path: &Path) -> Result<Contents> {
-    let has_sibling = |suffix| {
-        let mut name = path.as_os_str().to_owned();
-        name.push(suffix);
-        fs::metadata(name).is_ok_and(|file| file.len() > 0)
-    };
+    let has_sibling = |suffix| fs::metadata(sibling(path, suffix)).is_ok_and(|file| file.len() > 0);
     let has_log = has_sibling("-wal");
     let metadata = fs::metadata(path)?;
     let length = metadata.len();

@@ -1,3 +1,4 @@
+mod backup;
 mod counters;
 mod entries;
 mod failure;
@@ -23,8 +24,8 @@ use self::{
     writer::Writer,
 };
 use crate::{
-    Batch, Charge, Counter, Durability, Entry, Error, Key, Outcome, Rewrite, Store, Timestamp,
-    rules,
+    Batch, Batches, Charge, Counter, Durability, Entry, Error, Key, Outcome, Rewrite, Store,
+    Timestamp, rules,
 };
 
 /// The most rows that a job may touch on its caller's thread.
@@ -77,18 +78,19 @@ impl SqliteOptions {
     /// As [`SqliteStore::open`].
     pub fn open(&self, path: impl AsRef<Path>) -> Result<SqliteStore, Error> {
         let path = path.as_ref();
-        self.start(path).map_err(|failure| failure.at(path))
+        self.start(path, path).map_err(|failure| failure.at(path))
     }
 
-    fn start(&self, path: &Path) -> failure::Result<SqliteStore> {
+    /// Errors call the store `name`.
+    fn start(&self, path: &Path, name: &Path) -> failure::Result<SqliteStore> {
         let (connection, real_path) = file::open(path, self.create)?;
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
         Ok(SqliteStore {
-            path: path.to_owned(),
+            path: name.to_owned(),
             readers: (0..cores.clamp(2, MAX_READERS))
                 .map(|_| file::reader(&real_path).map(Mutex::new))
                 .collect::<failure::Result<_>>()?,
-            queue: Queue::start(path, Writer::new(connection, &real_path)?, self.max_group)?,
+            queue: Queue::start(name, Writer::new(connection, &real_path)?, self.max_group)?,
         })
     }
 }
@@ -114,6 +116,14 @@ impl SqliteStore {
     /// Such a file is left as it is.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         SqliteOptions::new().open(path)
+    }
+
+    /// Opens the file at `path`, unless it is missing or empty.
+    pub(crate) fn find(path: &Path) -> Result<Option<Self>, Error> {
+        let found = file::holds_anything(path).map_err(|failure| failure.at(path))?;
+        found
+            .then(|| SqliteOptions::new().create(false).open(path))
+            .transpose()
     }
 
     fn read<T>(&self, query: impl FnOnce(&Connection) -> failure::Result<T>) -> Result<T, Error> {
@@ -166,6 +176,27 @@ impl Store for SqliteStore {
         let batch = batch.clone();
         self.queue
             .write(class, move |job| entries::apply(job, batch.writes(), now))
+            .await
+    }
+
+    async fn commit_all(&self, batches: Batches, now: Timestamp) -> Result<Outcome, Error> {
+        // A bulk job has its transaction to itself, so it is never run twice.
+        let batches = Mutex::new(batches);
+        self.queue
+            .write(Class::Bulk(Durability::Flushed), move |job| {
+                for batch in &mut *batches.lock().unwrap_or_else(PoisonError::into_inner) {
+                    let batch = batch.and_then(|batch| rules::check_batch(&batch).map(|()| batch));
+                    let outcome = entries::apply(
+                        job,
+                        batch.map_err(failure::Failure::Caller)?.writes(),
+                        now,
+                    )?;
+                    if outcome != Outcome::Applied {
+                        return Ok(outcome);
+                    }
+                }
+                Ok(Outcome::Applied)
+            })
             .await
     }
 

@@ -11,7 +11,7 @@ use rusqlite::Connection;
 
 use super::{
     failure::{Failure, Result},
-    file::{PATIENCE, patiently},
+    file::{PATIENCE, patiently, sibling},
 };
 use crate::ErrorKind;
 
@@ -59,13 +59,11 @@ impl Writer {
              PRAGMA wal_autocheckpoint = 0;
              PRAGMA journal_size_limit = {CHECKPOINT_BYTES}"
         ))?;
-        let mut log = path.as_os_str().to_owned();
-        log.push("-wal");
         Ok(Self {
             connection,
             flushing: true,
             versions: 0..0,
-            log: log.into(),
+            log: sibling(path, "-wal"),
             log_bytes: 0,
             unmeasured_commits: 0,
             checkpoint_above: CHECKPOINT_BYTES,

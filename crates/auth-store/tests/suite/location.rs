@@ -50,9 +50,36 @@ async fn bad_urls_are_refused_without_their_password() {
             "postgres://127.0.0.1/d?sslmode=require&sslrootcert=system",
             "needs sslmode=verify-full",
         ),
+        ("host=127.0.0.1 password=a hunter2", "single quotes"),
+        (
+            "host=127.0.0.1 password=a hunter2=b",
+            "parameter is unknown",
+        ),
+        ("host=127.0.0.1 password='hunter2", "not closed"),
+        (
+            "host=127.0.0.1 password=hunter2 gssencmode=require",
+            "`gssencmode`",
+        ),
+        ("host=127.0.0.1 password=hunter2 service=a", "`service`"),
+        ("host=a,b port=1,2,3 password=hunter2", "numbers of hosts"),
+        ("\"postgres://u:hunter2@127.0.0.1/d\"", "in quotes"),
+        ("'host=127.0.0.1 password=hunter2'", "in quotes"),
+        (
+            "DATABASE_URL=postgres://u:hunter2@127.0.0.1/d",
+            "another form",
+        ),
+        ("Host=127.0.0.1;Password=hunter2/a", "another form"),
+        ("host=127.0.0.1;password=hunter2", "another form"),
+        ("u:hunter2@127.0.0.1/d", "not supported"),
+        ("postgres:/u:hunter2@127.0.0.1/d", "not supported"),
+        ("sqlite:hunter2.db", "not supported"),
+        ("FILE:hunter2.db?mode=rwc", "not supported"),
+        (":memory:", "in memory"),
+        ("${hunter2}", "not expanded"),
     ] {
         let message = assert_fails(open(url).await, ErrorKind::Invalid, cause);
         assert!(!message.contains("hunter2"), "{message}");
+        assert!(!std::path::Path::new(url).exists());
     }
     assert_fails(open("").await, ErrorKind::Invalid, "needs a path");
 }

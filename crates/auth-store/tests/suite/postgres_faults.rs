@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Makes more calls at once than the pool has connections, and says how each ended.
-async fn burst(store: &Arc<dyn Store>, label: &str) -> Vec<Result<(), ErrorKind>> {
+pub(crate) async fn burst(store: &Arc<dyn Store>, label: &str) -> Vec<Result<(), ErrorKind>> {
     let mut calls = JoinSet::new();
     for number in 0..24 {
         let (store, batch) = (store.clone(), create(&format!("{label}{number}"), ""));

@@ -2,8 +2,9 @@
 
 use std::{
     fs,
+    io::{BufRead, BufReader},
     os::unix::fs::{MetadataExt, PermissionsExt, chown},
-    process::Command,
+    process::{Child, Command, Stdio},
 };
 
 use tempfile::TempDir;
@@ -40,6 +41,18 @@ impl Server {
         self.control("stop", Some(mode));
     }
 
+    /// Starts PgBouncer in transaction mode, with so many backends for each database.
+    pub(crate) fn pooler(&self, backends: u32) -> Pooler {
+        let mut command = Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../../.ci/pgbouncer"));
+        command.arg(self.directory.path()).arg(backends.to_string());
+        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
+        let line = BufReader::new(child.stdout.take().unwrap()).lines().next();
+        Pooler {
+            child,
+            base: line.expect("PgBouncer did not start").unwrap(),
+        }
+    }
+
     /// Writes a file in the data directory, for the server's user alone.
     pub(crate) fn install(&self, name: &str, contents: &str) {
         let data = self.directory.path().join("data");
@@ -47,6 +60,18 @@ impl Server {
         fs::write(&path, contents).unwrap();
         fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).unwrap();
         chown(&path, Some(fs::metadata(data).unwrap().uid()), None).unwrap();
+    }
+}
+
+pub(crate) struct Pooler {
+    child: Child,
+    /// A URL that lacks only the database's name.
+    pub(crate) base: String,
+}
+
+impl Drop for Pooler {
+    fn drop(&mut self) {
+        let _ = (self.child.kill(), self.child.wait());
     }
 }
 
