@@ -1,5 +1,7 @@
 //! Managing accounts directly, with no attempt and no throttle.
 
+use std::iter;
+
 use auth_hash::Password;
 use auth_store::{Batch, Outcome, Timestamp};
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -11,6 +13,8 @@ use crate::{
 
 /// Look-ups in flight while importing into a store across a network.
 const PARALLEL_READS: usize = 8;
+/// The accounts of an import that are encoded at a time.
+const BATCH_LEN: usize = 10_000;
 
 /// What an import did, or would do.
 #[derive(Debug)]
@@ -175,26 +179,33 @@ impl Service {
             )));
         }
         let now = Timestamp::now();
-        let look_up = |account: Account| async move {
-            let taken = self
-                .store()
-                .get(&account::key(account.name()), now)
-                .await?
-                .is_some();
-            Ok::<_, Error>((account, taken))
-        };
-        let mut accounts = stream::iter(accounts).map(look_up).buffered(PARALLEL_READS);
-        let (mut batch, mut skipped) = (Batch::new(), Vec::new());
-        while let Some((account, taken)) = accounts.try_next().await? {
-            if taken {
-                skipped.push(account.name().clone());
-            } else {
-                let (key, value) = account.into_entry();
-                batch = batch.create(key, value, None);
+        let look_up = |index: usize| {
+            let key = account::key(accounts[index].name());
+            async move {
+                self.store()
+                    .get(&key, now)
+                    .await
+                    .map(|entry| entry.is_some())
             }
-        }
-        let added = batch.writes().len();
-        if !dry_run && added > 0 && self.store().commit(&batch, now).await? != Outcome::Applied {
+        };
+        let taken = stream::iter(0..accounts.len())
+            .map(look_up)
+            .buffered(PARALLEL_READS);
+        let mut taken = taken.try_collect::<Vec<_>>().await?.into_iter();
+        let skipped = accounts.extract_if(.., |_| taken.next() == Some(true));
+        let skipped = skipped.map(|account| account.name().clone()).collect();
+        let added = accounts.len();
+        // Encoded only as the store asks for them, so that no account is in memory twice.
+        let mut entries = accounts.into_iter().map(Account::into_entry);
+        let batches = iter::from_fn(move || {
+            let add = |batch: Batch, (key, value)| batch.create(key, value, None);
+            let batch = entries.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
+            (!batch.writes().is_empty()).then_some(Ok(batch))
+        });
+        if !dry_run
+            && added > 0
+            && self.store().commit_all(Box::new(batches), now).await? != Outcome::Applied
+        {
             return Err(Error::Overloaded(
                 "one of the names was registered during the import, so nothing was written; run it again",
             ));

@@ -1,10 +1,11 @@
-use std::{fmt, str::FromStr};
+use std::{borrow::Cow, fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
 use crate::Error;
 
+const DEFAULT_ROLE: &str = "user";
 const MAX_LEN: usize = 255;
 /// NFC never shrinks text to less than a quarter, so longer input is refused unread.
 const MAX_RAW_LEN: usize = 4 * MAX_LEN;
@@ -13,7 +14,7 @@ const MAX_RAW_LEN: usize = 4 * MAX_LEN;
 /// `alice` are two names. Make one with [`parse`](str::parse).
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Name(String);
+pub struct Name(Cow<'static, str>);
 
 /// What a user may do, as the application understands it. It follows the rules of a [`Name`].
 ///
@@ -24,12 +25,12 @@ pub struct Name(String);
 /// ```
 #[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
-pub struct Role(String);
+pub struct Role(Cow<'static, str>);
 
 impl Default for Role {
     /// `user`.
     fn default() -> Self {
-        Self("user".into())
+        Self(DEFAULT_ROLE.into())
     }
 }
 
@@ -46,13 +47,17 @@ impl PartialEq<&str> for Role {
     }
 }
 
-fn normalise(what: &str, text: &str) -> Result<String, Error> {
+fn normalise(what: &str, text: &str) -> Result<Cow<'static, str>, Error> {
+    // Nearly every account has it, and an import holds millions.
+    if text == DEFAULT_ROLE {
+        return Ok(DEFAULT_ROLE.into());
+    }
     let normal = (text.len() <= MAX_RAW_LEN).then(|| text.nfc().collect::<String>());
     let fault = match normal.filter(|normal| normal.len() <= MAX_LEN) {
         None => "is longer than 255 bytes",
         Some(normal) if normal.is_empty() => "is empty",
         Some(normal) if normal.contains(char::is_control) => "contains a control character",
-        Some(normal) => return Ok(normal),
+        Some(normal) => return Ok(normal.into()),
     };
     Err(Error::Malformed(format!("the {what} {fault}")))
 }

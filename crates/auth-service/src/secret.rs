@@ -10,9 +10,13 @@ use crate::{Error, Name, Protocol, stored};
 #[derive(Debug)]
 pub(crate) struct ServerSecret(SecretString);
 
+pub(crate) fn key() -> Key {
+    Key::new("meta", "decoy-secret")
+}
+
 impl ServerSecret {
     pub(crate) async fn load_or_create(store: &dyn Store) -> Result<Self, Error> {
-        let (key, now) = (Key::new("meta", "decoy-secret"), Timestamp::now());
+        let (key, now) = (key(), Timestamp::now());
         let mut entry = store.get(&key, now).await?;
         if entry.is_none() {
             let fresh = SecretBytes::from(nonce::bytes(&mut SystemRng, 32)).to_hex();

@@ -11,7 +11,7 @@ use crate::{
     adapter::{self, ServerHalf},
     event::Hooks,
     pool::Pool,
-    secret::ServerSecret,
+    secret::{self, ServerSecret},
     session::SessionLocks,
     throttle::Throttle,
 };
@@ -65,6 +65,16 @@ impl Service {
             shared.config.sweep_seconds.get(),
         ));
         Ok(Self(shared))
+    }
+
+    /// Whether a service has ever been opened on `store`. If not, it has no accounts, and
+    /// [`open`](Self::open) would write its first entry.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn exists_in(store: &dyn Store) -> Result<bool, Error> {
+        Ok(store.get(&secret::key(), Timestamp::now()).await?.is_some())
     }
 
     /// The configuration.

@@ -4,13 +4,13 @@ use std::{num::NonZero, time::Duration};
 
 use auth_store::{Counter, Timestamp};
 
-use super::{Kind, network};
-use crate::{Applicant, Config, secret::ServerSecret};
+use super::{Kind, Throttle, network, shared::Shared};
+use crate::Applicant;
 
-pub(super) struct Limit {
+pub(super) struct Limit<'a> {
     pub(super) counter: Counter,
     pub(super) refund: Refund,
-    pub(super) when_full: WhenFull,
+    pub(super) when_full: WhenFull<'a>,
 }
 
 /// When a charge is taken back.
@@ -21,23 +21,28 @@ pub(super) enum Refund {
     Never,
 }
 
-pub(super) enum WhenFull {
+pub(super) enum WhenFull<'a> {
     /// There is no room before the window ends, unless one of these counters shows an attempt that is
     /// still open and may pass.
     Throttled { unless_open: Vec<String> },
     /// Any finish makes room.
     Busy,
-    /// All addresses share the counter. This is the cause to report.
-    Overloaded(&'static str),
+    /// All addresses share the counter.
+    Overloaded(&'a Shared),
 }
 
-pub(super) fn of(
-    config: &Config,
-    secret: &ServerSecret,
+pub(super) fn of<'a>(
+    Throttle {
+        config,
+        secret,
+        failures,
+        open,
+        ..
+    }: &'a Throttle,
     applicant: &Applicant,
     kind: Kind,
     now: Timestamp,
-) -> Vec<Limit> {
+) -> Vec<Limit<'a>> {
     let mut list = List {
         limits: Vec::new(),
         window: config.throttle.window_seconds.get(),
@@ -69,11 +74,7 @@ pub(super) fn of(
             Kind::PasswordChange => {}
         }
         // A counter exists only while it holds a failure, so this one bounds their number.
-        list.add(
-            Counter::new("failed", throttle.total.get(), list.window),
-            Refund::AtAPass,
-            WhenFull::Overloaded("the throttle is full"),
-        );
+        list.shared(failures, Refund::AtAPass);
     }
     if kind != Kind::ConnectionLogin {
         let limits = &config.limits;
@@ -86,29 +87,31 @@ pub(super) fn of(
             Refund::AtAnyFinish,
             WhenFull::Busy,
         );
-        list.add(
-            Counter::new("open", limits.open_attempts.get(), list.lifetime),
-            Refund::AtAnyFinish,
-            WhenFull::Overloaded("too many attempts are open"),
-        );
+        list.shared(open, Refund::AtAnyFinish);
     }
     list.limits
 }
 
-struct List {
-    limits: Vec<Limit>,
+struct List<'a> {
+    limits: Vec<Limit<'a>>,
     window: Duration,
     lifetime: Duration,
     now: Timestamp,
 }
 
-impl List {
-    fn add(&mut self, counter: Counter, refund: Refund, when_full: WhenFull) {
+impl<'a> List<'a> {
+    fn add(&mut self, counter: Counter, refund: Refund, when_full: WhenFull<'a>) {
         self.limits.push(Limit {
             counter,
             refund,
             when_full,
         });
+    }
+
+    fn shared(&mut self, bound: &'a Shared, refund: Refund) {
+        if let Some(counter) = bound.draw() {
+            self.add(counter, refund, WhenFull::Overloaded(bound));
+        }
     }
 
     /// Adds a counter of failures, which counts open attempts too, and one of the open ones alone.

@@ -6,6 +6,7 @@
 
 mod limits;
 mod line;
+mod shared;
 
 use std::{
     net::{IpAddr, Ipv6Addr},
@@ -20,6 +21,7 @@ use tokio::time::{Instant, timeout_at};
 use self::{
     limits::{Limit, Refund, WhenFull},
     line::{Lines, Ticket},
+    shared::Shared,
 };
 use crate::{Applicant, Config, Error, places::Places, secret::ServerSecret};
 
@@ -53,6 +55,8 @@ pub(crate) struct Throttle {
     store: Arc<dyn Store>,
     config: Arc<Config>,
     secret: Arc<ServerSecret>,
+    failures: Shared,
+    open: Shared,
     lines: Lines,
     waiters: Arc<Places>,
 }
@@ -69,7 +73,20 @@ impl Throttle {
         config: Arc<Config>,
         secret: Arc<ServerSecret>,
     ) -> Self {
+        let window = config.throttle.window_seconds.get();
         Self {
+            failures: Shared::new(
+                "failed",
+                config.throttle.total,
+                window,
+                "the throttle is full",
+            ),
+            open: Shared::new(
+                "open",
+                config.limits.open_attempts,
+                config.attempt_lifetime(),
+                "too many attempts are open",
+            ),
             store,
             config,
             secret,
@@ -100,13 +117,18 @@ impl Throttle {
 
     async fn try_admit(&self, applicant: &Applicant, kind: Kind) -> Result<Verdict, Error> {
         let now = Timestamp::now();
-        let limits = limits::of(&self.config, &self.secret, applicant, kind, now);
+        let limits = limits::of(self, applicant, kind, now);
         if limits.is_empty() {
             return Ok(Verdict::Admitted(Receipt::default()));
         }
         let counters: Vec<_> = limits.iter().map(|limit| limit.counter.clone()).collect();
         match self.store.charge(&counters, now).await? {
             Charge::Accepted(ends) => {
+                for limit in &limits {
+                    if let WhenFull::Overloaded(bound) = limit.when_full {
+                        bound.set_full(false);
+                    }
+                }
                 let charged = |refund| {
                     let all = limits.iter().zip(&ends);
                     all.filter(|(limit, _)| limit.refund == refund)
@@ -127,7 +149,7 @@ impl Throttle {
 
     /// Decides what it means that the first of `limits` is full. The others may be full too, and
     /// the client is told of the one that lasts longest.
-    async fn explain(&self, limits: &[Limit], now: Timestamp) -> Result<Verdict, Error> {
+    async fn explain(&self, limits: &[Limit<'_>], now: Timestamp) -> Result<Verdict, Error> {
         let mut latest = None;
         for limit in limits {
             if let WhenFull::Throttled { unless_open } = &limit.when_full {
@@ -142,7 +164,10 @@ impl Throttle {
                 Ok(Verdict::Wait(limits[0].counter.name().into()))
             }
             (None, WhenFull::Busy) => Err(BUSY),
-            (None, WhenFull::Overloaded(cause)) => Err(Error::Overloaded(cause)),
+            (None, WhenFull::Overloaded(bound)) => {
+                bound.set_full(true);
+                Err(Error::Overloaded(bound.cause))
+            }
         }
     }
 

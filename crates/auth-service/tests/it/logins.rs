@@ -234,6 +234,35 @@ async fn the_throttle_holds_a_bounded_number_of_failures() {
     }
 }
 
+/// With this limit one start in four is counted.
+#[tokio::test]
+async fn a_large_bound_holds_roughly_and_logins_that_pass_never_fill_it() {
+    let store = Arc::new(MemoryStore::new());
+    let limits = json!({ "attempt_seconds": 3600, "limits": { "open_attempts": 4000, "open_attempts_per_address": 9999 } });
+    let one = Harness::new(Protocol::WampCra, store.clone(), limits.clone()).await;
+    let other = Harness {
+        service: Service::open(store, config(limits)).await.unwrap(),
+        protocol: Protocol::WampCra,
+    };
+    for _ in 0..5000 {
+        other
+            .finish("alice", &one.prove("alice", PASSWORD).await)
+            .await
+            .unwrap();
+    }
+    let (alice, mut admitted) = (one.applicant("alice"), 0);
+    for _ in 0..8000 {
+        admitted += u32::from(
+            one.service
+                .login_start(&alice, &Fields::default())
+                .await
+                .is_ok(),
+        );
+    }
+    // Seven standard deviations to each side.
+    assert!((3200..4800).contains(&admitted), "{admitted}");
+}
+
 #[tokio::test]
 async fn expired_attempts_and_counters_are_swept() {
     let store = Arc::new(MemoryStore::new());
