@@ -34,7 +34,7 @@ fn is_cheap(account: &Account) -> bool {
 fn read(data: &[u8], format: Format, secrets: Option<Secrets>) -> Report {
     let environment = |name: &str| (name == "SET").then(|| "value".into());
     import::read(
-        data,
+        data.to_vec().into(),
         Options {
             format,
             secrets,

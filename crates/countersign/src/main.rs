@@ -7,6 +7,7 @@ mod terminal;
 
 mod commands;
 mod import;
+mod log;
 mod password;
 mod remote;
 mod settings;

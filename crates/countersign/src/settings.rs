@@ -2,14 +2,17 @@
 
 use std::{
     fs,
-    path::{Path, PathBuf},
+    num::NonZero,
+    path::PathBuf,
+    sync::{Arc, OnceLock},
 };
 
 use anyhow::{Context, Result, anyhow};
 use auth_http::HttpConfig;
 use auth_service::{Config, Protocol, Service};
-use auth_store::SealKey;
+use auth_store::{Location, SealKey, Store};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde::{Deserialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
 const DEFAULT_STORE: &str = "countersign.db";
@@ -17,7 +20,7 @@ const DEFAULT_STORE: &str = "countersign.db";
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Store")]
 pub(crate) struct StoreArgs {
-    /// A SQLite file, `memory`, or a postgres:// URL [default: countersign.db]
+    /// A SQLite file, `memory`, a postgres:// URL or "host=… user=…" [default: countersign.db]
     #[arg(long, global = true, value_name = "STORE", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub(crate) store: Option<String>,
 
@@ -30,58 +33,98 @@ pub(crate) struct StoreArgs {
     key_file: Option<PathBuf>,
 }
 
-impl StoreArgs {
-    pub(crate) fn location(&self) -> &str {
-        self.store.as_deref().unwrap_or(DEFAULT_STORE)
-    }
+/// The tables of the configuration file.
+#[derive(Default)]
+struct Settings {
+    service: Config,
+    http: HttpConfig,
+    store: StoreSettings,
+}
 
-    /// Whether the store is a SQLite file that is not there yet.
-    pub(crate) fn is_absent(&self) -> bool {
-        let location = self.location();
-        location != "memory"
-            && !location.contains("://")
-            && matches!(Path::new(location).try_exists(), Ok(false))
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoreSettings {
+    max_connections: Option<NonZero<usize>>,
+}
+
+impl StoreArgs {
+    pub(crate) fn location(&self) -> Result<Location> {
+        let location = Location::new(self.store.as_deref().unwrap_or(DEFAULT_STORE))?;
+        Ok(match self.settings()?.store.max_connections {
+            Some(limit) => location.with_max_connections(limit.get()),
+            None => location,
+        })
     }
 
     pub(crate) fn key(&self) -> Result<Option<SealKey>> {
         Ok(self.key_file.as_ref().map(SealKey::read_file).transpose()?)
     }
 
-    pub(crate) fn configs(&self) -> Result<(Config, HttpConfig)> {
-        let Some(path) = &self.config else {
-            return Ok(Default::default());
-        };
-        let text = fs::read_to_string(path)
-            .map(Zeroizing::new)
-            .map_err(anyhow::Error::from);
-        text.and_then(|text| parse_config(&text))
-            .with_context(|| path.display().to_string())
+    /// Reads the file once, since it may be a pipe.
+    fn settings(&self) -> Result<&Settings> {
+        static SETTINGS: OnceLock<Settings> = OnceLock::new();
+        if let (None, Some(path)) = (SETTINGS.get(), &self.config) {
+            let text = fs::read_to_string(path)
+                .map(Zeroizing::new)
+                .map_err(anyhow::Error::from);
+            let settings = text
+                .and_then(|text| parse_config(&text))
+                .with_context(|| path.display().to_string())?;
+            return Ok(SETTINGS.get_or_init(|| settings));
+        }
+        Ok(SETTINGS.get_or_init(Settings::default))
     }
 
     pub(crate) fn config(&self) -> Result<Config> {
-        Ok(self.configs()?.0)
+        Ok(self.settings()?.service.clone())
+    }
+
+    pub(crate) fn http_config(&self) -> Result<HttpConfig> {
+        Ok(self.settings()?.http.clone())
     }
 
     /// Creates the store if need be.
     pub(crate) async fn open(&self, config: Config) -> Result<Service> {
         let key = self.key()?;
-        let store = auth_store::open(self.location()).await?;
-        Ok(Service::open(auth_store::unlock(store, key).await?, config).await?)
+        start(self.location()?.open().await?, key, config).await
     }
 
-    /// For commands to which a new store could only be a mistyped path.
+    /// For commands to which a new store could only be a mistyped location.
     pub(crate) async fn open_existing(&self, config: Config) -> Result<Service> {
-        anyhow::ensure!(
-            !self.is_absent(),
-            "there is no store at {}",
-            self.location()
-        );
-        self.open(config).await
+        start(self.existing().await?, self.key()?, config).await
+    }
+
+    /// The store as it is, still sealed.
+    pub(crate) async fn existing(&self) -> Result<Arc<dyn Store>> {
+        let location = self.location()?;
+        location
+            .find()
+            .await?
+            .with_context(|| format!("there is no store at {location}"))
+    }
+
+    /// Opens the store if it is in use already. It writes nothing, not even a new store's first entry.
+    pub(crate) async fn find(&self, config: Config) -> Result<Option<Service>> {
+        let key = self.key()?;
+        match self.location()?.find().await? {
+            Some(store) if Service::exists_in(&*store).await? => {
+                Ok(Some(start(store, key, config).await?))
+            }
+            _ => Ok(None),
+        }
     }
 }
 
+pub(crate) async fn start(
+    store: Arc<dyn Store>,
+    key: Option<SealKey>,
+    config: Config,
+) -> Result<Service> {
+    Ok(Service::open(auth_store::unlock(store, key).await?, config).await?)
+}
+
 /// Errors name a line or a key, and never quote the line: it may hold the signer's secret.
-fn parse_config(text: &str) -> Result<(Config, HttpConfig)> {
+fn parse_config(text: &str) -> Result<Settings> {
     let mut table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         let line = text
             .bytes()
@@ -91,16 +134,19 @@ fn parse_config(text: &str) -> Result<(Config, HttpConfig)> {
             + 1;
         anyhow!("line {line}: {}", error.message())
     })?;
-    let http = table
-        .remove("http")
-        .map(toml::Value::try_into)
-        .transpose()
+    Ok(Settings {
+        http: take(&mut table, "http")?,
+        store: take(&mut table, "store")?,
+        service: table.try_into().map_err(describe)?,
+    })
+}
+
+fn take<T: DeserializeOwned + Default>(table: &mut toml::Table, name: &str) -> Result<T> {
+    let value = table.remove(name).map(toml::Value::try_into).transpose();
+    Ok(value
         .map_err(describe)
-        .context("in `http`")?;
-    Ok((
-        table.try_into().map_err(describe)?,
-        http.unwrap_or_default(),
-    ))
+        .with_context(|| format!("in `{name}`"))?
+        .unwrap_or_default())
 }
 
 fn describe(error: toml::de::Error) -> anyhow::Error {

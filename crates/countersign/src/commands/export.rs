@@ -10,7 +10,7 @@ use crate::{import::Exported, settings::StoreArgs, terminal::OutputError};
 #[command(after_help = "\
 The output is as sensitive as the database, and it is never sealed: keep it where only you can read it.
 
-Restoring older chap or phpwd records revives spent proofs until each user logs in again.")]
+Restoring older chap or phpwd records revives spent proofs until each user has a new password.")]
 pub(crate) struct Args {
     #[command(flatten)]
     store: StoreArgs,

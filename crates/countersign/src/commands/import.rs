@@ -1,6 +1,6 @@
 use std::{
     env,
-    fs::{self, File},
+    fs::File,
     io::{self, BufWriter, Read, Write},
     path::{Path, PathBuf},
 };
@@ -23,7 +23,7 @@ All or nothing: if any row is bad, each is reported with its line and nothing is
 A name that the store has already is skipped and listed, never overwritten.
 
 An export is as sensitive as the database. \
-Restoring older chap or phpwd records revives spent proofs until each user logs in again.")]
+Restoring older chap or phpwd records revives spent proofs until each user has a new password.")]
 pub(crate) struct Args {
     /// What made the file
     format: Format,
@@ -90,22 +90,24 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         environment: |name| env::var(name).ok(),
     };
     let bytes = read_file(&args.file).with_context(|| args.file.display().to_string())?;
-    let report = import::read(&bytes, options, &config);
-    drop(bytes);
+    let report = import::read(bytes, options, &config);
     tell("warning", &report.notes);
     tell("error", &report.problems);
     if !report.problems.is_empty() {
         bail!("nothing was imported");
     }
 
-    // Opening would set up a store, also in an empty file.
-    let is_new = store.is_absent() || fs::metadata(store.location()).is_ok_and(|m| m.len() == 0);
-    let outcome = if args.dry_run && is_new {
-        summarise(report.accounts.len(), &[], true)
+    let service = if args.dry_run {
+        store.find(config).await?
     } else {
-        let service = store.open(config).await?;
-        let imported = service.import(report.accounts, args.dry_run).await?;
-        summarise(imported.added(), imported.skipped(), args.dry_run)
+        Some(store.open(config).await?)
+    };
+    let outcome = match service {
+        None => summarise(report.accounts.len(), &[], true),
+        Some(service) => {
+            let imported = service.import(report.accounts, args.dry_run).await?;
+            summarise(imported.added(), imported.skipped(), args.dry_run)
+        }
     };
     Ok(outcome.map_err(OutputError)?)
 }

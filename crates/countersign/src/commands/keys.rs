@@ -35,10 +35,8 @@ pub(crate) async fn rekey(
         store,
     }: RekeyArgs,
 ) -> Result<()> {
-    let _checked = store.config()?;
     let (old, new) = (store.key()?, SealKey::read_file(&new_key_file)?);
-    let sealed =
-        auth_store::rekey(auth_store::open_existing(store.location()).await?, old, new).await?;
+    let sealed = auth_store::rekey(store.existing().await?, old, new).await?;
     Ok(say!(
         "Sealed {sealed} entries. Open the store with --key-file {} from now on.",
         new_key_file.display()

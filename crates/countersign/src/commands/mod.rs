@@ -1,3 +1,4 @@
+mod backup;
 mod client;
 mod demo;
 mod export;
@@ -27,6 +28,8 @@ pub(crate) enum Command {
     Login(client::LoginArgs),
     Import(import::Args),
     Export(export::Args),
+    Backup(backup::BackupArgs),
+    Restore(backup::RestoreArgs),
     /// Make a key that can seal a store
     Keygen(keys::KeygenArgs),
     /// Seal a store, or change its key
@@ -37,6 +40,7 @@ pub(crate) enum Command {
 
 impl Command {
     pub(crate) async fn run(self) -> Result<()> {
+        crate::log::start(matches!(self, Self::Serve(_)))?;
         match self {
             Self::Demo(args) => demo::run(args).await,
             Self::User(args) => user::run(args).await,
@@ -45,6 +49,8 @@ impl Command {
             Self::Login(args) => client::login(args).await,
             Self::Import(args) => import::run(args).await,
             Self::Export(args) => export::run(args).await,
+            Self::Backup(args) => backup::backup(args),
+            Self::Restore(args) => backup::restore(args).await,
             Self::Keygen(args) => keys::keygen(args),
             Self::Rekey(args) => keys::rekey(args).await,
         }

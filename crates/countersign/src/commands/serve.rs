@@ -1,9 +1,8 @@
-use std::{env, io, path::PathBuf};
+use std::{io, path::PathBuf};
 
 use anyhow::{Context, Result};
 use auth_http::{Auth, Server};
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
-use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use crate::settings::StoreArgs;
 
@@ -25,7 +24,7 @@ pub(crate) struct Args {
     #[arg(long)]
     open_registration: bool,
 
-    /// Do not limit failed logins
+    /// Do not limit failed logins and registrations
     #[arg(long)]
     no_throttle: bool,
 
@@ -46,8 +45,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    start_logging()?;
-    let (mut config, http) = args.store.configs()?;
+    let (mut config, http) = (args.store.config()?, args.store.http_config()?);
     if args.open_registration {
         config = config.with_open_registration();
     }
@@ -99,26 +97,6 @@ async fn listen(address: &str) -> io::Result<TcpListener> {
     socket.set_reuseaddr(cfg!(unix))?;
     socket.bind(address)?;
     socket.listen(BACKLOG)
-}
-
-fn start_logging() -> Result<()> {
-    let levels = env::var("RUST_LOG")
-        .ok()
-        .filter(|levels| !levels.is_empty());
-    let filter: Targets = levels
-        .as_deref()
-        .unwrap_or("info")
-        .parse()
-        .context("RUST_LOG")?;
-    // Reporting a failed write would panic on the same closed or full stream.
-    let lines = fmt::layer()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
-    Ok(tracing_subscriber::registry()
-        .with(lines)
-        .with(filter)
-        .try_init()?)
 }
 
 /// Listens from now on, so that no signal after the first line of output is missed.

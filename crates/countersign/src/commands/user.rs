@@ -126,11 +126,11 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
                 .await?;
             say!("Removed {name}.")?;
         }
-        Action::List if store.is_absent() => {
-            note!("There is no store at {} yet.", store.location())
-        }
         Action::List => {
-            let service = store.open(config).await?;
+            let Some(service) = store.find(config).await? else {
+                note!("There is no store at {} yet.", store.location()?);
+                return Ok(());
+            };
             let print = |account: &Account| {
                 Ok(say!(
                     "{}\t{}\t{}",

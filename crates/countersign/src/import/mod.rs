@@ -17,6 +17,7 @@ mod tree;
 mod yaml;
 
 use auth_service::Config;
+use zeroize::Zeroizing;
 
 pub(crate) use exported::Exported;
 use report::Collector;
@@ -92,15 +93,16 @@ pub(crate) struct Options {
 }
 
 /// Reads a whole file. The report has accounts or problems, never both and never neither.
-pub(crate) fn read(bytes: &[u8], options: Options, config: &Config) -> Report {
+pub(crate) fn read(bytes: Zeroizing<Vec<u8>>, options: Options, config: &Config) -> Report {
     let mut out = Collector::new(config);
-    let text = match text::decode(bytes, &mut out) {
+    let text = match text::decode(&bytes, &mut out) {
         Ok(text) => text,
         Err(problem) => {
             out.check(Err(problem));
             return out.finish();
         }
     };
+    drop(bytes);
     let outcome = match options.format {
         Format::Chap => rows::read_chap(&text, &mut out),
         Format::Phpwd => rows::read_phpwd(&text, &mut out),

@@ -1,9 +1,6 @@
 //! What the readers find, and the checks that are the same for every format.
 
-use std::{
-    collections::{HashMap, hash_map::Entry},
-    fmt,
-};
+use std::{fmt, mem, ops::Range};
 
 use auth_service::{Account, Config, Credential, Fields, Name, Protocol, Role};
 use serde::Serialize;
@@ -95,8 +92,10 @@ impl Remarks {
 pub(super) struct Collector<'a> {
     config: &'a Config,
     accounts: Vec<Account>,
-    /// The line of each name, also of rows that turned out to be bad.
-    claimed: HashMap<Name, usize>,
+    /// Every name, also of rows that turned out to be bad, in one text: a set would take 100 bytes each.
+    names: String,
+    /// Where each name is in `names`, and its line.
+    claims: Vec<(Range<usize>, usize)>,
     notes: Remarks,
     problems: Remarks,
 }
@@ -106,7 +105,8 @@ impl<'a> Collector<'a> {
         Self {
             config,
             accounts: Vec::new(),
-            claimed: HashMap::new(),
+            names: String::new(),
+            claims: Vec::new(),
             notes: Remarks::default(),
             problems: Remarks::default(),
         }
@@ -130,20 +130,17 @@ impl<'a> Collector<'a> {
     /// Replaces all that was said with its likely cause, and the first problem as evidence.
     pub(super) fn blame(&mut self, cause: Remark) {
         self.notes = Remarks::default();
+        self.claims.clear();
         self.problems.kept.truncate(1);
         self.problems.kept.insert(0, cause);
         self.problems.dropped = 0;
     }
 
-    /// Records a problem if an earlier row had `name`.
+    /// Notes a name, so that a second row with it becomes a problem.
     pub(super) fn claim(&mut self, line: usize, name: &Name) {
-        match self.claimed.entry(name.clone()) {
-            Entry::Vacant(entry) => drop(entry.insert(line)),
-            Entry::Occupied(first) => self.problems.push(Remark::at(
-                line,
-                format!("the name {name:?} is repeated from line {}", first.get()),
-            )),
-        }
+        let start = self.names.len();
+        self.names.push_str(name.as_str());
+        self.claims.push((start..self.names.len(), line));
     }
 
     /// Adds an account under a name that the caller has made sure is unique.
@@ -163,7 +160,24 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
+    fn report_repeats(&mut self) {
+        let (names, mut claims) = (mem::take(&mut self.names), mem::take(&mut self.claims));
+        let name = |claim: &(Range<usize>, usize)| &names[claim.0.clone()];
+        claims.sort_unstable_by_key(|claim| (name(claim), claim.1));
+        for same in claims.chunk_by(|a, b| name(a) == name(b)) {
+            for repeat in &same[1..] {
+                let text = format!(
+                    "the name {:?} is repeated from line {}",
+                    name(repeat),
+                    same[0].1
+                );
+                self.problems.push(Remark::at(repeat.1, text));
+            }
+        }
+    }
+
     pub(super) fn finish(mut self) -> Report {
+        self.report_repeats();
         if !self.problems.kept.is_empty() {
             self.accounts = Vec::new();
         } else if self.is_empty() {

@@ -255,7 +255,7 @@ fn the_help_names_the_dangers() {
         let help = Sandbox::new().run(&[command, "--help"]).succeeds();
         assert!(help.contains("as sensitive as the database"), "{help}");
         assert!(
-            help.contains("revives spent proofs until each user logs in again"),
+            help.contains("revives spent proofs until each user has a new password"),
             "{help}"
         );
     }

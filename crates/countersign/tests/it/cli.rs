@@ -231,6 +231,7 @@ fn the_documented_configuration_is_the_default_one() {
         .unwrap();
     let mut table: toml::Table = example.parse().unwrap();
     let http: auth_http::HttpConfig = table.remove("http").unwrap().try_into().unwrap();
+    assert_eq!(table.remove("store").unwrap()["max_connections"], 16.into());
     let config: auth_service::Config = table.try_into().unwrap();
     assert_eq!(
         format!("{config:?} {http:?}"),
@@ -240,4 +241,42 @@ fn the_documented_configuration_is_the_default_one() {
             auth_http::HttpConfig::default()
         )
     );
+}
+
+#[test]
+fn a_setting_never_becomes_a_file_but_an_old_one_still_opens() {
+    let sandbox = Sandbox::new();
+    let add = |store| {
+        let args = [
+            "user",
+            "add",
+            "alice",
+            "--protocol",
+            "chap",
+            "--password-stdin",
+            "--store",
+            store,
+        ];
+        sandbox.run_with(&args, "secret")
+    };
+    // Nothing listens on port 1.
+    let pairs = "host=127.0.0.1 port=1 password=s3cret";
+    for (store, cause) in [
+        (pairs, "PostgreSQL at 127.0.0.1:1"),
+        ("'postgres://u:s3cret@127.0.0.1:1/d'", "in quotes"),
+    ] {
+        for run in [
+            add(store),
+            sandbox.run(&["user", "list", "--store", store]),
+            sandbox.run(&["export", "--store", store]),
+        ] {
+            assert!(!run.fails(1, cause).stderr.contains("s3cret"));
+        }
+    }
+    assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 0);
+
+    add("./host=127.0.0.1 port=1 password=s3cret").succeeds();
+    let list = sandbox.run(&["user", "list", "--store", pairs]);
+    assert!(list.stderr.contains("looks like a setting") && !list.stderr.contains("s3cret"));
+    assert_eq!(list.succeeds(), "alice\tchap\tuser\n");
 }

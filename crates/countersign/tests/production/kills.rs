@@ -5,11 +5,11 @@ use std::{env, io::Write, sync::atomic::Ordering, time::Instant};
 use auth_service::Protocol;
 
 use crate::{
-    rig::{Load, Site, enroll_everyone, eventually, log_everyone_in, on_both_stores},
+    rig::{Load, Site, enroll_everyone, eventually, log_everyone_in, on_each_store},
     support::PASSWORD,
 };
 
-on_both_stores!(a_user_whose_reply_was_lost_logs_in_after_a_kill);
+on_each_store!(a_user_whose_reply_was_lost_logs_in_after_a_kill);
 
 #[test]
 fn three_kills_lose_nothing_on_sqlite() {
@@ -26,6 +26,12 @@ fn many_kills_lose_nothing_on_sqlite() {
 #[ignore = "needs PostgreSQL, and minutes"]
 fn many_kills_lose_nothing_on_postgres() {
     survive_kills(&Site::postgres(), many());
+}
+
+#[test]
+#[ignore = "needs PostgreSQL, PgBouncer, and minutes"]
+fn many_kills_lose_nothing_through_pgbouncer() {
+    survive_kills(&Site::pgbouncer(), many());
 }
 
 fn many() -> usize {

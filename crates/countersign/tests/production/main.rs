@@ -7,10 +7,12 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod backups;
 mod bad_stores;
 mod disk;
 mod fixtures;
 mod flushes;
+mod hosted;
 mod killed_import;
 mod kills;
 mod limits;

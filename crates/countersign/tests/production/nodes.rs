@@ -7,11 +7,11 @@ use auth_service::Protocol;
 use serde_json::json;
 
 use crate::{
-    rig::{Site, decoys, enroll_everyone, in_parallel, log_everyone_in, on_both_stores},
+    rig::{Site, decoys, enroll_everyone, in_parallel, log_everyone_in, on_each_store},
     support::{Call, Http, PASSWORD, Reply, Server, Wamp},
 };
 
-on_both_stores!(
+on_each_store!(
     a_start_on_one_node_finishes_on_the_other,
     one_proof_sent_to_both_nodes_wins_once,
     a_logout_holds_on_the_other_node,

@@ -7,12 +7,12 @@ use serde_json::Value;
 
 use crate::{
     rig::{
-        Secrets, Site, decoys, enroll_everyone, kill_at_each_stage, log_everyone_in, on_both_stores,
+        Secrets, Site, decoys, enroll_everyone, kill_at_each_stage, log_everyone_in, on_each_store,
     },
     support::{Http, PASSWORD, Sandbox, Server, Session},
 };
 
-on_both_stores!(
+on_each_store!(
     an_unsealed_store_shows_its_secrets_but_no_token,
     a_sealed_store_shows_none_of_its_secrets,
     a_missing_or_wrong_key_is_refused_at_start,

@@ -22,8 +22,8 @@ pub(crate) use self::{
 };
 use crate::support::{Http, PASSWORD, Session};
 
-/// Makes two tests of each `fn(Site)`: one on SQLite, and an ignored one on PostgreSQL.
-macro_rules! on_both_stores {
+/// Makes three tests of each `fn(Site)`: one on SQLite, and ignored ones on PostgreSQL and through PgBouncer.
+macro_rules! on_each_store {
     ($($test:ident),+ $(,)?) => {
         mod sqlite {
             $(#[test]
@@ -38,9 +38,16 @@ macro_rules! on_both_stores {
                 super::$test(crate::rig::Site::postgres());
             })+
         }
+        mod pgbouncer {
+            $(#[test]
+            #[ignore = "needs PostgreSQL and PgBouncer"]
+            fn $test() {
+                super::$test(crate::rig::Site::pgbouncer());
+            })+
+        }
     };
 }
-pub(crate) use on_both_stores;
+pub(crate) use on_each_store;
 
 /// Waits for `condition`. Only a hang takes as long as this allows.
 #[track_caller]

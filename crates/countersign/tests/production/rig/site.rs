@@ -45,6 +45,11 @@ impl Site {
         Self::database(Arc::new(Cluster::new()), "template0")
     }
 
+    /// With fewer backends than a node has connections, so that they change hands all the time.
+    pub(crate) fn pgbouncer() -> Self {
+        Self::database(Arc::new(Cluster::pooled(4)), "template0")
+    }
+
     fn database(cluster: Arc<Cluster>, template: &str) -> Self {
         static MADE: AtomicUsize = AtomicUsize::new(0);
         let name = format!("store{}", MADE.fetch_add(1, Ordering::Relaxed));
