@@ -5,6 +5,8 @@ pub mod hash;
 #[cfg(all(feature = "load", target_os = "linux"))]
 mod load;
 #[cfg(all(feature = "load", target_os = "linux"))]
+pub mod postgres;
+#[cfg(all(feature = "load", target_os = "linux"))]
 mod rig;
 pub mod sample;
 #[cfg(all(feature = "load", target_os = "linux"))]

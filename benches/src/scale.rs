@@ -12,6 +12,8 @@ use crate::{
 
 const LARGE: u64 = 1_000_000;
 const SMALL: u64 = 100_000;
+/// In MB.
+const MAX_IMPORT_MEMORY: f64 = 500.0;
 /// An index makes n log n of it, which is 1.2 times as much for each account. Quadratic would be 10.
 const LINEAR: Target = Target::AtMost(1.5);
 /// Growing with the accounts would be 10.
@@ -20,7 +22,7 @@ const CONSTANT: Target = Target::AtMost(1.2);
 /// Measures the targets for a large store.
 pub fn report() -> Result<Table> {
     let rig = Rig::new()?;
-    let import = |store, size| rig.import(store, (0..size).map(accounts::chap));
+    let import = |store, size| rig.import(store, "chap", accounts::chap_table(size));
     let imports = [import("large", LARGE)?, import("small", SMALL)?];
     let exports = [rig.export("large", LARGE)?, rig.export("small", SMALL)?];
 
@@ -30,7 +32,7 @@ pub fn report() -> Result<Table> {
         rounds: 10,
         round: Duration::from_secs(2),
     };
-    let tallies = race.run::<ChapLogin>(&rig, [(&large, LARGE), (&small, SMALL)])?;
+    let tallies = race.run::<ChapLogin, _>(&rig, [(&large, LARGE), (&small, SMALL)])?;
     let logins = tallies.each_ref();
 
     let per_account = |[large, small]: &[Cost; 2]| {
@@ -70,8 +72,16 @@ pub fn report() -> Result<Table> {
         let what = format!("{LARGE} accounts: {what}");
         Row::new(what, format!("{SMALL} accounts"), values, unit, target)
     });
+    let allowed = [imports[0].peak_memory, MAX_IMPORT_MEMORY];
+    let limit = Row::new(
+        format!("{LARGE} accounts: import peak memory"),
+        "the limit",
+        allowed,
+        "MB",
+        Target::AtMost(1.0),
+    );
     Ok(Table {
-        rows: rows.into(),
+        rows: rows.into_iter().chain([limit]).collect(),
         notes: vec![
             format!(
                 "{} clients log in as accounts drawn at random. A ratio is large over small.",

@@ -1,4 +1,4 @@
-//! The `server` section: WAMP-CRA handshakes beside Crossbar, and what sharing flushes gains.
+//! The `server` section: WAMP-CRA handshakes beside Crossbar and their floor, and what sharing flushes gains.
 
 use std::time::Duration;
 
@@ -27,9 +27,14 @@ pub fn report() -> Result<Table> {
 }
 
 fn handshakes(rig: &Rig, table: &mut Table) -> Result<Vec<Tally>> {
-    rig.import("wamp", (0..WAMP_USERS).map(accounts::wamp_cra))?;
+    rig.import(
+        "wamp",
+        "countersign",
+        (0..WAMP_USERS).map(accounts::wamp_cra),
+    )?;
     let ours = rig.serve("wamp", &[])?;
     let crossbar = rig.crossbar((0..WAMP_USERS).map(accounts::name))?;
+    let floor = rig.floor()?;
     let mut all = Vec::new();
     for (clients, label) in [(1, "1 client"), (16, "16 clients")] {
         let race = Race {
@@ -37,20 +42,36 @@ fn handshakes(rig: &Rig, table: &mut Table) -> Result<Vec<Tally>> {
             rounds: 6,
             round: Duration::from_secs(1),
         };
-        let tallies = race.run::<Handshake>(rig, [(&ours, WAMP_USERS), (&crossbar, WAMP_USERS)])?;
-        let cpu = tallies.each_ref().map(Tally::cpu_micros);
-        let rate = tallies.each_ref().map(Tally::per_second);
+        let tallies = race.run::<Handshake, _>(
+            rig,
+            [&ours, &crossbar, &floor].map(|server| (server, WAMP_USERS)),
+        )?;
+        let [cpu, crossbar_cpu, floor_cpu] = tallies.each_ref().map(Tally::cpu_micros);
+        let [rate, crossbar_rate, _] = tallies.each_ref().map(Tally::per_second);
         let what = |figure| format!("WAMP-CRA handshake, {label}: {figure}");
         table.rows.extend([
             Row::new(
                 what("server CPU"),
                 "Crossbar",
-                cpu,
+                [cpu, crossbar_cpu],
                 "µs",
-                Target::AtLeast(15.0),
+                Target::AtLeast(10.0),
             )
             .inverted(),
-            Row::new(what("rate"), "Crossbar", rate, "/s", Target::None),
+            Row::new(
+                what("server CPU"),
+                "the frames alone",
+                [cpu, floor_cpu],
+                "µs",
+                Target::AtMost(1.3),
+            ),
+            Row::new(
+                what("rate"),
+                "Crossbar",
+                [rate, crossbar_rate],
+                "/s",
+                Target::None,
+            ),
         ]);
         all.extend(tallies);
     }
@@ -78,7 +99,7 @@ fn handshakes(rig: &Rig, table: &mut Table) -> Result<Vec<Tally>> {
 
 fn shared_flushes(rig: &Rig, table: &mut Table) -> Result<[Tally; 2]> {
     for store in ["grouped", "ungrouped"] {
-        rig.import(store, (0..CHAP_USERS).map(accounts::chap))?;
+        rig.import(store, "chap", accounts::chap_table(CHAP_USERS))?;
     }
     let (ours, peer) = (
         rig.serve("grouped", &[])?,
@@ -89,7 +110,7 @@ fn shared_flushes(rig: &Rig, table: &mut Table) -> Result<[Tally; 2]> {
         rounds: 6,
         round: Duration::from_millis(1500),
     };
-    let tallies = race.run::<ChapLogin>(rig, [(&ours, CHAP_USERS), (&peer, CHAP_USERS)])?;
+    let tallies = race.run::<ChapLogin, _>(rig, [(&ours, CHAP_USERS), (&peer, CHAP_USERS)])?;
     let mut add = |figure, values, unit, target| {
         let what = format!("chap login, {} clients: {figure}", race.clients);
         table

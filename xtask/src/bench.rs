@@ -1,19 +1,24 @@
 //! `cargo xtask bench`: builds what the chosen sections need, and runs them.
 
+use std::{fs, process::Command};
+
 use anyhow::{Result, ensure};
 
 use crate::{
     interop::{hand_over, install_python},
-    process::{self, Usage, cargo},
+    process::{self, Usage, cargo, root, target_dir},
 };
 
-const SECTIONS: [&str; 5] = ["criterion", "hash", "server", "scale", "timing"];
+const SECTIONS: [&str; 6] = ["criterion", "hash", "server", "postgres", "scale", "timing"];
+const LAST_RELEASE: &str = "e231c26";
 
 pub(crate) fn run(args: &[&str]) -> Result<()> {
     let (flags, mut sections): (Vec<&str>, Vec<&str>) =
         args.iter().partition(|arg| **arg == "--check");
     if !sections.iter().all(|section| SECTIONS.contains(section)) {
-        return Err(Usage("the sections are criterion, hash, server, scale and timing").into());
+        return Err(
+            Usage("the sections are criterion, hash, server, postgres, scale and timing").into(),
+        );
     }
     if sections.is_empty() {
         sections = SECTIONS.into();
@@ -28,6 +33,9 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     );
     if report.contains(&"server") {
         install_python("crossbar")?;
+    }
+    if report.contains(&"postgres") {
+        build_last_release()?;
     }
     if needs_server {
         // On its own, so that it has the features that it ships with and none of the benchmarks'.
@@ -56,4 +64,38 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
             .args(flags)
             .args(report),
     )
+}
+
+/// Builds it once, as `countersign-released` beside today's binary.
+fn build_last_release() -> Result<()> {
+    let source = target_dir().join(LAST_RELEASE);
+    let built = source.join("countersign");
+    if !built.exists() {
+        fs::create_dir_all(&source)?;
+        let archive = source.join("source.tar");
+        process::run(
+            Command::new("git")
+                .current_dir(root())
+                .args(["archive", LAST_RELEASE, "--output"])
+                .arg(&archive),
+        )?;
+        process::run(
+            Command::new("tar")
+                .current_dir(&source)
+                .arg("-xf")
+                .arg(&archive),
+        )?;
+        // In our own target directory, to share the dependencies.
+        let build = [
+            "build",
+            "--release",
+            "--locked",
+            "--package=countersign",
+            "--target-dir",
+        ];
+        process::run(cargo().current_dir(&source).args(build).arg(target_dir()))?;
+        fs::copy(target_dir().join("release/countersign"), &built)?;
+    }
+    fs::create_dir_all(target_dir().join("release"))?;
+    Ok(fs::copy(built, target_dir().join("release/countersign-released")).map(drop)?)
 }

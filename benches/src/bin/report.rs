@@ -11,6 +11,8 @@ const SECTIONS: &[Section] = &[
     #[cfg(target_os = "linux")]
     ("server", benches::server::report),
     #[cfg(target_os = "linux")]
+    ("postgres", benches::postgres::report),
+    #[cfg(target_os = "linux")]
     ("scale", benches::scale::report),
     #[cfg(target_os = "linux")]
     ("timing", benches::timing::report),

@@ -1,7 +1,9 @@
-//! Numbered accounts, as lines for `import countersign`.
+//! Numbered accounts, as lines to import.
+
+use std::iter;
 
 use auth_hash::Algorithm;
-use serde_json::{Value, json};
+use serde_json::json;
 
 /// Every account has this one.
 pub(crate) const PASSWORD: &str = "correct horse battery staple";
@@ -11,28 +13,28 @@ pub(crate) fn name(number: u64) -> String {
     format!("user-{:016x}", number.wrapping_mul(0x9e37_79b9_7f4a_7c15))
 }
 
-pub(crate) fn chap(number: u64) -> Value {
+/// For `import chap`.
+pub(crate) fn chap_table(count: u64) -> impl Iterator<Item = String> {
     let hash = |text: &str| -> String {
         let digest = Algorithm::SHA1.digest(&[text.as_bytes()]);
         digest.to_hex().expose().into()
     };
-    let nonce = hash(&name(number));
-    let passkey = hash(&hash(&format!("{nonce}{PASSWORD}")));
-    let record = json!({ "nonce": nonce, "nextnonce": hash(&nonce), "passkey": passkey });
-    line(number, "chap", record)
+    let rows = (0..count).map(name).map(move |name| {
+        let nonce = hash(&name);
+        let passkey = hash(&hash(&format!("{nonce}{PASSWORD}")));
+        format!("{name},{nonce},{},{passkey}", hash(&nonce))
+    });
+    iter::once("username,nonce,nextnonce,passkey".into()).chain(rows)
 }
 
-/// Unsalted, since Crossbar derives a salted user's key again at every handshake.
-pub(crate) fn wamp_cra(number: u64) -> Value {
-    line(number, "wamp-cra", json!({ "secret": PASSWORD }))
-}
-
-fn line(number: u64, protocol: &str, record: Value) -> Value {
-    json!({
+/// For `import countersign`. Unsalted, since Crossbar derives a salted user's key again at every handshake.
+pub(crate) fn wamp_cra(number: u64) -> String {
+    let line = json!({
         "format": 1,
         "username": name(number),
-        "protocol": protocol,
+        "protocol": "wamp-cra",
         "role": "user",
-        "record": record,
-    })
+        "record": { "secret": PASSWORD },
+    });
+    line.to_string()
 }

@@ -1,6 +1,9 @@
 //! An HTTP client on one kept-alive connection.
 
-use std::net::SocketAddr;
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    net::{Ipv4Addr, SocketAddr},
+};
 
 use anyhow::{Result, ensure};
 use auth_hash::Password;
@@ -18,13 +21,20 @@ use serde_json::{Value, json};
 
 use super::{Login, PASSWORD, connect};
 
-pub(crate) struct Http(SendRequest<Full<Bytes>>);
+pub(crate) struct Http {
+    sender: SendRequest<Full<Bytes>>,
+    /// Only a server that trusts us as its proxy believes it.
+    forwarded_for: Ipv4Addr,
+}
 
 impl Http {
     pub(crate) async fn connect(address: SocketAddr) -> Result<Self> {
         let (sender, connection) = http1::handshake(TokioIo::new(connect(address).await?)).await?;
         tokio::spawn(connection);
-        Ok(Self(sender))
+        Ok(Self {
+            sender,
+            forwarded_for: Ipv4Addr::LOCALHOST,
+        })
     }
 
     /// Fails unless the reply has the `expected` status.
@@ -34,9 +44,11 @@ impl Http {
         body: String,
         expected: StatusCode,
     ) -> Result<Response<Bytes>> {
-        let request = request.header(header::HOST, "127.0.0.1");
-        self.0.ready().await?;
-        let reply = self.0.send_request(request.body(body.into())?).await?;
+        let request = request
+            .header(header::HOST, "127.0.0.1")
+            .header("x-forwarded-for", self.forwarded_for.to_string());
+        self.sender.ready().await?;
+        let reply = self.sender.send_request(request.body(body.into())?).await?;
         let (head, body) = reply.into_parts();
         let body = body.collect().await?.to_bytes();
         ensure!(
@@ -68,6 +80,13 @@ impl Login for ChapLogin {
     }
 
     async fn log_in(&mut self, name: &str) -> Result<()> {
+        self.exchange(name).await.map(drop)
+    }
+}
+
+impl ChapLogin {
+    /// Gives the body of the last reply.
+    async fn exchange(&mut self, name: &str) -> Result<Bytes> {
         #[derive(Deserialize)]
         struct Started {
             attempt: String,
@@ -75,6 +94,9 @@ impl Login for ChapLogin {
             challenge: chap_core::Challenge,
         }
         let Self(http) = self;
+        let mut hasher = DefaultHasher::new();
+        name.hash(&mut hasher);
+        http.forwarded_for = Ipv4Addr::from_bits(hasher.finish() as u32);
         let start = json!({ "username": name });
         let started = http
             .post("/chap/login/start", &start, StatusCode::OK)
@@ -88,7 +110,35 @@ impl Login for ChapLogin {
             "cnonce": proof.cnonce(),
         });
         http.post("/chap/login/finish", &finish, StatusCode::OK)
-            .await?;
-        Ok(())
+            .await
+    }
+}
+
+/// `GET /me`, with the bearer token of one login.
+pub(crate) struct SessionCheck(ChapLogin, Option<String>);
+
+impl Login for SessionCheck {
+    async fn prepare(address: SocketAddr) -> Result<Self> {
+        Ok(Self(ChapLogin::prepare(address).await?, None))
+    }
+
+    async fn log_in(&mut self, name: &str) -> Result<()> {
+        let Self(login, authorization) = self;
+        let authorization = match authorization {
+            Some(authorization) => authorization,
+            None => {
+                let reply: Value = serde_json::from_slice(&login.exchange(name).await?)?;
+                authorization.insert(format!(
+                    "Bearer {}",
+                    reply["session"].as_str().unwrap_or_default()
+                ))
+            }
+        };
+        let request = Request::get("/me").header(header::AUTHORIZATION, &*authorization);
+        login
+            .0
+            .send(request, String::new(), StatusCode::OK)
+            .await
+            .map(drop)
     }
 }

@@ -66,6 +66,10 @@ impl Tally {
         self.cpu.as_secs_f64() * 1e6 / self.logins as f64
     }
 
+    pub(crate) fn other_cpu_micros(&self) -> f64 {
+        self.other_cpu.as_secs_f64() * 1e6 / self.logins as f64
+    }
+
     /// `None` on a disk that does not count them.
     pub(crate) fn flushes_per_thousand(&self) -> Option<f64> {
         (self.flushes > 0).then(|| self.flushes as f64 * 1e3 / self.logins as f64)
@@ -92,12 +96,12 @@ pub(crate) struct Race {
 
 impl Race {
     /// Each server comes with its number of accounts. A first round warms it up and does not count.
-    pub(crate) fn run<L: Login>(
+    pub(crate) fn run<L: Login, const N: usize>(
         &self,
         rig: &Rig,
-        servers: [(&Server, u64); 2],
-    ) -> Result<[Tally; 2]> {
-        let mut tallies = [Tally::default(), Tally::default()];
+        servers: [(&Server, u64); N],
+    ) -> Result<[Tally; N]> {
+        let mut tallies = [(); N].map(|()| Tally::default());
         for round in 0..=self.rounds {
             for ((server, accounts), tally) in servers.into_iter().zip(&mut tallies) {
                 let read = || -> Result<_> {

@@ -1,5 +1,6 @@
 //! The programs under test: the release binary and its peers, each in a process of its own.
 
+mod database;
 pub(crate) mod linux;
 mod process;
 
@@ -18,10 +19,12 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Map, Value, json};
 use tempfile::TempDir;
 
-pub(crate) use self::process::Server;
 use self::process::{Process, command};
+pub(crate) use self::{database::Database, process::Server};
 use crate::{load::PASSWORD, sample::quartiles};
 
+/// The binary of the last release, which `cargo xtask bench` builds.
+pub(crate) const RELEASED: &str = "countersign-released";
 const COMMAND_PATIENCE: Duration = Duration::from_secs(300);
 
 /// What a command took.
@@ -31,7 +34,7 @@ pub(crate) struct Cost {
     pub(crate) peak_memory: f64,
 }
 
-/// A scratch directory under `target`, for stores that are known by name.
+/// A scratch directory under `target`, for stores that are known by name or by their URL.
 pub(crate) struct Rig {
     release: PathBuf,
     scratch: TempDir,
@@ -57,15 +60,22 @@ impl Rig {
     }
 
     fn file(&self, name: &str, extension: &str) -> PathBuf {
+        let name = name.rsplit('/').next().unwrap_or(name);
         self.directory().join(format!("{name}.{extension}"))
     }
 
     fn countersign(&self, store: &str, args: &[&str]) -> Command {
-        let mut command = command(&self.release.join("countersign"));
-        command
-            .args(args)
-            .arg("--store")
-            .arg(self.file(store, "db"));
+        self.program("countersign", store, args)
+    }
+
+    fn program(&self, program: &str, store: &str, args: &[&str]) -> Command {
+        let mut command = command(&self.release.join(program));
+        let location = if store.contains("://") {
+            store.into()
+        } else {
+            self.file(store, "db")
+        };
+        command.args(args).arg("--store").arg(location);
         command
     }
 
@@ -85,9 +95,14 @@ impl Rig {
         ))
     }
 
-    /// Makes a store with `import countersign`. Writing the file is not part of the cost.
-    pub(crate) fn import(&self, store: &str, lines: impl Iterator<Item = Value>) -> Result<Cost> {
-        let path = self.file(store, "jsonl");
+    /// Makes a store with `import`. Writing the file is not part of the cost.
+    pub(crate) fn import(
+        &self,
+        store: &str,
+        format: &str,
+        lines: impl Iterator<Item = String>,
+    ) -> Result<Cost> {
+        let path = self.file(store, "txt");
         let mut file = BufWriter::new(File::create(&path)?);
         for line in lines {
             writeln!(file, "{line}")?;
@@ -95,7 +110,7 @@ impl Rig {
         file.into_inner()?.sync_all()?;
 
         let began = Instant::now();
-        let mut import = self.countersign(store, &["import", "countersign"]);
+        let mut import = self.countersign(store, &["import", format]);
         let mut import = Process::start(import.arg(&path).stdout(Stdio::null()))?;
         let mut peak_memory = 0.0;
         while import.0.try_wait()?.is_none() {
@@ -145,6 +160,27 @@ impl Rig {
     pub(crate) fn serve(&self, store: &str, flags: &[&str]) -> Result<Server> {
         let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
         Server::start(serve.args(flags), &self.file(store, "log"), announced)
+    }
+
+    /// `serve` of this program, which takes each client's address from `X-Forwarded-For`.
+    pub(crate) fn serve_behind_proxy(&self, program: &str, store: &str) -> Result<Server> {
+        let config = self.file("proxy", "toml");
+        fs::write(&config, "[http]\ntrusted_proxies = ['127.0.0.1']")?;
+        let mut serve = self.program(program, store, &["serve", "--listen", "127.0.0.1:0"]);
+        Server::start(
+            serve.arg("--config").arg(config),
+            &self.file(store, "log"),
+            announced,
+        )
+    }
+
+    /// The frames of a handshake, with no login.
+    pub(crate) fn floor(&self) -> Result<Server> {
+        Server::start(
+            &mut command(&self.release.join("floor")),
+            &self.file("floor", "log"),
+            announced,
+        )
     }
 
     /// The same server on a store whose writes share no transaction.
