@@ -58,6 +58,7 @@ pub async fn open_existing(location: &str) -> Result<Arc<dyn Store>, Error> {
 pub struct Location {
     kind: Kind,
     text: auth_hash::SecretString,
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code))]
     max_connections: usize,
 }
 

@@ -11,7 +11,7 @@ use std::{
 };
 
 use tokio::{
-    io::{AsyncRead, AsyncWrite, ReadBuf},
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf, duplex},
     net::TcpStream,
 };
 use tokio_postgres::{
@@ -51,6 +51,36 @@ impl Peer {
             .cancel_query_raw(Patient(stream), tls)
             .await
             .map_err(io::Error::other)
+    }
+}
+
+/// The process that the server announced for this connection. A pooler announces one of its own making.
+///
+/// The driver tells it only in a request to cancel, so this has one written to memory.
+pub(super) async fn process_id(token: CancelToken) -> Option<i32> {
+    let (near, mut far) = duplex(1024);
+    // The answer to a driver that first asks for TLS.
+    far.write_all(b"S").await.ok()?;
+    far.shutdown().await.ok()?;
+    token
+        .cancel_query_raw(Patient(Box::new(near)), PretendedTls)
+        .await
+        .ok()?;
+    let mut request = zeroize::Zeroizing::new(Vec::with_capacity(1024));
+    far.read_to_end(&mut request).await.ok()?;
+    let (start, _secret_key) = request.split_last_chunk::<4>()?;
+    Some(i32::from_be_bytes(*start.last_chunk()?))
+}
+
+struct PretendedTls;
+
+impl TlsConnect<Patient> for PretendedTls {
+    type Stream = Patient;
+    type Error = io::Error;
+    type Future = std::future::Ready<io::Result<Patient>>;
+
+    fn connect(self, stream: Patient) -> Self::Future {
+        std::future::ready(Ok(stream))
     }
 }
 

@@ -1,19 +1,19 @@
-//! A connection that keeps no state on the server between transactions: no settings and no prepared
-//! statements. A pooler may then give each transaction another backend, and ours to other clients.
+//! A connection that keeps no state on the server between transactions, unless it is sure that the
+//! backend is its own. A pooler may give each transaction another backend, and ours to other clients.
 
-use std::time::Duration;
+use std::{collections::HashMap, time::Duration};
 
 use tokio::{
     task::AbortHandle,
     time::{Instant, timeout, timeout_at},
 };
 use tokio_postgres::{
-    Client, Row,
+    Client, Row, Statement,
     types::{FromSqlOwned, ToSql, Type},
 };
 
 use super::{
-    cancel::Peer,
+    cancel::{Peer, process_id},
     failure::{Failure, Result},
 };
 use crate::ErrorKind;
@@ -57,6 +57,10 @@ const BEGIN: &str = concat!(
     settings!()
 );
 
+/// For the statements that are prepared on a backend of our own, for the same reason.
+const PLANNING: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off;
+    SET enable_seqscan = off; SET enable_bitmapscan = off";
+
 /// A parameter that knows its type, since an unprepared statement must name it.
 pub(super) trait Value: ToSql + Sync {
     fn kind(&self) -> Type;
@@ -85,6 +89,8 @@ pub(super) struct Connection {
     client: Client,
     driver: AbortHandle,
     peer: Peer,
+    /// `None` behind a pooler, where a statement is parsed and planned each time.
+    prepared: Option<HashMap<&'static str, Statement>>,
     /// Whether the database's default isolation is stricter than our functions are written for.
     is_too_strict: bool,
     /// Whether a request was sent and not answered.
@@ -113,12 +119,23 @@ impl Connection {
             client,
             driver,
             peer,
+            prepared: None,
             is_too_strict: false,
             is_waiting: false,
             deadline: Instant::now() + PATIENCE,
         };
-        let sql = "SELECT current_setting('transaction_isolation') <> 'read committed'";
-        connection.is_too_strict = connection.value(sql, &[]).await?;
+        let sql =
+            "SELECT current_setting('transaction_isolation') <> 'read committed', pg_backend_pid()";
+        let row = connection
+            .query(sql, &[])
+            .await?
+            .pop()
+            .ok_or_else(damaged)?;
+        connection.is_too_strict = column(&row, 0)?;
+        if Some(column(&row, 1)?) == process_id(connection.client.cancel_token()).await {
+            connection.script(PLANNING).await?;
+            connection.prepared = Some(HashMap::new());
+        }
         Ok(connection)
     }
 
@@ -144,19 +161,39 @@ impl Connection {
         Ok(done?)
     }
 
-    /// One round trip. It returns only after the commit, if any.
-    pub(super) async fn query(&mut self, sql: &str, values: Values<'_>) -> Result<Vec<Row>> {
-        let values: Vec<_> = (values.iter())
-            .map(|&value| (value as &(dyn ToSql + Sync), value.kind()))
-            .collect();
+    /// One round trip, and one more to prepare. It returns only after the commit, if any.
+    pub(super) async fn query(
+        &mut self,
+        sql: &'static str,
+        values: Values<'_>,
+    ) -> Result<Vec<Row>> {
+        let kinds = values.iter().map(|value| value.kind());
+        let values = values.iter().map(|&value| value as &(dyn ToSql + Sync));
+        let (client, prepared) = (&self.client, &mut self.prepared);
+        let run = async {
+            let Some(prepared) = prepared else {
+                let typed: Vec<_> = values.zip(kinds).collect();
+                return client.query_typed(sql, &typed).await;
+            };
+            if !prepared.contains_key(sql) {
+                let kinds: Vec<_> = kinds.collect();
+                prepared.insert(sql, client.prepare_typed(sql, &kinds).await?);
+            }
+            let values: Vec<_> = values.collect();
+            client.query(&prepared[sql], &values).await
+        };
         self.is_waiting = true;
-        let rows = before(self.deadline, self.client.query_typed(sql, &values)).await?;
+        let rows = before(self.deadline, run).await?;
         self.is_waiting = false;
         Ok(rows?)
     }
 
     /// Runs a [`call!`] as a transaction of its own, and gives its row, if any.
-    pub(super) async fn call(&mut self, sql: &str, values: Values<'_>) -> Result<Option<Row>> {
+    pub(super) async fn call(
+        &mut self,
+        sql: &'static str,
+        values: Values<'_>,
+    ) -> Result<Option<Row>> {
         if self.is_too_strict {
             self.script("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         }
@@ -169,7 +206,7 @@ impl Connection {
 
     pub(super) async fn value<T: FromSqlOwned>(
         &mut self,
-        sql: &str,
+        sql: &'static str,
         values: Values<'_>,
     ) -> Result<T> {
         column(

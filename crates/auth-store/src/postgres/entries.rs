@@ -208,7 +208,11 @@ pub(super) async fn commit_all(
 
 /// Runs a statement that deletes up to [`STEP`] expired rows. It passes over locked rows, so it
 /// never waits while holding others.
-pub(super) async fn sweep_step(connection: &mut Connection, sql: &str, now: i64) -> Result<usize> {
+pub(super) async fn sweep_step(
+    connection: &mut Connection,
+    sql: &'static str,
+    now: i64,
+) -> Result<usize> {
     Ok(connection
         .value::<i64>(sql, &[&now, &(STEP as i64)])
         .await? as usize)
