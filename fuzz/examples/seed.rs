@@ -29,6 +29,15 @@ const DJANGO: &str = "\
 - {model: c.d, fields: {user: [a], init_pbkdf2_salt: s, encrypted_part: pbkdf2_sha1$1$s$00$00}}
 ";
 
+const LAYOUTS: [&str; 6] = [
+    "-[ RECORD 1 ]-\nuser | a\nnonce | b\nnextnonce | c\npasskey | 1111111111111111111111111111111111111111\n(1 row)",
+    "*** 1. row ***\n login: a\ntoken: b\n*** 2. row ***\n login: 毛\ntoken: NULL",
+    "│ uname │ token │\n├───────┼───────┤\n│ 'a''b'…│ `c`  …│\n│…d     │…e     │",
+    "|user|token|locked|\n|-|:-|-|\n|a\\|b|c.|no|\n||.d||",
+    "http: {middlewares: {a: {basicAuth: {users: ['a:$$2y$$05$$b,c:{SHA}d']}}}}",
+    "- \"traefik.http.middlewares.a.basicauth.users=a:$apr1$b,c:d\" # e",
+];
+
 const REQUEST: &str = "POST /a?b=c\nContent-Type:text/plain\nX-A:1\nx-a:2\nX-Counter:65\nX-Signed-Headers:content-type;x-a\n\nbody";
 
 fn main() {
@@ -41,6 +50,10 @@ fn main() {
         add_file(text);
         add_file(utf16);
     }
+    for file in files("../crates/countersign/tests/fixtures/saved") {
+        add_file(fs::read(file).unwrap());
+    }
+    LAYOUTS.into_iter().for_each(add_file);
     add_file(YAML);
     add_file(DJANGO);
     add_file(format!(

@@ -1,26 +1,30 @@
-//! The importers. The first byte chooses the format, and the rest is the file.
+//! The importers. The first byte chooses the format and the settings, and the rest is the file.
 
 #![no_main]
 
-#[allow(unused_imports, reason = "the command line uses the rest")]
-#[path = "../../crates/countersign/src/import/mod.rs"]
-mod import;
-
 use std::collections::HashSet;
 
+use auth_import::{Error, Format, Importer, Secrets};
 use auth_service::{Account, Config};
-use import::{Exported, Format, Options, Report, Secrets};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&selector, data)) = data.split_first() else {
         return;
     };
-    let format = Format::ALL[usize::from(selector) % Format::ALL.len()];
-    let accounts = check(data, format, Some(Secrets::Derived));
+    let format = Format::ALL[usize::from(selector & 7) % Format::ALL.len()];
+    let mut importer = Importer::new(format)
+        .with_skip_unsupported(selector & 8 != 0)
+        .with_drop_second_factor(selector & 8 != 0)
+        .with_environment(|name| (name == "SET").then(|| "value".into()));
+    if let Some(name) = ["gbk", "cp857", "utf-16"].get(usize::from(selector >> 4).wrapping_sub(13)) {
+        importer = importer.with_encoding(name.parse().unwrap());
+    }
+    let with = |secrets| importer.clone().with_secrets(secrets);
+    let accounts = check(data, &with(Secrets::Derived));
     // A file chooses its own iteration counts, so derive only once they are known.
     if format == Format::Crossbar && !accounts.is_empty() && accounts.iter().all(is_cheap) {
-        assert!(!check(data, Format::Crossbar, Some(Secrets::Password)).is_empty());
-        check(data, Format::Crossbar, None);
+        assert!(!check(data, &with(Secrets::Password)).is_empty());
+        check(data, &importer);
     }
 });
 
@@ -31,38 +35,33 @@ fn is_cheap(account: &Account) -> bool {
         .is_none_or(|salting| salting.iterations() <= 1000)
 }
 
-fn read(data: &[u8], format: Format, secrets: Option<Secrets>) -> Report {
-    let environment = |name: &str| (name == "SET").then(|| "value".into());
-    import::read(
-        data.to_vec().into(),
-        Options {
-            format,
-            secrets,
-            environment,
-        },
-        &Config::default(),
-    )
-}
-
-fn check(data: &[u8], format: Format, secrets: Option<Secrets>) -> Vec<Account> {
-    let Report {
-        accounts,
-        notes,
-        problems,
-    } = read(data, format, secrets);
-    assert_ne!(accounts.is_empty(), problems.is_empty());
-    for remark in notes.iter().chain(&problems) {
+fn check(data: &[u8], importer: &Importer) -> Vec<Account> {
+    let config = Config::default();
+    let (remarks, accounts) = match importer.read(data, &config) {
+        Ok(report) => {
+            assert!(report.left_out() <= report.warnings().len());
+            let (warnings, accounts) = (report.warnings().to_vec(), report.into_accounts());
+            assert!(!accounts.is_empty());
+            (warnings, accounts)
+        }
+        Err(Error::Refused { problems, warnings, .. }) => {
+            assert!(!problems.is_empty());
+            ([problems, warnings].concat(), Vec::new())
+        }
+        Err(other) => panic!("{other}"),
+    };
+    for remark in remarks {
         assert!(!remark.to_string().contains(char::is_control), "{remark:?}");
     }
     if !accounts.is_empty() {
         let names: HashSet<_> = accounts.iter().map(Account::name).collect();
         assert_eq!(names.len(), accounts.len());
-        let line = |account| serde_json::to_string(&Exported::from(account)).unwrap() + "\n";
-        let export: String = accounts.iter().map(line).collect();
-        assert_eq!(
-            read(export.as_bytes(), Format::Countersign, None).accounts,
-            accounts
-        );
+        let mut export = Vec::new();
+        for account in &accounts {
+            auth_import::export(account, &mut export).unwrap();
+        }
+        let again = Importer::new(Format::Countersign).read(&*export, &config);
+        assert_eq!(again.unwrap().into_accounts(), accounts);
     }
     accounts
 }

@@ -52,7 +52,11 @@ fn normalise(what: &str, text: &str) -> Result<Cow<'static, str>, Error> {
     if text == DEFAULT_ROLE {
         return Ok(DEFAULT_ROLE.into());
     }
-    let normal = (text.len() <= MAX_RAW_LEN).then(|| text.nfc().collect::<String>());
+    let normal = (text.len() <= MAX_RAW_LEN).then(|| {
+        let mut normal = String::with_capacity(text.len());
+        normal.extend(text.nfc());
+        normal
+    });
     let fault = match normal.filter(|normal| normal.len() <= MAX_LEN) {
         None => "is longer than 255 bytes",
         Some(normal) if normal.is_empty() => "is empty",

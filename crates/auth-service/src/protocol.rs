@@ -49,6 +49,7 @@ impl fmt::Display for Protocol {
     }
 }
 
+/// Takes the [name](Protocol::name) in any case.
 impl FromStr for Protocol {
     type Err = Error;
 
@@ -56,7 +57,7 @@ impl FromStr for Protocol {
         Self::ALL
             .iter()
             .copied()
-            .find(|protocol| protocol.name() == name)
+            .find(|protocol| protocol.name().eq_ignore_ascii_case(name))
             .ok_or_else(|| {
                 let names: Vec<_> = Self::ALL.iter().map(|protocol| protocol.name()).collect();
                 Error::Malformed(format!(

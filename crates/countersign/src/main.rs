@@ -6,7 +6,6 @@
 mod terminal;
 
 mod commands;
-mod import;
 mod log;
 mod password;
 mod remote;

@@ -44,23 +44,33 @@ fn prompt(text: &str) -> Result<Password> {
     Ok(Password::new(password)?)
 }
 
-fn read_line(input: impl BufRead) -> Result<Password> {
-    let limit = Password::MAX_LEN + "\r\n".len();
+/// Drops what Windows puts around a line: a byte-order mark, and any CRs.
+fn read_line(mut input: impl BufRead) -> Result<Password> {
+    ensure!(
+        !is_utf16(input.fill_buf().context("cannot read the password")?),
+        "the password has NUL bytes or the mark of UTF-16: send it as UTF-8"
+    );
+    let limit = Password::MAX_LEN + 16;
     let mut line = Zeroizing::new(Vec::with_capacity(limit));
     input
         .take(limit as u64)
         .read_until(b'\n', &mut line)
         .context("cannot read the password")?;
     ensure!(!line.is_empty(), "standard input has no password");
-    let password = line
-        .strip_suffix(b"\r\n")
-        .or(line.strip_suffix(b"\n"))
-        .unwrap_or(&line);
-    ensure!(
-        password.len() <= Password::MAX_LEN,
-        auth_hash::Error::PasswordTooLong
-    );
+    ensure!(line.len() < limit, auth_hash::Error::PasswordTooLong);
+    let line = str::from_utf8(&line).map_err(|_| anyhow!("the password is not UTF-8"))?;
     Ok(Password::new(
-        str::from_utf8(password).map_err(|_| anyhow!("the password is not UTF-8"))?,
+        line.trim_start_matches('\u{feff}')
+            .trim_end_matches(['\r', '\n']),
     )?)
+}
+
+/// A line in a script such as Cyrillic may have its only NUL just after the LF.
+fn is_utf16(start: &[u8]) -> bool {
+    let end = start
+        .iter()
+        .position(|&byte| byte == b'\n')
+        .map_or(start.len(), |lf| lf + 2);
+    matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
+        || start.iter().take(end).any(|&byte| byte == 0)
 }

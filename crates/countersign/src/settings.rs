@@ -64,11 +64,11 @@ impl StoreArgs {
     fn settings(&self) -> Result<&Settings> {
         static SETTINGS: OnceLock<Settings> = OnceLock::new();
         if let (None, Some(path)) = (SETTINGS.get(), &self.config) {
-            let text = fs::read_to_string(path)
+            let bytes = fs::read(path)
                 .map(Zeroizing::new)
                 .map_err(anyhow::Error::from);
-            let settings = text
-                .and_then(|text| parse_config(&text))
+            let settings = bytes
+                .and_then(|bytes| parse_config(&decode(&bytes)?))
                 .with_context(|| path.display().to_string())?;
             return Ok(SETTINGS.get_or_init(|| settings));
         }
@@ -123,8 +123,32 @@ pub(crate) async fn start(
     Ok(Service::open(auth_store::unlock(store, key).await?, config).await?)
 }
 
+/// Reads UTF-8 or UTF-16, as Notepad and PowerShell write them. Without a mark, TOML begins in ASCII.
+fn decode(bytes: &[u8]) -> Result<Zeroizing<String>> {
+    let invalid = || anyhow!("the file is neither UTF-8 nor UTF-16: save it as UTF-8");
+    let unit = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => u16::from_be_bytes,
+        _ => {
+            return Ok(Zeroizing::new(
+                str::from_utf8(bytes).map_err(|_| invalid())?.into(),
+            ));
+        }
+    };
+    let (units, []) = bytes.as_chunks() else {
+        return Err(invalid());
+    };
+    // All the room at once: growing would leave unwiped copies behind.
+    let mut text = Zeroizing::new(String::with_capacity(2 * bytes.len()));
+    for letter in char::decode_utf16(units.iter().copied().map(unit)) {
+        text.push(letter.map_err(|_| invalid())?);
+    }
+    Ok(text)
+}
+
 /// Errors name a line or a key, and never quote the line: it may hold the signer's secret.
 fn parse_config(text: &str) -> Result<Settings> {
+    let text = text.trim_start_matches('\u{feff}');
     let mut table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
         let line = text
             .bytes()

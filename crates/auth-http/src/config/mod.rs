@@ -69,6 +69,16 @@ impl Default for Settings {
 }
 
 impl HttpConfig {
+    /// The one WAMP realm.
+    pub fn realm(&self) -> &str {
+        &self.0.realm
+    }
+
+    /// The path of the WAMP WebSocket.
+    pub fn websocket_path(&self) -> &str {
+        &self.0.websocket_path
+    }
+
     /// How many connections may be open at once.
     pub fn max_connections(&self) -> usize {
         self.0.max_connections.get()

@@ -10,7 +10,12 @@ use tokio_rustls::TlsAcceptor;
 pub(super) fn acceptor(certificates: &Path, key: &Path) -> io::Result<TlsAcceptor> {
     let about =
         |path: &Path, cause: &dyn Display| io::Error::other(format!("{}: {cause}", path.display()));
-    let read = |path| std::fs::read(path).map_err(|error| about(path, &error));
+    let read = |path| {
+        let mut pem = std::fs::read(path).map_err(|error| about(path, &error))?;
+        // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
+        pem.retain(|byte| matches!(byte, 1..=127));
+        io::Result::Ok(pem)
+    };
     // A PEM error may quote a line of the key.
     let chain = CertificateDer::pem_slice_iter(&read(certificates)?).collect::<Result<Vec<_>, _>>();
     let chain = chain

@@ -28,6 +28,7 @@ use crate::{Error, Protocol};
 #[serde(default, deny_unknown_fields)]
 #[must_use]
 pub struct Config {
+    #[serde(deserialize_with = "in_any_case")]
     protocols: Vec<Protocol>,
     open_registration: bool,
     pub(crate) attempt_seconds: Seconds,
@@ -43,6 +44,14 @@ pub struct Config {
     pub(crate) bcrypt_session: bcrypt_session::Params,
     #[serde(rename = "wamp-cra")]
     pub(crate) wamp_cra: wamp_cra::Params,
+}
+
+fn in_any_case<'de, D: serde::Deserializer<'de>>(names: D) -> Result<Vec<Protocol>, D::Error> {
+    let parse = |name: &String| {
+        let unknown = |error| serde::de::Error::custom(format!("{name:?}: {error}"));
+        name.parse().map_err(unknown)
+    };
+    Vec::deserialize(names)?.iter().map(parse).collect()
 }
 
 impl Default for Config {

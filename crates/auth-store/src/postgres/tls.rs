@@ -86,8 +86,12 @@ impl Roots {
         let certificates = if named == Some("system") {
             rustls_native_certs::load_native_certs().certs
         } else {
-            CertificateDer::pem_file_iter(&path)
-                .and_then(Iterator::collect)
+            let mut pem = std::fs::read(&path)
+                .map_err(|error| unusable(&format!("cannot be read: {error}")))?;
+            // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
+            pem.retain(|byte| matches!(byte, 1..=127));
+            CertificateDer::pem_slice_iter(&pem)
+                .collect::<Result<_, _>>()
                 .map_err(|error| unusable(&format!("cannot be read: {error}")))?
         };
         let mut anchors = RootCertStore::empty();

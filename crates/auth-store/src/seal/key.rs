@@ -81,14 +81,15 @@ impl SealKey {
         fs::File::open(path)
             .and_then(|file| file.take(MAX_FILE_LEN as u64).read_to_end(&mut bytes))
             .map_err(|e| file_error(ErrorKind::Key, path, &format!("cannot be read: {e}")))?;
+        // A key is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
+        bytes.retain(|byte| matches!(byte, 1..=127));
         let malformed = || {
             let cause = "does not hold a key (`countersign keygen` makes one)";
             file_error(ErrorKind::Key, path, cause)
         };
         let (format, hex) = str::from_utf8(&bytes)
             .ok()
-            .map(|text| text.trim_start_matches('\u{feff}').trim())
-            .and_then(|text| text.strip_prefix(FILE_PREFIX)?.split_once(':'))
+            .and_then(|text| text.trim().strip_prefix(FILE_PREFIX)?.split_once(':'))
             .ok_or_else(malformed)?;
         match format.parse::<u32>() {
             Ok(1) => {}

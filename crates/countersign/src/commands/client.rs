@@ -21,7 +21,7 @@ pub(crate) struct Args {
     user: String,
 
     /// The account's protocol. A ws:// or wss:// URL implies wamp-cra
-    #[arg(long, value_parser = protocol_parser())]
+    #[arg(long, ignore_case = true, value_parser = protocol_parser())]
     protocol: Option<Protocol>,
 
     /// Trust the PEM certificates in this file, instead of the system's

@@ -9,7 +9,7 @@ use crate::settings::{StoreArgs, protocol_parser};
 #[command(mut_arg("store", |store| store.help("A SQLite file, `memory`, or a postgres:// URL [default: a temporary SQLite file]")))]
 pub(crate) struct Args {
     /// Show only this protocol
-    #[arg(long, value_parser = protocol_parser())]
+    #[arg(long, ignore_case = true, value_parser = protocol_parser())]
     protocol: Option<Protocol>,
 
     #[command(flatten)]

@@ -3,7 +3,7 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Result;
 
 use super::user::for_each_account;
-use crate::{import::Exported, settings::StoreArgs, terminal::OutputError};
+use crate::{settings::StoreArgs, terminal::OutputError};
 
 /// Print every account as JSON Lines, which `import countersign` reads
 #[derive(clap::Args)]
@@ -20,10 +20,7 @@ pub(crate) async fn run(Args { store }: Args) -> Result<()> {
     let service = store.open_existing(store.config()?).await?;
     let mut out = BufWriter::with_capacity(64 * 1024, io::stdout());
     for_each_account(&service, |account| {
-        serde_json::to_writer(&mut out, &Exported::from(account))
-            .map_err(io::Error::from)
-            .and_then(|()| out.write_all(b"\n"))
-            .map_err(|error| OutputError(error).into())
+        auth_import::export(account, &mut out).map_err(|error| OutputError(error).into())
     })
     .await?;
     Ok(out.flush().map_err(OutputError)?)

@@ -1,20 +1,16 @@
 use std::{
     env,
     fs::File,
-    io::{self, BufWriter, Read, Write},
+    io::{self, BufWriter, Write},
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, bail, ensure};
-use clap::{ValueEnum, builder::PossibleValue};
-use zeroize::Zeroizing;
+use anyhow::{Context, Result, bail};
+use auth_import::{Encoding, Error, Format, Importer, Remark, Report, Secrets};
+use auth_service::{Config, Name};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
-use crate::{
-    import::{self, Format, MAX_FILE_LEN, Options, Remark, Secrets},
-    settings::StoreArgs,
-    terminal::OutputError,
-    usage,
-};
+use crate::{settings::StoreArgs, terminal::OutputError, usage};
 
 /// Add the users of an existing table, who keep their passwords
 #[derive(clap::Args)]
@@ -26,6 +22,7 @@ An export is as sensitive as the database. \
 Restoring older chap or phpwd records revives spent proofs until each user has a new password.")]
 pub(crate) struct Args {
     /// What made the file
+    #[arg(ignore_case = true, value_parser = format_parser())]
     format: Format,
 
     /// The file, of at most 1 GiB, or `-` for standard input
@@ -36,44 +33,73 @@ pub(crate) struct Args {
     dry_run: bool,
 
     /// What `secret` holds for Crossbar's salted users
-    #[arg(long)]
+    #[arg(long, ignore_case = true, value_parser = secrets_parser())]
     secrets: Option<Secrets>,
+
+    /// The file's code page, such as gbk or cp850. UTF-8 and UTF-16 are found without it
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
+
+    /// Leave out the htpasswd users whose hash is not bcrypt, instead of refusing the file
+    #[arg(long)]
+    skip_unsupported: bool,
+
+    /// Import the Django users who have a second factor. They will log in with the password alone
+    #[arg(long)]
+    drop_second_factor: bool,
 
     #[command(flatten)]
     store: StoreArgs,
 }
 
-impl ValueEnum for Format {
-    fn value_variants<'a>() -> &'a [Self] {
-        &Self::ALL
-    }
-
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(PossibleValue::new(self.name()).help(match self {
-            Self::Chap => "CSV or JSON with username, nonce, nextnonce, passkey and maybe role",
-            Self::Phpwd => "JSON Lines or CSV with username, token and maybe role",
-            Self::Htpasswd => "name:hash lines with bcrypt hashes",
-            Self::Django => "`dumpdata` of the users and their secure_js_login profiles",
-            Self::Crossbar => "A configuration in JSON or YAML, with static WAMP-CRA users",
-            Self::Countersign => "The output of `countersign export`",
-        }))
-    }
+fn format_parser() -> impl TypedValueParser<Value = Format> {
+    let values = Format::ALL.iter().map(|format| {
+        PossibleValue::new(format.name()).help(match format {
+            Format::Chap => {
+                "A table or JSON with username, nonce, nextnonce, passkey and maybe role"
+            }
+            Format::Phpwd => "A table or JSON with username, token and maybe role",
+            Format::Htpasswd => {
+                "name:hash lines with bcrypt hashes, or a Prometheus or Traefik file"
+            }
+            Format::Django => "`dumpdata` of the users, secure_js_login and otp_totp",
+            Format::Crossbar => "A configuration in JSON or YAML, with static WAMP-CRA users",
+            Format::Countersign => "The output of `countersign export`",
+            _ => "",
+        })
+    });
+    PossibleValuesParser::new(values).try_map(|name| name.parse::<Format>())
 }
 
-impl ValueEnum for Secrets {
-    fn value_variants<'a>() -> &'a [Self] {
-        &[Self::Password, Self::Derived]
-    }
+fn secrets_parser() -> impl TypedValueParser<Value = Secrets> {
+    PossibleValuesParser::new([
+        PossibleValue::new("password").help("The plain password (Crossbar 25.12 and later)"),
+        PossibleValue::new("derived").help("The derived key (Crossbar up to 23.1)"),
+    ])
+    .map(|name| {
+        if name.eq_ignore_ascii_case("password") {
+            Secrets::Password
+        } else {
+            Secrets::Derived
+        }
+    })
+}
 
-    fn to_possible_value(&self) -> Option<PossibleValue> {
-        Some(match self {
-            Self::Password => {
-                PossibleValue::new("password").help("The plain password (Crossbar 25.12 and later)")
-            }
-            Self::Derived => {
-                PossibleValue::new("derived").help("The derived key (Crossbar up to 23.1)")
-            }
-        })
+impl Args {
+    fn importer(&self) -> Result<Importer> {
+        let http = self.store.http_config()?;
+        let mut importer = Importer::new(self.format)
+            .with_skip_unsupported(self.skip_unsupported)
+            .with_drop_second_factor(self.drop_second_factor)
+            .with_environment(|name| env::var(name).ok())
+            .with_wamp_endpoint(http.realm(), http.websocket_path());
+        if let Some(secrets) = self.secrets {
+            importer = importer.with_secrets(secrets);
+        }
+        if let Some(encoding) = self.encoding {
+            importer = importer.with_encoding(encoding);
+        }
+        Ok(importer)
     }
 }
 
@@ -84,48 +110,43 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let (store, config) = (&args.store, args.store.config()?);
     // A bad key file is reported before the work, and by a dry run too.
     store.key()?;
-    let options = Options {
-        format: args.format,
-        secrets: args.secrets,
-        environment: |name| env::var(name).ok(),
+    let report = match read(&args.importer()?, &args.file, &config) {
+        Err(Error::Refused {
+            problems, warnings, ..
+        }) => {
+            tell("warning", &warnings);
+            tell("error", &problems);
+            bail!("nothing was imported");
+        }
+        other => other.with_context(|| args.file.display().to_string())?,
     };
-    let bytes = read_file(&args.file).with_context(|| args.file.display().to_string())?;
-    let report = import::read(bytes, options, &config);
-    tell("warning", &report.notes);
-    tell("error", &report.problems);
-    if !report.problems.is_empty() {
-        bail!("nothing was imported");
-    }
+    tell("warning", report.warnings());
 
     let service = if args.dry_run {
         store.find(config).await?
     } else {
         Some(store.open(config).await?)
     };
+    let (left_out, accounts) = (report.left_out(), report.into_accounts());
     let outcome = match service {
-        None => summarise(report.accounts.len(), &[], true),
+        None => summarise(accounts.len(), &[], left_out, true),
         Some(service) => {
-            let imported = service.import(report.accounts, args.dry_run).await?;
-            summarise(imported.added(), imported.skipped(), args.dry_run)
+            let imported = service.import(accounts, args.dry_run).await?;
+            summarise(imported.added(), imported.skipped(), left_out, args.dry_run)
         }
     };
     Ok(outcome.map_err(OutputError)?)
 }
 
-/// Reads at most one byte past the limit, which is enough for the importer to refuse it.
-fn read_file(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
-    let limit = MAX_FILE_LEN as u64;
-    let (source, len): (Box<dyn Read>, _) = if path == "-" {
-        (Box::new(io::stdin()), 0)
-    } else {
-        let file = File::open(path)?;
-        let len = file.metadata()?.len();
-        (Box::new(file), len)
-    };
-    ensure!(len <= limit, "the file is larger than 1 GiB");
-    let mut bytes = Zeroizing::new(Vec::with_capacity(len as usize + 1));
-    source.take(limit + 1).read_to_end(&mut bytes)?;
-    Ok(bytes)
+fn read(importer: &Importer, path: &Path, config: &Config) -> Result<Report, Error> {
+    if path == "-" {
+        return importer.read(io::stdin(), config);
+    }
+    let file = File::open(path)?;
+    if file.metadata()?.len() > Importer::MAX_FILE_LEN {
+        return Err(Error::TooLarge);
+    }
+    importer.read(file, config)
 }
 
 fn tell(kind: &str, remarks: &[Remark]) {
@@ -135,7 +156,7 @@ fn tell(kind: &str, remarks: &[Remark]) {
     }
 }
 
-fn summarise(added: usize, skipped: &[auth_service::Name], dry_run: bool) -> io::Result<()> {
+fn summarise(added: usize, skipped: &[Name], left_out: usize, dry_run: bool) -> io::Result<()> {
     let mut out = BufWriter::new(io::stdout());
     let (skip, import) = if dry_run {
         ("Would skip", "Would import")
@@ -146,12 +167,12 @@ fn summarise(added: usize, skipped: &[auth_service::Name], dry_run: bool) -> io:
         writeln!(out, "{skip} {name}: already in the store.")?;
     }
     let plural = if added == 1 { "" } else { "s" };
-    match skipped.len() {
-        0 => writeln!(out, "{import} {added} account{plural}.")?,
-        count => writeln!(
-            out,
-            "{import} {added} account{plural}; {count} already there."
-        )?,
+    write!(out, "{import} {added} account{plural}")?;
+    for (count, what) in [(skipped.len(), "already there"), (left_out, "left out")] {
+        if count > 0 {
+            write!(out, "; {count} {what}")?;
+        }
     }
+    writeln!(out, ".")?;
     out.flush()
 }

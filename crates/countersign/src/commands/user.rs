@@ -26,7 +26,7 @@ enum Action {
         /// The user's name
         name: String,
         /// How the user will log in
-        #[arg(long, value_parser = protocol_parser())]
+        #[arg(long, ignore_case = true, value_parser = protocol_parser())]
         protocol: Protocol,
         /// What the user may do, as your application understands it
         #[arg(long, default_value = "user")]
@@ -39,7 +39,7 @@ enum Action {
         /// The user's name
         name: String,
         /// How the user will log in [default: as before]
-        #[arg(long, value_parser = protocol_parser())]
+        #[arg(long, ignore_case = true, value_parser = protocol_parser())]
         protocol: Option<Protocol>,
         #[command(flatten)]
         password: PasswordArgs,

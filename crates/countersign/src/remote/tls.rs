@@ -42,7 +42,10 @@ pub(super) fn connector(ca_file: Option<&Path>) -> Result<TlsConnector> {
 }
 
 fn read(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let certificates: Vec<_> = CertificateDer::pem_file_iter(path)?.collect::<Result<_, _>>()?;
+    let mut pem = std::fs::read(path)?;
+    // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
+    pem.retain(|byte| matches!(byte, 1..=127));
+    let certificates: Vec<_> = CertificateDer::pem_slice_iter(&pem).collect::<Result<_, _>>()?;
     ensure!(!certificates.is_empty(), "it holds no certificate in PEM");
     Ok(certificates)
 }

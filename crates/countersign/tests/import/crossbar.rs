@@ -73,8 +73,9 @@ fn every_bad_user_is_reported_with_its_line() {
         "c: {secret: x, salt: s, iterations: 0100}",
         "d: {secret: !vault horse}",
         "e: {secret: x, secret: y}",
-        "f: {secret: '${COUNTERSIGN_UNSET_horse}'}",
+        "f: {secret: '${UNSET_SECRET}'}",
         "g: {secret: x, salt: s, iterations: 4000000000}",
+        "h: {secret: '${correct horse}'}",
     ];
     PLAIN.refuses(
         users(&lines.join("\n")),
@@ -84,8 +85,9 @@ fn every_bad_user_is_reported_with_its_line() {
             "line 8: `iterations` must be a whole number",
             "line 9: `secret` has a YAML tag",
             "line 10: `secret` is given twice",
-            "line 11: the secret names an environment variable that is not set",
+            "line 11: the secret needs the environment variable UNSET_SECRET, which is not set",
             "line 12: iterations is 4000000000",
+            "line 13: the secret needs the environment variable that it names",
         ],
     );
     PLAIN.refuses(users("a: {secret: *horse}"), &["line 5: invalid YAML"]);
@@ -122,8 +124,14 @@ fn a_choice_of_secrets_that_looks_wrong_is_named() {
         .import(DERIVED.text)
         .warns("`--secrets password` looks wrong");
     DERIVED.refuses(PLAIN.text, &["`--secrets derived` looks wrong"; 2]);
-    assert_eq!(PLAIN.import(PLAIN.text).warnings, "");
-    assert_eq!(DERIVED.import(DERIVED.text).warnings, "");
+    for fixture in [PLAIN, DERIVED] {
+        assert_eq!(
+            fixture
+                .import(fixture.with("127.0.0.1", "0.0.0.0"))
+                .warnings,
+            ""
+        );
+    }
 }
 
 #[test]
@@ -136,6 +144,7 @@ fn only_a_variable_in_braces_is_read_from_the_environment() {
     let mut import = sandbox.command(&["import", "crossbar", "config.yaml"]);
     let warnings = String::from_utf8(import.env("KEY", "hidden").output().unwrap().stderr).unwrap();
     let outcome = Outcome {
+        summary: String::new(),
         export: sandbox.run(&["export"]).succeeds(),
         warnings,
     };
@@ -156,7 +165,7 @@ fn what_cannot_be_kept_is_mentioned() {
     let accounts = PLAIN
         .import(format!("transports:\n{file}"))
         .warns("line 2: skipped a dynamic authenticator")
-        .warns("line 3: skipped the principals of `ticket`")
+        .warns("line 3: skipped \"t\": a principal of `ticket`")
         .warns("line 4: \"a\" has another `authid`")
         .warns("has a `realm`")
         .warns("has an unknown key")
@@ -164,4 +173,66 @@ fn what_cannot_be_kept_is_mentioned() {
         .accounts();
     assert_eq!(accounts.len(), 1);
     assert_eq!(accounts[0]["username"], "a");
+}
+
+fn auth(name: &str) -> serde_json::Value {
+    json!({"wampcra": {"users": {name: {"secret": "x", "role": "r"}}}})
+}
+
+#[test]
+fn only_users_whom_no_other_machine_could_reach_get_a_warning() {
+    let transport = |name, endpoint| json!({"endpoint": endpoint, "auth": auth(name)});
+    let transports = [
+        transport("unix", json!({"type": "unix", "path": "socket"})),
+        transport("six", json!({"interface": "::1"})),
+        transport("named", json!({"interface": "localhost"})),
+        transport(
+            "twisted",
+            json!({"server_string": "tcp:80:interface=127.0.0.1"}),
+        ),
+        transport("both", json!({"interface": "127.0.0.2"})),
+        transport("both", json!({"port": 80})),
+        transport("outer", json!({"interface": "192.0.2.1"})),
+    ];
+    let outcome = PLAIN.import(json!({"transports": transports}).to_string());
+    let is_about_it = |line: &&str| line.contains("only over loopback or a Unix socket");
+    let warned = outcome.warnings.lines().filter(is_about_it);
+    let warned: Vec<_> = warned.filter_map(|line| line.split('"').nth(1)).collect();
+    assert_eq!(warned, ["named", "six", "twisted", "unix"]);
+}
+
+#[test]
+fn the_line_that_a_warning_gives_ends_it() {
+    let socket = json!({"type": "websocket", "auth": auth("a")});
+    for (transport, path) in [
+        (json!({"paths": {"wamp": socket}}), "/wamp"),
+        (
+            json!({"paths": {"a": {"type": "path", "paths": {"ws": socket}}}}),
+            "/a/ws",
+        ),
+        (
+            json!({"type": "universal", "websocket": {"wamp": socket}}),
+            "/wamp",
+        ),
+        (
+            json!({"url": "wss://example.org/live", "auth": auth("a")}),
+            "/live",
+        ),
+    ] {
+        let file = json!({"workers": [{"realms": [{"name": "shop"}], "transports": [transport, transport]}]}).to_string();
+        let warnings = PLAIN.import(&file).warnings;
+        let lines = warnings
+            .lines()
+            .map(|line| line.split_once("set `[http] ").unwrap().1);
+        let lines: Vec<_> = lines.map(|line| line.trim_end_matches('`')).collect();
+        assert_eq!(
+            lines,
+            ["realm = \"shop\"", &format!("websocket_path = {path:?}")]
+        );
+
+        let sandbox = Sandbox::new();
+        sandbox.write("config.toml", format!("[http]\n{}", lines.join("\n")));
+        let run = PLAIN.run(&sandbox, &file, &["--config", "config.toml"]);
+        assert_eq!((run.code, &*run.stderr), (Some(0), ""));
+    }
 }

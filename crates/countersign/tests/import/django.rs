@@ -128,3 +128,25 @@ fn a_model_whose_only_entry_is_bad_is_an_error() {
         &["the dump has no users", "line 1: `pk` is given twice"],
     );
 }
+
+#[test]
+fn only_a_confirmed_device_keeps_its_user_out() {
+    let with = |devices: Value| {
+        DJANGO.edit_json(|dump| entries(dump).extend(devices.as_array().cloned().unwrap()))
+    };
+    let device = |model, user, confirmed| json!({"model": model, "fields": {"user": user, "confirmed": confirmed}});
+    let dump = with(json!([
+        device("otp_totp.totpdevice", json!(1), false),
+        device("otp_static.staticdevice", json!(["zoë"]), true),
+        {"model": "push.device", "fields": {"user": 3}},
+    ]));
+    let outcome = DJANGO
+        .import(&dump)
+        .warns("skipped \"zoë\": has a second factor");
+    assert_eq!(outcome.names(), ["alice", "bob@example.org"]);
+    assert_eq!(outcome.summary, "Imported 2 accounts; 2 left out.\n");
+    DJANGO.refuses(
+        with(json!([device("otp_totp.totpdevice", json!(9), true)])),
+        &["the device's user is not in the file"],
+    );
+}

@@ -104,45 +104,11 @@ fn every_bad_json_row_is_reported() {
 }
 
 #[test]
-fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
-    let hash = HTPASSWD
-        .text
-        .lines()
-        .next()
-        .unwrap()
-        .strip_prefix("alice:")
-        .unwrap();
-    let lines = [
-        "a:$apr1$salt$0123456789012345678901".into(),
-        "b:{SHA}0123456789012345678901234567".into(),
-        "c:correct horse".into(),
-        format!("d:bcrypt_sha256${hash}"),
-        format!("e:{}", hash.replace("$2y", "$2x")),
-        format!("f:{}", &hash[..59]),
-        format!("g:{}", hash.replace('$', "$$")),
-        hash.to_string(),
-    ];
-    HTPASSWD.refuses(
-        format!("{}{}", HTPASSWD.text, lines.join("\n")),
-        &[
-            "line 4: the hash is not bcrypt but Apache's MD5",
-            "line 5: the hash is not bcrypt but SHA-1",
-            "line 6: the hash is not bcrypt but crypt, plain text",
-            "line 7: the hash is not bcrypt but Django's bcrypt_sha256",
-            "line 8: invalid bcrypt string: $2x$",
-            "line 9: invalid bcrypt string: it does not have 60 characters",
-            "line 10: each $ is doubled",
-            "line 11: expected a name, a colon and a hash",
-        ],
-    );
-}
-
-#[test]
 fn mixed_and_foreign_encodings_are_refused() {
     let text = HTPASSWD.text;
     HTPASSWD.refuses(
         [text.as_bytes(), b"\xe9ve:x"].concat(),
-        &["line 4: this is not UTF-8, but other parts"],
+        &["line 4: this is not UTF-8: name the code page with `--encoding`, or if other parts"],
     );
     HTPASSWD.refuses(
         [text.into(), utf16("eve:x", u16::to_le_bytes)].concat(),
@@ -153,6 +119,17 @@ fn mixed_and_foreign_encodings_are_refused() {
         &["line 4: this is not valid UTF-16LE"],
     );
     CHAP.refuses(b"PK\x03\x04\x14\0", &["a zip archive or a workbook"]);
+    for (start, kind) in [
+        (&b"\x1f\x8b\x08\0"[..], "gzip"),
+        (b"BZh91AY&SY", "bzip2"),
+        (b"\xfd7zXZ\0\0", "xz"),
+        (b"\x28\xb5\x2f\xfd\x24", "zstd"),
+    ] {
+        CHAP.refuses(start, &[&format!("compressed with {kind}: unpack it")]);
+    }
+    HTPASSWD
+        .flags(&["--encoding", "gbk"])
+        .refuses(b"a:b\n\x81 :c", &["line 2: this is not valid GBK"]);
 }
 
 #[test]
@@ -231,4 +208,6 @@ fn wrong_usage_and_a_missing_file() {
         .fails(2, "htpasswd");
     CHAP.run(&sandbox, CHAP.text, &["--secrets", "derived"])
         .fails(2, "only to `import crossbar`");
+    CHAP.run(&sandbox, CHAP.text, &["--encoding", "klingon"])
+        .fails(2, "unknown encoding");
 }

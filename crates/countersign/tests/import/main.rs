@@ -1,11 +1,15 @@
 //! `import` and `export`, through the real binary.
 
+mod columns;
 mod crossbar;
 mod django;
 mod errors;
+mod htpasswd;
+mod saved;
 mod store;
 #[path = "../support/mod.rs"]
 mod support;
+mod tables;
 mod variants;
 
 use support::{Run, Sandbox};
@@ -51,6 +55,7 @@ const EXPORT: Fixture = Fixture {
 
 /// What a successful import left in a new store, and said on the way.
 struct Outcome {
+    summary: String,
     export: String,
     warnings: String,
 }
@@ -62,6 +67,11 @@ impl Outcome {
         self
     }
 
+    fn names(&self) -> Vec<String> {
+        let name = |account: &serde_json::Value| account["username"].as_str().unwrap().into();
+        self.accounts().iter().map(name).collect()
+    }
+
     fn accounts(&self) -> Vec<serde_json::Value> {
         let parse = |line| serde_json::from_str(line).unwrap();
         self.export.lines().map(parse).collect()
@@ -69,6 +79,13 @@ impl Outcome {
 }
 
 impl Fixture {
+    fn flags(self, flags: &[&'static str]) -> Self {
+        Self {
+            args: [self.args, flags].concat().leak(),
+            ..self
+        }
+    }
+
     fn run(self, sandbox: &Sandbox, file: impl AsRef<[u8]>, flags: &[&str]) -> Run {
         sandbox.write("users", file);
         sandbox.run(&[&["import"], self.args, &["users"], flags].concat())
@@ -79,9 +96,13 @@ impl Fixture {
         let sandbox = Sandbox::new();
         let run = self.run(&sandbox, file, &[]);
         let warnings = run.stderr.clone();
-        run.succeeds();
+        let summary = run.succeeds();
         let export = sandbox.run(&["export"]).succeeds();
-        Outcome { export, warnings }
+        Outcome {
+            summary,
+            export,
+            warnings,
+        }
     }
 
     /// Checks that each file gives the accounts of the clean one.

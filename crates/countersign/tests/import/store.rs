@@ -18,7 +18,12 @@ fn every_user_of_every_fixture_logs_in_over_http() {
     for (fixture, protocol) in FIXTURES.into_iter().zip(protocols) {
         let sandbox = Sandbox::new();
         let said = fixture.run(&sandbox, fixture.text, &[]).succeeds();
-        assert_eq!(said, "Imported 3 accounts.\n");
+        let left_out = if protocol == SecureJsLogin {
+            "; 1 left out"
+        } else {
+            ""
+        };
+        assert_eq!(said, format!("Imported 3 accounts{left_out}.\n"));
         let server = sandbox.serve_with(&[]);
         let http = server.http();
         for (name, password) in passwords() {

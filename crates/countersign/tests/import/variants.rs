@@ -130,12 +130,52 @@ fn phpwd_rows_in_other_shapes() {
 }
 
 #[test]
-fn htpasswd_with_comments_and_prefixes() {
-    HTPASSWD.reads_alike([
-        format!("# staff\n\n  #eve:$apr1$x\n{}", HTPASSWD.text),
-        HTPASSWD.text.replace('\n', ":Full Name: room 1\n"),
-        HTPASSWD.text.replace('\n', "  # added\n"),
-        HTPASSWD.text.replace(':', ":bcrypt$"),
-        HTPASSWD.map_lines(|_, line| format!("\u{feff} {line} ")),
-    ]);
+fn a_code_page_is_read_under_its_usual_names() {
+    for (labels, bytes, name) in [
+        ("GBK cp936 936", &b"\xc3\xab\xd0\xa1\xc0\xee"[..], "毛小李"),
+        ("Shift_JIS sjis CP932", b"\x95\x5c", "表"),
+        ("windows-1251 cp1251", b"\xc8\xf0\xe0", "Ира"),
+        ("latin-2 iso8859_2", b"\xa3ucja", "Łucja"),
+        ("cp850 IBM437 oem-852", b"j\x94rg", "jörg"),
+        ("utf8 UTF-8", "jörg".as_bytes(), "jörg"),
+    ] {
+        let row = format!(",a,b,{}", "ab".repeat(20));
+        let file = [b"username,nonce,nextnonce,passkey\n", bytes, row.as_bytes()].concat();
+        for label in labels.split(' ') {
+            let outcome = CHAP.flags(&["--encoding", label]).import(&file);
+            assert_eq!(
+                (outcome.names(), &*outcome.warnings),
+                (vec![name.into()], ""),
+                "{label}"
+            );
+        }
+    }
+    let russian = CHAP.flags(&["--encoding", "cp1251"]);
+    let marked = russian.import(format!("\u{feff}{}", CHAP.text));
+    assert_eq!(marked.export, CHAP.import(CHAP.text).export);
+    russian.import(CHAP.text).warns("also valid UTF-8");
+}
+
+#[test]
+fn names_of_formats_and_protocols_may_have_any_case() {
+    let sandbox = Sandbox::new();
+    sandbox.write("config.toml", "protocols = ['WAMP-CRA', 'Chap']");
+    let loud = Fixture {
+        args: &["CrossBar", "--secrets", "Password"],
+        ..PLAIN
+    };
+    loud.run(&sandbox, PLAIN.text, &["--config", "config.toml"])
+        .succeeds();
+    assert_eq!(
+        sandbox.run(&["export"]).succeeds(),
+        PLAIN.import(PLAIN.text).export
+    );
+    let add = ["user", "add", "a", "--protocol", "CHAP", "--password-stdin"];
+    sandbox.run_with(&add, "secret").succeeds();
+    assert!(
+        sandbox
+            .run(&["user", "list"])
+            .succeeds()
+            .starts_with("a\tchap\t")
+    );
 }

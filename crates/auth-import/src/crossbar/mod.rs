@@ -1,16 +1,21 @@
 //! The static WAMP-CRA users of a Crossbar configuration, in JSON or YAML.
 
-use std::collections::HashMap;
+mod place;
+
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use auth_service::{Name, Password, Protocol, Role};
 use wamp_cra::{Key, Record, Salting};
 
-use super::{
-    Options, Secrets, json, names,
-    report::{AtLine, Collector, Remark, Result},
+use crate::{
+    Importer, Secrets,
+    collector::Collector,
+    json, names,
+    report::{AtLine, Remark, Result},
     tree::{Node, Value, is_key},
     yaml,
 };
+use place::Place;
 
 const USER_KEYS: [&str; 8] = [
     "secret",
@@ -37,13 +42,19 @@ struct Entry {
 }
 
 struct Reader<'a, 'b> {
-    options: Options,
+    options: &'a Importer,
     out: &'a mut Collector<'b>,
     seen: HashMap<Name, (usize, Entry)>,
+    /// Those of `seen` who can log in from another machine.
+    remote: HashSet<Name>,
+    /// The line and method of each principal of another method.
+    others: BTreeMap<String, (usize, String)>,
+    /// The warnings about realms and paths, which many sections may share.
+    said: HashSet<String>,
     asked_for_secrets: bool,
 }
 
-pub(super) fn read(text: &str, options: Options, out: &mut Collector<'_>) -> Result<()> {
+pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
     let root = if json::is_json(text) {
         json::document(text)?
     } else {
@@ -56,43 +67,75 @@ pub(super) fn read(text: &str, options: Options, out: &mut Collector<'_>) -> Res
         options,
         out,
         seen: HashMap::new(),
+        remote: HashSet::new(),
+        others: BTreeMap::new(),
+        said: HashSet::new(),
         asked_for_secrets: false,
     };
-    reader.search(&root);
+    reader.search(&root, "", &Place::default());
+    reader.finish();
     Ok(())
 }
 
 impl Reader<'_, '_> {
     /// Each kind of worker and transport has its `auth` in another place, so look everywhere.
-    fn search(&mut self, node: &Node) {
+    fn search(&mut self, node: &Node, parent: &str, place: &Place<'_>) {
         if let Value::List(items) = &*node.value {
-            items.iter().for_each(|item| self.search(item));
+            items.iter().for_each(|item| self.search(item, "", place));
         }
         let Some(members) = node.as_map() else {
             return;
         };
+        let place = place.inside(node);
         let outcome = node.member("wampcra").and_then(|section| match section {
-            Some(section) if section.as_map().is_some() => self.section(section),
+            Some(section) if section.as_map().is_some() => self.section(section, &place),
             _ => Ok(()),
         });
         self.out.check(outcome);
         for (key, value) in members {
-            match key.as_text() {
-                Some(method) if is_key(method, "wampcra") => {}
-                Some(method)
-                    if OTHER_METHODS.contains(&method)
-                        && matches!(value.optional("principals"), Ok(Some(_))) =>
-                {
-                    let note =
-                        format!("skipped the principals of `{method}`, which is not WAMP-CRA");
-                    self.out.note(key.line, note);
+            let key = key.as_text().unwrap_or_default();
+            if OTHER_METHODS.contains(&key)
+                && let Ok(Some(principals)) = value.optional("principals")
+            {
+                for (name, _) in principals.as_map().unwrap_or_default() {
+                    let written = name.as_text().unwrap_or_default().into();
+                    self.others.insert(written, (name.line, key.into()));
                 }
-                _ => self.search(value),
+            } else if !is_key(key, "wampcra") {
+                self.search(value, key, &place.under(parent, key));
             }
         }
     }
 
-    fn section(&mut self, section: &Node) -> Result<()> {
+    /// Says what is known only once every section has been read.
+    fn finish(self) {
+        let mut local: Vec<_> = self
+            .seen
+            .iter()
+            .filter(|(name, _)| !self.remote.contains(*name))
+            .collect();
+        local.sort_by_key(|(name, _)| name.as_str());
+        for (name, (line, _)) in local {
+            let note = format!(
+                "{name:?} could log in only over loopback or a Unix socket, and now can from wherever the server is reachable"
+            );
+            self.out.note(*line, note);
+        }
+        for (name, (line, method)) in &self.others {
+            if !name
+                .parse()
+                .is_ok_and(|name: Name| self.seen.contains_key(&name))
+            {
+                self.out.leave_out(
+                    *line,
+                    name,
+                    format!("a principal of `{method}`, which is not WAMP-CRA"),
+                );
+            }
+        }
+    }
+
+    fn section(&mut self, section: &Node, place: &Place<'_>) -> Result<()> {
         match section.optional_text("type")? {
             None | Some("static") => {}
             Some("dynamic" | "function") => {
@@ -111,16 +154,30 @@ impl Reader<'_, '_> {
         let users = users
             .as_map()
             .ok_or_else(|| users.fault("`users` must be an object with a member for each name"))?;
+        for difference in place.differences(self.options) {
+            if self.said.insert(difference.clone()) {
+                self.out.note(section.line, difference);
+            }
+        }
         for (name, user) in users {
-            let outcome = self.user(name, user, default_role.as_ref());
+            let outcome = self.user(name, user, default_role.as_ref(), place);
             self.out.check(outcome);
         }
         Ok(())
     }
 
-    fn user(&mut self, key: &Node, user: &Node, default_role: Option<&Role>) -> Result<()> {
+    fn user(
+        &mut self,
+        key: &Node,
+        user: &Node,
+        default_role: Option<&Role>,
+        place: &Place<'_>,
+    ) -> Result<()> {
         let line = key.line;
         let name = names::name(line, key.text("name")?, self.out)?;
+        if !place.is_local {
+            self.remote.insert(name.clone());
+        }
         let entry = Entry {
             secret: self.secret(user)?,
             role: names::role(user, "role")?.or(default_role.cloned()),
@@ -159,7 +216,15 @@ impl Reader<'_, '_> {
             None => Password::new(written),
             Some(variable) => {
                 let value = (self.options.environment)(variable).ok_or_else(|| {
-                    node.fault("the secret names an environment variable that is not set")
+                    // Anything else between the braces may be a password.
+                    let name = if is_variable(variable) {
+                        variable
+                    } else {
+                        "that it names"
+                    };
+                    node.fault(format!(
+                        "the secret needs the environment variable {name}, which is not set"
+                    ))
                 })?;
                 self.out
                     .note(node.line, "the secret was read from the environment");
@@ -201,10 +266,13 @@ impl Reader<'_, '_> {
     }
 }
 
+fn is_variable(name: &str) -> bool {
+    name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_')
+}
+
 /// Each is the rest of a sentence that begins with the user's name.
 fn warnings(name: &Name, user: &Node, entry: &Entry) -> Result<Vec<&'static str>> {
     let secret = entry.secret.expose();
-    let is_variable = |name: &str| name.bytes().all(|c| c.is_ascii_alphanumeric() || c == b'_');
     let authid = user.optional_text("authid")?;
     let is_known = |(key, _): &(Node, Node)| {
         let key = key.as_text().unwrap_or_default();

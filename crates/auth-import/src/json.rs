@@ -6,14 +6,15 @@ use std::fmt;
 use serde::{Deserializer, de};
 use serde_json::value::RawValue;
 
-use super::{
-    report::{Collector, Remark, Result},
+use crate::{
+    collector::Collector,
+    report::{Remark, Result},
     text::Lines,
     tree::{Node, Value, Visit, check_limits},
 };
 
 /// Whether the text begins like JSON, rather than like YAML or a table with `[a title]`.
-pub(super) fn is_json(text: &str) -> bool {
+pub(crate) fn is_json(text: &str) -> bool {
     let text = without_comments(text);
     match text.strip_prefix('[') {
         Some(rest) => rest.trim_start().starts_with(['{', '[', ']']),
@@ -35,14 +36,14 @@ fn is_comment(line: &str) -> bool {
 }
 
 /// Reads a file that is one value.
-pub(super) fn document(text: &str) -> Result<Node> {
+pub(crate) fn document(text: &str) -> Result<Node> {
     let mut reader = Reader::new(text);
     let value = reader.parse(without_comments(text))?;
     reader.tree(value)
 }
 
 /// Visits each item of an array, or else each value of JSON Lines. Only one is in memory at a time.
-pub(super) fn for_each_row(text: &str, out: &mut Collector<'_>, visit: Visit<'_>) -> Result<()> {
+pub(crate) fn for_each_row(text: &str, out: &mut Collector<'_>, visit: Visit<'_>) -> Result<()> {
     let mut reader = Reader::new(text);
     let body = without_comments(text);
     let mut row = |node: Result<Node>| {
@@ -55,8 +56,10 @@ pub(super) fn for_each_row(text: &str, out: &mut Collector<'_>, visit: Visit<'_>
             row(reader.tree(item));
             Ok(())
         })?;
-    } else if body.lines().next().is_some_and(|line| line.trim() == "{") {
-        // Indented objects, as `jq` prints them. After a syntax error there is no next row to find.
+    } else if body.lines().next().is_some_and(|line| line.trim() == "{")
+        || serde_json::from_str::<&RawValue>(body).is_ok()
+    {
+        // One object, or several as `jq` indents them. After a syntax error there is no next row to find.
         let first_line = reader.lines.of(body);
         for value in serde_json::Deserializer::from_str(body).into_iter::<&RawValue>() {
             let value = value.map_err(|error| syntax_error(body, first_line, &error))?;

@@ -3,23 +3,30 @@
 use auth_service::{Name, Role};
 use encoding_rs::WINDOWS_1252;
 
-use super::{
-    report::{AtLine, Collector, Remark, Result},
+use crate::{
+    collector::Collector,
+    report::{AtLine, Remark, Result},
     tree::Node,
 };
 
-pub(super) fn name(line: usize, text: &str, out: &mut Collector<'_>) -> Result<Name> {
+pub(crate) fn name(line: usize, text: &str, out: &mut Collector<'_>) -> Result<Name> {
     let name: Name = text.parse().at(line)?;
     check_intact(line, "name", text)?;
     if is_garbled(text) {
         let note = format!("the name {name:?} looks like UTF-8 that was read in another encoding");
         out.note(line, note);
     }
+    if text.contains("\\\\") {
+        let note = format!(
+            "the name {name:?} has two backslashes, which is how mysql without `--raw` prints one"
+        );
+        out.note(line, note);
+    }
     Ok(name)
 }
 
 /// The role in the member `key`, unless that is absent or empty.
-pub(super) fn role(object: &Node, key: &str) -> Result<Option<Role>> {
+pub(crate) fn role(object: &Node, key: &str) -> Result<Option<Role>> {
     let Some(node) = object
         .optional(key)?
         .filter(|node| node.as_text() != Some(""))
@@ -43,7 +50,7 @@ fn check_intact(line: usize, what: &str, text: &str) -> Result<()> {
 }
 
 /// `zoë` is `zoÃ«` by way of Windows-1252, and `zo├½` by way of a Windows console's code page.
-pub(super) fn is_garbled(text: &str) -> bool {
+pub(crate) fn is_garbled(text: &str) -> bool {
     if text.is_ascii() {
         return false;
     }

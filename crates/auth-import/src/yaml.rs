@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 
 use granit_parser::{Event, Parser, ScalarStyle, ScanError, Tag};
 
-use super::{
+use crate::{
     report::{Remark, Result},
     tree::{Node, Value, check_limits},
 };
@@ -41,7 +41,7 @@ struct Builder {
     root: Option<Node>,
 }
 
-pub(super) fn document(text: &str) -> Result<Node> {
+pub(crate) fn document(text: &str) -> Result<Node> {
     let mut builder = Builder::default();
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| syntax_error(text, &error))?;

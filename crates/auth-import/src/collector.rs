@@ -1,68 +1,19 @@
 //! What the readers find, and the checks that are the same for every format.
 
-use std::{fmt, mem, ops::Range};
+use std::{fmt, mem};
 
 use auth_service::{Account, Config, Credential, Fields, Name, Protocol, Role};
 use serde::Serialize;
 
-use super::floors;
+use crate::{
+    Error, Report, floors,
+    report::{AtLine, Remark, Result},
+};
 
 /// Problems past this many are only counted, and so are notes.
 const MAX_REMARKS: usize = 1_000_000;
-
-pub(super) type Result<T> = std::result::Result<T, Remark>;
-
-/// A problem or a note. It may quote a user's name, escaped, and nothing else of the file.
-#[derive(Debug)]
-pub(crate) struct Remark {
-    line: Option<usize>,
-    text: String,
-}
-
-impl Remark {
-    pub(super) fn at(line: usize, text: impl fmt::Display) -> Self {
-        Self {
-            line: Some(line),
-            text: text.to_string(),
-        }
-    }
-
-    pub(super) fn about_file(text: impl fmt::Display) -> Self {
-        Self {
-            line: None,
-            text: text.to_string(),
-        }
-    }
-}
-
-impl fmt::Display for Remark {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(line) = self.line {
-            write!(f, "line {line}: ")?;
-        }
-        f.write_str(&self.text)
-    }
-}
-
-/// Gives an error the line of the value that caused it.
-pub(super) trait AtLine<T> {
-    fn at(self, line: usize) -> Result<T>;
-}
-
-impl<T, E: fmt::Display> AtLine<T> for std::result::Result<T, E> {
-    fn at(self, line: usize) -> Result<T> {
-        self.map_err(|cause| Remark::at(line, cause))
-    }
-}
-
-#[derive(Debug)]
-pub(crate) struct Report {
-    /// Empty if there is any problem.
-    pub(crate) accounts: Vec<Account>,
-    /// What the person should know, though it does not stop the import.
-    pub(crate) notes: Vec<Remark>,
-    pub(crate) problems: Vec<Remark>,
-}
+/// The name of a user who is left out has not been checked, and may have any length.
+const MAX_QUOTED_LEN: usize = 255;
 
 #[derive(Default)]
 struct Remarks {
@@ -80,7 +31,7 @@ impl Remarks {
     }
 
     fn in_order(mut self) -> Vec<Remark> {
-        self.kept.sort_by_key(|remark| remark.line);
+        self.kept.sort_by_key(Remark::line);
         if self.dropped > 0 {
             let rest = format!("and {} more", self.dropped);
             self.kept.push(Remark::about_file(rest));
@@ -89,46 +40,65 @@ impl Remarks {
     }
 }
 
-pub(super) struct Collector<'a> {
+/// Where a name is in the collector's `names`, and its line. Small, since there may be millions.
+struct Claim {
+    start: usize,
+    len: u32,
+    line: u32,
+}
+
+pub(crate) struct Collector<'a> {
     config: &'a Config,
     accounts: Vec<Account>,
     /// Every name, also of rows that turned out to be bad, in one text: a set would take 100 bytes each.
     names: String,
-    /// Where each name is in `names`, and its line.
-    claims: Vec<(Range<usize>, usize)>,
+    claims: Vec<Claim>,
+    left_out: usize,
     notes: Remarks,
     problems: Remarks,
 }
 
 impl<'a> Collector<'a> {
-    pub(super) fn new(config: &'a Config) -> Self {
+    pub(crate) fn new(config: &'a Config) -> Self {
         Self {
             config,
             accounts: Vec::new(),
             names: String::new(),
             claims: Vec::new(),
+            left_out: 0,
             notes: Remarks::default(),
             problems: Remarks::default(),
         }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.accounts.is_empty()
+    pub(crate) fn found_nobody(&self) -> bool {
+        self.accounts.is_empty() && self.left_out == 0
     }
 
-    pub(super) fn note(&mut self, line: usize, text: impl fmt::Display) {
+    pub(crate) fn note(&mut self, line: usize, text: impl fmt::Display) {
         self.notes.push(Remark::at(line, text));
     }
 
+    pub(crate) fn remark(&mut self, note: Remark) {
+        self.notes.push(note);
+    }
+
+    /// Counts and reports a user who gets no account.
+    pub(crate) fn leave_out(&mut self, line: usize, name: &str, reason: impl fmt::Display) {
+        self.left_out += 1;
+        let name = &name[..name.floor_char_boundary(MAX_QUOTED_LEN)];
+        self.note(line, format!("skipped {name:?}: {reason}"));
+    }
+
     /// Records a failure, so that reading can go on with the next row.
-    pub(super) fn check(&mut self, outcome: Result<()>) {
+    pub(crate) fn check(&mut self, outcome: Result<()>) {
         if let Err(problem) = outcome {
             self.problems.push(problem);
         }
     }
 
     /// Replaces all that was said with its likely cause, and the first problem as evidence.
-    pub(super) fn blame(&mut self, cause: Remark) {
+    pub(crate) fn blame(&mut self, cause: Remark) {
         self.notes = Remarks::default();
         self.claims.clear();
         self.problems.kept.truncate(1);
@@ -137,14 +107,17 @@ impl<'a> Collector<'a> {
     }
 
     /// Notes a name, so that a second row with it becomes a problem.
-    pub(super) fn claim(&mut self, line: usize, name: &Name) {
-        let start = self.names.len();
+    pub(crate) fn claim(&mut self, line: usize, name: &Name) {
+        self.claims.push(Claim {
+            start: self.names.len(),
+            len: name.as_str().len() as u32,
+            line: line as u32,
+        });
         self.names.push_str(name.as_str());
-        self.claims.push((start..self.names.len(), line));
     }
 
     /// Adds an account under a name that the caller has made sure is unique.
-    pub(super) fn add(
+    pub(crate) fn add(
         &mut self,
         line: usize,
         (name, role): (Name, Role),
@@ -162,27 +135,29 @@ impl<'a> Collector<'a> {
 
     fn report_repeats(&mut self) {
         let (names, mut claims) = (mem::take(&mut self.names), mem::take(&mut self.claims));
-        let name = |claim: &(Range<usize>, usize)| &names[claim.0.clone()];
-        claims.sort_unstable_by_key(|claim| (name(claim), claim.1));
+        let name = |claim: &Claim| &names[claim.start..][..claim.len as usize];
+        claims.sort_unstable_by_key(|claim| (name(claim), claim.line));
         for same in claims.chunk_by(|a, b| name(a) == name(b)) {
             for repeat in &same[1..] {
                 let text = format!(
                     "the name {:?} is repeated from line {}",
                     name(repeat),
-                    same[0].1
+                    same[0].line
                 );
-                self.problems.push(Remark::at(repeat.1, text));
+                self.problems.push(Remark::at(repeat.line as usize, text));
             }
         }
     }
 
-    pub(super) fn finish(mut self) -> Report {
+    pub(crate) fn finish(mut self) -> std::result::Result<Report, Error> {
         self.report_repeats();
         if !self.problems.kept.is_empty() {
             self.accounts = Vec::new();
-        } else if self.is_empty() {
-            let problem = Remark::about_file("the file has no user to import");
-            self.problems.push(problem);
+        } else if self.accounts.is_empty() {
+            self.problems.push(Remark::about_file(match self.left_out {
+                0 => "the file has no user to import".into(),
+                count => format!("the file has no user to import; {count} left out"),
+            }));
         }
         for protocol in Protocol::ALL {
             let uses_it = |account: &Account| account.credential().protocol() == *protocol;
@@ -192,10 +167,14 @@ impl<'a> Collector<'a> {
                 )));
             }
         }
-        Report {
-            accounts: self.accounts,
-            notes: self.notes.in_order(),
-            problems: self.problems.in_order(),
+        let (warnings, problems) = (self.notes.in_order(), self.problems.in_order());
+        if !problems.is_empty() {
+            return Err(Error::Refused { problems, warnings });
         }
+        Ok(Report {
+            accounts: self.accounts,
+            warnings,
+            left_out: self.left_out,
+        })
     }
 }

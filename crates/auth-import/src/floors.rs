@@ -10,7 +10,7 @@ const BCRYPT_COST: Bounds = Bounds::new(5, 16);
 const WAMP_KEYLEN: Bounds = Bounds::new(16, 128);
 
 /// The rest of a sentence that begins with the user's name.
-pub(super) fn warning(credential: &Credential) -> Option<String> {
+pub(crate) fn warning(credential: &Credential) -> Option<String> {
     let record = credential.record();
     let checked = match credential.protocol() {
         Protocol::Phpwd => {

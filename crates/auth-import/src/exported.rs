@@ -1,19 +1,21 @@
 //! The format of `export`. Every later release must read what any release wrote.
 
+use std::io::{self, Write};
+
 use auth_service::{Account, Fields, Name, Protocol, Role};
 use serde::Serialize;
 
-use super::{
+use crate::{
+    collector::Collector,
     json,
-    report::{AtLine, Collector, Result},
+    report::{AtLine, Result},
     tree::Node,
 };
 
 const FORMAT: u32 = 1;
 
-/// One line of an export.
 #[derive(Serialize)]
-pub(crate) struct Exported<'a> {
+struct Line<'a> {
     format: u32,
     username: &'a Name,
     protocol: Protocol,
@@ -21,19 +23,25 @@ pub(crate) struct Exported<'a> {
     record: &'a Fields,
 }
 
-impl<'a> From<&'a Account> for Exported<'a> {
-    fn from(account: &'a Account) -> Self {
-        Self {
-            format: FORMAT,
-            username: account.name(),
-            protocol: account.credential().protocol(),
-            role: account.role(),
-            record: account.credential().record(),
-        }
-    }
+/// Writes an account as one line of JSON, which [`Format::Countersign`](crate::Format::Countersign)
+/// reads in this and every later release. The line holds the account's secret.
+///
+/// # Errors
+///
+/// Those of `out`.
+pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
+    let line = Line {
+        format: FORMAT,
+        username: account.name(),
+        protocol: account.credential().protocol(),
+        role: account.role(),
+        record: account.credential().record(),
+    };
+    serde_json::to_writer(&mut out, &line)?;
+    out.write_all(b"\n")
 }
 
-pub(super) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
+pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
     json::for_each_row(text, out, &mut read_row)
 }
 

@@ -1,20 +1,23 @@
-//! The output of Django's `dumpdata`: users, and the profiles of django-secure-js-login.
+//! The output of Django's `dumpdata`: users, the profiles of django-secure-js-login, and the
+//! devices of django-otp.
 
 use std::collections::{BTreeMap, HashMap};
 
 use auth_hash::SecretString;
 use auth_service::{Name, Protocol, Role};
 
-use super::{
+use crate::{
+    Importer,
+    collector::Collector,
     htpasswd, json, names,
-    report::{AtLine, Collector, Remark, Result},
+    report::{AtLine, Remark, Result},
     tree::{Node, Value},
     yaml,
 };
 
 const STANDARD_MODEL: &str = "auth.user";
 
-/// How a profile points at its user.
+/// How a profile or a device points at its user.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
     Primary(String),
@@ -55,9 +58,11 @@ struct Profile {
 struct Dump {
     models: BTreeMap<String, Model>,
     profiles: Vec<Profile>,
+    /// The line and owner of each confirmed second factor.
+    devices: Vec<(usize, Key)>,
 }
 
-pub(super) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
+pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
     let mut dump = Dump::default();
     if json::is_json(text) {
         json::for_each_row(text, out, &mut |entry, _| dump.take(&entry))?;
@@ -69,9 +74,22 @@ pub(super) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
         entries.iter().for_each(|entry| out.check(dump.take(entry)));
     }
     let users = user_model(dump.models, out)?.users;
-    let profiles = join(&users, dump.profiles, out);
-    for (user, profile) in users.into_iter().zip(profiles) {
-        let outcome = add(user, profile, out);
+    let index = index(&users, out);
+    let profiles = join(users.len(), &index, dump.profiles, out);
+    let mut has_device = vec![false; users.len()];
+    for (line, owner) in dump.devices {
+        match index.get(&owner) {
+            Some(&at) => has_device[at] = true,
+            None if options.drop_second_factor => {}
+            // It may belong to one of these users, under a kind of key that they were dumped without.
+            None => out.check(Err(Remark::at(
+                line,
+                "the device's user is not in the file",
+            ))),
+        }
+    }
+    for ((user, profile), has_device) in users.into_iter().zip(profiles).zip(has_device) {
+        let outcome = add(user, profile, has_device, options, out);
         out.check(outcome);
     }
     Ok(())
@@ -89,6 +107,17 @@ impl Dump {
                 user: Key::read(fields.required("user")?)?,
                 record: profile_record(entry.line, fields),
             });
+        } else if has("user")?
+            && label.ends_with("device")
+            && (has("confirmed")? || label.starts_with("otp_"))
+        {
+            if fields
+                .member("confirmed")?
+                .map_or(Ok(true), |flag| flag.truth("confirmed"))?
+            {
+                self.devices
+                    .push((entry.line, Key::read(fields.required("user")?)?));
+            }
         } else if is_standard || (has("password")? && (has("username")? || has("email")?)) {
             let uses_email = !is_standard && !has("username")?;
             let has_last_login = has("last_login")?;
@@ -125,14 +154,9 @@ impl Key {
 
 impl Details {
     fn read(fields: &Node, name_field: &str) -> Result<Self> {
-        let is_active = match fields.member("is_active")? {
-            None => true,
-            Some(flag) => match flag.as_scalar() {
-                Some("true" | "True" | "1") => true,
-                Some("false" | "False" | "0") => false,
-                _ => return Err(flag.fault("`is_active` must be true or false")),
-            },
-        };
+        let is_active = fields
+            .member("is_active")?
+            .map_or(Ok(true), |flag| flag.truth("is_active"))?;
         Ok(Self {
             name: fields.required_text(name_field)?.into(),
             is_active,
@@ -176,8 +200,8 @@ fn user_model(mut models: BTreeMap<String, Model>, out: &mut Collector<'_>) -> R
     Ok(model)
 }
 
-/// The profile of each user, in the order of `users`.
-fn join(users: &[User], profiles: Vec<Profile>, out: &mut Collector<'_>) -> Vec<Option<Profile>> {
+/// The place in `users` that each key points at.
+fn index(users: &[User], out: &mut Collector<'_>) -> HashMap<Key, usize> {
     let mut index = HashMap::new();
     for (at, user) in users.iter().enumerate() {
         let details = user.details.as_ref().ok();
@@ -191,7 +215,17 @@ fn join(users: &[User], profiles: Vec<Profile>, out: &mut Collector<'_>) -> Vec<
             out.check(Err(Remark::at(user.line, cause)));
         }
     }
-    let mut joined: Vec<Option<Profile>> = users.iter().map(|_| None).collect();
+    index
+}
+
+/// The profile of each of the `count` users, in their order.
+fn join(
+    count: usize,
+    index: &HashMap<Key, usize>,
+    profiles: Vec<Profile>,
+    out: &mut Collector<'_>,
+) -> Vec<Option<Profile>> {
+    let mut joined: Vec<Option<Profile>> = (0..count).map(|_| None).collect();
     for profile in profiles {
         let line = profile.line;
         let fault = match index.get(&profile.user) {
@@ -205,14 +239,28 @@ fn join(users: &[User], profiles: Vec<Profile>, out: &mut Collector<'_>) -> Vec<
     joined
 }
 
-fn add(user: User, profile: Option<Profile>, out: &mut Collector<'_>) -> Result<()> {
+fn add(
+    user: User,
+    profile: Option<Profile>,
+    has_device: bool,
+    options: &Importer,
+    out: &mut Collector<'_>,
+) -> Result<()> {
     let (line, details) = (user.line, user.details?);
     if !details.is_active {
-        out.note(line, format!("skipped {:?}: inactive", details.name));
+        out.leave_out(line, &details.name, "inactive");
         return Ok(());
     }
     let name = names::name(line, &details.name, out)?;
     out.claim(line, &name);
+    if has_device && !options.drop_second_factor {
+        let reason = "has a second factor, which Countersign cannot check; `--drop-second-factor` imports the password alone";
+        out.leave_out(line, name.as_str(), reason);
+        return Ok(());
+    }
+    if has_device {
+        out.note(line, format!("{name:?} loses a second factor"));
+    }
     if let Some(profile) = profile
         && let Some(record) = profile.record?
     {
@@ -234,9 +282,10 @@ fn add(user: User, profile: Option<Profile>, out: &mut Collector<'_>) -> Result<
     let hash = htpasswd::other_scheme(password)
         .map(|scheme| format!(", and the hash is not bcrypt but {scheme}"))
         .unwrap_or_default();
-    out.note(
+    out.leave_out(
         line,
-        format!("skipped {name:?}: no secure-js-login profile{hash}"),
+        name.as_str(),
+        format!("no secure-js-login profile{hash}"),
     );
     Ok(())
 }

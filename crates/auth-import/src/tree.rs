@@ -5,23 +5,26 @@ use std::rc::Rc;
 use auth_hash::SecretString;
 use serde::{Serialize, Serializer, ser};
 
-use super::report::{Collector, Remark, Result};
+use crate::{
+    collector::Collector,
+    report::{Remark, Result},
+};
 
 const MAX_DEPTH: usize = 64;
 /// In one row, or in a document that is read whole.
 const MAX_VALUES: usize = 10_000_000;
 
 /// Takes each row of a file. An error is that row's alone.
-pub(super) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
 
 #[derive(Clone)]
-pub(super) struct Node {
-    pub(super) line: usize,
+pub(crate) struct Node {
+    pub(crate) line: usize,
     /// Shared, so that a YAML alias or a column's name is not a copy.
-    pub(super) value: Rc<Value>,
+    pub(crate) value: Rc<Value>,
 }
 
-pub(super) enum Value {
+pub(crate) enum Value {
     Null,
     Text(SecretString),
     /// A JSON number or boolean, as written.
@@ -33,7 +36,7 @@ pub(super) enum Value {
     Tagged,
 }
 
-pub(super) fn check_limits(line: usize, depth: usize, values: usize) -> Result<()> {
+pub(crate) fn check_limits(line: usize, depth: usize, values: usize) -> Result<()> {
     let fault = if depth > MAX_DEPTH {
         format!("values are nested more than {MAX_DEPTH} deep")
     } else if values > MAX_VALUES {
@@ -45,34 +48,34 @@ pub(super) fn check_limits(line: usize, depth: usize, values: usize) -> Result<(
 }
 
 /// Whether a key or a column's heading is `wanted`, apart from case, spaces, `_` and `-`.
-pub(super) fn is_key(written: &str, wanted: &str) -> bool {
+pub(crate) fn is_key(written: &str, wanted: &str) -> bool {
     written == wanted || letters(written).eq(letters(wanted))
 }
 
 /// What counts of a key.
-pub(super) fn letters(key: &str) -> impl Iterator<Item = char> {
+pub(crate) fn letters(key: &str) -> impl Iterator<Item = char> {
     key.chars()
         .filter(|&c| !c.is_whitespace() && c != '_' && c != '-')
         .map(|c| c.to_ascii_lowercase())
 }
 
 impl Node {
-    pub(super) fn new(line: usize, value: Value) -> Self {
+    pub(crate) fn new(line: usize, value: Value) -> Self {
         Self {
             line,
             value: Rc::new(value),
         }
     }
 
-    pub(super) fn fault(&self, cause: impl std::fmt::Display) -> Remark {
+    pub(crate) fn fault(&self, cause: impl std::fmt::Display) -> Remark {
         Remark::at(self.line, cause)
     }
 
-    pub(super) fn is_null(&self) -> bool {
+    pub(crate) fn is_null(&self) -> bool {
         matches!(*self.value, Value::Null)
     }
 
-    pub(super) fn as_text(&self) -> Option<&str> {
+    pub(crate) fn as_text(&self) -> Option<&str> {
         match &*self.value {
             Value::Text(text) => Some(text.expose()),
             _ => None,
@@ -80,7 +83,7 @@ impl Node {
     }
 
     /// A text, or a number or boolean as written. Some tools write 12 as `12.0`.
-    pub(super) fn as_scalar(&self) -> Option<&str> {
+    pub(crate) fn as_scalar(&self) -> Option<&str> {
         match &*self.value {
             Value::Text(text) => Some(text.expose()),
             Value::Literal(text) => text.expose().strip_suffix(".0").or(Some(text.expose())),
@@ -88,7 +91,7 @@ impl Node {
         }
     }
 
-    pub(super) fn as_map(&self) -> Option<&[(Node, Node)]> {
+    pub(crate) fn as_map(&self) -> Option<&[(Node, Node)]> {
         match &*self.value {
             Value::Map(members) => Some(members),
             _ => None,
@@ -96,7 +99,7 @@ impl Node {
     }
 
     /// A member, which may be null. Two of one name are an error: tools differ on which counts.
-    pub(super) fn member(&self, key: &str) -> Result<Option<&Node>> {
+    pub(crate) fn member(&self, key: &str) -> Result<Option<&Node>> {
         let members = self
             .as_map()
             .ok_or_else(|| self.fault(format!("expected an object with `{key}`")))?;
@@ -109,33 +112,49 @@ impl Node {
         }
     }
 
-    pub(super) fn optional(&self, key: &str) -> Result<Option<&Node>> {
+    pub(crate) fn optional(&self, key: &str) -> Result<Option<&Node>> {
         Ok(self.member(key)?.filter(|value| !value.is_null()))
     }
 
-    pub(super) fn required(&self, key: &str) -> Result<&Node> {
+    pub(crate) fn required(&self, key: &str) -> Result<&Node> {
         self.optional(key)?
             .ok_or_else(|| self.fault(format!("`{key}` is missing")))
     }
 
     /// This value, which the message calls `key`.
-    pub(super) fn text(&self, key: &str) -> Result<&str> {
+    pub(crate) fn text(&self, key: &str) -> Result<&str> {
         self.as_text().ok_or_else(|| match *self.value {
             Value::Tagged => self.fault(format!("`{key}` has a YAML tag, which is not supported")),
             _ => self.fault(format!("`{key}` must be text in quotes")),
         })
     }
 
-    pub(super) fn required_text(&self, key: &str) -> Result<&str> {
+    pub(crate) fn required_text(&self, key: &str) -> Result<&str> {
         self.required(key)?.text(key)
     }
 
-    pub(super) fn optional_text(&self, key: &str) -> Result<Option<&str>> {
+    pub(crate) fn optional_text(&self, key: &str) -> Result<Option<&str>> {
         self.optional(key)?.map(|value| value.text(key)).transpose()
     }
 
+    /// This value as a boolean, in the spellings of databases and spreadsheets.
+    pub(crate) fn truth(&self, key: &str) -> Result<bool> {
+        let written = self
+            .as_scalar()
+            .unwrap_or_default()
+            .trim()
+            .to_ascii_lowercase();
+        match written.strip_suffix(".0").unwrap_or(&written) {
+            "true" | "t" | "yes" | "y" | "on" | "1" | "-1" => Ok(true),
+            "false" | "f" | "no" | "n" | "off" | "0" => Ok(false),
+            _ => Err(self.fault(format!(
+                "`{key}` must be true or false, yes or no, or 1 or 0"
+            ))),
+        }
+    }
+
     /// Plain decimals only: to YAML 1.1, `0100` is 64.
-    pub(super) fn optional_number(&self, key: &str) -> Result<Option<u32>> {
+    pub(crate) fn optional_number(&self, key: &str) -> Result<Option<u32>> {
         let Some(value) = self.member(key)? else {
             return Ok(None);
         };

@@ -1,0 +1,104 @@
+//! Finds the `name:hash` entries in a Prometheus or Traefik configuration.
+
+use std::collections::HashSet;
+
+use super::{Entry, entries, unquote};
+use crate::{
+    json,
+    report::Result,
+    tree::{Node, Value, is_key},
+    yaml,
+};
+
+const PROMETHEUS: &str = "basic_auth_users";
+const TRAEFIK: &str = "basicAuth";
+/// How the Docker labels of Traefik end, from version 2 on and before.
+const LABELS: [&str; 2] = ["basicauth.users", "auth.basic.users"];
+
+/// Visits each entry once, though several routes may list it. Gives false if `text` is no such file.
+pub(super) fn for_each_entry(text: &str, visit: &mut dyn FnMut(Result<Entry<'_>>)) -> Result<bool> {
+    let is_document = |line: &str| {
+        let has_key = |key| {
+            line.split_once(key)
+                .is_some_and(|(_, rest)| rest.trim_start_matches('"').starts_with(':'))
+        };
+        !line.trim_start().starts_with('#') && (has_key(PROMETHEUS) || has_key(TRAEFIK))
+    };
+    let labels = (1..)
+        .zip(text.lines())
+        .filter_map(|(line, content)| Some((line, label(content)?)));
+    let mut found: Vec<_> = labels
+        .flat_map(|(line, list)| entries(line, list))
+        .collect();
+    let root;
+    if found.is_empty() {
+        if !text.lines().any(is_document) {
+            return Ok(false);
+        }
+        root = if json::is_json(text) {
+            json::document(text)?
+        } else {
+            yaml::document(text)?
+        };
+        search(&root, &mut found)?;
+    }
+    let mut seen = HashSet::new();
+    found.retain(|entry| {
+        entry
+            .as_ref()
+            .map_or(true, |entry| seen.insert((entry.name, entry.hash)))
+    });
+    found.into_iter().for_each(visit);
+    Ok(true)
+}
+
+/// The value of a label, as a Compose file or a command line gives it.
+fn label(line: &str) -> Option<&str> {
+    let line = line.trim();
+    let end = LABELS.iter().find_map(|label| {
+        let is_label = |window: &[u8]| window.eq_ignore_ascii_case(label.as_bytes());
+        Some(line.as_bytes().windows(label.len()).position(is_label)? + label.len())
+    });
+    let is_quote = |c| c == '"' || c == '\'';
+    let value = line[end.filter(|_| !line.starts_with('#'))?..]
+        .trim_start_matches(is_quote)
+        .strip_prefix(['=', ':'])?;
+    let value = value.split(" #").next()?.trim_end_matches([' ', '\\', ',']);
+    Some(value.trim().trim_matches(is_quote))
+}
+
+fn search<'a>(node: &'a Node, found: &mut Vec<Result<Entry<'a>>>) -> Result<()> {
+    for (key, value) in node.as_map().unwrap_or_default() {
+        let key = key.as_text().unwrap_or_default();
+        if is_key(key, PROMETHEUS) {
+            found.extend(
+                value
+                    .as_map()
+                    .unwrap_or_default()
+                    .iter()
+                    .map(|(name, hash)| {
+                        Ok(Entry {
+                            line: name.line,
+                            name: name.text("name")?,
+                            hash: hash.text("hash")?,
+                        })
+                    }),
+            );
+        } else if is_key(key, TRAEFIK) {
+            if value.optional("usersFile")?.is_some() && value.optional("users")?.is_none() {
+                return Err(value.fault("these users are in `usersFile`: import that file"));
+            }
+            let users = value.required("users")?;
+            let lists = match &*users.value {
+                Value::List(lists) => lists.as_slice(),
+                _ => std::slice::from_ref(users),
+            };
+            for list in lists {
+                found.extend(entries(list.line, unquote(list.text("users")?)));
+            }
+        } else {
+            search(value, found)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,161 @@
+//! `name:hash` lines, as Apache and nginx read them.
+
+mod embedded;
+
+use auth_service::{Protocol, Role};
+use bcrypt_session::Record;
+use zeroize::Zeroizing;
+
+use crate::{
+    Importer,
+    collector::Collector,
+    names,
+    report::{AtLine, Remark, Result},
+};
+
+/// What Django puts before a plain bcrypt string.
+const DJANGO_PREFIX: &str = "bcrypt$";
+
+const OTHER_SCHEMES: [(&str, &str); 13] = [
+    (
+        "bcrypt_sha256$",
+        "Django's bcrypt_sha256, which hashes the password first",
+    ),
+    (
+        "$bcrypt-sha256$",
+        "passlib's bcrypt-sha256, which hashes the password first",
+    ),
+    ("$2x$", "its faulty early variant ($2x$)"),
+    ("$apr1$", "Apache's MD5 ($apr1$)"),
+    ("$1$", "MD5-crypt"),
+    ("$5$", "SHA-256-crypt"),
+    ("$6$", "SHA-512-crypt"),
+    ("$y$", "yescrypt"),
+    ("$argon2", "Argon2"),
+    ("argon2$", "Argon2"),
+    ("pbkdf2_", "PBKDF2"),
+    ("{SHA}", "SHA-1 ({SHA})"),
+    ("{SSHA}", "salted SHA-1 ({SSHA})"),
+];
+
+struct Entry<'a> {
+    line: usize,
+    name: &'a str,
+    hash: &'a str,
+}
+
+pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+    let mut visit = |entry: Result<Entry<'_>>| {
+        let outcome = entry.and_then(|entry| add(&entry, options, out));
+        out.check(outcome);
+    };
+    if !embedded::for_each_entry(text, &mut visit)? {
+        for (line, content) in (1..).zip(text.lines().map(str::trim)) {
+            if !content.starts_with('#') {
+                // A line may have been copied from a list in YAML or TOML.
+                let item = content.strip_prefix("- ").unwrap_or(content);
+                entries(line, unquote(item.trim_end_matches(','))).for_each(&mut visit);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn unquote(text: &str) -> &str {
+    let inner = |quote| text.strip_prefix(quote)?.strip_suffix(quote);
+    inner('"').or(inner('\'')).unwrap_or(text)
+}
+
+/// The entry of a line, or those of Traefik's list with commas.
+fn entries(line: usize, mut rest: &str) -> impl Iterator<Item = Result<Entry<'_>>> {
+    std::iter::from_fn(move || {
+        let content = Some(std::mem::take(&mut rest)).filter(|content| !content.is_empty())?;
+        let Some((name, fields)) = content.split_once(':') else {
+            let cause = if content.starts_with("${") {
+                "the users are in a variable: import its value"
+            } else {
+                "expected a name, a colon and a hash"
+            };
+            return Some(Err(Remark::at(line, cause)));
+        };
+        // A third field is a comment, and so is anything from ` #` on.
+        let (mut hash, third) = fields.split_once(':').unwrap_or((fields, ""));
+        if let Some((start, _)) = hash
+            .split_once('#')
+            .filter(|(start, _)| start.ends_with(char::is_whitespace))
+        {
+            hash = start;
+        } else if let Some((start, _)) = hash.rsplit_once(',')
+            // Argon2 strings and plain passwords have commas of their own.
+            && (is_bcrypt(start.trim_start()) || start.starts_with("$$2") || third.starts_with(['$', '{']))
+        {
+            (hash, rest) = (start, fields[start.len() + 1..].trim_start());
+        }
+        Some(Ok(Entry {
+            line,
+            name: name.trim(),
+            hash: unquote(hash.trim()),
+        }))
+    })
+}
+
+fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+    let line = entry.line;
+    let name = names::name(line, entry.name, out)?;
+    out.claim(line, &name);
+    // Docker Compose needs each `$` doubled.
+    let dollar = if entry.hash.starts_with("$$") {
+        "$$"
+    } else {
+        "$"
+    };
+    let hash = Zeroizing::new(entry.hash.replace(dollar, "$"));
+    if !is_bcrypt(&hash) || hash.starts_with("$2x$") {
+        let scheme = other_scheme(&hash).unwrap_or("crypt, plain text or an unknown scheme");
+        if options.skip_unsupported {
+            out.leave_out(
+                line,
+                name.as_str(),
+                format!("the hash is not bcrypt but {scheme}"),
+            );
+            return Ok(());
+        }
+        return Err(Remark::at(
+            line,
+            format!(
+                "the hash of {name:?} is not bcrypt but {scheme}: pass `--skip-unsupported` to import the others"
+            ),
+        ));
+    }
+    let record = bcrypt_record(&hash).at(line)?;
+    if entry.name.contains('=') {
+        out.note(
+            line,
+            format!(
+                "the name {name:?} has a `=`: if it begins with a variable's name, remove that"
+            ),
+        );
+    }
+    out.add(
+        line,
+        (name, Role::default()),
+        Protocol::BcryptSession,
+        &record,
+    )
+}
+
+/// Whether `hash` claims to be plain bcrypt.
+pub(crate) fn is_bcrypt(hash: &str) -> bool {
+    hash.starts_with("$2") || hash.starts_with(DJANGO_PREFIX)
+}
+
+pub(crate) fn other_scheme(hash: &str) -> Option<&'static str> {
+    let known = OTHER_SCHEMES
+        .iter()
+        .find(|(mark, _)| hash.starts_with(mark));
+    known.map(|(_, scheme)| *scheme)
+}
+
+pub(crate) fn bcrypt_record(hash: &str) -> std::result::Result<Record, bcrypt_session::Error> {
+    hash.strip_prefix(DJANGO_PREFIX).unwrap_or(hash).parse()
+}

@@ -1,0 +1,149 @@
+use std::io::Read;
+
+use auth_service::Config;
+use zeroize::Zeroizing;
+
+use crate::{
+    Encoding, Error, Format, Remark, Report, collector::Collector, crossbar, django, exported,
+    htpasswd, rows, text,
+};
+
+/// What `secret` holds for a salted Crossbar user. The file itself cannot say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Secrets {
+    /// The plain password, as in Crossbar 25.12 and later.
+    Password,
+    /// The derived key, as in Crossbar up to 23.1.
+    Derived,
+}
+
+/// Reads files of one format. A setting that is meant for another format has no effect.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Importer {
+    format: Format,
+    encoding: Option<Encoding>,
+    pub(crate) skip_unsupported: bool,
+    pub(crate) drop_second_factor: bool,
+    pub(crate) secrets: Option<Secrets>,
+    pub(crate) environment: fn(&str) -> Option<String>,
+    pub(crate) realm: String,
+    pub(crate) websocket_path: String,
+}
+
+impl Importer {
+    /// The size of the largest file, in bytes.
+    pub const MAX_FILE_LEN: u64 = 1 << 30;
+
+    /// An importer with the default settings.
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            encoding: None,
+            skip_unsupported: false,
+            drop_second_factor: false,
+            secrets: None,
+            environment: |_| None,
+            realm: "realm1".into(),
+            websocket_path: "/ws".into(),
+        }
+    }
+
+    /// Names the encoding of a file that has no byte-order mark. UTF-8 and UTF-16 are found without it.
+    pub fn with_encoding(mut self, encoding: Encoding) -> Self {
+        self.encoding = Some(encoding);
+        self
+    }
+
+    /// Leaves out the htpasswd users whose hash is not bcrypt, instead of refusing the file.
+    pub fn with_skip_unsupported(mut self, skip: bool) -> Self {
+        self.skip_unsupported = skip;
+        self
+    }
+
+    /// Imports the Django users who have a second factor, instead of leaving them out. They will log
+    /// in with the password alone.
+    pub fn with_drop_second_factor(mut self, drop: bool) -> Self {
+        self.drop_second_factor = drop;
+        self
+    }
+
+    /// Says what the secrets of salted Crossbar users are. Without it, such a user refuses the file.
+    pub fn with_secrets(mut self, secrets: Secrets) -> Self {
+        self.secrets = Some(secrets);
+        self
+    }
+
+    /// Looks up the variable of a Crossbar secret that is written `${NAME}`. By default none is set.
+    pub fn with_environment(mut self, look_up: fn(&str) -> Option<String>) -> Self {
+        self.environment = look_up;
+        self
+    }
+
+    /// Names the realm and WebSocket path that you serve (default `realm1` and `/ws`). A Crossbar
+    /// configuration with others gets a warning.
+    pub fn with_wamp_endpoint(mut self, realm: impl Into<String>, path: impl Into<String>) -> Self {
+        (self.realm, self.websocket_path) = (realm.into(), path.into());
+        self
+    }
+
+    /// Reads a whole file. Records are checked against `config`, so give the one that will serve them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Read`] if `source` fails, [`Error::TooLarge`] past [`Self::MAX_FILE_LEN`], and
+    /// [`Error::Refused`] if anything in the file is wrong or it has no user to import.
+    pub fn read(&self, source: impl Read, config: &Config) -> Result<Report, Error> {
+        let mut out = Collector::new(config);
+        let bytes = read_all(source)?;
+        let text = text::decode(&bytes, self.encoding, &mut out);
+        drop(bytes);
+        let outcome = text.map(|text| self.read_text(&text, &mut out));
+        out.check(outcome);
+        out.finish()
+    }
+
+    fn read_text(&self, text: &str, out: &mut Collector<'_>) {
+        let outcome = match self.format {
+            Format::Chap => rows::read_chap(text, out),
+            Format::Phpwd => rows::read_phpwd(text, out),
+            Format::Htpasswd => htpasswd::read(text, self, out),
+            Format::Django => django::read(text, self, out),
+            Format::Crossbar => crossbar::read(text, self, out),
+            Format::Countersign => exported::read(text, out),
+        };
+        out.check(outcome);
+        if out.found_nobody()
+            && let Some(other) = Format::guess(text).filter(|&other| other != self.format)
+        {
+            out.blame(Remark::about_file(format!(
+                "the file has no {} users, and looks like one for `import {}`",
+                self.format.name(),
+                other.name()
+            )));
+        }
+    }
+}
+
+/// Reads in pieces, since one growing buffer would leave unwiped copies behind.
+fn read_all(mut source: impl Read) -> Result<Zeroizing<Vec<u8>>, Error> {
+    let (mut pieces, mut total) = (Vec::new(), 0);
+    loop {
+        let room = total.clamp(1 << 12, 1 << 20);
+        let mut piece = Zeroizing::new(Vec::with_capacity(room));
+        let len = source.by_ref().take(room as u64).read_to_end(&mut piece)?;
+        total += len;
+        pieces.push(piece);
+        if total as u64 > Importer::MAX_FILE_LEN {
+            return Err(Error::TooLarge);
+        }
+        if len < room {
+            let mut bytes = Zeroizing::new(Vec::with_capacity(total));
+            pieces
+                .into_iter()
+                .for_each(|piece| bytes.extend_from_slice(&piece));
+            return Ok(bytes);
+        }
+    }
+}

@@ -1,0 +1,28 @@
+#![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
+#![warn(clippy::missing_errors_doc)]
+
+mod collector;
+mod columns;
+mod crossbar;
+mod django;
+mod encoding;
+mod exported;
+mod floors;
+mod format;
+mod htpasswd;
+mod importer;
+mod json;
+mod names;
+mod report;
+mod rows;
+mod table;
+mod text;
+mod tree;
+mod yaml;
+
+pub use encoding::Encoding;
+pub use exported::export;
+pub use format::Format;
+pub use importer::{Importer, Secrets};
+pub use report::{Error, Remark, Report};

@@ -1,0 +1,156 @@
+//! CSV, with any separator.
+
+use csv::{ReaderBuilder, StringRecord};
+
+use super::{MAX_ROW_LEN, header::Header, is_chatter, row};
+use crate::{
+    collector::Collector,
+    columns::Pick,
+    report::{Remark, Result},
+    text::Lines,
+    tree::{Node, Visit},
+};
+
+pub(super) const DIALECTS: [Dialect; 6] = [
+    Dialect::new(b','),
+    Dialect::new(b';'),
+    Dialect::new(b'\t'),
+    Dialect::new(b'|'),
+    // sqlite3's ascii and quote modes.
+    Dialect::new(0x1f),
+    Dialect {
+        separator: b',',
+        quote: b'\'',
+    },
+];
+
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    separator: u8,
+    quote: u8,
+}
+
+impl Dialect {
+    pub(super) const fn new(separator: u8) -> Self {
+        Self {
+            separator,
+            quote: b'"',
+        }
+    }
+
+    fn reader(self, text: &str) -> csv::Reader<&[u8]> {
+        ReaderBuilder::new()
+            .has_headers(false)
+            .flexible(true)
+            .delimiter(self.separator)
+            .quote(self.quote)
+            .from_reader(text.as_bytes())
+    }
+
+    pub(super) fn cells(self, line: &str) -> Vec<String> {
+        let record = (line.len() <= MAX_ROW_LEN).then(|| self.reader(line).records().next());
+        let record = record.flatten().and_then(|record| record.ok());
+        record.unwrap_or_default().iter().map(clean).collect()
+    }
+}
+
+pub(super) fn read(
+    text: &str,
+    header: &Header,
+    dialect: Dialect,
+    picks: &[Pick],
+    out: &mut Collector<'_>,
+    visit: Visit<'_>,
+) -> Result<()> {
+    let body = header.body(text);
+    let mut lines = Lines::new(text);
+    let (mut reader, mut record) = (dialect.reader(body), StringRecord::new());
+    let mut start = 0;
+    while reader
+        .read_record(&mut record)
+        .map_err(|_| Remark::about_file("the table is not valid CSV"))?
+    {
+        let end = reader.position().byte() as usize;
+        let raw = body[start..end].trim_matches('\n');
+        start = end;
+        let is_blank = record
+            .iter()
+            .all(|cell| clean(cell).trim_matches('-').is_empty());
+        // Joined files have the header once for each part.
+        let is_header = || record.iter().map(str::trim).eq(&header.cells);
+        if is_blank || is_header() || (record.len() == 1 && is_chatter(raw)) {
+            continue;
+        }
+        let row = Row {
+            line: lines.of(raw),
+            raw,
+            record: &record,
+        };
+        let outcome = row
+            .check_shape(header.cells.len(), dialect, out)
+            .and_then(|()| row.to_node(picks, out))
+            .and_then(|node| visit(node, out));
+        out.check(outcome);
+    }
+    Ok(())
+}
+
+/// Drops padding, and the quotes that `csv` leaves after a space or in Excel's `="text"`.
+fn clean(cell: &str) -> String {
+    let unpadded = cell.trim();
+    let quoted = match unpadded.strip_prefix('=') {
+        Some(formula) => formula,
+        None if cell.starts_with(char::is_whitespace) => unpadded,
+        None => "",
+    };
+    match quoted
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'))
+    {
+        Some(inner) => inner.trim().replace("\"\"", "\""),
+        None => unpadded.into(),
+    }
+}
+
+struct Row<'a> {
+    line: usize,
+    raw: &'a str,
+    record: &'a StringRecord,
+}
+
+impl Row<'_> {
+    fn check_shape(&self, width: usize, dialect: Dialect, out: &mut Collector<'_>) -> Result<()> {
+        // `csv` takes everything after a stray quote for one cell, and other users with it.
+        let breaks = self.raw.matches('\n').count();
+        let mut surplus = self.record.iter().skip(width);
+        let fault = if breaks > 0 && self.raw.matches(char::from(dialect.quote)).count() % 2 == 1 {
+            "a quote is opened and never closed"
+        } else if self.raw.len() > MAX_ROW_LEN {
+            "the row is longer than 1 MiB"
+        } else if surplus.any(|cell| !cell.trim().is_empty()) {
+            "the row has more cells than the header: a value with the separator in it needs quotes"
+        } else {
+            if breaks > 0 {
+                let last = self.line + breaks;
+                out.note(
+                    self.line,
+                    format!("quotes make one row of this, up to line {last}"),
+                );
+            }
+            return Ok(());
+        };
+        Err(Remark::at(self.line, fault))
+    }
+
+    fn to_node(&self, picks: &[Pick], out: &mut Collector<'_>) -> Result<Node> {
+        let cell = |&(at, key): &Pick| {
+            let written = self.record.get(at).unwrap_or_default();
+            if written != written.trim() && self.raw.contains(&format!("\"{written}\"")) {
+                let note = format!("the spaces around `{key}` were dropped, though it is quoted");
+                out.note(self.line, note);
+            }
+            (key, clean(written))
+        };
+        row(self.line, picks.iter().map(cell))
+    }
+}

@@ -1,0 +1,133 @@
+//! What the columns of a table, and the keys of a JSON row, mean.
+
+use serde_json::{Value, json};
+
+use super::*;
+
+/// The chap table with one more column. Its users are alice, zoë and bob.
+fn with_column(heading: &str, values: [&str; 3]) -> String {
+    let cells = [&[heading], &values[..]].concat();
+    CHAP.map_lines(|number, line| format!("{line},{}", cells[number - 1]))
+}
+
+fn phpwd_rows() -> Vec<Value> {
+    PHPWD
+        .text
+        .lines()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect()
+}
+
+#[test]
+fn a_switch_is_obeyed_in_the_usual_spellings() {
+    for (yes, no) in [
+        ("true", "FALSE"),
+        ("t", "f"),
+        ("1", "0"),
+        ("Yes", "No"),
+        ("Y", "N"),
+        ("on", "off"),
+        ("-1", "0.0"),
+    ] {
+        for (heading, values) in [
+            ("is_active", [no, yes, ""]),
+            ("Enabled", [no, yes, "NULL"]),
+            ("disabled", [yes, "", yes]),
+            ("isLocked", [yes, no, yes]),
+        ] {
+            let outcome = CHAP
+                .import(with_column(heading, values))
+                .warns("line 2: skipped \"alice\": `");
+            assert_eq!(outcome.names(), ["zoë"]);
+            assert_eq!(outcome.summary, "Imported 1 account; 2 left out.\n");
+        }
+    }
+    CHAP.refuses(
+        with_column("locked", ["0", "2020-01-01", "0"]),
+        &["line 3: `locked` must be true or false"],
+    );
+
+    let mut rows = phpwd_rows();
+    (rows[0]["isActive"], rows[1]["locked"], rows[2]["Disabled"]) =
+        (json!(false), json!(null), json!(1));
+    assert_eq!(PHPWD.import(json!(rows).to_string()).names(), ["zoë"]);
+}
+
+#[test]
+fn every_ignored_column_is_listed_once() {
+    let warnings = CHAP
+        .import(with_column("Status,totp\x1b,", ["a,b,", "a,b,", "a,b,"]))
+        .warnings;
+    assert_eq!(
+        warnings,
+        "warning: ignored columns: \"Status\", \"totp\\u{1b}\"\n"
+    );
+    let mut rows = phpwd_rows();
+    (rows[0]["id"], rows[1]["id"], rows[2]["expires"]) = (json!(1), json!(2), json!({}));
+    assert_eq!(
+        PHPWD.import(json!(rows).to_string()).warnings,
+        "warning: ignored columns: \"expires\", \"id\"\n"
+    );
+}
+
+#[test]
+fn the_name_has_other_headings_but_never_two() {
+    let headings = ["uname", "User", "login", "user_login"];
+    CHAP.reads_alike(headings.map(|heading| CHAP.with("username", heading)));
+    PHPWD.reads_alike(headings.map(|heading| PHPWD.text.replace("username", heading)));
+
+    let both = with_column("user", ["1", "2", "3"]);
+    let outcome = CHAP
+        .import(&both)
+        .warns("line 1: `username` and `user` could both hold the names");
+    assert_eq!(outcome.export, CHAP.import(CHAP.text).export);
+    CHAP.refuses(
+        both.replace("username", "login"),
+        &["line 1: `login` and `user` could both hold the names"],
+    );
+    CHAP.refuses(
+        CHAP.with("username", "email"),
+        &["line 1: the header has no column `username`: give that heading"],
+    );
+}
+
+#[test]
+fn a_row_without_a_passkey_may_have_any_name() {
+    let file = format!(
+        "{}\"' OR 1=1\x1b\",a,b,NULL\nalice,c,d,\nnew,,,\n",
+        CHAP.text
+    );
+    assert_eq!(
+        CHAP.import(file).summary,
+        "Imported 3 accounts; 3 left out.\n"
+    );
+}
+
+#[test]
+fn maps_from_names_are_read() {
+    let rows = phpwd_rows();
+    let map = |key: fn(&Value) -> String, value: fn(&Value) -> Value| -> Value {
+        rows.iter().map(|row| (key(row), value(row))).collect()
+    };
+    let name = |row: &Value| row["username"].as_str().unwrap().to_string();
+    let tokens = map(name, |row| row["token"].clone());
+    let pairs: Value = rows
+        .iter()
+        .map(|row| json!([row["username"], row["token"]]))
+        .collect();
+    PHPWD.reads_alike([
+        format!("{tokens:#}"),
+        tokens.to_string().replace("\",\"zo", "\",\n \"zo"),
+        pairs.to_string(),
+        map(name, |row| json!({"token": row["token"]})).to_string(),
+        map(|row| format!("id of {}", row["username"]), Value::clone).to_string(),
+        json!({"users": tokens}).to_string(),
+        json!({"users": rows}).to_string(),
+    ]);
+    let awkward =
+        json!({"user": rows[0]["token"], "token": rows[1]["token"], "locked": rows[2]["token"]});
+    assert_eq!(
+        PHPWD.import(awkward.to_string()).names(),
+        ["locked", "token", "user"]
+    );
+}

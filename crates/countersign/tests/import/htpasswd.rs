@@ -1,0 +1,97 @@
+use super::*;
+
+#[test]
+fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
+    let hash = HTPASSWD
+        .text
+        .lines()
+        .next()
+        .unwrap()
+        .strip_prefix("alice:")
+        .unwrap();
+    let lines = [
+        "a:$apr1$salt$0123456789012345678901".into(),
+        "b:{SHA}0123456789012345678901234567".into(),
+        "c:correct horse".into(),
+        format!("d:bcrypt_sha256${hash}"),
+        format!("e:{}", hash.replace("$2y", "$2x")),
+        format!("f:{}", &hash[..59]),
+        "g:$argon2id$v=19$m=64,t=3,p=4$c2FsdA$aGFzaA:comment".into(),
+        hash.to_string(),
+    ];
+    HTPASSWD.refuses(
+        format!("{}{}", HTPASSWD.text, lines.join("\n")),
+        &[
+            "line 4: the hash of \"a\" is not bcrypt but Apache's MD5",
+            "line 5: the hash of \"b\" is not bcrypt but SHA-1",
+            "line 6: the hash of \"c\" is not bcrypt but crypt, plain text",
+            "line 7: the hash of \"d\" is not bcrypt but Django's bcrypt_sha256",
+            "line 8: the hash of \"e\" is not bcrypt but its faulty early variant",
+            "line 9: invalid bcrypt string: it does not have 60 characters",
+            "line 10: the hash of \"g\" is not bcrypt but Argon2",
+            "line 11: expected a name, a colon and a hash",
+        ],
+    );
+}
+
+#[test]
+fn htpasswd_with_comments_and_prefixes() {
+    HTPASSWD.reads_alike([
+        format!("# staff\n\n  #eve:$apr1$x\n{}", HTPASSWD.text),
+        HTPASSWD.text.replace('\n', ":Full Name: room 1\n"),
+        HTPASSWD.text.replace('\n', "  # added\n"),
+        HTPASSWD.text.replace(':', ":bcrypt$"),
+        HTPASSWD.map_lines(|_, line| format!("\u{feff} {line} ")),
+    ]);
+}
+
+#[test]
+fn users_where_prometheus_and_traefik_keep_them() {
+    let list = HTPASSWD.text.trim().replace('\n', ",");
+    let doubled = list.replace('$', "$$");
+    let each = |form: fn(&str) -> String| HTPASSWD.map_lines(|_, line| form(line));
+    let compose =
+        |labels: String| format!("services:\n  app:\n    image: app:1\n    labels:\n{labels}");
+    let label = "traefik.http.middlewares.auth.basicauth.users";
+    HTPASSWD.reads_alike([
+        format!("{list},\n"),
+        list.replace(',', ", "),
+        doubled.clone(),
+        format!(
+            "tls_server_config:\n  cert_file: a.crt\nbasic_auth_users:\n{}",
+            each(|line| format!("  {}' # a, b: c", line.replace(':', ": '")))
+        ),
+        format!(
+            "http:\n  middlewares:\n    auth:\n      basicAuth:\n        users:\n{}",
+            each(|line| format!("          - \"{line}\""))
+        ),
+        each(|line| format!("  \"{line}\",")),
+        compose(format!("      - \"{label}={doubled}\"\n      # - {label}=old:x\n      - {label}={doubled} # again")),
+        compose(format!("      {label}: '{doubled}'\n      {label}file: /users")),
+    ]);
+    HTPASSWD.refuses(
+        compose(format!("      - {label}=${{USERS}}")),
+        &["line 5: the users are in a variable"],
+    );
+}
+
+#[test]
+fn a_comma_in_a_name_or_a_comment_starts_no_user() {
+    let file = HTPASSWD
+        .with("alice", "Doe, Jane")
+        .replace('\n', ":Doe, J: room 1\n");
+    assert_eq!(
+        HTPASSWD.import(file).names(),
+        ["Doe, Jane", "bob@example.org", "zoë"]
+    );
+}
+
+#[test]
+fn other_schemes_in_a_list_are_skipped_one_by_one() {
+    let list = format!(
+        "a:$apr1$x$y,{},b:plain",
+        HTPASSWD.text.trim().replace('\n', ",")
+    );
+    let outcome = HTPASSWD.flags(&["--skip-unsupported"]).import(list);
+    assert_eq!(outcome.summary, "Imported 3 accounts; 2 left out.\n");
+}
