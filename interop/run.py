@@ -1,4 +1,4 @@
-"""Checks Countersign against real WAMP peers. `cargo xtask interop` installs them and runs this.
+"""Checks Countersign against real peers. `cargo xtask interop` installs them and runs this.
 
 usage: run.py COUNTERSIGN PEERS
 """
@@ -6,6 +6,8 @@ usage: run.py COUNTERSIGN PEERS
 import base64
 import hashlib
 import json
+import shlex
+import shutil
 import sys
 import tempfile
 import textwrap
@@ -157,6 +159,32 @@ def signer_checks(binary: Path, address: str, client: Client, router: str) -> It
     yield "signer: another user's challenge is not signed", partial(play, BYSTANDER, refused)
 
 
+def django_checks(binary: Path, environment: Path, site: Path) -> Iterator[Check]:
+    """The manual's commands, on a site where one of three active users has a confirmed device."""
+
+    def moves() -> None:
+        shutil.copytree(HERE / "django_site", site)
+        dump = HERE.parent / "crates/countersign/tests/fixtures/users/django-dumpdata.json"
+        shutil.copy(dump, site / "fixture.json")
+        add = "from django_otp.plugins.otp_totp.models import TOTPDevice as D; D.objects.create"
+        page = (HERE.parent / "docs/moving/django.md").read_text(encoding="utf-8")
+        script = f"""
+            cd {shlex.quote(str(site))}
+            PATH={shlex.quote(f"{environment}/bin:{binary.parent}")}:$PATH
+            python manage.py migrate --run-syncdb --verbosity 0
+            python manage.py loaddata --ignorenonexistent --verbosity 0 fixture.json
+            python manage.py shell --verbosity 0 -c '{add}(user_id=1, confirmed=False)'
+            python manage.py shell --verbosity 0 -c '{add}(user_id=2, confirmed=True)'
+            {page.split("```sh")[1].split("```")[0]}
+            countersign user list | cut -f1
+        """
+        counts = "2 accounts; 2 left out."
+        expected = [f"Would import {counts}", f"Imported {counts}", "alice", "bob@example.org"]
+        expect(output_of(["sh", "-ec", script]).splitlines(), expected)
+
+    yield "Django: the manual's commands leave out the user with a second factor", moves
+
+
 def passes(title: str, check: Callable[[], None]) -> bool:
     try:
         check()
@@ -193,6 +221,7 @@ def main(binary: Path, peers: Path) -> int:
         checks += crowd_checks(autobahn, throttling)
         checks += login_checks(binary, router)
         checks += signer_checks(binary, address, autobahn, router)
+        checks += django_checks(binary, peers / "django", Path(directory) / "site")
         results = [passes(*check) for check in checks]
     print(f"{results.count(True)} passed, {results.count(False)} failed")
     return 0 if all(results) else 1

@@ -1,4 +1,4 @@
-//! `cargo xtask interop`: installs real WAMP peers, and runs `interop/run.py` against them.
+//! `cargo xtask interop`: installs real WAMP peers and Django, and runs `interop/run.py` against them.
 
 use std::{
     env, fs,
@@ -17,6 +17,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     ensure!(cfg!(unix), "interop needs a Unix system");
     install_python("crossbar")?;
     install_python("wampy")?;
+    install_python("django")?;
     install_javascript()?;
     process::run(cargo().args(["build", "--quiet", "--package", "countersign"]))?;
     hand_over(
