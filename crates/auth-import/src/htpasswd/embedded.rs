@@ -71,16 +71,24 @@ fn search<'a>(node: &'a Node, found: &mut Vec<Result<Entry<'a>>>) -> Result<()> 
     for (key, value) in node.as_map().unwrap_or_default() {
         let key = key.as_text().unwrap_or_default();
         if is_key(key, PROMETHEUS) {
+            if value.as_map().is_none() && !value.is_null() {
+                return Err(value.fault("expected a name, a colon, an ordinary space and a hash"));
+            }
             found.extend(
                 value
                     .as_map()
                     .unwrap_or_default()
                     .iter()
                     .map(|(name, hash)| {
+                        let hash = if hash.is_null() {
+                            ""
+                        } else {
+                            hash.text("hash")?
+                        };
                         Ok(Entry {
                             line: name.line,
                             name: name.text("name")?,
-                            hash: hash.text("hash")?,
+                            hash,
                         })
                     }),
             );

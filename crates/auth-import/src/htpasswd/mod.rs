@@ -111,7 +111,12 @@ fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result
     };
     let hash = Zeroizing::new(entry.hash.replace(dollar, "$"));
     if !is_bcrypt(&hash) || hash.starts_with("$2x$") {
-        let scheme = other_scheme(&hash).unwrap_or("crypt, plain text or an unknown scheme");
+        let unknown = if hash.is_empty() {
+            "empty"
+        } else {
+            "crypt, plain text or an unknown scheme"
+        };
+        let scheme = other_scheme(&hash).unwrap_or(unknown);
         if options.skip_unsupported {
             out.leave_out(
                 line,

@@ -74,6 +74,18 @@ impl Header {
             }
             let below = text[end..].lines().find(|line| !line.trim().is_empty());
             let drawn = below.and_then(|below| Grid::new(content, below));
+            if let Some(grid @ Grid::Aligned(_)) = &drawn
+                && grid.headings(content).is_empty()
+                && columns
+                    .missing(&Vec::from_iter(content.split_whitespace()))
+                    .is_empty()
+                && !content.contains('\t')
+            {
+                return Err(Remark::at(
+                    line,
+                    "the header does not line up with the rule below it",
+                ));
+            }
             let delimited = dialects.iter().copied().map(Layout::Delimited);
             for layout in drawn.map(Layout::Drawn).into_iter().chain(delimited) {
                 let cells = layout.headings(content);

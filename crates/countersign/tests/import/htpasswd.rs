@@ -95,3 +95,15 @@ fn other_schemes_in_a_list_are_skipped_one_by_one() {
     let outcome = HTPASSWD.flags(&["--skip-unsupported"]).import(list);
     assert_eq!(outcome.summary, "Imported 3 accounts; 2 left out.\n");
 }
+
+#[test]
+fn faults_of_a_prometheus_file_are_named() {
+    HTPASSWD.refuses(
+        "basic_auth_users:\n  a:\u{a0} x",
+        &["line 2: expected a name, a colon, an ordinary space"],
+    );
+    HTPASSWD.refuses(
+        "basic_auth_users:\n  a:",
+        &["line 2: the hash of \"a\" is not bcrypt but empty"],
+    );
+}

@@ -85,6 +85,12 @@ fn a_row_that_cannot_be_told_apart_is_refused() {
 }
 
 #[test]
+fn a_header_that_was_edited_out_of_line_is_named() {
+    let table = "username  nonce  nextnonce  passkey\n-----  -----  ---------  -------\n";
+    CHAP.refuses(table, &["line 1: the header does not line up"]);
+}
+
+#[test]
 fn joined_tables_are_read() {
     let header = CHAP.text.lines().next().unwrap();
     let again = CHAP.map_lines(|number, line| {
