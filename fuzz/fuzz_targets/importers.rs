@@ -2,21 +2,25 @@
 
 #![no_main]
 
-use std::collections::HashSet;
+use std::{collections::HashSet, env, sync::LazyLock};
 
 use auth_import::{Error, Format, Importer, Secrets};
 use auth_service::{Account, Config};
+
+static ONLY: LazyLock<Option<Format>> =
+    LazyLock::new(|| env::var("FORMAT").ok().map(|name| name.parse().unwrap()));
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&selector, data)) = data.split_first() else {
         return;
     };
-    let format = Format::ALL[usize::from(selector & 7) % Format::ALL.len()];
+    let format = ONLY.unwrap_or(Format::ALL[usize::from(selector & 7) % Format::ALL.len()]);
     let mut importer = Importer::new(format)
         .with_skip_unsupported(selector & 8 != 0)
         .with_drop_second_factor(selector & 8 != 0)
         .with_environment(|name| (name == "SET").then(|| "value".into()));
-    if let Some(name) = ["gbk", "cp857", "utf-16"].get(usize::from(selector >> 4).wrapping_sub(13)) {
+    if let Some(name) = ["gbk", "cp857", "utf-16"].get(usize::from(selector >> 4).wrapping_sub(13))
+    {
         importer = importer.with_encoding(name.parse().unwrap());
     }
     let with = |secrets| importer.clone().with_secrets(secrets);
@@ -44,7 +48,9 @@ fn check(data: &[u8], importer: &Importer) -> Vec<Account> {
             assert!(!accounts.is_empty());
             (warnings, accounts)
         }
-        Err(Error::Refused { problems, warnings, .. }) => {
+        Err(Error::Refused {
+            problems, warnings, ..
+        }) => {
             assert!(!problems.is_empty());
             ([problems, warnings].concat(), Vec::new())
         }

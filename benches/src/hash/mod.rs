@@ -25,6 +25,8 @@ pub fn report() -> Result<Table> {
     let mut table = Table::default();
     // All workloads share the rounds, so a busy spell cannot cover every sample of one of them.
     let mut jobs: Vec<Box<dyn Fn()>> = Vec::new();
+    // A few percent show only in many more samples, so the limits get rounds of their own.
+    let mut pairs: Vec<Box<dyn Fn()>> = Vec::new();
     for workload in &workloads {
         let expected = workload.ours.run(STEPS);
         for contender in workload.contenders() {
@@ -37,15 +39,14 @@ pub fn report() -> Result<Table> {
             jobs.push(Box::new(|| drop(contender.run(STEPS))));
         }
         if let Some((algorithm, _)) = workload.limit {
-            jobs.push(Box::new(move || _ = run_rounds(algorithm, STEPS)));
+            pairs.push(Box::new(|| drop(workload.ours.run(STEPS))));
+            pairs.push(Box::new(move || _ = run_rounds(algorithm, STEPS)));
         }
     }
-    let mut times = best_of(BUDGET, &jobs).into_iter().map(|time| Figure {
-        value: time.as_secs_f64() * 1e9 / f64::from(STEPS),
-        unit: "ns",
-    });
+    let (mut times, mut paired_times) = (time_per_step(&jobs), time_per_step(&pairs));
     for workload in &workloads {
         add_rows(&mut table, workload, &mut times);
+        add_limit(&mut table, workload, &mut paired_times);
     }
     table.notes.push(format!(
         "Time per step: the best of {STEPS}-step samples taken in turn for {BUDGET:?}, set-up included.\n\
@@ -55,34 +56,59 @@ pub fn report() -> Result<Table> {
 }
 
 /// Takes the workload's figures from `times`, in the order that its jobs were added.
-fn add_rows(table: &mut Table, workload: &Workload, times: &mut impl Iterator<Item = Figure>) {
-    let mut next = || times.next().expect("each job has a time");
-    let ours = next();
-    let row = |peer: &str, theirs, ratio, target| Row {
+fn time_per_step(jobs: &[impl Fn()]) -> std::vec::IntoIter<Figure> {
+    let per_step = |time: Duration| Figure {
+        value: time.as_secs_f64() * 1e9 / f64::from(STEPS),
+        unit: "ns",
+    };
+    Vec::from_iter(best_of(BUDGET, jobs).into_iter().map(per_step)).into_iter()
+}
+
+fn row(
+    workload: &Workload,
+    [ours, theirs]: [Figure; 2],
+    peer: &str,
+    ratio: f64,
+    target: Target,
+) -> Row {
+    Row {
         what: format!("{} ({})", workload.name, workload.ours.name),
         ours,
         peer: peer.to_owned(),
         theirs,
         ratio,
         target,
-    };
+    }
+}
+
+fn add_rows(table: &mut Table, workload: &Workload, times: &mut impl Iterator<Item = Figure>) {
+    let mut next = || times.next().expect("each job has a time");
+    let ours = next();
     let mut peers: Vec<_> = workload.peers.iter().map(|peer| (peer, next())).collect();
     peers.sort_by(|(_, a), (_, b)| a.value.total_cmp(&b.value));
     let mut target = workload.target;
     for (peer, theirs) in peers {
         // Only the best peer carries the target.
         let target = target.take().map_or(Target::None, Target::AtLeast);
-        table
-            .rows
-            .push(row(&peer.name, theirs, theirs.value / ours.value, target));
+        table.rows.push(row(
+            workload,
+            [ours, theirs],
+            &peer.name,
+            theirs.value / ours.value,
+            target,
+        ));
     }
+}
+
+fn add_limit(table: &mut Table, workload: &Workload, times: &mut impl Iterator<Item = Figure>) {
     if let Some((algorithm, target)) = workload.limit {
-        let limit = next();
+        let [ours, limit] = [(); 2].map(|()| times.next().expect("each job has a time"));
         if run_rounds(algorithm, 0) {
             let target = target.map_or(Target::None, Target::AtMost);
             table.rows.push(row(
+                workload,
+                [ours, limit],
                 "latency limit",
-                limit,
                 ours.value / limit.value,
                 target,
             ));

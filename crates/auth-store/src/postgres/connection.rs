@@ -21,30 +21,51 @@ use crate::ErrorKind;
 /// How long a call may take, or each step of a long one.
 pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 
-/// An expression that makes our settings for the rest of the transaction.
+/// An expression that makes our settings: for the rest of the transaction if `$local`, else for the session.
 ///
 /// The server gives up on a lock a little before we do. Every statement in our functions is meant to
 /// use an index, and a plan that was made while a table was small must still do so when it has grown.
 macro_rules! settings {
-    () => {
-        "concat(set_config('synchronous_commit', 'off', true), set_config('lock_timeout', '4s', true),
-            set_config('plan_cache_mode', 'force_generic_plan', true), set_config('jit', 'off', true),
-            set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true))"
+    ($local:literal) => {
+        concat!(
+            "concat(set_config('synchronous_commit', 'off', ",
+            $local,
+            "), set_config('lock_timeout', '4s', ",
+            $local,
+            "), set_config('plan_cache_mode', 'force_generic_plan', ",
+            $local,
+            "), set_config('jit', 'off', ",
+            $local,
+            "), set_config('enable_seqscan', 'off', ",
+            $local,
+            "), set_config('enable_bitmapscan', 'off', ",
+            $local,
+            "))"
+        )
     };
 }
 
-/// A call of one of our functions under our settings. They hide in its last argument, which is
-/// evaluated before the function runs, so that the call needs no transaction block.
+/// A call of one of our functions, written in two ways.
+pub(super) struct Call {
+    pub(super) plain: &'static str,
+    /// With our settings in its last argument. That is evaluated before the function runs, so the call
+    /// needs no transaction block.
+    pub(super) with_settings: &'static str,
+}
+
 macro_rules! call {
     ($start:literal, $last:literal) => {
-        concat!(
-            $start,
-            ", CASE WHEN ",
-            $crate::postgres::connection::settings!(),
-            " <> '' THEN ",
-            $last,
-            " END)"
-        )
+        $crate::postgres::connection::Call {
+            plain: concat!($start, ", ", $last, ")"),
+            with_settings: concat!(
+                $start,
+                ", CASE WHEN ",
+                $crate::postgres::connection::settings!(true),
+                " <> '' THEN ",
+                $last,
+                " END)"
+            ),
+        }
     };
 }
 pub(super) use {call, settings};
@@ -54,12 +75,8 @@ const BEGIN: &str = concat!(
      SET LOCAL statement_timeout = '4s';
      SET LOCAL idle_in_transaction_session_timeout = '10s';
      SELECT ",
-    settings!()
+    settings!(true)
 );
-
-/// For the statements that are prepared on a backend of our own, for the same reason.
-const PLANNING: &str = "SET plan_cache_mode = force_generic_plan; SET jit = off;
-    SET enable_seqscan = off; SET enable_bitmapscan = off";
 
 /// A parameter that knows its type, since an unprepared statement must name it.
 pub(super) trait Value: ToSql + Sync {
@@ -89,7 +106,7 @@ pub(super) struct Connection {
     client: Client,
     driver: AbortHandle,
     peer: Peer,
-    /// `None` behind a pooler, where a statement is parsed and planned each time.
+    /// `None` behind a pooler. Otherwise our settings hold for the whole session too.
     prepared: Option<HashMap<&'static str, Statement>>,
     /// Whether the database's default isolation is stricter than our functions are written for.
     is_too_strict: bool,
@@ -133,7 +150,9 @@ impl Connection {
             .ok_or_else(damaged)?;
         connection.is_too_strict = column(&row, 0)?;
         if Some(column(&row, 1)?) == process_id(connection.client.cancel_token()).await {
-            connection.script(PLANNING).await?;
+            connection
+                .script(concat!("SELECT ", settings!(false)))
+                .await?;
             connection.prepared = Some(HashMap::new());
         }
         Ok(connection)
@@ -189,11 +208,12 @@ impl Connection {
     }
 
     /// Runs a [`call!`] as a transaction of its own, and gives its row, if any.
-    pub(super) async fn call(
-        &mut self,
-        sql: &'static str,
-        values: Values<'_>,
-    ) -> Result<Option<Row>> {
+    pub(super) async fn call(&mut self, call: Call, values: Values<'_>) -> Result<Option<Row>> {
+        let sql = if self.prepared.is_some() {
+            call.plain
+        } else {
+            call.with_settings
+        };
         if self.is_too_strict {
             self.script("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
         }
