@@ -72,7 +72,8 @@ fn an_account_from_add_to_remove() {
             (" pass word ", true),
             (" pass word \r\nsecond line", true),
             ("pass word\n", false),
-            (" pass word \r", false),
+            (" pass word \r", true),
+            (" pass word\r ", false),
         ] {
             let run = user(&sandbox, &["check", "zoë"], input);
             assert_eq!(
