@@ -101,6 +101,17 @@ fn entries(line: usize, mut rest: &str) -> impl Iterator<Item = Result<Entry<'_>
 
 fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
     let line = entry.line;
+    // Messages quote the name, and in a file of another layout a hash may come before the colon.
+    let marks = OTHER_SCHEMES.iter().map(|(mark, _)| *mark);
+    if marks
+        .chain(["$2a$", "$2b$", "$2y$"])
+        .any(|mark| mark.contains('$') && entry.name.contains(mark))
+    {
+        return Err(Remark::at(
+            line,
+            "the hash must come after the name and a colon",
+        ));
+    }
     let name = names::name(line, entry.name, out)?;
     out.claim(line, &name);
     // Docker Compose needs each `$` doubled.

@@ -107,3 +107,9 @@ fn faults_of_a_prometheus_file_are_named() {
         &["line 2: the hash of \"a\" is not bcrypt but empty"],
     );
 }
+
+#[test]
+fn a_hash_before_the_colon_is_not_quoted_as_a_name() {
+    let table = HTPASSWD.text.replace(':', ",").replace('\n', ",12:30\n");
+    HTPASSWD.refuses(table, &["the hash must come after the name"; 3]);
+}
