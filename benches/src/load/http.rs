@@ -1,4 +1,4 @@
-//! An HTTP client on one kept-alive connection.
+//! Logins over HTTP, and single requests on a kept-alive connection.
 
 use std::{
     hash::{DefaultHasher, Hash, Hasher},
@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
-use auth_hash::Password;
+use countersign_client::{Client, Password, Protocol, Session};
 use http_body_util::{BodyExt, Full};
 use hyper::{
     Request, Response, StatusCode,
@@ -16,25 +16,19 @@ use hyper::{
     http::request::Builder,
 };
 use hyper_util::rt::TokioIo;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{Login, PASSWORD, connect};
 
 pub(crate) struct Http {
     sender: SendRequest<Full<Bytes>>,
-    /// Only a server that trusts us as its proxy believes it.
-    forwarded_for: Ipv4Addr,
 }
 
 impl Http {
     pub(crate) async fn connect(address: SocketAddr) -> Result<Self> {
         let (sender, connection) = http1::handshake(TokioIo::new(connect(address).await?)).await?;
         tokio::spawn(connection);
-        Ok(Self {
-            sender,
-            forwarded_for: Ipv4Addr::LOCALHOST,
-        })
+        Ok(Self { sender })
     }
 
     /// Fails unless the reply has the `expected` status.
@@ -44,9 +38,7 @@ impl Http {
         body: String,
         expected: StatusCode,
     ) -> Result<Response<Bytes>> {
-        let request = request
-            .header(header::HOST, "127.0.0.1")
-            .header("x-forwarded-for", self.forwarded_for.to_string());
+        let request = request.header(header::HOST, "127.0.0.1");
         self.sender.ready().await?;
         let reply = self.sender.send_request(request.body(body.into())?).await?;
         let (head, body) = reply.into_parts();
@@ -72,50 +64,33 @@ impl Http {
 }
 
 /// chap logins, each of which rotates a record and opens a session.
-pub(crate) struct ChapLogin(Http);
+pub(crate) struct ChapLogin(Client);
 
 impl Login for ChapLogin {
     async fn prepare(address: SocketAddr) -> Result<Self> {
-        Http::connect(address).await.map(Self)
+        Ok(Self(
+            Client::new(&format!("http://{address}"))?.with_protocol(Protocol::Chap),
+        ))
     }
 
     async fn log_in(&mut self, name: &str) -> Result<()> {
-        self.exchange(name).await.map(drop)
+        self.open_session(name).await.map(drop)
     }
 }
 
 impl ChapLogin {
-    /// Gives the body of the last reply.
-    async fn exchange(&mut self, name: &str) -> Result<Bytes> {
-        #[derive(Deserialize)]
-        struct Started {
-            attempt: String,
-            #[serde(flatten)]
-            challenge: chap_core::Challenge,
-        }
-        let Self(http) = self;
+    async fn open_session(&self, name: &str) -> Result<Session> {
         let mut hasher = DefaultHasher::new();
         name.hash(&mut hasher);
-        http.forwarded_for = Ipv4Addr::from_bits(hasher.finish() as u32);
-        let start = json!({ "username": name });
-        let started = http
-            .post("/chap/login/start", &start, StatusCode::OK)
-            .await?;
-        let Started { attempt, challenge } = serde_json::from_slice(&started)?;
-        let proof = chap_core::Client::default().login(&challenge, &Password::new(PASSWORD)?)?;
-        let finish = json!({
-            "username": name,
-            "attempt": attempt,
-            "response": proof.response(),
-            "cnonce": proof.cnonce(),
-        });
-        http.post("/chap/login/finish", &finish, StatusCode::OK)
-            .await
+        // Only a server that trusts us as its proxy believes it.
+        let address = Ipv4Addr::from_bits(hasher.finish() as u32).to_string();
+        let client = self.0.clone().with_header("x-forwarded-for", &address)?;
+        Ok(client.login(name, &Password::new(PASSWORD)?).await?)
     }
 }
 
 /// `GET /me`, with the bearer token of one login.
-pub(crate) struct SessionCheck(ChapLogin, Option<String>);
+pub(crate) struct SessionCheck(ChapLogin, Option<Session>);
 
 impl Login for SessionCheck {
     async fn prepare(address: SocketAddr) -> Result<Self> {
@@ -123,22 +98,10 @@ impl Login for SessionCheck {
     }
 
     async fn log_in(&mut self, name: &str) -> Result<()> {
-        let Self(login, authorization) = self;
-        let authorization = match authorization {
-            Some(authorization) => authorization,
-            None => {
-                let reply: Value = serde_json::from_slice(&login.exchange(name).await?)?;
-                authorization.insert(format!(
-                    "Bearer {}",
-                    reply["session"].as_str().unwrap_or_default()
-                ))
-            }
+        let session = match &self.1 {
+            Some(session) => session,
+            None => self.1.insert(self.0.open_session(name).await?),
         };
-        let request = Request::get("/me").header(header::AUTHORIZATION, &*authorization);
-        login
-            .0
-            .send(request, String::new(), StatusCode::OK)
-            .await
-            .map(drop)
+        Ok(session.me().await.map(drop)?)
     }
 }

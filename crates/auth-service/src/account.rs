@@ -1,14 +1,11 @@
 use auth_hash::{SystemRng, nonce};
-use auth_store::{Batch, Entry, Key, Outcome, SecretBytes, Timestamp, Version};
+use auth_store::{Entry, Key, SecretBytes, Version};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Fields, Name, Protocol, Role, Service, stored};
+use crate::{Error, Fields, Name, Protocol, Role, stored};
 
 pub(crate) const SPACE: &str = "account";
 pub(crate) const GENERATION_LEN: usize = 32;
-/// How often a swap is tried again while others keep changing the account.
-pub(crate) const MAX_SWAPS: usize = 32;
-pub(crate) const KEEPS_CHANGING: Error = Error::Overloaded("the account keeps changing");
 
 /// Who is logged in.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -43,7 +40,7 @@ impl User {
     }
 }
 
-/// A protocol's record, checked. [`Service::enroll`] makes one from a password.
+/// A protocol's record, checked. [`Service::enroll`](crate::Service::enroll) makes one from a password.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use = "a credential is stored only by `add_account` or `set_credential`"]
 pub struct Credential {
@@ -156,34 +153,4 @@ impl Stored {
 
 pub(crate) fn key(name: &Name) -> Key {
     Key::new(SPACE, name.as_str())
-}
-
-impl Service {
-    pub(crate) async fn load_account(
-        &self,
-        name: &Name,
-    ) -> Result<Option<(Stored, Version)>, Error> {
-        let entry = self.store().get(&key(name), Timestamp::now()).await?;
-        entry
-            .map(|entry| Ok((stored::decode("account", &entry)?, entry.version())))
-            .transpose()
-    }
-
-    /// Replaces an account by what `change` makes of it. By compare-and-swap, so that a record that
-    /// a login rotates meanwhile is never overwritten with the older one.
-    pub(crate) async fn change_account(
-        &self,
-        name: &Name,
-        change: impl Fn(Option<Stored>) -> Result<Stored, Error>,
-    ) -> Result<(), Error> {
-        for _ in 0..MAX_SWAPS {
-            let (account, version) = self.load_account(name).await?.unzip();
-            let changed = change(account)?.encode();
-            let batch = Batch::new().swap(key(name), version.ok_or(Error::NoSuchAccount)?, changed);
-            if self.store().commit(&batch, Timestamp::now()).await? == Outcome::Applied {
-                return Ok(());
-            }
-        }
-        Err(KEEPS_CHANGING)
-    }
 }

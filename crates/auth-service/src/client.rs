@@ -1,21 +1,18 @@
 //! The client half of every protocol behind one type, for programs that pick one at run time.
 
-use std::{fmt, ops::ControlFlow, sync::Arc};
+use std::collections::BTreeMap;
 
-use auth_hash::{Password, Progress};
-use serde_json::json;
+use auth_hash::{Password, Progress, SystemRng};
+use countersign_client::Prover;
 
-use crate::{
-    Error, Fields, Proof, Protocol, Reason,
-    adapter::{self, PASSWORD_TARGET},
-};
+use crate::{Error, Fields, Proof, Protocol, Reason, SignedRequest};
 
-/// Computes a protocol's answers. It does no I/O, and blocks while it hashes.
-#[derive(Clone)]
+/// Computes a protocol's answers. It does no I/O, and blocks while it hashes. To talk to a server
+/// over HTTP, use the crate `countersign-client`.
+#[derive(Clone, Debug)]
 pub struct Client {
     protocol: Protocol,
-    pub(crate) floors: bool,
-    progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    prover: Prover,
 }
 
 impl Client {
@@ -23,8 +20,7 @@ impl Client {
     pub fn new(protocol: Protocol) -> Self {
         Self {
             protocol,
-            floors: true,
-            progress: None,
+            prover: Prover::new(protocol.of_client()),
         }
     }
 
@@ -32,7 +28,7 @@ impl Client {
     #[must_use]
     pub fn without_floors(self) -> Self {
         Self {
-            floors: false,
+            prover: self.prover.without_floors(),
             ..self
         }
     }
@@ -41,7 +37,7 @@ impl Client {
     #[must_use]
     pub fn with_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self {
-            progress: Some(Arc::new(callback)),
+            prover: self.prover.with_progress(callback),
             ..self
         }
     }
@@ -58,16 +54,26 @@ impl Client {
     /// [`Error::Malformed`] if the offer does not parse or is outside the client's limits, or the
     /// protocol cannot use the password.
     pub fn register(&self, offer: &Fields, password: &Password) -> Result<Fields, Error> {
-        adapter::client(self.protocol).register(self, offer, password)
+        fields(
+            self.prover
+                .register(offer.expose(), password, &mut SystemRng)
+                .map_err(Error::malformed)?
+                .expose(),
+        )
     }
 
-    /// The fields that begin a login as `username`. Only bcrypt-session has any.
+    /// The fields that begin a login as `username`. They are empty unless the client speaks first.
     ///
     /// # Errors
     ///
-    /// None with the present protocols.
+    /// [`Error::Malformed`] if the protocol cannot carry the name.
     pub fn hello(&self, username: &str) -> Result<Fields, Error> {
-        adapter::client(self.protocol).hello(username)
+        fields(
+            self.prover
+                .hello(username, &mut SystemRng)
+                .map_err(Error::malformed)?
+                .expose(),
+        )
     }
 
     /// Answers a challenge. For bcrypt-session the proof is a signed `POST` to `target`, the path of
@@ -83,18 +89,58 @@ impl Client {
         password: &Password,
         target: &str,
     ) -> Result<Answer, Error> {
-        adapter::client(self.protocol).login(
-            self,
-            &adapter::Question {
-                hello,
-                challenge,
-                target,
-            },
+        let answer = self.prover.login(
+            hello.expose(),
+            challenge.expose(),
             password,
-        )
+            target,
+            &mut SystemRng,
+        );
+        let answer = answer.map_err(Error::malformed)?;
+        let sent = fields(answer.proof())?;
+        let proof = if self.protocol == Protocol::BcryptSession {
+            let headers = sent.parse::<BTreeMap<&str, &str>>()?.into_iter().rev();
+            let add = |request: SignedRequest, (name, value): (&str, &str)| {
+                request.with_header(name, value.as_bytes())
+            };
+            Proof::Signed(headers.fold(SignedRequest::new("POST", target, b""), add))
+        } else {
+            Proof::Fields(sent)
+        };
+        Ok(Answer { proof, answer })
     }
 
-    /// Answers a challenge as the `current` object of a password change.
+    /// Answers the challenge of the login `attempt` for a password change. The answer's proof is the
+    /// change's `current` object.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register).
+    pub fn prove_change(
+        &self,
+        hello: &Fields,
+        attempt: &str,
+        challenge: &Fields,
+        password: &Password,
+        Change(change): &Change,
+    ) -> Result<Answer, Error> {
+        let answer = (self.prover)
+            .prove_change(
+                hello.expose(),
+                attempt,
+                challenge.expose(),
+                password,
+                change,
+                &mut SystemRng,
+            )
+            .map_err(Error::malformed)?;
+        Ok(Answer {
+            proof: Proof::Fields(fields(answer.proof())?),
+            answer,
+        })
+    }
+
+    /// [`prove_change`](Self::prove_change) for the protocols whose proof does not sign the change.
     ///
     /// # Errors
     ///
@@ -106,35 +152,43 @@ impl Client {
         challenge: &Fields,
         password: &Password,
     ) -> Result<Fields, Error> {
-        let fields = match self
-            .login(hello, challenge, password, PASSWORD_TARGET)?
-            .proof
-        {
-            Proof::Fields(fields) => fields.with(&json!({ "attempt": attempt }))?,
-            Proof::Signed(request) => Fields::new(
-                &json!({ "session": request.session()?, "auth": request.proof()?.auth() }),
-            )?,
-        };
-        fields.with(&json!({ "protocol": self.protocol }))
-    }
-
-    pub(crate) fn observer(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
-        let callback = self.progress.clone();
-        move |progress| {
-            if let Some(callback) = &callback {
-                callback(progress);
-            }
-            ControlFlow::Continue(())
-        }
+        let unused = Change::new(self.protocol, "", &Fields::default(), &Fields::default())?;
+        fields(
+            self.prove_change(hello, attempt, challenge, password, &unused)?
+                .answer
+                .proof(),
+        )
     }
 }
 
-impl fmt::Debug for Client {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Client")
-            .field("protocol", &self.protocol)
-            .field("floors", &self.floors)
-            .finish_non_exhaustive()
+fn fields(json: &str) -> Result<Fields, Error> {
+    Fields::from_json(json.as_bytes())
+}
+
+/// The new half of a password change, for [`Client::prove_change`] to sign.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Change(pub(crate) countersign_client::Change);
+
+impl Change {
+    /// From the new protocol, the attempt and the offer that the change's start gave, and the enrollment.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] unless their members are texts and whole numbers.
+    pub fn new(
+        protocol: Protocol,
+        attempt: &str,
+        offer: &Fields,
+        enrollment: &Fields,
+    ) -> Result<Self, Error> {
+        countersign_client::Change::new(
+            protocol.of_client(),
+            attempt,
+            offer.expose(),
+            enrollment.expose(),
+        )
+        .map(Self)
+        .map_err(Error::malformed)
     }
 }
 
@@ -142,8 +196,8 @@ impl fmt::Debug for Client {
 #[derive(Debug)]
 #[must_use = "send its proof to the server"]
 pub struct Answer {
-    pub(crate) proof: Proof,
-    pub(crate) session: Option<bcrypt_session::ClientSession>,
+    proof: Proof,
+    answer: countersign_client::Answer,
 }
 
 impl Answer {
@@ -152,33 +206,21 @@ impl Answer {
         &self.proof
     }
 
-    /// Checks `auth`, the `X-Auth` of the reply to a signed proof, which shows that the server
-    /// knows the record. No other protocol can show that, so they always pass.
+    /// Checks the server's own proof, which shows that it knows the record. It is in `auth`, the
+    /// reply's `X-Auth`, or in `body`, which has the [confirmation](crate::Login::confirmation). Where
+    /// the protocol has none, any reply passes.
     ///
     /// # Errors
     ///
-    /// [`Error::Unauthorized`] if the signature is missing or wrong.
+    /// [`Error::Unauthorized`] if the proof is missing or wrong.
     pub fn check_reply(&self, status: u16, body: &[u8], auth: Option<&str>) -> Result<(), Error> {
-        let (Proof::Signed(request), Some(session)) = (&self.proof, &self.session) else {
-            return Ok(());
-        };
-        let checked = bcrypt_session::Client::default().check_reply(
-            session,
-            &request.proof()?,
-            status,
-            body,
-            auth.unwrap_or(""),
-        );
-        checked.map_err(|_| {
-            Error::unauthorized(
-                Reason::WrongProof,
-                "the reply is not signed by a server that knows the account",
-            )
-        })
+        self.answer
+            .confirm(status, body, auth)
+            .map_err(|error| Error::unauthorized(Reason::WrongProof, error))
     }
 
     /// The bcrypt session that signs later requests.
     pub fn into_session(self) -> Option<bcrypt_session::ClientSession> {
-        self.session
+        self.answer.into_session()
     }
 }

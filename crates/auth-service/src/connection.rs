@@ -2,12 +2,13 @@
 
 use std::{panic::AssertUnwindSafe, sync::Arc};
 
-use auth_store::Timestamp;
+use auth_store::{Batch, Timestamp};
 use tokio::runtime::Handle;
 
 use crate::{
-    Applicant, Error, Fields, Proof, Reason, Service, User,
-    attempt::{Attempt, Purpose},
+    Applicant, Error, Fields, Proof, Reason, User,
+    attempts::{Attempt, Purpose},
+    logins::{Logins, Proven},
     throttle::{Kind, Receipt, Throttle},
 };
 
@@ -26,6 +27,61 @@ impl HeldAttempt {
     /// The protocol's challenge.
     pub fn challenge(&self) -> &Fields {
         &self.challenge
+    }
+
+    pub(crate) async fn start(
+        logins: &Logins,
+        applicant: Applicant,
+        hello: &Fields,
+    ) -> Result<Self, Error> {
+        let challenge = logins
+            .challenge(&applicant, hello, Kind::ConnectionLogin)
+            .await;
+        let (opening, generation, receipt) = applicant.log_start("login", challenge)?;
+        Ok(Self {
+            attempt: Attempt::new(
+                Purpose::Login,
+                &applicant,
+                Some(generation),
+                opening.state,
+                Receipt::default(),
+            ),
+            challenge: opening.fields,
+            expires_at: Timestamp::now().after(logins.attempts.lifetime),
+            unfinished: Unfinished {
+                applicant,
+                receipt: Some(receipt),
+                throttle: AssertUnwindSafe(logins.throttle.clone()),
+            },
+        })
+    }
+
+    pub(crate) fn applicant(&self) -> &Applicant {
+        &self.unfinished.applicant
+    }
+
+    pub(crate) async fn finish(
+        mut self,
+        logins: &Logins,
+        proof: Proof,
+    ) -> Result<Connection, Error> {
+        self.attempt.receipt = self.unfinished.receipt.take().unwrap_or_default();
+        if Timestamp::now() >= self.expires_at {
+            logins.throttle.settle(self.attempt.receipt, true).await;
+            return Err(Error::unauthorized(
+                Reason::NoAttempt,
+                "the attempt has expired",
+            ));
+        }
+        let checked = logins
+            .check(
+                &self.unfinished.applicant,
+                self.attempt,
+                proof,
+                Purpose::Login,
+            )
+            .await?;
+        logins.commit(checked, Batch::new()).await.map(Connection)
     }
 }
 
@@ -50,99 +106,16 @@ impl Drop for Unfinished {
 
 /// A login that lasts as long as its connection, and no longer than its account's credential.
 #[derive(Debug)]
-pub struct Connection {
-    pub(crate) user: User,
-    pub(crate) generation: String,
-}
+pub struct Connection(pub(crate) Proven);
 
 impl Connection {
-    /// Who logged in, with the role at that time. [`Service::connection_user`] has the present one.
+    /// Who logged in, with the role at that time. [`Service::connection_user`](crate::Service::connection_user) has the present one.
     pub fn user(&self) -> &User {
-        &self.user
-    }
-}
-
-impl Service {
-    /// Begins a login on a connection that stays open, such as a WebSocket. The attempt stays with you
-    /// instead of in the store.
-    ///
-    /// # Errors
-    ///
-    /// As [`login_start`](Self::login_start).
-    pub async fn connection_start(
-        &self,
-        applicant: Applicant,
-        hello: &Fields,
-    ) -> Result<HeldAttempt, Error> {
-        let challenge = self
-            .challenge(&applicant, hello, Kind::ConnectionLogin)
-            .await;
-        let (opening, generation, receipt) = applicant.log_start("login", challenge)?;
-        Ok(HeldAttempt {
-            attempt: Attempt::new(
-                Purpose::Login,
-                &applicant,
-                Some(generation),
-                opening.state,
-                Receipt::default(),
-            ),
-            challenge: opening.fields,
-            expires_at: Timestamp::now().after(self.config().attempt_lifetime()),
-            unfinished: Unfinished {
-                applicant,
-                receipt: Some(receipt),
-                throttle: AssertUnwindSafe(self.0.throttle.clone()),
-            },
-        })
+        &self.0.user
     }
 
-    /// Ends a login on its connection. It opens no session.
-    ///
-    /// # Errors
-    ///
-    /// As [`login_finish`](Self::login_finish).
-    pub async fn connection_finish(
-        &self,
-        mut held: HeldAttempt,
-        proof: Proof,
-    ) -> Result<Connection, Error> {
-        held.attempt.receipt = held.unfinished.receipt.take().unwrap_or_default();
-        let applicant = &held.unfinished.applicant;
-        let connection = async {
-            if Timestamp::now() >= held.expires_at {
-                self.0.throttle.settle(held.attempt.receipt, true).await;
-                return Err(Error::unauthorized(
-                    Reason::NoAttempt,
-                    "the attempt has expired",
-                ));
-            }
-            self.commit_login(self.check_attempt(applicant, held.attempt, proof).await?)
-                .await
-        };
-        let connection = applicant.log("login", connection.await);
-        self.0
-            .hooks
-            .tell_login(applicant, connection.as_ref().map(Connection::user))
-            .await;
-        connection
-    }
-
-    /// Checks that a connection may go on. Call it before you act on a message.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Unauthorized`] once the account is removed or its credential replaced.
-    pub async fn check_connection(&self, connection: &Connection) -> Result<(), Error> {
-        self.connection_user(connection).await.map(drop)
-    }
-
-    /// The connection's user as the account is now, with any new role.
-    ///
-    /// # Errors
-    ///
-    /// As [`check_connection`](Self::check_connection).
-    pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
-        self.live_user(connection.user.name(), &connection.generation)
-            .await
+    /// The server's own proof, to send to the client. It is empty if the protocol has none in fields.
+    pub fn confirmation(&self) -> &Fields {
+        &self.0.confirmation
     }
 }

@@ -41,6 +41,10 @@ impl Protocol {
             Self::WampCra => "wamp-cra",
         }
     }
+
+    pub(crate) fn of_client(self) -> countersign_client::Protocol {
+        self.name().parse().expect("the client has every protocol")
+    }
 }
 
 impl fmt::Display for Protocol {

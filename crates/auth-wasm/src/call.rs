@@ -1,9 +1,9 @@
-use std::{fmt, ops::ControlFlow};
+use std::fmt;
 
-use auth_hash::{Password, Progress, SecretString, rand_core::CryptoRng};
-use serde::de::DeserializeOwned;
+use auth_hash::{SecretString, rand_core::CryptoRng};
+use countersign_client::{Protocol, Prover, Step};
 
-use crate::{Error, adapters, error::Kind, options::Options};
+use crate::Error;
 
 /// The inputs of one client step.
 #[must_use]
@@ -12,7 +12,7 @@ pub struct Call<'a> {
     options: &'a str,
     password: Option<SecretString>,
     new_password: Option<SecretString>,
-    pub(crate) body: &'a [u8],
+    body: &'a [u8],
     progress: fn(f64),
 }
 
@@ -68,33 +68,20 @@ impl<'a> Call<'a> {
         step: &str,
         rng: &mut dyn CryptoRng,
     ) -> Result<SecretString, Error> {
-        adapters::find(protocol)?(step, self, rng)
-    }
-
-    /// Reads the fields of the message that `T` has.
-    pub(crate) fn message<T: DeserializeOwned>(&self) -> Result<T, Error> {
-        parse(self.message, Kind::BadMessage, "malformed message")
-    }
-
-    pub(crate) fn options(&self) -> Result<Options, Error> {
-        parse(self.options, Kind::InvalidInput, "invalid options")
-    }
-
-    pub(crate) fn password(&self) -> Result<Password, Error> {
-        checked(&self.password)?.ok_or_else(|| Kind::InvalidInput.because("a password is needed"))
-    }
-
-    pub(crate) fn new_password(&self) -> Result<Option<Password>, Error> {
-        checked(&self.new_password)
-    }
-
-    /// Never cancels: JavaScript does that by ending the worker, which also stops bcrypt.
-    pub(crate) fn observer(&self) -> impl Fn(Progress) -> ControlFlow<()> + use<> {
+        let protocol = Protocol::ALL.iter().find(|known| known.name() == protocol);
+        // JavaScript cancels by ending the worker, which also stops bcrypt.
         let report = self.progress;
-        move |progress| {
-            report(progress.fraction());
-            ControlFlow::Continue(())
-        }
+        let prover = Prover::new(*protocol.ok_or_else(Error::unknown_protocol)?)
+            .with_progress(move |progress| report(progress.fraction()));
+        let step = Step {
+            name: step,
+            message: self.message,
+            options: self.options,
+            password: self.password.as_ref(),
+            new_password: self.new_password.as_ref(),
+            body: self.body,
+        };
+        step.run(prover, rng).map_err(Error::of)
     }
 }
 
@@ -103,18 +90,4 @@ impl fmt::Debug for Call<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Call").finish_non_exhaustive()
     }
-}
-
-fn checked(password: &Option<SecretString>) -> Result<Option<Password>, Error> {
-    let password = password.clone().map(Password::new).transpose();
-    password.map_err(|error| Kind::InvalidInput.because(error))
-}
-
-fn parse<T: DeserializeOwned>(json: &str, kind: Kind, what: &str) -> Result<T, Error> {
-    serde_json::from_str(json).map_err(|error| {
-        // The position is in text that the caller never saw.
-        let error = error.to_string();
-        let cause = error.rsplit_once(" at line ").map_or(&*error, |cut| cut.0);
-        kind.because(format_args!("{what}: {cause}"))
-    })
 }

@@ -1,11 +1,9 @@
 #![doc = include_str!("../README.md")]
 #![warn(clippy::missing_errors_doc)]
 
-mod adapters;
 mod bindings;
 mod call;
 mod error;
-mod options;
 
 #[doc(hidden)]
 pub use bindings::{Host, run};

@@ -8,7 +8,7 @@ use axum::{
     response::Response,
 };
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::detached;
 use crate::{Auth, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
@@ -56,8 +56,8 @@ impl Step {
         Ok(self.fields.parse::<Finish>()?.attempt)
     }
 
-    fn done(&self, status: StatusCode) -> Response {
-        reply::json(status, &json!({ "username": self.applicant.name() }))
+    fn done(&self) -> Value {
+        json!({ "username": self.applicant.name() })
     }
 }
 
@@ -69,12 +69,13 @@ fn started(started: Started) -> Result<Response, Refusal> {
     Ok(reply::json(StatusCode::OK, &body))
 }
 
-pub(super) fn logged_in(login: &Login) -> Response {
+pub(super) fn logged_in(login: &Login) -> Result<Response, Refusal> {
     let expires_at = login.expires_at().as_millis() / 1000;
-    reply::json(
+    let body = json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at });
+    Ok(reply::json(
         StatusCode::OK,
-        &json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at }),
-    )
+        &login.confirmation().clone().with(&body)?,
+    ))
 }
 
 pub(super) async fn register_start(step: Step) -> Result<Response, Refusal> {
@@ -82,14 +83,14 @@ pub(super) async fn register_start(step: Step) -> Result<Response, Refusal> {
 }
 
 pub(super) async fn register_finish(step: Step) -> Result<Response, Refusal> {
-    let (attempt, done) = (step.attempt()?, step.done(StatusCode::CREATED));
+    let (attempt, done) = (step.attempt()?, step.done());
     detached(async move {
         step.service
             .register_finish(&step.applicant, &attempt, &step.fields)
             .await
     })
     .await?;
-    Ok(done)
+    Ok(reply::json(StatusCode::CREATED, &done))
 }
 
 pub(super) async fn password_start(step: Step) -> Result<Response, Refusal> {
@@ -97,20 +98,20 @@ pub(super) async fn password_start(step: Step) -> Result<Response, Refusal> {
 }
 
 pub(super) async fn password_finish(step: Step) -> Result<Response, Refusal> {
-    let (attempt, done) = (step.attempt()?, step.done(StatusCode::OK));
-    detached(async move {
+    let (attempt, done) = (step.attempt()?, step.done());
+    let confirmation = detached(async move {
         step.service
-            .password_finish(&step.applicant, &attempt, &step.fields)
+            .password_finish_confirmed(&step.applicant, &attempt, &step.fields)
             .await
     })
     .await?;
-    Ok(done)
+    Ok(reply::json(StatusCode::OK, &confirmation.with(&done)?))
 }
 
 pub(super) async fn login_start(step: Step) -> Result<Response, Refusal> {
     started(
         step.service
-            .login_start(&step.applicant, &Fields::default())
+            .login_start(&step.applicant, &step.fields)
             .await?,
     )
 }
@@ -138,7 +139,7 @@ pub(super) async fn login_finish(
         .as_secs_f64()
         .round() as u64;
     Ok(cookie::set(
-        logged_in(&login),
+        logged_in(&login)?,
         &auth.config,
         login.session(),
         lifetime,

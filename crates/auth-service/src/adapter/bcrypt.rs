@@ -1,13 +1,13 @@
-use auth_hash::{Password, SecretString, SystemRng, rand_core::CryptoRng};
-use bcrypt_session::{Enrollment, Hello, Limits, Offer, Record, Server};
+use auth_hash::{SecretString, SystemRng, rand_core::CryptoRng};
+use bcrypt_session::{Enrollment, Hello, Offer, Record, Server};
 use serde::Deserialize;
 
-use super::{Adapter, ClientHalf, Opening, Passed, Question, ReadProof, Signing, Start, send};
-use crate::{Answer, Client, Error, Fields, Proof, SignedRequest, stored};
+use super::{Adapter, Opening, Passed, ReadProof, Signing, Start};
+use crate::{Error, Fields, Proof, SignedRequest, stored};
 
 /// What a password change signs in place of the login's path, so that neither signature serves
 /// as the other.
-pub(crate) const PASSWORD_TARGET: &str = "password";
+const PASSWORD_TARGET: &str = "password";
 
 impl ReadProof for SignedRequest {
     fn read(proof: &Proof) -> Result<Self, Error> {
@@ -89,61 +89,8 @@ impl Adapter for Server {
         }
         let (session, verified) = verdict.map_err(Error::refused)?;
         Ok(Passed {
-            next_record: None,
             signing: Some(Signing { session, verified }),
-        })
-    }
-}
-
-pub(super) struct Half;
-
-fn build(client: &Client) -> bcrypt_session::Client {
-    let limits = if client.floors {
-        Limits::default()
-    } else {
-        Limits::default().without_floors()
-    };
-    bcrypt_session::Client::default().with_limits(limits)
-}
-
-impl ClientHalf for Half {
-    fn register(
-        &self,
-        client: &Client,
-        offer: &Fields,
-        password: &Password,
-    ) -> Result<Fields, Error> {
-        send(build(client).register(&offer.parse()?, password))
-    }
-
-    fn hello(&self, username: &str) -> Result<Fields, Error> {
-        Fields::new(&bcrypt_session::Client::default().hello(username, &mut SystemRng))
-    }
-
-    fn login(
-        &self,
-        client: &Client,
-        question: &Question<'_>,
-        password: &Password,
-    ) -> Result<Answer, Error> {
-        let client = build(client);
-        let mut session = client
-            .login(
-                question.hello.parse()?,
-                &question.challenge.parse()?,
-                password,
-            )
-            .map_err(Error::malformed)?;
-        let request = SignedRequest::new("POST", question.target, b"");
-        let proof = client
-            .sign(&mut session, &request.request())
-            .map_err(Error::malformed)?;
-        let request = proof.headers().fold(request, |request, (name, value)| {
-            request.with_header(name, value.as_bytes())
-        });
-        Ok(Answer {
-            proof: Proof::Signed(request),
-            session: Some(session),
+            ..Passed::default()
         })
     }
 }

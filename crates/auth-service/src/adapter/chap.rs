@@ -1,8 +1,8 @@
-use auth_hash::{Password, SystemRng, rand_core::CryptoRng};
+use auth_hash::{SystemRng, rand_core::CryptoRng};
 use chap_core::{Enrollment, Offer, Proof, Record, Server};
 
-use super::{Adapter, ClientHalf, Opening, Passed, Question, Start, answer, send};
-use crate::{Answer, Client, Error, Fields};
+use super::{Adapter, Opening, Passed, Start};
+use crate::{Error, Fields};
 
 impl Adapter for Server {
     type Record = Record;
@@ -38,22 +38,5 @@ impl Adapter for Server {
                 .login_finish(record, proof, &mut SystemRng)
                 .map_err(Error::refused)?,
         )
-    }
-}
-
-pub(super) struct Half;
-
-impl ClientHalf for Half {
-    fn register(&self, _: &Client, offer: &Fields, password: &Password) -> Result<Fields, Error> {
-        send(chap_core::Client::default().register(&offer.parse()?, password))
-    }
-
-    fn login(
-        &self,
-        _: &Client,
-        question: &Question<'_>,
-        password: &Password,
-    ) -> Result<Answer, Error> {
-        answer(chap_core::Client::default().login(&question.challenge.parse()?, password))
     }
 }

@@ -1,4 +1,4 @@
-//! One file per protocol, and the two traits that each implements.
+//! One file per protocol, and the trait that each implements.
 
 mod bcrypt;
 mod chap;
@@ -9,11 +9,11 @@ mod wamp;
 
 use std::{fmt::Debug, sync::Arc};
 
-use auth_hash::{Password, rand_core::CryptoRng};
+use auth_hash::rand_core::CryptoRng;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-pub(crate) use self::{bcrypt::PASSWORD_TARGET, erased::ServerHalf};
-use crate::{Answer, Applicant, Client, Config, Error, Fields, Proof, Protocol, Role, pool::Work};
+pub(crate) use self::{erased::ServerHalf, wamp::unix_time};
+use crate::{Applicant, Config, Error, Fields, Proof, Protocol, Role, pool::Work};
 
 pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf> {
     match protocol {
@@ -22,16 +22,6 @@ pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf>
         Protocol::SecureJsLogin => Arc::new(secure_js_login::Server::new(config.secure_js_login)),
         Protocol::BcryptSession => Arc::new(bcrypt_session::Server::new(config.bcrypt_session)),
         Protocol::WampCra => Arc::new(wamp::Servers::new(config)),
-    }
-}
-
-pub(crate) fn client(protocol: Protocol) -> &'static dyn ClientHalf {
-    match protocol {
-        Protocol::Chap => &chap::Half,
-        Protocol::Phpwd => &phpwd::Half,
-        Protocol::SecureJsLogin => &secure_js::Half,
-        Protocol::BcryptSession => &bcrypt::Half,
-        Protocol::WampCra => &wamp::Half,
     }
 }
 
@@ -101,40 +91,12 @@ impl<T: DeserializeOwned> ReadProof for T {
     }
 }
 
-/// A protocol's client. Whatever it refuses is `Malformed`.
-pub(crate) trait ClientHalf {
-    fn register(
-        &self,
-        client: &Client,
-        offer: &Fields,
-        password: &Password,
-    ) -> Result<Fields, Error>;
-
-    fn hello(&self, _username: &str) -> Result<Fields, Error> {
-        Ok(Fields::default())
-    }
-
-    fn login(
-        &self,
-        client: &Client,
-        question: &Question<'_>,
-        password: &Password,
-    ) -> Result<Answer, Error>;
-}
-
 /// What a challenge may depend on, besides the record.
 pub(crate) struct Start<'a> {
     pub(crate) applicant: &'a Applicant,
     pub(crate) role: &'a Role,
     pub(crate) hello: &'a Fields,
     pub(crate) over_http: bool,
-}
-
-/// What an answer may depend on, besides the password.
-pub(crate) struct Question<'a> {
-    pub(crate) hello: &'a Fields,
-    pub(crate) challenge: &'a Fields,
-    pub(crate) target: &'a str,
 }
 
 /// The server's first move.
@@ -162,13 +124,27 @@ impl Opening {
 pub(crate) struct Passed {
     pub(crate) next_record: Option<Fields>,
     pub(crate) signing: Option<Signing>,
+    /// The server's own proof, where it travels in fields.
+    pub(crate) confirmation: Fields,
+    pub(crate) scope: Scope,
+}
+
+/// What a proof says that it is for.
+#[derive(Debug, Default, PartialEq)]
+#[expect(dead_code, reason = "none of these protocols can say")]
+pub(crate) enum Scope {
+    #[default]
+    Unstated,
+    Login,
+    /// The password change with this hash.
+    Change(String),
 }
 
 impl Passed {
     fn rotating(next: &impl Serialize) -> Result<Self, Error> {
         Ok(Self {
             next_record: Some(Fields::new(next)?),
-            signing: None,
+            ..Self::default()
         })
     }
 }
@@ -176,16 +152,4 @@ impl Passed {
 pub(crate) struct Signing {
     pub(crate) session: bcrypt_session::Session,
     pub(crate) verified: bcrypt_session::Verified,
-}
-
-/// Turns a protocol client's result into fields to send.
-fn send(message: Result<impl Serialize, impl std::fmt::Display>) -> Result<Fields, Error> {
-    Fields::new(&message.map_err(Error::malformed)?)
-}
-
-fn answer(proof: Result<impl Serialize, impl std::fmt::Display>) -> Result<Answer, Error> {
-    Ok(Answer {
-        proof: Proof::Fields(send(proof)?),
-        session: None,
-    })
 }

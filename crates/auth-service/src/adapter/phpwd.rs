@@ -1,11 +1,11 @@
 //! Each record keeps its own digest, encoding and salt size, which its challenges announce. The
 //! indexes and decrements are the configuration's.
 
-use auth_hash::{Password, SystemRng, rand_core::CryptoRng};
-use phpwd::{Enrollment, Limits, Offer, Params, Proof, Record, Server};
+use auth_hash::{SystemRng, rand_core::CryptoRng};
+use phpwd::{Enrollment, Offer, Params, Proof, Record, Server};
 
-use super::{Adapter, ClientHalf, Opening, Passed, Question, Start, answer, send};
-use crate::{Answer, Client, Error, Fields, pool::Work, stored};
+use super::{Adapter, Opening, Passed, Start};
+use crate::{Error, Fields, pool::Work, stored};
 
 impl Adapter for Params {
     type Record = Record;
@@ -49,38 +49,5 @@ impl Adapter for Params {
             .fitted_to(record)
             .and_then(|params| Server::new(params).login_finish(record, proof));
         Passed::rotating(&next.map_err(Error::refused)?)
-    }
-}
-
-pub(super) struct Half;
-
-fn build(client: &Client, announced: &Fields) -> Result<phpwd::Client, Error> {
-    let limits = if client.floors {
-        Limits::default()
-    } else {
-        Limits::default().without_floors()
-    };
-    Ok(phpwd::Client::new(announced.parse()?)
-        .with_limits(limits)
-        .with_progress(client.observer()))
-}
-
-impl ClientHalf for Half {
-    fn register(
-        &self,
-        client: &Client,
-        offer: &Fields,
-        password: &Password,
-    ) -> Result<Fields, Error> {
-        send(build(client, offer)?.register(&offer.parse()?, password))
-    }
-
-    fn login(
-        &self,
-        client: &Client,
-        question: &Question<'_>,
-        password: &Password,
-    ) -> Result<Answer, Error> {
-        answer(build(client, question.challenge)?.login(&question.challenge.parse()?, password))
     }
 }

@@ -1,8 +1,8 @@
-use auth_hash::{Password, SystemRng, rand_core::CryptoRng};
-use secure_js_login::{Attempt, Enrollment, Limits, Offer, Proof, Record, Server};
+use auth_hash::{SystemRng, rand_core::CryptoRng};
+use secure_js_login::{Attempt, Enrollment, Offer, Proof, Record, Server};
 
-use super::{Adapter, ClientHalf, Opening, Passed, Question, Start, answer, send};
-use crate::{Answer, Client, Error, Fields, pool::Work};
+use super::{Adapter, Opening, Passed, Start};
+use crate::{Error, Fields, pool::Work};
 
 impl Adapter for Server {
     type Record = Record;
@@ -40,38 +40,5 @@ impl Adapter for Server {
         self.login_finish(record, attempt, proof)
             .map_err(Error::refused)?;
         Ok(Passed::default())
-    }
-}
-
-pub(super) struct Half;
-
-fn build(client: &Client) -> secure_js_login::Client {
-    let limits = if client.floors {
-        Limits::default()
-    } else {
-        Limits::default().without_floors()
-    };
-    secure_js_login::Client::default()
-        .with_limits(limits)
-        .with_progress(client.observer())
-}
-
-impl ClientHalf for Half {
-    fn register(
-        &self,
-        client: &Client,
-        offer: &Fields,
-        password: &Password,
-    ) -> Result<Fields, Error> {
-        send(build(client).register(&offer.parse()?, password, &mut SystemRng))
-    }
-
-    fn login(
-        &self,
-        client: &Client,
-        question: &Question<'_>,
-        password: &Password,
-    ) -> Result<Answer, Error> {
-        answer(build(client).login(&question.challenge.parse()?, password, &mut SystemRng))
     }
 }

@@ -1,10 +1,11 @@
-use auth_hash::{Password, SystemRng, rand_core::CryptoRng};
-use wamp_cra::{
-    Attempt, Enrollment, HTTP_AUTHPROVIDER, Identity, Limits, Offer, Proof, Record, Server,
-};
+use std::time::Duration;
 
-use super::{Adapter, ClientHalf, Opening, Passed, Question, Start, answer, send};
-use crate::{Answer, Client, Config, Error, Fields, service::unix_time};
+use auth_hash::{SystemRng, rand_core::CryptoRng};
+use auth_store::Timestamp;
+use wamp_cra::{Attempt, Enrollment, HTTP_AUTHPROVIDER, Identity, Offer, Proof, Record, Server};
+
+use super::{Adapter, Opening, Passed, Start};
+use crate::{Config, Error, Fields};
 
 /// The two differ only in the `authprovider` of their challenges.
 #[derive(Debug)]
@@ -67,35 +68,7 @@ impl Adapter for Servers {
     }
 }
 
-pub(super) struct Half;
-
-fn build(client: &Client) -> wamp_cra::Client {
-    let limits = if client.floors {
-        Limits::default()
-    } else {
-        Limits::default().without_floors()
-    };
-    wamp_cra::Client::default()
-        .with_limits(limits)
-        .with_progress(client.observer())
-}
-
-impl ClientHalf for Half {
-    fn register(
-        &self,
-        client: &Client,
-        offer: &Fields,
-        password: &Password,
-    ) -> Result<Fields, Error> {
-        send(build(client).register(&offer.parse()?, password))
-    }
-
-    fn login(
-        &self,
-        client: &Client,
-        question: &Question<'_>,
-        password: &Password,
-    ) -> Result<Answer, Error> {
-        answer(build(client).login(&question.challenge.parse()?, password))
-    }
+/// The time since the Unix epoch, as `wamp-cra` takes it.
+pub(crate) fn unix_time() -> Duration {
+    Timestamp::now().since(Timestamp::from_millis(0))
 }

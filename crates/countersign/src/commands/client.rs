@@ -1,11 +1,13 @@
-use std::path::PathBuf;
+use std::{fs, path::PathBuf, time::SystemTime};
 
-use anyhow::Result;
-use auth_service::{Client, Protocol};
+use anyhow::{Context, Result};
+use auth_service::Protocol;
+use countersign_client::{Client, ErrorKind};
+use serde_json::{Value, json};
 
 use crate::{
     password::PasswordArgs,
-    remote::{Endpoint, Url, http, wamp},
+    remote::{Endpoint, Url, wamp},
     settings::protocol_parser,
     terminal::{self, plain},
     usage,
@@ -50,58 +52,105 @@ pub(crate) struct LoginArgs {
 }
 
 impl Args {
-    fn prepare(&self) -> Result<(Endpoint, Client)> {
-        let url: Url = self.url.parse().map_err(usage)?;
-        let protocol = match (url.is_websocket(), self.protocol) {
-            (true, None | Some(Protocol::WampCra)) => Protocol::WampCra,
-            (true, Some(_)) => return Err(usage("only wamp-cra runs over WebSocket")),
-            (false, None) => {
-                return Err(usage(
-                    "--protocol is required with an http:// or https:// URL",
-                ));
-            }
-            (false, Some(protocol)) => protocol,
+    fn url(&self) -> Result<Url> {
+        self.url.parse().map_err(usage)
+    }
+
+    /// Gives `connect` the contents of `--ca-file`, and blames that file for an error.
+    fn trusting<T>(&self, connect: impl FnOnce(Option<&[u8]>) -> Result<T>) -> Result<T> {
+        let Some(path) = &self.ca_file else {
+            return connect(None);
         };
-        let client = Client::new(protocol).with_progress(terminal::progress_meter());
-        Ok((
-            Endpoint::new(url, self.ca_file.as_deref())?,
-            if self.no_floors {
-                client.without_floors()
-            } else {
-                client
-            },
-        ))
+        let pem = fs::read(path).map_err(anyhow::Error::from);
+        pem.and_then(|pem| connect(Some(&pem)))
+            .with_context(|| path.display().to_string())
+    }
+
+    fn client(&self) -> Result<Client> {
+        if self.url()?.is_websocket() {
+            return Err(usage(
+                "WAMP has no registration: use an http:// or https:// URL",
+            ));
+        }
+        let protocol = self
+            .protocol
+            .ok_or_else(|| usage("--protocol is required with an http:// or https:// URL"))?;
+        let client = self.trusting(|pem| {
+            Ok(match pem {
+                Some(pem) => Client::with_certificates(&self.url, pem)?,
+                None => Client::new(&self.url)?,
+            })
+        })?;
+        let client = client
+            .with_protocol(protocol.name().parse()?)
+            .with_progress(terminal::progress_meter());
+        Ok(if self.no_floors {
+            client.without_floors()
+        } else {
+            client
+        })
+    }
+
+    async fn join(&self, realm: &str) -> Result<Value> {
+        if self
+            .protocol
+            .is_some_and(|protocol| protocol != Protocol::WampCra)
+        {
+            return Err(usage("only wamp-cra runs over WebSocket"));
+        }
+        let endpoint = self.trusting(|pem| Endpoint::new(self.url()?, pem))?;
+        let client =
+            auth_service::Client::new(Protocol::WampCra).with_progress(terminal::progress_meter());
+        let client = if self.no_floors {
+            client.without_floors()
+        } else {
+            client
+        };
+        wamp::login(
+            &endpoint,
+            &client,
+            realm,
+            &self.user,
+            &self.password.current()?,
+        )
+        .await
+    }
+}
+
+/// Names the flag that helps, where there is one.
+fn advise(error: countersign_client::Error) -> anyhow::Error {
+    let (kind, error) = (error.kind(), anyhow::Error::from(error));
+    match kind {
+        ErrorKind::Network if format!("{error:#}").contains("certificate") => {
+            error.context("no TLS connection (--ca-file trusts a private certificate)")
+        }
+        ErrorKind::BadMessage | ErrorKind::Limit | ErrorKind::Unsafe => {
+            error.context("cannot answer the server")
+        }
+        _ => error,
     }
 }
 
 pub(crate) async fn register(args: Args) -> Result<()> {
-    let (endpoint, client) = args.prepare()?;
-    if endpoint.url().is_websocket() {
-        return Err(usage(
-            "WAMP has no registration: use an http:// or https:// URL",
-        ));
-    }
-    http::register(
-        &endpoint,
-        &client,
-        &args.user,
-        &args.password.new_password()?,
-    )
-    .await?;
-    Ok(say!(
-        "Registered {} ({}).",
-        plain(&args.user),
-        client.protocol()
-    )?)
+    let (client, password) = (args.client()?, args.password.new_password()?);
+    let protocol = client
+        .register(&args.user, &password)
+        .await
+        .map_err(advise)?;
+    Ok(say!("Registered {} ({protocol}).", plain(&args.user))?)
 }
 
 pub(crate) async fn login(LoginArgs { args, realm }: LoginArgs) -> Result<()> {
-    let (endpoint, client) = args.prepare()?;
-    let password = args.password.current()?;
-    let answer = if endpoint.url().is_websocket() {
-        wamp::login(&endpoint, &client, &realm, &args.user, &password).await?
+    let answer = if args.url()?.is_websocket() {
+        args.join(&realm).await?
     } else {
-        http::login(&endpoint, &client, &args.user, &password).await?
+        let (client, password) = (args.client()?, args.password.current()?);
+        let session = client.login(&args.user, &password).await.map_err(advise)?;
+        let expires_at = session
+            .expires_at()
+            .duration_since(SystemTime::UNIX_EPOCH)?
+            .as_secs();
+        json!({ "username": session.username(), "session": session.token(), "expires_at": expires_at })
     };
     Ok(say!("{answer}")?)
 }

@@ -1,22 +1,20 @@
-//! Reaching a server.
+//! Reaching a WAMP router. `countersign-client` speaks HTTP.
 
-pub(crate) mod http;
-mod tls;
 pub(crate) mod wamp;
 
-use std::{path::Path, str::FromStr, time::Duration};
+use std::{str::FromStr, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result, anyhow};
-use hyper::Uri;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpStream,
 };
 use tokio_rustls::TlsConnector;
+use tokio_tungstenite::tungstenite::http::Uri;
 
 /// For each exchange with the server.
 const TIMEOUT: Duration = Duration::from_secs(30);
-/// The longest reply or frame.
+/// The longest frame.
 const MAX_MESSAGE: usize = 64 * 1024;
 
 trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
@@ -72,15 +70,14 @@ pub(crate) struct Endpoint {
 }
 
 impl Endpoint {
-    pub(crate) fn new(url: Url, ca_file: Option<&Path>) -> Result<Self> {
+    pub(crate) fn new(url: Url, certificates: Option<&[u8]>) -> Result<Self> {
+        let tls = url
+            .is_secure
+            .then(|| countersign_client::tls_config(certificates));
         Ok(Self {
-            tls: url.is_secure.then(|| tls::connector(ca_file)).transpose()?,
+            tls: tls.transpose()?.map(|config| Arc::new(config).into()),
             url,
         })
-    }
-
-    pub(crate) fn url(&self) -> &Url {
-        &self.url
     }
 
     async fn connect(&self) -> Result<Box<dyn Stream>> {

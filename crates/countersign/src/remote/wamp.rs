@@ -6,12 +6,14 @@ use anyhow::{Context, Result, anyhow, bail};
 use auth_http::Serializer;
 use auth_service::{Client, Fields, Password, Proof};
 use futures_util::{SinkExt, StreamExt};
-use hyper::header::SEC_WEBSOCKET_PROTOCOL;
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 use tokio_tungstenite::{
     WebSocketStream, client_async_with_config,
-    tungstenite::{ClientRequestBuilder, Message as Frame, protocol::WebSocketConfig},
+    tungstenite::{
+        ClientRequestBuilder, Message as Frame, http::header::SEC_WEBSOCKET_PROTOCOL,
+        protocol::WebSocketConfig,
+    },
 };
 use wamp_cra::{
     join,

@@ -1,8 +1,8 @@
-use std::{path::Path, sync::Arc};
+use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
+    CertificateError, ClientConfig, ConfigBuilder, DigitallySignedStruct, Error, RootCertStore,
+    SignatureScheme, WantsVerifier,
     client::{
         WebPkiServerVerifier,
         danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
@@ -11,46 +11,66 @@ use rustls::{
     crypto::aws_lc_rs,
     pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
 };
-use tokio_rustls::TlsConnector;
 
-pub(super) fn connector(ca_file: Option<&Path>) -> Result<TlsConnector> {
-    let named = match ca_file {
-        Some(path) => read(path).with_context(|| path.display().to_string())?,
-        None => Vec::new(),
-    };
+use crate::{ErrorKind, error::Result as Outcome};
+
+/// Trusts the certificates in `pem`, or else the system's. Not part of the stable interface.
+#[doc(hidden)]
+pub fn tls_config(pem: Option<&[u8]>) -> Outcome<ClientConfig> {
+    let named = pem.map(read).transpose()?;
     let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(if ca_file.is_some() {
-        named.clone()
-    } else {
-        rustls_native_certs::load_native_certs().certs
-    });
-    let provider = Arc::new(aws_lc_rs::default_provider());
-    let usual = WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone()).build();
-    let verifier = Verifier {
-        usual: usual.context("no certificate is trusted; name one with --ca-file")?,
-        named,
-    };
-    let config =
-        ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-    Ok(Arc::new(
-        config
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(verifier))
-            .with_no_client_auth(),
+    roots.add_parsable_certificates(
+        named
+            .clone()
+            .unwrap_or_else(|| rustls_native_certs::load_native_certs().certs),
+    );
+    let usual = WebPkiServerVerifier::builder_with_provider(
+        roots.into(),
+        aws_lc_rs::default_provider().into(),
     )
-    .into())
+    .build()
+    .map_err(|_| {
+        ErrorKind::InvalidInput
+            .because("no certificate is trusted: install the system's, or name one")
+    })?;
+    let verifier = Verifier {
+        usual,
+        named: named.unwrap_or_default(),
+    };
+    Ok(builder()
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier))
+        .with_no_client_auth())
 }
 
-fn read(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let mut pem = std::fs::read(path)?;
+/// For a server without TLS, which is no reason to read the system's certificates.
+pub(super) fn trusting_nobody() -> ClientConfig {
+    builder()
+        .with_root_certificates(RootCertStore::empty())
+        .with_no_client_auth()
+}
+
+fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
+    ClientConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+        .with_safe_default_protocol_versions()
+        .expect("the default provider has the default versions")
+}
+
+fn read(pem: &[u8]) -> Outcome<Vec<CertificateDer<'static>>> {
     // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
-    pem.retain(|byte| matches!(byte, 1..=127));
-    let certificates: Vec<_> = CertificateDer::pem_slice_iter(&pem).collect::<Result<_, _>>()?;
-    ensure!(!certificates.is_empty(), "it holds no certificate in PEM");
-    Ok(certificates)
+    let pem: Vec<_> = pem
+        .iter()
+        .copied()
+        .filter(|byte| matches!(byte, 1..=127))
+        .collect();
+    let certificates = CertificateDer::pem_slice_iter(&pem).collect::<Result<Vec<_>, _>>();
+    certificates
+        .ok()
+        .filter(|certificates| !certificates.is_empty())
+        .ok_or_else(|| ErrorKind::InvalidInput.because("it holds no certificate in PEM"))
 }
 
-/// The usual checks, except that a certificate of `--ca-file` may itself be the server's.
+/// The usual checks, except that a named certificate may itself be the server's.
 ///
 /// `openssl req -x509` marks a self-signed certificate as a CA, and webpki refuses a CA as a server.
 #[derive(Debug)]

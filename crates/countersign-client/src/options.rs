@@ -1,11 +1,11 @@
-//! The caller's settings. Each protocol reads those that it has.
+//! The caller's settings, under the npm package's names. Each protocol reads those that it has.
 
 use std::ops::RangeInclusive;
 
 use auth_hash::Algorithm;
 use serde::Deserialize;
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub(crate) struct Options {
     pub(crate) limits: Limits,
@@ -20,10 +20,10 @@ type Range = Option<(u32, u32)>;
 
 /// Departures from the protocol crates' default limits. A misspelt one is an error, since it would
 /// otherwise leave the caller with less protection than they asked for.
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub(crate) struct Limits {
-    floors: Option<bool>,
+    pub(crate) floors: Option<bool>,
     pub(crate) iterations: Range,
     pub(crate) index: Range,
     pub(crate) length: Range,

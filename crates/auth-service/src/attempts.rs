@@ -1,12 +1,16 @@
 //! What the server remembers between a start and its finish.
 
+use std::{sync::Arc, time::Duration};
+
 use auth_hash::{SystemRng, nonce};
-use auth_store::{Batch, Durability, Key, Outcome, Timestamp};
+use auth_store::{Batch, Durability, Key, Outcome, Store, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Applicant, Error, Fields, Name, Protocol, Reason, Service, Started, adapter::Opening, stored,
-    throttle::Receipt,
+    Applicant, Error, Fields, Name, Protocol, Reason, Started,
+    adapter::Opening,
+    stored,
+    throttle::{Receipt, Throttle},
 };
 
 const ID_LEN: usize = 32;
@@ -54,9 +58,16 @@ fn key(id: &str) -> Key {
     stored::token_key("attempt", "attempt", id)
 }
 
-impl Service {
+#[derive(Clone, Debug)]
+pub(crate) struct Attempts {
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) throttle: Arc<Throttle>,
+    pub(crate) lifetime: Duration,
+}
+
+impl Attempts {
     /// Stores an attempt without a disk flush: losing it costs the client only another start.
-    pub(crate) async fn open_attempt(
+    pub(crate) async fn open(
         &self,
         purpose: Purpose,
         applicant: &Applicant,
@@ -72,10 +83,10 @@ impl Service {
         let batch = Batch::new().create(
             key(&id),
             stored::encode(&attempt),
-            Some(now.after(self.config().attempt_lifetime())),
+            Some(now.after(self.lifetime)),
         );
         let error = match self
-            .store()
+            .store
             .commit(&batch.with_durability(Durability::Buffered), now)
             .await
         {
@@ -88,7 +99,7 @@ impl Service {
             Ok(_) => Error::Overloaded("an attempt's random id was in use"),
             Err(error) => error.into(),
         };
-        self.0.throttle.settle(attempt.receipt, false).await;
+        self.throttle.settle(attempt.receipt, false).await;
         Err(error)
     }
 
@@ -96,14 +107,14 @@ impl Service {
     ///
     /// `shape` says whether the fields of the finish parse. Its error comes first, so that the answer
     /// to a malformed finish does not show whether the attempt exists.
-    pub(crate) async fn spend_attempt(
+    pub(crate) async fn spend(
         &self,
         purpose: Purpose,
         applicant: &Applicant,
         id: &str,
         shape: Result<(), Error>,
     ) -> Result<Attempt, Error> {
-        let Some(entry) = self.store().take(&key(id), Timestamp::now()).await? else {
+        let Some(entry) = self.store.take(&key(id), Timestamp::now()).await? else {
             shape?;
             return Err(Error::unauthorized(
                 Reason::NoAttempt,
@@ -121,7 +132,7 @@ impl Service {
             ),
             Err(error) => error,
         };
-        self.0.throttle.settle(attempt.receipt, true).await;
+        self.throttle.settle(attempt.receipt, true).await;
         Err(error)
     }
 }

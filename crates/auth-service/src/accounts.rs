@@ -1,0 +1,190 @@
+//! The accounts in the store.
+
+use std::{iter, sync::Arc};
+
+use auth_store::{Batch, Outcome, Store, Timestamp, Version};
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use crate::{
+    Account, Credential, Error, Name, Reason, User,
+    account::{self, Stored, key},
+    stored,
+};
+
+/// How often a swap is tried again while others keep changing the account.
+pub(crate) const MAX_SWAPS: usize = 32;
+pub(crate) const KEEPS_CHANGING: Error = Error::Overloaded("the account keeps changing");
+/// Look-ups in flight while importing into a store across a network.
+const PARALLEL_READS: usize = 8;
+/// The accounts of an import that are encoded at a time.
+const BATCH_LEN: usize = 10_000;
+
+/// What an import did, or would do.
+#[derive(Debug)]
+pub struct Imported {
+    added: usize,
+    skipped: Vec<Name>,
+}
+
+impl Imported {
+    /// How many accounts are new.
+    pub fn added(&self) -> usize {
+        self.added
+    }
+
+    /// The names that the store had already. Their accounts were left alone.
+    pub fn skipped(&self) -> &[Name] {
+        &self.skipped
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Accounts(pub(crate) Arc<dyn Store>);
+
+impl Accounts {
+    pub(crate) async fn load(&self, name: &Name) -> Result<Option<(Stored, Version)>, Error> {
+        let entry = self.0.get(&key(name), Timestamp::now()).await?;
+        entry
+            .map(|entry| Ok((stored::decode("account", &entry)?, entry.version())))
+            .transpose()
+    }
+
+    pub(crate) async fn get(&self, name: &Name) -> Result<Option<Account>, Error> {
+        let entry = self.0.get(&key(name), Timestamp::now()).await?;
+        entry
+            .map(|entry| Account::from_entry(name.as_str(), &entry))
+            .transpose()
+    }
+
+    pub(crate) async fn list(
+        &self,
+        after: Option<&Name>,
+        limit: usize,
+    ) -> Result<Vec<Account>, Error> {
+        let page = self
+            .0
+            .list(
+                account::SPACE,
+                after.map(Name::as_str),
+                limit,
+                Timestamp::now(),
+            )
+            .await?;
+        page.iter()
+            .map(|(name, entry)| Account::from_entry(name, entry))
+            .collect()
+    }
+
+    /// The user, if the account still has the `generation` that a session or a connection carries.
+    pub(crate) async fn live_user(&self, name: &Name, generation: &str) -> Result<User, Error> {
+        match self.load(name).await? {
+            Some((account, _)) if account.generation == generation => Ok(account.user(name)),
+            _ => Err(Error::unauthorized(
+                Reason::AccountChanged,
+                "the account was removed, or its credential replaced",
+            )),
+        }
+    }
+
+    /// Whether `batch` was applied, and did not meet a conflict.
+    pub(crate) async fn commit(&self, batch: &Batch) -> Result<bool, Error> {
+        Ok(self.0.commit(batch, Timestamp::now()).await? == Outcome::Applied)
+    }
+
+    pub(crate) async fn add(&self, account: Account) -> Result<(), Error> {
+        let (key, value) = account.into_entry();
+        let is_added = self.commit(&Batch::new().create(key, value, None)).await?;
+        is_added.then_some(()).ok_or(Error::NameTaken)
+    }
+
+    pub(crate) async fn remove(&self, name: &Name) -> Result<(), Error> {
+        // Reading it first leaves a later release's account untouched.
+        self.load(name).await?.ok_or(Error::NoSuchAccount)?;
+        let is_removed = self.commit(&Batch::new().remove(key(name), None)).await?;
+        is_removed.then_some(()).ok_or(Error::NoSuchAccount)
+    }
+
+    /// Replaces an account by what `change` makes of it. By compare-and-swap, so that a record that
+    /// a login rotates meanwhile is never overwritten with the older one.
+    pub(crate) async fn change(
+        &self,
+        name: &Name,
+        change: impl Fn(Stored) -> Result<Stored, Error>,
+    ) -> Result<(), Error> {
+        for _ in 0..MAX_SWAPS {
+            let (account, version) = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
+            if self
+                .commit(&Batch::new().swap(key(name), version, change(account)?.encode()))
+                .await?
+            {
+                return Ok(());
+            }
+        }
+        Err(KEEPS_CHANGING)
+    }
+
+    /// With `generation`, only while the account still has it.
+    pub(crate) async fn replace_credential(
+        &self,
+        name: &Name,
+        generation: Option<&str>,
+        credential: Credential,
+    ) -> Result<(), Error> {
+        let replaced = self.change(name, |found| {
+            if generation.is_some_and(|generation| generation != found.generation) {
+                return Err(Error::replaced_meanwhile());
+            }
+            Ok(Stored::new(found.role, credential.clone()))
+        });
+        match replaced.await {
+            Err(Error::NoSuchAccount) if generation.is_some() => Err(Error::replaced_meanwhile()),
+            outcome => outcome,
+        }
+    }
+
+    pub(crate) async fn import(
+        &self,
+        mut accounts: Vec<Account>,
+        dry_run: bool,
+    ) -> Result<Imported, Error> {
+        // In the order of the store's index, so that the time is linear whatever the file's order.
+        accounts.sort_unstable_by(|a, b| a.name().cmp(b.name()));
+        if let Some(pair) = accounts
+            .windows(2)
+            .find(|pair| pair[0].name() == pair[1].name())
+        {
+            return Err(Error::Malformed(format!(
+                "the name {:?} is repeated",
+                pair[0].name()
+            )));
+        }
+        let now = Timestamp::now();
+        let look_up = |index: usize| {
+            let key = key(accounts[index].name());
+            async move { self.0.get(&key, now).await.map(|entry| entry.is_some()) }
+        };
+        let taken = stream::iter(0..accounts.len())
+            .map(look_up)
+            .buffered(PARALLEL_READS);
+        let mut taken = taken.try_collect::<Vec<_>>().await?.into_iter();
+        let skipped = accounts.extract_if(.., |_| taken.next() == Some(true));
+        let skipped = skipped.map(|account| account.name().clone()).collect();
+        let added = accounts.len();
+        // Encoded only as the store asks for them, so that no account is in memory twice.
+        let mut entries = accounts.into_iter().map(Account::into_entry);
+        let batches = iter::from_fn(move || {
+            let add = |batch: Batch, (key, value)| batch.create(key, value, None);
+            let batch = entries.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
+            (!batch.writes().is_empty()).then_some(Ok(batch))
+        });
+        if !dry_run
+            && added > 0
+            && self.0.commit_all(Box::new(batches), now).await? != Outcome::Applied
+        {
+            return Err(Error::Overloaded(
+                "one of the names was registered during the import, so nothing was written; run it again",
+            ));
+        }
+        Ok(Imported { added, skipped })
+    }
+}

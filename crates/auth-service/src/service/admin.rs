@@ -1,0 +1,104 @@
+//! Managing accounts directly, with no attempt and no throttle.
+
+use auth_hash::Password;
+
+use super::Service;
+use crate::{Account, Client, Credential, Error, Imported, Name, Protocol, Role, account::Stored};
+
+impl Service {
+    /// Makes a credential from a password, by running both halves of a registration here. Nothing is
+    /// stored yet. It blocks while it hashes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the protocol cannot use the password, such as one over 72 bytes for bcrypt.
+    pub fn enroll(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
+        let adapter = self.0.protocols.any(protocol);
+        let opening = adapter.register_start()?;
+        let enrollment = Client::new(protocol)
+            .without_floors()
+            .register(&opening.fields, password)?;
+        Ok(Credential {
+            protocol,
+            record: adapter.register_finish(&opening.state, &enrollment)?,
+        })
+    }
+
+    /// Stores a new account.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NameTaken`] if an account has the name.
+    pub async fn add_account(&self, account: Account) -> Result<(), Error> {
+        self.0.accounts.add(account).await
+    }
+
+    /// Replaces a credential, which ends the user's sessions and keeps the role.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
+        self.0
+            .accounts
+            .replace_credential(name, None, credential)
+            .await
+    }
+
+    /// Gives an account another role. Its password and its sessions stay, and the sessions have the
+    /// new role from their next request on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn set_role(&self, name: &Name, role: Role) -> Result<(), Error> {
+        let change = |found| {
+            Ok(Stored {
+                role: role.clone(),
+                ..found
+            })
+        };
+        self.0.accounts.change(name, change).await
+    }
+
+    /// Removes an account, which ends its sessions.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn remove_account(&self, name: &Name) -> Result<(), Error> {
+        self.0.accounts.remove(name).await
+    }
+
+    /// Reads one account.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn account(&self, name: &Name) -> Result<Option<Account>, Error> {
+        self.0.accounts.get(name).await
+    }
+
+    /// Reads up to `limit` accounts whose names come after `after`, in byte order.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn accounts(
+        &self,
+        after: Option<&Name>,
+        limit: usize,
+    ) -> Result<Vec<Account>, Error> {
+        self.0.accounts.list(after, limit).await
+    }
+
+    /// Adds every account whose name is free, all at once or not at all. With `dry_run` it only
+    /// says what it would do.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if two of `accounts` have the same name.
+    pub async fn import(&self, accounts: Vec<Account>, dry_run: bool) -> Result<Imported, Error> {
+        self.0.accounts.import(accounts, dry_run).await
+    }
+}

@@ -1,0 +1,418 @@
+//! The front. It logs each step and tells the hooks; the parts behind it do the work.
+
+mod admin;
+
+use std::{
+    sync::{Arc, Weak},
+    time::Duration,
+};
+
+use auth_store::{Store, Timestamp};
+use bcrypt_session::Verified;
+
+use crate::{
+    Applicant, Config, Connection, Error, Event, Fields, HeldAttempt, Login, Proof, Role, Session,
+    SignedRequest, Started, User,
+    accounts::Accounts,
+    attempts::{Attempts, Purpose},
+    decoys::Decoys,
+    enrollments::Enrollments,
+    event::Hooks,
+    logins::Logins,
+    pool::Pool,
+    protocols::Protocols,
+    secret::{self, ServerSecret},
+    sessions::Sessions,
+    signer,
+    throttle::Throttle,
+};
+
+/// The protocols, joined to a store. Cloning is cheap. The [crate's front page](crate) has a whole login.
+///
+/// Any method that uses the store can fail with [`Error::Store`] or [`Error::Overloaded`], so the
+/// methods list only their other errors.
+#[derive(Clone, Debug)]
+pub struct Service(Arc<Parts>);
+
+#[derive(Debug)]
+struct Parts {
+    store: Arc<dyn Store>,
+    config: Arc<Config>,
+    protocols: Arc<Protocols>,
+    accounts: Accounts,
+    sessions: Arc<Sessions>,
+    logins: Arc<Logins>,
+    enrollments: Enrollments,
+    hooks: Arc<Hooks>,
+}
+
+impl Parts {
+    /// Each part uses only those that are made before it.
+    fn new(store: Arc<dyn Store>, config: Arc<Config>, secret: Arc<ServerSecret>) -> Self {
+        let (pool, hooks) = (Arc::new(Pool::new(&config.limits)), Arc::<Hooks>::default());
+        let protocols = Arc::new(Protocols::new(config.clone()));
+        let throttle = Arc::new(Throttle::new(store.clone(), config.clone(), secret.clone()));
+        let accounts = Accounts(store.clone());
+        let attempts = Attempts {
+            store: store.clone(),
+            throttle: throttle.clone(),
+            lifetime: config.attempt_lifetime(),
+        };
+        let sessions = Arc::new(Sessions::new(
+            store.clone(),
+            accounts.clone(),
+            config.session_seconds.get(),
+        ));
+        let decoys = Arc::new(Decoys {
+            accounts: accounts.clone(),
+            protocols: protocols.clone(),
+            secret,
+        });
+        let logins = Arc::new(Logins {
+            protocols: protocols.clone(),
+            accounts: accounts.clone(),
+            attempts: attempts.clone(),
+            decoys,
+            sessions: sessions.clone(),
+            throttle: throttle.clone(),
+            pool: pool.clone(),
+        });
+        let enrollments = Enrollments {
+            is_open: config.open_registration(),
+            protocols: protocols.clone(),
+            accounts: accounts.clone(),
+            attempts,
+            logins: logins.clone(),
+            throttle,
+            pool,
+            hooks: hooks.clone(),
+        };
+        Self {
+            store,
+            config,
+            protocols,
+            accounts,
+            sessions,
+            logins,
+            enrollments,
+            hooks,
+        }
+    }
+}
+
+impl Service {
+    /// Starts serving from `store`, and deletes its expired entries in the background until the last
+    /// clone is dropped. It needs a Tokio runtime with timers.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if `config` serves no protocol, has an empty signer secret, or has protocol
+    /// parameters that this service cannot use.
+    pub async fn open(store: Arc<dyn Store>, config: Config) -> Result<Self, Error> {
+        config.check()?;
+        let secret = ServerSecret::load_or_create(&*store).await?;
+        let parts = Arc::new(Parts::new(store, config.into(), secret.into()));
+        tokio::spawn(sweep(
+            Arc::downgrade(&parts),
+            parts.config.sweep_seconds.get(),
+        ));
+        Ok(Self(parts))
+    }
+
+    /// Whether a service has ever been opened on `store`. If not, it has no accounts, and
+    /// [`open`](Self::open) would write its first entry.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn exists_in(store: &dyn Store) -> Result<bool, Error> {
+        Ok(store.get(&secret::key(), Timestamp::now()).await?.is_some())
+    }
+
+    /// The configuration.
+    pub fn config(&self) -> &Config {
+        &self.0.config
+    }
+
+    /// Calls `hook` for each login, failed login, registration and logout on this service and its
+    /// clones. Other nodes call their own hooks.
+    ///
+    /// ```
+    /// use auth_service::{Event, Service};
+    ///
+    /// fn audit(service: &Service) {
+    ///     service.on_event(async |event| match event {
+    ///         Event::Login { user, address, .. } => println!("{:?} from {address}", user.name()),
+    ///         Event::FailedLogin { name, error, .. } => println!("{name:?}: {:?}", error.reason()),
+    ///         _ => {}
+    ///     });
+    /// }
+    /// ```
+    ///
+    /// The client is answered after the hook has finished, so a row that it writes at registration
+    /// is there for the first request. A hook cannot refuse anything, and a crash can skip it. For a
+    /// failed login, take equally long whether the name exists or not, or hand the work to a task.
+    pub fn on_event<F>(&self, hook: impl Fn(Event) -> F + Send + Sync + 'static)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        self.0
+            .hooks
+            .add(Arc::new(move |event| Box::pin(hook(event))));
+    }
+
+    /// Begins a login. `hello` is the client's first message, in the protocols that have one.
+    ///
+    /// An unknown name gets a challenge like any other, made from a decoy record that no proof passes.
+    /// If only open attempts put the start over a limit, it waits for them, for up to 5 seconds.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Throttled`] if the address has failed too often, or that wait was in vain.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    /// - [`Error::Malformed`] if `hello` is not valid.
+    pub async fn login_start(
+        &self,
+        applicant: &Applicant,
+        hello: &Fields,
+    ) -> Result<Started, Error> {
+        applicant.log_start("login", self.0.logins.start(applicant, hello).await)
+    }
+
+    /// Checks the proof, and opens a session. It returns only once the proof is spent on disk, so a
+    /// replay fails even after a power cut.
+    ///
+    /// Do not cancel it: a chap or phpwd proof that is dropped half way stays valid. If your caller may
+    /// go away, run it in a task of its own.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] for a wrong password, an unknown name, or an attempt that is unknown,
+    ///   spent or expired.
+    /// - [`Error::Malformed`] if a field of the proof is missing or mistyped.
+    pub async fn login_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        proof: Proof,
+    ) -> Result<Login, Error> {
+        let login = applicant.log(
+            "login",
+            self.0.logins.finish(applicant, attempt, proof).await,
+        );
+        self.0
+            .hooks
+            .tell_login(applicant, login.as_ref().map(Login::user))
+            .await;
+        login
+    }
+
+    /// Begins a registration. Send the offer to the client.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::RegistrationClosed`] unless registration is open.
+    /// - [`Error::NameTaken`] if an account has the name.
+    /// - [`Error::Malformed`] if the name begins or ends with white space.
+    /// - [`Error::Throttled`] if the address has failed or registered too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
+        let started = self.0.enrollments.start(Purpose::Register, applicant).await;
+        applicant.log_start("registration", started)
+    }
+
+    /// Ends a registration with a durable account in the default role.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the attempt is unknown, spent or expired.
+    /// - [`Error::Malformed`] if the enrollment does not answer the offer.
+    /// - [`Error::NameTaken`] if someone else registered the name first.
+    pub async fn register_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        enrollment: &Fields,
+    ) -> Result<(), Error> {
+        let registered = self
+            .0
+            .enrollments
+            .register(applicant, attempt, enrollment)
+            .await;
+        applicant.log("registration", registered)?;
+        let event = || Event::Registration {
+            user: User::new(applicant.name.clone(), applicant.protocol, Role::default()),
+            address: applicant.address,
+        };
+        self.0.hooks.tell(event).await;
+        Ok(())
+    }
+
+    /// Begins a password change. `applicant` names the protocol of the new password. The answer is
+    /// the same whether the name exists or not.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
+        let started = self.0.enrollments.start(Purpose::Password, applicant).await;
+        applicant.log_start("password change", started)
+    }
+
+    /// Ends a password change, which ends the user's sessions and keeps the role. Send the client what
+    /// it returns: the server's own proof, if the old protocol has one.
+    ///
+    /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
+    /// [`Client::prove_change`](crate::Client::prove_change).
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if `current` does not pass, or the attempt is unknown, spent or expired.
+    /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
+    pub async fn password_finish_confirmed(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+    ) -> Result<Fields, Error> {
+        let changed = self.0.enrollments.change(applicant, attempt, fields).await;
+        applicant.log("password change", changed)
+    }
+
+    /// [`password_finish_confirmed`](Self::password_finish_confirmed), without the server's proof.
+    ///
+    /// # Errors
+    ///
+    /// The same.
+    pub async fn password_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+    ) -> Result<(), Error> {
+        self.password_finish_confirmed(applicant, attempt, fields)
+            .await
+            .map(drop)
+    }
+
+    /// Finds the session of a bearer token.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended.
+    pub async fn authenticate(&self, token: &str) -> Result<Session, Error> {
+        self.0.sessions.authenticate(token).await
+    }
+
+    /// Checks a signed request and durably spends its counter. Sign the reply with what it returns.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended, the signature is wrong, or the
+    /// counter is spent.
+    pub async fn authenticate_signed(
+        &self,
+        request: &SignedRequest,
+    ) -> Result<(Session, Verified), Error> {
+        self.0.sessions.authenticate_signed(request).await
+    }
+
+    /// Ends a session, durably and on every node.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store. A session that has ended already is no error.
+    pub async fn logout(&self, session: &Session) -> Result<(), Error> {
+        let was_open = self.0.sessions.end(session).await?;
+        tracing::info!(user = ?session.user().name(), "logout");
+        if was_open {
+            let event = || Event::Logout {
+                user: session.user().clone(),
+            };
+            self.0.hooks.tell(event).await;
+        }
+        Ok(())
+    }
+
+    /// Signs a WAMP router's challenge for a logged-in user, with the secret that the configuration
+    /// shares with that router. The user can then join the router without having the secret.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the challenge names another user or role, or is not fresh.
+    /// - [`Error::Malformed`] if it does not parse, or no signer is configured.
+    pub fn sign_challenge(&self, user: &User, challenge: &str) -> Result<wamp_cra::Proof, Error> {
+        signer::sign(self.config(), user, challenge)
+    }
+
+    /// Begins a login on a connection that stays open, such as a WebSocket. The attempt stays with you
+    /// instead of in the store.
+    ///
+    /// # Errors
+    ///
+    /// As [`login_start`](Self::login_start).
+    pub async fn connection_start(
+        &self,
+        applicant: Applicant,
+        hello: &Fields,
+    ) -> Result<HeldAttempt, Error> {
+        HeldAttempt::start(&self.0.logins, applicant, hello).await
+    }
+
+    /// Ends a login on its connection. It opens no session.
+    ///
+    /// # Errors
+    ///
+    /// As [`login_finish`](Self::login_finish).
+    pub async fn connection_finish(
+        &self,
+        held: HeldAttempt,
+        proof: Proof,
+    ) -> Result<Connection, Error> {
+        let applicant = held.applicant().clone();
+        let connection = applicant.log("login", held.finish(&self.0.logins, proof).await);
+        self.0
+            .hooks
+            .tell_login(&applicant, connection.as_ref().map(Connection::user))
+            .await;
+        connection
+    }
+
+    /// Checks that a connection may go on. Call it before you act on a message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] once the account is removed or its credential replaced.
+    pub async fn check_connection(&self, connection: &Connection) -> Result<(), Error> {
+        self.connection_user(connection).await.map(drop)
+    }
+
+    /// The connection's user as the account is now, with any new role.
+    ///
+    /// # Errors
+    ///
+    /// As [`check_connection`](Self::check_connection).
+    pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
+        let Connection(login) = connection;
+        self.0
+            .accounts
+            .live_user(login.user.name(), &login.generation)
+            .await
+    }
+}
+
+async fn sweep(parts: Weak<Parts>, interval: Duration) {
+    loop {
+        tokio::time::sleep(interval).await;
+        let Some(parts) = parts.upgrade() else {
+            return;
+        };
+        match parts.store.sweep(Timestamp::now()).await {
+            Ok(count) => tracing::debug!(count, "swept expired entries"),
+            Err(error) => {
+                tracing::warn!(cause = ?error.to_string(), "cannot sweep expired entries")
+            }
+        }
+    }
+}

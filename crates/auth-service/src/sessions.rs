@@ -1,0 +1,208 @@
+//! What a login opens: a bearer token, or a bcrypt session that signs each request.
+
+use std::{
+    hash::{BuildHasher, RandomState},
+    sync::Arc,
+    time::Duration,
+};
+
+use auth_hash::{SecretBytes, SecretString, SystemRng, nonce};
+use auth_store::{Batch, Entry, Key, Outcome, Store, Timestamp};
+use bcrypt_session::Verified;
+use serde::{Deserialize, Serialize};
+use tokio::sync::Mutex;
+
+use crate::{
+    Error, Fields, Name, Reason, SignedRequest, User, accounts::Accounts, adapter::Signing, stored,
+};
+
+const TOKEN_BYTES: usize = 32;
+/// A lost swap means that another request passed, and a window holds 64.
+const MAX_SWAPS: usize = 128;
+
+/// A login that passed.
+#[derive(Debug)]
+pub struct Login {
+    pub(crate) user: User,
+    pub(crate) confirmation: Fields,
+    pub(crate) ticket: Ticket,
+}
+
+/// What the client gets of a new session.
+#[derive(Debug)]
+pub(crate) struct Ticket {
+    session: SecretString,
+    expires_at: Timestamp,
+    verified: Option<Verified>,
+}
+
+impl Login {
+    /// Who logged in.
+    pub fn user(&self) -> &User {
+        &self.user
+    }
+
+    /// The bearer token. After a bcrypt-session login it is `X-Session`, which opens nothing without
+    /// a signature.
+    pub fn session(&self) -> &str {
+        self.ticket.session.expose()
+    }
+
+    /// When the session ends.
+    pub fn expires_at(&self) -> Timestamp {
+        self.ticket.expires_at
+    }
+
+    /// What signs the reply to a signed login.
+    pub fn verified(&self) -> Option<&Verified> {
+        self.ticket.verified.as_ref()
+    }
+
+    /// The server's own proof, to send with the reply. It is empty if the protocol has none, or
+    /// [signs the reply](Self::verified) instead.
+    pub fn confirmation(&self) -> &Fields {
+        &self.confirmation
+    }
+}
+
+/// The session that a request belongs to. [`Service::logout`](crate::Service::logout) takes it.
+#[derive(Clone, Debug)]
+pub struct Session {
+    user: User,
+    key: Key,
+}
+
+impl Session {
+    /// Who is logged in.
+    pub fn user(&self) -> &User {
+        &self.user
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    name: Name,
+    generation: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    signing: Option<bcrypt_session::Session>,
+}
+
+fn bearer_key(token: &str) -> Key {
+    stored::token_key("session", "bearer", token)
+}
+
+fn signed_key(session: &str) -> Key {
+    stored::token_key("session", "signed", session)
+}
+
+#[derive(Debug)]
+pub(crate) struct Sessions {
+    store: Arc<dyn Store>,
+    accounts: Accounts,
+    lifetime: Duration,
+    /// They queue this node's requests of one session, which would otherwise keep losing swaps to each other.
+    locks: Vec<Mutex<()>>,
+    hasher: RandomState,
+}
+
+impl Sessions {
+    pub(crate) fn new(store: Arc<dyn Store>, accounts: Accounts, lifetime: Duration) -> Self {
+        let locks = (0..1024).map(|_| Mutex::new(())).collect();
+        Self {
+            store,
+            accounts,
+            lifetime,
+            locks,
+            hasher: RandomState::new(),
+        }
+    }
+
+    /// A new session, and the batch that stores it. The caller commits that, so that the login's
+    /// other writes share its flush.
+    pub(crate) fn prepare(
+        &self,
+        name: &Name,
+        generation: &str,
+        signing: Option<Signing>,
+    ) -> (Ticket, Batch) {
+        let (key, session, signing, verified) = match signing {
+            Some(Signing { session, verified }) => (
+                signed_key(session.id()),
+                session.id().into(),
+                Some(session),
+                Some(verified),
+            ),
+            None => {
+                let token = SecretBytes::from(nonce::bytes(&mut SystemRng, TOKEN_BYTES)).to_hex();
+                (bearer_key(token.expose()), token, None, None)
+            }
+        };
+        let value = Stored {
+            name: name.clone(),
+            generation: generation.into(),
+            signing,
+        };
+        let expires_at = Timestamp::now().after(self.lifetime);
+        let batch = Batch::new().create(key, stored::encode(&value), Some(expires_at));
+        (
+            Ticket {
+                session,
+                expires_at,
+                verified,
+            },
+            batch,
+        )
+    }
+
+    pub(crate) async fn authenticate(&self, token: &str) -> Result<Session, Error> {
+        Ok(self.load(bearer_key(token)).await?.0)
+    }
+
+    pub(crate) async fn authenticate_signed(
+        &self,
+        request: &SignedRequest,
+    ) -> Result<(Session, Verified), Error> {
+        let proof = request.proof()?;
+        let key = signed_key(proof.session());
+        let _turn = self.locks[self.hasher.hash_one(&key) as usize % self.locks.len()]
+            .lock()
+            .await;
+        for _ in 0..MAX_SWAPS {
+            let (session, mut value, entry) = self.load(key.clone()).await?;
+            let signing = value
+                .signing
+                .as_mut()
+                .ok_or_else(|| stored::damaged("session"))?;
+            let verified = bcrypt_session::Server::default()
+                .verify(signing, &request.request(), &proof)
+                .map_err(Error::refused)?;
+            let batch = Batch::new().swap(key.clone(), entry.version(), stored::encode(&value));
+            if self.store.commit(&batch, Timestamp::now()).await? == Outcome::Applied {
+                return Ok((session, verified));
+            }
+        }
+        Err(Error::Overloaded("the session keeps changing"))
+    }
+
+    /// Says whether the session was still there.
+    pub(crate) async fn end(&self, session: &Session) -> Result<bool, Error> {
+        let batch = Batch::new().remove(session.key.clone(), None);
+        Ok(self.store.commit(&batch, Timestamp::now()).await? == Outcome::Applied)
+    }
+
+    async fn load(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
+        let entry = self.store.get(&key, Timestamp::now()).await?;
+        let entry = entry.ok_or_else(|| {
+            Error::unauthorized(
+                Reason::NoSession,
+                "the session is unknown, ended or expired",
+            )
+        })?;
+        let value: Stored = stored::decode("session", &entry)?;
+        let user = self
+            .accounts
+            .live_user(&value.name, &value.generation)
+            .await?;
+        Ok((Session { user, key }, value, entry))
+    }
+}

@@ -1,0 +1,51 @@
+//! Messages as JSON text, which may hold secrets.
+
+use auth_hash::SecretString;
+use serde::{Deserialize, Serialize};
+
+use crate::{ErrorKind, error::Result};
+
+/// Room for any usual message, so that growing leaves no unwiped copy behind.
+const USUAL_LEN: usize = 1024;
+
+/// Reads the members of a message that `T` has.
+pub(crate) fn read<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T> {
+    parse(json, ErrorKind::BadMessage, "malformed message")
+}
+
+pub(crate) fn parse<'a, T: Deserialize<'a>>(
+    json: &'a str,
+    kind: ErrorKind,
+    what: &str,
+) -> Result<T> {
+    serde_json::from_str(json).map_err(|error| {
+        // The position is in text that the caller never saw, and a quoted value may be secret.
+        let error = error.to_string();
+        let cause = error.rsplit_once(" at line ").map_or(&*error, |cut| cut.0);
+        match cause.rsplit_once(", expected ") {
+            Some((_, expected)) if cause.starts_with("invalid ") => {
+                kind.because(format_args!("{what}: expected {expected}"))
+            }
+            _ => kind.because(format_args!("{what}: {cause}")),
+        }
+    })
+}
+
+pub(crate) fn write(value: &impl Serialize) -> Result<SecretString> {
+    let mut json = Vec::with_capacity(USUAL_LEN);
+    serde_json::to_writer(&mut json, value)
+        .map_err(|error| ErrorKind::InvalidInput.because(error))?;
+    Ok(String::from_utf8(json).expect("JSON is UTF-8").into())
+}
+
+/// An object that we wrote, with one more member. `value` is JSON.
+pub(crate) fn with(object: &SecretString, name: &str, value: &str) -> SecretString {
+    let rest = object.expose().strip_prefix('{').unwrap_or("}");
+    let comma = if rest == "}" { "" } else { "," };
+    SecretString::concat(&["{\"", name, "\":", value, comma, rest])
+}
+
+/// [`with`], for a value that is text.
+pub(crate) fn with_text(object: &SecretString, name: &str, text: &str) -> Result<SecretString> {
+    Ok(with(object, name, write(&text)?.expose()))
+}

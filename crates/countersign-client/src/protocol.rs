@@ -1,0 +1,74 @@
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, ErrorKind};
+
+/// A way to log in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Protocol {
+    /// Paul Johnston's alternative CHAP.
+    Chap,
+    /// phpwd's chain of HMACs.
+    Phpwd,
+    /// The login of django-secure-js-login.
+    SecureJsLogin,
+    /// The handshake on bcrypt hashes, with signed requests.
+    BcryptSession,
+    /// WAMP challenge-response authentication.
+    WampCra,
+}
+
+impl Protocol {
+    /// Every protocol.
+    pub const ALL: &'static [Self] = &[
+        Self::Chap,
+        Self::Phpwd,
+        Self::SecureJsLogin,
+        Self::BcryptSession,
+        Self::WampCra,
+    ];
+
+    /// The name in routes, flags and files.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Chap => "chap",
+            Self::Phpwd => "phpwd",
+            Self::SecureJsLogin => "secure-js-login",
+            Self::BcryptSession => "bcrypt-session",
+            Self::WampCra => "wamp-cra",
+        }
+    }
+
+    /// Whether its login travels in headers, and its session signs each request.
+    pub(crate) fn is_signed(self) -> bool {
+        self == Self::BcryptSession
+    }
+}
+
+impl fmt::Display for Protocol {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Takes the [name](Protocol::name) in any case.
+impl FromStr for Protocol {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|protocol| protocol.name().eq_ignore_ascii_case(name))
+            .ok_or_else(|| {
+                let names: Vec<_> = Self::ALL.iter().map(|protocol| protocol.name()).collect();
+                ErrorKind::InvalidInput.because(format!(
+                    "unknown protocol: expected one of {}",
+                    names.join(", ")
+                ))
+            })
+    }
+}

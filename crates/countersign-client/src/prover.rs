@@ -1,0 +1,199 @@
+use std::{fmt, ops::ControlFlow, sync::Arc};
+
+use auth_hash::{Password, Progress, SecretString, rand_core::CryptoRng};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Change, Error, Protocol,
+    adapters::{self, Purpose, Question, Reply},
+    json,
+    options::Options,
+};
+
+/// Computes a client's messages under a protocol that is chosen at run time. Messages are JSON
+/// objects, as the server's routes take and give them. It does no I/O, and blocks while it hashes.
+#[derive(Clone)]
+#[must_use]
+pub struct Prover {
+    pub(crate) protocol: Protocol,
+    pub(crate) options: Options,
+    progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+}
+
+impl Prover {
+    /// A prover with its protocol crate's default limits.
+    pub fn new(protocol: Protocol) -> Self {
+        Self {
+            protocol,
+            options: Options::default(),
+            progress: None,
+        }
+    }
+
+    /// Accepts costs below the floors. A false server can then make guessing the password cheap.
+    pub fn without_floors(mut self) -> Self {
+        self.options.limits.floors = Some(false);
+        self
+    }
+
+    /// Reports to `callback` during long derivations. bcrypt cannot report.
+    pub fn with_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        Self {
+            progress: Some(Arc::new(callback)),
+            ..self
+        }
+    }
+
+    /// Answers the offer of a registration or a password change.
+    ///
+    /// # Errors
+    ///
+    /// If the offer does not parse or is outside the limits, or the protocol cannot use the password.
+    pub fn register(
+        &self,
+        offer: &str,
+        password: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<SecretString, Error> {
+        adapters::of(self.protocol).register(self, offer, password, rng)
+    }
+
+    /// The fields that begin a login as `username`. They are empty unless the client speaks first.
+    ///
+    /// # Errors
+    ///
+    /// If the protocol cannot carry the name.
+    pub fn hello(&self, username: &str, rng: &mut dyn CryptoRng) -> Result<SecretString, Error> {
+        adapters::of(self.protocol).hello(self, username, rng)
+    }
+
+    /// Answers a challenge. For bcrypt-session the proof is the headers of a `POST` to `target`, the
+    /// path of the login; the other protocols ignore `target`.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register).
+    pub fn login(
+        &self,
+        hello: &str,
+        challenge: &str,
+        password: &Password,
+        target: &str,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Answer, Error> {
+        let purpose = Purpose::Login {
+            target,
+            new_password: None,
+        };
+        self.answer(
+            &Question {
+                hello,
+                challenge,
+                purpose,
+            },
+            password,
+            rng,
+        )
+    }
+
+    /// Answers the challenge of the login `attempt` as the `current` object of a password change.
+    ///
+    /// # Errors
+    ///
+    /// As [`register`](Self::register).
+    pub fn prove_change(
+        &self,
+        hello: &str,
+        attempt: &str,
+        challenge: &str,
+        password: &Password,
+        change: &Change,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Answer, Error> {
+        let purpose = Purpose::Change(change);
+        let mut answer = self.answer(
+            &Question {
+                hello,
+                challenge,
+                purpose,
+            },
+            password,
+            rng,
+        )?;
+        if !self.protocol.is_signed() {
+            answer.proof = json::with_text(&answer.proof, "attempt", attempt)?;
+        }
+        answer.proof = json::with_text(&answer.proof, "protocol", self.protocol.name())?;
+        Ok(answer)
+    }
+
+    pub(crate) fn answer(
+        &self,
+        question: &Question<'_>,
+        password: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Answer, Error> {
+        let (proof, kept) = adapters::of(self.protocol).login(self, question, password, rng)?;
+        Ok(Answer {
+            protocol: self.protocol,
+            proof,
+            kept,
+        })
+    }
+
+    pub(crate) fn observer(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
+        let callback = self.progress.clone();
+        move |progress| {
+            if let Some(callback) = &callback {
+                callback(progress);
+            }
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+impl fmt::Debug for Prover {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Prover")
+            .field("protocol", &self.protocol)
+            .field("floors", &(self.options.limits.floors != Some(false)))
+            .finish_non_exhaustive()
+    }
+}
+
+/// A client's answer to a challenge.
+#[derive(Debug, Serialize, Deserialize)]
+#[must_use = "send its proof to the server, and give the reply to `confirm`"]
+pub struct Answer {
+    protocol: Protocol,
+    pub(crate) proof: SecretString,
+    /// What checks the server's proof, if one is due.
+    pub(crate) kept: Option<SecretString>,
+}
+
+impl Answer {
+    /// The JSON object to send.
+    pub fn proof(&self) -> &str {
+        self.proof.expose()
+    }
+
+    /// Checks the server's own proof in the reply to a login or a change that has passed. `auth` is
+    /// the reply's `X-Auth`. Where the protocol has no such proof, any reply passes.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::BadSignature`](crate::ErrorKind::BadSignature) if the proof is missing or wrong.
+    pub fn confirm(&self, status: u16, body: &[u8], auth: Option<&str>) -> Result<(), Error> {
+        match &self.kept {
+            Some(kept) => {
+                adapters::of(self.protocol).confirm(kept.expose(), &Reply { status, body, auth })
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The bcrypt session that signs later requests.
+    pub fn into_session(self) -> Option<bcrypt_session::ClientSession> {
+        json::read(self.kept?.expose()).ok()
+    }
+}

@@ -1,0 +1,145 @@
+//! The steps of a [`Prover`] by name, for `auth-wasm`, whose caller can pass only text and bytes.
+
+use std::fmt;
+
+use auth_hash::{Password, SecretString, rand_core::CryptoRng};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use crate::{
+    Answer, Change, ErrorKind, Protocol, Prover,
+    adapters::{self, Purpose, Question},
+    error::Result,
+    json,
+};
+
+/// Not part of the stable interface.
+#[doc(hidden)]
+pub struct Step<'a> {
+    pub name: &'a str,
+    pub message: &'a str,
+    pub options: &'a str,
+    pub password: Option<&'a SecretString>,
+    pub new_password: Option<&'a SecretString>,
+    pub body: &'a [u8],
+}
+
+#[derive(Deserialize)]
+struct Name {
+    id: String,
+}
+
+#[derive(Deserialize)]
+struct Asked<'a> {
+    #[serde(borrow)]
+    hello: &'a RawValue,
+    challenge: &'a RawValue,
+    change: Option<Changing<'a>>,
+}
+
+#[derive(Deserialize)]
+struct Changing<'a> {
+    /// That of the login.
+    login_attempt: String,
+    protocol: Protocol,
+    attempt: String,
+    #[serde(borrow)]
+    offer: &'a RawValue,
+    enrollment: &'a RawValue,
+}
+
+#[derive(Deserialize)]
+struct Replied {
+    answer: Answer,
+    status: u16,
+}
+
+impl Step<'_> {
+    #[doc(hidden)]
+    pub fn run(&self, mut prover: Prover, rng: &mut dyn CryptoRng) -> Result<SecretString> {
+        prover.options = json::parse(self.options, ErrorKind::InvalidInput, "invalid options")?;
+        if let Some(outcome) = adapters::of(prover.protocol).own_step(&prover, self, rng) {
+            return outcome;
+        }
+        match self.name {
+            "register" => prover.register(self.message, &self.password()?, rng),
+            "hello" => prover.hello(&json::read::<Name>(self.message)?.id, rng),
+            "login" => self.login(&prover, rng),
+            "prove" => json::write(&self.prove(&prover, rng)?),
+            "confirm" => {
+                let Replied { answer, status } = json::read(self.message)?;
+                json::write(&answer.confirm(status, self.body, None)?)
+            }
+            _ => Err(no_such_step()),
+        }
+    }
+
+    /// Gives the proof alone, so it is only for protocols in which the server proves nothing.
+    fn login(&self, prover: &Prover, rng: &mut dyn CryptoRng) -> Result<SecretString> {
+        let (password, new_password) = (self.password()?, checked(self.new_password)?);
+        let purpose = Purpose::Login {
+            target: "",
+            new_password: new_password.as_ref(),
+        };
+        let question = Question {
+            hello: "{}",
+            challenge: self.message,
+            purpose,
+        };
+        let answer = prover.answer(&question, &password, rng)?;
+        answer
+            .kept
+            .is_none()
+            .then_some(answer.proof)
+            .ok_or_else(no_such_step)
+    }
+
+    fn prove(&self, prover: &Prover, rng: &mut dyn CryptoRng) -> Result<Answer> {
+        let (
+            Asked {
+                hello,
+                challenge,
+                change,
+            },
+            password,
+        ) = (json::read(self.message)?, self.password()?);
+        let Some(new) = change else {
+            return prover.login(hello.get(), challenge.get(), &password, "", rng);
+        };
+        let change = Change::new(
+            new.protocol,
+            &new.attempt,
+            new.offer.get(),
+            new.enrollment.get(),
+        )?;
+        prover.prove_change(
+            hello.get(),
+            &new.login_attempt,
+            challenge.get(),
+            &password,
+            &change,
+            rng,
+        )
+    }
+
+    pub(crate) fn password(&self) -> Result<Password> {
+        checked(self.password)?
+            .ok_or_else(|| ErrorKind::InvalidInput.because("a password is needed"))
+    }
+}
+
+// The message may hold a session's key.
+impl fmt::Debug for Step<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Step").finish_non_exhaustive()
+    }
+}
+
+fn checked(password: Option<&SecretString>) -> Result<Option<Password>> {
+    let password = password.cloned().map(Password::new).transpose();
+    password.map_err(|error| ErrorKind::InvalidInput.because(error))
+}
+
+fn no_such_step() -> crate::Error {
+    ErrorKind::InvalidInput.because("the protocol has no such step")
+}
