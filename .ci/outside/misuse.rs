@@ -36,3 +36,12 @@ pub fn wamp(hello: &wamp_cra::wire::Hello, password: &Password) -> Result {
     wamp_cra::auth_hash::constant_time_eq("right", "wrong"); // warns
     Ok(())
 }
+
+pub fn scram(record: &scram_core::Record, hello: scram_core::Hello, password: &Password) -> Result {
+    let (client, server) = (scram_core::Client::default(), scram_core::Server::default());
+    server.login_start(record, &hello, &mut SystemRng)?; // warns
+    let attempt = server.login_start(record, &hello, &mut SystemRng)?;
+    client.login(hello, attempt.challenge(), password)?; // warns
+    server.login_finish(record, attempt, &scram_core::Proof::new(""))?; // warns
+    Ok(())
+}

@@ -1,4 +1,4 @@
-//! Generators and checks that the tests of all five protocol crates include.
+//! Generators and checks that the tests of all the protocol crates include.
 #![allow(dead_code, reason = "no crate uses all of them")]
 
 use std::{
