@@ -47,7 +47,7 @@ pub(super) fn open(path: &Path, create: bool) -> Result<(Connection, PathBuf)> {
         return Err(Failure::new(ErrorKind::Corrupt, "is empty"));
     }
     let mut connection = connect(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-    if fs::metadata(&path)?.permissions().readonly() || connection.is_readonly("main")? {
+    if fs::metadata(&path)?.permissions().readonly() || connection.is_readonly(rusqlite::MAIN_DB)? {
         return Err(Failure::new(ErrorKind::Unavailable, "is read-only"));
     }
     patiently(|| initialise(&mut connection, &path))?;
