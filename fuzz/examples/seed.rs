@@ -94,6 +94,18 @@ fn main() {
     );
     export("bcrypt-session", json!(record));
     add("tokens", chain::HONEST.proof.token());
+    let record = scram_core::Server::default().decoy(&mut rng());
+    for text in [
+        "n,,n=a,r=b",
+        "r=bc,s=c2FsdA==,i=1",
+        "c=biws,r=bc,p=",
+        "v=,x=y",
+        "\u{5d0}\u{ad}",
+        record.to_text().expose(),
+    ] {
+        add("scram", text);
+    }
+    export("scram", json!(record));
     wamp_messages();
 }
 

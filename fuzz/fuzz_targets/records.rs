@@ -1,4 +1,4 @@
-//! The stored records of all five protocols, and the texts inside them.
+//! The stored records of every protocol, and the texts inside them.
 
 #![no_main]
 
@@ -10,6 +10,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     parse::<secure_js_login::Record>(data);
     parse::<bcrypt_session::Record>(data);
     parse::<wamp_cra::Record>(data);
+    parse::<scram_core::Record>(data);
 
     if let Ok(fields) = serde_json::from_slice::<Fields>(data) {
         let config = Config::default();

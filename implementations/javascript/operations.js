@@ -6,6 +6,7 @@ import * as bcrypt from "./protocols/bcrypt-session.js";
 import * as chap from "./protocols/chap.js";
 import { decode, hmacChain, pbkdf2 } from "./protocols/common.js";
 import * as phpwd from "./protocols/phpwd.js";
+import * as scram from "./protocols/scram.js";
 import * as secureJs from "./protocols/secure-js-login.js";
 import * as wamp from "./protocols/wamp-cra.js";
 
@@ -111,7 +112,32 @@ export const operations = {
     wamp.checkSignature(key, challenge, signature);
     return {};
   },
+
+  "scram.record"(input) {
+    return scram.register(input, input, input.password);
+  },
+  "scram.prove"(input) {
+    const settings = withBinding(input);
+    const client_first = scram.hello(settings, input.username, input.client_nonce);
+    const pending = scram.login(settings, client_first, input.server_first, input.password);
+    if ("server_final" in input) scram.finish(pending.expected, input.server_final);
+    return { client_first, client_final: pending.proof };
+  },
+  "scram.verify"(input) {
+    const [settings, first] = [withBinding(input), input.client_first];
+    const server_first = scram.makeChallenge(settings, input, first, input.server_nonce);
+    const server_final = scram.verify(settings, input, first, server_first, input.client_final);
+    return { server_first, server_final };
+  },
+  "http.change"(input) {
+    return { b: scram.changeHash(input) };
+  },
 };
+
+/** @type {(input: scram.Settings & {binding_hex?: string}) => scram.Settings} */
+function withBinding({ alg, floors, binding_hex }) {
+  return { alg, floors, binding: binding_hex ? decode(binding_hex, "hex") : undefined };
+}
 
 /** @param {phpwd.Token} token */
 function bothFormats(token) {

@@ -4,6 +4,7 @@ import * as bcrypt from "./protocols/bcrypt-session.js";
 import * as chap from "./protocols/chap.js";
 import { Refused } from "./protocols/common.js";
 import * as phpwd from "./protocols/phpwd.js";
+import * as scram from "./protocols/scram.js";
 import * as secureJs from "./protocols/secure-js-login.js";
 import * as wamp from "./protocols/wamp-cra.js";
 
@@ -108,6 +109,32 @@ export const transcripts = {
       logins.push({ challenge, proof: { signature }, accepted });
     }
     return { registration: { ...messages, record: { secret: key, ...salting } }, logins };
+  },
+
+  "scram.transcript"(input) {
+    const { alg, salt, iterations } = input;
+    const keys = scram.register(input, input, input.password);
+    const mechanism = `SCRAM-${alg.toUpperCase().replace("SHA", "SHA-")}`;
+    const secret = `${mechanism}$${iterations}:${salt}$${keys.stored_key}:${keys.server_key}`;
+    const registration = { offer: { salt, iterations }, enrollment: keys, record: { secret } };
+
+    const logins = [];
+    let proof = "";
+    for (const login of input.logins) {
+      const hello = scram.hello(input, input.username, login.client_nonce);
+      const challenge = scram.makeChallenge(input, input, hello, login.server_nonce);
+      if (!login.replay) ({ proof } = scram.login(input, hello, challenge, login.password));
+      let message = "";
+      const accepted = passes(() => (message = scram.verify(input, keys, hello, challenge, proof)));
+      logins.push({
+        hello: { message: hello },
+        challenge: { message: challenge },
+        proof: { message: proof },
+        accepted,
+        confirmation: accepted ? { message } : null,
+      });
+    }
+    return { registration, logins };
   },
 };
 

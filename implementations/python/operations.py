@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from protocols import bcrypt_session, chap, common, phpwd, secure_js_login, wamp_cra
+from protocols import bcrypt_session, chap, common, phpwd, scram, secure_js_login, wamp_cra
 
 # The checker has verified the fields and their types.
 Input = Any
@@ -143,6 +143,38 @@ def wamp_verify(case: Input) -> Output:
     return {}
 
 
+def _binding(case: Input) -> bytes | None:
+    return bytes.fromhex(case["binding_hex"]) if "binding_hex" in case else None
+
+
+def scram_record(case: Input) -> Output:
+    client = scram.Client(case["alg"], case["floors"])
+    record = client.register(case["password"], case["salt"], case["iterations"])
+    return {"stored_key": record.stored_key, "server_key": record.server_key}
+
+
+def scram_prove(case: Input) -> Output:
+    client = scram.Client(case["alg"], case["floors"], _binding(case))
+    hello = client.hello(case["username"], case["client_nonce"])
+    proof, expected = client.login(hello, case["server_first"], case["password"])
+    if "server_final" in case:
+        client.finish(expected, case["server_final"])
+    return {"client_first": hello, "client_final": proof}
+
+
+def scram_verify(case: Input) -> Output:
+    server, hello = scram.Server(case["alg"], _binding(case)), case["client_first"]
+    record = scram.Record(case["salt"], case["iterations"], case["stored_key"], case["server_key"])
+    challenge = server.challenge(record, hello, case["server_nonce"])
+    confirmation = server.verify(record, hello, challenge, case["client_final"])
+    return {"server_first": challenge, "server_final": confirmation}
+
+
+def http_change(case: Input) -> Output:
+    members = case["offer"], case["enrollment"]
+    return {"b": scram.change_hash(case["protocol"], case["attempt"], *members)}
+
+
 OPERATIONS: dict[str, Callable[[Input], Output]] = {
     "hash.chain": hash_chain,
     "hash.pbkdf2": hash_pbkdf2,
@@ -164,4 +196,8 @@ OPERATIONS: dict[str, Callable[[Input], Output]] = {
     "wamp-cra.derive-key": wamp_derive_key,
     "wamp-cra.sign": wamp_sign,
     "wamp-cra.verify": wamp_verify,
+    "scram.record": scram_record,
+    "scram.prove": scram_prove,
+    "scram.verify": scram_verify,
+    "http.change": http_change,
 }

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from operations import Input, Output, http_request
-from protocols import bcrypt_session, chap, phpwd, secure_js_login, wamp_cra
+from operations import Input, Output, http_request, scram_record
+from protocols import bcrypt_session, chap, phpwd, scram, secure_js_login, wamp_cra
 from protocols.common import RefusedError
 
 
@@ -135,6 +135,32 @@ def wamp_transcript(case: Input) -> Output:
     return {"registration": registration, "logins": logins}
 
 
+def scram_transcript(case: Input) -> Output:
+    client, server = scram.Client(case["alg"], case["floors"]), scram.Server(case["alg"])
+    record = client.register(case["password"], case["salt"], case["iterations"])
+    mechanism = "SCRAM-" + case["alg"].upper().replace("SHA", "SHA-")
+    keys = f"{record.stored_key}:{record.server_key}"
+    registration = {
+        "offer": {"salt": record.salt, "iterations": record.iterations},
+        "enrollment": scram_record(case),
+        "record": {"secret": f"{mechanism}${record.iterations}:{record.salt}${keys}"},
+    }
+
+    logins = []
+    for login in case["logins"]:
+        hello = client.hello(case["username"], login["client_nonce"])
+        challenge = server.challenge(record, hello, login["server_nonce"])
+        if not login.get("replay"):
+            proof, _ = client.login(hello, challenge, login["password"])
+        confirmation = None
+        with suppress(RefusedError):
+            confirmation = {"message": server.verify(record, hello, challenge, proof)}
+        texts = {"hello": hello, "challenge": challenge, "proof": proof}
+        step = {name: {"message": text} for name, text in texts.items()}
+        logins.append({**step, "accepted": bool(confirmation), "confirmation": confirmation})
+    return {"registration": registration, "logins": logins}
+
+
 def _time(milliseconds: int) -> datetime:
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=milliseconds)
 
@@ -145,4 +171,5 @@ TRANSCRIPTS: dict[str, Callable[[Input], Output]] = {
     "secure-js-login.transcript": secure_js_transcript,
     "bcrypt-session.transcript": bcrypt_transcript,
     "wamp-cra.transcript": wamp_transcript,
+    "scram.transcript": scram_transcript,
 }

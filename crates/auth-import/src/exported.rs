@@ -12,7 +12,8 @@ use crate::{
     tree::Node,
 };
 
-const FORMAT: u32 = 1;
+/// The highest format that this release reads. A line has the lowest that can hold its account.
+const FORMAT: u32 = 2;
 
 #[derive(Serialize)]
 struct Line<'a> {
@@ -31,7 +32,11 @@ struct Line<'a> {
 /// Those of `out`.
 pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
     let line = Line {
-        format: FORMAT,
+        format: if account.credential().protocol() == Protocol::Scram {
+            2
+        } else {
+            1
+        },
         username: account.name(),
         protocol: account.credential().protocol(),
         role: account.role(),
@@ -48,10 +53,10 @@ pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
 /// Any name that a store can hold is taken as it is, however odd it looks.
 fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     match row.optional_number("format")? {
-        Some(FORMAT) => {}
+        Some(1..=FORMAT) => {}
         Some(newer) if newer > FORMAT => {
             return Err(row.fault(format!(
-                "format {newer} is from a newer release; this one reads format {FORMAT}"
+                "format {newer} is from a newer release; this one reads up to format {FORMAT}"
             )));
         }
         _ => return Err(row.fault("`format` is missing or zero")),

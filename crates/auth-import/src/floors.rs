@@ -7,6 +7,7 @@ use auth_service::{Credential, Protocol};
 const PHPWD_INDEX: Bounds = Bounds::new(20_002, Bounds::ITERATIONS.ceiling());
 const SECURE_JS_LENGTH: Bounds = Bounds::new(32, 128);
 const BCRYPT_COST: Bounds = Bounds::new(5, 16);
+pub(crate) const SCRAM_ITERATIONS: Bounds = Bounds::new(4096, Bounds::ITERATIONS.ceiling());
 const WAMP_KEYLEN: Bounds = Bounds::new(16, 128);
 
 /// The rest of a sentence that begins with the user's name.
@@ -33,6 +34,10 @@ pub(crate) fn warning(credential: &Credential) -> Option<String> {
             Bounds::ITERATIONS
                 .check("iterations", salting.iterations())
                 .and(WAMP_KEYLEN.check("keylen", salting.keylen()))
+        }
+        Protocol::Scram => {
+            let record: scram_core::Record = record.parse().ok()?;
+            SCRAM_ITERATIONS.check("iterations", record.offer().iterations())
         }
         _ => return None,
     };

@@ -138,7 +138,14 @@ impl Stored {
     }
 
     pub(crate) fn encode(&self) -> SecretBytes {
-        stored::encode(self)
+        stored::encode_as(
+            if self.protocol == Protocol::Scram {
+                2
+            } else {
+                1
+            },
+            self,
+        )
     }
 
     /// The same account, at about the cost of loading it from the store.

@@ -144,7 +144,7 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// As [`register`](Self::register).
+    /// As [`register`](Self::register). Also [`Error::Malformed`] for scram.
     pub fn prove_current(
         &self,
         hello: &Fields,
@@ -152,6 +152,11 @@ impl Client {
         challenge: &Fields,
         password: &Password,
     ) -> Result<Fields, Error> {
+        if self.protocol == Protocol::Scram {
+            return Err(Error::malformed(
+                "a scram proof signs the change too: use `Client::prove_change`",
+            ));
+        }
         let unused = Change::new(self.protocol, "", &Fields::default(), &Fields::default())?;
         fields(
             self.prove_change(hello, attempt, challenge, password, &unused)?

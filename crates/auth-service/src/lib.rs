@@ -46,6 +46,7 @@ pub use name::{Name, Role};
 pub use phpwd;
 pub use protocol::Protocol;
 pub use reason::Reason;
+pub use scram_core;
 pub use secure_js_login;
 pub use service::Service;
 pub use sessions::{Login, Session};

@@ -19,6 +19,8 @@ pub enum Protocol {
     BcryptSession,
     /// WAMP challenge-response authentication.
     WampCra,
+    /// SCRAM-SHA-256, the standard one to move to.
+    Scram,
 }
 
 impl Protocol {
@@ -29,6 +31,7 @@ impl Protocol {
         Self::SecureJsLogin,
         Self::BcryptSession,
         Self::WampCra,
+        Self::Scram,
     ];
 
     /// The name in routes, flags and files.
@@ -39,6 +42,7 @@ impl Protocol {
             Self::SecureJsLogin => "secure-js-login",
             Self::BcryptSession => "bcrypt-session",
             Self::WampCra => "wamp-cra",
+            Self::Scram => "scram",
         }
     }
 

@@ -89,6 +89,7 @@ macro_rules! classify {
 classify! {
     chap_core {}
     phpwd {}
+    scram_core {}
     secure_js_login {}
     bcrypt_session { Replayed => Replayed }
     wamp_cra { Expired => NoAttempt }

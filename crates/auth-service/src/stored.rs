@@ -1,4 +1,6 @@
 //! The envelope of everything that the service stores: `{"format":1,"value":…}`.
+//!
+//! A value has the lowest format that can hold it, so that older releases read all that they understand.
 
 use auth_hash::{Algorithm, SecretBytes};
 use auth_store::{Entry, ErrorKind, Key};
@@ -7,7 +9,8 @@ use serde_json::value::RawValue;
 
 use crate::{Error, fields::USUAL_LEN};
 
-pub(crate) const FORMAT: u32 = 1;
+/// The highest format that this release reads.
+const FORMAT: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<T> {
@@ -16,15 +19,13 @@ struct Envelope<T> {
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> SecretBytes {
+    encode_as(1, value)
+}
+
+pub(crate) fn encode_as(format: u32, value: &impl Serialize) -> SecretBytes {
     let mut json = Vec::with_capacity(USUAL_LEN);
-    serde_json::to_writer(
-        &mut json,
-        &Envelope {
-            format: FORMAT,
-            value,
-        },
-    )
-    .expect("stored types have only text keys");
+    serde_json::to_writer(&mut json, &Envelope { format, value })
+        .expect("stored types have only text keys");
     SecretBytes::from(json).expose().into()
 }
 
@@ -34,7 +35,7 @@ pub(crate) fn decode<T: DeserializeOwned>(what: &str, entry: &Entry) -> Result<T
         serde_json::from_slice(entry.value().expose()).map_err(|_| damaged(what))?;
     if envelope.format > FORMAT {
         let message = format!(
-            "a stored {what} has format {}, from a later release; this one reads format {FORMAT}",
+            "a stored {what} has format {}, from a later release; this one reads up to format {FORMAT}",
             envelope.format
         );
         return Err(auth_store::Error::new(ErrorKind::NewerFormat, message).into());

@@ -1,1 +1,1 @@
-"""The five protocols. Each module needs only `common`; callers supply randomness and time."""
+"""The protocols. Each module needs only `common`; callers supply randomness and time."""

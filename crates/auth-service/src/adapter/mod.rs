@@ -4,6 +4,7 @@ mod bcrypt;
 mod chap;
 mod erased;
 mod phpwd;
+mod scram;
 mod secure_js;
 mod wamp;
 
@@ -22,6 +23,7 @@ pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf>
         Protocol::SecureJsLogin => Arc::new(secure_js_login::Server::new(config.secure_js_login)),
         Protocol::BcryptSession => Arc::new(bcrypt_session::Server::new(config.bcrypt_session)),
         Protocol::WampCra => Arc::new(wamp::Servers::new(config)),
+        Protocol::Scram => Arc::new(scram_core::Server::new(config.scram)),
     }
 }
 
@@ -131,7 +133,6 @@ pub(crate) struct Passed {
 
 /// What a proof says that it is for.
 #[derive(Debug, Default, PartialEq)]
-#[expect(dead_code, reason = "none of these protocols can say")]
 pub(crate) enum Scope {
     #[default]
     Unstated,

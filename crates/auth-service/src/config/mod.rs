@@ -44,6 +44,7 @@ pub struct Config {
     pub(crate) bcrypt_session: bcrypt_session::Params,
     #[serde(rename = "wamp-cra")]
     pub(crate) wamp_cra: wamp_cra::Params,
+    pub(crate) scram: scram_core::Params,
 }
 
 fn in_any_case<'de, D: serde::Deserializer<'de>>(names: D) -> Result<Vec<Protocol>, D::Error> {
@@ -69,6 +70,7 @@ impl Default for Config {
             secure_js_login: Default::default(),
             bcrypt_session: Default::default(),
             wamp_cra: Default::default(),
+            scram: Default::default(),
         }
     }
 }
@@ -108,6 +110,8 @@ impl Config {
             "`secure-js-login.algorithm` must be sha1, since the protocol cannot tell clients of another"
         } else if self.bcrypt_session.algorithm() != Algorithm::SHA256 {
             "`bcrypt-session.algorithm` must be sha256, since the protocol cannot tell clients of another"
+        } else if self.scram.algorithm() != Algorithm::SHA256 {
+            "`scram.algorithm` must be sha256, since the routes cannot tell clients of another"
         } else if self.wamp_cra.authprovider() == wamp_cra::HTTP_AUTHPROVIDER {
             "`wamp-cra.authprovider` is the one that marks HTTP logins, which WAMP clients refuse"
         } else if !wamp_timeouts.contains(&self.wamp_cra.timeout()) {

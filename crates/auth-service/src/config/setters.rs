@@ -204,6 +204,14 @@ impl Config {
             ..self
         }
     }
+
+    /// Sets scram's parameters. The digest must stay SHA-256, since clients are not told of it.
+    pub fn with_scram(self, params: scram_core::Params) -> Self {
+        Self {
+            scram: params,
+            ..self
+        }
+    }
 }
 
 fn seconds(key: &str, time: Duration) -> Result<Seconds, Error> {

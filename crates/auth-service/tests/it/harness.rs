@@ -1,7 +1,8 @@
 use std::{net::Ipv4Addr, sync::Arc};
 
 use auth_service::{
-    Account, Applicant, Client, Config, Error, Fields, Login, Password, Proof, Protocol, Service,
+    Account, Applicant, Change, Client, Config, Error, Fields, Login, Password, Proof, Protocol,
+    Service, Started,
 };
 use auth_store::{MemoryStore, Store};
 use serde_json::{Value, json};
@@ -14,6 +15,43 @@ pub(crate) struct Harness {
     pub(crate) protocol: Protocol,
 }
 
+/// What becomes the `current` of a password change.
+pub(crate) enum Current {
+    Login {
+        client: Client,
+        hello: Fields,
+        started: Started,
+        password: Password,
+    },
+    Given(Value),
+}
+
+impl Current {
+    pub(crate) fn signing(self, change: &Change) -> Value {
+        match self {
+            Self::Given(value) => value,
+            Self::Login {
+                client,
+                hello,
+                started,
+                password,
+            } => {
+                let answer = client.prove_change(
+                    &hello,
+                    started.attempt(),
+                    started.fields(),
+                    &password,
+                    change,
+                );
+                match answer.unwrap().proof() {
+                    Proof::Fields(current) => current.parse().unwrap(),
+                    other => panic!("{other:?}"),
+                }
+            }
+        }
+    }
+}
+
 /// Cheap parameters, no throttle and open registration, under `overrides`.
 pub(crate) fn config(overrides: Value) -> Config {
     let mut config = json!({
@@ -23,6 +61,7 @@ pub(crate) fn config(overrides: Value) -> Config {
         "secure-js-login": { "iterations1": 2, "iterations2": 2 },
         "bcrypt-session": { "cost": 4 },
         "wamp-cra": { "iterations": 2 },
+        "scram": { "iterations": 2 },
     });
     config
         .as_object_mut()
@@ -123,27 +162,37 @@ impl Harness {
         self.finish(name, &self.prove(name, text).await).await
     }
 
-    pub(crate) async fn current(&self, name: &str, text: &str) -> Value {
-        let hello = self.client().hello(name).unwrap();
+    pub(crate) async fn current(&self, name: &str, text: &str) -> Current {
+        let (client, hello) = (self.client(), self.client().hello(name).unwrap());
         let started = self
             .service
             .login_start(&self.applicant(name), &hello)
             .await
             .unwrap();
-        self.client()
-            .prove_current(&hello, started.attempt(), started.fields(), &password(text))
-            .unwrap()
-            .parse()
-            .unwrap()
+        Current::Login {
+            client,
+            hello,
+            started,
+            password: password(text),
+        }
     }
 
     /// Changes to this harness's protocol.
-    pub(crate) async fn change(&self, name: &str, current: Value, new: &str) -> Result<(), Error> {
+    pub(crate) async fn change(
+        &self,
+        name: &str,
+        current: Current,
+        new: &str,
+    ) -> Result<(), Error> {
         let started = self.service.password_start(&self.applicant(name)).await?;
-        let fields = self
-            .client()
-            .register(started.fields(), &password(new))?
-            .with(&json!({ "current": current }))?;
+        let enrollment = self.client().register(started.fields(), &password(new))?;
+        let change = Change::new(
+            self.protocol,
+            started.attempt(),
+            started.fields(),
+            &enrollment,
+        )?;
+        let fields = enrollment.with(&json!({ "current": current.signing(&change) }))?;
         self.service
             .password_finish(&self.applicant(name), started.attempt(), &fields)
             .await

@@ -10,4 +10,5 @@ mod harness;
 mod logins;
 mod passwords;
 mod roles;
+mod scram;
 mod text;

@@ -1,7 +1,7 @@
 use auth_service::{Error, Fields, Proof, Protocol};
 use serde_json::json;
 
-use crate::harness::{Harness, PASSWORD, assert_refused, password};
+use crate::harness::{Current, Harness, PASSWORD, assert_refused, password};
 
 #[tokio::test]
 async fn any_protocol_changes_to_any_other_and_keeps_the_role() {
@@ -44,7 +44,9 @@ async fn a_change_needs_the_current_password_of_that_name() {
             "no account",
         );
         assert!(matches!(
-            harness.change("alice", json!({}), "new").await,
+            harness
+                .change("alice", Current::Given(json!({})), "new")
+                .await,
             Err(Error::Malformed(_))
         ));
         harness.login("alice", PASSWORD).await.unwrap();
@@ -58,7 +60,18 @@ async fn a_change_that_fails_still_spends_a_right_proof() {
         .into_iter()
         .filter(|harness| matches!(harness.protocol, Protocol::Chap | Protocol::Phpwd))
     {
-        let current = harness.current("alice", PASSWORD).await;
+        let Current::Login {
+            client,
+            hello,
+            started,
+            password,
+        } = harness.current("alice", PASSWORD).await
+        else {
+            panic!()
+        };
+        let current = client
+            .prove_current(&hello, started.attempt(), started.fields(), &password)
+            .unwrap();
         let fields = Fields::new(&json!({ "current": current })).unwrap();
         assert!(
             harness
@@ -97,7 +110,12 @@ async fn a_signed_login_does_not_serve_as_a_change() {
         .find(|(name, _)| *name == "X-Auth")
         .unwrap();
     let current = json!({ "protocol": "bcrypt-session", "session": session, "auth": str::from_utf8(auth).unwrap(), "target": "/login" });
-    assert_refused(harness.change("alice", current, "new").await, "signature");
+    assert_refused(
+        harness
+            .change("alice", Current::Given(current), "new")
+            .await,
+        "signature",
+    );
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-//! What the five protocol crates have in common.
+//! What the protocol crates have in common.
 
 use chap_core::{Algorithm, Params};
 

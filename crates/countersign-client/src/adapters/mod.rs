@@ -3,6 +3,7 @@
 mod bcrypt_session;
 mod chap;
 mod phpwd;
+mod scram;
 mod secure_js_login;
 mod wamp_cra;
 
@@ -18,6 +19,7 @@ pub(crate) fn of(protocol: Protocol) -> &'static dyn Adapter {
         Protocol::SecureJsLogin => &secure_js_login::SecureJsLogin,
         Protocol::BcryptSession => &bcrypt_session::BcryptSession,
         Protocol::WampCra => &wamp_cra::WampCra,
+        Protocol::Scram => &scram::Scram,
     }
 }
 
@@ -71,7 +73,7 @@ pub(crate) enum Purpose<'a> {
         /// chap and phpwd can change the password within a login.
         new_password: Option<&'a Password>,
     },
-    Change(#[expect(dead_code, reason = "none of these protocols can sign it")] &'a Change),
+    Change(&'a Change),
 }
 
 pub(crate) struct Reply<'a> {

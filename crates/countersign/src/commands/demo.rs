@@ -1,6 +1,8 @@
 use anyhow::{Context, Result, bail};
-use auth_hash::{SystemRng, nonce};
-use auth_service::{Applicant, Client, Error, Fields, Login, Password, Proof, Protocol, Service};
+use auth_hash::{SecretString, SystemRng, nonce};
+use auth_service::{
+    Answer, Applicant, Client, Error, Fields, Login, Password, Proof, Protocol, Service,
+};
 
 use super::HERE;
 use crate::settings::{StoreArgs, protocol_parser};
@@ -74,20 +76,41 @@ impl Demo<'_> {
 
     async fn log_in_three_ways(&self, password: &Password) -> Result<()> {
         say!("Login")?;
-        let (attempt, proof) = self.prove(password).await?;
-        let login = self.finish(&attempt, proof.clone()).await??;
+        let (attempt, answer) = self.prove(password).await?;
+        let login = self.finish(&attempt, answer.proof()).await??;
+        self.check_server(&answer, &login)?;
         say!("  logged in as {}", login.user().name())?;
 
         say!("Wrong password")?;
         let (attempt, wrong) = self.prove(&Password::new("not the password")?).await?;
-        expect_refusal("wrong password", self.finish(&attempt, wrong).await?)?;
+        expect_refusal(
+            "wrong password",
+            self.finish(&attempt, wrong.proof()).await?,
+        )?;
 
         say!("Replay of the proof that passed, in a new attempt")?;
         let (attempt, _) = self.prove(password).await?;
-        expect_refusal("replay", self.finish(&attempt, proof).await?)
+        expect_refusal("replay", self.finish(&attempt, answer.proof()).await?)
     }
 
-    async fn prove(&self, password: &Password) -> Result<(String, Proof)> {
+    /// In some protocols the server proves itself in return.
+    fn check_server(&self, answer: &Answer, login: &Login) -> Result<()> {
+        let (fields, body) = (
+            login.confirmation(),
+            login.confirmation().expose().as_bytes(),
+        );
+        let auth = login
+            .verified()
+            .map(|verified| verified.sign_reply(200, body));
+        if let Some(auth) = &auth {
+            say!("  server: X-Auth: {}", auth.expose())?;
+        } else if *fields != Fields::default() {
+            show("server", fields)?;
+        }
+        Ok(answer.check_reply(200, body, auth.as_ref().map(SecretString::expose))?)
+    }
+
+    async fn prove(&self, password: &Password) -> Result<(String, Answer)> {
         let name = self.applicant.name();
         let hello = self.client.hello(name.as_str())?;
         self.show_start(&hello)?;
@@ -99,11 +122,11 @@ impl Demo<'_> {
             password,
             &format!("/auth/{name}"),
         )?;
-        Ok((challenge.attempt().into(), answer.proof().clone()))
+        Ok((challenge.attempt().into(), answer))
     }
 
-    async fn finish(&self, attempt: &str, proof: Proof) -> Result<Result<Login, Error>> {
-        match &proof {
+    async fn finish(&self, attempt: &str, proof: &Proof) -> Result<Result<Login, Error>> {
+        match proof {
             Proof::Fields(fields) => show("client", fields)?,
             Proof::Signed(request) => {
                 let headers: Vec<_> = request
@@ -120,7 +143,7 @@ impl Demo<'_> {
         }
         Ok(self
             .service
-            .login_finish(&self.applicant, attempt, proof)
+            .login_finish(&self.applicant, attempt, proof.clone())
             .await)
     }
 

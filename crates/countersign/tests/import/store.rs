@@ -135,8 +135,8 @@ fn an_export_has_one_line_of_format_1_for_each_account() {
         Some(line)
     );
     EXPORT.refuses(
-        line.replace(":1,", ":2,"),
-        &["line 1: format 2 is from a newer release"],
+        line.replace(":1,", ":3,"),
+        &["line 1: format 3 is from a newer release"],
     );
     EXPORT.refuses(
         line.replace("bcrypt-session", "srp"),

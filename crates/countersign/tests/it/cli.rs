@@ -9,7 +9,7 @@ fn user(sandbox: &Sandbox, args: &[&str], password: impl AsRef<[u8]>) -> Run {
 }
 
 #[test]
-fn the_demo_shows_all_five_and_leaves_nothing_behind() {
+fn the_demo_shows_all_six_and_leaves_nothing_behind() {
     let sandbox = Sandbox::new();
     let shown = sandbox.run(&["demo"]).succeeds();
     for line in [
@@ -18,7 +18,7 @@ fn the_demo_shows_all_five_and_leaves_nothing_behind() {
         "wrong password refused",
         "replay refused",
     ] {
-        assert_eq!(shown.matches(line).count(), 5, "{shown}");
+        assert_eq!(shown.matches(line).count(), 6, "{shown}");
     }
     assert!(
         Protocol::ALL

@@ -160,17 +160,14 @@ fn every_success_has_its_documented_fields() {
         send(start("register"));
         send(if protocol == Protocol::BcryptSession {
             Call::new("GET", "/auth/alice").header("X-R1", "1")
+        } else if protocol == Protocol::Scram {
+            start("login").edit(|body| body["message"] = "n,,n=,r=nonce".into())
         } else {
             start("login")
         });
         send(http.begin(protocol, name).unwrap().finish(PASSWORD));
         send(start("password"));
-        let current = http.begin(protocol, name).unwrap().current(PASSWORD);
-        send(
-            http.enrollment("password", protocol, name, PASSWORD)
-                .unwrap()
-                .edit(|body| body["current"] = current),
-        );
+        send(http.change(protocol, name, PASSWORD, PASSWORD));
     }
     let mut session = http.login(Protocol::WampCra, "wamp-cra", PASSWORD).unwrap();
     let challenge =

@@ -43,7 +43,7 @@ fn shape(reply: &Reply) -> Value {
 }
 
 fn stable(http: &Http, protocol: Protocol, name: &str) -> [Value; 7] {
-    let challenge = http.begin(protocol, name).unwrap().challenge;
+    let challenge = http.begin(protocol, name).unwrap().parameters();
     STABLE.map(|field| challenge[field].clone())
 }
 
@@ -91,7 +91,7 @@ fn a_decoy_is_stable_across_a_restart_and_differs_by_name_and_server() {
             .map(|&protocol| stable(&server.http(), protocol, name))
             .collect::<Vec<_>>()
     };
-    let server = Server::start("", &[]);
+    let server = Server::start("", &["--no-throttle"]);
     let (before, sandbox) = (decoys(&server, "nobody"), server.sandbox.clone());
     drop(server);
     let server = sandbox.serve("", &[]);

@@ -59,12 +59,8 @@ fn logout_a_password_change_and_a_removal_take_effect_at_once() {
         let change = || http.enrollment("password", protocol, name, "new").unwrap();
         http.send_as(&mut second, change())
             .has_error(400, "malformed");
-        http.send(
-            &change().edit(|body| {
-                body["current"] = http.begin(protocol, name).unwrap().current(PASSWORD)
-            }),
-        )
-        .is(200);
+        http.send(&http.change(protocol, name, PASSWORD, "new"))
+            .is(200);
         http.me(&mut second).is(401);
 
         let mut third = http.login(protocol, name, "new").unwrap();

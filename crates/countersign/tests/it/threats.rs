@@ -40,21 +40,27 @@ fn listener_can_use_an_overheard_token() {
 }
 
 #[test]
-fn active_attacker_can_swap_the_new_credential_of_a_password_change() {
+fn active_attacker_can_swap_the_new_credential_of_a_password_change_except_under_scram() {
     let server = server_with_users("", &[]);
     let http = server.http();
     for &protocol in Protocol::ALL {
+        let enroll = |password| {
+            http.enroll("password", protocol, protocol.name(), password)
+                .unwrap()
+        };
         let held_back = http
             .begin(protocol, protocol.name())
             .unwrap()
-            .current(PASSWORD);
-        let own = http
-            .enrollment("password", protocol, protocol.name(), "the attacker's")
-            .unwrap();
-        http.send(&own.edit(|body| body["current"] = held_back))
-            .is(200);
-        http.login(protocol, protocol.name(), "the attacker's")
-            .unwrap();
+            .current(PASSWORD, &enroll("the user's"));
+        let swapped = enroll("the attacker's")
+            .finish
+            .edit(|body| body["current"] = held_back);
+        let (status, password) = match protocol {
+            Protocol::Scram => (401, PASSWORD),
+            _ => (200, "the attacker's"),
+        };
+        http.send(&swapped).is(status);
+        http.login(protocol, protocol.name(), password).unwrap();
     }
 }
 
@@ -88,7 +94,7 @@ fn active_attacker_can_turn_a_login_into_a_password_change() {
             .status;
         assert_eq!(
             status,
-            if protocol == Protocol::BcryptSession {
+            if matches!(protocol, Protocol::BcryptSession | Protocol::Scram) {
                 401
             } else {
                 200

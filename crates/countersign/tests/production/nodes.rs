@@ -108,10 +108,8 @@ fn a_password_change_holds_on_the_other_node(site: Site) {
     for (&protocol, mut session) in Protocol::ALL.iter().zip(sessions) {
         let name = protocol.name();
         one.me(&mut session).is(200);
-        let current = one.begin(protocol, name).unwrap().current(PASSWORD);
+        let change = one.change(protocol, name, PASSWORD, "new");
         let earlier = one.begin(protocol, name).unwrap().finish(PASSWORD);
-        let change = one.enrollment("password", protocol, name, "new").unwrap();
-        let change = change.edit(|body| body["current"] = current);
         other.send(&change).is(200);
 
         one.me(&mut session).is(401);

@@ -102,7 +102,7 @@ fn prepare_calls(http: &Http, sessions: &mut [Session]) -> Vec<Call> {
         calls.extend([
             begin(name).finish("wrong"),
             enroll("register", "newcomer"),
-            enroll("password", name).edit(|body| body["current"] = begin(name).current(PASSWORD)),
+            http.change(protocol, name, PASSWORD, "new"),
             session.authorize(me.clone()),
             session.authorize(Call::new("POST", "/logout")),
         ]);

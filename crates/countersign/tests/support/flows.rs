@@ -1,6 +1,6 @@
 //! Registrations and logins, step by step. An `Err` is the reply that ended one early.
 
-use auth_service::{Client, Fields, Password, Proof, Protocol};
+use auth_service::{Change, Client, Fields, Password, Proof, Protocol};
 use bcrypt_session::ClientSession;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
@@ -16,6 +16,12 @@ pub(crate) struct Begun {
     protocol: Protocol,
     name: String,
     hello: Fields,
+}
+
+/// A registration or a change, ready to finish.
+pub(crate) struct Enrolling {
+    pub(crate) finish: Call,
+    signed: Change,
 }
 
 /// What a login gave.
@@ -50,6 +56,16 @@ impl Http {
         name: &str,
         password: &str,
     ) -> Result<Call, Reply> {
+        Ok(self.enroll(purpose, protocol, name, password)?.finish)
+    }
+
+    pub(crate) fn enroll(
+        &self,
+        purpose: &str,
+        protocol: Protocol,
+        name: &str,
+        password: &str,
+    ) -> Result<Enrolling, Reply> {
         let offer = expect(
             self.post(
                 &format!("/{protocol}/{purpose}/start"),
@@ -64,10 +80,25 @@ impl Http {
         let body = enrollment
             .with(&json!({ "username": name, "attempt": offer["attempt"] }))
             .unwrap();
-        Ok(Call::json(
-            &format!("/{protocol}/{purpose}/finish"),
-            &body.parse().unwrap(),
-        ))
+        Ok(Enrolling {
+            finish: Call::json(
+                &format!("/{protocol}/{purpose}/finish"),
+                &body.parse().unwrap(),
+            ),
+            signed: Change::new(
+                protocol,
+                offer["attempt"].as_str().unwrap(),
+                &fields(&offer),
+                &body,
+            )
+            .unwrap(),
+        })
+    }
+
+    /// The finish of a password change within one protocol.
+    pub(crate) fn change(&self, protocol: Protocol, name: &str, old: &str, new: &str) -> Call {
+        let change = self.enroll("password", protocol, name, new).unwrap();
+        self.begin(protocol, name).unwrap().change(old, change)
     }
 
     pub(crate) fn register(
@@ -101,7 +132,12 @@ impl Http {
             let reply = expect(
                 self.post(
                     &format!("/{protocol}/login/start"),
-                    &json!({ "username": name }),
+                    &hello
+                        .clone()
+                        .with(&json!({ "username": name }))
+                        .unwrap()
+                        .parse()
+                        .unwrap(),
                 ),
                 200,
             )?;
@@ -160,15 +196,39 @@ impl Begun {
         call
     }
 
-    /// The `current` object of a password change.
-    pub(crate) fn current(&self, password: &str) -> Value {
-        let current = Client::new(self.protocol).prove_current(
+    /// The `current` object for the finish of `change`.
+    pub(crate) fn current(&self, password: &str, Enrolling { signed, .. }: &Enrolling) -> Value {
+        let password = Password::new(password).unwrap();
+        let answer = Client::new(self.protocol).prove_change(
             &self.hello,
             self.attempt(),
             &fields(&self.challenge),
-            &Password::new(password).unwrap(),
+            &password,
+            signed,
         );
-        current.unwrap().parse().unwrap()
+        match answer.unwrap().proof() {
+            Proof::Fields(current) => current.parse().unwrap(),
+            other => panic!("{other:?}"),
+        }
+    }
+
+    /// The finish of `change`, with this login as its `current`.
+    pub(crate) fn change(&self, password: &str, change: Enrolling) -> Call {
+        let current = self.current(password, &change);
+        change.finish.edit(|body| body["current"] = current)
+    }
+
+    /// The challenge, with the salt and the iterations of scram's message as fields.
+    pub(crate) fn parameters(&self) -> Value {
+        let mut fields = self.challenge.clone();
+        if let Some((_, rest)) = self.challenge["message"]
+            .as_str()
+            .and_then(|text| text.split_once(",s="))
+        {
+            let (salt, iterations) = rest.split_once(",i=").unwrap();
+            (fields["salt"], fields["iterations"]) = (salt.into(), iterations.parse().unwrap());
+        }
+        fields
     }
 
     pub(crate) fn attempt(&self) -> &str {

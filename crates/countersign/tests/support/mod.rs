@@ -28,4 +28,6 @@ iterations2 = 50
 cost = 5
 [wamp-cra]
 iterations = 50
+[scram]
+iterations = 4096
 ";

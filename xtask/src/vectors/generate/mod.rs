@@ -4,6 +4,7 @@ mod bcrypt;
 mod chap;
 mod hash;
 mod phpwd;
+mod scram;
 mod secure_js_login;
 mod set;
 mod wamp;
@@ -17,11 +18,12 @@ use set::Set;
 
 type Recipe = fn(&mut Set) -> Result<()>;
 
-const FILES: [(&str, Recipe); 6] = [
+const FILES: [(&str, Recipe); 7] = [
     ("bcrypt-session.json", bcrypt::cases),
     ("chap.json", chap::cases),
     ("hash.json", hash::cases),
     ("phpwd.json", phpwd::cases),
+    ("scram.json", scram::cases),
     ("secure-js-login.json", secure_js_login::cases),
     ("wamp-cra.json", wamp::cases),
 ];

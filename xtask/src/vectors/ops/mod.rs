@@ -3,7 +3,9 @@
 mod bcrypt;
 mod chap;
 mod hash;
+mod http;
 mod phpwd;
+mod scram;
 mod script;
 mod secure_js_login;
 mod wamp;
@@ -70,6 +72,11 @@ ops! {
     "wamp-cra.sign": Client, client_job(wamp::sign);
     "wamp-cra.verify": Server, job(wamp::verify);
     "wamp-cra.transcript": Both, client_job(wamp::transcript);
+    "scram.record": Client, client_job(scram::record);
+    "scram.prove": Client, client_job(scram::prove);
+    "scram.verify": Server, job(scram::verify);
+    "scram.transcript": Both, client_job(scram::transcript);
+    "http.change": Either, job(http::change);
 }
 
 pub(super) fn find(name: &str) -> Option<&'static Op> {
@@ -130,7 +137,9 @@ refusals!(
     auth_hash::Error,
     bcrypt_session::Error,
     chap_core::Error,
+    countersign_client::Error,
     ::phpwd::Error,
+    scram_core::Error,
     ::secure_js_login::Error,
     wamp_cra::Error
 );

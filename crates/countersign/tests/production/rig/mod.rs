@@ -100,7 +100,7 @@ pub(crate) fn log_everyone_in(http: &Http) -> Vec<Session> {
 pub(crate) fn decoys(http: &Http, name: &str) -> Value {
     let fields = ["nonce", "nextnonce", "salt", "init_pbkdf2_salt", "X-Salt"];
     let decoy = |&protocol: &Protocol| {
-        let mut challenge = http.begin(protocol, name).unwrap().challenge;
+        let mut challenge = http.begin(protocol, name).unwrap().parameters();
         let object = challenge.as_object_mut().unwrap();
         object.retain(|field, _| fields.contains(&field.as_str()));
         assert_ne!(challenge, json!({}));

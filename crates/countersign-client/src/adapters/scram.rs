@@ -1,0 +1,85 @@
+use auth_hash::{Password, rand_core::CryptoRng};
+use scram_core::{Client, Error, Limits, Pending};
+
+use super::{Adapter, Fault, Json, Proved, Purpose, Question, Reply, send, unproved};
+use crate::{
+    ErrorKind, Prover,
+    error::Result,
+    json::{self, read},
+};
+
+pub(super) struct Scram;
+
+fn client(prover: &Prover) -> Client {
+    let asked = &prover.options.limits;
+    let client = prover
+        .options
+        .algorithm
+        .map_or_else(Client::default, Client::new);
+    client
+        .with_limits(asked.build(
+            Limits::without_floors,
+            &[(asked.iterations, Limits::with_iterations)],
+        ))
+        .with_progress(prover.observer())
+}
+
+impl Adapter for Scram {
+    fn register(
+        &self,
+        prover: &Prover,
+        offer: &str,
+        password: &Password,
+        _: &mut dyn CryptoRng,
+    ) -> Json {
+        send(client(prover).register(&read(offer)?, password))
+    }
+
+    fn hello(&self, prover: &Prover, username: &str, rng: &mut dyn CryptoRng) -> Json {
+        let hello = match &prover.options.cnonce {
+            Some(nonce) => client(prover).hello_with_nonce(username, nonce),
+            None => client(prover).hello(username, rng),
+        };
+        json::write(&hello.map_err(|error| ErrorKind::InvalidInput.because(error))?)
+    }
+
+    fn login(
+        &self,
+        prover: &Prover,
+        question: &Question<'_>,
+        password: &Password,
+        _: &mut dyn CryptoRng,
+    ) -> Proved {
+        let (client, hello, challenge) = (
+            client(prover),
+            read(question.hello)?,
+            read(question.challenge)?,
+        );
+        let pending = match question.purpose {
+            Purpose::Login { .. } => client.login(hello, &challenge, password),
+            Purpose::Change(change) => {
+                client.login_with_extension(hello, &challenge, password, 'b', change.as_str())
+            }
+        };
+        let pending = pending.map_err(Fault::sorted)?;
+        Ok((json::write(pending.proof())?, Some(json::write(&pending)?)))
+    }
+
+    fn confirm(&self, kept: &str, reply: &Reply<'_>) -> Result<()> {
+        let confirmation = serde_json::from_slice(reply.body).map_err(|_| unproved())?;
+        read::<Pending>(kept)?
+            .finish(&confirmation)
+            .map(drop)
+            .map_err(|_| unproved())
+    }
+}
+
+impl Fault for Error {
+    fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Password(_) => ErrorKind::InvalidInput,
+            Self::Cost(_) => ErrorKind::Limit,
+            _ => ErrorKind::BadMessage,
+        }
+    }
+}
