@@ -28,6 +28,13 @@ extern "C" {
     // Unlike `crypto.subtle`, this exists on insecure origins.
     #[wasm_bindgen(js_namespace = crypto, js_name = getRandomValues)]
     fn get_random_values(bytes: &mut [u8]);
+
+    #[wasm_bindgen(js_namespace = ["String", "prototype", "normalize"], js_name = call)]
+    fn normalize(text: &str, form: &str) -> String;
+}
+
+pub(crate) fn nfkc(text: &str) -> String {
+    normalize(text, "NFKC")
 }
 
 thread_local! {

@@ -3,7 +3,7 @@ use std::fmt;
 use auth_hash::{SecretString, rand_core::CryptoRng};
 use countersign_client::{Protocol, Prover, Step};
 
-use crate::Error;
+use crate::{Error, bindings::nfkc};
 
 /// The inputs of one client step.
 #[must_use]
@@ -71,7 +71,7 @@ impl<'a> Call<'a> {
         let protocol = Protocol::ALL.iter().find(|known| known.name() == protocol);
         // JavaScript cancels by ending the worker, which also stops bcrypt.
         let report = self.progress;
-        let prover = Prover::new(*protocol.ok_or_else(Error::unknown_protocol)?)
+        let prover = prover(*protocol.ok_or_else(Error::unknown_protocol)?)
             .with_progress(move |progress| report(progress.fraction()));
         let step = Step {
             name: step,
@@ -82,6 +82,17 @@ impl<'a> Call<'a> {
             body: self.body,
         };
         step.run(prover, rng).map_err(Error::of)
+    }
+}
+
+fn prover(protocol: Protocol) -> Prover {
+    // JavaScript's own normalisation saves a quarter of the download.
+    if cfg!(all(target_arch = "wasm32", target_os = "unknown")) {
+        Prover::with_scram(protocol, |algorithm| {
+            scram_core::Client::with_nfkc(algorithm, nfkc)
+        })
+    } else {
+        Prover::new(protocol)
     }
 }
 

@@ -1,6 +1,6 @@
 use std::{fmt, ops::ControlFlow, sync::Arc};
 
-use auth_hash::{Password, Progress, SecretString, rand_core::CryptoRng};
+use auth_hash::{Algorithm, Password, Progress, SecretString, rand_core::CryptoRng};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -17,14 +17,22 @@ use crate::{
 pub struct Prover {
     pub(crate) protocol: Protocol,
     pub(crate) options: Options,
+    pub(crate) scram: fn(Algorithm) -> scram_core::Client,
     progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
 }
 
 impl Prover {
     /// A prover with its protocol crate's default limits.
     pub fn new(protocol: Protocol) -> Self {
+        Self::with_scram(protocol, scram_core::Client::new)
+    }
+
+    /// For wasm, which makes its scram client without the normalisation tables.
+    #[doc(hidden)]
+    pub fn with_scram(protocol: Protocol, scram: fn(Algorithm) -> scram_core::Client) -> Self {
         Self {
             protocol,
+            scram,
             options: Options::default(),
             progress: None,
         }

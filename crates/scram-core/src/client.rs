@@ -7,10 +7,12 @@ use auth_hash::{
 };
 use serde::{Deserialize, Serialize};
 
+#[cfg(feature = "saslprep")]
+use crate::prepare;
 use crate::{
     Binding, Challenge, Confirmation, Enrollment, Error, Hello, Offer, Proof,
     formula::{self, Keys},
-    params, prepare,
+    params,
     syntax::{self, Attributes},
 };
 
@@ -119,6 +121,8 @@ pub struct Client {
     could_bind: bool,
     authzid: Option<String>,
     passwords_are_prepared: bool,
+    #[cfg(feature = "saslprep")]
+    nfkc: Option<prepare::Nfkc>,
 }
 
 impl Default for Client {
@@ -130,8 +134,27 @@ impl Default for Client {
 impl Client {
     /// A client for a server with the same digest. The default is SHA-256.
     pub fn new(algorithm: Algorithm) -> Self {
+        #[cfg(feature = "saslprep")]
+        return Self::with_nfkc(algorithm, prepare::nfkc);
+        #[cfg(not(feature = "saslprep"))]
+        Self::plain(algorithm)
+    }
+
+    /// Like [`new`](Self::new), for a platform that can itself bring text into Unicode's form NFKC, as a
+    /// browser can. A program that makes its clients only this way is spared the normalisation tables.
+    #[cfg(feature = "saslprep")]
+    pub fn with_nfkc(algorithm: Algorithm, nfkc: fn(&str) -> String) -> Self {
+        Self {
+            nfkc: Some(nfkc),
+            ..Self::plain(algorithm)
+        }
+    }
+
+    fn plain(algorithm: Algorithm) -> Self {
         Self {
             algorithm,
+            #[cfg(feature = "saslprep")]
+            nfkc: None,
             limits: Limits::default(),
             observer: Observer::default(),
             binding: None,
@@ -331,9 +354,22 @@ impl Client {
         })
     }
 
+    fn prepare(&self, password: &str, as_given: bool) -> Result<SecretString, Error> {
+        if as_given || self.passwords_are_prepared || password.is_ascii() {
+            return Ok(password.into());
+        }
+        #[cfg(feature = "saslprep")]
+        if let Some(nfkc) = self.nfkc {
+            return Ok(prepare::saslprep_with(password, nfkc));
+        }
+        Err(Error::Password(
+            "it is not ASCII: turn on the feature `saslprep`, or prepare it yourself and use `with_prepared_passwords`",
+        ))
+    }
+
     fn derive(&self, offer: &Offer, password: &Password, as_given: bool) -> Result<Keys, Error> {
         self.limits.check(offer)?;
-        let password = prepare::password(password, as_given || self.passwords_are_prepared)?;
+        let password = self.prepare(password.expose(), as_given)?;
         let (algorithm, iterations) = (self.algorithm, offer.iterations());
         let run = Derivation::pbkdf2(
             algorithm,

@@ -1,9 +1,11 @@
 //! SASLprep (RFC 4013), which gives the ways to type a password one spelling.
 
-use auth_hash::{Password, SecretString};
-use serde::{Deserialize, Serialize};
+#[cfg(feature = "saslprep")]
+use alloc::string::String;
 
-use crate::Error;
+#[cfg(feature = "saslprep")]
+use auth_hash::SecretString;
+use serde::{Deserialize, Serialize};
 
 /// A departure from SASLprep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,23 +24,71 @@ pub(crate) enum Prep {
 /// ```
 #[cfg(feature = "saslprep")]
 pub fn saslprep(text: &str) -> SecretString {
-    // SASLprep refuses what Unicode 3.2 lacks. Newer tables would first turn some of it into old letters.
-    let is_known = !text.chars().any(stringprep::tables::unassigned_code_point);
-    match is_known.then(|| stringprep::saslprep(text)) {
-        Some(Ok(prepared)) if !prepared.is_empty() => prepared.into_owned().into(),
-        _ => text.into(),
+    saslprep_with(text, nfkc)
+}
+
+/// Gives a text's Unicode normalisation form KC.
+#[cfg(feature = "saslprep")]
+pub(crate) type Nfkc = fn(&str) -> String;
+
+#[cfg(feature = "saslprep")]
+pub(crate) fn nfkc(text: &str) -> String {
+    unicode_normalization::UnicodeNormalization::nfkc(text).collect()
+}
+
+/// `stringprep::saslprep` has the same steps, but always links its own normalisation tables.
+#[cfg(feature = "saslprep")]
+pub(crate) fn saslprep_with(text: &str, nfkc: Nfkc) -> SecretString {
+    use stringprep::tables::*;
+    const PROHIBITED: [fn(char) -> bool; 9] = [
+        non_ascii_space_character,
+        ascii_control_character,
+        non_ascii_control_character,
+        private_use,
+        non_character_code_point,
+        inappropriate_for_plain_text,
+        inappropriate_for_canonical_representation,
+        change_display_properties_or_deprecated,
+        tagging_character,
+    ];
+    let spaced = text
+        .chars()
+        .map(|c| if non_ascii_space_character(c) { ' ' } else { c });
+    let mut mapped = String::with_capacity(text.len());
+    mapped.extend(spaced.filter(|&c| !commonly_mapped_to_nothing(c)));
+    let prepared = SecretString::from(nfkc(SecretString::from(mapped).expose()));
+
+    let new = prepared.expose();
+    let mixes_directions = new.contains(bidi_r_or_al)
+        && (new.contains(bidi_l) || !new.starts_with(bidi_r_or_al) || !new.ends_with(bidi_r_or_al));
+    // What Unicode 3.2 lacks is sought in the original, since newer tables turn some of it into old letters.
+    let is_refused = text.contains(unassigned_code_point)
+        || PROHIBITED.iter().any(|is_in| new.contains(is_in))
+        || mixes_directions;
+    if is_refused || new.is_empty() {
+        text.into()
+    } else {
+        prepared
     }
 }
 
-pub(crate) fn password(password: &Password, as_given: bool) -> Result<SecretString, Error> {
-    let text = password.expose();
-    if as_given || text.is_ascii() {
-        return Ok(text.into());
+#[cfg(all(test, feature = "saslprep"))]
+mod tests {
+    use alloc::format;
+
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_stringprep_on_the_characters_of_unicode_3_2() {
+        let known = ('\0'..='\u{2ffff}').chain('\u{e0000}'..='\u{e00ff}');
+        for c in known
+            .filter(|&c| !stringprep::tables::unassigned_code_point(c))
+            .step_by(3)
+        {
+            for text in [format!("\u{a0}{c}"), format!("\u{5d0}{c}\u{ad}\u{5d0}")] {
+                let expected = stringprep::saslprep(&text).unwrap_or((&text).into());
+                assert_eq!(saslprep(&text).expose(), expected, "{c:?}");
+            }
+        }
     }
-    #[cfg(feature = "saslprep")]
-    return Ok(saslprep(text));
-    #[cfg(not(feature = "saslprep"))]
-    Err(Error::Password(
-        "it is not ASCII: turn on the feature `saslprep`, or prepare it yourself and use `with_prepared_passwords`",
-    ))
 }

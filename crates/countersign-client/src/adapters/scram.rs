@@ -1,4 +1,4 @@
-use auth_hash::{Password, rand_core::CryptoRng};
+use auth_hash::{Algorithm, Password, rand_core::CryptoRng};
 use scram_core::{Client, Error, Limits, Pending};
 
 use super::{Adapter, Fault, Json, Proved, Purpose, Question, Reply, send, unproved};
@@ -12,11 +12,7 @@ pub(super) struct Scram;
 
 fn client(prover: &Prover) -> Client {
     let asked = &prover.options.limits;
-    let client = prover
-        .options
-        .algorithm
-        .map_or_else(Client::default, Client::new);
-    client
+    (prover.scram)(prover.options.algorithm.unwrap_or(Algorithm::SHA256))
         .with_limits(asked.build(
             Limits::without_floors,
             &[(asked.iterations, Limits::with_iterations)],
@@ -66,7 +62,8 @@ impl Adapter for Scram {
     }
 
     fn confirm(&self, kept: &str, reply: &Reply<'_>) -> Result<()> {
-        let confirmation = serde_json::from_slice(reply.body).map_err(|_| unproved())?;
+        let confirmation =
+            read(str::from_utf8(reply.body).unwrap_or_default()).map_err(|_| unproved())?;
         read::<Pending>(kept)?
             .finish(&confirmation)
             .map(drop)
