@@ -50,7 +50,9 @@ fn main() {
         add_file(text);
         add_file(utf16);
     }
-    for file in files("../crates/countersign/tests/fixtures/saved") {
+    let folders =
+        ["saved", "hashes"].map(|name| format!("../crates/countersign/tests/fixtures/{name}"));
+    for file in folders.iter().flat_map(|folder| files(folder)) {
         add_file(fs::read(file).unwrap());
     }
     LAYOUTS.into_iter().for_each(add_file);

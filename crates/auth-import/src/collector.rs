@@ -15,6 +15,19 @@ const MAX_REMARKS: usize = 1_000_000;
 /// The name of a user who is left out has not been checked, and may have any length.
 const MAX_QUOTED_LEN: usize = 255;
 
+/// What a user's row or entry holds.
+pub(crate) enum Found {
+    Record(Protocol, Fields),
+    /// With the reason.
+    LeftOut(String),
+}
+
+impl Found {
+    pub(crate) fn record(line: usize, protocol: Protocol, record: &impl Serialize) -> Result<Self> {
+        Ok(Self::Record(protocol, Fields::new(record).at(line)?))
+    }
+}
+
 #[derive(Default)]
 struct Remarks {
     kept: Vec<Remark>,
@@ -56,6 +69,7 @@ pub(crate) struct Collector<'a> {
     left_out: usize,
     notes: Remarks,
     problems: Remarks,
+    said_once: Vec<&'static str>,
 }
 
 impl<'a> Collector<'a> {
@@ -68,6 +82,7 @@ impl<'a> Collector<'a> {
             left_out: 0,
             notes: Remarks::default(),
             problems: Remarks::default(),
+            said_once: Vec::new(),
         }
     }
 
@@ -81,6 +96,14 @@ impl<'a> Collector<'a> {
 
     pub(crate) fn remark(&mut self, note: Remark) {
         self.notes.push(note);
+    }
+
+    /// Warns about the whole file, however many rows give cause.
+    pub(crate) fn remark_once(&mut self, text: &'static str) {
+        if !self.said_once.contains(&text) {
+            self.said_once.push(text);
+            self.remark(Remark::about_file(text));
+        }
     }
 
     /// Counts and reports a user who gets no account.
@@ -124,7 +147,23 @@ impl<'a> Collector<'a> {
         protocol: Protocol,
         record: &impl Serialize,
     ) -> Result<()> {
-        let record = Fields::new(record).at(line)?;
+        self.add_found(line, (name, role), Found::record(line, protocol, record)?)
+    }
+
+    /// Like [`add`](Self::add), but it may leave the user out.
+    pub(crate) fn add_found(
+        &mut self,
+        line: usize,
+        (name, role): (Name, Role),
+        found: Found,
+    ) -> Result<()> {
+        let (protocol, record) = match found {
+            Found::Record(protocol, record) => (protocol, record),
+            Found::LeftOut(reason) => {
+                self.leave_out(line, name.as_str(), reason);
+                return Ok(());
+            }
+        };
         let credential = Credential::new(protocol, &record, self.config).at(line)?;
         if let Some(warning) = floors::warning(&credential) {
             self.note(line, format!("{name:?} {warning}"));

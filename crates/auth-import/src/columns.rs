@@ -10,6 +10,8 @@ use crate::{
 
 pub(crate) const NAME: &str = "username";
 const OTHER_NAMES: [&str; 5] = ["uname", "user", "login", "login_name", "user_login"];
+pub(crate) const PASSWORD: &str = "password";
+const OTHER_PASSWORDS: [&str; 3] = ["hash", "password_hash", "hashed_password"];
 
 /// Columns that switch a user off, with the value that does it.
 const SWITCHES: [(&str, bool); 16] = [
@@ -66,6 +68,8 @@ impl Columns {
 
     /// The key of the column under `heading`, if it is one that is read.
     pub(crate) fn key(&self, heading: &str) -> Option<&'static str> {
+        let is_other_password = OTHER_PASSWORDS.iter().any(|name| is_key(heading, name));
+        let heading = if is_other_password { PASSWORD } else { heading };
         let switches = SWITCHES.iter().map(|(switch, _)| switch);
         let mut keys = self
             .required

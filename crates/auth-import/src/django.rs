@@ -9,6 +9,7 @@ use auth_service::{Name, Protocol, Role};
 use crate::{
     Importer,
     collector::Collector,
+    hashes::Pbkdf2,
     htpasswd, json, names,
     report::{AtLine, Remark, Result},
     tree::{Node, Value},
@@ -268,6 +269,21 @@ fn add(
         return out.add(profile.line, who, Protocol::SecureJsLogin, &record);
     }
     let password = details.password.expose();
+    match Pbkdf2::parse(password) {
+        Some(Ok(hash)) => {
+            let found = hash.convert(line, name.as_str(), options, out)?;
+            return out.add_found(line, (name, Role::default()), found);
+        }
+        Some(Err(cause)) => {
+            out.leave_out(
+                line,
+                name.as_str(),
+                format!("no secure-js-login profile, and {cause}"),
+            );
+            return Ok(());
+        }
+        None => {}
+    }
     if htpasswd::is_bcrypt(password) {
         let record = htpasswd::bcrypt_record(password).at(line)?;
         let note = format!("{name:?} has no profile but a bcrypt hash, and gets bcrypt-session");
@@ -280,7 +296,7 @@ fn add(
         );
     }
     let hash = htpasswd::other_scheme(password)
-        .map(|scheme| format!(", and the hash is not bcrypt but {scheme}"))
+        .map(|scheme| format!(", and the hash is not PBKDF2-SHA256 or bcrypt but {scheme}"))
         .unwrap_or_default();
     out.leave_out(
         line,

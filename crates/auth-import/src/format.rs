@@ -1,6 +1,6 @@
 use std::str::FromStr;
 
-use crate::Error;
+use crate::{Error, hashes};
 
 /// Whose file it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,6 +12,9 @@ pub enum Format {
     Phpwd,
     /// `name:hash` lines with bcrypt hashes, or such users in a Prometheus or Traefik configuration.
     Htpasswd,
+    /// A table or JSON with `username`, and `password` or `hash`: PBKDF2-SHA256 as Django, Werkzeug or
+    /// passlib write it, PostgreSQL's SCRAM-SHA-256, or bcrypt.
+    Hashes,
     /// The output of Django's `dumpdata`.
     Django,
     /// A Crossbar configuration with static WAMP-CRA users.
@@ -26,6 +29,7 @@ impl Format {
         Self::Chap,
         Self::Phpwd,
         Self::Htpasswd,
+        Self::Hashes,
         Self::Django,
         Self::Crossbar,
         Self::Countersign,
@@ -37,6 +41,7 @@ impl Format {
             Self::Chap => "chap",
             Self::Phpwd => "phpwd",
             Self::Htpasswd => "htpasswd",
+            Self::Hashes => "hashes",
             Self::Django => "django",
             Self::Crossbar => "crossbar",
             Self::Countersign => "countersign",
@@ -54,6 +59,7 @@ impl Format {
         Self::ALL.iter().copied().rfind(|format| match format {
             Self::Countersign => has("\"protocol\"") && has("\"record\""),
             Self::Django => ["\"model\"", "- model:"].into_iter().any(has) && has("fields"),
+            Self::Hashes => hashes::MARKS.into_iter().any(has),
             Self::Crossbar => has("wampcra") || (has("workers") && has("transports")),
             Self::Chap => has("nextnonce") && has("passkey"),
             // The second is how a token begins: `{"index"` in base64.

@@ -18,6 +18,16 @@ pub enum Secrets {
     Derived,
 }
 
+/// The protocol of the accounts that PBKDF2-SHA256 hashes become.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Pbkdf2As {
+    /// scram, except where the hash has too few iterations for its clients.
+    Scram,
+    /// Salted wamp-cra, so that WAMP clients can log in.
+    WampCra,
+}
+
 /// Reads files of one format. A setting that is meant for another format has no effect.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -26,6 +36,7 @@ pub struct Importer {
     encoding: Option<Encoding>,
     pub(crate) skip_unsupported: bool,
     pub(crate) drop_second_factor: bool,
+    pub(crate) pbkdf2_as: Pbkdf2As,
     pub(crate) secrets: Option<Secrets>,
     pub(crate) environment: fn(&str) -> Option<String>,
     pub(crate) realm: String,
@@ -43,6 +54,7 @@ impl Importer {
             encoding: None,
             skip_unsupported: false,
             drop_second_factor: false,
+            pbkdf2_as: Pbkdf2As::Scram,
             secrets: None,
             environment: |_| None,
             realm: "realm1".into(),
@@ -56,7 +68,8 @@ impl Importer {
         self
     }
 
-    /// Leaves out the htpasswd users whose hash is not bcrypt, instead of refusing the file.
+    /// Leaves out the users whose hash is of an unsupported kind, instead of refusing an htpasswd file or
+    /// a table of hashes.
     pub fn with_skip_unsupported(mut self, skip: bool) -> Self {
         self.skip_unsupported = skip;
         self
@@ -66,6 +79,12 @@ impl Importer {
     /// in with the password alone.
     pub fn with_drop_second_factor(mut self, drop: bool) -> Self {
         self.drop_second_factor = drop;
+        self
+    }
+
+    /// Says what the PBKDF2 hashes of a Django dump or a table become (default scram).
+    pub fn with_pbkdf2_as(mut self, protocol: Pbkdf2As) -> Self {
+        self.pbkdf2_as = protocol;
         self
     }
 
@@ -109,6 +128,7 @@ impl Importer {
             Format::Chap => rows::read_chap(text, out),
             Format::Phpwd => rows::read_phpwd(text, out),
             Format::Htpasswd => htpasswd::read(text, self, out),
+            Format::Hashes => rows::read_hashes(text, self, out),
             Format::Django => django::read(text, self, out),
             Format::Crossbar => crossbar::read(text, self, out),
             Format::Countersign => exported::read(text, out),

@@ -1,56 +1,63 @@
-//! chap and phpwd: a row for each user, in a table or in JSON.
+//! chap, phpwd and hashes: a row for each user, in a table or in JSON.
 
 use auth_service::{Fields, Protocol};
-use serde::Serialize;
 
 use crate::{
-    collector::Collector,
-    columns::{self, Columns, NAME},
-    json, names,
+    Importer,
+    collector::{Collector, Found},
+    columns::{self, Columns, NAME, PASSWORD},
+    hashes, json, names,
     report::{AtLine, Result},
     table,
     tree::{Node, Value, Visit},
 };
 
 pub(crate) fn read_chap(text: &str, out: &mut Collector<'_>) -> Result<()> {
-    let columns = Columns::new(&["nonce", "nextnonce", "passkey"]);
-    read(text, columns, Protocol::Chap, chap_record, out)
-}
-
-pub(crate) fn read_phpwd(text: &str, out: &mut Collector<'_>) -> Result<()> {
     read(
         text,
-        Columns::new(&["token"]),
-        Protocol::Phpwd,
-        phpwd_record,
+        &["nonce", "nextnonce", "passkey"],
+        |row, _, out| chap_record(row, out),
         out,
     )
 }
 
-/// `record` gives `None` for a row without a passkey.
-fn read<R: Serialize>(
+pub(crate) fn read_phpwd(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    read(text, &["token"], |row, _, _| phpwd_record(row), out)
+}
+
+pub(crate) fn read_hashes(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+    read(
+        text,
+        &[PASSWORD],
+        |row, name, out| hashes::read_row(row, name, options, out),
+        out,
+    )
+}
+
+/// `record` is given a row and its name as written.
+fn read(
     text: &str,
-    mut columns: Columns,
-    protocol: Protocol,
-    record: fn(&Node, &mut Collector<'_>) -> Result<Option<R>>,
+    required: &'static [&'static str],
+    record: impl Fn(&Node, &str, &mut Collector<'_>) -> Result<Found>,
     out: &mut Collector<'_>,
 ) -> Result<()> {
+    let mut columns = Columns::new(required);
     let mut visit = |row: Node, out: &mut Collector<'_>| {
         let written = row.required_text(NAME)?;
         if let Some(reason) = columns::switched_off(&row)? {
             out.leave_out(row.line, written, reason);
             return Ok(());
         }
-        let record = record(&row, out);
+        let record = record(&row, written, out);
         // Before the name is checked, since such a row has whatever a visitor typed.
-        if let Ok(None) = record {
-            out.leave_out(row.line, written, "no passkey, so no password was ever set");
+        if let Ok(Found::LeftOut(reason)) = &record {
+            out.leave_out(row.line, written, reason);
             return Ok(());
         }
         let name = names::name(row.line, written, out)?;
         out.claim(row.line, &name);
         let role = names::role(&row, "role")?.unwrap_or_default();
-        out.add(row.line, (name, role), protocol, &record?)
+        out.add_found(row.line, (name, role), record?)
     };
     let outcome = if json::is_json(text) {
         json::for_each_row(text, out, &mut |value, out| {
@@ -109,17 +116,21 @@ fn unpack(
 fn is_credential(value: &Node) -> bool {
     let has = |key| matches!(value.member(key), Ok(Some(_)));
     match value.as_text() {
-        Some(text) => text.parse::<phpwd::Token>().is_ok(),
-        None => ["token", "hash", "nextnonce"].into_iter().any(has),
+        Some(text) => text.parse::<phpwd::Token>().is_ok() || hashes::is_hash(text),
+        None => {
+            ["token", "hash", "nextnonce"].into_iter().any(has) || (has(PASSWORD) && !has(NAME))
+        }
     }
 }
 
-/// The row of `name`, whose value is a token, or an object with the other columns.
+/// The row of `name`, whose value is a token, a hash, or an object with the other columns.
 fn by_name(name: &Node, value: &Node, columns: &mut Columns) -> Result<Node> {
     let key = |key: &str| Node::new(name.line, Value::Text(key.into()));
+    let column = columns.key(PASSWORD).unwrap_or("token");
     let mut members = match value.as_map() {
-        Some(members) if value.member("hash")?.is_none() => members.to_vec(),
-        _ => vec![(key("token"), value.clone())],
+        // A phpwd token is an object with `hash` too.
+        Some(members) if column == PASSWORD || value.member("hash")?.is_none() => members.to_vec(),
+        _ => vec![(key(column), value.clone())],
     };
     // A name in the row counts, since the map's key may then be an id.
     if !members
@@ -149,14 +160,16 @@ fn picked(line: usize, members: &[(Node, Node)], columns: &mut Columns) -> Resul
 }
 
 /// The passkey is a digest, whose case means nothing. The nonces are hashed as the text they are.
-fn chap_record(row: &Node, out: &mut Collector<'_>) -> Result<Option<chap_core::Record>> {
+fn chap_record(row: &Node, out: &mut Collector<'_>) -> Result<Found> {
     let passkey = row.optional_text("passkey")?.unwrap_or_default().trim();
     // A row with one nonce is not unused but cut short, and one without the column is of another kind.
     if passkey.is_empty()
         && row.member("nonce")?.is_some()
         && row.optional("nonce")?.is_some() == row.optional("nextnonce")?.is_some()
     {
-        return Ok(None);
+        return Ok(Found::LeftOut(
+            "no passkey, so no password was ever set".into(),
+        ));
     }
     let (nonce, nextnonce) = (row.required_text("nonce")?, row.required_text("nextnonce")?);
     if !passkey.bytes().all(|c| c.is_ascii_hexdigit()) {
@@ -172,19 +185,19 @@ fn chap_record(row: &Node, out: &mut Collector<'_>) -> Result<Option<chap_core::
             "the nonces were kept in upper case; if the export changed their case, the user cannot log in",
         );
     }
-    chap_core::Record::new(nonce, nextnonce, passkey.to_ascii_lowercase())
-        .map(Some)
-        .at(row.line)
+    let record = chap_core::Record::new(nonce, nextnonce, passkey.to_ascii_lowercase());
+    Found::record(row.line, Protocol::Chap, &record.at(row.line)?)
 }
 
-fn phpwd_record(row: &Node, _: &mut Collector<'_>) -> Result<Option<phpwd::Token>> {
+fn phpwd_record(row: &Node) -> Result<Found> {
     let token = row.required("token")?;
     let parsed = match token.as_map() {
         Some(_) => Fields::new(token).at(token.line)?.expose().parse(),
         None => token.text("token")?.trim().parse(),
     };
-    parsed.map(Some).map_err(|error| match error {
+    let record: phpwd::Token = parsed.map_err(|error| match error {
         phpwd::Error::Malformed(cause) => token.fault(cause),
         other => token.fault(other),
-    })
+    })?;
+    Found::record(row.line, Protocol::Phpwd, &record)
 }

@@ -1,17 +1,29 @@
 //! Stand-ins for the accounts that do not exist.
 
-use std::sync::Arc;
+use std::{
+    collections::HashMap,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
 
-use auth_hash::nonce;
-use auth_store::Version;
+use auth_hash::{encoding::Encoding, nonce};
+use auth_store::{Batch, Durability, Entry, Store, Timestamp, Version};
+use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
 use crate::{
     Error, Name, Protocol, Reason, Role,
     account::{GENERATION_LEN, Stored},
     accounts::Accounts,
+    census::{self, Shape, Tally},
+    lookalike::Lookalike,
+    lottery::Lottery,
     protocols::Protocols,
     secret::ServerSecret,
+    stored,
 };
+
+/// How long a node goes on with a census that another may have replaced.
+const CACHE_TIME: Duration = Duration::from_secs(1);
 
 /// The account that a login is checked against: the real one, or a decoy.
 pub(crate) struct Subject {
@@ -20,38 +32,209 @@ pub(crate) struct Subject {
     pub(crate) version: Result<Version, (Reason, &'static str)>,
 }
 
+/// The census, ready to draw from.
+#[derive(Debug, Default)]
+struct Odds {
+    version: Option<Version>,
+    protocols: Lottery<Protocol>,
+    /// Each with whether its record is like a new one. Such decoys are the same in every release.
+    shapes: HashMap<Protocol, Lottery<(Shape, bool)>>,
+}
+
 #[derive(Debug)]
 pub(crate) struct Decoys {
-    pub(crate) accounts: Accounts,
-    pub(crate) protocols: Arc<Protocols>,
-    pub(crate) secret: Arc<ServerSecret>,
+    store: Arc<dyn Store>,
+    accounts: Accounts,
+    protocols: Arc<Protocols>,
+    secret: Arc<ServerSecret>,
+    /// With the time at which the store last confirmed it.
+    cache: Mutex<(Option<Instant>, Arc<Odds>)>,
 }
 
 impl Decoys {
+    pub(crate) fn new(
+        store: Arc<dyn Store>,
+        accounts: Accounts,
+        protocols: Arc<Protocols>,
+        secret: Arc<ServerSecret>,
+    ) -> Self {
+        Self {
+            store,
+            accounts,
+            protocols,
+            secret,
+            cache: Mutex::default(),
+        }
+    }
+
     pub(crate) async fn subject(&self, protocol: Protocol, name: &Name) -> Result<Subject, Error> {
-        // Made for known names too, so that both take about as long.
-        let mut rng = self.secret.decoy_rng(protocol, name);
-        let record = self.protocols.any(protocol).decoy(&mut rng)?;
-        let decoy = Stored {
-            protocol,
-            role: Role::default(),
-            generation: nonce::hex(&mut rng, GENERATION_LEN),
-            record,
+        let (decoy, real) = self.look_up(protocol, name).await?;
+        let stand_in = |reason, detail| Subject {
+            account: decoy,
+            version: Err((reason, detail)),
         };
-        Ok(match self.accounts.load(name).await? {
+        Ok(match real {
             Some((account, version)) if account.protocol == protocol => Subject {
                 account,
                 version: Ok(version),
             },
-            Some(_) => Subject {
-                account: decoy,
-                version: Err((Reason::WrongProtocol, "the account uses another protocol")),
-            },
-            // Reading a real account back takes microseconds, which a client can measure.
-            None => Subject {
-                account: decoy.read_back()?,
-                version: Err((Reason::UnknownName, "no account has the name")),
-            },
+            Some(_) => stand_in(Reason::WrongProtocol, "the account uses another protocol"),
+            None => stand_in(Reason::UnknownName, "no account has the name"),
         })
+    }
+
+    /// The account's protocol if it is served. Other names get a drawn one, or in an empty store `otherwise`.
+    pub(crate) async fn protocol_of(
+        &self,
+        name: &Name,
+        otherwise: Protocol,
+    ) -> Result<Protocol, Error> {
+        let odds = self.odds().await?;
+        let drawn = *odds
+            .protocols
+            .draw(|| self.secret.lot(name))
+            .unwrap_or(&otherwise);
+        let real = self
+            .look_up(drawn, name)
+            .await?
+            .1
+            .map(|(account, _)| account.protocol);
+        Ok(real
+            .filter(|&protocol| self.protocols.served(protocol).is_ok())
+            .unwrap_or(drawn))
+    }
+
+    /// The generation of the account under any protocol, or else a decoy's.
+    pub(crate) async fn generation_of(
+        &self,
+        protocol: Protocol,
+        name: &Name,
+    ) -> Result<String, Error> {
+        let (decoy, real) = self.look_up(protocol, name).await?;
+        Ok(real.map_or(decoy, |(account, _)| account).generation)
+    }
+
+    /// Gives the name's decoy and its real account. It takes about as long whether or not there is one.
+    async fn look_up(
+        &self,
+        protocol: Protocol,
+        name: &Name,
+    ) -> Result<(Stored, Option<(Stored, Version)>), Error> {
+        let decoy = self.decoy(&*self.odds().await?, protocol, name)?;
+        Ok(match self.accounts.load(name).await? {
+            // Reading a real account back takes microseconds, which a client can measure.
+            None => (decoy.read_back()?, None),
+            real => (decoy, real),
+        })
+    }
+
+    fn decoy(&self, odds: &Odds, protocol: Protocol, name: &Name) -> Result<Stored, Error> {
+        let (adapter, mut rng) = (
+            self.protocols.any(protocol),
+            self.secret.decoy_rng(protocol, name),
+        );
+        let shapes = odds.shapes.get(&protocol);
+        let (record, role) = match shapes.and_then(|shapes| shapes.draw(|| self.secret.lot(name))) {
+            Some((shape, false)) => {
+                let salt = shape
+                    .salt
+                    .as_ref()
+                    .and_then(|salt| Encoding::Base64.decode(salt).ok());
+                let mut lookalike = Lookalike::new(&mut rng, salt.as_deref());
+                (
+                    adapter.imitate(&shape.pattern, &mut lookalike)?,
+                    shape.role.clone(),
+                )
+            }
+            Some((shape, true)) => (adapter.decoy(&mut rng)?, shape.role.clone()),
+            None => (adapter.decoy(&mut rng)?, Role::default()),
+        };
+        Ok(Stored {
+            protocol,
+            role,
+            generation: nonce::hex(&mut rng, GENERATION_LEN),
+            record,
+        })
+    }
+
+    async fn odds(&self) -> Result<Arc<Odds>, Error> {
+        let (confirmed, mut odds) = self.cache().clone();
+        if confirmed.is_none_or(|time| time.elapsed() >= CACHE_TIME) {
+            let entry = self.store.get(&census::key(), Timestamp::now()).await?;
+            if entry.as_ref().map(Entry::version) != odds.version {
+                odds = Arc::new(self.read_odds(entry.as_ref())?);
+            }
+            *self.cache() = (Some(Instant::now()), odds.clone());
+        }
+        Ok(odds)
+    }
+
+    fn read_odds(&self, entry: Option<&Entry>) -> Result<Odds, Error> {
+        let mut odds = Odds {
+            version: entry.map(Entry::version),
+            ..Odds::default()
+        };
+        // A census that cannot be read must not stop logins.
+        let tallies = entry.and_then(|entry| stored::decode::<Vec<Tally>>("census", entry).ok());
+        for Tally {
+            protocol,
+            accounts,
+            shapes,
+        } in tallies.unwrap_or_default()
+        {
+            let Ok(adapter) = self.protocols.served(protocol) else {
+                continue;
+            };
+            odds.protocols.add(protocol.name(), accounts, protocol);
+            let configured = census::pattern(
+                &**adapter,
+                &adapter.decoy(&mut ChaCha20Rng::from_seed([0; 32]))?,
+            )?
+            .0;
+            let lottery = odds.shapes.entry(protocol).or_default();
+            for shape in shapes {
+                // Made again, since the census may have been taken under another configuration.
+                let Ok((pattern, _)) = census::pattern(&**adapter, &shape.pattern) else {
+                    continue;
+                };
+                let label = [
+                    shape.role.as_str(),
+                    pattern.expose(),
+                    shape.salt.as_deref().unwrap_or(""),
+                ]
+                .join("\n");
+                let is_configured = pattern == configured && shape.salt.is_none();
+                lottery.add(&label, shape.accounts, (shape, is_configured));
+            }
+        }
+        Ok(odds)
+    }
+
+    /// Counts the accounts, stores the census if it has changed, and gives their number.
+    pub(crate) async fn refresh(&self) -> Result<u64, Error> {
+        let (key, now) = (census::key(), Timestamp::now());
+        let old = self.store.get(&key, now).await?;
+        let tallies = census::take(&*self.store, &self.protocols).await?;
+        let value = stored::encode(&tallies);
+        let batch = match old {
+            Some(old) if *old.value() != value && !stored::is_newer(&old) => {
+                Some(Batch::new().swap(key, old.version(), value))
+            }
+            None if !tallies.is_empty() => Some(Batch::new().create(key, value, None)),
+            _ => None,
+        };
+        if let Some(batch) = batch {
+            // On a conflict another node has just counted. One that is lost in a crash is taken again.
+            let _ = self
+                .store
+                .commit(&batch.with_durability(Durability::Buffered), now)
+                .await?;
+        }
+        self.cache().0 = None;
+        Ok(tallies.iter().map(|tally| tally.accounts).sum())
+    }
+
+    fn cache(&self) -> MutexGuard<'_, (Option<Instant>, Arc<Odds>)> {
+        self.cache.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -9,6 +9,7 @@ use crate::{
     accounts::Accounts,
     adapter::Scope,
     attempts::{Attempts, Purpose},
+    decoys::Decoys,
     event::Hooks,
     logins::{Logins, Proven},
     pool::Pool,
@@ -22,6 +23,7 @@ pub(crate) struct Enrollments {
     pub(crate) protocols: Arc<Protocols>,
     pub(crate) accounts: Accounts,
     pub(crate) attempts: Attempts,
+    pub(crate) decoys: Arc<Decoys>,
     pub(crate) logins: Arc<Logins>,
     pub(crate) throttle: Arc<Throttle>,
     pub(crate) pool: Arc<Pool>,
@@ -45,18 +47,23 @@ impl Enrollments {
             .served(applicant.protocol)?
             .register_start()?;
         let receipt = self.throttle.admit(applicant, kind).await?;
-        let generation = match self.accounts.load(&applicant.name).await {
-            Ok(found) => found.map(|(account, _)| account.generation),
+        let found = if purpose == Purpose::Register {
+            let taken = self.accounts.load(&applicant.name).await;
+            taken.and_then(|taken| taken.map_or(Ok(None), |_| Err(Error::NameTaken)))
+        } else {
+            self.decoys
+                .generation_of(applicant.protocol, &applicant.name)
+                .await
+                .map(Some)
+        };
+        let generation = match found {
+            Ok(generation) => generation,
             Err(error) => {
-                self.throttle.settle(receipt, false).await;
+                // A taken name counts as a failure, which limits how fast names can be probed.
+                self.throttle.settle(receipt, !error.is_unavailable()).await;
                 return Err(error);
             }
         };
-        if purpose == Purpose::Register && generation.is_some() {
-            // It counts as a failure, which limits how fast names can be probed.
-            self.throttle.settle(receipt, true).await;
-            return Err(Error::NameTaken);
-        }
         self.attempts
             .open(purpose, applicant, generation, opening, receipt)
             .await

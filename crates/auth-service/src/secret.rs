@@ -4,7 +4,7 @@ use auth_hash::{Algorithm, SecretBytes, SecretString, SystemRng, encoding::Encod
 use auth_store::{Batch, Key, Store, Timestamp};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
-use crate::{Error, Name, Protocol, stored};
+use crate::{Error, Name, Protocol, lottery::first_word, stored};
 
 /// It lives in the store, so that restarts and other nodes derive the same decoys.
 #[derive(Debug)]
@@ -37,6 +37,11 @@ impl ServerSecret {
     pub(crate) fn decoy_rng(&self, protocol: Protocol, name: &Name) -> ChaCha20Rng {
         let seed = self.derive(protocol.name(), name);
         ChaCha20Rng::from_seed(seed.expose().try_into().expect("SHA-256 gives 32 bytes"))
+    }
+
+    /// What decides the protocol and the shape of a name's decoy.
+    pub(crate) fn lot(&self, name: &Name) -> u64 {
+        first_word(self.derive("lot", name).expose())
     }
 
     /// Stands for a name in counters, which are not sealed. People do type passwords as names.

@@ -43,6 +43,11 @@ pub(crate) fn decode<T: DeserializeOwned>(what: &str, entry: &Entry) -> Result<T
     serde_json::from_str(envelope.value.get()).map_err(|_| damaged(what))
 }
 
+pub(crate) fn is_newer(entry: &Entry) -> bool {
+    serde_json::from_slice(entry.value().expose())
+        .is_ok_and(|envelope: Envelope<&RawValue>| envelope.format > FORMAT)
+}
+
 pub(crate) fn damaged(what: &str) -> Error {
     auth_store::Error::new(ErrorKind::Corrupt, format!("a stored {what} is damaged")).into()
 }

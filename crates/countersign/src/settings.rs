@@ -5,6 +5,7 @@ use std::{
     num::NonZero,
     path::PathBuf,
     sync::{Arc, OnceLock},
+    time::Duration,
 };
 
 use anyhow::{Context, Result, anyhow};
@@ -75,7 +76,14 @@ impl StoreArgs {
         Ok(SETTINGS.get_or_init(Settings::default))
     }
 
+    /// For a command that soon ends, and so leaves the sweep and the census to the servers.
     pub(crate) fn config(&self) -> Result<Config> {
+        Ok(self
+            .server_config()?
+            .with_sweep_interval(Duration::from_secs(u32::MAX.into()))?)
+    }
+
+    pub(crate) fn server_config(&self) -> Result<Config> {
         Ok(self.settings()?.service.clone())
     }
 

@@ -6,6 +6,21 @@ use super::Settings;
 
 /// The first segments of the routes, besides the protocols' names.
 const TAKEN: [&str; 5] = ["auth", "healthz", "info", "logout", "me"];
+/// Routes whose first segment alone stays free, since `/login` is a natural base path.
+const TAKEN_IN_PAIRS: [&str; 1] = ["/login/protocol"];
+
+/// The rest of `target`, a path with or without a query, if its first segments are `prefix`.
+fn below<'a>(prefix: &str, target: &'a str) -> Option<&'a str> {
+    target
+        .strip_prefix(prefix)
+        .filter(|rest| rest.is_empty() || rest.starts_with(['/', '?']))
+}
+
+fn taken_pair(target: &str) -> Option<&'static str> {
+    TAKEN_IN_PAIRS
+        .into_iter()
+        .find(|route| below(route, target).is_some())
+}
 
 impl Settings {
     /// Checks both paths, and drops a slash at the end of `base_path`.
@@ -31,9 +46,8 @@ impl Settings {
 
     /// The rest of `target`, a path with or without a query, if it begins with the base path.
     pub(crate) fn below_base<'a>(&self, target: &'a str) -> Option<&'a str> {
-        let rest = target.strip_prefix(&self.base_path)?;
-        (!self.base_path.is_empty() && (rest.is_empty() || rest.starts_with(['/', '?'])))
-            .then_some(rest)
+        below(&self.base_path, target)
+            .filter(|_| !self.base_path.is_empty() && taken_pair(target).is_none())
     }
 
     /// `target` as the client sent it, before a proxy stripped the base path.
@@ -60,14 +74,14 @@ fn check(key: &str, path: &str) -> Result<(), String> {
         ));
     };
     let first = rest.split('/').next().unwrap_or(rest);
-    if TAKEN.contains(&first)
+    let is_taken = TAKEN.contains(&first)
         || Protocol::ALL
             .iter()
-            .any(|protocol| protocol.name() == first)
-    {
-        return Err(format!(
-            "`{key}` must not begin with /{first}: the server has routes there, which would become ambiguous"
-        ));
+            .any(|protocol| protocol.name() == first);
+    match taken_pair(path).or(is_taken.then(|| &path[..=first.len()])) {
+        Some(route) => Err(format!(
+            "`{key}` must not begin with {route}: the server has routes there, which would become ambiguous"
+        )),
+        None => Ok(()),
     }
-    Ok(())
 }

@@ -1,8 +1,9 @@
 //! The starts and finishes that every protocol shares.
 
-use auth_service::{Applicant, Fields, Login, Proof, Protocol, Service, Started};
+use auth_service::{Applicant, Config, Fields, Login, Proof, Protocol, Service, Started};
 use auth_store::Timestamp;
 use axum::{
+    body::Body,
     extract::{FromRequest, Request, State},
     http::StatusCode,
     response::Response,
@@ -12,6 +13,11 @@ use serde_json::{Value, json};
 
 use super::detached;
 use crate::{Auth, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
+
+#[derive(Deserialize)]
+struct Named {
+    username: String,
+}
 
 /// A same-site request with a JSON body that names a user.
 pub(super) struct Step {
@@ -25,10 +31,6 @@ impl FromRequest<Auth> for Step {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, auth: &Auth) -> Result<Self, Refusal> {
-        #[derive(Deserialize)]
-        struct Named {
-            username: String,
-        }
         let (parts, body) = request.into_parts();
         SameSite::check(&parts, &auth.config)?;
         let protocol = *parts
@@ -69,12 +71,29 @@ fn started(started: Started) -> Result<Response, Refusal> {
     Ok(reply::json(StatusCode::OK, &body))
 }
 
-pub(super) fn logged_in(login: &Login) -> Result<Response, Refusal> {
+pub(super) fn logged_in(login: &Login, config: &Config) -> Result<Response, Refusal> {
     let expires_at = login.expires_at().as_millis() / 1000;
-    let body = json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at });
+    let mut body = json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at });
+    if let Some(protocol) = config.upgrade_of(login.user().protocol()) {
+        body["upgrade"] = protocol.name().into();
+    }
     Ok(reply::json(
         StatusCode::OK,
         &login.confirmation().clone().with(&body)?,
+    ))
+}
+
+pub(super) async fn protocol(
+    State(auth): State<Auth>,
+    _: SameSite,
+    body: Body,
+) -> Result<Response, Refusal> {
+    let Named { username } = body::read_json(body, &auth.config).await?.parse()?;
+    let found = auth.service.protocol_of(&username.parse()?).await;
+    let protocol = found.map_err(|error| Refusal::logged("protocol", error))?;
+    Ok(reply::json(
+        StatusCode::OK,
+        &json!({ "protocol": protocol }),
     ))
 }
 
@@ -139,7 +158,7 @@ pub(super) async fn login_finish(
         .as_secs_f64()
         .round() as u64;
     Ok(cookie::set(
-        logged_in(&login)?,
+        logged_in(&login, auth.service.config())?,
         &auth.config,
         login.session(),
         lifetime,

@@ -89,14 +89,15 @@ pub(super) async fn finish(
         .session()
         .map_err(|error| Refusal::logged("login", error))?
         .to_owned();
+    let service = auth.service.clone();
     let login = detached(async move {
-        auth.service
+        service
             .login_finish(&applicant, &attempt, Proof::Signed(request))
             .await
     })
     .await?;
     let verified = login.verified().ok_or(Refusal::UNAVAILABLE)?;
-    Ok(layer::sign(logged_in(&login)?, false, verified).await)
+    Ok(layer::sign(logged_in(&login, auth.service.config())?, false, verified).await)
 }
 
 /// The targets that the client may have signed, if a proxy has spelled the name in its own way. They

@@ -52,6 +52,7 @@ fn table(auth: &Auth) -> Vec<(String, MethodRouter<Auth>)> {
             get(async || reply::json(StatusCode::OK, &json!({ "status": "ok" }))),
         ),
         ("/info".into(), get(info)),
+        ("/login/protocol".into(), post(flow::protocol)),
         ("/me".into(), get(session::me)),
         ("/logout".into(), post(session::logout)),
     ];
@@ -97,6 +98,7 @@ async fn info(State(auth): State<Auth>) -> Response {
     let info = json!({
         "protocols": config.protocols(),
         "default_protocol": config.protocols().first(),
+        "preferred_protocol": config.preferred_protocol(),
         "open_registration": config.open_registration(),
     });
     reply::json(StatusCode::OK, &info)

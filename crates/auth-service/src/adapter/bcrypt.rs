@@ -3,7 +3,7 @@ use bcrypt_session::{Enrollment, Hello, Offer, Record, Server};
 use serde::Deserialize;
 
 use super::{Adapter, Opening, Passed, ReadProof, Signing, Start};
-use crate::{Error, Fields, Proof, SignedRequest, stored};
+use crate::{Error, Fields, Proof, SignedRequest, lookalike::Lookalike, stored};
 
 /// What a password change signs in place of the login's path, so that neither signature serves
 /// as the other.
@@ -52,6 +52,16 @@ impl Adapter for Server {
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
         self.decoy(rng)
+    }
+
+    fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
+        // As in `$2y$05$`.
+        const HEAD: usize = 7;
+        let decoy = self.decoy(lookalike.rng);
+        [&real.expose()[..HEAD], &decoy.expose()[HEAD..]]
+            .concat()
+            .parse()
+            .map_err(Error::malformed)
     }
 
     fn challenge(&self, record: &Record, start: &Start<'_>) -> Result<Opening, Error> {

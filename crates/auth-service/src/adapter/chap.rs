@@ -2,7 +2,7 @@ use auth_hash::{SystemRng, rand_core::CryptoRng};
 use chap_core::{Enrollment, Offer, Proof, Record, Server};
 
 use super::{Adapter, Opening, Passed, Start};
-use crate::{Error, Fields};
+use crate::{Error, Fields, lookalike::Lookalike};
 
 impl Adapter for Server {
     type Record = Record;
@@ -22,6 +22,19 @@ impl Adapter for Server {
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
         self.decoy(rng)
+    }
+
+    fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
+        let passkey = self.decoy(lookalike.rng);
+        // Of very short nonces, two may come out alike, which no record has.
+        let (nonce, mut nextnonce) = (
+            lookalike.text(real.nonce()),
+            lookalike.text(real.nextnonce()),
+        );
+        while nextnonce == nonce {
+            nextnonce = lookalike.text(real.nextnonce());
+        }
+        Record::new(nonce, nextnonce, passkey.passkey()).map_err(Error::malformed)
     }
 
     fn admit(&self, record: &Record) -> Result<(), Error> {

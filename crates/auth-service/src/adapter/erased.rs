@@ -6,7 +6,7 @@ use auth_hash::rand_core::CryptoRng;
 use serde::de::DeserializeOwned;
 
 use super::{Adapter, Opening, Passed, ReadProof, Start};
-use crate::{Error, Fields, Proof, pool::Work, stored};
+use crate::{Error, Fields, Proof, lookalike::Lookalike, pool::Work, stored};
 
 pub(crate) trait ServerHalf: Debug + Send + Sync {
     fn register_work(&self) -> Work;
@@ -19,6 +19,8 @@ pub(crate) trait ServerHalf: Debug + Send + Sync {
     fn check_record(&self, record: &Fields) -> Result<Fields, Error>;
     fn read_current(&self, current: Fields) -> Result<(String, Proof), Error>;
     fn decoy(&self, rng: &mut dyn CryptoRng) -> Result<Fields, Error>;
+    fn imitate(&self, record: &Fields, lookalike: &mut Lookalike<'_>) -> Result<Fields, Error>;
+    fn shows_role(&self) -> bool;
     fn register_start(&self) -> Result<Opening, Error>;
     fn register_finish(&self, offer: &Fields, enrollment: &Fields) -> Result<Fields, Error>;
     fn login_start(&self, record: &Fields, start: &Start<'_>) -> Result<Opening, Error>;
@@ -54,6 +56,14 @@ impl<A: Adapter> ServerHalf for A {
 
     fn decoy(&self, rng: &mut dyn CryptoRng) -> Result<Fields, Error> {
         Fields::new(&self.stand_in(rng))
+    }
+
+    fn imitate(&self, record: &Fields, lookalike: &mut Lookalike<'_>) -> Result<Fields, Error> {
+        Fields::new(&self.imitation(&ours("record", record)?, lookalike)?)
+    }
+
+    fn shows_role(&self) -> bool {
+        A::SHOWS_ROLE
     }
 
     fn register_start(&self) -> Result<Opening, Error> {

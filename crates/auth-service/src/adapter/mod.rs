@@ -14,7 +14,9 @@ use auth_hash::rand_core::CryptoRng;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 pub(crate) use self::{erased::ServerHalf, wamp::unix_time};
-use crate::{Applicant, Config, Error, Fields, Proof, Protocol, Role, pool::Work};
+use crate::{
+    Applicant, Config, Error, Fields, Proof, Protocol, Role, lookalike::Lookalike, pool::Work,
+};
 
 pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf> {
     match protocol {
@@ -40,6 +42,9 @@ trait Adapter: Debug + Send + Sync {
     const REGISTER_WORK: Work = Work::Trivial;
     const LOGIN_WORK: Work = Work::Trivial;
 
+    /// Whether a challenge names the role.
+    const SHOWS_ROLE: bool = false;
+
     /// The offer, which is both sent and remembered.
     fn offer(&self) -> Result<Fields, Error>;
 
@@ -50,6 +55,14 @@ trait Adapter: Debug + Send + Sync {
     ) -> Result<Self::Record, Error>;
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Self::Record;
+
+    /// A record with no known password, whose challenges look like those of `real`. It takes nothing
+    /// else from `real`.
+    fn imitation(
+        &self,
+        real: &Self::Record,
+        lookalike: &mut Lookalike<'_>,
+    ) -> Result<Self::Record, Error>;
 
     /// Whether a record from elsewhere can log in here.
     fn admit(&self, _record: &Self::Record) -> Result<(), Error> {

@@ -5,7 +5,7 @@ use auth_hash::{SystemRng, rand_core::CryptoRng};
 use phpwd::{Enrollment, Offer, Params, Proof, Record, Server};
 
 use super::{Adapter, Opening, Passed, Start};
-use crate::{Error, Fields, pool::Work, stored};
+use crate::{Error, Fields, lookalike::Lookalike, pool::Work, stored};
 
 impl Adapter for Params {
     type Record = Record;
@@ -28,6 +28,11 @@ impl Adapter for Params {
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
         Server::new(*self).decoy(rng)
+    }
+
+    fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
+        // The index is no part of the shape, since each login lowers it.
+        Ok(Server::new(self.fitted_to(real).map_err(Error::malformed)?).decoy(lookalike.rng))
     }
 
     fn admit(&self, record: &Record) -> Result<(), Error> {

@@ -1,8 +1,8 @@
-use auth_hash::{SystemRng, rand_core::CryptoRng};
+use auth_hash::{Algorithm, SystemRng, encoding::Encoding, nonce, rand_core::CryptoRng};
 use scram_core::{Attempt, Enrollment, Hello, Offer, Proof, Record, Server, saslprep};
 
 use super::{Adapter, Opening, Passed, Scope, Start};
-use crate::{Error, Fields, Name};
+use crate::{Error, Fields, Name, lookalike::Lookalike};
 
 impl Adapter for Server {
     type Record = Record;
@@ -22,6 +22,23 @@ impl Adapter for Server {
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
         self.decoy(rng)
+    }
+
+    fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
+        let offer = Offer::new(
+            lookalike.salt(real.offer().salt()),
+            real.offer().iterations(),
+        );
+        let [a, b] = [(); 2].map(|()| nonce::bytes(lookalike.rng, 32));
+        let record = if real.is_prepared() {
+            self.register_finish(
+                offer,
+                &Enrollment::new(Encoding::Base64.encode(&a), Encoding::Base64.encode(&b)),
+            )
+        } else {
+            Record::from_pbkdf2(Algorithm::SHA256, offer, &a)
+        };
+        record.map_err(Error::malformed)
     }
 
     fn admit(&self, record: &Record) -> Result<(), Error> {

@@ -1,8 +1,8 @@
-use auth_hash::{SystemRng, rand_core::CryptoRng};
+use auth_hash::{SystemRng, nonce, rand_core::CryptoRng};
 use secure_js_login::{Attempt, Enrollment, Offer, Proof, Record, Server};
 
 use super::{Adapter, Opening, Passed, Start};
-use crate::{Error, Fields, pool::Work};
+use crate::{Error, Fields, lookalike::Lookalike, pool::Work};
 
 impl Adapter for Server {
     type Record = Record;
@@ -25,6 +25,17 @@ impl Adapter for Server {
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
         self.decoy(rng)
+    }
+
+    fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
+        let salt = lookalike.text_salt(real.init_pbkdf2_salt());
+        let [checksum, masked] =
+            [(); 2].map(|()| nonce::hex(lookalike.rng, 2 * real.length() as usize));
+        let part = format!(
+            "pbkdf2_sha1${}$decoy${checksum}${masked}",
+            real.iterations1()
+        );
+        Record::new(salt, &part).map_err(Error::malformed)
     }
 
     fn admit(&self, record: &Record) -> Result<(), Error> {

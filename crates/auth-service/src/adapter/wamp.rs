@@ -1,11 +1,13 @@
 use std::time::Duration;
 
-use auth_hash::{SystemRng, rand_core::CryptoRng};
+use auth_hash::{SystemRng, encoding::Encoding, nonce, rand_core::CryptoRng};
 use auth_store::Timestamp;
-use wamp_cra::{Attempt, Enrollment, HTTP_AUTHPROVIDER, Identity, Offer, Proof, Record, Server};
+use wamp_cra::{
+    Attempt, Enrollment, HTTP_AUTHPROVIDER, Identity, Key, Offer, Proof, Record, Salting, Server,
+};
 
 use super::{Adapter, Opening, Passed, Start};
-use crate::{Config, Error, Fields};
+use crate::{Config, Error, Fields, lookalike::Lookalike};
 
 /// The two differ only in the `authprovider` of their challenges.
 #[derive(Debug)]
@@ -34,6 +36,8 @@ impl Adapter for Servers {
     type State = Attempt;
     type Proof = Proof;
 
+    const SHOWS_ROLE: bool = true;
+
     fn offer(&self) -> Result<Fields, Error> {
         Fields::new(&self.http.register_start(&mut SystemRng))
     }
@@ -46,6 +50,26 @@ impl Adapter for Servers {
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
         self.http.decoy(rng)
+    }
+
+    fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
+        let record = match real.salting() {
+            None => Record::unsalted(
+                &nonce::hex(lookalike.rng, 32)
+                    .parse()
+                    .map_err(Error::malformed)?,
+            ),
+            Some(like) => {
+                let key =
+                    Encoding::Base64.encode(&nonce::bytes(lookalike.rng, like.keylen() as usize));
+                let salt = lookalike.text_salt(like.salt());
+                Record::salted(
+                    Key::new(key),
+                    Salting::new(salt, like.iterations(), like.keylen()),
+                )
+            }
+        };
+        record.map_err(Error::malformed)
     }
 
     fn challenge(&self, record: &Record, start: &Start<'_>) -> Result<Opening, Error> {

@@ -30,6 +30,8 @@ use crate::{Error, Protocol};
 pub struct Config {
     #[serde(deserialize_with = "in_any_case")]
     protocols: Vec<Protocol>,
+    #[serde(deserialize_with = "one_in_any_case")]
+    preferred_protocol: Option<Protocol>,
     open_registration: bool,
     pub(crate) attempt_seconds: Seconds,
     pub(crate) session_seconds: Seconds,
@@ -37,6 +39,7 @@ pub struct Config {
     pub(crate) throttle: Throttle,
     pub(crate) limits: Limits,
     pub(crate) signer: Option<Signer>,
+    upgrade: Upgrading,
     pub(crate) phpwd: phpwd::Params,
     #[serde(rename = "secure-js-login")]
     pub(crate) secure_js_login: secure_js_login::Params,
@@ -47,18 +50,29 @@ pub struct Config {
     pub(crate) scram: scram_core::Params,
 }
 
+fn parse_protocol<E: serde::de::Error>(name: String) -> Result<Protocol, E> {
+    name.parse()
+        .map_err(|error| E::custom(format!("{name:?}: {error}")))
+}
+
 fn in_any_case<'de, D: serde::Deserializer<'de>>(names: D) -> Result<Vec<Protocol>, D::Error> {
-    let parse = |name: &String| {
-        let unknown = |error| serde::de::Error::custom(format!("{name:?}: {error}"));
-        name.parse().map_err(unknown)
-    };
-    Vec::deserialize(names)?.iter().map(parse).collect()
+    Vec::deserialize(names)?
+        .into_iter()
+        .map(parse_protocol)
+        .collect()
+}
+
+fn one_in_any_case<'de, D: serde::Deserializer<'de>>(
+    name: D,
+) -> Result<Option<Protocol>, D::Error> {
+    Option::deserialize(name)?.map(parse_protocol).transpose()
 }
 
 impl Default for Config {
     fn default() -> Self {
         Self {
             protocols: Protocol::ALL.into(),
+            preferred_protocol: None,
             open_registration: false,
             attempt_seconds: Seconds::new(60),
             session_seconds: Seconds::new(24 * 60 * 60),
@@ -66,6 +80,7 @@ impl Default for Config {
             throttle: Throttle::default(),
             limits: Limits::default(),
             signer: None,
+            upgrade: Upgrading::default(),
             phpwd: Default::default(),
             secure_js_login: Default::default(),
             bcrypt_session: Default::default(),
@@ -79,6 +94,25 @@ impl Config {
     /// The protocols that are served. The first is the default.
     pub fn protocols(&self) -> &[Protocol] {
         &self.protocols
+    }
+
+    /// The protocol of new passwords. Unless it is set, it is scram if that is served, or else the first.
+    pub fn preferred_protocol(&self) -> Protocol {
+        let first = self
+            .protocols
+            .first()
+            .filter(|_| !self.protocols.contains(&Protocol::Scram));
+        self.preferred_protocol
+            .or(first.copied())
+            .unwrap_or(Protocol::Scram)
+    }
+
+    /// The protocol that the reply to a login under `protocol` should ask the client to move to.
+    pub fn upgrade_of(&self, protocol: Protocol) -> Option<Protocol> {
+        self.upgrade
+            .from
+            .contains(&protocol)
+            .then_some(Protocol::Scram)
     }
 
     /// Whether anyone may register.
@@ -104,6 +138,12 @@ impl Config {
         let signer = self.signer.as_ref();
         let fault = if self.protocols.is_empty() {
             "`protocols` is empty"
+        } else if !self.protocols.contains(&self.preferred_protocol()) {
+            "`preferred_protocol` is not in `protocols`"
+        } else if self.upgrade.from.contains(&Protocol::Scram) {
+            "`upgrade.from` names scram, which is what accounts move to"
+        } else if !self.upgrade.from.is_empty() && !self.protocols.contains(&Protocol::Scram) {
+            "`upgrade.from` moves accounts to scram, which is not in `protocols`"
         } else if signer.is_some_and(|signer| signer.secret.expose().is_empty()) {
             "`signer.secret` is empty"
         } else if self.secure_js_login.algorithm() != Algorithm::SHA1 {
@@ -121,6 +161,13 @@ impl Config {
         };
         Err(Error::malformed(fault))
     }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Upgrading {
+    #[serde(deserialize_with = "in_any_case")]
+    from: Vec<Protocol>,
 }
 
 /// At least one second, and at most `u32::MAX` seconds.

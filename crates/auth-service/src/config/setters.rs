@@ -16,6 +16,14 @@ impl Config {
         }
     }
 
+    /// Sets the [protocol of new passwords](Self::preferred_protocol), which must be served.
+    pub fn with_preferred_protocol(self, protocol: Protocol) -> Self {
+        Self {
+            preferred_protocol: Some(protocol),
+            ..self
+        }
+    }
+
     /// Lets anyone register.
     pub fn with_open_registration(self) -> Self {
         Self {
@@ -171,6 +179,13 @@ impl Config {
             max_age_seconds: Some(seconds("signer.max_age_seconds", max_age)?),
         });
         Ok(self)
+    }
+
+    /// Asks clients to move accounts of these protocols to scram at their next login. A wamp-cra
+    /// account's WAMP clients then stop working.
+    pub fn with_upgrade_from(mut self, protocols: &[Protocol]) -> Self {
+        self.upgrade.from = protocols.into();
+        self
     }
 
     /// Sets phpwd's options.

@@ -3,7 +3,11 @@
 use auth_hash::Password;
 
 use super::Service;
-use crate::{Account, Client, Credential, Error, Imported, Name, Protocol, Role, account::Stored};
+use crate::{
+    Account, Client, Credential, Error, Imported, Name, Protocol, Role, Upgrade,
+    account::Stored,
+    upgrade::{self, Source},
+};
 
 impl Service {
     /// Makes a credential from a password, by running both halves of a registration here. Nothing is
@@ -99,6 +103,60 @@ impl Service {
     ///
     /// [`Error::Malformed`] if two of `accounts` have the same name.
     pub async fn import(&self, accounts: Vec<Account>, dry_run: bool) -> Result<Imported, Error> {
-        self.0.accounts.import(accounts, dry_run).await
+        let imported = self.0.accounts.import(accounts, dry_run).await?;
+        if !dry_run && imported.added() > 0 {
+            self.0.refresh_census_or_warn().await;
+        }
+        Ok(imported)
+    }
+
+    /// Makes a wamp-cra account a scram account, with the same password, role and sessions. **Its WAMP
+    /// clients stop working.** With `dry_run` it only says what it would do. After many, call
+    /// [`refresh_census`](Self::refresh_census).
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::NotServed`] if the configuration leaves scram out.
+    /// - [`Error::NoSuchAccount`] if no account has the name.
+    /// - [`Error::Unauthorized`] if its password was changed meanwhile.
+    pub async fn upgrade(&self, name: &Name, dry_run: bool) -> Result<Upgrade, Error> {
+        self.0.protocols.served(Protocol::Scram)?;
+        let account = self.account(name).await?.ok_or(Error::NoSuchAccount)?;
+        let record = match upgrade::source(account.credential())? {
+            Err(outcome) => return Ok(outcome),
+            Ok(_) if dry_run => return Ok(Upgrade::Converted),
+            Ok(Source::Record(record)) => record,
+            Ok(Source::Password(password)) => {
+                let service = self.clone();
+                let enrolled =
+                    tokio::task::spawn_blocking(move || service.enroll(Protocol::Scram, &password));
+                enrolled
+                    .await
+                    .map_err(|_| Error::Overloaded("the derivation was stopped"))??
+                    .record
+            }
+        };
+        let convert = |found: Stored| {
+            if found.record != account.credential().record {
+                return Err(Error::replaced_meanwhile());
+            }
+            Ok(Stored {
+                protocol: Protocol::Scram,
+                record: record.clone(),
+                ..found
+            })
+        };
+        self.0.accounts.change(name, convert).await?;
+        Ok(Upgrade::Converted)
+    }
+
+    /// Counts the accounts by protocol and visible shape, so that decoys look like them. It reads every
+    /// account. An import does it, and so does the background, at most once a minute.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn refresh_census(&self) -> Result<(), Error> {
+        self.0.decoys.refresh().await.map(drop)
     }
 }

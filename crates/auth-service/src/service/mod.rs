@@ -4,15 +4,15 @@ mod admin;
 
 use std::{
     sync::{Arc, Weak},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use auth_store::{Store, Timestamp};
 use bcrypt_session::Verified;
 
 use crate::{
-    Applicant, Config, Connection, Error, Event, Fields, HeldAttempt, Login, Proof, Role, Session,
-    SignedRequest, Started, User,
+    Applicant, Config, Connection, Error, Event, Fields, HeldAttempt, Login, Name, Proof, Protocol,
+    Role, Session, SignedRequest, Started, User,
     accounts::Accounts,
     attempts::{Attempts, Purpose},
     decoys::Decoys,
@@ -41,6 +41,7 @@ struct Parts {
     protocols: Arc<Protocols>,
     accounts: Accounts,
     sessions: Arc<Sessions>,
+    decoys: Arc<Decoys>,
     logins: Arc<Logins>,
     enrollments: Enrollments,
     hooks: Arc<Hooks>,
@@ -63,16 +64,17 @@ impl Parts {
             accounts.clone(),
             config.session_seconds.get(),
         ));
-        let decoys = Arc::new(Decoys {
-            accounts: accounts.clone(),
-            protocols: protocols.clone(),
+        let decoys = Arc::new(Decoys::new(
+            store.clone(),
+            accounts.clone(),
+            protocols.clone(),
             secret,
-        });
+        ));
         let logins = Arc::new(Logins {
             protocols: protocols.clone(),
             accounts: accounts.clone(),
             attempts: attempts.clone(),
-            decoys,
+            decoys: decoys.clone(),
             sessions: sessions.clone(),
             throttle: throttle.clone(),
             pool: pool.clone(),
@@ -82,6 +84,7 @@ impl Parts {
             protocols: protocols.clone(),
             accounts: accounts.clone(),
             attempts,
+            decoys: decoys.clone(),
             logins: logins.clone(),
             throttle,
             pool,
@@ -93,16 +96,24 @@ impl Parts {
             protocols,
             accounts,
             sessions,
+            decoys,
             logins,
             enrollments,
             hooks,
         }
     }
+
+    /// Gives the number of accounts. An older census still serves, so a failure stops nothing.
+    async fn refresh_census_or_warn(&self) -> u64 {
+        let warn =
+            |error: &Error| tracing::warn!(cause = ?error.to_string(), "cannot take the census");
+        self.decoys.refresh().await.inspect_err(warn).unwrap_or(0)
+    }
 }
 
 impl Service {
-    /// Starts serving from `store`, and deletes its expired entries in the background until the last
-    /// clone is dropped. It needs a Tokio runtime with timers.
+    /// Starts serving from `store`, and until the last clone is dropped, deletes its expired entries and
+    /// takes its [census](Self::refresh_census) in the background. It needs a Tokio runtime with timers.
     ///
     /// # Errors
     ///
@@ -112,7 +123,7 @@ impl Service {
         config.check()?;
         let secret = ServerSecret::load_or_create(&*store).await?;
         let parts = Arc::new(Parts::new(store, config.into(), secret.into()));
-        tokio::spawn(sweep(
+        tokio::spawn(keep_house(
             Arc::downgrade(&parts),
             parts.config.sweep_seconds.get(),
         ));
@@ -159,6 +170,19 @@ impl Service {
         self.0
             .hooks
             .add(Arc::new(move |event| Box::pin(hook(event))));
+    }
+
+    /// The protocol under which `name` logs in. A name with no account that is served gets one that is
+    /// drawn in proportion to the real accounts, and always the same.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn protocol_of(&self, name: &Name) -> Result<Protocol, Error> {
+        self.0
+            .decoys
+            .protocol_of(name, self.config().preferred_protocol())
+            .await
     }
 
     /// Begins a login. `hello` is the client's first message, in the protocols that have one.
@@ -402,7 +426,8 @@ impl Service {
     }
 }
 
-async fn sweep(parts: Weak<Parts>, interval: Duration) {
+async fn keep_house(parts: Weak<Parts>, interval: Duration) {
+    let mut next_census = Instant::now();
     loop {
         tokio::time::sleep(interval).await;
         let Some(parts) = parts.upgrade() else {
@@ -413,6 +438,11 @@ async fn sweep(parts: Weak<Parts>, interval: Duration) {
             Err(error) => {
                 tracing::warn!(cause = ?error.to_string(), "cannot sweep expired entries")
             }
+        }
+        if Instant::now() >= next_census {
+            // A large store changes its proportions slowly, and is costly to count.
+            let pause = Duration::from_millis(10 * parts.refresh_census_or_warn().await);
+            next_census = Instant::now() + pause.max(Duration::from_secs(60));
         }
     }
 }

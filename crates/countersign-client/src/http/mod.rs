@@ -1,6 +1,7 @@
 //! The client of the server's HTTP interface.
 
 mod client;
+mod discovery;
 mod flow;
 mod server;
 mod session;

@@ -1,6 +1,6 @@
 //! Requests to one server, and its refusals.
 
-use std::{error::Error as StdError, sync::Arc, time::Duration};
+use std::{error::Error as StdError, net::IpAddr, sync::Arc, time::Duration};
 
 use auth_hash::SecretString;
 use http::{HeaderMap, Method, Request, Response, Uri, header, request::Builder};
@@ -77,6 +77,20 @@ impl Server {
         self.base
             .authority()
             .map_or("", |authority| authority.as_str())
+    }
+
+    /// Whether nobody else can read the traffic: it has verified TLS, or stays on this machine.
+    pub(super) fn is_private(&self) -> bool {
+        let host = self
+            .base
+            .host()
+            .unwrap_or_default()
+            .trim_matches(['[', ']']);
+        self.base.scheme_str() == Some("https")
+            || host.eq_ignore_ascii_case("localhost")
+            || host
+                .parse()
+                .is_ok_and(|address: IpAddr| address.is_loopback())
     }
 
     /// The path of one of the server's routes, with the URL's prefix.

@@ -29,6 +29,7 @@ struct Opened {
     username: String,
     session: SecretString,
     expires_at: u64,
+    upgrade: Option<String>,
 }
 
 /// Who is logged in, according to the server.
@@ -63,6 +64,17 @@ impl Session {
             opened: server::read(reply)?,
             signing: signing.map(Mutex::new),
         })
+    }
+
+    pub(super) fn is_asked_to_upgrade(&self) -> bool {
+        self.protocol != Protocol::Scram
+            && self.opened.upgrade.as_deref() == Some(Protocol::Scram.name())
+    }
+
+    pub(super) async fn has_ended(&self) -> bool {
+        self.me()
+            .await
+            .is_err_and(|error| error.status() == Some(401))
     }
 
     /// The name as the server keeps it.

@@ -22,9 +22,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     user: String,
 
-    /// The account's protocol. A ws:// or wss:// URL implies wamp-cra
+    /// The account's protocol [default: the server is asked; wamp-cra for ws:// and wss://]
     #[arg(long, ignore_case = true, value_parser = protocol_parser())]
     protocol: Option<Protocol>,
+
+    /// Refuse a server that names any other protocol than these, given with commas between them
+    #[arg(long, ignore_case = true, value_name = "PROTOCOLS", value_delimiter = ',', conflicts_with = "protocol", value_parser = protocol_parser())]
+    accept: Vec<Protocol>,
 
     /// Trust the PEM certificates in this file, instead of the system's
     #[arg(long, value_name = "FILE")]
@@ -51,6 +55,19 @@ pub(crate) struct LoginArgs {
     realm: String,
 }
 
+#[derive(clap::Args)]
+#[command(
+    after_help = "With --password-stdin, the first line is the current password and the second is the new one."
+)]
+pub(crate) struct PasswdArgs {
+    #[command(flatten)]
+    args: Args,
+
+    /// Move the account to this protocol
+    #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = protocol_parser())]
+    new_protocol: Option<Protocol>,
+}
+
 impl Args {
     fn url(&self) -> Result<Url> {
         self.url.parse().map_err(usage)
@@ -69,21 +86,23 @@ impl Args {
     fn client(&self) -> Result<Client> {
         if self.url()?.is_websocket() {
             return Err(usage(
-                "WAMP has no registration: use an http:// or https:// URL",
+                "WAMP can only log in: use an http:// or https:// URL",
             ));
         }
-        let protocol = self
-            .protocol
-            .ok_or_else(|| usage("--protocol is required with an http:// or https:// URL"))?;
         let client = self.trusting(|pem| {
             Ok(match pem {
                 Some(pem) => Client::with_certificates(&self.url, pem)?,
                 None => Client::new(&self.url)?,
             })
         })?;
-        let client = client
-            .with_protocol(protocol.name().parse()?)
-            .with_progress(terminal::progress_meter());
+        let mut client = client.with_progress(terminal::progress_meter());
+        if let Some(protocol) = self.protocol {
+            client = client.with_protocol(protocol.name().parse()?);
+        }
+        if !self.accept.is_empty() {
+            let accepted = self.accept.iter().map(|protocol| protocol.name().parse());
+            client = client.accepting(&accepted.collect::<Result<Vec<_>, _>>()?);
+        }
         Ok(if self.no_floors {
             client.without_floors()
         } else {
@@ -92,9 +111,11 @@ impl Args {
     }
 
     async fn join(&self, realm: &str) -> Result<Value> {
-        if self
-            .protocol
-            .is_some_and(|protocol| protocol != Protocol::WampCra)
+        let is_accepted = self.accept.is_empty() || self.accept.contains(&Protocol::WampCra);
+        if !is_accepted
+            || self
+                .protocol
+                .is_some_and(|protocol| protocol != Protocol::WampCra)
         {
             return Err(usage("only wamp-cra runs over WebSocket"));
         }
@@ -150,7 +171,27 @@ pub(crate) async fn login(LoginArgs { args, realm }: LoginArgs) -> Result<()> {
             .expires_at()
             .duration_since(SystemTime::UNIX_EPOCH)?
             .as_secs();
-        json!({ "username": session.username(), "session": session.token(), "expires_at": expires_at })
+        json!({ "username": session.username(), "protocol": session.protocol(), "session": session.token(), "expires_at": expires_at })
     };
     Ok(say!("{answer}")?)
+}
+
+pub(crate) async fn passwd(PasswdArgs { args, new_protocol }: PasswdArgs) -> Result<()> {
+    let mut client = args.client()?;
+    if let Some(protocol) = new_protocol {
+        client = client.with_new_protocol(protocol.name().parse()?);
+    }
+    let current = args.password.current()?;
+    let new = args
+        .password
+        .new_password()
+        .context("cannot get the new password")?;
+    let protocol = client
+        .change_password(&args.user, &current, &new)
+        .await
+        .map_err(advise)?;
+    Ok(say!(
+        "Changed the password of {} ({protocol}).",
+        plain(&args.user)
+    )?)
 }

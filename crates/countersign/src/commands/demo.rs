@@ -33,7 +33,7 @@ pub(crate) async fn run(
     }
     let config = store.config()?.with_open_registration().without_throttle();
     let protocols = protocol.map_or_else(|| config.protocols().to_vec(), |protocol| vec![protocol]);
-    let service = store.open(config.with_protocols(&protocols)).await?;
+    let service = store.open(config.with_protocols(Protocol::ALL)).await?;
     for protocol in protocols {
         // Random, so that a demo on a real store neither meets an account nor opens one to others.
         let name = format!("demo-{}", nonce::hex(&mut SystemRng, 8));

@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
-use auth_import::{Encoding, Error, Format, Importer, Remark, Report, Secrets};
+use auth_import::{Encoding, Error, Format, Importer, Pbkdf2As, Remark, Report, Secrets};
 use auth_service::{Config, Name};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
@@ -40,9 +40,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
 
-    /// Leave out the htpasswd users whose hash is not bcrypt, instead of refusing the file
+    /// Leave out the users whose hash is of an unsupported kind, instead of refusing the file
     #[arg(long)]
     skip_unsupported: bool,
+
+    /// The protocol that PBKDF2-SHA256 hashes get [default: scram]
+    #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = pbkdf2_parser())]
+    pbkdf2_as: Option<Pbkdf2As>,
 
     /// Import the Django users who have a second factor. They will log in with the password alone
     #[arg(long)]
@@ -61,6 +65,9 @@ fn format_parser() -> impl TypedValueParser<Value = Format> {
             Format::Phpwd => "A table or JSON with username, token and maybe role",
             Format::Htpasswd => {
                 "name:hash lines with bcrypt hashes, or a Prometheus or Traefik file"
+            }
+            Format::Hashes => {
+                "A table or JSON with username, a PBKDF2, SCRAM or bcrypt hash, and maybe role"
             }
             Format::Django => "`dumpdata` of the users, secure_js_login and otp_totp",
             Format::Crossbar => "A configuration in JSON or YAML, with static WAMP-CRA users",
@@ -85,6 +92,16 @@ fn secrets_parser() -> impl TypedValueParser<Value = Secrets> {
     })
 }
 
+fn pbkdf2_parser() -> impl TypedValueParser<Value = Pbkdf2As> {
+    PossibleValuesParser::new(["scram", "wamp-cra"]).map(|name| {
+        if name.eq_ignore_ascii_case("scram") {
+            Pbkdf2As::Scram
+        } else {
+            Pbkdf2As::WampCra
+        }
+    })
+}
+
 impl Args {
     fn importer(&self) -> Result<Importer> {
         let http = self.store.http_config()?;
@@ -96,6 +113,9 @@ impl Args {
         if let Some(secrets) = self.secrets {
             importer = importer.with_secrets(secrets);
         }
+        if let Some(protocol) = self.pbkdf2_as {
+            importer = importer.with_pbkdf2_as(protocol);
+        }
         if let Some(encoding) = self.encoding {
             importer = importer.with_encoding(encoding);
         }
@@ -106,6 +126,11 @@ impl Args {
 pub(crate) async fn run(args: Args) -> Result<()> {
     if args.secrets.is_some() && args.format != Format::Crossbar {
         return Err(usage("--secrets applies only to `import crossbar`"));
+    }
+    if args.pbkdf2_as.is_some() && !matches!(args.format, Format::Django | Format::Hashes) {
+        return Err(usage(
+            "--pbkdf2-as applies only to `import django` and `import hashes`",
+        ));
     }
     let (store, config) = (&args.store, args.store.config()?);
     // A bad key file is reported before the work, and by a dry run too.

@@ -5,6 +5,7 @@ mod export;
 mod import;
 mod keys;
 mod serve;
+mod upgrade;
 mod user;
 
 use std::net::{IpAddr, Ipv4Addr};
@@ -26,6 +27,8 @@ pub(crate) enum Command {
     Register(client::Args),
     /// Log in to a server, or to any WAMP router
     Login(client::LoginArgs),
+    /// Change a password at a server
+    Passwd(client::PasswdArgs),
     Import(import::Args),
     Export(export::Args),
     Backup(backup::BackupArgs),
@@ -47,6 +50,7 @@ impl Command {
             Self::Serve(args) => serve::run(args).await,
             Self::Register(args) => client::register(args).await,
             Self::Login(args) => client::login(args).await,
+            Self::Passwd(args) => client::passwd(args).await,
             Self::Import(args) => import::run(args).await,
             Self::Export(args) => export::run(args).await,
             Self::Backup(args) => backup::backup(args),

@@ -1,4 +1,4 @@
-use std::{io, path::PathBuf};
+use std::{io, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
 use auth_http::{Auth, Server};
@@ -10,6 +10,8 @@ use crate::settings::StoreArgs;
 const SPARE_FILES: u64 = 256;
 /// Connections that the kernel holds until they are accepted.
 const BACKLOG: u32 = 4096;
+/// A large store is served with its last census until the new one is taken.
+const CENSUS_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 #[command(
@@ -45,7 +47,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    let (mut config, http) = (args.store.config()?, args.store.http_config()?);
+    let (mut config, http) = (args.store.server_config()?, args.store.http_config()?);
     if args.open_registration {
         config = config.with_open_registration();
     }
@@ -62,7 +64,8 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         );
     }
 
-    let mut server = Server::new(Auth::new(args.store.open(config).await?).with_config(http));
+    let service = args.store.open(config).await?;
+    let mut server = Server::new(Auth::new(service.clone()).with_config(http));
     let mut scheme = "http";
     if let Some((certificates, key)) = args.tls_cert.zip(args.tls_key) {
         (server, scheme) = (server.with_tls(&certificates, &key)?, "https");
@@ -76,6 +79,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let listener = listen(&args.listen)
         .await
         .with_context(|| format!("cannot listen on {}", args.listen))?;
+    let census = tokio::spawn(async move {
+        if let Err(error) = service.refresh_census().await {
+            tracing::warn!(cause = ?error.to_string(), "cannot take the census");
+        }
+    });
+    let _ = tokio::time::timeout(CENSUS_PATIENCE, census).await;
     say!("listening on {scheme}://{}", listener.local_addr()?)?;
     // On a worker, so that accepting a connection wakes no other thread.
     tokio::spawn(server.run(listener, shutdown)).await?;

@@ -1,14 +1,14 @@
 use anyhow::{Result, bail};
 use auth_service::{Account, Applicant, Client, Error, Name, Protocol, Role, Service};
 
-use super::HERE;
+use super::{HERE, upgrade};
 use crate::{
     password::PasswordArgs,
     settings::{StoreArgs, protocol_parser},
     terminal,
 };
 
-const PAGE: usize = 1000;
+pub(super) const PAGE: usize = 1000;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -25,9 +25,9 @@ enum Action {
     Add {
         /// The user's name
         name: String,
-        /// How the user will log in
+        /// How the user will log in [default: the configuration's preferred_protocol, usually scram]
         #[arg(long, ignore_case = true, value_parser = protocol_parser())]
-        protocol: Protocol,
+        protocol: Option<Protocol>,
         /// What the user may do, as your application understands it
         #[arg(long, default_value = "user")]
         role: String,
@@ -51,6 +51,7 @@ enum Action {
         /// What the user may do, as your application understands it
         role: String,
     },
+    Upgrade(upgrade::Args),
     /// Check a password by a real login, which rotates a chap or phpwd record
     Check {
         /// The user's name
@@ -80,6 +81,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             password,
         } => {
             let (name, role): (Name, Role) = (name.parse()?, role.parse()?);
+            let protocol = protocol.unwrap_or(store.config()?.preferred_protocol());
             let password = password.new_password()?;
             let service = store.open(config).await?;
             service
@@ -109,6 +111,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             service.set_role(&name, role.clone()).await?;
             say!("{name} now has the role {role}.")?;
         }
+        Action::Upgrade(args) => upgrade::run(args, &store).await?,
         Action::Check { name, password } => {
             check(
                 &store.open_existing(config).await?,

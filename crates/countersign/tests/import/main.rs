@@ -4,6 +4,7 @@ mod columns;
 mod crossbar;
 mod django;
 mod errors;
+mod hashes;
 mod htpasswd;
 mod saved;
 mod store;

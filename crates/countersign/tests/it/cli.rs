@@ -160,12 +160,15 @@ fn wrong_usage_exits_with_2() {
             "login http://127.0.0.1:99999 --user alice --protocol chap",
             "port",
         ),
-        ("login http://127.0.0.1 --user alice", "--protocol"),
+        (
+            "login http://127.0.0.1 --user alice --protocol chap --accept chap",
+            "--accept",
+        ),
         (
             "login ws://127.0.0.1 --user alice --protocol chap",
             "only wamp-cra",
         ),
-        ("register ws://127.0.0.1 --user alice", "no registration"),
+        ("register ws://127.0.0.1 --user alice", "can only log in"),
     ] {
         sandbox
             .run(&args.split_whitespace().collect::<Vec<_>>())

@@ -173,6 +173,14 @@ fn the_client_distrusts_a_false_server() {
         answer.replace("x-auth", "x-gone")
     })
     .fails(1, "not signed");
+    login(Protocol::Scram, &[], |answer| {
+        answer.replace(r#""message":"v="#, r#""massage":"v="#)
+    })
+    .fails(1, "not signed");
+    login(Protocol::Scram, &[], |answer| {
+        answer.replace(",i=4096", ",i=4095")
+    })
+    .fails(1, "iterations is 4095");
     let steered = login(Protocol::Chap, &[], |_| {
         let body = r#"{"error":"x","message":"\u001b[2J"}"#;
         format!(

@@ -3,11 +3,13 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod census;
 mod cli;
 mod client;
 mod crowds;
 mod errors;
 mod logins;
+mod moving;
 mod openapi;
 mod probing;
 mod proxies;

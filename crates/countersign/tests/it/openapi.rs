@@ -138,7 +138,10 @@ fn each_path_takes_exactly_its_documented_methods() {
 
 #[test]
 fn every_success_has_its_documented_fields() {
-    let server = Server::start("[signer]\nsecret = 'shared'", &[]);
+    let server = Server::start(
+        "[signer]\nsecret = 'shared'\n[upgrade]\nfrom = ['chap']",
+        &[],
+    );
     let (http, mut spec) = (server.http(), Spec::new());
     let mut send = |call: Call| {
         let reply = http.send(&call);
@@ -169,6 +172,10 @@ fn every_success_has_its_documented_fields() {
         send(start("password"));
         send(http.change(protocol, name, PASSWORD, PASSWORD));
     }
+    send(Call::json(
+        "/login/protocol",
+        &json!({ "username": "chap" }),
+    ));
     let mut session = http.login(Protocol::WampCra, "wamp-cra", PASSWORD).unwrap();
     let challenge =
         crate::support::Wamp::connect(&http, auth_http::Serializer::Json).hello("wamp-cra");

@@ -129,7 +129,7 @@ fn a_prober_can_see_a_record_rotate_or_appear() {
 }
 
 #[test]
-fn a_prober_can_see_parameters_and_roles_that_differ_from_the_defaults() {
+fn a_prober_can_see_parameters_and_roles_that_no_census_has_counted() {
     let server = Server::start("", &[]);
     let http = server.http();
     // Without the server's configuration, these get other parameters than its new records.

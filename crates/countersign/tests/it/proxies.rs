@@ -277,3 +277,14 @@ fn http_1_1_needs_one_host() {
         server.http().send_bytes(request.as_bytes()).is(status);
     }
 }
+
+#[test]
+fn the_base_path_may_be_login_although_a_route_begins_so() {
+    let server = Server::start("[http]\nbase_path = '/login'", &[]);
+    for target in ["/login/protocol", "/login/login/protocol"] {
+        server
+            .http()
+            .post(target, &serde_json::json!({ "username": "a" }))
+            .is(200);
+    }
+}
