@@ -4,7 +4,7 @@ const VIEWS = ["loading", "login", "register", "account", "change"] as const;
 
 export type View = (typeof VIEWS)[number];
 
-export function element<T extends HTMLElement>(id: string, type: new () => T): T {
+function element<T extends HTMLElement>(id: string, type: new () => T): T {
   const found = document.getElementById(id);
   if (found instanceof type) return found;
   throw new Error(`the page lacks #${id}`);
@@ -56,7 +56,7 @@ export function showWork(label?: string): void {
   for (const id of VIEWS) part(id).setAttribute("aria-busy", String(busy));
   // Disabling the fields would take the keyboard's focus away.
   for (const field of document.querySelectorAll("input")) field.readOnly = busy;
-  for (const control of document.querySelectorAll("[data-view], select")) control.toggleAttribute("disabled", busy);
+  for (const control of document.querySelectorAll("[data-view]")) control.toggleAttribute("disabled", busy);
 }
 
 export function showProgress(fraction: number): void {

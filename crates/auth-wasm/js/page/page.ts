@@ -1,8 +1,8 @@
 // The login page.
 
-import { Client, CountersignError, type Credentials, type Protocol, type User, type WorkOptions, preload } from "./index.js";
+import { Client, CountersignError, type Credentials, type Info, type Protocol, type User, type WorkOptions, preload } from "./index.js";
 import { explain } from "./page-messages.js";
-import { type View, element, input, part, say, show, showProgress, showWork } from "./page-view.js";
+import { type View, input, part, say, show, showProgress, showWork } from "./page-view.js";
 
 const WRONG_LOGIN = "Wrong name or password.";
 const LOAD_TIMEOUT_MS = 10_000;
@@ -10,8 +10,8 @@ const LOAD_TIMEOUT_MS = 10_000;
 const client = new Client(new URL(".", location.href));
 const query = new URLSearchParams(location.search);
 const next = onThisOrigin(query.get("next"));
-const protocols = element("protocol", HTMLSelectElement);
 
+let info: Info | undefined;
 let user: User | null = null;
 let running: AbortController | undefined;
 
@@ -26,28 +26,19 @@ function onThisOrigin(target: string | null): string | undefined {
   }
 }
 
-function go(view: View, notice?: string): void {
-  show(view, notice);
-  part("choice").hidden = protocols.length < 2 || view === "account" || view === "change";
-}
-
 function showUser(found: User | null, notice?: string): void {
   user = found;
   part("account-name").textContent = input("change-name").value = user?.username ?? "";
   part("account-role").textContent = user?.role ?? "";
   part("account-protocol").textContent = user?.protocol ?? "";
-  go(user ? "account" : "login", notice);
+  show(user ? "account" : "login", notice);
 }
 
-/** Asks the server what it offers, unless it has said so, and gives the protocol to use. */
-async function chosenProtocol(signal: AbortSignal | undefined): Promise<Protocol> {
-  if (protocols.length === 0) {
-    const info = await client.info({ signal });
-    protocols.replaceChildren(...info.protocols.map((name) => new Option(name)));
-    protocols.value = info.protocols.find((name) => name === query.get("protocol")) ?? info.defaultProtocol;
-    part("offer-registration").hidden = !info.openRegistration;
-  }
-  return protocols.value as Protocol;
+/** Asks the server what it offers, unless it has said so, and gives the protocol that the address names. */
+async function namedProtocol(signal: AbortSignal | undefined): Promise<Protocol | undefined> {
+  info ??= await client.info({ signal });
+  part("offer-registration").hidden = !info.openRegistration;
+  return info.protocols.find((name) => name === query.get("protocol"));
 }
 
 /** Runs one task at a time, with the progress bar, and says why it failed. */
@@ -87,7 +78,6 @@ async function logInAfter(done: string, credentials: Credentials): Promise<void>
     await logIn(credentials, done);
   } catch (error) {
     input("login-name").value = credentials.username;
-    protocols.value = credentials.protocol ?? protocols.value;
     showUser(null);
     say({ notice: `${done} Log in to go on.`, error: credentials.signal?.aborted ? "" : explain(error, WRONG_LOGIN) });
   }
@@ -95,7 +85,7 @@ async function logInAfter(done: string, credentials: Credentials): Promise<void>
 
 async function read(form: "login" | "register", work: WorkOptions): Promise<Credentials> {
   const [username, password] = [input(`${form}-name`).value, input(`${form}-password`).value];
-  return { username, password, protocol: await chosenProtocol(work.signal), ...work };
+  return { username, password, protocol: await namedProtocol(work.signal), ...work };
 }
 
 function leave(): void {
@@ -123,7 +113,7 @@ onSubmit("register", "Creating your account…", "That took too long. Try again.
 
 onSubmit("change", "Changing your password…", "The current password is wrong.", async (work) => {
   if (!user) return;
-  const account = { username: user.username, protocol: user.protocol, ...work };
+  const account = { username: user.username, protocol: (await namedProtocol(work.signal)) && user.protocol, ...work };
   const newPassword = input("change-new").value;
   await client.changePassword({ ...account, password: input("change-current").value, newPassword });
   await logInAfter("Your password is changed.", { ...account, password: newPassword });
@@ -137,18 +127,12 @@ part("logout").addEventListener("click", () => {
 });
 
 for (const button of document.querySelectorAll<HTMLElement>("[data-view]")) {
-  button.addEventListener("click", () => go(button.dataset.view as View));
+  button.addEventListener("click", () => show(button.dataset.view as View));
 }
 
 part("cancel").addEventListener("click", () => running?.abort());
 document.addEventListener("keydown", ({ key }) => {
   if (key === "Escape") running?.abort();
-});
-
-protocols.addEventListener("change", () => {
-  query.set("protocol", protocols.value);
-  history.replaceState(null, "", `?${query.toString()}`);
-  say({});
 });
 
 async function start(): Promise<void> {
@@ -159,10 +143,10 @@ async function start(): Promise<void> {
   preload().catch(() => undefined);
   const signal = AbortSignal.timeout(LOAD_TIMEOUT_MS);
   try {
-    const [protocol, found] = await Promise.all([chosenProtocol(signal), client.me({ signal })]);
+    const [protocol, found] = await Promise.all([namedProtocol(signal), client.me({ signal })]);
     showUser(found);
-    if (!found && (query.get("protocol") ?? protocol) !== protocol) {
-      say({ error: `This server does not offer the protocol in the address, so the page uses ${protocol}.` });
+    if (!found && query.has("protocol") && !protocol) {
+      say({ error: "This server does not offer the protocol in the address, so the page uses your account's own." });
     }
   } catch (error) {
     showUser(null);

@@ -1,20 +1,22 @@
-import { signRequest } from "./bcrypt-session.js";
+import * as bcrypt from "./bcrypt-session.js";
 import { Counters } from "./counters.js";
-import { derive, preload } from "./engine.js";
+import { type Info, PROTOCOLS, info, known, protocolOf } from "./discovery.js";
+import { preload, toBytes } from "./engine.js";
 import { CountersignError, checkText } from "./errors.js";
+import * as flows from "./flows.js";
 import { unlessAborted } from "./gate.js";
 import { type Fields, Server, field, jsonPost, readFields, refusal } from "./http.js";
 import type { Signer } from "./onchallenge.js";
 import type { Cancellable, Limits, ProofOptions, Protocol, WorkOptions } from "./options.js";
 import { type Session, Sessions } from "./session.js";
-import { checked, confirmKey, deriveKey, freeze, loginUrl, sendSigned } from "./signed.js";
+import { checked, confirmKey, freeze, sendSigned, startSigned } from "./signed.js";
 import { type SessionStore, defaultStore } from "./store.js";
 
-const PROTOCOLS: readonly Protocol[] = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra"];
-
 export interface ClientOptions {
-  /** The protocol of calls that name none. By default the server is asked, and a false one may pick the weakest. */
+  /** The protocol of calls that name none. By default the server is asked. */
   protocol?: Protocol;
+  /** The protocols that the server may name. By default all, so a false server can name the weakest. */
+  accept?: readonly Protocol[];
   limits?: Limits;
   /** Default: IndexedDB in browsers, memory elsewhere. */
   store?: SessionStore;
@@ -32,13 +34,6 @@ export interface PasswordChange extends Credentials {
   newPassword: string;
   /** Moves the account to another protocol. */
   newProtocol?: Protocol | undefined;
-}
-
-export interface Info {
-  /** Those that both the server and this package have. */
-  protocols: Protocol[];
-  defaultProtocol: Protocol;
-  openRegistration: boolean;
 }
 
 export interface Login {
@@ -72,56 +67,57 @@ export class Client implements Signer {
   }
 
   /** What the server offers. */
-  async info({ signal }: Cancellable = {}): Promise<Info> {
-    const fields = await readFields(await this.#server.send("info", { signal }), signal);
-    const isKnown = (name: unknown): name is Protocol => PROTOCOLS.some((known) => known === name);
-    const protocols = Array.isArray(fields.protocols) ? fields.protocols.filter(isKnown) : [];
-    const defaultProtocol = [fields.default_protocol, ...protocols].find(isKnown);
-    if (!defaultProtocol) throw new CountersignError("bad_message", "the server offers no known protocol");
-    return { protocols, defaultProtocol, openRegistration: field(fields, "open_registration", "boolean") };
+  info({ signal }: Cancellable = {}): Promise<Info> {
+    return info(this.#server, signal);
   }
 
   /** Creates an account. It does not log in. */
   async register(credentials: Credentials): Promise<void> {
-    const { username, password, protocol, work } = await this.#prepare(credentials);
-    const enrollment = await this.#answer(protocol, "register", username, password, work);
-    await this.#server.post(`${protocol}/register/finish`, { ...enrollment, username }, work.signal);
+    const preferred = async (): Promise<Protocol> => (await this.info(credentials)).preferredProtocol;
+    await flows.register(this.#server, await this.#prepare(credentials, preferred));
   }
 
-  /** Logs in, and keeps the session for `fetch`, `me` and `logout`. */
+  /**
+   * Logs in, and keeps the session for `fetch`, `me` and `logout`.
+   *
+   * If the server asks for it, this also moves the account to scram, with the same password. That happens only over
+   * TLS or to loopback, and a failure of it does not fail the login.
+   */
   async login(credentials: Credentials): Promise<Login> {
-    const { username, password, protocol, work } = await this.#prepare(credentials);
-    const { signal } = work;
-    if (protocol === "bcrypt-session") {
-      const key = await deriveKey(this.#server, username, password, work);
-      const login = toLogin(protocol, await readFields(await confirmKey(this.#server, username, key, signal), signal));
-      const session: Session = { kind: "signed", username: login.username, key, counter: 1, pending: [] };
-      const replaced = await this.#sessions.update(() => session);
-      // This login set no cookie, so the last user's would live on.
-      if (replaced?.kind === "cookie") await this.#end(replaced, signal).catch(() => undefined);
-      return login;
+    const secret = await this.#prepare(credentials);
+    const { protocol, password, work } = secret;
+    const reply = await this.#logIn(secret);
+    // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
+    const isChecked = protocol !== "bcrypt-session" || toBytes(password).length < 72;
+    if (reply.upgrade !== "scram" || protocol === "scram" || !isChecked || !this.#mayMoveToScram(credentials)) {
+      return toLogin(protocol, reply);
     }
-    const proof = await this.#answer(protocol, "login", username, password, work);
-    const login = toLogin(protocol, await this.#server.post(`${protocol}/login/finish`, { ...proof, username }, signal));
-    await this.#sessions.update(() =>
-      this.#server.isOwnPage
-        ? { kind: "cookie", username: login.username }
-        : { kind: "bearer", username: login.username, token: login.session },
-    );
-    return login;
+    const old = { ...secret, work: { ...work, onProgress: undefined } };
+    const next = { ...old, protocol: "scram" as const };
+    try {
+      await flows.change(this.#server, old, next);
+    } catch {
+      work.signal?.throwIfAborted();
+      // The change ends the session. It may have been made even if its answer was lost.
+      if ((await this.me(work).catch(() => undefined)) !== null) return toLogin(protocol, reply);
+    }
+    return toLogin("scram", await this.#logIn(next));
   }
 
-  /** Replaces the password. It needs no session, and ends all that the user has. */
+  /**
+   * Replaces the password. It needs no session, and ends all that the user has.
+   *
+   * Where the server prefers scram, the account moves to it as at a login. A wamp-cra account does not, since its WAMP
+   * clients would stop working.
+   */
   async changePassword(change: PasswordChange): Promise<void> {
-    const { username, password, protocol, work } = await this.#prepare(change);
-    const newProtocol = known(change.newProtocol ?? protocol);
-    const newPassword = checkText("the new password", change.newPassword);
-    const half = (start: number): ProofOptions => ({ ...work, onProgress: (part) => work.onProgress?.(start + part / 2) });
-    // The new password comes first, so that an unusable one costs no login attempt.
-    const enrollment = await this.#answer(newProtocol, "password", username, newPassword, half(0));
-    const current = { ...(await this.#proveCurrent(protocol, username, password, half(0.5))), protocol };
-    const path = `${newProtocol}/password/finish`;
-    const changed = await this.#server.post(path, { ...enrollment, username, current }, work.signal);
+    const password = checkText("the new password", change.newPassword);
+    const old = await this.#prepare(change);
+    const mayMove = !change.newProtocol && old.protocol !== "wamp-cra" && this.#mayMoveToScram(change);
+    const moves = mayMove && (await this.info(change)).preferredProtocol === "scram";
+    const protocol = known(change.newProtocol ?? (moves ? "scram" : old.protocol));
+    const half = (start: number): ProofOptions => ({ ...old.work, onProgress: (part) => change.onProgress?.(start + part / 2) });
+    const changed = await flows.change(this.#server, { ...old, work: half(0.5) }, { ...old, password, protocol, work: half(0) });
     await this.#sessions.update((session) => (session?.username === changed.username ? undefined : session));
   }
 
@@ -163,37 +159,48 @@ export class Client implements Signer {
   }
 
   /** Does all that can fail before an attempt starts, since the server counts each against the user. */
-  async #prepare(credentials: Credentials): Promise<Credentials & { protocol: Protocol; work: ProofOptions }> {
+  async #prepare(credentials: Credentials, ask?: () => Promise<string>): Promise<flows.Secret> {
     const { signal, onProgress } = credentials;
     const username = checkText("the name", credentials.username);
     if (!username) throw new CountersignError("invalid_input", "the name is empty");
     const password = checkText("the password", credentials.password);
-    const protocol = credentials.protocol ?? this.#options.protocol ?? (await this.info({ signal })).defaultProtocol;
+    const named = credentials.protocol ?? this.#options.protocol;
+    const protocol = named ?? this.#accepted(await (ask?.() ?? protocolOf(this.#server, username, signal)));
     await unlessAborted(preload(), signal);
     return { username, password, protocol: known(protocol), work: { signal, onProgress, limits: this.#options.limits } };
   }
 
-  /** Starts an attempt, and gives the fields that finish it. */
-  async #answer(
-    protocol: Protocol,
-    purpose: "register" | "login" | "password",
-    username: string,
-    password: string,
-    work: ProofOptions,
-  ): Promise<Fields> {
-    // Make no account that could never log in.
-    if (protocol === "bcrypt-session") loginUrl(this.#server, username);
-    const message = await this.#server.post(`${protocol}/${purpose}/start`, { username }, work.signal);
-    const attempt = field(message, "attempt", "string");
-    const step = purpose === "login" ? "login" : "register";
-    return { ...(await derive<Fields>(protocol, step, message, password, work)), attempt };
+  #accepted(name: string): Protocol {
+    const found = (this.#options.accept ?? PROTOCOLS).find((protocol) => protocol === name);
+    if (found) return found;
+    throw new CountersignError("unsafe", `the server names the protocol ${JSON.stringify(name)}, which is not accepted`);
   }
 
-  async #proveCurrent(protocol: Protocol, username: string, password: string, work: ProofOptions): Promise<Fields> {
-    if (protocol !== "bcrypt-session") return this.#answer(protocol, "login", username, password, work);
-    const key = await deriveKey(this.#server, username, password, work);
-    const proof = await signRequest(key, { counter: 0, method: "POST", target: "password" });
-    return { session: key.session, auth: proof["X-Auth"] };
+  /**
+   * A caller who named a protocol would be locked out. A listener who sees a new scram record and a login with it can
+   * log in for good.
+   */
+  #mayMoveToScram({ protocol = this.#options.protocol }: Credentials): boolean {
+    return !protocol && (this.#options.accept ?? PROTOCOLS).includes("scram") && this.#server.isPrivate;
+  }
+
+  /** Keeps the session, and gives the server's answer. */
+  async #logIn(secret: flows.Secret): Promise<Fields> {
+    const [server, { signal }] = [this.#server, secret.work];
+    if (secret.protocol !== "bcrypt-session") {
+      const reply = await flows.logIn(server, secret);
+      const { username, session: token } = toLogin(secret.protocol, reply);
+      await this.#sessions.update(() => (server.isOwnPage ? { kind: "cookie", username } : { kind: "bearer", username, token }));
+      return reply;
+    }
+    const { hello, challenge } = await startSigned(server, secret.username, signal);
+    const key = await bcrypt.login(hello, challenge, secret.password, secret.work);
+    const reply = await readFields(await confirmKey(server, secret.username, key, signal), signal);
+    const session: Session = { kind: "signed", username: field(reply, "username", "string"), key, counter: 1, pending: [] };
+    const replaced = await this.#sessions.update(() => session);
+    // This login set no cookie, so the last user's would live on.
+    if (replaced?.kind === "cookie") await this.#end(replaced, signal).catch(() => undefined);
+    return reply;
   }
 
   async #current(): Promise<Session | undefined> {
@@ -228,11 +235,6 @@ export class Client implements Signer {
 
 /** Scripts cannot see the cookie, so a page may have one of which the store knows nothing. */
 const UNKNOWN_COOKIE: Session = { kind: "cookie", username: "" };
-
-function known(protocol: Protocol): Protocol {
-  if (PROTOCOLS.includes(protocol)) return protocol;
-  throw new CountersignError("invalid_input", `unknown protocol: expected one of ${PROTOCOLS.join(", ")}`);
-}
 
 function toLogin(protocol: Protocol, fields: Fields): Login {
   return {

@@ -70,7 +70,7 @@ export async function compute<T>(
   protocol: Protocol,
   step: string,
   message: object,
-  options: DigestOptions = {},
+  options: StepOptions = {},
   body: string | Uint8Array = "",
 ): Promise<T> {
   const job = { ...describe(protocol, step, message, options), body: toBytes(body) };

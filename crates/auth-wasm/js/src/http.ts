@@ -1,6 +1,7 @@
 // Requests to a Countersign server, and its errors.
 
 import { CountersignError, SERVER_CODES } from "./errors.js";
+import { platform } from "./platform.js";
 
 export type Fetch = (url: URL, init: RequestInit) => Promise<Response>;
 
@@ -85,6 +86,12 @@ export class Server {
     if (!this.base.pathname.endsWith("/")) this.base.pathname += "/";
     this.isOwnPage = page?.origin === this.base.origin;
     this.#fetch = send;
+  }
+
+  /** Whether nobody else can read the traffic: it has verified TLS, or stays on this machine. */
+  get isPrivate(): boolean {
+    const isLoopback = /^(localhost|\[::1\]|127(\.\d+){3})$/.test(this.base.hostname);
+    return isLoopback || (this.base.protocol === "https:" && platform.checksCertificates());
   }
 
   /** Follows no redirect unless `init` says so: it could carry a proof to another host. */

@@ -1,5 +1,6 @@
 export { Client } from "./client.js";
-export type { ClientOptions, Credentials, Info, Login, PasswordChange, User } from "./client.js";
+export type { ClientOptions, Credentials, Login, PasswordChange, User } from "./client.js";
+export type { Info } from "./discovery.js";
 export { preload } from "./engine.js";
 export { CountersignError, type ErrorCode } from "./errors.js";
 export { type ChallengeHandler, type Signer, onchallenge } from "./onchallenge.js";
@@ -10,5 +11,6 @@ export { type SessionStore, memoryStore } from "./store.js";
 export * as bcryptSession from "./bcrypt-session.js";
 export * as chap from "./chap.js";
 export * as phpwd from "./phpwd.js";
+export * as scram from "./scram.js";
 export * as secureJsLogin from "./secure-js-login.js";
 export * as wampCra from "./wamp-cra.js";

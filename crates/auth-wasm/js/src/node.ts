@@ -32,6 +32,8 @@ const node: Platform = {
     const timer = setTimeout(callback, ms).unref();
     return () => clearTimeout(timer);
   },
+
+  checksCertificates: () => process.env.NODE_TLS_REJECT_UNAUTHORIZED !== "0",
 };
 
 Object.assign(platform, node);

@@ -1,4 +1,4 @@
-export type Protocol = "chap" | "phpwd" | "secure-js-login" | "bcrypt-session" | "wamp-cra";
+export type Protocol = "chap" | "phpwd" | "secure-js-login" | "bcrypt-session" | "wamp-cra" | "scram";
 
 export type Algorithm = "sha1" | "sha224" | "sha256" | "sha384" | "sha512" | "ripemd160";
 
@@ -6,7 +6,7 @@ export type Range = readonly [floor: number, ceiling: number];
 
 /** The costs that the client accepts from a server. They are checked before any hashing. */
 export interface Limits {
-  /** PBKDF2 iterations of secure-js-login and wamp-cra. Default 50 to 10,000,000. */
+  /** PBKDF2 iterations of secure-js-login, wamp-cra and scram. Default 50 to 10,000,000, and for scram from 4,096. */
   iterations?: Range;
   /** Steps of a phpwd chain. Default 20,001 to 10,000,000. */
   index?: Range;

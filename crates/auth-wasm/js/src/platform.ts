@@ -15,6 +15,7 @@ export interface Platform {
   spawn(): Thread;
   /** Sets a timer that keeps no program alive, and gives what cancels it. */
   later(callback: () => void, ms: number): () => void;
+  checksCertificates(): boolean;
 }
 
 // Bundlers find the two files by these exact `new URL` and `new Worker` expressions.
@@ -42,4 +43,6 @@ export const platform: Platform = {
     const timer = setTimeout(callback, ms);
     return () => clearTimeout(timer);
   },
+
+  checksCertificates: () => true,
 };

@@ -85,13 +85,11 @@ export function loginUrl(server: Server, username: string): URL {
 }
 
 /** The first half of a login. */
-export async function deriveKey(
+export async function startSigned(
   server: Server,
   username: string,
-  password: string,
-  options: bcrypt.Options,
-): Promise<bcrypt.Key> {
-  const { signal } = options;
+  signal: AbortSignal | undefined,
+): Promise<{ hello: bcrypt.Hello; challenge: bcrypt.Challenge }> {
   const hello = await bcrypt.hello(username);
   const response = await server.send(loginUrl(server, username), { headers: { "X-R1": hello["X-R1"] }, signal });
   if (!response.ok) throw await refusal(response, signal);
@@ -102,7 +100,7 @@ export async function deriveKey(
     return value;
   };
   const challenge = { "X-R2": header("X-R2"), "X-Salt": header("X-Salt"), "X-Session": header("X-Session") };
-  return bcrypt.login(hello, challenge, password, options);
+  return { hello, challenge };
 }
 
 /** The second half of a login. */

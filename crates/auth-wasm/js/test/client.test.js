@@ -71,7 +71,7 @@ test("the protocol and the state of registration come from the server", async (t
   const closed = await serve({ flags: [], config: 'protocols = ["wamp-cra", "chap"]' });
   t.after(closed.stop);
   const client = new Client(closed.url);
-  const info = { protocols: ["wamp-cra", "chap"], defaultProtocol: "wamp-cra", openRegistration: false };
+  const info = { protocols: ["wamp-cra", "chap"], defaultProtocol: "wamp-cra", preferredProtocol: "wamp-cra", openRegistration: false };
   assert.deepEqual(await client.info(), info);
   await assert.rejects(client.register({ username: "a", password: "b" }), { code: "registration_closed" });
   await closed.stop();
@@ -81,12 +81,12 @@ test("the protocol and the state of registration come from the server", async (t
 test("costs outside the client's limits are never answered", async () => {
   const paths = [];
   const spy = (url, init) => (paths.push(url.pathname), fetch(url, init));
-  const limits = { iterations: [500_000, 600_000], index: [500_000, 600_000], cost: [5, 6] };
+  const limits = { iterations: [400_000, 500_000], index: [500_000, 600_000], cost: [5, 6] };
   const client = new Client(server.url, { limits, fetch: spy });
   for (const protocol of PROTOCOLS.slice(1)) {
     await assert.rejects(client.login({ username: "nobody", password: "pw", protocol }), { code: "limit" });
   }
-  assert.deepEqual(paths, ["/phpwd/login/start", "/secure-js-login/login/start", "/auth/nobody", "/wamp-cra/login/start"]);
+  assert.deepEqual(paths, ["/phpwd/login/start", "/secure-js-login/login/start", "/auth/nobody", "/wamp-cra/login/start", "/scram/login/start"]);
 });
 
 test("a path prefix is kept, with or without its last slash", async () => {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
-import { field, heading, launch, message, origin, press, submit, visit } from "./support/browser.js";
+import { heading, launch, message, origin, press, submit, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
 import { PROTOCOLS, serve, wiretap } from "./support/server.js";
 
@@ -105,14 +105,14 @@ test("a long derivation shows its progress, and Escape cancels it", async (t) =>
   await page.getByRole("progressbar").and(page.locator("[value^='0.']")).waitFor();
   await page.keyboard.press("Escape");
   assert.equal(await message(page, "status"), "Cancelled.");
-  assert.deepEqual(requests.filter((url) => url.includes("/login/")), [`${origin(slow)}/wamp-cra/login/start`]);
+  assert.deepEqual(requests.filter((url) => url.includes("/login/")), [`${origin(slow)}/login/protocol`, `${origin(slow)}/wamp-cra/login/start`]);
 });
 
 test("it explains an unknown protocol, throttling and a server that is down", async (t) => {
   const strict = await serve({ flags: [], config: 'protocols = ["chap"]' });
   t.after(strict.stop);
   const { page } = await visit(t, browser, `${origin(strict)}/?protocol=phpwd`);
-  assert.match(await message(page, "alert"), /does not offer the protocol .* uses chap/);
+  assert.match(await message(page, "alert"), /does not offer the protocol in the address/);
   assert.equal(await page.getByRole("button", { name: "Create an account" }).count(), 0);
   const tryOnce = () => submit(page, { Name: "guesser", Password: OLD }).then(() => message(page, "alert"));
   for (let tries = 0; tries < 10; tries++) assert.equal(await tryOnce(), "Wrong name or password.");
@@ -123,11 +123,10 @@ test("it explains an unknown protocol, throttling and a server that is down", as
 
 test("it explains a taken name and a password that bcrypt would cut", async (t) => {
   const taken = await registered("first");
-  const { page } = await visit(t, browser, origin(server));
+  const { page } = await visit(t, browser, `${origin(server)}/?protocol=bcrypt-session`);
   await press(page, "Create an account");
   await submit(page, taken);
   assert.equal(await message(page, "alert"), "That name is taken. Choose another.");
-  await field(page, "Protocol").selectOption("bcrypt-session");
   await submit(page, { Name: "second", Password: "x".repeat(73) });
   assert.match(await message(page, "alert"), /72 bytes/);
 });

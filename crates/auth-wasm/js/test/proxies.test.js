@@ -9,7 +9,7 @@ import { join } from "node:path";
 import { after, test } from "node:test";
 import { promisify } from "node:util";
 
-import { field, heading, launch, press, submit, visit } from "./support/browser.js";
+import { heading, launch, press, submit, visit } from "./support/browser.js";
 import { target } from "./support/paths.js";
 import { blocks, proxy } from "./support/proxy.js";
 import { PROTOCOLS, serve } from "./support/server.js";
@@ -82,7 +82,6 @@ for (const name of ["nginx", "Caddy"]) {
         const { context, page, faults } = await visit(t, browser, address, { ignoreHTTPSErrors: true });
         for (const [Name, protocol] of accounts) {
           await heading(page, "Log in");
-          await field(page, "Protocol").selectOption(protocol);
           await submit(page, { Name, Password: PASSWORD });
           await heading(page, "You are logged in");
           assert.deepEqual(await page.getByRole("definition").allTextContents(), [Name, "user", protocol]);

@@ -6,8 +6,8 @@ import { test } from "node:test";
 import { countersign } from "./support/package.js";
 import { cases, optionsOf } from "./support/vectors.js";
 
-const { bcryptSession, chap, phpwd, secureJsLogin, wampCra } = countersign;
-const MODULES = { chap, phpwd, "secure-js-login": secureJsLogin, "bcrypt-session": bcryptSession, "wamp-cra": wampCra };
+const { bcryptSession, chap, phpwd, scram, secureJsLogin, wampCra } = countersign;
+const MODULES = { chap, phpwd, "secure-js-login": secureJsLogin, "bcrypt-session": bcryptSession, "wamp-cra": wampCra, scram };
 
 async function signedLogin(login, expected, options) {
   const key = await bcryptSession.login(expected.hello, expected.challenge, login.password, options);
@@ -17,6 +17,12 @@ async function signedLogin(login, expected, options) {
     const reply = { requestAuth: proof["X-Auth"], status: request.status, body: request.reply, auth };
     if (auth) await bcryptSession.checkReply(key, reply, options);
   }
+}
+
+async function mutualLogin(login, { hello, challenge, proof, confirmation }, options) {
+  const pending = await scram.login(hello, challenge, login.password, options);
+  assert.deepEqual(pending.proof, proof);
+  if (confirmation) await scram.finish(pending, confirmation);
 }
 
 async function plainLogin(protocol, format, login, { challenge, proof }, options) {
@@ -38,7 +44,9 @@ for (const [name, protocol] of Object.entries(MODULES)) {
       if (offer) assert.deepEqual(await protocol.register({ ...format, ...offer }, input.password, options), enrollment);
       for (const [at, login] of input.logins.entries()) {
         if (protocol === bcryptSession) await signedLogin(login, output.logins[at], options);
-        else if (!login.replay) await plainLogin(protocol, format, login, output.logins[at], options);
+        else if (login.replay) continue;
+        else if (protocol === scram) await mutualLogin(login, output.logins[at], options);
+        else await plainLogin(protocol, format, login, output.logins[at], options);
       }
     }
   });

@@ -7,10 +7,10 @@ import { test } from "node:test";
 import { countersign } from "./support/package.js";
 import { cases, optionsOf } from "./support/vectors.js";
 
-const { bcryptSession, chap, phpwd, secureJsLogin, wampCra } = countersign;
+const { bcryptSession, chap, phpwd, scram, secureJsLogin, wampCra } = countersign;
 
-// The hash layer's and the server's operations. Transcripts have a test of their own.
-const ELSEWHERE = /^hash\.|\.(verify|validate|parse|initial-data|auth-data|transcript)$/;
+// The hash layer's and the server's operations. Transcripts and password changes have tests of their own.
+const ELSEWHERE = /^(hash|http)\.|\.(verify|validate|parse|initial-data|auth-data|transcript)$/;
 
 /** Each gives the case's output. */
 const OPS = {
@@ -64,11 +64,22 @@ const OPS = {
 
   "wamp-cra.sign": ({ extra, secret }, options) => wampCra.login(extra, secret, options),
   "wamp-cra.derive-key": ({ secret, ...offer }, options) => wampCra.register(offer, secret, options),
+
+  "scram.record": ({ password, ...offer }, options) => scram.register(offer, password, options),
+
+  async "scram.prove"({ username, password, client_nonce, server_first, server_final }, options) {
+    const hello = await scram.hello(username, { cnonce: client_nonce });
+    const pending = await scram.login(hello, { message: server_first }, password, options);
+    if (server_final !== undefined) await scram.finish(pending, { message: server_final });
+    return { client_first: hello.message, client_final: pending.proof.message };
+  },
 };
 
 // A client makes its own salt, so a bad one is the server's to refuse.
 const isAboutSalt = ({ op, refused, input }) => op === "secure-js-login.enroll" && refused && /\W/.test(input.salt);
-const clientSide = cases.filter((vector) => !ELSEWHERE.test(vector.op) && !isAboutSalt(vector));
+// A browser cannot see its TLS connection.
+const binds = ({ input }) => "binding_hex" in input;
+const clientSide = cases.filter((vector) => !ELSEWHERE.test(vector.op) && !isAboutSalt(vector) && !binds(vector));
 
 test("every client-side operation has cases and a runner", () => {
   assert.deepEqual(new Set(clientSide.map(({ op }) => op)), new Set(Object.keys(OPS)));
@@ -79,7 +90,7 @@ for (const [op, run] of Object.entries(OPS)) {
   test(`${op}: ${own.length} cases`, async () => {
     for (const { name, input, output, refused } of own) {
       const result = run(input, optionsOf(input), output);
-      if (refused) await assert.rejects(result, { code: /^(limit|unsafe|bad_message|invalid_input)$/ }, name);
+      if (refused) await assert.rejects(result, { code: /^(limit|unsafe|bad_message|bad_signature|invalid_input)$/ }, name);
       else for (const [key, value] of Object.entries(output)) assert.deepEqual((await result)[key], value, name);
     }
   });

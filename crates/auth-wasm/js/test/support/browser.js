@@ -14,7 +14,7 @@ export function launch() {
   return chromium.launch({
     executablePath,
     args: [
-      "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND",
+      "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
       "--no-proxy-server",
       "--disable-gpu",
       "--disable-quic",

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
@@ -6,16 +6,19 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 
-import { target } from "./paths.js";
+import { root, target } from "./paths.js";
 
-export const PROTOCOLS = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra"];
+export const PROTOCOLS = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram"];
 
-/** Starts the real server on loopback. */
-export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", web } = {}) {
+/** Starts the real server on loopback. `imports` are the format and the file of each table to import first. */
+export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", web, imports, program = "debug/countersign" } = {}) {
   const dir = mkdtempSync(join(tmpdir(), "countersign-server-"));
   writeFileSync(join(dir, "config.toml"), config, { mode: 0o600 });
-  const args = ["serve", "--listen", "127.0.0.1:0", "--store", "memory", "--config", "config.toml", ...flags];
-  const child = spawn(join(target, "debug/countersign"), [...args, "--web", web ?? join(target, "web")], { cwd: dir });
+  const [binary, store] = [join(target, program), ["--store", imports ? "users.db" : "memory", "--config", "config.toml"]];
+  const run = (...words) => execFileSync(binary, [...words, ...store], { cwd: dir, stdio: "pipe", encoding: "utf8" });
+  for (const [format, file] of imports ?? []) run("import", format, join(root, "crates/countersign/tests/fixtures", file));
+  const args = ["serve", "--listen", "127.0.0.1:0", ...store, ...flags];
+  const child = spawn(binary, [...args, "--web", web ?? join(target, "web")], { cwd: dir });
   let log = "";
   child.stderr.on("data", (chunk) => (log += chunk));
   const kill = () => child.kill("SIGKILL");
@@ -31,6 +34,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
     url,
     port: Number(new URL(url).port),
     log: () => log,
+    run,
     async stop() {
       kill();
       await closed;
