@@ -6,11 +6,12 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
 Command = Sequence[str | Path]
+Check = tuple[str, Callable[[], None]]
 
 TIMEOUT = 120
 _PR_SET_PDEATHSIG = 1
@@ -18,6 +19,11 @@ _PR_SET_PDEATHSIG = 1
 
 class CheckError(Exception):
     """A check failed, or could not be made."""
+
+
+def expect(actual: object, expected: object) -> None:
+    if actual != expected:
+        raise CheckError(f"expected: {expected}\n  actual: {actual}")
 
 
 def unwind_on_signals() -> None:

@@ -18,11 +18,20 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import postgres
+import scram
 import servers
-from processes import TIMEOUT, CheckError, Command, attempt, output_of, unwind_on_signals
+from processes import (
+    TIMEOUT,
+    Check,
+    CheckError,
+    Command,
+    attempt,
+    expect,
+    output_of,
+    unwind_on_signals,
+)
 from servers import BYSTANDER, HERE, HTTP_ONLY, REALM, SALTED, UNSALTED, User
-
-Check = tuple[str, Callable[[], None]]
 
 KINDS = (("salted", SALTED), ("unsalted", UNSALTED))
 SERIALIZERS = ("json", "msgpack", "cbor")
@@ -41,11 +50,6 @@ class Client:
 
     def play(self, **job: object) -> object:
         return json.loads(output_of(self.command, json.dumps({"realm": REALM, **job})))
-
-
-def expect(actual: object, expected: object) -> None:
-    if actual != expected:
-        raise CheckError(f"expected: {expected}\n  actual: {actual}")
 
 
 def derived_key(address: str, user: User, password: str) -> str:
@@ -182,7 +186,21 @@ def django_checks(binary: Path, environment: Path, site: Path) -> Iterator[Check
         expected = [f"Would import {counts}", f"Imported {counts}", "alice", "bob@example.org"]
         expect(output_of(["sh", "-ec", script]).splitlines(), expected)
 
+    def moves_stock_users() -> None:
+        add = "from django.contrib.auth.models import User; User.objects.create_user"
+        script = f"""
+            cd {shlex.quote(str(site))}
+            PATH={shlex.quote(f"{environment}/bin:{binary.parent}")}:$PATH
+            python manage.py flush --no-input
+            python manage.py shell --verbosity 0 -c '{add}("mira", password="{scram.PASSWORD}")'
+            python manage.py dumpdata | countersign import django -
+            echo '{scram.PASSWORD}' | countersign user check mira --password-stdin
+        """
+        expected = ["Imported 1 account.", "The password of mira is right (scram)."]
+        expect(output_of(["sh", "-ec", script]).splitlines(), expected)
+
     yield "Django: the manual's commands leave out the user with a second factor", moves
+    yield "Django: a user with the default hasher keeps the password", moves_stock_users
 
 
 def passes(title: str, check: Callable[[], None]) -> bool:
@@ -216,12 +234,16 @@ def main(binary: Path, peers: Path) -> int:
         servers.countersign(binary, Path(directory), "--no-throttle") as address,
         servers.countersign(binary, Path(directory)) as throttling,
         servers.crossbar(peers / "crossbar/bin/crossbar", Path(directory)) as router,
+        postgres.cluster() as cluster,
     ):
         checks = [check for client in clients for check in client_checks(client, address)]
         checks += crowd_checks(autobahn, throttling)
         checks += login_checks(binary, router)
         checks += signer_checks(binary, address, autobahn, router)
         checks += django_checks(binary, peers / "django", Path(directory) / "site")
+        scram_peer = binary.with_name("scram-peer")
+        checks += scram.checks(scram_peer, python("scramp", "with_scramp.py"))
+        checks += postgres.checks(scram_peer, cluster)
         results = [passes(*check) for check in checks]
     print(f"{results.count(True)} passed, {results.count(False)} failed")
     return 0 if all(results) else 1

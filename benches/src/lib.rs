@@ -11,6 +11,8 @@ mod rig;
 pub mod sample;
 #[cfg(all(feature = "load", target_os = "linux"))]
 pub mod scale;
+#[cfg(feature = "peers")]
+pub mod scram;
 #[cfg(all(feature = "load", target_os = "linux"))]
 pub mod server;
 pub mod table;

@@ -13,7 +13,7 @@ use rand_chacha::{
     ChaCha8Rng,
     rand_core::{Rng, SeedableRng},
 };
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{
     load::{
@@ -33,8 +33,9 @@ const MAX_TRIES: usize = 20_000;
 const BUDGET: Duration = Duration::from_secs(6);
 const WRONG: &str = "not the password";
 
-/// The times of a start and of its failed finish.
+/// The times of two requests.
 type Times = [Duration; 2];
+const LOGIN: [&str; 2] = ["start", "failed finish"];
 
 /// Reports the times. There is no target.
 pub fn report() -> Result<Table> {
@@ -56,11 +57,31 @@ pub fn report() -> Result<Table> {
                 Protocol::BcryptSession => fail_signed(&mut http, name).await,
                 _ => fail_with_fields(&mut http, protocol, name, &mut proofs).await,
             };
-            compare(&mut table, protocol.name(), first, fail).await
+            compare(&mut table, protocol.name(), LOGIN, first, fail).await
         })?;
         if protocol == Protocol::WampCra {
             let fail = async |name: &str| fail_over_websocket(server.address, name).await;
-            block_on(compare(&mut table, "wamp-cra over WebSocket", first, fail))?;
+            block_on(compare(
+                &mut table,
+                "wamp-cra over WebSocket",
+                LOGIN,
+                first,
+                fail,
+            ))?;
+        }
+        if protocol == Protocol::Scram {
+            block_on(async {
+                let mut http = Http::connect(server.address).await?;
+                let ask = async |name: &str| ask_about(&mut http, name).await;
+                compare(
+                    &mut table,
+                    "scram",
+                    ["/login/protocol", "password/start"],
+                    first,
+                    ask,
+                )
+                .await
+            })?;
         }
     }
     table.notes.push(format!(
@@ -73,6 +94,7 @@ pub fn report() -> Result<Table> {
 async fn compare(
     table: &mut Table,
     label: &str,
+    steps: [&str; 2],
     first: u64,
     mut fail: impl AsyncFnMut(&str) -> Result<Times>,
 ) -> Result<()> {
@@ -91,7 +113,7 @@ async fn compare(
         samples[kind].push(fail(&name).await?);
     }
 
-    for (step, name) in ["start", "failed finish"].into_iter().enumerate() {
+    for (step, name) in steps.into_iter().enumerate() {
         let [(known, known_spread), (unknown, unknown_spread)] = samples.each_ref().map(|tries| {
             let times = quartiles(tries.iter().map(|times| times[step]).collect());
             let [low, median, high] = times.map(|time| time.as_secs_f64() * 1e6);
@@ -116,6 +138,19 @@ async fn timed<T>(work: impl Future<Output = Result<T>>) -> Result<(T, Duration)
     Ok((work.await?, began.elapsed()))
 }
 
+async fn ask_about(http: &mut Http, name: &str) -> Result<Times> {
+    let named = json!({ "username": name });
+    let (_, found) = timed(http.post("/login/protocol", &named, StatusCode::OK)).await?;
+    let (offer, offered) =
+        timed(http.post("/scram/password/start", &named, StatusCode::OK)).await?;
+    // A finish closes the attempt, or the address would soon have too many.
+    let finish =
+        json!({ "username": name, "attempt": serde_json::from_slice::<Value>(&offer)?["attempt"] });
+    http.post("/scram/password/finish", &finish, StatusCode::BAD_REQUEST)
+        .await?;
+    Ok([found, offered])
+}
+
 /// A name's wrong proof is computed once: it stays well formed, and gets the whole check each time.
 async fn fail_with_fields(
     http: &mut Http,
@@ -125,23 +160,27 @@ async fn fail_with_fields(
 ) -> Result<Times> {
     let [start_path, finish_path] =
         ["start", "finish"].map(|step| format!("/{protocol}/login/{step}"));
-    let hello = serde_json::json!({ "username": name });
+    let (client, named) = (Client::new(protocol), json!({ "username": name }));
+    let first = client.hello(name)?;
+    let hello: Value = first.clone().with(&named)?.parse()?;
     let (started, start) = timed(http.post(&start_path, &hello, StatusCode::OK)).await?;
     let started = Fields::from_json(&started)?;
     if !proofs.contains_key(name) {
-        let answer = Client::new(protocol).login(
-            &Fields::default(),
-            &started,
-            &Password::new(WRONG)?,
-            "",
-        )?;
+        let answer = client.login(&first, &started, &Password::new(WRONG)?, "")?;
         let Proof::Fields(proof) = answer.proof() else {
             bail!("the proof is not made of fields")
         };
-        proofs.insert(name.into(), proof.clone().with(&hello)?.parse()?);
+        proofs.insert(name.into(), proof.clone().with(&named)?.parse()?);
     }
     let mut proof = proofs[name].clone();
     proof["attempt"] = started.parse::<Value>()?["attempt"].take();
+    // scram would refuse another attempt's nonce before it checks the proof.
+    if let Some((nonce, _)) = started.parse::<Value>()?["message"]
+        .as_str()
+        .and_then(|text| text.split_once(','))
+    {
+        proof["message"] = format!("c=biws,{nonce},p={}=", "A".repeat(43)).into();
+    }
     let (_, finish) = timed(http.post(&finish_path, &proof, StatusCode::UNAUTHORIZED)).await?;
     Ok([start, finish])
 }

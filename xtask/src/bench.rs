@@ -9,16 +9,25 @@ use crate::{
     process::{self, Usage, cargo, root, target_dir},
 };
 
-const SECTIONS: [&str; 6] = ["criterion", "hash", "server", "postgres", "scale", "timing"];
+const SECTIONS: [&str; 7] = [
+    "criterion",
+    "hash",
+    "scram",
+    "server",
+    "postgres",
+    "scale",
+    "timing",
+];
 const LAST_RELEASE: &str = "e231c26";
 
 pub(crate) fn run(args: &[&str]) -> Result<()> {
     let (flags, mut sections): (Vec<&str>, Vec<&str>) =
         args.iter().partition(|arg| **arg == "--check");
     if !sections.iter().all(|section| SECTIONS.contains(section)) {
-        return Err(
-            Usage("the sections are criterion, hash, server, postgres, scale and timing").into(),
-        );
+        return Err(Usage(
+            "the sections are criterion, hash, scram, server, postgres, scale and timing",
+        )
+        .into());
     }
     if sections.is_empty() {
         sections = SECTIONS.into();
@@ -26,10 +35,10 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     let (criterion, report): (Vec<&str>, Vec<&str>) =
         sections.iter().partition(|name| **name == "criterion");
 
-    let needs_server = report.iter().any(|name| *name != "hash");
+    let needs_server = report.iter().any(|name| !["hash", "scram"].contains(name));
     ensure!(
         cfg!(target_os = "linux") || !needs_server,
-        "only the sections criterion and hash run outside Linux"
+        "only the sections criterion, hash and scram run outside Linux"
     );
     if report.contains(&"server") {
         install_python("crossbar")?;

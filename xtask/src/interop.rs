@@ -1,4 +1,4 @@
-//! `cargo xtask interop`: installs real WAMP peers and Django, and runs `interop/run.py` against them.
+//! `cargo xtask interop`: installs real WAMP peers, scramp and Django, and runs `interop/run.py` against them.
 
 use std::{
     env, fs,
@@ -18,8 +18,17 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     install_python("crossbar")?;
     install_python("wampy")?;
     install_python("django")?;
+    install_python("scramp")?;
     install_javascript()?;
     process::run(cargo().args(["build", "--quiet", "--package", "countersign"]))?;
+    process::run(cargo().args([
+        "build",
+        "--quiet",
+        "--package",
+        "xtask",
+        "--bin",
+        "scram-peer",
+    ]))?;
     hand_over(
         Command::new(python())
             .arg("-B")

@@ -19,7 +19,7 @@ usage: cargo xtask TASK
                 [--role client|server]  only what an implementation of that half alone can run
                 [--timeout SECONDS]     how long COMMAND may take for one case (default 30)
   vectors generate [--check]            rebuild the generated vectors, or fail if they are stale
-  interop                               install real WAMP peers and test against them
+  interop                               test against real WAMP and SCRAM peers
   web                                   build the login page and the npm package
   bench [--check] [SECTION...]          measure beside peers; --check fails under a target";
 
