@@ -1,6 +1,9 @@
-//! Stores and an export of format 1, which every release must open. See their README.
+//! Stores and exports of each format, which every release must open. See their READMEs.
 
-use std::{fs, path::PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use auth_http::Serializer;
 use auth_service::Protocol;
@@ -15,6 +18,8 @@ use crate::{
 #[derive(Deserialize)]
 struct Expected {
     users: Vec<User>,
+    #[serde(default)]
+    disabled: Vec<User>,
     /// By name, then by protocol.
     decoys: serde_json::Map<String, Value>,
 }
@@ -26,6 +31,7 @@ struct User {
     role: String,
     password: String,
     /// A bearer token, or the client's half of a signed session.
+    #[serde(default)]
     session: Value,
 }
 
@@ -36,49 +42,52 @@ impl User {
     }
 }
 
-fn fixture(name: &str) -> PathBuf {
-    [env!("CARGO_MANIFEST_DIR"), "tests/fixtures/format-1", name]
-        .iter()
-        .collect()
+fn fixture(format: u8, name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}/{name}"))
 }
 
-fn read(name: &str) -> String {
-    fs::read_to_string(fixture(name)).unwrap()
+fn read(format: u8, name: &str) -> String {
+    fs::read_to_string(fixture(format, name)).unwrap()
 }
 
-fn expected() -> Expected {
-    serde_json::from_str(&read("expected.json")).unwrap()
+fn expected(format: u8) -> Expected {
+    serde_json::from_str(&read(format, "expected.json")).unwrap()
 }
 
 /// The fixtures themselves are never opened as a store.
-fn install(site: Site, store: Option<&str>) -> Site {
-    site.sandbox.write("site.toml", read("config.toml"));
+fn install(format: u8, site: Site, store: Option<&str>) -> Site {
+    site.sandbox.write("site.toml", read(format, "config.toml"));
     for name in ["sealed.key", "export.jsonl"] {
-        site.sandbox.write(name, read(name));
+        site.sandbox.write(name, read(format, name));
     }
     if let Some(store) = store {
-        fs::write(&site.store, fs::read(fixture(store)).unwrap()).unwrap();
+        fs::write(&site.store, fs::read(fixture(format, store)).unwrap()).unwrap();
     }
     site
 }
 
-fn check_accounts(site: &Site, key: &[&str]) {
-    let users = expected().users;
+fn check_accounts(format: u8, site: &Site, key: &[&str]) {
+    let Expected {
+        mut users,
+        disabled,
+        ..
+    } = expected(format);
+    assert_eq!(
+        (users.len(), disabled.len()),
+        [(5, 0), (2, 2)][usize::from(format) - 1]
+    );
+    let server = site.serve(key);
+    let http = server.http();
+    for user in disabled {
+        let login = http.login(user.protocol, &user.username, &user.password);
+        login.unwrap_err().is(401);
+        site.run(&[&["user", "enable", &user.username], key].concat())
+            .succeeds();
+        users.push(user);
+    }
     let line = |user: &User| format!("{}\t{}\t{}\n", user.username, user.protocol, user.role);
     let list = site.run(&[&["user", "list"], key].concat()).succeeds();
     assert_eq!(list, users.iter().map(line).collect::<String>());
-    for protocol in [
-        "chap",
-        "phpwd",
-        "secure-js-login",
-        "bcrypt-session",
-        "wamp-cra",
-    ] {
-        assert!(users.iter().any(|user| user.protocol.name() == protocol));
-    }
-
-    let server = site.serve(key);
-    let http = server.http();
     for user in users {
         let log_in = |password| http.login(user.protocol, &user.username, password);
         log_in("wrong").unwrap_err().is(401);
@@ -94,9 +103,9 @@ fn check_accounts(site: &Site, key: &[&str]) {
     }
 }
 
-fn check_store(site: &Site, key: &[&str]) {
+fn check_store(format: u8, site: &Site, key: &[&str]) {
     let server = site.serve(key);
-    let (http, expected) = (server.http(), expected());
+    let (http, expected) = (server.http(), expected(format));
     for user in &expected.users {
         let signed = |half| Session::Signed(serde_json::from_value(half).unwrap());
         let mut session = match user.session.clone() {
@@ -117,24 +126,24 @@ fn check_store(site: &Site, key: &[&str]) {
             assert_eq!(&found[protocol], decoy, "{name} under {protocol}");
         }
     }
-    check_accounts(site, key);
+    check_accounts(format, site, key);
 }
 
 #[test]
 fn the_plain_store_of_format_1_opens_whole() {
-    check_store(&install(Site::sqlite(), Some("plain.db")), &[]);
+    check_store(1, &install(1, Site::sqlite(), Some("plain.db")), &[]);
 }
 
 #[test]
 fn the_sealed_store_of_format_1_opens_whole() {
-    let site = install(Site::sqlite(), Some("sealed.db"));
+    let site = install(1, Site::sqlite(), Some("sealed.db"));
     site.is_refused(&[], "the store is sealed");
-    check_store(&site, &["--key-file", "sealed.key"]);
+    check_store(1, &site, &["--key-file", "sealed.key"]);
 }
 
 #[test]
 fn the_sealed_store_of_format_1_takes_a_new_key() {
-    let site = install(Site::sqlite(), Some("sealed.db"));
+    let site = install(1, Site::sqlite(), Some("sealed.db"));
     site.keygen("new.key");
     let rekey = [
         "rekey",
@@ -144,26 +153,35 @@ fn the_sealed_store_of_format_1_takes_a_new_key() {
         "new.key",
     ];
     site.run(&rekey).succeeds();
-    check_store(&site, &["--key-file", "new.key"]);
+    check_store(1, &site, &["--key-file", "new.key"]);
 }
 
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn the_postgres_dump_of_format_1_opens_whole() {
-    let site = install(Site::postgres(), None);
-    output(site.psql().arg("--file").arg(fixture("postgres.sql")));
-    check_store(&site, &[]);
+    let site = install(1, Site::postgres(), None);
+    output(site.psql().arg("--file").arg(fixture(1, "postgres.sql")));
+    check_store(1, &site, &[]);
 }
 
 #[test]
-fn the_export_of_format_1_imports_whole() {
-    let site = install(Site::sqlite(), None);
-    site.run(&["import", "countersign", "export.jsonl"])
-        .succeeds();
-    let original = install(Site::sqlite(), Some("plain.db"));
-    assert_eq!(
-        site.run(&["export"]).succeeds(),
-        original.run(&["export"]).succeeds()
-    );
-    check_accounts(&site, &[]);
+fn the_stores_of_format_2_open_whole() {
+    check_store(2, &install(2, Site::sqlite(), Some("plain.db")), &[]);
+    let sealed = install(2, Site::sqlite(), Some("sealed.db"));
+    check_store(2, &sealed, &["--key-file", "sealed.key"]);
+}
+
+#[test]
+fn the_export_of_each_format_imports_whole() {
+    for format in [1, 2] {
+        let site = install(format, Site::sqlite(), None);
+        site.run(&["import", "countersign", "export.jsonl"])
+            .succeeds();
+        let original = install(format, Site::sqlite(), Some("plain.db"));
+        assert_eq!(
+            site.run(&["export"]).succeeds(),
+            original.run(&["export"]).succeeds()
+        );
+        check_accounts(format, &site, &[]);
+    }
 }
