@@ -172,6 +172,12 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
+    pub(crate) fn disable_last(&mut self) {
+        let last = self.accounts.pop();
+        self.accounts
+            .extend(last.map(|account| account.with_disabled(true)));
+    }
+
     fn report_repeats(&mut self) {
         let (names, mut claims) = (mem::take(&mut self.names), mem::take(&mut self.claims));
         let name = |claim: &Claim| &names[claim.start..][..claim.len as usize];

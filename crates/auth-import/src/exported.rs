@@ -22,6 +22,8 @@ struct Line<'a> {
     protocol: Protocol,
     role: &'a Role,
     record: &'a Fields,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    disabled: bool,
 }
 
 /// Writes an account as one line of JSON, which [`Format::Countersign`](crate::Format::Countersign)
@@ -32,7 +34,7 @@ struct Line<'a> {
 /// Those of `out`.
 pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
     let line = Line {
-        format: if account.credential().protocol() == Protocol::Scram {
+        format: if account.is_disabled() || account.credential().protocol() == Protocol::Scram {
             2
         } else {
             1
@@ -41,6 +43,7 @@ pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
         protocol: account.credential().protocol(),
         role: account.role(),
         record: account.credential().record(),
+        disabled: account.is_disabled(),
     };
     serde_json::to_writer(&mut out, &line)?;
     out.write_all(b"\n")
@@ -65,5 +68,12 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     out.claim(row.line, &name);
     let role = row.required_text("role")?.parse().at(row.line)?;
     let protocol = row.required_text("protocol")?.parse().at(row.line)?;
-    out.add(row.line, (name, role), protocol, row.required("record")?)
+    let is_disabled = row
+        .member("disabled")?
+        .map_or(Ok(false), |flag| flag.truth("disabled"))?;
+    out.add(row.line, (name, role), protocol, row.required("record")?)?;
+    if is_disabled {
+        out.disable_last();
+    }
+    Ok(())
 }

@@ -67,6 +67,7 @@ pub struct Account {
     name: Name,
     role: Role,
     credential: Credential,
+    is_disabled: bool,
 }
 
 impl Account {
@@ -76,7 +77,21 @@ impl Account {
             name,
             role,
             credential,
+            is_disabled: false,
         }
+    }
+
+    /// The same account, [disabled](crate::Service::disable_account) or not.
+    pub fn with_disabled(self, is_disabled: bool) -> Self {
+        Self {
+            is_disabled,
+            ..self
+        }
+    }
+
+    /// Whether it is disabled.
+    pub fn is_disabled(&self) -> bool {
+        self.is_disabled
     }
 
     /// The name.
@@ -98,7 +113,7 @@ impl Account {
     pub(crate) fn into_entry(self) -> (Key, SecretBytes) {
         (
             key(&self.name),
-            Stored::new(self.role, self.credential).encode(),
+            Stored::new(self.role, self.credential, self.is_disabled).encode(),
         )
     }
 
@@ -107,13 +122,15 @@ impl Account {
             protocol,
             role,
             record,
+            disabled,
             ..
         } = stored::decode("account", entry)?;
         Ok(Self::new(
             name.parse().map_err(|_| stored::damaged("account"))?,
             role,
             Credential { protocol, record },
-        ))
+        )
+        .with_disabled(disabled))
     }
 }
 
@@ -122,24 +139,42 @@ impl Account {
 pub(crate) struct Stored {
     pub(crate) protocol: Protocol,
     pub(crate) role: Role,
-    /// Attempts and sessions carry this, and die when a new credential renews it.
+    /// Attempts and sessions carry this, and die when it is renewed.
     pub(crate) generation: String,
     pub(crate) record: Fields,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) disabled: bool,
 }
 
 impl Stored {
-    pub(crate) fn new(role: Role, Credential { protocol, record }: Credential) -> Self {
+    pub(crate) fn new(
+        role: Role,
+        Credential { protocol, record }: Credential,
+        disabled: bool,
+    ) -> Self {
         Self {
             protocol,
             role,
             generation: nonce::hex(&mut SystemRng, GENERATION_LEN),
             record,
+            disabled,
         }
+    }
+
+    /// The same account with a new generation, and so with no sessions.
+    pub(crate) fn renewed(self, disabled: bool) -> Self {
+        let Self {
+            protocol,
+            role,
+            record,
+            ..
+        } = self;
+        Self::new(role, Credential { protocol, record }, disabled)
     }
 
     pub(crate) fn encode(&self) -> SecretBytes {
         stored::encode_as(
-            if self.protocol == Protocol::Scram {
+            if self.disabled || self.protocol == Protocol::Scram {
                 2
             } else {
                 1

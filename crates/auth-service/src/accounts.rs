@@ -81,7 +81,7 @@ impl Accounts {
             Some((account, _)) if account.generation == generation => Ok(account.user(name)),
             _ => Err(Error::unauthorized(
                 Reason::AccountChanged,
-                "the account was removed, or its credential replaced",
+                "the account was removed, disabled or logged out, or its credential replaced",
             )),
         }
     }
@@ -134,7 +134,7 @@ impl Accounts {
             if generation.is_some_and(|generation| generation != found.generation) {
                 return Err(Error::replaced_meanwhile());
             }
-            Ok(Stored::new(found.role, credential.clone()))
+            Ok(Stored::new(found.role, credential.clone(), found.disabled))
         });
         match replaced.await {
             Err(Error::NoSuchAccount) if generation.is_some() => Err(Error::replaced_meanwhile()),

@@ -87,9 +87,11 @@ pub(crate) async fn take(store: &dyn Store, protocols: &Protocols) -> Result<Vec
 #[derive(Default)]
 struct Count {
     accounts: u64,
-    /// With how many accounts have each of the first salts that were met.
-    shapes: HashMap<(Role, String), (Shape, HashMap<Vec<u8>, u64>)>,
+    shapes: HashMap<(Role, String), (Shape, Salts)>,
 }
+
+/// How many accounts have each of the first salts that were met.
+type Salts = HashMap<Vec<u8>, u64>;
 
 impl Count {
     fn add(&mut self, adapter: &dyn ServerHalf, account: Stored) {

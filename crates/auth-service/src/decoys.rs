@@ -154,6 +154,7 @@ impl Decoys {
             role,
             generation: nonce::hex(&mut rng, GENERATION_LEN),
             record,
+            disabled: false,
         })
     }
 

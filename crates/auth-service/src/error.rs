@@ -54,7 +54,7 @@ impl Error {
     pub(crate) fn replaced_meanwhile() -> Self {
         Self::unauthorized(
             Reason::AccountChanged,
-            "the credential was replaced during the attempt",
+            "the credential was replaced, or the user logged out, during the attempt",
         )
     }
 

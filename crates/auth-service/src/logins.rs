@@ -23,8 +23,24 @@ pub(crate) struct Checked {
     name: Name,
     account: Stored,
     version: Version,
+    /// That of the attempt.
+    generation: String,
     passed: Passed,
     receipt: Receipt,
+}
+
+impl Checked {
+    /// Why the account lets nobody in, although the proof is right.
+    fn refusal(&self) -> Option<Error> {
+        if self.account.disabled {
+            Some(Error::unauthorized(
+                Reason::Disabled,
+                "the account is disabled",
+            ))
+        } else {
+            (self.account.generation != self.generation).then(Error::replaced_meanwhile)
+        }
+    }
 }
 
 /// A proof that is durably spent.
@@ -76,9 +92,9 @@ impl Logins {
             .check(applicant, attempt, proof, Purpose::Login)
             .await?;
         let signing = checked.passed.signing.take();
-        let (ticket, batch) =
-            self.sessions
-                .prepare(&checked.name, &checked.account.generation, signing);
+        let (ticket, batch) = self
+            .sessions
+            .prepare(&checked.name, &checked.generation, signing);
         let Proven {
             user, confirmation, ..
         } = self.commit(checked, batch).await?;
@@ -167,12 +183,14 @@ impl Logins {
             receipt,
             ..
         } = attempt;
-        let checked = self.check_proof(applicant, generation, state, proof).await;
+        let generation = generation.unwrap_or_default();
+        let checked = self.check_proof(applicant, &generation, state, proof).await;
         match checked.and_then(|checked| check_scope(&checked.2.scope, purpose).map(|()| checked)) {
             Ok((account, version, passed)) => Ok(Checked {
                 name: applicant.name.clone(),
                 account,
                 version,
+                generation,
                 passed,
                 receipt,
             }),
@@ -187,7 +205,7 @@ impl Logins {
     async fn check_proof(
         &self,
         applicant: &Applicant,
-        generation: Option<String>,
+        generation: &str,
         state: Fields,
         proof: Proof,
     ) -> Result<(Stored, Version, Passed), Error> {
@@ -207,7 +225,7 @@ impl Logins {
             .await?;
         // A decoy went through the same check, and is refused whatever that says.
         let version = version.map_err(|(reason, detail)| Error::unauthorized(reason, detail))?;
-        if generation.as_ref() != Some(&account.generation) {
+        if verdict.is_err() && generation != account.generation {
             return Err(Error::replaced_meanwhile());
         }
         Ok((account, version, verdict?))
@@ -216,7 +234,10 @@ impl Logins {
     /// `batch` has other writes that share the login's flush. That flush also covers the spending of
     /// the attempt before it.
     pub(crate) async fn commit(&self, mut checked: Checked, batch: Batch) -> Result<Proven, Error> {
-        let refund = self.throttle.settle(mem::take(&mut checked.receipt), false);
+        let failed = checked.refusal().is_some();
+        let refund = self
+            .throttle
+            .settle(mem::take(&mut checked.receipt), failed);
         if checked.passed.next_record.is_none() {
             return join(refund, self.spend_proof(checked, batch)).await.1;
         }
@@ -226,41 +247,43 @@ impl Logins {
         proven
     }
 
-    async fn spend_proof(&self, checked: Checked, batch: Batch) -> Result<Proven, Error> {
-        let Checked {
-            name,
-            mut account,
-            mut version,
-            passed,
-            ..
-        } = checked;
+    /// A record rotates even if the login is then refused. Otherwise its proof would pass later, for
+    /// whoever overheard it.
+    async fn spend_proof(&self, mut checked: Checked, batch: Batch) -> Result<Proven, Error> {
         for _ in 0..MAX_SWAPS {
-            let mut batch = batch.clone();
-            if let Some(record) = passed.next_record.clone() {
+            let refusal = checked.refusal();
+            let mut batch = if refusal.is_some() {
+                Batch::new()
+            } else {
+                batch.clone()
+            };
+            if let Some(record) = checked.passed.next_record.clone() {
                 let next = Stored {
                     record,
-                    ..account.clone()
+                    ..checked.account.clone()
                 };
-                batch = batch.swap(account::key(&name), version, next.encode());
+                batch = batch.swap(account::key(&checked.name), checked.version, next.encode());
             }
             if batch.writes().is_empty() || self.accounts.commit(&batch).await? {
-                return Ok(Proven {
-                    user: account.user(&name),
-                    generation: account.generation,
-                    confirmation: passed.confirmation,
-                    scope: passed.scope,
-                });
+                let proven = Proven {
+                    user: checked.account.user(&checked.name),
+                    generation: checked.generation,
+                    confirmation: checked.passed.confirmation,
+                    scope: checked.passed.scope,
+                };
+                return refusal.map_or(Ok(proven), Err);
             }
-            // A new role also changes the version. The proof is then still unspent, and must not stay so.
-            (account, version) = match self.accounts.load(&name).await? {
-                Some((now, version)) if now.generation == account.generation => {
-                    if now.record != account.record || passed.next_record.is_none() {
-                        return Err(Error::unauthorized(
-                            Reason::Replayed,
-                            "another login spent the proof first",
-                        ));
-                    }
+            // A new role or a logout also changes the version, and leaves the proof unspent.
+            let rotates = checked.passed.next_record.is_some();
+            (checked.account, checked.version) = match self.accounts.load(&checked.name).await? {
+                Some((now, version)) if rotates && now.record == checked.account.record => {
                     (now, version)
+                }
+                Some((now, _)) if now.generation == checked.generation => {
+                    return Err(Error::unauthorized(
+                        Reason::Replayed,
+                        "another login spent the proof first",
+                    ));
                 }
                 _ => return Err(Error::replaced_meanwhile()),
             };

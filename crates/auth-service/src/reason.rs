@@ -20,12 +20,14 @@ pub enum Reason {
     NoAttempt,
     /// The session is unknown, ended or expired.
     NoSession,
-    /// The account was removed or given a new password meanwhile.
+    /// The account was removed, disabled, logged out or given a new password meanwhile.
     AccountChanged,
+    /// The password is right, but the account is disabled.
+    Disabled,
 }
 
 impl Reason {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::WrongProof,
         Self::Replayed,
         Self::BadMessage,
@@ -34,6 +36,7 @@ impl Reason {
         Self::NoAttempt,
         Self::NoSession,
         Self::AccountChanged,
+        Self::Disabled,
     ];
 
     const fn label(self) -> &'static str {
@@ -46,6 +49,7 @@ impl Reason {
             Self::NoAttempt => "no attempt",
             Self::NoSession => "no session",
             Self::AccountChanged => "account changed",
+            Self::Disabled => "disabled",
         }
     }
 

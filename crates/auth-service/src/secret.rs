@@ -35,24 +35,29 @@ impl ServerSecret {
 
     /// The stream that every field of a name's decoy is drawn from.
     pub(crate) fn decoy_rng(&self, protocol: Protocol, name: &Name) -> ChaCha20Rng {
-        let seed = self.derive(protocol.name(), name);
+        let seed = self.derive(protocol.name(), name.as_str());
         ChaCha20Rng::from_seed(seed.expose().try_into().expect("SHA-256 gives 32 bytes"))
     }
 
     /// What decides the protocol and the shape of a name's decoy.
     pub(crate) fn lot(&self, name: &Name) -> u64 {
-        first_word(self.derive("lot", name).expose())
+        first_word(self.derive("lot", name.as_str()).expose())
     }
 
     /// Stands for a name in counters, which are not sealed. People do type passwords as names.
     pub(crate) fn pseudonym(&self, name: &Name) -> String {
-        Encoding::Base64.encode(&self.derive("counter", name).expose()[..12])
+        Encoding::Base64.encode(&self.derive("counter", name.as_str()).expose()[..12])
     }
 
-    fn derive(&self, purpose: &str, name: &Name) -> SecretBytes {
+    /// The bearer token that goes with a signed session. Deriving it gives each at most one.
+    pub(crate) fn twin_token(&self, signed: &Key) -> SecretString {
+        self.derive("twin", signed.name()).to_hex()
+    }
+
+    fn derive(&self, purpose: &str, text: &str) -> SecretBytes {
         Algorithm::SHA256.hmac(
             self.0.expose_bytes(),
-            &[purpose.as_bytes(), b"\0", name.as_str().as_bytes()],
+            &[purpose.as_bytes(), b"\0", text.as_bytes()],
         )
     }
 }

@@ -13,9 +13,11 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use crate::{
-    Error, Fields, Name, Reason, SignedRequest, User, accounts::Accounts, adapter::Signing, stored,
+    Error, Fields, Name, Reason, SignedRequest, User, accounts::Accounts, adapter::Signing,
+    secret::ServerSecret, stored,
 };
 
+const SPACE: &str = "session";
 const TOKEN_BYTES: usize = 32;
 /// A lost swap means that another request passed, and a window holds 64.
 const MAX_SWAPS: usize = 128;
@@ -70,6 +72,15 @@ impl Login {
 pub struct Session {
     user: User,
     key: Key,
+    kind: Kind,
+}
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Bearer,
+    Signed,
+    /// A bearer session that was opened by the signed one with this key.
+    Twin(Key),
 }
 
 impl Session {
@@ -85,20 +96,24 @@ struct Stored {
     generation: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     signing: Option<bcrypt_session::Session>,
+    /// The name of the signed session's entry, in a twin.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    twin_of: Option<String>,
 }
 
 fn bearer_key(token: &str) -> Key {
-    stored::token_key("session", "bearer", token)
+    stored::token_key(SPACE, "bearer", token)
 }
 
 fn signed_key(session: &str) -> Key {
-    stored::token_key("session", "signed", session)
+    stored::token_key(SPACE, "signed", session)
 }
 
 #[derive(Debug)]
 pub(crate) struct Sessions {
     store: Arc<dyn Store>,
     accounts: Accounts,
+    secret: Arc<ServerSecret>,
     lifetime: Duration,
     /// They queue this node's requests of one session, which would otherwise keep losing swaps to each other.
     locks: Vec<Mutex<()>>,
@@ -106,11 +121,17 @@ pub(crate) struct Sessions {
 }
 
 impl Sessions {
-    pub(crate) fn new(store: Arc<dyn Store>, accounts: Accounts, lifetime: Duration) -> Self {
+    pub(crate) fn new(
+        store: Arc<dyn Store>,
+        accounts: Accounts,
+        secret: Arc<ServerSecret>,
+        lifetime: Duration,
+    ) -> Self {
         let locks = (0..1024).map(|_| Mutex::new(())).collect();
         Self {
             store,
             accounts,
+            secret,
             lifetime,
             locks,
             hasher: RandomState::new(),
@@ -141,6 +162,7 @@ impl Sessions {
             name: name.clone(),
             generation: generation.into(),
             signing,
+            twin_of: None,
         };
         let expires_at = Timestamp::now().after(self.lifetime);
         let batch = Batch::new().create(key, stored::encode(&value), Some(expires_at));
@@ -184,9 +206,66 @@ impl Sessions {
         Err(Error::Overloaded("the session keeps changing"))
     }
 
-    /// Says whether the session was still there.
+    /// Opens the bearer session that goes with a signed one, unless it is open already.
+    pub(crate) async fn open_twin(&self, signed: &Session) -> Result<Login, Error> {
+        let (
+            Session {
+                user,
+                kind: Kind::Signed,
+                ..
+            },
+            value,
+            entry,
+        ) = self.load(signed.key.clone()).await?
+        else {
+            return Err(Error::unauthorized(
+                Reason::BadMessage,
+                "the session is not a signed one",
+            ));
+        };
+        let expires_at = entry
+            .expires_at()
+            .ok_or_else(|| stored::damaged("session"))?;
+        let token = self.secret.twin_token(&signed.key);
+        let key = bearer_key(token.expose());
+        let twin = Stored {
+            signing: None,
+            twin_of: Some(signed.key.name().into()),
+            ..value
+        };
+        let batch = Batch::new().create(key.clone(), stored::encode(&twin), Some(expires_at));
+        let _ = self.store.commit(&batch, Timestamp::now()).await?;
+        // A logout meanwhile may have found no twin to end.
+        if let Err(error) = self.load(signed.key.clone()).await {
+            self.remove(key).await?;
+            return Err(error);
+        }
+        let ticket = Ticket {
+            session: token,
+            expires_at,
+            verified: None,
+        };
+        Ok(Login {
+            user,
+            confirmation: Fields::default(),
+            ticket,
+        })
+    }
+
+    /// Ends a session, and the one that goes with it. It says whether either was still there.
     pub(crate) async fn end(&self, session: &Session) -> Result<bool, Error> {
-        let batch = Batch::new().remove(session.key.clone(), None);
+        // The signed one goes first, since it can open its twin again.
+        let signed = match &session.kind {
+            Kind::Bearer => return self.remove(session.key.clone()).await,
+            Kind::Signed => &session.key,
+            Kind::Twin(signed) => signed,
+        };
+        let twin = bearer_key(self.secret.twin_token(signed).expose());
+        Ok(self.remove(signed.clone()).await? | self.remove(twin).await?)
+    }
+
+    async fn remove(&self, key: Key) -> Result<bool, Error> {
+        let batch = Batch::new().remove(key, None);
         Ok(self.store.commit(&batch, Timestamp::now()).await? == Outcome::Applied)
     }
 
@@ -203,6 +282,11 @@ impl Sessions {
             .accounts
             .live_user(&value.name, &value.generation)
             .await?;
-        Ok((Session { user, key }, value, entry))
+        let kind = match (&value.signing, &value.twin_of) {
+            (Some(_), _) => Kind::Signed,
+            (_, Some(name)) => Kind::Twin(Key::new(SPACE, name)),
+            _ => Kind::Bearer,
+        };
+        Ok((Session { user, key, kind }, value, entry))
     }
 }

@@ -65,6 +65,49 @@ impl Service {
         self.0.accounts.change(name, change).await
     }
 
+    /// Ends the user's sessions on every node, and refuses their logins like a wrong password. The
+    /// account keeps its name and its credential.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn disable_account(&self, name: &Name) -> Result<(), Error> {
+        self.0
+            .accounts
+            .change(name, |found| Ok(found.renewed(true)))
+            .await
+    }
+
+    /// Lets a disabled account log in again. Its earlier sessions stay ended.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn enable_account(&self, name: &Name) -> Result<(), Error> {
+        self.0
+            .accounts
+            .change(name, |found| {
+                Ok(Stored {
+                    disabled: false,
+                    ..found
+                })
+            })
+            .await
+    }
+
+    /// Ends all of the user's sessions and connections, on every node.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn end_sessions(&self, name: &Name) -> Result<(), Error> {
+        let renew = |found: Stored| {
+            let disabled = found.disabled;
+            Ok(found.renewed(disabled))
+        };
+        self.0.accounts.change(name, renew).await
+    }
+
     /// Removes an account, which ends its sessions.
     ///
     /// # Errors

@@ -23,7 +23,7 @@ use crate::{
     protocols::Protocols,
     secret::{self, ServerSecret},
     sessions::Sessions,
-    signer,
+    signer, stored,
     throttle::Throttle,
 };
 
@@ -62,6 +62,7 @@ impl Parts {
         let sessions = Arc::new(Sessions::new(
             store.clone(),
             accounts.clone(),
+            secret.clone(),
             config.session_seconds.get(),
         ));
         let decoys = Arc::new(Decoys::new(
@@ -138,6 +139,18 @@ impl Service {
     /// Only those of the store.
     pub async fn exists_in(store: &dyn Store) -> Result<bool, Error> {
         Ok(store.get(&secret::key(), Timestamp::now()).await?.is_some())
+    }
+
+    /// Reads one entry, to see whether the store answers.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn check_store(&self) -> Result<(), Error> {
+        let is_there = Self::exists_in(&*self.0.store).await?;
+        is_there
+            .then_some(())
+            .ok_or_else(|| stored::damaged("decoy secret"))
     }
 
     /// The configuration.
@@ -342,6 +355,16 @@ impl Service {
         self.0.sessions.authenticate_signed(request).await
     }
 
+    /// Opens a bearer session for the user of a signed one, for where requests cannot be signed. The
+    /// two expire together, and a logout of either ends both. A second call gives the same token.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if `signed` has ended, or is not a signed session.
+    pub async fn bearer_session(&self, signed: &Session) -> Result<Login, Error> {
+        self.0.sessions.open_twin(signed).await
+    }
+
     /// Ends a session, durably and on every node.
     ///
     /// # Errors
@@ -407,7 +430,8 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// [`Error::Unauthorized`] once the account is removed or its credential replaced.
+    /// [`Error::Unauthorized`] once the account is removed, disabled or logged out, or its credential
+    /// replaced.
     pub async fn check_connection(&self, connection: &Connection) -> Result<(), Error> {
         self.connection_user(connection).await.map(drop)
     }

@@ -16,6 +16,7 @@ pub(crate) struct Harness {
 }
 
 /// What becomes the `current` of a password change.
+#[expect(clippy::large_enum_variant, reason = "one at a time, on the stack")]
 pub(crate) enum Current {
     Login {
         client: Client,

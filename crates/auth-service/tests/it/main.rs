@@ -3,6 +3,7 @@
 mod accounts;
 mod config;
 mod crowds;
+mod disabled;
 mod disk;
 mod events;
 mod faults;
