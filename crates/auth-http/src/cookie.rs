@@ -1,5 +1,6 @@
 //! The session cookie.
 
+use auth_service::{Login, Timestamp};
 use axum::{
     http::{HeaderMap, HeaderValue, header},
     response::Response,
@@ -11,8 +12,21 @@ use crate::config::Settings;
 /// Each that we try costs a look-up.
 const MAX_TRIED: usize = 4;
 
-/// An empty `token` with no lifetime deletes the cookie.
-pub(crate) fn set(
+/// Gives the browser the session of `login`.
+pub(crate) fn set(response: Response, config: &Settings, login: &Login, secure: bool) -> Response {
+    let seconds = login
+        .expires_at()
+        .since(Timestamp::now())
+        .as_secs_f64()
+        .round() as u64;
+    write(response, config, login.session(), seconds, secure)
+}
+
+pub(crate) fn clear(response: Response, config: &Settings, secure: bool) -> Response {
+    write(response, config, "", 0, secure)
+}
+
+fn write(
     mut response: Response,
     config: &Settings,
     token: &str,
@@ -20,12 +34,23 @@ pub(crate) fn set(
     secure: bool,
 ) -> Response {
     let (name, secure) = (&config.cookie_name, if secure { "; Secure" } else { "" });
-    let cookie =
-        format!("{name}={token}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}");
-    let mut cookie =
-        HeaderValue::try_from(cookie).expect("the name is checked, and tokens are hex");
-    cookie.set_sensitive(true);
-    response.headers_mut().insert(header::SET_COOKIE, cookie);
+    let mut add = |token: &str, seconds: u64, domain: &str| {
+        let cookie = format!(
+            "{name}={token}; Path=/; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}{domain}"
+        );
+        let mut cookie = HeaderValue::try_from(cookie)
+            .expect("the name and the domain are checked, and tokens are hex");
+        cookie.set_sensitive(true);
+        response.headers_mut().append(header::SET_COOKIE, cookie);
+    };
+    match &config.cookie_domain {
+        Some(domain) => {
+            // One for this host alone, from before the domain was set, would be tried first.
+            add("", 0, "");
+            add(token, seconds, &format!("; Domain={domain}"));
+        }
+        None => add(token, seconds, ""),
+    }
     response
 }
 

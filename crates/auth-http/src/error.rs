@@ -35,6 +35,11 @@ impl Refusal {
         "forbidden",
         "the user's role does not allow this",
     );
+    pub(crate) const FORGED_HEADER: Self = Self::new(
+        StatusCode::FORBIDDEN,
+        "forbidden",
+        "a request must not bring its own Remote- header",
+    );
     pub(crate) const NOT_FOUND: Self =
         Self::new(StatusCode::NOT_FOUND, "not_found", "there is no such route");
     pub(crate) const WRONG_METHOD: Self = Self::new(

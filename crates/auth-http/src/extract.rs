@@ -96,7 +96,7 @@ impl<S: Send + Sync> OptionalFromRequestParts<S> for LoggedIn {
     }
 }
 
-fn bearer(headers: &HeaderMap) -> Option<&str> {
+pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
     let (scheme, token) = headers
         .get(header::AUTHORIZATION)?
         .to_str()

@@ -10,6 +10,7 @@ mod config;
 mod cookie;
 mod error;
 mod extract;
+mod gate;
 mod guard;
 mod layer;
 mod origin;
@@ -31,5 +32,5 @@ pub use guard::{RequireRole, RoleGuard};
 pub use ipnet::IpNet;
 pub use layer::{AuthLayer, AuthMiddleware};
 #[cfg(feature = "server")]
-pub use server::Server;
+pub use server::{Server, TlsReloader};
 pub use wamp::Serializer;

@@ -2,7 +2,7 @@
 
 use axum::{
     extract::FromRequestParts,
-    http::{HeaderName, HeaderValue, Method, Uri, header, request::Parts},
+    http::{HeaderMap, HeaderName, HeaderValue, Method, Uri, header, request::Parts},
 };
 use tower_http::cors::{AllowHeaders, CorsLayer};
 
@@ -19,7 +19,7 @@ impl SameSite {
         let Peer { address, secure } = Peer::of(parts, config);
         let text =
             |value: Option<&[u8]>| String::from_utf8_lossy(value.unwrap_or_default()).into_owned();
-        let source = text(source(parts));
+        let source = text(source(&parts.headers));
         // A Referer's path and query may hold secrets.
         let origin: Vec<_> = source.splitn(4, ['/', '?', '#']).take(3).collect();
         tracing::info!(
@@ -38,28 +38,36 @@ impl SameSite {
 /// Whether a browser sent the request for a page that is neither ours nor allowed.
 pub(crate) fn is_foreign(parts: &Parts, config: &Settings) -> bool {
     let origin = parts.headers.get(header::ORIGIN);
-    if config
+    let is_allowed = config
         .allowed_origins
         .iter()
-        .any(|allowed| origin == Some(&allowed.0))
-    {
-        return false;
-    }
+        .any(|allowed| origin == Some(&allowed.0));
+    !is_allowed
+        && is_other_than(&parts.headers, host(parts), || {
+            Peer::of(parts, config).secure
+        })
+}
+
+/// Whether a browser sent the request for a page of another origin than that of `host`.
+pub(crate) fn is_other_than(
+    headers: &HeaderMap,
+    host: Option<&[u8]>,
+    is_secure: impl FnOnce() -> bool,
+) -> bool {
     // Browsers send Sec-Fetch-Site only to secure origins. It stays right when a proxy rewrites Host.
-    match (parts.headers.get("sec-fetch-site"), source(parts)) {
-        (Some(site), _) => !(site == "same-origin" || (site == "none" && origin.is_none())),
+    match (headers.get("sec-fetch-site"), source(headers)) {
+        (Some(site), _) => {
+            !(site == "same-origin" || (site == "none" && !headers.contains_key(header::ORIGIN)))
+        }
         (None, Some(source)) => {
-            !Uri::try_from(source).is_ok_and(|source| is_own(&source, parts, config))
+            !Uri::try_from(source).is_ok_and(|source| is_own(&source, host, is_secure()))
         }
         (None, None) => false,
     }
 }
 
-fn source(parts: &Parts) -> Option<&[u8]> {
-    let source = parts
-        .headers
-        .get(header::ORIGIN)
-        .or(parts.headers.get(header::REFERER));
+fn source(headers: &HeaderMap) -> Option<&[u8]> {
+    let source = headers.get(header::ORIGIN).or(headers.get(header::REFERER));
     source.map(HeaderValue::as_bytes)
 }
 
@@ -68,11 +76,11 @@ fn host(parts: &Parts) -> Option<&[u8]> {
     host.or(parts.headers.get(header::HOST).map(HeaderValue::as_bytes))
 }
 
-fn is_own(source: &Uri, parts: &Parts, config: &Settings) -> bool {
-    let downgraded = source.scheme_str() != Some("https") && Peer::of(parts, config).secure;
+fn is_own(source: &Uri, host: Option<&[u8]>, is_secure: bool) -> bool {
+    let downgraded = source.scheme_str() != Some("https") && is_secure;
     let same_host = source
         .authority()
-        .zip(host(parts))
+        .zip(host)
         .is_some_and(|(source, host)| source.as_str().as_bytes().eq_ignore_ascii_case(host));
     source.scheme().is_some() && same_host && !downgraded
 }

@@ -1,7 +1,7 @@
 //! JSON replies.
 
 use axum::{
-    http::{HeaderValue, StatusCode, header},
+    http::{HeaderMap, HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
 use serde::Serialize;
@@ -24,4 +24,13 @@ pub(crate) fn json(status: StatusCode, body: &impl Serialize) -> Response {
         serde_json::to_vec(body).expect("replies have only text keys"),
     )
         .into_response()
+}
+
+/// Whether a browser asks, for a person to see.
+pub(crate) fn accepts_html(headers: &HeaderMap) -> bool {
+    let mut lines = headers
+        .get_all(header::ACCEPT)
+        .iter()
+        .flat_map(HeaderValue::to_str);
+    lines.any(|types| types.contains("text/html"))
 }

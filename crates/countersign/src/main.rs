@@ -6,6 +6,7 @@
 mod terminal;
 
 mod commands;
+mod config_file;
 mod log;
 mod password;
 mod remote;

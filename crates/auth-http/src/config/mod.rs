@@ -1,3 +1,4 @@
+mod gate;
 mod paths;
 mod setters;
 
@@ -35,6 +36,7 @@ pub(crate) struct Settings {
     trusted_proxies: Vec<Proxy>,
     pub(crate) allowed_origins: Vec<Origin>,
     pub(crate) cookie_name: String,
+    pub(crate) cookie_domain: Option<String>,
     pub(crate) secure_cookie: bool,
     #[serde(deserialize_with = "seconds")]
     timeout_seconds: Duration,
@@ -45,6 +47,8 @@ pub(crate) struct Settings {
     pub(crate) max_body_bytes: usize,
     pub(crate) max_connections: NonZero<usize>,
     pub(crate) max_connections_per_address: NonZero<usize>,
+    #[serde(skip)]
+    pub(crate) gate: Option<gate::Gate>,
 }
 
 impl Default for Settings {
@@ -57,6 +61,7 @@ impl Default for Settings {
             trusted_proxies: Vec::new(),
             allowed_origins: Vec::new(),
             cookie_name: "countersign_session".into(),
+            cookie_domain: None,
             secure_cookie: false,
             timeout_seconds: Duration::from_secs(10),
             keep_alive_seconds: Duration::from_secs(90),
@@ -64,6 +69,7 @@ impl Default for Settings {
             max_body_bytes: 64 * 1024,
             max_connections: NonZero::new(10_000).expect(NOT_ZERO),
             max_connections_per_address: NonZero::new(256).expect(NOT_ZERO),
+            gate: None,
         }
     }
 }
@@ -94,6 +100,7 @@ impl Settings {
     /// Checks what the types of the keys do not.
     fn check(mut self) -> Result<Self, String> {
         self.check_paths()?;
+        self.check_cookie_domain()?;
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
         if self.cookie_name.is_empty() || !self.cookie_name.chars().all(is_plain) {
             return Err("`cookie_name` must be made of letters, digits and - . _".into());

@@ -5,9 +5,14 @@ use auth_service::Protocol;
 use super::Settings;
 
 /// The first segments of the routes, besides the protocols' names.
-const TAKEN: [&str; 5] = ["auth", "healthz", "info", "logout", "me"];
+const TAKEN: [&str; 6] = ["auth", "healthz", "info", "logout", "me", "readyz"];
 /// Routes whose first segment alone stays free, since `/login` is a natural base path.
-const TAKEN_IN_PAIRS: [&str; 1] = ["/login/protocol"];
+const TAKEN_IN_PAIRS: [&str; 4] = [
+    "/gate/forward",
+    "/gate/nginx",
+    "/login/protocol",
+    "/session/cookie",
+];
 
 /// The rest of `target`, a path with or without a query, if its first segments are `prefix`.
 fn below<'a>(prefix: &str, target: &'a str) -> Option<&'a str> {

@@ -139,7 +139,7 @@ impl HttpConfig {
         Ok(self)
     }
 
-    fn checked(self) -> Result<Self, Error> {
+    pub(super) fn checked(self) -> Result<Self, Error> {
         self.0.check().map(Self).map_err(Error::Malformed)
     }
 }

@@ -1,7 +1,6 @@
 //! The starts and finishes that every protocol shares.
 
 use auth_service::{Applicant, Config, Fields, Login, Proof, Protocol, Service, Started};
-use auth_store::Timestamp;
 use axum::{
     body::Body,
     extract::{FromRequest, Request, State},
@@ -152,16 +151,10 @@ pub(super) async fn login_finish(
             .await
     })
     .await?;
-    let lifetime = login
-        .expires_at()
-        .since(Timestamp::now())
-        .as_secs_f64()
-        .round() as u64;
     Ok(cookie::set(
         logged_in(&login, auth.service.config())?,
         &auth.config,
-        login.session(),
-        lifetime,
+        &login,
         secure,
     ))
 }

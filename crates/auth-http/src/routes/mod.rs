@@ -15,28 +15,48 @@ use axum::{
 };
 use serde_json::json;
 
-use crate::{Auth, Refusal, body, origin, reply, wamp};
+use crate::{Auth, Refusal, body, gate, origin, reply, wamp};
+
+type Table = Vec<(String, MethodRouter<Auth>)>;
 
 pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth, without: &[&str]) -> Router<S> {
-    let routes = table(auth)
+    let mount = |table: Table| {
+        let kept = table
+            .into_iter()
+            .filter(|(path, _)| !without.contains(&path.as_str()));
+        kept.fold(Router::new(), |router, (path, route)| {
+            router.route(&path, route)
+        })
+    };
+    let strict = table(auth)
         .into_iter()
-        .filter(|(path, _)| !without.contains(&path.as_str()))
         .map(|(path, route)| (path, route.fallback(Refusal::WRONG_METHOD)));
-    let router = routes.fold(Router::new(), |router, (path, route)| {
-        router.route(&path, route)
-    });
+    let mut router = mount(strict.collect());
     // axum panics on a layer for no routes.
-    if !router.has_routes() {
-        return Router::new();
+    if router.has_routes() {
+        router = router
+            .route_layer(map_request_with_state(auth.clone(), refuse_large))
+            .route_layer(auth.layer());
+        if let Some(cors) = origin::cors(&auth.config) {
+            router = router.route_layer(cors);
+        }
     }
-    let router = router
-        .route_layer(map_request_with_state(auth.clone(), refuse_large))
-        .route_layer(auth.layer());
-    match origin::cors(&auth.config) {
-        Some(cors) => router.route_layer(cors),
-        None => router,
+    // Outside the layers: the gate's headers describe another request, and a 200 to a preflight would be a pass.
+    router
+        .merge(mount(gate_table(auth)))
+        .with_state(auth.clone())
+}
+
+fn gate_table(auth: &Auth) -> Table {
+    if auth.config.gate.is_none() {
+        return Table::new();
     }
-    .with_state(auth.clone())
+    if auth.service.config().open_registration() {
+        tracing::warn!(
+            "registration is open, so anyone can pass a gate that names no role, or the role `user`"
+        );
+    }
+    gate::routes()
 }
 
 /// Before anything else, and also on the routes that read no body.
@@ -44,13 +64,10 @@ async fn refuse_large(State(auth): State<Auth>, request: Request) -> Result<Requ
     body::check_length(request.body(), &auth.config).map(|()| request)
 }
 
-fn table(auth: &Auth) -> Vec<(String, MethodRouter<Auth>)> {
+fn table(auth: &Auth) -> Table {
     let config = auth.service.config();
     let mut table = vec![
-        (
-            "/healthz".into(),
-            get(async || reply::json(StatusCode::OK, &json!({ "status": "ok" }))),
-        ),
+        ("/healthz".into(), get(async || ok())),
         ("/info".into(), get(info)),
         ("/login/protocol".into(), post(flow::protocol)),
         ("/me".into(), get(session::me)),
@@ -87,20 +104,42 @@ fn table(auth: &Auth) -> Vec<(String, MethodRouter<Auth>)> {
     if config.protocols().contains(&Protocol::WampCra) {
         table.push((auth.config.websocket_path.clone(), get(wamp::upgrade)));
     }
+    if auth.config.gate.is_some() {
+        table.push(("/session/cookie".into(), post(session::open_cookie)));
+    }
     if config.has_signer() {
         table.push(("/wamp-cra/sign".into(), post(session::sign)));
     }
     table
 }
 
+fn ok() -> Response {
+    reply::json(StatusCode::OK, &json!({ "status": "ok" }))
+}
+
+/// Only our own listener serves it: an application that merges the router may have a `/readyz` already.
+#[cfg(feature = "server")]
+pub(crate) async fn ready(State(auth): State<Auth>) -> Result<Response, Refusal> {
+    let checked = auth.service.check_store().await;
+    checked
+        .map(|()| ok())
+        .map_err(|error| Refusal::logged("readiness", error))
+}
+
 async fn info(State(auth): State<Auth>) -> Response {
     let config = auth.service.config();
-    let info = json!({
+    let mut info = json!({
         "protocols": config.protocols(),
         "default_protocol": config.protocols().first(),
         "preferred_protocol": config.preferred_protocol(),
         "open_registration": config.open_registration(),
     });
+    if let Some(domain) = &auth.config.cookie_domain {
+        info["cookie_domain"] = domain.as_str().into();
+    }
+    if auth.config.gate.is_some() {
+        info["gate"] = true.into();
+    }
     reply::json(StatusCode::OK, &info)
 }
 
@@ -129,9 +168,12 @@ mod tests {
         let service = Service::open(Arc::new(auth_store::MemoryStore::new()), config)
             .await
             .unwrap();
-        let routed: BTreeSet<_> = table(&Auth::new(service))
+        let auth = Auth::new(service).with_config(crate::HttpConfig::default().with_gate());
+        let routed: BTreeSet<_> = table(&auth)
             .into_iter()
+            .chain(gate_table(&auth))
             .map(|(path, _)| path)
+            .chain(["/readyz".into()])
             .collect();
         let openapi: Value = serde_json::from_str(include_str!("../../openapi.json")).unwrap();
         assert_eq!(

@@ -39,7 +39,24 @@ pub(super) async fn logout(
             Err(error) => return Err(Refusal::logged("logout", error)),
         }
     }
-    Ok(cookie::set(response, &auth.config, "", 0, peer.secure))
+    Ok(cookie::clear(response, &auth.config, peer.secure))
+}
+
+/// Gives the user of a signed request a cookie, which a browser can show to the gate.
+pub(super) async fn open_cookie(
+    State(auth): State<Auth>,
+    _: SameSite,
+    peer: Peer,
+    user: LoggedIn,
+) -> Result<Response, Refusal> {
+    let login = auth.service.bearer_session(user.session()).await;
+    let login = login.map_err(|error| Refusal::logged("cookie", error))?;
+    Ok(cookie::set(
+        StatusCode::NO_CONTENT.into_response(),
+        &auth.config,
+        &login,
+        peer.secure,
+    ))
 }
 
 pub(super) async fn sign(

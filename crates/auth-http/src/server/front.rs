@@ -5,14 +5,14 @@ use std::sync::Arc;
 use axum::{
     Router,
     extract::{OriginalUri, Request},
-    http::{Method, Uri, Version, header},
+    http::{Version, header},
     response::{IntoResponse, Redirect, Response},
-    routing::any,
+    routing::{any, get},
 };
 use tower::ServiceExt;
 
 use super::web::Page;
-use crate::{Auth, Refusal, config::Settings};
+use crate::{Auth, Refusal, config::Settings, routes};
 
 pub(super) struct Front {
     config: Arc<Settings>,
@@ -23,10 +23,16 @@ pub(super) struct Front {
 impl Front {
     pub(super) fn new(auth: &Auth, page: Page) -> Self {
         let files = page.clone();
-        let fallback = any(async move |method: Method, uri: Uri| files.answer(&method, &uri));
+        let fallback = any(async move |request: Request| files.answer(&request));
+        let ready = get(routes::ready)
+            .fallback(Refusal::WRONG_METHOD)
+            .with_state(auth.clone());
         Self {
             config: auth.config.clone(),
-            routes: auth.router().fallback_service(fallback.layer(auth.layer())),
+            routes: auth
+                .router()
+                .route("/readyz", ready)
+                .fallback_service(fallback.layer(auth.layer())),
             page,
         }
     }
@@ -59,7 +65,7 @@ impl Front {
             && self.page.has(path)
             && !request.headers().contains_key(header::UPGRADE)
         {
-            return self.page.answer(request.method(), request.uri());
+            return self.page.answer(&request);
         }
         let Ok(response) = self.routes.clone().oneshot(request).await;
         response

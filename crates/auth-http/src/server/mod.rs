@@ -29,8 +29,8 @@ use tokio::{
     sync::watch,
     time::{sleep, timeout},
 };
-use tokio_rustls::TlsAcceptor;
 
+pub use self::tls::TlsReloader;
 use self::{front::Front, pace::Pace, stream::Guarded, web::Page};
 use crate::{
     Auth, Refusal,
@@ -42,7 +42,7 @@ const MAX_HEAD: usize = 64 * 1024;
 /// After a failed `accept`, usually for want of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
-/// Serves the routes of an [`Auth`] over HTTP/1.1, with the timeouts and connection limits of its
+/// Serves the routes of an [`Auth`], and `/readyz`, over HTTP/1.1, with the timeouts and connection limits of its
 /// [`HttpConfig`](crate::HttpConfig).
 ///
 /// ```no_run
@@ -54,7 +54,7 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 /// ```
 pub struct Server {
     auth: Auth,
-    tls: Option<TlsAcceptor>,
+    tls: Option<TlsReloader>,
     page: Page,
 }
 
@@ -82,9 +82,23 @@ impl Server {
     ///
     /// If a file cannot be read, is not PEM, or the key does not belong to the certificate.
     pub fn with_tls(mut self, certificates: &Path, key: &Path) -> io::Result<Self> {
-        self.tls = Some(tls::acceptor(certificates, key)?);
+        self.tls = Some(TlsReloader::new(certificates, key)?);
         Arc::make_mut(&mut self.auth.config).secure_cookie = true;
         Ok(self)
+    }
+
+    /// What reloads the files of [`with_tls`](Self::with_tls), if it was called.
+    pub fn tls_reloader(&self) -> Option<TlsReloader> {
+        self.tls.clone()
+    }
+
+    /// Like [`with_page`](Self::with_page), from names and contents that are part of the program.
+    #[must_use]
+    pub fn with_embedded_page(self, files: &[(&str, &'static [u8])]) -> Self {
+        Self {
+            page: Page::embedded(files),
+            ..self
+        }
     }
 
     /// Serves the web files of `directory` at `/`, under a strict content security policy. They are
@@ -150,7 +164,7 @@ impl Server {
 
 struct Site {
     front: Front,
-    tls: Option<TlsAcceptor>,
+    tls: Option<TlsReloader>,
     timeout: Duration,
     keep_alive: Duration,
 }
@@ -170,7 +184,7 @@ impl Site {
         let pace = &stream.pace.clone();
         match &self.tls {
             None => self.speak_http(stream, pace, peer, hosting).await,
-            Some(tls) => match timeout(self.timeout, tls.accept(stream)).await {
+            Some(tls) => match timeout(self.timeout, tls.acceptor().accept(stream)).await {
                 Ok(Ok(stream)) => Box::pin(self.speak_http(stream, pace, peer, hosting)).await,
                 Ok(Err(error)) => tracing::debug!(%peer, %error, "TLS handshake failed"),
                 Err(_) => tracing::debug!(%peer, "TLS handshake timed out"),

@@ -1,4 +1,9 @@
-use std::{fmt::Display, io, path::Path, sync::Arc};
+use std::{
+    fmt::Display,
+    io,
+    path::{Path, PathBuf},
+    sync::{Arc, PoisonError, RwLock},
+};
 
 use rustls::{
     ServerConfig,
@@ -7,7 +12,44 @@ use rustls::{
 };
 use tokio_rustls::TlsAcceptor;
 
-pub(super) fn acceptor(certificates: &Path, key: &Path) -> io::Result<TlsAcceptor> {
+/// Replaces the certificate of a running [`Server`](crate::Server).
+#[derive(Clone, Debug)]
+pub struct TlsReloader {
+    certificates: PathBuf,
+    key: PathBuf,
+    current: Arc<RwLock<Arc<ServerConfig>>>,
+}
+
+impl TlsReloader {
+    pub(super) fn new(certificates: &Path, key: &Path) -> io::Result<Self> {
+        Ok(Self {
+            current: Arc::new(read(certificates, key)?.into()),
+            certificates: certificates.into(),
+            key: key.into(),
+        })
+    }
+
+    /// Reads the two files again, for new connections.
+    ///
+    /// # Errors
+    ///
+    /// As [`Server::with_tls`](crate::Server::with_tls). The old certificate then stays.
+    pub fn reload(&self) -> io::Result<()> {
+        let config = read(&self.certificates, &self.key)?;
+        *self.current.write().unwrap_or_else(PoisonError::into_inner) = config;
+        Ok(())
+    }
+
+    pub(super) fn acceptor(&self) -> TlsAcceptor {
+        self.current
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+            .into()
+    }
+}
+
+fn read(certificates: &Path, key: &Path) -> io::Result<Arc<ServerConfig>> {
     let about =
         |path: &Path, cause: &dyn Display| io::Error::other(format!("{}: {cause}", path.display()));
     let read = |path| {
@@ -39,5 +81,5 @@ pub(super) fn acceptor(certificates: &Path, key: &Path) -> io::Result<TlsAccepto
             )
         })?;
     config.alpn_protocols = vec![b"http/1.1".into()];
-    Ok(Arc::new(config).into())
+    Ok(config.into())
 }

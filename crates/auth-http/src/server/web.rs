@@ -4,17 +4,23 @@ use std::{collections::HashMap, fs, io, path::Path, sync::Arc};
 
 use axum::{
     body::Bytes,
-    http::{Method, Uri, header},
-    response::{IntoResponse, Response},
+    extract::Request,
+    http::{Method, StatusCode, header},
+    response::{Html, IntoResponse, Response},
 };
 
-use crate::Refusal;
+use crate::{Refusal, reply::accepts_html};
 
 /// With `form-action 'none'`, not even a page whose scripts failed can send its form.
 const POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; worker-src 'self'; form-action 'none'; base-uri 'none'; frame-ancestors 'none'";
 
 const INDEX: &str = "/index.html";
+
+const NO_PAGE: &str = "<!doctype html><html lang=en><meta charset=utf-8><title>Countersign</title>\
+    <h1>This server has no login page</h1><p>It runs, but was built without its page. In Countersign's source, \
+    <code>cargo xtask dist</code> builds a binary with the page inside. Or build the page alone with \
+    <code>cargo xtask web</code>, and start the server with <code>--web target/web</code>.";
 
 /// Held in memory, so that no request ever names a path on the disk.
 #[derive(Clone, Default)]
@@ -49,6 +55,13 @@ impl Page {
         Ok(Self(Arc::new(files)))
     }
 
+    pub(super) fn embedded(files: &[(&str, &'static [u8])]) -> Self {
+        let file = |&(name, bytes): &(&str, &'static [u8])| {
+            Some((format!("/{name}"), (media_type(name)?, bytes.into())))
+        };
+        Self(Arc::new(files.iter().filter_map(file).collect()))
+    }
+
     pub(super) fn has(&self, path: &str) -> bool {
         self.file(path).is_some()
     }
@@ -58,7 +71,11 @@ impl Page {
     }
 
     /// Answers every request that no route has.
-    pub(super) fn answer(&self, method: &Method, uri: &Uri) -> Response {
+    pub(super) fn answer(&self, request: &Request) -> Response {
+        let (method, uri) = (request.method(), request.uri());
+        if self.0.is_empty() && uri.path() == "/" && accepts_html(request.headers()) {
+            return (StatusCode::NOT_FOUND, Html(NO_PAGE)).into_response();
+        }
         let Some((media_type, bytes)) = self
             .file(uri.path())
             .filter(|_| matches!(*method, Method::GET | Method::HEAD))

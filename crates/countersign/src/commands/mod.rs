@@ -11,6 +11,8 @@ mod user;
 use std::net::{IpAddr, Ipv4Addr};
 
 use anyhow::Result;
+use clap::CommandFactory;
+use clap_complete::Shell;
 
 /// The address of logins that never leave this process.
 const HERE: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
@@ -39,6 +41,11 @@ pub(crate) enum Command {
     ///
     /// Stop the servers first. If it is interrupted, run it again.
     Rekey(keys::RekeyArgs),
+    /// Print the script that completes commands in a shell
+    Completions {
+        #[arg(ignore_case = true)]
+        shell: Shell,
+    },
 }
 
 impl Command {
@@ -57,6 +64,19 @@ impl Command {
             Self::Restore(args) => backup::restore(args).await,
             Self::Keygen(args) => keys::keygen(args),
             Self::Rekey(args) => keys::rekey(args).await,
+            Self::Completions { shell } => completions(shell),
         }
     }
+}
+
+fn completions(shell: Shell) -> Result<()> {
+    // Not straight to the output, where a closed pipe would make the generator panic.
+    let mut script = Vec::new();
+    clap_complete::generate(
+        shell,
+        &mut crate::Cli::command(),
+        "countersign",
+        &mut script,
+    );
+    Ok(say!("{}", String::from_utf8(script)?.trim_end())?)
 }

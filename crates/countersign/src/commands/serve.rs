@@ -6,6 +6,8 @@ use tokio::net::{TcpListener, TcpSocket, lookup_host};
 
 use crate::settings::StoreArgs;
 
+/// Empty unless the build was given a page.
+const PAGE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/page.rs"));
 /// File descriptors for the store and the runtime, on top of the connections.
 const SPARE_FILES: u64 = 256;
 /// Connections that the kernel holds until they are accepted.
@@ -19,7 +21,12 @@ const CENSUS_PATIENCE: Duration = Duration::from_secs(2);
 )]
 pub(crate) struct Args {
     /// The address and port; port 0 takes any free one
-    #[arg(long, default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
+    #[arg(
+        long,
+        default_value = "127.0.0.1:8080",
+        value_name = "ADDRESS",
+        env = "COUNTERSIGN_LISTEN"
+    )]
     listen: String,
 
     /// Let anyone register
@@ -30,11 +37,11 @@ pub(crate) struct Args {
     #[arg(long)]
     no_throttle: bool,
 
-    /// Serve the login page in this directory at /
+    /// Serve the login page in this directory at /, instead of any that is built in
     #[arg(long, value_name = "DIR")]
     web: Option<PathBuf>,
 
-    /// Speak TLS with this PEM certificate chain
+    /// Speak TLS with this PEM certificate chain. SIGHUP reads it and its key again
     #[arg(long, value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
 
@@ -65,7 +72,8 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     }
 
     let service = args.store.open(config).await?;
-    let mut server = Server::new(Auth::new(service.clone()).with_config(http));
+    let mut server =
+        Server::new(Auth::new(service.clone()).with_config(http)).with_embedded_page(PAGE);
     let mut scheme = "http";
     if let Some((certificates, key)) = args.tls_cert.zip(args.tls_key) {
         (server, scheme) = (server.with_tls(&certificates, &key)?, "https");
@@ -76,6 +84,8 @@ pub(crate) async fn run(args: Args) -> Result<()> {
             .context("cannot serve the page, which `cargo xtask web` builds")?;
     }
     let shutdown = shutdown_signal()?;
+    #[cfg(unix)]
+    reload_on_hangup(server.tls_reloader())?;
     let listener = listen(&args.listen)
         .await
         .with_context(|| format!("cannot listen on {}", args.listen))?;
@@ -123,6 +133,24 @@ fn shutdown_signal() -> io::Result<impl Future<Output = ()>> {
         }
         tracing::info!("finishing the requests in flight");
     })
+}
+
+#[cfg(unix)]
+fn reload_on_hangup(tls: Option<auth_http::TlsReloader>) -> io::Result<()> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut hangups = signal(SignalKind::hangup())?;
+    tokio::spawn(async move {
+        while hangups.recv().await.is_some() {
+            match tls.as_ref().map(auth_http::TlsReloader::reload) {
+                Some(Ok(())) => tracing::info!("reloaded the TLS certificate"),
+                Some(Err(error)) => {
+                    tracing::error!(cause = ?error.to_string(), "keeping the old TLS certificate")
+                }
+                None => tracing::info!("SIGHUP reloads only a TLS certificate, and there is none"),
+            }
+        }
+    });
+    Ok(())
 }
 
 #[cfg(not(unix))]

@@ -1,5 +1,8 @@
+use std::mem;
+
 use anyhow::{Result, bail};
 use auth_service::{Account, Applicant, Client, Error, Name, Protocol, Role, Service};
+use serde_json::json;
 
 use super::{HERE, upgrade};
 use crate::{
@@ -59,13 +62,32 @@ enum Action {
         #[command(flatten)]
         password: PasswordArgs,
     },
+    /// End an account's sessions and refuse its logins, but keep it
+    Disable {
+        /// The user's name
+        name: String,
+    },
+    /// Let a disabled account log in again
+    Enable {
+        /// The user's name
+        name: String,
+    },
+    /// End all of a user's sessions
+    Logout {
+        /// The user's name
+        name: String,
+    },
     /// Remove an account, which ends its sessions
     Remove {
         /// The user's name
         name: String,
     },
-    /// Print each account's name, protocol and role, separated by tabs
-    List,
+    /// Print each account's name, protocol and role, separated by tabs, and `disabled` where it is
+    List {
+        /// Print a JSON array instead
+        #[arg(long)]
+        json: bool,
+    },
 }
 
 pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
@@ -120,6 +142,33 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             )
             .await?
         }
+        Action::Disable { name } => {
+            let name = name.parse()?;
+            store
+                .open_existing(config)
+                .await?
+                .disable_account(&name)
+                .await?;
+            say!("Disabled {name}.")?;
+        }
+        Action::Enable { name } => {
+            let name = name.parse()?;
+            store
+                .open_existing(config)
+                .await?
+                .enable_account(&name)
+                .await?;
+            say!("Enabled {name}.")?;
+        }
+        Action::Logout { name } => {
+            let name = name.parse()?;
+            store
+                .open_existing(config)
+                .await?
+                .end_sessions(&name)
+                .await?;
+            say!("Ended the sessions of {name}.")?;
+        }
         Action::Remove { name } => {
             let name = name.parse()?;
             store
@@ -129,21 +178,42 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
                 .await?;
             say!("Removed {name}.")?;
         }
-        Action::List => {
-            let Some(service) = store.find(config).await? else {
+        Action::List { json } => {
+            let service = store.find(config).await?;
+            if service.is_none() {
                 note!("There is no store at {} yet.", store.location()?);
-                return Ok(());
-            };
-            let print = |account: &Account| {
-                Ok(say!(
-                    "{}\t{}\t{}",
-                    account.name(),
-                    account.credential().protocol(),
-                    account.role()
-                )?)
-            };
-            for_each_account(&service, print).await?;
+            }
+            list(service, json).await?;
         }
+    }
+    Ok(())
+}
+
+async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
+    let mut before = '[';
+    let print = |account: &Account| {
+        let (name, protocol, role) = (
+            account.name(),
+            account.credential().protocol(),
+            account.role(),
+        );
+        let disabled = account.is_disabled();
+        if as_json {
+            let object = json!({ "username": name, "protocol": protocol, "role": role, "disabled": disabled });
+            say!("{}{object}", mem::replace(&mut before, ','))?;
+        } else {
+            say!(
+                "{name}\t{protocol}\t{role}{}",
+                if disabled { "\tdisabled" } else { "" }
+            )?;
+        }
+        Ok(())
+    };
+    if let Some(service) = service {
+        for_each_account(&service, print).await?;
+    }
+    if as_json {
+        say!("{}", if before == '[' { "[]" } else { "]" })?;
     }
     Ok(())
 }

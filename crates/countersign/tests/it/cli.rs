@@ -141,7 +141,6 @@ fn wrong_usage_exits_with_2() {
     let sandbox = Sandbox::new();
     for (args, cause) in [
         ("", "Usage"),
-        ("user add alice", "--protocol"),
         ("user add alice --protocol md5", "secure-js-login"),
         (
             "user add alice --protocol chap --password secret",

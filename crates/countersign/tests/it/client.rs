@@ -207,7 +207,7 @@ fn a_long_derivation_shows_its_progress() {
     .fails(1, "deriving the key: 100%");
 }
 
-fn write_certificate(
+pub(crate) fn write_certificate(
     sandbox: &Sandbox,
     name: &str,
     change: impl FnOnce(&mut rcgen::CertificateParams),

@@ -82,7 +82,7 @@ impl Spec {
         let path = if call.target.starts_with("/auth/") {
             "/auth/{id}"
         } else {
-            &call.target
+            &call.target.replace("/user", "/{roles}")
         };
         let operation = &self.document["paths"][path][call.method.to_lowercase()];
         let response = self.resolve(&operation["responses"][reply.status.to_string()]);
@@ -116,7 +116,7 @@ impl Spec {
 
 #[test]
 fn each_path_takes_exactly_its_documented_methods() {
-    let server = Server::start("[signer]\nsecret = 'shared'", &[]);
+    let server = Server::start("[gate]\n[signer]\nsecret = 'shared'", &[]);
     let mut spec = Spec::new();
     let operations = spec.operations();
     for path in operations
@@ -125,10 +125,16 @@ fn each_path_takes_exactly_its_documented_methods() {
         .collect::<BTreeSet<_>>()
     {
         for method in ["GET", "POST", "PUT", "PATCH", "DELETE"] {
-            let call = Call::new(method, &path.replace("{id}", "alice"));
+            let call = Call::new(
+                method,
+                &path.replace("{id}", "alice").replace("{roles}", "user"),
+            );
             let reply = server.http().send(&call);
             if operations.contains(&(method.into(), path.clone())) {
                 spec.check(&call, &reply);
+            } else if path.starts_with("/gate/") {
+                // It takes any method, and lacks only its headers.
+                reply.has_error(400, "malformed");
             } else {
                 reply.has_error(405, "method_not_allowed");
             }
@@ -139,7 +145,7 @@ fn each_path_takes_exactly_its_documented_methods() {
 #[test]
 fn every_success_has_its_documented_fields() {
     let server = Server::start(
-        "[signer]\nsecret = 'shared'\n[upgrade]\nfrom = ['chap']",
+        "[gate]\n[signer]\nsecret = 'shared'\n[upgrade]\nfrom = ['chap']",
         &[],
     );
     let (http, mut spec) = (server.http(), Spec::new());
@@ -183,8 +189,19 @@ fn every_success_has_its_documented_fields() {
         "/wamp-cra/sign",
         &json!({ "challenge": challenge[2]["challenge"] }),
     )));
+    let mut signed = http
+        .login(Protocol::BcryptSession, "bcrypt-session", PASSWORD)
+        .unwrap();
+    send(signed.authorize(Call::new("POST", "/session/cookie")));
+    for roles in ["", "/user"] {
+        for call in crate::gate::asks("GET", "/", roles) {
+            send(call.clone().header("Accept", "text/html"));
+            send(session.authorize(call));
+        }
+    }
     for (method, target) in [
         ("GET", "/healthz"),
+        ("GET", "/readyz"),
         ("GET", "/info"),
         ("GET", "/me"),
         ("POST", "/logout"),

@@ -136,7 +136,7 @@ fn every_test_that_the_threat_model_cites_exists() {
         .unwrap()
         .flat_map(|entry| {
             let tests = entry.unwrap().path().join("tests/it");
-            ["threats.rs", "probing.rs", "census.rs"].map(|file| tests.join(file))
+            ["threats.rs", "probing.rs", "census.rs", "gate.rs"].map(|file| tests.join(file))
         });
     let tests: String = files
         .filter_map(|file| fs::read_to_string(file).ok())

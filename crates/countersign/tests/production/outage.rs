@@ -33,6 +33,7 @@ fn a_server_does_not_start_without_postgres() {
 
 fn survive_outages(mode: &str) {
     let site = Site::postgres();
+    site.configure("[gate]");
     let server = site.serve(&["--no-throttle"]);
     let http = server.http();
     let mut sessions = enroll_everyone(&http);
@@ -75,17 +76,37 @@ fn survive_outages(mode: &str) {
 /// Every kind of request that needs the store: some would pass, and some would get a 401.
 fn prepare_calls(http: &Http, sessions: &mut [Session]) -> Vec<Call> {
     let me = Call::new("GET", "/me");
-    let mut calls = vec![me.clone().header("Authorization", "Bearer unknown")];
+    let mut calls = vec![
+        me.clone().header("Authorization", "Bearer unknown"),
+        Call::new("GET", "/readyz"),
+        Call::json("/login/protocol", &json!({ "username": "chap" })),
+    ];
+    let gates = [
+        Call::new("GET", "/gate/nginx")
+            .header("X-Original-URL", "https://app.example.org/")
+            .header("X-Original-Method", "GET"),
+        Call::new("GET", "/gate/forward")
+            .header("X-Forwarded-Proto", "https")
+            .header("X-Forwarded-Host", "app.example.org")
+            .header("X-Forwarded-Uri", "/")
+            .header("X-Forwarded-Method", "GET"),
+    ];
+    for gate in gates {
+        let call = sessions[0].authorize(gate);
+        http.send(&call).is(200);
+        calls.push(call);
+    }
     for (&protocol, session) in Protocol::ALL.iter().zip(sessions) {
         let name = protocol.name();
         let begin = |name| http.begin(protocol, name).unwrap();
         let enroll = |purpose, name| http.enrollment(purpose, protocol, name, "new").unwrap();
         for name in [name, "nobody"] {
             let start = |step| {
-                Call::json(
-                    &format!("/{protocol}/{step}/start"),
-                    &json!({ "username": name }),
-                )
+                let mut body = json!({ "username": name });
+                if protocol == Protocol::Scram && step != "register" {
+                    body["message"] = "n,,n=,r=abcdefghijklmnopqrstuvwx".into();
+                }
+                Call::json(&format!("/{protocol}/{step}/start"), &body)
             };
             calls.extend([
                 start("register"),

@@ -71,6 +71,9 @@ impl Sandbox {
             .args(args)
             .current_dir(self.0.path())
             .env_remove("RUST_LOG");
+        for name in ["STORE", "CONFIG", "KEY_FILE", "LISTEN"] {
+            command.env_remove(format!("COUNTERSIGN_{name}"));
+        }
         command
     }
 
@@ -165,9 +168,13 @@ impl Server {
     }
 
     pub(crate) fn terminate(&self) {
+        self.signal("TERM");
+    }
+
+    pub(crate) fn signal(&self, name: &str) {
         assert!(
             Command::new("sh")
-                .args(["-c", &format!("kill -TERM {}", self.pid())])
+                .args(["-c", &format!("kill -{name} {}", self.pid())])
                 .status()
                 .unwrap()
                 .success()

@@ -1,0 +1,99 @@
+//! The gate's settings, and `cookie_domain`, which lets the cookie reach the hosts behind it.
+
+use auth_service::Error;
+use axum::http::Uri;
+
+use super::{HttpConfig, Settings};
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Gate {
+    pub(crate) login_url: Option<Uri>,
+}
+
+impl HttpConfig {
+    /// Sends the cookie to this domain and every host under it. By default it stays on one host.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] unless it is a name such as `example.org`, under which the login page is.
+    pub fn with_cookie_domain(mut self, domain: impl Into<String>) -> Result<Self, Error> {
+        self.0.cookie_domain = Some(domain.into());
+        self.checked()
+    }
+
+    /// Adds `/gate/nginx`, `/gate/forward` and `/session/cookie`, with which a reverse proxy protects
+    /// other applications. Visitors are sent to log in at the base path of the host that they asked for.
+    pub fn with_gate(mut self) -> Self {
+        self.0.gate.get_or_insert_default();
+        self
+    }
+
+    /// Like [`with_gate`](Self::with_gate), but visitors are sent to `url`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] unless it is an `http` or `https` URL, under the cookie's domain if that is set.
+    pub fn with_gate_login_url(mut self, url: &str) -> Result<Self, Error> {
+        let is_web = |url: &Uri| matches!(url.scheme_str(), Some("http" | "https"));
+        let parsed = url
+            .parse()
+            .ok()
+            .filter(|parsed| is_web(parsed) && url.is_ascii() && !url.contains(['#', '@']));
+        let fault = || {
+            Error::Malformed("`login_url` must be a URL such as https://login.example.org/".into())
+        };
+        self.0.gate = Some(Gate {
+            login_url: Some(parsed.ok_or_else(fault)?),
+        });
+        self.checked()
+    }
+}
+
+impl Settings {
+    /// Checks `cookie_domain`, and gives it the form that browsers use.
+    pub(super) fn check_cookie_domain(&mut self) -> Result<(), String> {
+        let Some(domain) = &mut self.cookie_domain else {
+            return Ok(());
+        };
+        *domain = domain.trim_start_matches('.').to_ascii_lowercase();
+        let is_label = |label: &str| {
+            !label.is_empty()
+                && label
+                    .bytes()
+                    .all(|c| c.is_ascii_alphanumeric() || c == b'-')
+        };
+        let is_name = domain
+            .rsplit_once('.')
+            .is_some_and(|(_, last)| last.parse::<u32>().is_err());
+        let page = self
+            .gate
+            .as_ref()
+            .and_then(|gate| gate.login_url.as_ref()?.host());
+        let fault = if !is_name || !domain.split('.').all(is_label) {
+            "`cookie_domain` must be a name such as example.org, with no scheme and no port"
+        } else if self.cookie_name.to_ascii_lowercase().starts_with("__host-") {
+            "browsers refuse a `cookie_domain` for a `cookie_name` that begins with __Host-"
+        } else if page.is_some_and(|host| !is_under(host, domain)) {
+            "`login_url` is not under `cookie_domain`, so browsers would refuse the cookie"
+        } else {
+            return Ok(());
+        };
+        Err(fault.into())
+    }
+
+    /// Whether a browser that has logged in at `page` sends the cookie to `host`.
+    pub(crate) fn cookie_reaches(&self, page: &Uri, host: &str) -> bool {
+        page.host()
+            .is_some_and(|own| own.eq_ignore_ascii_case(host))
+            || self
+                .cookie_domain
+                .as_ref()
+                .is_some_and(|domain| is_under(host, domain))
+    }
+}
+
+fn is_under(host: &str, domain: &str) -> bool {
+    let host = host.to_ascii_lowercase();
+    host.strip_suffix(domain)
+        .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+}

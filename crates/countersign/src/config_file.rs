@@ -1,0 +1,167 @@
+//! The configuration file.
+
+use std::{
+    fs,
+    num::NonZero,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use auth_http::HttpConfig;
+use auth_service::Config;
+use serde::{Deserialize, de::DeserializeOwned};
+use zeroize::Zeroizing;
+
+/// Its tables.
+#[derive(Default)]
+pub(crate) struct Settings {
+    pub(crate) service: Config,
+    pub(crate) http: HttpConfig,
+    pub(crate) store: StoreSettings,
+    signer: Option<SignerFile>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StoreSettings {
+    pub(crate) max_connections: Option<NonZero<usize>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct GateSettings {
+    login_url: Option<String>,
+}
+
+/// `[signer]`, when it names a file.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SignerFile {
+    secret_file: PathBuf,
+    max_age_seconds: Option<u64>,
+}
+
+impl Settings {
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let mut settings = parse(&read_text(path)?).with_context(|| path.display().to_string())?;
+        if let Some(signer) = &mut settings.signer {
+            signer.secret_file = path.with_file_name("").join(&signer.secret_file);
+        }
+        Ok(settings)
+    }
+
+    /// With the signer's secret, which only a server needs, and other users may be unable to read.
+    pub(crate) fn for_server(&self) -> Result<Config> {
+        let config = self.service.clone();
+        let Some(SignerFile {
+            secret_file,
+            max_age_seconds,
+        }) = &self.signer
+        else {
+            return Ok(config);
+        };
+        let text = read_text(secret_file).context("`signer.secret_file`")?;
+        let secret = text.trim_end_matches(['\r', '\n']);
+        ensure!(
+            !secret.is_empty(),
+            "`signer.secret_file`: {} is empty",
+            secret_file.display()
+        );
+        Ok(config.with_signer(secret, Duration::from_secs(max_age_seconds.unwrap_or(60)))?)
+    }
+}
+
+fn read_text(path: &Path) -> Result<Zeroizing<String>> {
+    let bytes = fs::read(path)
+        .map(Zeroizing::new)
+        .map_err(anyhow::Error::from);
+    let mut text = bytes
+        .and_then(|bytes| decode(&bytes))
+        .with_context(|| path.display().to_string())?;
+    let mark = text.len() - text.trim_start_matches('\u{feff}').len();
+    text.drain(..mark);
+    Ok(text)
+}
+
+/// Reads UTF-8 or UTF-16, as Notepad and PowerShell write them. Without a mark, TOML begins in ASCII.
+fn decode(bytes: &[u8]) -> Result<Zeroizing<String>> {
+    let invalid = || anyhow!("the file is neither UTF-8 nor UTF-16: save it as UTF-8");
+    let unit = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => u16::from_be_bytes,
+        _ => {
+            return Ok(Zeroizing::new(
+                str::from_utf8(bytes).map_err(|_| invalid())?.into(),
+            ));
+        }
+    };
+    let (units, []) = bytes.as_chunks() else {
+        return Err(invalid());
+    };
+    // All the room at once: growing would leave unwiped copies behind.
+    let mut text = Zeroizing::new(String::with_capacity(2 * bytes.len()));
+    for letter in char::decode_utf16(units.iter().copied().map(unit)) {
+        text.push(letter.map_err(|_| invalid())?);
+    }
+    Ok(text)
+}
+
+/// Errors name a line or a key, and never quote the line: it may hold the signer's secret.
+fn parse(text: &str) -> Result<Settings> {
+    let mut table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+        let line = text
+            .bytes()
+            .take(error.span().map_or(0, |span| span.start))
+            .filter(|&c| c == b'\n')
+            .count()
+            + 1;
+        anyhow!("line {line}: {}", error.message())
+    })?;
+    let mut http: HttpConfig = take(&mut table, "http")?;
+    http = match take(&mut table, "gate")? {
+        Some(GateSettings {
+            login_url: Some(url),
+        }) => http.with_gate_login_url(&url).context("in `gate`")?,
+        Some(_) => http.with_gate(),
+        None => http,
+    };
+    let has = |key| {
+        table
+            .get("signer")
+            .is_some_and(|signer| signer.get(key).is_some())
+    };
+    let names_file = has("secret_file");
+    ensure!(
+        !(names_file && has("secret")),
+        "in `signer`: give `secret` or `secret_file`, not both"
+    );
+    Ok(Settings {
+        http,
+        signer: if names_file {
+            take(&mut table, "signer")?
+        } else {
+            None
+        },
+        store: take(&mut table, "store")?,
+        service: table.try_into().map_err(describe)?,
+    })
+}
+
+fn take<T: DeserializeOwned + Default>(table: &mut toml::Table, name: &str) -> Result<T> {
+    let value = table.remove(name).map(toml::Value::try_into).transpose();
+    Ok(value
+        .map_err(describe)
+        .with_context(|| format!("in `{name}`"))?
+        .unwrap_or_default())
+}
+
+fn describe(error: toml::de::Error) -> anyhow::Error {
+    let message = error.to_string().trim().replace('\n', " ");
+    match message.rsplit_once(", expected ") {
+        Some((_, expected)) if message.starts_with("invalid type") => {
+            anyhow!("expected {expected}")
+        }
+        _ => anyhow!(message),
+    }
+}
