@@ -46,7 +46,16 @@ def cluster() -> Iterator[Cluster]:
         url, data = output_of([script, "start", home]).strip(), home / "data"
         try:
             server = Cluster(url, data / "server.crt", data / "server.key")
-            request = "req -x509 -newkey rsa:2048 -sha256 -nodes -subj /CN=test".split()
+            request = [
+                "req",
+                "-x509",
+                "-newkey",
+                "rsa:2048",
+                "-sha256",
+                "-nodes",
+                "-subj",
+                "/CN=test",
+            ]
             output_of(["openssl", *request, "-out", server.certificate, "-keyout", server.key])
             shutil.chown(server.key, data.stat().st_uid)
             rules = "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256"

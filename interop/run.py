@@ -31,7 +31,7 @@ from processes import (
     output_of,
     unwind_on_signals,
 )
-from servers import BYSTANDER, HERE, HTTP_ONLY, REALM, SALTED, UNSALTED, User
+from servers import BYSTANDER, HERE, HTTP_ONLY, REALM, SALTED, TRUSTED, UNSALTED, User
 
 KINDS = (("salted", SALTED), ("unsalted", UNSALTED))
 SERIALIZERS = ("json", "msgpack", "cbor")
@@ -163,6 +163,30 @@ def signer_checks(binary: Path, address: str, client: Client, router: str) -> It
     yield "signer: another user's challenge is not signed", partial(play, BYSTANDER, refused)
 
 
+def ticket_checks(binary: Path, address: str, client: Client, router: str) -> Iterator[Check]:
+    """A user joins Crossbar with a session as the ticket, through the recipe in `deploy`."""
+
+    def session(user: User) -> str:
+        command = login_command(binary, f"http://{address}", user)
+        return str(json.loads(output_of(command, user.password))["session"])
+
+    def play(name: str, ticket: str, outcome: dict[str, object]) -> None:
+        events = client.play(url=router, serializer="json", user=name, ticket=ticket)
+        expect(events, {"subprotocol": "wamp.2.json", "salted": False, **outcome})
+
+    welcome = {"authid": UNSALTED.name, "authrole": UNSALTED.role}
+    joined: dict[str, object] = {"welcome": welcome, "goodbye": "wamp.close.normal"}
+    refused: dict[str, object] = {"abort": "wamp.error.not_authorized"}
+    for title, name, ticket, outcome in (
+        ("a session joins Crossbar", UNSALTED.name, session(UNSALTED), joined),
+        ("the role `trusted` is refused", TRUSTED.name, session(TRUSTED), refused),
+        ("another user's name is refused", SALTED.name, session(UNSALTED), refused),
+        ("an unknown session is refused", UNSALTED.name, "0" * 64, refused),
+        ("a line break is refused", UNSALTED.name, "a\r\nb: c", refused),
+    ):
+        yield f"ticket: {title}", partial(play, name, ticket, outcome)
+
+
 def django_checks(binary: Path, environment: Path, site: Path) -> Iterator[Check]:
     """The manual's commands, on a site where one of three active users has a confirmed device."""
 
@@ -234,12 +258,16 @@ def main(binary: Path, peers: Path) -> int:
         servers.countersign(binary, Path(directory), "--no-throttle") as address,
         servers.countersign(binary, Path(directory)) as throttling,
         servers.crossbar(peers / "crossbar/bin/crossbar", Path(directory)) as router,
+        servers.crossbar_recipe(
+            peers / "crossbar/bin/crossbar", Path(directory), address
+        ) as recipe,
         postgres.cluster() as cluster,
     ):
         checks = [check for client in clients for check in client_checks(client, address)]
         checks += crowd_checks(autobahn, throttling)
         checks += login_checks(binary, router)
         checks += signer_checks(binary, address, autobahn, router)
+        checks += ticket_checks(binary, address, autobahn, recipe)
         checks += django_checks(binary, peers / "django", Path(directory) / "site")
         scram_peer = binary.with_name("scram-peer")
         checks += scram.checks(scram_peer, python("scramp", "with_scramp.py"))

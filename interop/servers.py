@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import shutil
 import socket
 import tempfile
 import time
@@ -28,6 +29,8 @@ SALTED = User("zoë 山田", "pässwörd€ 🔑", "staff")
 UNSALTED = User("Ærøskøbing", "café noir", "user")
 # A chap user, whose password Crossbar does not know.
 HTTP_ONLY = User("chloé", "only for chap", "staff")
+# Its role is also one that Crossbar has built in.
+TRUSTED = User("tom", "not that trusted", "trusted")
 # Crossbar would take the signer's signature for this name too.
 BYSTANDER = "someone else"
 
@@ -40,7 +43,7 @@ def countersign(binary: Path, parent: Path, *flags: str) -> Iterator[str]:
     config.write_text(f'[signer]\nsecret = "{SIGNER_SECRET}"\n', "utf-8")
     store: Command = ["--store", directory / "countersign.db", "--config", config]
 
-    for user, protocol in ((SALTED, "wamp-cra"), (HTTP_ONLY, "chap")):
+    for user, protocol in ((SALTED, "wamp-cra"), (HTTP_ONLY, "chap"), (TRUSTED, "scram")):
         options = ["--protocol", protocol, "--role", user.role, "--password-stdin"]
         output_of([binary, "user", "add", user.name, *options, *store], user.password)
     unsalted = {UNSALTED.name: {"secret": UNSALTED.password, "role": UNSALTED.role}}
@@ -62,16 +65,38 @@ def crossbar(binary: Path, directory: Path) -> Iterator[str]:
         HTTP_ONLY.name: {"secret": SIGNER_SECRET, "role": HTTP_ONLY.role},
         BYSTANDER: {"secret": SIGNER_SECRET, "role": HTTP_ONLY.role},
     }
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    node = directory / "crossbar"
+    port, node = _free_port(), directory / "crossbar"
     node.mkdir()
     _crossbar_config(node / "config.json", port, users)
+    with _node(binary, node, port) as url:
+        yield url
 
+
+@contextlib.contextmanager
+def crossbar_recipe(binary: Path, directory: Path, address: str) -> Iterator[str]:
+    """Runs the node of `deploy/crossbar`, which asks the server at `address`."""
+    port, node = (
+        _free_port(),
+        shutil.copytree(HERE.parent / "deploy/crossbar", directory / "recipe"),
+    )
+    config = (node / "config.json").read_text("utf-8")
+    config = config.replace("127.0.0.1:8080", address).replace(": 8090", f": {port}")
+    (node / "config.json").write_text(config, "utf-8")
+    with _node(binary, node, port) as url:
+        yield url
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def _node(binary: Path, node: Path, port: int) -> Iterator[str]:
     # Crossbar's other modes can connect to a management service.
     start: Command = [binary, "standalone", "start", "--cbdir", node]
     env = {"PYTHONUNBUFFERED": "1"}
-    with _logging(start, directory / "crossbar.log", r"NODE_BOOT_COMPLETE", env):
+    with _logging(start, node / "crossbar.log", r"NODE_BOOT_COMPLETE", env):
         yield f"ws://127.0.0.1:{port}/ws"
 
 

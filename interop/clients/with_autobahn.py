@@ -46,10 +46,12 @@ class Session(ApplicationSession):  # type: ignore[misc]
 
     def onConnect(self) -> None:
         self.events["subprotocol"] = self.transport.websocket_protocol_in_use
-        self.join(job["realm"], ["wampcra"], job["user"])
+        self.join(job["realm"], ["ticket" if "ticket" in job else "wampcra"], job["user"])
 
     def onChallenge(self, challenge: Challenge) -> object:
         self.events["salted"] = "salt" in challenge.extra
+        if "ticket" in job:
+            return job["ticket"]
         if "signer" in job:
             return ask_signer(challenge.extra["challenge"], self.events)
         signer = auth.create_authenticator("wampcra", authid=job["user"], secret=job["password"])
@@ -58,7 +60,7 @@ class Session(ApplicationSession):  # type: ignore[misc]
     async def onJoin(self, details: SessionDetails) -> None:
         self.events["welcome"] = {"authid": details.authid, "authrole": details.authrole}
         try:
-            if "signer" not in job:
+            if "password" in job:
                 self.events["whoami"] = await self.call("countersign.whoami")
                 await self.call("com.example.other", 1, two=[2])
         except ApplicationError as error:

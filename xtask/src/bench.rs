@@ -9,11 +9,12 @@ use crate::{
     process::{self, Usage, cargo, root, target_dir},
 };
 
-const SECTIONS: [&str; 7] = [
+const SECTIONS: [&str; 8] = [
     "criterion",
     "hash",
     "scram",
     "server",
+    "gate",
     "postgres",
     "scale",
     "timing",
@@ -25,7 +26,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
         args.iter().partition(|arg| **arg == "--check");
     if !sections.iter().all(|section| SECTIONS.contains(section)) {
         return Err(Usage(
-            "the sections are criterion, hash, scram, server, postgres, scale and timing",
+            "the sections are criterion, hash, scram, server, gate, postgres, scale and timing",
         )
         .into());
     }

@@ -1,6 +1,7 @@
 //! Project tasks, run as `cargo xtask`.
 
 mod bench;
+mod dist;
 mod interop;
 mod process;
 mod vectors;
@@ -21,6 +22,7 @@ usage: cargo xtask TASK
   vectors generate [--check]            rebuild the generated vectors, or fail if they are stale
   interop                               test against real WAMP and SCRAM peers
   web                                   build the login page and the npm package
+  dist                                  build a binary with the page inside, and its archive
   bench [--check] [SECTION...]          measure beside peers; --check fails under a target";
 
 fn main() -> ExitCode {
@@ -37,6 +39,7 @@ fn main() -> ExitCode {
         ["vectors", ref rest @ ..] => vectors::run(rest),
         ["interop", ref rest @ ..] => interop::run(rest),
         ["web", ref rest @ ..] => web::run(rest),
+        ["dist", ref rest @ ..] => dist::run(rest),
         ["bench", ref rest @ ..] => bench::run(rest),
         _ => Err(Usage("name one of the tasks").into()),
     };

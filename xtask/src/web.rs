@@ -106,7 +106,7 @@ fn compile_typescript(js: &Path, out: &Path) -> Result<()> {
     process::run(node.arg(tsc).arg("--outDir").arg(out).current_dir(js)).context(NEEDS_NODE)
 }
 
-fn empty_dir(dir: PathBuf) -> Result<PathBuf> {
+pub(crate) fn empty_dir(dir: PathBuf) -> Result<PathBuf> {
     if dir.exists() {
         fs::remove_dir_all(&dir).with_context(|| format!("cannot empty {}", dir.display()))?;
     }

@@ -25,9 +25,7 @@ NONCE = r"[!-+\--~]+"
 NAME = r"(?:[^=,]|=2C|=3D)"
 # Any letter but m, which marks an extension that must be understood.
 EXTENSIONS = r"(?:,[A-Za-ln-z]=[^,]+)*"
-CLIENT_FIRST = (
-    rf"((n|y|p=[A-Za-z0-9.-]+),(?:a={NAME}+)?,)(n={NAME}*,r=({NONCE}){EXTENSIONS})"
-)
+CLIENT_FIRST = rf"((n|y|p=[A-Za-z0-9.-]+),(?:a={NAME}+)?,)(n={NAME}*,r=({NONCE}){EXTENSIONS})"
 SERVER_FIRST = rf"r=({NONCE}),s=([^,]+),i=([1-9][0-9]{{0,9}}){EXTENSIONS}"
 CLIENT_FINAL = rf"(c=([^,]+),r=({NONCE}){EXTENSIONS}),p=([^,]+)"
 BINDS = "p=tls-server-end-point"
@@ -62,7 +60,9 @@ def prepare(password: str) -> str:
     if not text or any(table(c) for c in text for table in PROHIBITED):
         return password
     right_to_left = [stringprep.in_table_d1(c) for c in text]
-    is_mixed = any(map(stringprep.in_table_d2, text)) or not (right_to_left[0] and right_to_left[-1])
+    is_mixed = any(map(stringprep.in_table_d2, text)) or not (
+        right_to_left[0] and right_to_left[-1]
+    )
     return password if any(right_to_left) and is_mixed else text
 
 

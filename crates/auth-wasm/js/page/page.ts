@@ -2,6 +2,7 @@
 
 import { Client, CountersignError, type Credentials, type Info, type Protocol, type User, type WorkOptions, preload } from "./index.js";
 import { explain } from "./page-messages.js";
+import { allowedNext, isUnder } from "./page-next.js";
 import { type View, input, part, say, show, showProgress, showWork } from "./page-view.js";
 
 const WRONG_LOGIN = "Wrong name or password.";
@@ -9,22 +10,11 @@ const LOAD_TIMEOUT_MS = 10_000;
 
 const client = new Client(new URL(".", location.href));
 const query = new URLSearchParams(location.search);
-const next = onThisOrigin(query.get("next"));
 
 let info: Info | undefined;
+let next: string | undefined;
 let user: User | null = null;
 let running: AbortController | undefined;
-
-/** Gives the whole URL: a path alone, such as `//host`, could be read as another origin. */
-function onThisOrigin(target: string | null): string | undefined {
-  if (!target) return undefined;
-  try {
-    const { href } = new URL(target, location.href);
-    return href.startsWith(`${location.origin}/`) ? href : undefined;
-  } catch {
-    return undefined;
-  }
-}
 
 function showUser(found: User | null, notice?: string): void {
   user = found;
@@ -38,6 +28,9 @@ function showUser(found: User | null, notice?: string): void {
 async function namedProtocol(signal: AbortSignal | undefined): Promise<Protocol | undefined> {
   info ??= await client.info({ signal });
   part("offer-registration").hidden = !info.openRegistration;
+  next = allowedNext(query.get("next"), info.cookieDomain);
+  // Someone who is logged in gets a link: a redirect could loop with a page that refuses their session.
+  if (next) Object.assign(part("continue"), { href: next, hidden: false });
   return info.protocols.find((name) => name === query.get("protocol"));
 }
 
@@ -64,11 +57,22 @@ async function attempt(label: string, refused: string, task: (work: WorkOptions)
   }
 }
 
+/** A bcrypt session has no cookie of its own, and the gate needs one. */
+async function withCookie(found: User | null, signal: AbortSignal | undefined): Promise<User | null> {
+  if (info?.gate && found?.protocol === "bcrypt-session") {
+    const reply = await client.fetch("session/cookie", { method: "POST", signal });
+    if (reply.status >= 500) throw new CountersignError("unavailable", "the cookie was not set");
+  }
+  return found;
+}
+
 async function logIn(credentials: Credentials, notice?: string): Promise<void> {
   await client.login(credentials);
   input("login-password").value = "";
-  showUser(await client.me({ signal: credentials.signal }), notice);
-  if (!user) say({ error: "The password is right, but the browser did not keep the login. Allow cookies for this site." });
+  showUser(await withCookie(await client.me({ signal: credentials.signal }), credentials.signal), notice);
+  const domain = info?.cookieDomain ?? location.hostname;
+  const advice = isUnder(location.hostname, domain) ? "Allow cookies for this site." : `Open this page at its address under ${domain}.`;
+  if (!user) say({ error: `The password is right, but the browser did not keep the login. ${advice}` });
 }
 
 /** Follows a registration or a change. If this login fails, the form must not offer to repeat that. */
@@ -137,14 +141,12 @@ document.addEventListener("keydown", ({ key }) => {
 
 async function start(): Promise<void> {
   part("insecure").hidden = isSecureContext;
-  // Someone who is logged in gets a link: a redirect could loop with a page that refuses their session.
-  if (next) Object.assign(part("continue"), { href: next, hidden: false });
   // A failure shows when a form needs the module and loads it again.
   preload().catch(() => undefined);
   const signal = AbortSignal.timeout(LOAD_TIMEOUT_MS);
   try {
     const [protocol, found] = await Promise.all([namedProtocol(signal), client.me({ signal })]);
-    showUser(found);
+    showUser(await withCookie(found, signal));
     if (!found && query.has("protocol") && !protocol) {
       say({ error: "This server does not offer the protocol in the address, so the page uses your account's own." });
     }

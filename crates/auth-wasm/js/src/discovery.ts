@@ -13,6 +13,10 @@ export interface Info {
   /** That of new passwords. */
   preferredProtocol: Protocol;
   openRegistration: boolean;
+  /** The domain whose hosts all get the cookie, if there is one. */
+  cookieDomain?: string;
+  /** Present if the server has a gate for other applications. */
+  gate?: true;
 }
 
 const isKnown = (name: unknown): name is Protocol => PROTOCOLS.some((known) => known === name);
@@ -32,7 +36,14 @@ export async function info(server: Server, signal: AbortSignal | undefined): Pro
   const defaultProtocol = [fields.default_protocol, ...protocols].find(isKnown);
   if (!defaultProtocol) throw new CountersignError("bad_message", "the server offers no known protocol");
   const preferredProtocol = isKnown(fields.preferred_protocol) ? fields.preferred_protocol : defaultProtocol;
-  return { protocols, defaultProtocol, preferredProtocol, openRegistration: field(fields, "open_registration", "boolean") };
+  return {
+    protocols,
+    defaultProtocol,
+    preferredProtocol,
+    openRegistration: field(fields, "open_registration", "boolean"),
+    ...(typeof fields.cookie_domain === "string" && { cookieDomain: fields.cookie_domain }),
+    ...(fields.gate === true && { gate: true }),
+  };
 }
 
 /** The name of the account's protocol, which may be one that this package does not know. */

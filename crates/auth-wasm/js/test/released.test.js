@@ -48,6 +48,17 @@ for (const [title, client, server] of [
   });
 }
 
+test("the released server refuses a disabled account, instead of letting it in", async (t) => {
+  const server = await serve({ imports: [["chap", "users/chap.csv"]], program: released.program });
+  t.after(server.stop);
+  const logIn = () => new released.Client(server.url).login({ username: "alice", password: "correct horse" });
+  const user = (verb) => execFileSync(join(target, today.program), ["user", verb, "alice", "--store", server.store]);
+  user("disable");
+  await assert.rejects(logIn(), { code: "unavailable" });
+  user("enable");
+  await logIn();
+});
+
 test("a page of another origin finds the released server's protocol, although it cannot see the 404", async (t) => {
   const [site, browser] = [await serve(), await launch()];
   const server = await serve({ program: released.program, config: `[http]\nallowed_origins = ["${origin(site, "app.test")}"]` });

@@ -4,17 +4,17 @@ import { delimiter, join } from "node:path";
 
 import { chromium } from "playwright-core";
 
-/** Names other than localhost make insecure origins. No other name resolves. */
+/** Names other than localhost make insecure origins. No other name resolves, but for the `rules` of `launch`. */
 export const origin = ({ port }, host = "login.test") => `http://${host}:${port}`;
 
-export function launch() {
+export function launch(rules = []) {
   const onPath = process.env.PATH.split(delimiter).map((dir) => join(dir, "chromium"));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   assert.ok(executablePath, "put chromium on PATH, or set CHROMIUM");
   return chromium.launch({
     executablePath,
     args: [
-      "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+      `--host-resolver-rules=${[...rules, "MAP *.test 127.0.0.1", "MAP * ~NOTFOUND", "EXCLUDE 127.0.0.1"].join(", ")}`,
       "--no-proxy-server",
       "--disable-gpu",
       "--disable-quic",

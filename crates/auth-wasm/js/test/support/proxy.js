@@ -14,10 +14,10 @@ const manual = readFileSync(new URL("../../../../../docs/proxies.md", import.met
 export const blocks = (language) =>
   [...manual.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map((found) => found[1]);
 
-function replace(text, pairs) {
+export function replace(text, pairs) {
   for (const [from, to] of pairs) {
-    assert.ok(text.includes(from), `the manual has no ${from}`);
-    text = text.replace(from, () => to);
+    assert.ok(text.includes(from), `the text has no ${from}`);
+    text = text.replaceAll(from, () => to);
   }
   return text;
 }
@@ -27,6 +27,20 @@ function edits(proxy, layout, strip) {
   const [, from, to] = new RegExp(`^\\| ${proxy} \\| \`(.*?)\` \\| \`(.*?)\` \\|$`, "m").exec(manual);
   assert.ok(manual.includes(`\`${strip[1]}\``));
   return { root: [], prefix: [[from, to]], stripped: [[from, to], strip] }[layout];
+}
+
+/** The command line that runs `site`, a file for `conf.d`. */
+export function nginx(dir, site) {
+  const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${dir}/${kind};`);
+  const main = `daemon off; master_process off; pid ${dir}/pid; events {}`;
+  writeFileSync(join(dir, "nginx.conf"), `${main}\nhttp { access_log off; ${temporary.join(" ")}\n${site} }`);
+  return ["nginx", "-e", "stderr", "-c", join(dir, "nginx.conf")];
+}
+
+/** Likewise. `options` must keep it from asking anyone for a certificate. */
+export function caddy(dir, options, site) {
+  writeFileSync(join(dir, "Caddyfile"), `{\nadmin off\ndefault_bind 127.0.0.1\n${options}\n}\n${site}`);
+  return ["caddy", "run", "--adapter", "caddyfile", "--config", join(dir, "Caddyfile")];
 }
 
 /** Each gives a command line. Only addresses and files differ from the manual. */
@@ -39,25 +53,20 @@ const PROXIES = {
       ["/etc/ssl/login.pem", join(dir, "tls.pem")],
       ["/etc/ssl/login.key", join(dir, "tls.key")],
     ]);
-    const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${dir}/${kind};`);
-    const main = `daemon off; master_process off; pid ${dir}/pid; events {}`;
-    writeFileSync(join(dir, "nginx.conf"), `${main}\nhttp { access_log off; ${temporary.join(" ")}\n${site} }`);
-    return ["nginx", "-e", "stderr", "-c", join(dir, "nginx.conf")];
+    return nginx(dir, site);
   },
 
   Caddy(layout, { dir, port, upstream }) {
     const site = replace(blocks("caddyfile")[0], [
       ...edits("Caddy", layout, ["handle /sso/*", "handle_path /sso/*"]),
       ["127.0.0.1:8080", upstream],
-      ["login.example.org {", `https://:${port} {\nbind 127.0.0.1\ntls ${dir}/tls.pem ${dir}/tls.key`],
+      ["login.example.org {", `https://:${port} {\ntls ${dir}/tls.pem ${dir}/tls.key`],
     ]);
-    // It must not ask anyone for a certificate.
-    writeFileSync(join(dir, "Caddyfile"), `{\nadmin off\nauto_https off\n}\n${site}`);
-    return ["caddy", "run", "--adapter", "caddyfile", "--config", join(dir, "Caddyfile")];
+    return caddy(dir, "auto_https off", site);
   },
 };
 
-async function freePort() {
+export async function freePort() {
   const probe = createServer();
   await once(probe.listen(0, "127.0.0.1"), "listening");
   const { port } = probe.address();
@@ -70,12 +79,19 @@ function isListening(port) {
   return once(socket, "connect").then(() => true, () => false).finally(() => socket.destroy());
 }
 
-/** Runs a proxy with TLS in front of `server`, until the test `t` ends. */
-export async function proxy(t, name, layout, server) {
+export async function untilListening(port, child, log) {
+  for (let tries = 0; !(await isListening(port)); tries++) {
+    assert.ok(child.exitCode === null && tries < 600, `nothing listens on ${port}:\n${log()}`);
+    await sleep(50);
+  }
+}
+
+/** Runs what `command` makes of a folder with `tls.pem` and `tls.key` and a port, until the test `t` ends. */
+export async function runProxy(t, command) {
   const [dir, port] = [mkdtempSync(join(tmpdir(), "countersign-proxy-")), await freePort()];
   const request = "req -x509 -newkey rsa:2048 -nodes -keyout tls.key -out tls.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
   execFileSync("openssl", request.split(" "), { cwd: dir, stdio: "ignore" });
-  const [program, ...args] = PROXIES[name](layout, { dir, port, upstream: `127.0.0.1:${server.port}` });
+  const [program, ...args] = command(dir, port);
   const env = { PATH: `${process.env.PATH}:/usr/sbin`, HOME: dir };
   const child = spawn(program, args, { env, stdio: ["ignore", "ignore", "pipe"] });
   let log = "";
@@ -87,9 +103,10 @@ export async function proxy(t, name, layout, server) {
     await closed;
     rmSync(dir, { recursive: true });
   });
-  for (let tries = 0; !(await isListening(port)); tries++) {
-    assert.ok(child.exitCode === null && tries < 600, `${name} did not start:\n${log}`);
-    await sleep(50);
-  }
-  return { port, certificate: join(dir, "tls.pem") };
+  await untilListening(port, child, () => log);
+  return { port, certificate: join(dir, "tls.pem"), key: join(dir, "tls.key") };
 }
+
+/** Runs a proxy with TLS in front of `server`. */
+export const proxy = (t, name, layout, server) =>
+  runProxy(t, (dir, port) => PROXIES[name](layout, { dir, port, upstream: `127.0.0.1:${server.port}` }));

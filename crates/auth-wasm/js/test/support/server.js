@@ -35,6 +35,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
     port: Number(new URL(url).port),
     log: () => log,
     run,
+    store: join(dir, "users.db"),
     async stop() {
       kill();
       await closed;

@@ -1,0 +1,25 @@
+"""Lets WAMP clients join Crossbar with a Countersign session as their ticket."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import treq
+from autobahn.wamp.exception import ApplicationError
+
+
+def create(config: dict[str, Any], _controller: object) -> Callable[..., Awaitable[dict[str, str]]]:
+    async def authenticate(_realm: str, authid: str, details: dict[str, Any]) -> dict[str, str]:
+        ticket = details["ticket"]
+        if not (ticket.isascii() and ticket.isalnum()):
+            raise ApplicationError(ApplicationError.NOT_AUTHORIZED, "the ticket is no session")
+        headers = {"Authorization": f"Bearer {ticket}"}
+        reply = await treq.get(config["me_url"], headers=headers, timeout=10, allow_redirects=False)
+        if reply.code not in (200, 401):
+            raise ApplicationError(ApplicationError.AUTHENTICATION_FAILED, "try again later")
+        user = await reply.json()
+        # Without the list, an account with the role `trusted` would get Crossbar's built-in one.
+        if user.get("role") not in config["roles"] or authid not in (None, user["username"]):
+            raise ApplicationError(ApplicationError.NOT_AUTHORIZED, "the session is not allowed")
+        return {"authid": user["username"], "role": user["role"]}
+
+    return authenticate

@@ -1,0 +1,155 @@
+//! `cargo xtask dist`: a release binary with the login page inside, and an archive of it, in `target/dist`.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    env::consts,
+    fs,
+    path::Path,
+    process::{Command, Stdio},
+};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use crate::{
+    process::{self, Usage, cargo, root, target_dir},
+    web::{self, empty_dir},
+};
+
+const COMPLETIONS: [(&str, &str); 3] = [
+    ("bash", "countersign.bash"),
+    ("fish", "countersign.fish"),
+    ("zsh", "_countersign"),
+];
+
+pub(crate) fn run(args: &[&str]) -> Result<()> {
+    ensure!(args.is_empty(), Usage("dist takes no arguments"));
+    // Before the long build.
+    for (tool, package) in [
+        ("node", "Node 20 or later, from nodejs.org"),
+        ("tar", "tar"),
+    ] {
+        let found = Command::new(tool).arg("--version").output();
+        found.with_context(|| format!("cannot run {tool}: install {package}"))?;
+    }
+    web::run(&[])?;
+    let build = ["build", "--release", "--locked", "--package=countersign"];
+    process::run(
+        cargo()
+            .args(build)
+            .env("COUNTERSIGN_PAGE", target_dir().join("web")),
+    )?;
+
+    let name = format!(
+        "countersign-{}-{}-{}",
+        env!("CARGO_PKG_VERSION"),
+        consts::ARCH,
+        consts::OS
+    );
+    let dist = empty_dir(target_dir().join("dist"))?;
+    let folder = empty_dir(dist.join(&name))?;
+    let program = format!("countersign{}", consts::EXE_SUFFIX);
+    let binary = folder.join(&program);
+    fs::copy(target_dir().join("release").join(program), &binary)?;
+    for item in [
+        "README.md",
+        "CHANGELOG.md",
+        "LICENSE-APACHE",
+        "LICENSE-MIT",
+        "deploy",
+        "docs",
+    ] {
+        copy(&root().join(item), &folder.join(item))?;
+    }
+    fs::write(
+        folder.join("LICENSES-THIRD-PARTY.txt"),
+        third_party_licences()?,
+    )?;
+    let completions = empty_dir(folder.join("completions"))?;
+    for (shell, file) in COMPLETIONS {
+        fs::write(
+            completions.join(file),
+            output(Command::new(&binary).args(["completions", shell]))?,
+        )?;
+    }
+    let archive = format!("{name}.tar.gz");
+    process::run(
+        Command::new("tar")
+            .current_dir(&dist)
+            .args(["-czf", &archive, &name]),
+    )?;
+    println!(
+        "binary:  {}\narchive: {}",
+        binary.display(),
+        dist.join(archive).display()
+    );
+    Ok(())
+}
+
+/// Leaves out what tools leave behind.
+fn copy(from: &Path, to: &Path) -> Result<()> {
+    if from.is_file() {
+        return Ok(fs::copy(from, to).map(drop)?);
+    }
+    fs::create_dir(to)?;
+    for entry in fs::read_dir(from)? {
+        let name = entry?.file_name();
+        if !name.to_string_lossy().starts_with(['.', '_']) {
+            copy(&from.join(&name), &to.join(&name))?;
+        }
+    }
+    Ok(())
+}
+
+fn output(command: &mut Command) -> Result<String> {
+    let output = command.stderr(Stdio::inherit()).output()?;
+    ensure!(output.status.success(), "{command:?} failed");
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+/// The licence files of every crate in the binary and its page, each text once.
+fn third_party_licences() -> Result<String> {
+    let tree = [
+        "tree",
+        "--locked",
+        "--package=countersign",
+        "--package=auth-wasm",
+        "--edges=normal",
+        "--prefix=none",
+    ];
+    let tree = output(cargo().args(tree))?;
+    let used: BTreeSet<_> = tree
+        .lines()
+        .map(|line| line.split(" (").next().unwrap_or(line))
+        .collect();
+    let metadata: Value =
+        output(cargo().args(["metadata", "--locked", "--format-version=1"]))?.parse()?;
+    let (mut list, mut texts) = (String::new(), BTreeMap::<String, Vec<String>>::new());
+    for package in metadata["packages"]
+        .as_array()
+        .context("cargo lists no packages")?
+    {
+        let text = |key: &str| package[key].as_str().unwrap_or_default();
+        let name = format!("{} v{}", text("name"), text("version"));
+        if package["source"].is_null() || !used.contains(&*name) {
+            continue;
+        }
+        list += &format!("{name}: {}\n", text("license"));
+        for entry in fs::read_dir(Path::new(text("manifest_path")).with_file_name(""))? {
+            let entry = entry?;
+            let file = entry.file_name().to_string_lossy().to_uppercase();
+            if ["LICEN", "COPY", "NOTICE"]
+                .iter()
+                .any(|start| file.starts_with(start))
+                && entry.path().is_file()
+            {
+                let licence = String::from_utf8_lossy(&fs::read(entry.path())?).into_owned();
+                texts.entry(licence).or_default().push(name.clone());
+            }
+        }
+    }
+    let texts = texts
+        .iter()
+        .map(|(text, names)| format!("\n==== {}\n\n{text}", names.join(", ")));
+    Ok(list + &texts.collect::<String>())
+}
