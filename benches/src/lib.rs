@@ -1,5 +1,7 @@
 //! Countersign's benchmarks. Every figure is a ratio to a peer measured in the same run.
 
+#[cfg(all(feature = "load", target_os = "linux"))]
+pub mod gate;
 #[cfg(feature = "peers")]
 pub mod hash;
 #[cfg(all(feature = "load", target_os = "linux"))]

@@ -12,6 +12,8 @@ const SECTIONS: &[Section] = &[
     #[cfg(target_os = "linux")]
     ("server", benches::server::report),
     #[cfg(target_os = "linux")]
+    ("gate", benches::gate::report),
+    #[cfg(target_os = "linux")]
     ("postgres", benches::postgres::report),
     #[cfg(target_os = "linux")]
     ("scale", benches::scale::report),

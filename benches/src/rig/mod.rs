@@ -8,7 +8,7 @@ use std::{
     env,
     fs::{self, File},
     io::{BufRead, BufReader, BufWriter, Write},
-    net::{Ipv4Addr, SocketAddr, TcpListener},
+    net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream},
     path::{Path, PathBuf},
     process::{Command, Stdio},
     thread,
@@ -171,6 +171,41 @@ impl Rig {
             serve.arg("--config").arg(config),
             &self.file(store, "log"),
             announced,
+        )
+    }
+
+    /// `serve` with a gate.
+    pub(crate) fn serve_gate(&self, store: &str, log: &str) -> Result<Server> {
+        let config = self.file("gate", "toml");
+        fs::write(&config, "[gate]")?;
+        let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0", "--config"]);
+        Server::start(serve.arg(config), &self.file(log, "log"), announced)
+    }
+
+    /// One nginx process, whose `server` block has these `directives`, with `upstream` as `countersign`.
+    pub(crate) fn nginx(&self, name: &str, upstream: &Server, directives: &str) -> Result<Server> {
+        let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
+        let (config, pid, upstream) = (
+            self.file(name, "conf"),
+            self.file(name, "pid"),
+            upstream.address,
+        );
+        let text = format!(
+            "daemon off; master_process off; pid {}; error_log stderr notice; events {{}}
+             http {{
+                 access_log off; keepalive_requests 1000000;
+                 upstream countersign {{ server {upstream}; keepalive 16; }}
+                 server {{ listen {address}; {directives} }}
+             }}",
+            pid.display()
+        );
+        fs::write(&config, text)?;
+        let mut nginx = command(Path::new("/usr/sbin/nginx"));
+        let is_up = |_: &str| TcpStream::connect(address).ok().map(|_| address);
+        Server::start(
+            nginx.args(["-e", "stderr", "-c"]).arg(config),
+            &self.file(name, "log"),
+            is_up,
         )
     }
 

@@ -1,0 +1,164 @@
+//! The `gate` section: requests through nginx with no check, with the gate, and with `auth_basic`.
+
+use std::{collections::HashMap, fs, net::SocketAddr, sync::OnceLock, time::Duration};
+
+use anyhow::{Context, Result, anyhow};
+use auth_hash::{Password, SystemRng, encoding::Encoding};
+use auth_service::bcrypt_session;
+use countersign_client::Client;
+use hyper::{HeaderMap, Request, StatusCode, header};
+
+use crate::{
+    load::{Login, PASSWORD, Race, Tally, block_on, disturbance, http::Http},
+    rig::Rig,
+    table::{Row, Table, Target},
+};
+
+const CLIENTS: u64 = 16;
+const RECIPE: &str = include_str!("../../deploy/one-host/nginx.conf");
+
+/// The headers of every request, and the path to ask each server for.
+static REQUESTS: OnceLock<(HeaderMap, HashMap<SocketAddr, &str>)> = OnceLock::new();
+
+struct Visitor(Http, SocketAddr);
+
+impl Login for Visitor {
+    async fn prepare(address: SocketAddr) -> Result<Self> {
+        Ok(Self(Http::connect(address).await?, address))
+    }
+
+    async fn log_in(&mut self, _: &str) -> Result<()> {
+        let (headers, paths) = REQUESTS.get().context("no requests")?;
+        let request = Request::get(paths.get(&self.1).copied().unwrap_or("/"));
+        let request = headers.iter().fold(request, |request, (name, value)| {
+            request.header(name, value)
+        });
+        self.0
+            .send(request, String::new(), StatusCode::OK)
+            .await
+            .map(drop)
+    }
+}
+
+/// Measures the gate's targets.
+pub fn report() -> Result<Table> {
+    let (rig, password) = (Rig::new()?, Password::new(PASSWORD)?);
+    let offer = bcrypt_session::Server::new(bcrypt_session::Params::default().with_cost(10)?)
+        .register_start(&mut SystemRng);
+    let line = format!(
+        "mira:{}",
+        bcrypt_session::Client::default()
+            .register(&offer, &password)?
+            .hash()
+    );
+    let file = rig.directory().join("users.htpasswd");
+    fs::write(&file, &line)?;
+    rig.import("gate", "htpasswd", [line].into_iter())?;
+
+    // Three processes on one store, so that each route has its own CPU time.
+    let [gate, health, me] = ["gate", "health", "me"].map(|log| rig.serve_gate("gate", log));
+    let (gate, health, me) = (gate?, health?, me?);
+    let (_, asking) = RECIPE
+        .split_once("location /_countersign {")
+        .context("the recipe has changed")?;
+    let asking = format!(
+        "proxy_http_version 1.1; location /_countersign {{ {}",
+        asking.trim_end().trim_end_matches('}')
+    );
+    let front = |name, check: &str| {
+        rig.nginx(
+            name,
+            &gate,
+            &format!("location / {{ {check} empty_gif; }} {asking}"),
+        )
+    };
+    let open = front("open", "")?;
+    let gated = front("gated", "auth_request /_countersign;")?;
+    let basic = front(
+        "basic",
+        &format!("auth_basic x; auth_basic_user_file {};", file.display()),
+    )?;
+
+    let cookie = block_on(async {
+        let session = Client::new(&format!("http://{}", gate.address))?
+            .login("mira", &password)
+            .await?;
+        let reply = session
+            .send(Request::post("/session/cookie").body("")?)
+            .await?;
+        let cookie = reply
+            .headers()
+            .get(header::SET_COOKIE)
+            .context("no cookie")?
+            .to_str()?;
+        Ok(cookie.split(';').next().unwrap_or(cookie).to_owned())
+    })?;
+    let mut headers = HeaderMap::new();
+    headers.insert(header::COOKIE, cookie.parse()?);
+    let credentials = Encoding::Base64.encode(format!("mira:{PASSWORD}").as_bytes());
+    headers.insert(
+        header::AUTHORIZATION,
+        format!("Basic {credentials}").parse()?,
+    );
+    headers.insert(
+        "x-original-url",
+        "https://example.org/notes?page=2".parse()?,
+    );
+    headers.insert("x-original-method", "GET".parse()?);
+    let paths = [
+        (gate.address, "/gate/nginx"),
+        (health.address, "/healthz"),
+        (me.address, "/me"),
+    ];
+    REQUESTS
+        .set((headers, paths.into()))
+        .map_err(|_| anyhow!("the section runs only once"))?;
+
+    let race = Race {
+        clients: CLIENTS,
+        rounds: 6,
+        round: Duration::from_secs(1),
+    };
+    let through = race.run::<Visitor, _>(
+        &rig,
+        [&open, &gated, &basic].map(|server| (server, CLIENTS)),
+    )?;
+    let direct =
+        race.run::<Visitor, _>(&rig, [&gate, &health, &me].map(|server| (server, CLIENTS)))?;
+    let [open, gated, basic] = through.each_ref().map(Tally::per_second);
+    let [gate, health, me] = direct.each_ref().map(Tally::cpu_micros);
+    Ok(Table {
+        rows: vec![
+            Row::new(
+                "through nginx, with the gate",
+                "no check",
+                [gated, open],
+                "/s",
+                Target::None,
+            ),
+            Row::new(
+                "through nginx, with the gate",
+                "auth_basic",
+                [gated, basic],
+                "/s",
+                Target::AtLeast(100.0),
+            ),
+            Row::new(
+                "server CPU for the gate",
+                "/healthz",
+                [gate, health],
+                "µs",
+                Target::AtMost(2.0),
+            ),
+            Row::new(
+                "server CPU for /me",
+                "/healthz",
+                [me, health],
+                "µs",
+                Target::None,
+            ),
+        ],
+        notes: vec![disturbance(&direct)],
+        ..Table::default()
+    })
+}
