@@ -178,8 +178,12 @@ impl Rig {
     pub(crate) fn serve_gate(&self, store: &str, log: &str) -> Result<Server> {
         let config = self.file("gate", "toml");
         fs::write(&config, "[gate]")?;
-        let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0", "--config"]);
-        Server::start(serve.arg(config), &self.file(log, "log"), announced)
+        let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
+        Server::start(
+            serve.arg("--config").arg(config),
+            &self.file(log, "log"),
+            announced,
+        )
     }
 
     /// One nginx process, whose `server` block has these `directives`, with `upstream` as `countersign`.

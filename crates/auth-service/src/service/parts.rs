@@ -1,0 +1,117 @@
+//! The parts behind the front: how they are joined, and their background work.
+
+use std::{
+    sync::{Arc, Weak},
+    time::{Duration, Instant},
+};
+
+use auth_store::{Store, Timestamp};
+
+use crate::{
+    Config, Error, accounts::Accounts, attempts::Attempts, decoys::Decoys,
+    enrollments::Enrollments, event::Hooks, logins::Logins, pool::Pool, protocols::Protocols,
+    secret::ServerSecret, sessions::Sessions, throttle::Throttle,
+};
+
+#[derive(Debug)]
+pub(super) struct Parts {
+    pub(super) store: Arc<dyn Store>,
+    pub(super) config: Arc<Config>,
+    pub(super) protocols: Arc<Protocols>,
+    pub(super) accounts: Accounts,
+    pub(super) sessions: Arc<Sessions>,
+    pub(super) decoys: Arc<Decoys>,
+    pub(super) logins: Arc<Logins>,
+    pub(super) enrollments: Enrollments,
+    pub(super) hooks: Arc<Hooks>,
+}
+
+impl Parts {
+    /// Each part uses only those that are made before it.
+    pub(super) fn new(
+        store: Arc<dyn Store>,
+        config: Arc<Config>,
+        secret: Arc<ServerSecret>,
+    ) -> Self {
+        let (pool, hooks) = (Arc::new(Pool::new(&config.limits)), Arc::<Hooks>::default());
+        let protocols = Arc::new(Protocols::new(config.clone()));
+        let throttle = Arc::new(Throttle::new(store.clone(), config.clone(), secret.clone()));
+        let accounts = Accounts(store.clone());
+        let attempts = Attempts {
+            store: store.clone(),
+            throttle: throttle.clone(),
+            lifetime: config.attempt_lifetime(),
+        };
+        let sessions = Arc::new(Sessions::new(
+            store.clone(),
+            accounts.clone(),
+            secret.clone(),
+            config.session_seconds.get(),
+        ));
+        let decoys = Arc::new(Decoys::new(
+            store.clone(),
+            accounts.clone(),
+            protocols.clone(),
+            secret,
+        ));
+        let logins = Arc::new(Logins {
+            protocols: protocols.clone(),
+            accounts: accounts.clone(),
+            attempts: attempts.clone(),
+            decoys: decoys.clone(),
+            sessions: sessions.clone(),
+            throttle: throttle.clone(),
+            pool: pool.clone(),
+        });
+        let enrollments = Enrollments {
+            is_open: config.open_registration(),
+            protocols: protocols.clone(),
+            accounts: accounts.clone(),
+            attempts,
+            decoys: decoys.clone(),
+            logins: logins.clone(),
+            throttle,
+            pool,
+            hooks: hooks.clone(),
+        };
+        Self {
+            store,
+            config,
+            protocols,
+            accounts,
+            sessions,
+            decoys,
+            logins,
+            enrollments,
+            hooks,
+        }
+    }
+
+    /// Gives the number of accounts. An older census still serves, so a failure stops nothing.
+    pub(super) async fn refresh_census_or_warn(&self) -> u64 {
+        let warn =
+            |error: &Error| tracing::warn!(cause = ?error.to_string(), "cannot take the census");
+        self.decoys.refresh().await.inspect_err(warn).unwrap_or(0)
+    }
+}
+
+pub(super) async fn keep_house(parts: Weak<Parts>, interval: Duration) {
+    let mut next_census = Instant::now();
+    loop {
+        tokio::time::sleep(interval).await;
+        let Some(parts) = parts.upgrade() else {
+            return;
+        };
+        match parts.store.sweep(Timestamp::now()).await {
+            Ok(count) => tracing::debug!(count, "swept expired entries"),
+            Err(error) => {
+                tracing::warn!(cause = ?error.to_string(), "cannot sweep expired entries")
+            }
+        }
+        if Instant::now() >= next_census {
+            // A large store changes its proportions slowly, and is costly to count.
+            let pause = Duration::from_millis(10 * parts.refresh_census_or_warn().await);
+            next_census = Instant::now() + pause.max(Duration::from_secs(60));
+        }
+    }
+}
