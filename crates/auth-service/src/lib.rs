@@ -25,6 +25,7 @@ mod pool;
 mod protocol;
 mod protocols;
 mod reason;
+mod recent;
 mod secret;
 mod service;
 mod sessions;

@@ -14,7 +14,7 @@ use tokio::sync::Mutex;
 
 use crate::{
     Error, Fields, Name, Reason, SignedRequest, User, accounts::Accounts, adapter::Signing,
-    secret::ServerSecret, stored,
+    recent::Recent, secret::ServerSecret, stored,
 };
 
 const SPACE: &str = "session";
@@ -115,6 +115,7 @@ pub(crate) struct Sessions {
     accounts: Accounts,
     secret: Arc<ServerSecret>,
     lifetime: Duration,
+    recent: Recent<Session>,
     /// They queue this node's requests of one session, which would otherwise keep losing swaps to each other.
     locks: Vec<Mutex<()>>,
     hasher: RandomState,
@@ -133,6 +134,7 @@ impl Sessions {
             accounts,
             secret,
             lifetime,
+            recent: Recent::new(),
             locks,
             hasher: RandomState::new(),
         }
@@ -177,7 +179,18 @@ impl Sessions {
     }
 
     pub(crate) async fn authenticate(&self, token: &str) -> Result<Session, Error> {
-        Ok(self.load(bearer_key(token)).await?.0)
+        // Before the reads, so that a commit during them leaves their result under an old revision.
+        let (key, revision) = (bearer_key(token), self.store.revision());
+        if let Some(session) =
+            revision.and_then(|revision| self.recent.get(revision, &key, Timestamp::now()))
+        {
+            return Ok(session);
+        }
+        let (session, _, entry) = self.load(key.clone()).await?;
+        if let Some((revision, expires_at)) = revision.zip(entry.expires_at()) {
+            self.recent.put(revision, key, session.clone(), expires_at);
+        }
+        Ok(session)
     }
 
     pub(crate) async fn authenticate_signed(

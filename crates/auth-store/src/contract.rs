@@ -22,6 +22,12 @@ pub trait Store: Debug + Send + Sync + 'static {
     /// Reads an entry.
     async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error>;
 
+    /// A number that is cheaper to get than an entry, and is the same at two calls only if no process has
+    /// changed an entry between them. A back end that has no such number gives `None`, as this default does.
+    fn revision(&self) -> Option<u64> {
+        None
+    }
+
     /// Reads up to `limit` entries of `space` whose names come after `after`, in byte order.
     async fn list(
         &self,

@@ -110,6 +110,10 @@ impl Store for Unlocked {
         self.open_found(key, found, now).await
     }
 
+    fn revision(&self) -> Option<u64> {
+        self.store.revision()
+    }
+
     async fn list(
         &self,
         space: &str,

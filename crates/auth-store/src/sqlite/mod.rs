@@ -160,6 +160,16 @@ impl Store for SqliteStore {
             .map_or_else(|| self.read(query), Ok)
     }
 
+    fn revision(&self) -> Option<u64> {
+        // Each connection counts for itself, and only the commits of others: so always the same reader.
+        let reader = self.readers.last()?.lock().ok()?;
+        let mut pragma = reader.prepare_cached("PRAGMA data_version").ok()?;
+        pragma
+            .query_row((), |row| row.get(0))
+            .ok()
+            .map(i64::cast_unsigned)
+    }
+
     async fn list(
         &self,
         space: &str,
