@@ -1,6 +1,6 @@
 //! One side of a SCRAM login for `cargo xtask interop`, with one message on each line.
 //!
-//! usage: scram-peer record|client|server ALGORITHM [BINDING_HEX]
+//! Usage: `scram-peer record|client|server ALGORITHM [BINDING_HEX]`
 //!
 //! The first line of input is the password, or for a server the record. The status is 0 if the login passed.
 
