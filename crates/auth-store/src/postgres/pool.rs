@@ -46,6 +46,8 @@ struct State {
     idle: Vec<(Connection, Instant)>,
     /// Those that are idle, lent, being opened or being cancelled.
     open: usize,
+    /// Those of them that are being opened.
+    opening: usize,
     /// Fewer than the size, and until when.
     lowered: Option<(usize, Instant)>,
 }
@@ -151,6 +153,7 @@ impl Pool {
                 }
                 if opening.is_none() && state.open < self.limit(&state) {
                     state.open += 1;
+                    state.opening += 1;
                     drop(state);
                     // In a task of its own, so that it is of use even if this caller is served sooner.
                     opening = Some(tokio::spawn(self.lend(None).fill()));
@@ -211,6 +214,7 @@ impl Lease {
     async fn fill(mut self) -> Result<()> {
         let pool = &self.pool;
         let opened = connect(&pool.target).await;
+        pool.state().opening -= 1;
         if opened.as_ref().is_err_and(Failure::is_full) {
             let mut state = pool.state();
             (state.open, self.is_counted) = (state.open - 1, false);
@@ -234,7 +238,8 @@ impl Lease {
 
     fn give_back(mut self) {
         let mut state = self.pool.state();
-        if state.open <= self.pool.limit(&state) {
+        // Making room for one that is being opened would hide its refusal, and so the true limit.
+        if state.open - state.opening <= self.pool.limit(&state) {
             state.idle.extend(
                 self.connection
                     .take()
