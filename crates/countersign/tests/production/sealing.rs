@@ -209,6 +209,8 @@ fn a_killed_rekey_leaves_a_whole_store_on_postgres() {
 fn survive_killed_rekeys(site: &Site) {
     let mut held = Held::populate(site, None);
     site.run(&site.prepare_import(100)).succeeds();
+    // Decoys now imitate the imported accounts.
+    held.decoys = decoys(&serve(site, &[]).http(), "nobody");
     held.secrets = Secrets::stored_at(site, None);
     let accounts = site.run(&["export"]).succeeds();
     for (before, rekey, after) in [(&[][..], &SEAL[..], &OLD[..]), (&OLD, &CHANGE, &NEW)] {
