@@ -78,6 +78,7 @@ impl Pool {
             state: Mutex::new(State {
                 idle: vec![(first, Instant::now())],
                 open: 1,
+                opening: 0,
                 lowered: None,
             }),
             turn: AsyncMutex::default(),
