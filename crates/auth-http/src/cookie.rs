@@ -56,18 +56,31 @@ fn write(
 
 /// The values of the first cookies that have our name.
 pub(crate) fn tokens<'a>(headers: &'a HeaderMap, config: &Settings) -> Vec<&'a str> {
-    // By bytes, since an application's other cookies need not be ASCII.
-    let pairs = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .flat_map(|line| line.as_bytes().split(|&c| c == b';'));
-    pairs
-        .filter_map(|pair| str::from_utf8(pair).ok())
-        .filter_map(|pair| {
-            pair.trim()
-                .strip_prefix(&config.cookie_name)?
-                .strip_prefix('=')
-        })
+    pairs(headers)
+        .filter_map(|pair| str::from_utf8(our_value(pair, config)?).ok())
         .take(MAX_TRIED)
         .collect()
+}
+
+/// A `Cookie` header with all cookies but ours, if there are any.
+pub(crate) fn others(headers: &HeaderMap, config: &Settings) -> Option<HeaderValue> {
+    let others: Vec<_> = pairs(headers)
+        .filter(|pair| !pair.is_empty() && our_value(pair, config).is_none())
+        .collect();
+    let mut line = HeaderValue::from_bytes(&others.join(&b"; "[..])).ok()?;
+    line.set_sensitive(true);
+    Some(line).filter(|line| !line.is_empty())
+}
+
+/// As bytes, since an application's cookies need not be ASCII.
+fn pairs(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+    let lines = headers.get_all(header::COOKIE).iter();
+    lines
+        .flat_map(|line| line.as_bytes().split(|&c| c == b';'))
+        .map(<[u8]>::trim_ascii)
+}
+
+fn our_value<'a>(pair: &'a [u8], config: &Settings) -> Option<&'a [u8]> {
+    pair.strip_prefix(config.cookie_name.as_bytes())?
+        .strip_prefix(b"=")
 }

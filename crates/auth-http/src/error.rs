@@ -42,6 +42,11 @@ impl Refusal {
     );
     pub(crate) const NOT_FOUND: Self =
         Self::new(StatusCode::NOT_FOUND, "not_found", "there is no such route");
+    pub(crate) const UNKNOWN_SITE: Self = Self::new(
+        StatusCode::NOT_FOUND,
+        "not_found",
+        "the gate has no such site in [gate.sites]",
+    );
     pub(crate) const WRONG_METHOD: Self = Self::new(
         StatusCode::METHOD_NOT_ALLOWED,
         "method_not_allowed",

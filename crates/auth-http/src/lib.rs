@@ -28,6 +28,7 @@ pub use axum;
 pub use config::HttpConfig;
 pub use error::Refusal;
 pub use extract::LoggedIn;
+pub use gate::GateSite;
 pub use guard::{RequireRole, RoleGuard};
 pub use ipnet::IpNet;
 pub use layer::{AuthLayer, AuthMiddleware};

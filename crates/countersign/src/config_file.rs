@@ -1,6 +1,7 @@
 //! The configuration file.
 
 use std::{
+    collections::BTreeMap,
     fs,
     num::NonZero,
     path::{Path, PathBuf},
@@ -8,8 +9,8 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use auth_http::HttpConfig;
-use auth_service::Config;
+use auth_http::{GateSite, HttpConfig};
+use auth_service::{Config, Role};
 use serde::{Deserialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
@@ -32,6 +33,40 @@ pub(crate) struct StoreSettings {
 #[serde(deny_unknown_fields)]
 struct GateSettings {
     login_url: Option<String>,
+    #[serde(default)]
+    sites: BTreeMap<String, SiteSettings>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct SiteSettings {
+    roles: BTreeMap<String, Vec<Role>>,
+    public: Vec<String>,
+    preflight: bool,
+}
+
+impl GateSettings {
+    fn add_to(self, mut http: HttpConfig) -> Result<HttpConfig> {
+        if let Some(url) = self.login_url {
+            http = http.with_gate_login_url(&url).context("in `gate`")?;
+        }
+        for (name, site) in self.sites {
+            http = (site.check())
+                .and_then(|site| http.with_gate_site(&name, site))
+                .with_context(|| format!("in the site {name:?} of `gate.sites`"))?;
+        }
+        Ok(http.with_gate())
+    }
+}
+
+impl SiteSettings {
+    fn check(self) -> Result<GateSite, auth_service::Error> {
+        let mut site = GateSite::default().with_preflight(self.preflight);
+        for (prefix, roles) in self.roles {
+            site = site.with_roles(&prefix, roles)?;
+        }
+        (self.public.iter()).try_fold(site, |site, prefix| site.with_public(prefix))
+    }
 }
 
 /// `[signer]`, when it names a file.
@@ -119,13 +154,9 @@ fn parse(text: &str) -> Result<Settings> {
         anyhow!("line {line}: {}", error.message())
     })?;
     let mut http: HttpConfig = take(&mut table, "http")?;
-    http = match take(&mut table, "gate")? {
-        Some(GateSettings {
-            login_url: Some(url),
-        }) => http.with_gate_login_url(&url).context("in `gate`")?,
-        Some(_) => http.with_gate(),
-        None => http,
-    };
+    if let Some(gate) = take::<Option<GateSettings>>(&mut table, "gate")? {
+        http = gate.add_to(http)?;
+    }
     let has = |key| {
         table
             .get("signer")

@@ -1,13 +1,17 @@
 //! The gate's settings, and `cookie_domain`, which lets the cookie reach the hosts behind it.
 
+use std::collections::BTreeMap;
+
 use auth_service::Error;
 use axum::http::Uri;
 
 use super::{HttpConfig, Settings};
+use crate::GateSite;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Gate {
     pub(crate) login_url: Option<Uri>,
+    pub(crate) sites: BTreeMap<String, GateSite>,
 }
 
 impl HttpConfig {
@@ -42,10 +46,27 @@ impl HttpConfig {
         let fault = || {
             Error::Malformed("`login_url` must be a URL such as https://login.example.org/".into())
         };
-        self.0.gate = Some(Gate {
-            login_url: Some(parsed.ok_or_else(fault)?),
-        });
+        self.0.gate.get_or_insert_default().login_url = Some(parsed.ok_or_else(fault)?);
         self.checked()
+    }
+
+    /// Like [`with_gate`](Self::with_gate), and applies the rules of `site` at `/gate/nginx/site/NAME`
+    /// and `/gate/forward/site/NAME`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] unless `name` is new, and made of letters, digits, `-` and `_`.
+    pub fn with_gate_site(mut self, name: &str, site: GateSite) -> Result<Self, Error> {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
+        let sites = &mut self.0.gate.get_or_insert_default().sites;
+        let fault = if name.is_empty() || !name.chars().all(is_plain) {
+            "a site's name must be made of letters, digits, - and _"
+        } else if sites.insert(name.into(), site).is_some() {
+            "two sites have the same name"
+        } else {
+            return Ok(self);
+        };
+        Err(Error::Malformed(fault.into()))
     }
 }
 
@@ -69,7 +90,9 @@ impl Settings {
             .gate
             .as_ref()
             .and_then(|gate| gate.login_url.as_ref()?.host());
-        let fault = if !is_name || !domain.split('.').all(is_label) {
+        let fault = if is_label(domain) {
+            "`cookie_domain` needs a dot, as in home.example: browsers do not share a cookie under a name of one label"
+        } else if !is_name || !domain.split('.').all(is_label) {
             "`cookie_domain` must be a name such as example.org, with no scheme and no port"
         } else if self.cookie_name.to_ascii_lowercase().starts_with("__host-") {
             "browsers refuse a `cookie_domain` for a `cookie_name` that begins with __Host-"

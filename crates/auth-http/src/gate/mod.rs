@@ -1,35 +1,23 @@
 //! The gate, which a reverse proxy asks about each request to another application.
 
+mod headers;
 mod original;
+mod path;
+mod refusal;
+mod site;
 
 use auth_service::{Error, Session, User};
 use axum::{
     extract::{Request, State},
-    http::{HeaderMap, HeaderValue, Method, StatusCode, header},
+    http::{HeaderMap, header},
     response::{IntoResponse, Response},
     routing::{MethodRouter, any},
 };
-use percent_encoding::{
-    AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_decode_str, percent_encode, utf8_percent_encode,
-};
+use percent_encoding::percent_decode_str;
 
-use self::original::Original;
-use crate::{Auth, Refusal, config::Settings, cookie, extract::bearer, reply::accepts_html};
-
-/// Besides all that is not ASCII.
-const ESCAPED_IN_HEADERS: &AsciiSet = &CONTROLS.add(b'%').add(b',');
-const ESCAPED_IN_QUERY: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'-')
-    .remove(b'.')
-    .remove(b'_')
-    .remove(b'~');
-/// nginx can replace or drop a header only by its name. Our recipes do that for these.
-const NAMED_IN_RECIPES: [&str; 4] = [
-    "remote-user",
-    "remote-groups",
-    "remote-name",
-    "remote-email",
-];
+pub use self::site::GateSite;
+use self::{original::Original, refusal::Cause};
+use crate::{Auth, Refusal, config::Settings, cookie, extract::bearer};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Proxy {
@@ -37,79 +25,137 @@ enum Proxy {
     Forward,
 }
 
+/// Who may pass, as the route says.
+#[derive(Clone, Copy)]
+enum Rules<'a> {
+    AnyUser,
+    /// Percent-encoded, with commas between them.
+    Roles(&'a str),
+    Site(&'a GateSite),
+}
+
+/// Finds the rules from the last segment of a route's path.
+type FindRules = for<'a> fn(&'a Settings, &'a str) -> Result<Rules<'a>, Refusal>;
+
 pub(crate) fn routes() -> Vec<(String, MethodRouter<Auth>)> {
+    let endings: [(&str, FindRules); 3] = [
+        ("", |_, _| Ok(Rules::AnyUser)),
+        ("/{roles}", |_, roles| Ok(Rules::Roles(roles))),
+        ("/site/{name}", find_site),
+    ];
     let mut routes = Vec::new();
     for (path, proxy) in [
         ("/gate/nginx", Proxy::Nginx),
         ("/gate/forward", Proxy::Forward),
     ] {
-        for (rest, has_roles) in [("", false), ("/{roles}", true)] {
+        for (ending, find_rules) in endings {
             let ask = async move |State(auth): State<Auth>, request: Request| {
                 let (parts, _) = request.into_parts();
-                let roles = parts.uri.path().rsplit('/').next().filter(|_| has_roles);
-                answer(&auth, proxy, roles, &parts.headers).await
+                let last = parts.uri.path().rsplit('/').next().unwrap_or_default();
+                answer(
+                    &auth,
+                    proxy,
+                    find_rules(&auth.config, last)?,
+                    &parts.headers,
+                )
+                .await
             };
-            routes.push((format!("{path}{rest}"), any(ask)));
+            routes.push((format!("{path}{ending}"), any(ask)));
         }
     }
     routes
 }
 
-/// `roles` is a path segment, with commas between them.
+fn find_site<'a>(config: &'a Settings, name: &str) -> Result<Rules<'a>, Refusal> {
+    let site = config.gate.as_ref().and_then(|gate| gate.sites.get(name));
+    site.map(Rules::Site).ok_or_else(|| {
+        tracing::warn!(site = ?name, "gate: the proxy asks about a site that is not in [gate.sites]");
+        Refusal::UNKNOWN_SITE
+    })
+}
+
 async fn answer(
     auth: &Auth,
     proxy: Proxy,
-    roles: Option<&str>,
+    rules: Rules<'_>,
     headers: &HeaderMap,
 ) -> Result<Response, Refusal> {
-    let original = match proxy {
-        Proxy::Nginx => Original::of_nginx(headers),
-        Proxy::Forward => Original::of_forward(headers),
-    };
-    let original = original.map_err(|cause| {
+    let original = Original::read(proxy, headers).map_err(|cause| {
         tracing::warn!(
             cause,
             "the gate cannot tell what was asked for: check the proxy's configuration"
         );
         Refusal::malformed(cause)
     })?;
-    if proxy == Proxy::Nginx
-        && let Some(name) = headers
-            .keys()
-            .map(|name| name.as_str())
-            .find(|name| name.starts_with("remote-") && !NAMED_IN_RECIPES.contains(name))
-    {
-        tracing::info!(header = ?name, outcome = %"refused", "gate: nginx would pass this header on to the application");
-        return Err(Refusal::FORGED_HEADER);
+    let refuse = |cause| Ok(refusal::answer(&auth.config, &original, &cause));
+    if let Some(name) = headers::forged(proxy, headers) {
+        tracing::info!(header = ?name, outcome = %"refused", "gate: the proxy would pass this header on to the application");
+        return refuse(Cause::ForgedHeader);
     }
-    let Some(session) = find_session(auth, &original, headers).await? else {
-        return Ok(send_to_login(&auth.config, proxy, &original, headers));
+    if let Rules::Site(site) = rules
+        && (site.is_public(original.path()) || (site.preflight && original.is_preflight()))
+    {
+        return Ok(pass(&auth.config, &original, None));
+    }
+    let foreign = original.foreign_cause();
+    let Some(session) = find_session(auth, &original, foreign.as_ref()).await? else {
+        return refuse(foreign.unwrap_or(Cause::NoSession));
     };
     let user = session.user();
-    let has = |role: &str| {
-        percent_decode_str(role)
-            .decode_utf8()
-            .is_ok_and(|role| user.role() == &*role)
-    };
-    if roles.is_some_and(|roles| !roles.split(',').any(has)) {
-        tracing::info!(user = ?user.name(), role = ?user.role(), needed = ?roles, outcome = %"refused", "gate");
-        return Err(Refusal::FORBIDDEN);
+    if let Some(needed) = rules.lacking(original.path(), user) {
+        tracing::info!(user = ?user.name(), role = ?user.role(), ?needed, outcome = %"refused", "gate");
+        return Ok(refusal::answer(
+            &auth.config,
+            &original,
+            &Cause::Role(user, needed),
+        ));
     }
-    Ok(pass(user))
+    Ok(pass(&auth.config, &original, Some(user)))
+}
+
+impl Rules<'_> {
+    /// The roles of which `user` would need one to reach `path`, if it has none of them.
+    fn lacking(self, path: &[u8], user: &User) -> Option<Vec<String>> {
+        match self {
+            Self::AnyUser => None,
+            Self::Roles(list) => {
+                let roles = || list.split(',').map(percent_decode_str);
+                let has_one = roles()
+                    .flat_map(|role| role.decode_utf8())
+                    .any(|role| user.role() == &*role);
+                (!has_one).then(|| {
+                    roles()
+                        .map(|role| role.decode_utf8_lossy().into())
+                        .collect()
+                })
+            }
+            Self::Site(site) => {
+                let roles = site.lacking(path, user.role())?;
+                Some(roles.iter().map(|role| role.as_str().into()).collect())
+            }
+        }
+    }
 }
 
 /// The cookie decides first, since the application may have a use of its own for `Authorization`.
+/// It does not count if the request is `foreign`.
 async fn find_session(
     auth: &Auth,
     original: &Original<'_>,
-    headers: &HeaderMap,
+    foreign: Option<&Cause<'_>>,
 ) -> Result<Option<Session>, Refusal> {
-    let mut tokens = cookie::tokens(headers, &auth.config);
-    if !tokens.is_empty() && original.acts_from_another_origin(headers) {
-        tracing::info!(host = ?original.host.as_str(), outcome = %"refused", "gate: a cookie does not count for a request from another origin");
+    let mut tokens = cookie::tokens(original.headers, &auth.config);
+    if let Some(cause) = foreign.filter(|_| !tokens.is_empty()) {
+        let request = match cause {
+            Cause::HiddenOrigin => {
+                "with `Origin: null`. Over plain HTTP, `Referrer-Policy: no-referrer` makes an application's own forms send that: use HTTPS, or the policy `same-origin`"
+            }
+            _ => "from another origin",
+        };
+        tracing::info!(host = ?original.host.as_str(), outcome = %"refused", "gate: a cookie does not count for a request {request}");
         tokens.clear();
     }
-    for token in tokens.into_iter().chain(bearer(headers)) {
+    for token in tokens.into_iter().chain(bearer(original.headers)) {
         match auth.service.authenticate(token).await {
             Ok(session) => return Ok(Some(session)),
             Err(Error::Unauthorized(_)) => {}
@@ -119,64 +165,13 @@ async fn find_session(
     Ok(None)
 }
 
-fn pass(user: &User) -> Response {
-    let headers = [
-        ("remote-user", header_text(user.name().as_str())),
-        ("remote-groups", header_text(user.role().as_str())),
-        ("cache-control", "no-store".into()),
-    ];
-    headers.into_response()
-}
-
-/// Proxies trim a header, and `"alice "` must not become `alice`.
-fn header_text(text: &str) -> String {
-    let mut text = utf8_percent_encode(text, ESCAPED_IN_HEADERS).to_string();
-    if text.ends_with(' ') {
-        text.replace_range(text.len() - 1.., "%20");
-    }
-    if text.starts_with(' ') {
-        text.replace_range(..1, "%20");
-    }
-    text
-}
-
-fn send_to_login(
-    config: &Settings,
-    proxy: Proxy,
-    original: &Original<'_>,
-    headers: &HeaderMap,
-) -> Response {
-    let is_page = original.method == Method::GET && accepts_html(headers);
-    let mut response = match proxy {
-        // nginx would turn a 302 into 500.
-        Proxy::Nginx => Refusal::UNAUTHORIZED.into_response(),
-        Proxy::Forward if is_page => {
-            (StatusCode::FOUND, [(header::CACHE_CONTROL, "no-store")]).into_response()
-        }
-        Proxy::Forward => return Refusal::UNAUTHORIZED.into_response(),
-    };
-    let origin = original.origin();
-    let page = match config
-        .gate
-        .as_ref()
-        .and_then(|gate| gate.login_url.as_ref())
+fn pass(config: &Settings, original: &Original<'_>, user: Option<&User>) -> Response {
+    let mut response = headers::naming(user).into_response();
+    // Traefik cannot take one cookie out of a request, but it can replace the whole header.
+    if original.proxy_wants("cookie")
+        && let Some(others) = cookie::others(original.headers, config)
     {
-        Some(page) => {
-            if !config.cookie_reaches(page, original.host.host()) {
-                tracing::warn!(host = ?original.host.host(), "gate: the cookie cannot reach this host, so nobody will pass: set `cookie_domain` in [http]");
-            }
-            page.to_string()
-        }
-        None => format!("{origin}{}/", config.base_path),
-    };
-    let next = [origin.as_bytes(), original.target].concat();
-    let joint = if page.contains('?') { '&' } else { '?' };
-    let location = format!(
-        "{page}{joint}next={}",
-        percent_encode(&next, ESCAPED_IN_QUERY)
-    );
-    response
-        .headers_mut()
-        .extend(HeaderValue::try_from(location).map(|location| (header::LOCATION, location)));
+        response.headers_mut().insert(header::COOKIE, others);
+    }
     response
 }

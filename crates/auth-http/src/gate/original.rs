@@ -1,59 +1,63 @@
 //! The request that a proxy asks about. Each kind of proxy is believed only in the headers that it
 //! sets itself, since it passes on all others as the visitor sent them.
 
+use std::net::IpAddr;
+
 use axum::http::{HeaderMap, Method, header, uri::Authority};
 
+use super::{Proxy, refusal::Cause};
 use crate::origin;
 
 pub(super) struct Original<'a> {
+    pub(super) proxy: Proxy,
     is_secure: bool,
     pub(super) host: Authority,
     /// The path and the query, which need not be ASCII.
-    pub(super) target: &'a [u8],
+    target: &'a [u8],
     pub(super) method: Method,
+    pub(super) headers: &'a HeaderMap,
 }
 
 impl<'a> Original<'a> {
-    pub(super) fn of_nginx(headers: &'a HeaderMap) -> Result<Self, String> {
-        let url = one(headers, "X-Original-URL")?;
-        let split = |text: &'a [u8], mark| {
-            text.split_at(text.iter().position(|&c| c == mark).unwrap_or(text.len()))
+    pub(super) fn read(proxy: Proxy, headers: &'a HeaderMap) -> Result<Self, String> {
+        let [scheme, host, target, method] = match proxy {
+            Proxy::Nginx => {
+                let (scheme, rest) = split(one(headers, "X-Original-URL")?, b':');
+                let (host, target) = split(rest.strip_prefix(b"://").unwrap_or_default(), b'/');
+                [scheme, host, target, one(headers, "X-Original-Method")?]
+            }
+            Proxy::Forward => {
+                // Chained proxies give a list, whose first item is the visitor's.
+                let first = |name| one(headers, name).map(|list| split(list, b',').0);
+                [
+                    first("X-Forwarded-Proto")?,
+                    first("X-Forwarded-Host")?,
+                    one(headers, "X-Forwarded-Uri")?,
+                    one(headers, "X-Forwarded-Method")?,
+                ]
+            }
         };
-        let (scheme, rest) = split(url, b':');
-        let (host, target) = split(rest.strip_prefix(b"://").unwrap_or_default(), b'/');
-        Self::new(scheme, host, target, one(headers, "X-Original-Method")?)
-    }
-
-    pub(super) fn of_forward(headers: &'a HeaderMap) -> Result<Self, String> {
-        // Chained proxies give a list, whose first item is the visitor's.
-        let first =
-            |name| one(headers, name).map(|list| list.split(|&c| c == b',').next().unwrap_or(list));
-        let (scheme, host) = (first("X-Forwarded-Proto")?, first("X-Forwarded-Host")?);
-        Self::new(
-            scheme,
-            host,
-            one(headers, "X-Forwarded-Uri")?,
-            one(headers, "X-Forwarded-Method")?,
-        )
-    }
-
-    fn new(scheme: &[u8], host: &[u8], target: &'a [u8], method: &[u8]) -> Result<Self, String> {
-        let is_secure = match &scheme.to_ascii_lowercase()[..] {
+        let has_tls = match &scheme.to_ascii_lowercase()[..] {
             b"https" | b"wss" => true,
             b"http" | b"ws" => false,
             _ => return Err("the original URL does not begin with http or https".into()),
         };
-        let default_port: &[u8] = if is_secure { b":443" } else { b":80" };
-        let host = Authority::try_from(host.strip_suffix(default_port).unwrap_or(host)).ok();
+        let default_port: &[u8] = if has_tls { b":443" } else { b":80" };
+        let host = Authority::try_from(host.strip_suffix(default_port).unwrap_or(host))
+            .ok()
+            .filter(|host| !host.as_str().contains('@'))
+            .ok_or("the original host is not valid")?;
         Ok(Self {
-            is_secure,
-            host: host
-                .filter(|host| !host.as_str().contains('@'))
-                .ok_or("the original host is not valid")?,
+            proxy,
+            // TLS may have ended before the proxy. Browsers send this header only over TLS or to loopback.
+            is_secure: has_tls
+                || (headers.contains_key("sec-fetch-site") && !is_loopback(host.host())),
+            host,
             target: Some(target)
                 .filter(|target| target.starts_with(b"/"))
                 .ok_or("the original path does not begin with /")?,
             method: Method::from_bytes(method).map_err(|_| "the original method is not valid")?,
+            headers,
         })
     }
 
@@ -65,14 +69,67 @@ impl<'a> Original<'a> {
         )
     }
 
-    /// Whether another origin's page has sent an unsafe request, or opens a WebSocket.
-    pub(super) fn acts_from_another_origin(&self, headers: &HeaderMap) -> bool {
+    pub(super) fn path(&self) -> &[u8] {
+        split(self.target, b'?').0
+    }
+
+    /// The path and query to open after a login. A form's own address may not take a `GET`, so for a
+    /// form it is the page that sent it, or else the root.
+    pub(super) fn way_back(&self) -> &[u8] {
+        if self.method.is_safe() || (self.proxy == Proxy::Nginx && !self.proxy_wants("body")) {
+            return self.target;
+        }
+        (self.headers.get(header::REFERER))
+            .and_then(|page| page.as_bytes().strip_prefix(self.origin().as_bytes()))
+            .filter(|target| target.starts_with(b"/"))
+            .unwrap_or(b"/")
+    }
+
+    pub(super) fn is_preflight(&self) -> bool {
+        self.method == Method::OPTIONS
+            && self.headers.contains_key(header::ORIGIN)
+            && self
+                .headers
+                .contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
+    }
+
+    /// Whether the proxy asks for `extra` in a header of the answer. No script can set a `Sec-`
+    /// header, so none can make the gate repeat the browser's `HttpOnly` cookies.
+    pub(super) fn proxy_wants(&self, extra: &str) -> bool {
+        (self.headers.get("sec-countersign-wants")).is_some_and(|wanted| wanted == extra)
+    }
+
+    /// Why a cookie must not count: another origin's page may have sent this unsafe request, or be
+    /// opening this WebSocket.
+    pub(super) fn foreign_cause(&self) -> Option<Cause<'static>> {
+        let headers = self.headers;
         // nginx drops `Upgrade`.
         let acts = !self.method.is_safe() || headers.contains_key(header::SEC_WEBSOCKET_KEY);
-        acts && origin::is_other_than(headers, Some(self.host.as_str().as_bytes()), || {
-            self.is_secure
+        let host = Some(self.host.as_str().as_bytes());
+        (acts && origin::is_other_than(headers, host, || self.is_secure)).then(|| {
+            let is_null = headers
+                .get(header::ORIGIN)
+                .is_some_and(|origin| origin == "null");
+            if is_null && !headers.contains_key("sec-fetch-site") {
+                Cause::HiddenOrigin
+            } else {
+                Cause::OtherOrigin
+            }
         })
     }
+}
+
+/// Splits before the first `mark`, or at the end.
+fn split(text: &[u8], mark: u8) -> (&[u8], &[u8]) {
+    text.split_at(text.iter().position(|&c| c == mark).unwrap_or(text.len()))
+}
+
+fn is_loopback(host: &str) -> bool {
+    let host = host.trim_matches(['[', ']', '.']);
+    host.rsplit('.').next() == Some("localhost")
+        || host
+            .parse()
+            .is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
 fn one<'a>(headers: &'a HeaderMap, name: &str) -> Result<&'a [u8], String> {

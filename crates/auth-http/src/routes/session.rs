@@ -4,7 +4,7 @@ use auth_service::Error;
 use axum::{
     body::Body,
     extract::State,
-    http::{HeaderMap, StatusCode},
+    http::{HeaderMap, HeaderValue, StatusCode},
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
@@ -38,6 +38,11 @@ pub(super) async fn logout(
             Err(Error::Unauthorized(_)) => {}
             Err(error) => return Err(Refusal::logged("logout", error)),
         }
+    }
+    if auth.config.gate.is_some() {
+        // An application on this origin may have let the browser cache the user's pages.
+        let cache = HeaderValue::from_static("\"cache\"");
+        response.headers_mut().insert("clear-site-data", cache);
     }
     Ok(cookie::clear(response, &auth.config, peer.secure))
 }

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use axum::{
     Router,
     extract::{OriginalUri, Request},
-    http::{Version, header},
+    http::{StatusCode, Version, header},
     response::{IntoResponse, Redirect, Response},
     routing::{any, get},
 };
 use tower::ServiceExt;
 
 use super::web::Page;
-use crate::{Auth, Refusal, config::Settings, routes};
+use crate::{Auth, Refusal, config::Settings, reply::accepts_html, routes};
 
 pub(super) struct Front {
     config: Arc<Settings>,
@@ -67,8 +67,38 @@ impl Front {
         {
             return self.page.answer(&request);
         }
+        if path == "/logout" && self.page.has("/") && accepts_html(request.headers()) {
+            return self.show_logout(request).await;
+        }
+        self.route(request).await
+    }
+
+    async fn route(&self, request: Request) -> Response {
         let Ok(response) = self.routes.clone().oneshot(request).await;
         response
+    }
+
+    /// Leads a person from a link or a form to the page. It asks for a click if the route has refused,
+    /// so no other site can log anyone out.
+    async fn show_logout(&self, request: Request) -> Response {
+        let navigates =
+            (request.headers().get("sec-fetch-mode")).is_some_and(|mode| mode == "navigate");
+        let query = request
+            .uri()
+            .query()
+            .map_or(String::new(), |query| format!("&{query}"));
+        let (mut reply, body) = self.route(request).await.into_parts();
+        if !navigates
+            && !matches!(
+                reply.status,
+                StatusCode::FORBIDDEN | StatusCode::METHOD_NOT_ALLOWED
+            )
+        {
+            return Response::from_parts(reply, body);
+        }
+        reply.headers.remove(header::CONTENT_LENGTH);
+        let page = format!("{}/?logout{query}", self.config.base_path);
+        (reply.headers, Redirect::to(&page)).into_response()
     }
 }
 

@@ -34,11 +34,11 @@ fn token(server: &Server, name: &str) -> String {
     }
 }
 
-fn cookie(server: &Server, name: &str) -> String {
+pub(crate) fn cookie(server: &Server, name: &str) -> String {
     format!("theme=dark; countersign_session={}", token(server, name))
 }
 
-fn add_user(server: &Server, name: &str, role: &str) {
+pub(crate) fn add_user(server: &Server, name: &str, role: &str) {
     let add = [
         "user",
         "add",
@@ -358,7 +358,7 @@ fn settings_that_browsers_would_not_obey_are_refused() {
             "[http]\ncookie_domain = 'https://example.org'",
             "a name such as",
         ),
-        ("[http]\ncookie_domain = 'localhost'", "a name such as"),
+        ("[http]\ncookie_domain = 'home'", "needs a dot"),
         ("[http]\ncookie_domain = '10.0.0.1'", "a name such as"),
         ("[http]\ncookie_domain = 'a.org; Secure'", "a name such as"),
         (

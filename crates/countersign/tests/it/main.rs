@@ -9,6 +9,7 @@ mod client;
 mod crowds;
 mod errors;
 mod gate;
+mod gate_sites;
 mod logins;
 mod moving;
 mod openapi;

@@ -82,7 +82,10 @@ impl Spec {
         let path = if call.target.starts_with("/auth/") {
             "/auth/{id}"
         } else {
-            &call.target.replace("/user", "/{roles}")
+            &call
+                .target
+                .replace("/user", "/{roles}")
+                .replace("/main", "/{name}")
         };
         let operation = &self.document["paths"][path][call.method.to_lowercase()];
         let response = self.resolve(&operation["responses"][reply.status.to_string()]);
@@ -116,7 +119,7 @@ impl Spec {
 
 #[test]
 fn each_path_takes_exactly_its_documented_methods() {
-    let server = Server::start("[gate]\n[signer]\nsecret = 'shared'", &[]);
+    let server = Server::start("[gate.sites.main]\n[signer]\nsecret = 'shared'", &[]);
     let mut spec = Spec::new();
     let operations = spec.operations();
     for path in operations
@@ -127,7 +130,10 @@ fn each_path_takes_exactly_its_documented_methods() {
         for method in ["GET", "POST", "PUT", "PATCH", "DELETE"] {
             let call = Call::new(
                 method,
-                &path.replace("{id}", "alice").replace("{roles}", "user"),
+                &path
+                    .replace("{id}", "alice")
+                    .replace("{roles}", "user")
+                    .replace("{name}", "main"),
             );
             let reply = server.http().send(&call);
             if operations.contains(&(method.into(), path.clone())) {
@@ -145,7 +151,7 @@ fn each_path_takes_exactly_its_documented_methods() {
 #[test]
 fn every_success_has_its_documented_fields() {
     let server = Server::start(
-        "[gate]\n[signer]\nsecret = 'shared'\n[upgrade]\nfrom = ['chap']",
+        "[gate.sites.main]\n[signer]\nsecret = 'shared'\n[upgrade]\nfrom = ['chap']",
         &[],
     );
     let (http, mut spec) = (server.http(), Spec::new());
@@ -193,7 +199,7 @@ fn every_success_has_its_documented_fields() {
         .login(Protocol::BcryptSession, "bcrypt-session", PASSWORD)
         .unwrap();
     send(signed.authorize(Call::new("POST", "/session/cookie")));
-    for roles in ["", "/user"] {
+    for roles in ["", "/user", "/site/main"] {
         for call in crate::gate::asks("GET", "/", roles) {
             send(call.clone().header("Accept", "text/html"));
             send(session.authorize(call));

@@ -1,0 +1,63 @@
+//! The headers that tell the application who the user is, and those that could pass for them.
+
+use auth_service::User;
+use axum::http::{HeaderMap, HeaderName};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+use super::Proxy;
+
+/// Besides all that is not ASCII.
+const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',');
+/// What follows `Remote-` in the headers that every recipe replaces or drops.
+const NAMED_IN_RECIPES: [&str; 4] = ["user", "groups", "name", "email"];
+
+/// With no user they are empty. If they were missing, Caddy 2.6 would send a placeholder's text.
+pub(super) fn naming(user: Option<&User>) -> [(&'static str, String); 3] {
+    let (name, role) = user.map_or(("", ""), |user| {
+        (user.name().as_str(), user.role().as_str())
+    });
+    [
+        ("remote-user", escape(name)),
+        ("remote-groups", escape(role)),
+        ("cache-control", "no-store".into()),
+    ]
+}
+
+/// Proxies trim a header, and `"alice "` must not become `alice`.
+fn escape(text: &str) -> String {
+    let mut text = utf8_percent_encode(text, ESCAPED).to_string();
+    if text.ends_with(' ') {
+        text.replace_range(text.len() - 1.., "%20");
+    }
+    if text.starts_with(' ') {
+        text.replace_range(..1, "%20");
+    }
+    text
+}
+
+/// A visitor's header that the proxy would pass on, and the application could take for ours.
+/// CGI, PHP and WSGI read `Remote_User` or `Remote.User` as `Remote-User`.
+pub(super) fn forged(proxy: Proxy, headers: &HeaderMap) -> Option<&HeaderName> {
+    headers.keys().find(|name| {
+        let name = name.as_str();
+        // Django on ASGI reads `Http-Remote-User` if it has the setting that is right for WSGI.
+        let Some(field) = after("remote", after("http", name).unwrap_or(name)) else {
+            return false;
+        };
+        let (is_named, is_exact) = (
+            NAMED_IN_RECIPES.contains(&field),
+            name.starts_with("remote-"),
+        );
+        match proxy {
+            // It can drop a header only by its exact name.
+            Proxy::Nginx => !(is_named && is_exact),
+            Proxy::Forward => is_named && !is_exact,
+        }
+    })
+}
+
+/// The rest of a header's name, after `word` and any separator.
+fn after<'a>(word: &str, name: &'a str) -> Option<&'a str> {
+    name.strip_prefix(word)?
+        .strip_prefix(|c: char| !c.is_ascii_alphanumeric())
+}

@@ -1,0 +1,159 @@
+//! What a visitor gets who may not pass: the login page, a page that says why, or JSON.
+
+use std::fmt::Write;
+
+use auth_service::User;
+use axum::{
+    http::{HeaderValue, Method, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
+
+use super::{Proxy, original::Original};
+use crate::{Refusal, config::Settings, reply::accepts_html};
+
+const HEAD: &str = include_str!("refusal.html");
+const ESCAPED_IN_QUERY: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+/// Proxies refuse a request line of 8 kB. A longer `next` goes in the fragment, which is not sent.
+const MAX_NEXT_IN_QUERY: usize = 7000;
+/// Enough for any address of 8 kB, and within the buffer of the nginx recipes.
+const MAX_NEXT: usize = 25_000;
+
+pub(super) enum Cause<'a> {
+    NoSession,
+    OtherOrigin,
+    /// The browser sent `Origin: null`, and nothing else that tells whose request it is.
+    HiddenOrigin,
+    ForgedHeader,
+    /// The user, and the roles of which one is needed.
+    Role(&'a User, Vec<String>),
+}
+
+pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> Response {
+    let refusal = match cause {
+        Cause::NoSession | Cause::OtherOrigin | Cause::HiddenOrigin => Refusal::UNAUTHORIZED,
+        Cause::ForgedHeader => Refusal::FORGED_HEADER,
+        Cause::Role(..) => Refusal::FORBIDDEN,
+    };
+    let (is_nginx, is_html) = (
+        original.proxy == Proxy::Nginx,
+        accepts_html(original.headers),
+    );
+    let wants_body = original.proxy_wants("body");
+    // An nginx that does not ask for the body redirects on every 401, so it always needs the address.
+    let redirects = refusal.status() == StatusCode::UNAUTHORIZED
+        && ((is_html && original.method == Method::GET) || (is_nginx && !wants_body));
+    if redirects {
+        let location = [(header::LOCATION, login_address(config, original, ""))];
+        return match original.proxy {
+            // nginx would turn a 302 into 500.
+            Proxy::Nginx => (location, refusal).into_response(),
+            Proxy::Forward => (
+                StatusCode::FOUND,
+                location,
+                [(header::CACHE_CONTROL, "no-store")],
+            )
+                .into_response(),
+        };
+    }
+    let (media_type, body) = if is_html {
+        ("text/html; charset=utf-8", page(config, original, cause))
+    } else {
+        ("application/json", refusal.body().to_string())
+    };
+    // nginx discards the body of our answer. The recipes send the visitor this copy.
+    let copy = HeaderValue::try_from(&body).ok().filter(|_| wants_body);
+    let mut response = refusal.into_response().map(|_| body.into());
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    if let Some(copy) = copy {
+        headers.insert("countersign-body", copy);
+    }
+    response
+}
+
+/// One line of ASCII, so that it fits in a header.
+fn page(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> String {
+    const NOT_SENT: &str = "Your form was not sent";
+    let link = |label: &str, flag: &str| {
+        let address = escape(&login_address(config, original, flag));
+        format!("<a href=\"{address}\">{label}</a>")
+    };
+    let (title, text) = match cause {
+        Cause::NoSession => (NOT_SENT, format!(
+            "<p>You are not logged in. Your session may have ended.</p>{}\
+             <p>To keep what you typed, open that link in a new tab and log in there. Then reload this tab, which sends the form again.</p>",
+            link("Log in and go back", "")
+        )),
+        Cause::OtherOrigin => (NOT_SENT,
+            "<p>It came from a page of another site. This site takes forms only from its own pages.</p>".into()
+        ),
+        Cause::HiddenOrigin => (NOT_SENT,
+            "<p>Your browser did not say which site the form came from, so it could be a forgery.</p>\
+             <p>This happens over plain HTTP when a page has <code>Referrer-Policy: no-referrer</code>. \
+             If the form is this site's own, its operator can use HTTPS, or the policy <code>same-origin</code>.</p>".into()
+        ),
+        Cause::ForgedHeader => ("This request was refused",
+            "<p>It has a <code>Remote-</code> header of its own, which the application could take for your name or role.</p>".into()
+        ),
+        Cause::Role(user, needed) => {
+            let name = |text: &str| format!("<bdi>{}</bdi>", escape(text));
+            let needed: Vec<_> = needed.iter().map(|role| name(role)).collect();
+            let text = format!(
+                "<p>You are logged in as {}, with the role {}. This address needs the role {}.</p>{}",
+                name(user.name().as_str()),
+                name(user.role().as_str()),
+                needed.join(" or "),
+                link("Switch account", "switch&"),
+            );
+            (if original.method.is_safe() { "You do not have access" } else { NOT_SENT }, text)
+        }
+    };
+    let head: String = HEAD.lines().collect();
+    format!("{head}<title>{title}</title><main><h1>{title}</h1>{text}</main>")
+}
+
+fn escape(text: &str) -> String {
+    text.chars().fold(String::new(), |mut html, c| {
+        if matches!(c, ' '..='~') && !"&<>\"'".contains(c) {
+            html.push(c);
+        } else {
+            write!(html, "&#{};", u32::from(c)).expect("a String takes any text");
+        }
+        html
+    })
+}
+
+/// The login page's address, with `flag` and the way back.
+fn login_address(config: &Settings, original: &Original<'_>, flag: &str) -> String {
+    let origin = original.origin();
+    let page = match config
+        .gate
+        .as_ref()
+        .and_then(|gate| gate.login_url.as_ref())
+    {
+        Some(page) => {
+            if !config.cookie_reaches(page, original.host.host()) {
+                tracing::warn!(host = ?original.host.host(), "gate: the cookie cannot reach this host, so nobody will pass: set `cookie_domain` in [http]");
+            }
+            page.to_string()
+        }
+        None => format!("{origin}{}/", config.base_path),
+    };
+    let next_to = |target| {
+        percent_encode(&[origin.as_bytes(), target].concat(), ESCAPED_IN_QUERY).to_string()
+    };
+    let next = Some(next_to(original.way_back()))
+        .filter(|next| next.len() <= MAX_NEXT)
+        .unwrap_or_else(|| next_to(b"/"));
+    let joint = match (next.len() > MAX_NEXT_IN_QUERY, page.contains('?')) {
+        (true, _) => '#',
+        (false, true) => '&',
+        (false, false) => '?',
+    };
+    format!("{page}{joint}{flag}next={next}")
+}
