@@ -1,6 +1,7 @@
 // What the page says when something fails.
 
 import { CountersignError } from "./index.js";
+import { isUnder } from "./page-next.js";
 
 function wait(seconds: number | undefined): string {
   if (seconds === undefined) return "later";
@@ -38,4 +39,13 @@ export function explain(error: unknown, refused: string): string {
     default:
       return sentence(error.message);
   }
+}
+
+/** A page cannot tell why a cookie was dropped, so this names each likely cause. */
+export function explainLostCookie(domain: string | undefined): string {
+  const lost = "The password is right, but the browser did not keep the login.";
+  if (domain === undefined) return `${lost} Allow cookies for this site.`;
+  if (!isUnder(location.hostname, domain)) return `${lost} Open this page at its address under ${domain}.`;
+  const suffix = `the server's cookie_domain, ${domain}, may be a public suffix, for which browsers keep no cookies`;
+  return `${lost} Allow cookies for this site. If they are allowed, ${suffix}.`;
 }

@@ -1,23 +1,38 @@
-// Where the page may send someone after the login.
+// What the page's address asks for, and where the page may send someone after the login.
+
+/** The gate puts its parameters in the fragment when they are too long for a query. */
+const isInFragment = /^#(switch&)?next=/.test(location.hash) && !new URLSearchParams(location.search).has("next");
+
+export const query = new URLSearchParams(isInFragment ? `${location.search}&${location.hash.slice(1)}` : location.search);
 
 export const isUnder = (host: string, domain: string): boolean => host === domain || host.endsWith(`.${domain}`);
 
 /**
- * `target` if it is on this origin or under the cookie's domain. It gives the whole URL: a path alone, such as
- * `//host`, could be read as another origin.
+ * `next` if it is on this origin or under the cookie's domain, or else why it is not followed. It gives the whole URL:
+ * a path alone, such as `//host`, could be read as another origin.
  */
-export function allowedNext(target: string | null, cookieDomain: string | undefined): string | undefined {
-  if (!target) return undefined;
-  let url: URL;
+export function readNext(cookieDomain: string | undefined): { next?: string; refusal?: string } {
+  const target = query.get("next");
+  if (!target) return {};
+  const url = parse(target);
+  if (!url || !["http:", "https:"].includes(url.protocol) || url.username || url.password) {
+    return { refusal: "This page does not go on, because the address that it was given is not a plain web address." };
+  }
+  const because = (reason: string): { refusal: string } => ({ refusal: `This page does not go on to ${url.origin}, because ${reason}.` });
+  if (url.origin !== location.origin) {
+    if (cookieDomain === undefined) return because("that is another site, and the server has no cookie_domain");
+    if (!isUnder(url.hostname, cookieDomain)) return because(`that is not under the server's cookie_domain, ${cookieDomain}`);
+    if (location.protocol === "https:" && url.protocol === "http:") return because("that connection would not be encrypted");
+  }
+  // The gate never saw the fragment, but the browser has carried it here.
+  if (!isInFragment) url.hash ||= location.hash;
+  return { next: url.href };
+}
+
+function parse(target: string): URL | undefined {
   try {
-    url = new URL(target, location.href);
+    return new URL(target, location.href);
   } catch {
     return undefined;
   }
-  // A page with TLS never leads to one without.
-  const isWeb = [location.protocol, "https:"].includes(url.protocol) && !url.username && !url.password;
-  const isOurs = url.origin === location.origin || (cookieDomain !== undefined && isUnder(url.hostname, cookieDomain));
-  // The gate never saw the fragment, but the browser has carried it here.
-  url.hash ||= location.hash;
-  return isWeb && isOurs ? url.href : undefined;
 }

@@ -1,6 +1,6 @@
 // The page's elements, and what is shown in them. Text is only ever set as text.
 
-const VIEWS = ["loading", "login", "register", "account", "change"] as const;
+const VIEWS = ["loading", "login", "register", "account", "change", "leave"] as const;
 
 export type View = (typeof VIEWS)[number];
 
