@@ -88,6 +88,8 @@ test("systemd accepts the unit as hardened, and its commands keep to its filter"
   t.diagnostic(/Overall.*/.exec(analyze("security", "--offline=true", "--threshold=20", "./countersign.service"))[0]);
 
   const values = (key) => [...unit.matchAll(new RegExp(`^${key}=(.*)$`, "gm"))].map((found) => found[1]);
+  // By default systemd gives up after five quick failures, as when the database is late.
+  assert.deepEqual(["Restart", "RestartSec", "StartLimitIntervalSec"].flatMap(values), ["on-failure", "2", "0"]);
   const env = { ...Object.fromEntries(values("Environment").map((pair) => pair.split("="))), COUNTERSIGN_LISTEN: `127.0.0.1:${port}` };
   execFileSync(join(unpacked, "countersign"), ["import", "htpasswd", USERS], { env });
   const { closed } = await start(t, `exec strace -f -o calls ${values("ExecStart")}`, [port], { cwd, env });

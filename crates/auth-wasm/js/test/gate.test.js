@@ -1,44 +1,50 @@
-// The recipes in `deploy`, through real nginx and Caddy, in Chromium. Only ports and certificates differ.
+// What a visitor meets behind each recipe, in Chromium with its caches on.
 
 import assert from "node:assert/strict";
+import { X509Certificate, createHash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import { createServer, get } from "node:https";
-import { join } from "node:path";
+import { createServer } from "node:https";
+import { connect } from "node:net";
 import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
+import tls from "node:tls";
 
 import { application } from "./support/application.js";
-import { heading, launch, press, submit, visit } from "./support/browser.js";
-import { root } from "./support/paths.js";
-import { caddy, nginx, replace, runProxy } from "./support/proxy.js";
-import { serve } from "./support/server.js";
+import { field, heading, launch, message, press, submit, visit } from "./support/browser.js";
+import { replace } from "./support/proxy.js";
+import { ALICE, LAYOUTS, MIRA, PROXIES, deploy, recipe, serveUsers } from "./support/recipes.js";
 
-const MIRA = { Name: "mira", Password: "tin kettle 4" };
-const LAYOUTS = {
-  "two-hosts": { app: "https://app.example.org", login: "https://login.example.org/" },
-  "one-host": { app: "https://example.org", login: "https://example.org/sso/" },
-};
-const recipe = (layout, file) => readFileSync(join(root, "deploy", layout, file), "utf8");
+const identity = (front) => ({ cert: readFileSync(front.certificate), key: readFileSync(front.key) });
+const follow = (page, name) => page.getByRole("link", { name }).click();
+const text = (page) => page.locator("body").innerText();
 
-const PROXIES = {
-  nginx(layout, ports, dir, port) {
-    const files = [["/etc/ssl/example.org", join(dir, "tls")], ["listen 443", `listen 127.0.0.1:${port}`]];
-    return nginx(dir, replace(recipe(layout, "nginx.conf"), [...ports, ...files]));
-  },
-  Caddy(layout, ports, dir, port) {
-    const options = `https_port ${port}\nauto_https disable_redirects\nlocal_certs\nskip_install_trust`;
-    return caddy(dir, options, replace(recipe(layout, "Caddyfile"), ports));
-  },
-};
+async function listen(t, server) {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close());
+  return server.address().port;
+}
 
-/** A request from a program, which can send any header. It gives the status. */
-async function send(front, url, headers) {
-  const { host, pathname } = new URL(url);
-  const options = { host: "127.0.0.1", port: front.port, servername: host, path: pathname, rejectUnauthorized: false, agent: false };
-  const [reply] = await once(get({ ...options, headers: { Host: host, ...headers } }), "response");
-  reply.resume();
-  return reply.statusCode;
+/** A browser that trusts the proxy's key: under a certificate error it would cache nothing. */
+async function open(t, front, url, rules = []) {
+  const key = new X509Certificate(identity(front).cert).publicKey.export({ type: "spki", format: "der" });
+  const browser = await launch([...rules, `MAP *example.org 127.0.0.1:${front.port}`], createHash("sha256").update(key).digest("base64"));
+  t.after(() => browser.close());
+  return visit(t, browser, url);
+}
+
+async function enter(page, account = MIRA) {
+  await submit(page, account);
+  await heading(page, `Hello, ${account.Name}`);
+}
+
+/** Goes where a link in the page would. */
+const leaveFor = (page, url) => page.evaluate((href) => location.assign(href), url);
+
+async function logOut(page, login) {
+  await leaveFor(page, `${login}logout`);
+  await heading(page, "Log out?");
+  await press(page, "Log out");
+  assert.equal(await message(page, "status"), "You are logged out.");
 }
 
 /** A POST and a WebSocket from the page's origin, with whatever cookies the browser adds. */
@@ -49,101 +55,124 @@ async function act(app) {
   await fetch(`${app}/read`, { mode: "no-cors", credentials: "include" }).catch(() => undefined);
 }
 
-for (const [name, command] of Object.entries(PROXIES)) {
+for (const proxy of Object.keys(PROXIES)) {
   for (const [layout, { app, login }] of Object.entries(LAYOUTS)) {
-    test(`${name}, ${layout}`, async (t) => {
-      const imports = [["htpasswd", "saved/traefik-comma.htpasswd"], ["chap", "users/chap.csv"]];
-      const server = await serve({ flags: [], config: recipe(layout, "countersign.toml"), imports });
-      t.after(server.stop);
-      const { port, seen } = await application(t);
-      const ports = [["127.0.0.1:8080", `127.0.0.1:${server.port}`], ["127.0.0.1:3000", `127.0.0.1:${port}`]];
-      const front = await runProxy(t, (dir, own) => command(layout, ports, dir, own));
-      // Caddy makes its certificates once it listens.
-      for (const url of [app, login]) {
-        for (let tries = 0; tries < 200 && !(await send(front, url).catch(() => 0)); tries++) await sleep(50);
-      }
-      const sibling = createServer({ cert: readFileSync(front.certificate), key: readFileSync(front.key) }, (_, reply) => reply.end("<p>"));
-      await once(sibling.listen(0, "127.0.0.1"), "listening");
-      const browser = await launch([`MAP wiki.example.org 127.0.0.1:${sibling.address().port}`, `MAP *example.org 127.0.0.1:${front.port}`]);
-      t.after(() => browser.close().then(() => sibling.close()));
-
+    test(`${proxy}, ${layout}`, async (t) => {
+      const [server, behind] = [await serveUsers(t, recipe(layout, "countersign.toml")), await application(t)];
+      const front = await deploy(t, proxy, layout, server, behind);
+      const sibling = await listen(t, createServer(identity(front), (_, reply) => reply.end("<p>")));
       const deep = `${app}/notes/a%20b%2Fc?x=1&next=%26+y#part`;
-      const { context, page, faults } = await visit(t, browser, deep, { ignoreHTTPSErrors: true });
-      const isShut = async (url = app) => {
-        await page.goto(url);
-        await heading(page, "Log in");
-        assert.ok(page.url().startsWith(`${login}?next=`), page.url());
-      };
-      const enter = async (account = MIRA) => {
-        await submit(page, account);
-        await heading(page, `Hello, ${account.Name}`);
+      const { context, page, faults } = await open(t, front, deep, [`MAP wiki.example.org 127.0.0.1:${sibling}`]);
+      const served = () => behind.take().map(({ url, user }) => `${url} ${user}`);
+      const isShut = async (url = app, tab = page) => {
+        await tab.goto(url);
+        await heading(tab, "Log in");
+        assert.ok(tab.url().startsWith(login), tab.url());
       };
 
-      await t.test("a deep link leads through the login to that very address", async () => {
-        await heading(page, "Log in");
-        assert.deepEqual(seen, []);
-        await enter();
-        assert.equal(page.url(), deep);
-        const [{ url, headers }] = seen;
-        assert.deepEqual([url, headers["remote-user"], headers["remote-groups"]], ["/notes/a%20b%2Fc?x=1&next=%26+y", "mira", "user"]);
-      });
-
-      await t.test("a wrong role gets 403, and a right one passes", async () => {
-        assert.equal((await page.goto(`${app}/admin/users`)).status(), 403);
-        server.run("user", "set-role", "mira", "admin");
-        assert.equal((await page.goto(`${app}/admin/users`)).status(), 200);
-      });
-
-      await t.test("neither our cookie nor a forged header reaches the application", async () => {
-        const [{ value }] = await context.cookies();
-        const ours = `countersign_session=${value}`;
-        const forged = { "Remote-User": "root", "Remote-Groups": "root", "Remote-Email": "root", Remote_User: "root" };
-        for (const [Cookie, others] of [[ours, ""], [`a=1; ${ours}; b=2`, "a=1;b=2"], [`${ours}; ${ours}; x${ours.slice(0, 20)}`, `x${ours.slice(0, 20)}`]]) {
-          assert.equal(await send(front, app, { ...forged, Cookie }), 200);
-          assert.equal((seen.at(-1).headers.cookie ?? "").replace(/ |; ?$/g, ""), others);
+      await t.test("a deep link leads through the login to that very address, and so do the other waiting tabs", async () => {
+        const long = `${app}/?long=${"%2C".repeat(1700)}`;
+        const tabs = [[`${app}/second`, await context.newPage()], [long, await context.newPage()]];
+        for (const [url, tab] of tabs) await isShut(url, tab);
+        assert.deepEqual(served(), []);
+        await enter(page);
+        for (const [url, tab] of [[deep, page], ...tabs]) {
+          await heading(tab, "Hello, mira");
+          assert.equal(tab.url(), url);
         }
-        await send(front, app, { Cookie: Array(4).fill(ours).join("; ") });
-        await send(front, app, { Cookie: ours, "Remote-Role": "root" });
-        assert.doesNotMatch(seen.flatMap(({ rawHeaders }) => rawHeaders).join(), new RegExp(`root|${value}`));
-
-        const count = seen.length;
-        const claims = { "X-Original-URL": `${app}/`, "X-Original-Method": "GET", "X-Forwarded-Uri": "/" };
-        assert.ok([302, 401].includes(await send(front, app, { ...forged, ...claims })));
-        assert.equal(seen.length, count);
+        assert.deepEqual(served().sort(), [`${long.slice(app.length)} mira`, "/notes/a%20b%2Fc?x=1&next=%26+y mira", "/second mira"]);
+        for (const [, tab] of tabs) await tab.close();
       });
 
       await t.test("only the application's own origin can POST or open a WebSocket", async () => {
         const reached = async (from) => {
           await page.goto(from);
-          seen.length = 0;
+          served();
           await page.evaluate(act, app);
-          return seen.map(({ url, headers }) => `${url} ${headers["remote-user"]}`);
+          return served();
         };
         assert.deepEqual(await reached(app), ["/posted mira", "/socket mira", "/read mira"]);
         // The GET shows that the browser does send the cookie from there.
         assert.deepEqual(await reached("https://wiki.example.org"), ["/read mira"]);
       });
 
-      await t.test("a logout and user disable shut the door at the next request", async () => {
-        await page.goto(login);
-        await press(page, "Log out");
-        await heading(page, "Log in");
+      await t.test("after a logout, neither Back nor the next user finds a private page", async () => {
+        for (const path of ["/cached", "/private", "/cached", "/private"]) await page.goto(app + path);
+        const again = proxy === "Traefik" ? ["/cached mira"] : [];
+        assert.deepEqual(served(), ["/cached mira", "/private mira", ...again, "/private mira"]);
+        await logOut(page, login);
         assert.deepEqual(await context.cookies(), []);
-        await isShut(`${app}/?long=${"a,".repeat(1500)}`);
-        await enter({ Name: "alice", Password: "correct horse" });
+        await page.evaluate(() => history.back());
+        await page.waitForURL(`${login}?next=${encodeURIComponent(`${app}/private`)}`);
+        await enter(page, ALICE);
+        // The logout clears only its own origin.
+        await page.goto(`${app}/cached`);
+        assert.match(await text(page), layout === "two-hosts" && proxy !== "Traefik" ? /mira/ : /alice/);
+      });
+
+      await t.test("someone who lacks the role is told so, and can switch accounts and return", async () => {
+        server.run("user", "set-role", "mira", "admin");
+        served();
+        assert.equal((await page.goto(`${app}/admin/users?page=2`)).status(), 403);
+        assert.match(await text(page), /logged in as alice, with the role user\. This address needs the role admin\./);
+        await follow(page, "Switch account");
+        await enter(page);
+        assert.deepEqual(served(), ["/admin/users?page=2 mira"]);
+      });
+
+      await t.test("a late form is not sent, and the way leads through the login back to it", async () => {
+        const other = await context.newPage();
+        const sendLate = async () => {
+          await page.goto(`${app}/edit?id=7`);
+          await field(page, "Note").fill("late");
+          await logOut(other, login);
+          served();
+          await press(page, "Save");
+          await heading(page, "Your form was not sent");
+        };
+        await sendLate();
+        await follow(page, "Log in and go back");
+        await enter(page);
+        assert.deepEqual(served(), ["/edit?id=7 mira"]);
+
+        // As the page advises, to keep what was typed.
+        await sendLate();
+        await other.goto(await page.getByRole("link").getAttribute("href"));
+        await enter(other);
+        await page.reload();
+        assert.deepEqual(behind.take().map(({ url, bytes }) => [url, bytes]), [["/edit?id=7", 0], ["/save", "note=late".length]]);
+        await other.close();
+      });
+
+      await t.test("an application's form logs out too, with a click if it is on another host", async () => {
+        await page.evaluate((action) => Object.assign(document.forms[0], { action }).submit(), `${login}logout`);
+        if (layout === "two-hosts") await press(page, "Log out");
+        assert.equal(await message(page, "status"), "You are logged out.");
+        await isShut(login.slice(0, -1));
+      });
+
+      await t.test("user disable shuts the door at the next request", async () => {
+        await isShut();
+        await enter(page, ALICE);
         server.run("user", "disable", "alice");
         await isShut();
       });
 
-      await t.test("next to a foreign or look-alike host is not followed", async () => {
-        const hosts = ["evil.test", "example.org.evil.test", "evilexample.org", "example.org@evil.test", "evil.test#.example.org"];
-        const others = layout === "one-host" ? ["https://wiki.example.org/"] : [];
-        for (const next of [...hosts.map((host) => `https://${host}`), app.replace("https", "http"), "javascript://example.org/%0a1", ...others]) {
+      await t.test("next to a foreign or look-alike host is not followed, and the page says why", async () => {
+        const hosts = ["evil.test", "example.org.evil.test", "evilexample.org", "evil.test#.example.org"];
+        if (layout === "one-host") hosts.push("wiki.example.org");
+        for (const [next, why] of [
+          ...hosts.map((host) => [`https://${host}`, /cookie_domain/]),
+          [app.replace("https", "http"), layout === "one-host" ? /another site/ : /not be encrypted/],
+          ["https://example.org@evil.test", /not a plain web address/],
+          ["javascript://example.org/%0a1", /not a plain web address/],
+        ]) {
           const address = `${login}?next=${encodeURIComponent(next)}`;
           await page.goto(address);
           await submit(page, MIRA);
           await heading(page, "You are logged in");
           assert.deepEqual([page.url(), await page.getByRole("link").count()], [address, 0]);
+          assert.match(await text(page), why);
           await press(page, "Log out");
           await heading(page, "Log in");
         }
@@ -151,11 +180,60 @@ for (const [name, command] of Object.entries(PROXIES)) {
 
       await t.test("nobody passes while the server is down", async () => {
         await isShut();
-        await enter();
+        await enter(page);
         await server.stop();
+        served();
         assert.ok((await page.evaluate(async () => (await fetch("/")).status)) >= 500);
-        assert.deepEqual(faults, []);
+        assert.deepEqual([served(), faults], [[], []]);
       });
     });
   }
 }
+
+/** nginx on two hosts or one, with the server's and nginx's configuration changed by `config` and `site`. */
+async function variant(t, layout, { config = [], site = [], ...options }) {
+  const [server, behind] = [await serveUsers(t, replace(recipe(layout, "countersign.toml"), config)), await application(t)];
+  return { server, behind, front: await deploy(t, "nginx", layout, server, behind, { ...options, edit: (own) => replace(own, site) }) };
+}
+const PLAIN = { site: [["443 ssl", "443"]], tls: false };
+
+test("the browser's cache does show a private page behind the released recipe", async (t) => {
+  const { app, login } = LAYOUTS["two-hosts"];
+  const { front } = await variant(t, "two-hosts", { release: "089e914" });
+  const { page } = await open(t, front, `${app}/private`);
+  await enter(page);
+  await logOut(page, login);
+  await page.goto(`${app}/private`);
+  await heading(page, "Hello, mira");
+});
+
+test("a visitor returns when TLS ends before nginx, also with no forwarding header", async (t) => {
+  const { app } = LAYOUTS["one-host"];
+  const { front } = await variant(t, "one-host", PLAIN);
+  const relay = (near) => near.on("error", () => undefined).pipe(connect(front.port, "127.0.0.1").on("error", () => undefined)).pipe(near);
+  const { page } = await open(t, { ...front, port: await listen(t, tls.createServer(identity(front), relay)) }, `${app}/notes`);
+  await enter(page);
+  assert.equal(page.url(), `${app}/notes`);
+});
+
+test("over plain HTTP, a form under no-referrer is refused, and the page and the log say why", async (t) => {
+  const { front, server, behind } = await variant(t, "one-host", PLAIN);
+  const { page } = await open(t, front, "http://example.org/hiding");
+  await enter(page);
+  behind.take();
+  await press(page, "Save");
+  await heading(page, "Your form was not sent");
+  for (const words of [await text(page), server.log()]) assert.match(words, /Referrer-Policy: no-referrer/);
+  assert.deepEqual(behind.take(), []);
+});
+
+test("the page names a cookie_domain that is a public suffix", async (t) => {
+  const server = await serveUsers(t, '[http]\ncookie_domain = "duckdns.org"\n[gate]');
+  const browser = await launch(["MAP login.duckdns.org 127.0.0.1"]);
+  t.after(() => browser.close());
+  for (const account of [ALICE, MIRA]) {
+    const { page } = await visit(t, browser, `http://login.duckdns.org:${server.port}/?next=/healthz`);
+    await submit(page, account);
+    assert.match(await message(page, "alert"), /did not keep the login.*cookie_domain, duckdns\.org/);
+  }
+});

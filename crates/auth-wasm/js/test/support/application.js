@@ -1,24 +1,71 @@
-import { once } from "node:events";
-import { createServer } from "node:http";
+// Applications that know nothing of logins. Each has a part for admins, and `take` gives what it has served since the last call.
 
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+import express from "express";
 import { WebSocketServer } from "ws";
 
-/** An application that knows nothing of logins. It shows the user's name, and keeps every request in `seen`. */
+import { root, target } from "./paths.js";
+import { blocks, freePort, untilListening } from "./proxy.js";
+
+/** Express. Its pages greet the user, and a browser would cache them for their `Last-Modified`. */
 export async function application(t) {
-  const seen = [];
-  const server = createServer((request, response) => {
-    seen.push(request);
-    response.setHeader("Content-Type", "text/html");
-    response.end(`<link rel=icon href=data:,><h1>Hello, ${request.headers["remote-user"]}</h1>`);
-  });
+  const served = [];
+  const record = (view, { originalUrl, url, headers, body }) =>
+    served.push({ view, url: originalUrl ?? url, user: headers["remote-user"] ?? "", headers, bytes: body?.length ?? 0 });
+  const page = (view) => (request, response) => {
+    record(view, request);
+    if (request.path === "/cached") response.set("Cache-Control", "max-age=600");
+    if (request.path === "/hiding") response.set("Referrer-Policy", "no-referrer");
+    response.status(request.path === "/own-401" ? 401 : 200).set("Last-Modified", new Date(0).toUTCString());
+    const form = "<form method=post action=/save><input name=note aria-label=Note><button>Save</button></form>";
+    response.end(`<!doctype html><link rel=icon href=data:,><h1>Hello, ${request.headers["remote-user"]}</h1>${form}`);
+  };
+  const server = express()
+    .use(express.raw({ type: () => true, limit: "10mb" }))
+    .use("/admin", page("admin"))
+    // As applications do that route by Node's `URL`.
+    .use((request, response) => page(new URL(request.url, "http://host").pathname.startsWith("/admin/") ? "admin" : "other")(request, response))
+    .listen(0, "127.0.0.1");
   const sockets = new WebSocketServer({ server }).on("connection", (socket, request) => {
-    seen.push(request);
-    socket.close(1000, request.headers["remote-user"]);
+    record("socket", request);
+    socket.on("error", () => undefined).close(1000);
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  await once(server, "listening");
   t.after(() => {
     sockets.close();
     server.close().closeAllConnections();
   });
-  return { port: server.address().port, seen };
+  return { port: server.address().port, take: () => served.splice(0) };
+}
+
+/** Django on Hypercorn, which accepts h2c. `kind` is `wsgi` or `asgi`. */
+export async function django(t, kind) {
+  const [cwd, port] = [mkdtempSync(join(tmpdir(), "countersign-django-")), await freePort()];
+  const file = join(cwd, "served");
+  writeFileSync(file, "");
+  writeFileSync(join(cwd, "manual.py"), blocks("python", "gate.md")[0]);
+  writeFileSync(join(cwd, "run.py"), `import gate_site\napp = gate_site.${kind}()\n`);
+  const args = ["-B", "-m", "hypercorn", "--workers", "0", "--bind", `127.0.0.1:${port}`, `${kind}:run:app`];
+  const child = spawn(join(target, "gate-venv/bin/python"), args, { cwd, env: { PYTHONPATH: join(root, "interop") } });
+  let log = "";
+  child.stderr.on("data", (chunk) => (log += chunk));
+  await once(child, "spawn");
+  const closed = once(child, "close");
+  t.after(async () => {
+    child.kill("SIGKILL");
+    await closed;
+    rmSync(cwd, { recursive: true });
+  });
+  await untilListening(port, child, () => log);
+  const take = () => {
+    const lines = readFileSync(file, "utf8").split("\n").slice(0, -1);
+    writeFileSync(file, "");
+    return lines.map((line) => JSON.parse(line));
+  };
+  return { port, take };
 }

@@ -7,13 +7,16 @@ import { chromium } from "playwright-core";
 /** Names other than localhost make insecure origins. No other name resolves, but for the `rules` of `launch`. */
 export const origin = ({ port }, host = "login.test") => `http://${host}:${port}`;
 
-export function launch(rules = []) {
+/** With `trustedKey`, the hash of a certificate's public key, it also keeps pages for Back as a person's browser does. */
+export function launch(rules = [], trustedKey = undefined) {
   const onPath = process.env.PATH.split(delimiter).map((dir) => join(dir, "chromium"));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   assert.ok(executablePath, "put chromium on PATH, or set CHROMIUM");
   return chromium.launch({
     executablePath,
+    ignoreDefaultArgs: trustedKey ? ["--disable-back-forward-cache"] : [],
     args: [
+      ...(trustedKey ? [`--ignore-certificate-errors-spki-list=${trustedKey}`] : []),
       `--host-resolver-rules=${[...rules, "MAP *.test 127.0.0.1", "MAP * ~NOTFOUND", "EXCLUDE 127.0.0.1"].join(", ")}`,
       "--no-proxy-server",
       "--disable-gpu",

@@ -1,4 +1,4 @@
-// Debian's nginx and Caddy, on the configurations that the manual prints.
+// Real proxies, on the configurations that the manual prints.
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
@@ -9,10 +9,13 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
-const manual = readFileSync(new URL("../../../../../docs/proxies.md", import.meta.url), "utf8");
+import { root, target } from "./paths.js";
 
-export const blocks = (language) =>
-  [...manual.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map((found) => found[1]);
+const readPage = (page) => readFileSync(join(root, "docs", page), "utf8");
+const manual = readPage("proxies.md");
+
+export const blocks = (language, page = "proxies.md") =>
+  [...readPage(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map((found) => found[1]);
 
 export function replace(text, pairs) {
   for (const [from, to] of pairs) {
@@ -89,13 +92,13 @@ export async function untilListening(port, child, log) {
 /** Runs what `command` makes of a folder with `tls.pem` and `tls.key` and a port, until the test `t` ends. */
 export async function runProxy(t, command) {
   const [dir, port] = [mkdtempSync(join(tmpdir(), "countersign-proxy-")), await freePort()];
-  const request = "req -x509 -newkey rsa:2048 -nodes -keyout tls.key -out tls.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout tls.key -out tls.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1,DNS:example.org,DNS:*.example.org";
   execFileSync("openssl", request.split(" "), { cwd: dir, stdio: "ignore" });
   const [program, ...args] = command(dir, port);
-  const env = { PATH: `${process.env.PATH}:/usr/sbin`, HOME: dir };
-  const child = spawn(program, args, { env, stdio: ["ignore", "ignore", "pipe"] });
+  const env = { PATH: `${process.env.PATH}:/usr/sbin:${join(target, "traefik/bin")}`, HOME: dir };
+  const child = spawn(program, args, { env });
   let log = "";
-  child.stderr.on("data", (chunk) => (log += chunk));
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (log += chunk));
   await once(child, "spawn");
   const closed = once(child, "close");
   t.after(async () => {
@@ -104,7 +107,7 @@ export async function runProxy(t, command) {
     rmSync(dir, { recursive: true });
   });
   await untilListening(port, child, () => log);
-  return { port, certificate: join(dir, "tls.pem"), key: join(dir, "tls.key") };
+  return { port, log: () => log, certificate: join(dir, "tls.pem"), key: join(dir, "tls.key") };
 }
 
 /** Runs a proxy with TLS in front of `server`. */
