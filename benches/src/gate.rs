@@ -55,12 +55,17 @@ pub fn report() -> Result<Table> {
     fs::write(&file, &line)?;
     rig.import("gate", "htpasswd", [line].into_iter())?;
 
-    // Three processes on one store, so that each route has its own CPU time.
-    let [gate, health, me] = ["gate", "health", "me"].map(|log| rig.serve_gate("gate", log));
-    let (gate, health, me) = (gate?, health?, me?);
+    // Four processes on one store, so that each route has its own CPU time.
+    let [gate, site, health, me] =
+        ["gate", "site", "health", "me"].map(|log| rig.serve_gate("gate", log));
+    let (gate, site, health, me) = (gate?, site?, health?, me?);
     let (_, asking) = RECIPE
         .split_once("location /_countersign {")
         .context("the recipe has changed")?;
+    // The recipe's maps are not here, and with a Host and no TLS they give these values.
+    let asking = asking
+        .replace("$countersign_scheme", "$scheme")
+        .replace("$countersign_host", "$http_host");
     let asking = format!(
         "proxy_http_version 1.1; location /_countersign {{ {}",
         asking.trim_end().trim_end_matches('}')
@@ -73,7 +78,7 @@ pub fn report() -> Result<Table> {
         )
     };
     let open = front("open", "")?;
-    let gated = front("gated", "auth_request /_countersign;")?;
+    let gated = front("gated", "auth_request /_countersign/site/main;")?;
     let basic = front(
         "basic",
         &format!("auth_basic x; auth_basic_user_file {};", file.display()),
@@ -102,11 +107,12 @@ pub fn report() -> Result<Table> {
     );
     headers.insert(
         "x-original-url",
-        "https://example.org/notes?page=2".parse()?,
+        "https://example.org/notes/part-99/Minutes%202026?page=2".parse()?,
     );
     headers.insert("x-original-method", "GET".parse()?);
     let paths = [
         (gate.address, "/gate/nginx"),
+        (site.address, "/gate/nginx/site/main"),
         (health.address, "/healthz"),
         (me.address, "/me"),
     ];
@@ -123,10 +129,12 @@ pub fn report() -> Result<Table> {
         &rig,
         [&open, &gated, &basic].map(|server| (server, CLIENTS)),
     )?;
-    let direct =
-        race.run::<Visitor, _>(&rig, [&gate, &health, &me].map(|server| (server, CLIENTS)))?;
+    let direct = race.run::<Visitor, _>(
+        &rig,
+        [&gate, &site, &health, &me].map(|server| (server, CLIENTS)),
+    )?;
     let [open, gated, basic] = through.each_ref().map(Tally::per_second);
-    let [gate, health, me] = direct.each_ref().map(Tally::cpu_micros);
+    let [gate, site, health, me] = direct.each_ref().map(Tally::cpu_micros);
     Ok(Table {
         rows: vec![
             Row::new(
@@ -149,6 +157,13 @@ pub fn report() -> Result<Table> {
                 [gate, health],
                 "µs",
                 Target::AtMost(2.0),
+            ),
+            Row::new(
+                "server CPU for a site with 20 rules",
+                "the plain route",
+                [site, gate],
+                "µs",
+                Target::AtMost(1.1),
             ),
             Row::new(
                 "server CPU for /me",

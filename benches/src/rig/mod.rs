@@ -177,7 +177,12 @@ impl Rig {
     /// `serve` with a gate.
     pub(crate) fn serve_gate(&self, store: &str, log: &str) -> Result<Server> {
         let config = self.file("gate", "toml");
-        fs::write(&config, "[gate]")?;
+        let rules = (1..=20).map(|number| format!("'/notes/part-{number}' = ['admin']\n"));
+        let rules: String = rules.collect();
+        fs::write(
+            &config,
+            format!("[gate.sites.main]\npublic = ['/health']\n[gate.sites.main.roles]\n{rules}"),
+        )?;
         let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
         Server::start(
             serve.arg("--config").arg(config),
