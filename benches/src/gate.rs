@@ -129,6 +129,12 @@ pub fn report() -> Result<Table> {
         &rig,
         [&open, &gated, &basic].map(|server| (server, CLIENTS)),
     )?;
+    // Short turns, since the machine's speed drifts by more than these routes differ.
+    let race = Race {
+        rounds: 100,
+        round: Duration::from_millis(100),
+        ..race
+    };
     let direct = race.run::<Visitor, _>(
         &rig,
         [&gate, &site, &health, &me].map(|server| (server, CLIENTS)),
