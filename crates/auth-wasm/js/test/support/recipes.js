@@ -34,8 +34,8 @@ export const PROXIES = {
     const withCertificate = site.replace(/^\S*example\.org\}? \{$/gm, `$&\ntls ${dir}/tls.pem ${dir}/tls.key`);
     return caddy(dir, `https_port ${port}\nauto_https disable_redirects\nlocal_certs\nskip_install_trust`, withCertificate);
   }],
-  Traefik: ["traefik.yml", (site, dir, port) => {
-    writeFileSync(join(dir, "traefik.yml"), replace(site, [["/etc/ssl/example.org", join(dir, "tls")]]));
+  Traefik: ["traefik-dynamic.yml", (site, dir, port) => {
+    writeFileSync(join(dir, "traefik-dynamic.yml"), replace(site, [["/etc/ssl/example.org", join(dir, "tls")]]));
     const command = blocks("sh", "gate.md").find((block) => block.startsWith("traefik"));
     const own = replace(command, [[":443", `127.0.0.1:${port}`], ["deploy/one-host", dir]]);
     return [...own.trim().split(" "), "--global.checkNewVersion=false"];

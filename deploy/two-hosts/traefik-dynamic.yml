@@ -1,4 +1,5 @@
 # For Traefik's file provider: the login page on login.example.org, and your application on app.example.org.
+# Do not name this file traefik.yml: Traefik would take it for its static configuration.
 
 tls:
   certificates:

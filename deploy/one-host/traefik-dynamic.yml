@@ -1,4 +1,5 @@
 # For Traefik's file provider: your application on example.org, and the login page under /sso.
+# Do not name this file traefik.yml: Traefik would take it for its static configuration.
 
 tls:
   certificates:
