@@ -1,16 +1,14 @@
 // Applications that know nothing of logins. Each has a part for admins, and `take` gives what it has served since the last call.
 
-import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 import express from "express";
 import { WebSocketServer } from "ws";
 
 import { root, target } from "./paths.js";
-import { blocks, freePort, untilListening } from "./proxy.js";
+import { blocks, runListener } from "./proxy.js";
 
 /** Express. Its pages greet the user, and a browser would cache them for their `Last-Modified`. */
 export async function application(t) {
@@ -45,23 +43,13 @@ export async function application(t) {
 
 /** Django on Hypercorn, which accepts h2c. `kind` is `wsgi` or `asgi`. */
 export async function django(t, kind) {
-  const [cwd, port] = [mkdtempSync(join(tmpdir(), "countersign-django-")), await freePort()];
-  const file = join(cwd, "served");
-  writeFileSync(file, "");
-  writeFileSync(join(cwd, "manual.py"), blocks("python", "gate.md")[0]);
-  writeFileSync(join(cwd, "run.py"), `import gate_site\napp = gate_site.${kind}()\n`);
-  const args = ["-B", "-m", "hypercorn", "--workers", "0", "--bind", `127.0.0.1:${port}`, `${kind}:run:app`];
-  const child = spawn(join(target, "gate-venv/bin/python"), args, { cwd, env: { PYTHONPATH: join(root, "interop") } });
-  let log = "";
-  child.stderr.on("data", (chunk) => (log += chunk));
-  await once(child, "spawn");
-  const closed = once(child, "close");
-  t.after(async () => {
-    child.kill("SIGKILL");
-    await closed;
-    rmSync(cwd, { recursive: true });
+  const { dir, port } = await runListener(t, { PYTHONPATH: join(root, "interop") }, (dir, port) => {
+    writeFileSync(join(dir, "manual.py"), blocks("python", "gate.md")[0]);
+    writeFileSync(join(dir, "run.py"), `import gate_site\napp = gate_site.${kind}()\n`);
+    return [join(target, "gate-venv/bin/python"), "-B", "-m", "hypercorn", "--workers", "0", "--bind", `127.0.0.1:${port}`, `${kind}:run:app`];
   });
-  await untilListening(port, child, () => log);
+  const file = join(dir, "served");
+  writeFileSync(file, "");
   const take = () => {
     const lines = readFileSync(file, "utf8").split("\n").slice(0, -1);
     writeFileSync(file, "");

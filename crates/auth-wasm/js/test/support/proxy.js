@@ -89,14 +89,11 @@ export async function untilListening(port, child, log) {
   }
 }
 
-/** Runs what `command` makes of a folder with `tls.pem` and `tls.key` and a port, until the test `t` ends. */
-export async function runProxy(t, command) {
-  const [dir, port] = [mkdtempSync(join(tmpdir(), "countersign-proxy-")), await freePort()];
-  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout tls.key -out tls.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1,DNS:example.org,DNS:*.example.org";
-  execFileSync("openssl", request.split(" "), { cwd: dir, stdio: "ignore" });
+/** Runs the command line that `command` makes of a new folder and a port, in that folder, until the test `t` ends. */
+export async function runListener(t, env, command) {
+  const [dir, port] = [mkdtempSync(join(tmpdir(), "countersign-listener-")), await freePort()];
   const [program, ...args] = command(dir, port);
-  const env = { PATH: `${process.env.PATH}:/usr/sbin:${join(target, "traefik/bin")}`, HOME: dir };
-  const child = spawn(program, args, { env });
+  const child = spawn(program, args, { cwd: dir, env: { ...env, HOME: dir } });
   let log = "";
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (log += chunk));
   await once(child, "spawn");
@@ -107,7 +104,18 @@ export async function runProxy(t, command) {
     rmSync(dir, { recursive: true });
   });
   await untilListening(port, child, () => log);
-  return { port, log: () => log, certificate: join(dir, "tls.pem"), key: join(dir, "tls.key") };
+  return { dir, port, log: () => log };
+}
+
+/** Likewise, with `tls.pem` and `tls.key` in the folder. */
+export async function runProxy(t, command) {
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout tls.key -out tls.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1,DNS:example.org,DNS:*.example.org";
+  const env = { PATH: `${process.env.PATH}:/usr/sbin:${join(target, "traefik/bin")}` };
+  const { dir, ...front } = await runListener(t, env, (dir, port) => {
+    execFileSync("openssl", request.split(" "), { cwd: dir, stdio: "ignore" });
+    return command(dir, port);
+  });
+  return { ...front, certificate: join(dir, "tls.pem"), key: join(dir, "tls.key") };
 }
 
 /** Runs a proxy with TLS in front of `server`. */
