@@ -112,6 +112,8 @@ pub(super) struct Connection {
     is_too_strict: bool,
     /// Whether a request was sent and not answered.
     pub(super) is_waiting: bool,
+    /// When the latest request was sent. An answer shows that the server was up then, however late we read it.
+    pub(super) asked_at: Instant,
     pub(super) deadline: Instant,
 }
 
@@ -139,6 +141,7 @@ impl Connection {
             prepared: None,
             is_too_strict: false,
             is_waiting: false,
+            asked_at: Instant::now(),
             deadline: Instant::now() + PATIENCE,
         };
         let sql =
@@ -174,7 +177,7 @@ impl Connection {
     }
 
     pub(super) async fn script(&mut self, sql: &str) -> Result<()> {
-        self.is_waiting = true;
+        (self.is_waiting, self.asked_at) = (true, Instant::now());
         let done = before(self.deadline, self.client.batch_execute(sql)).await?;
         self.is_waiting = false;
         Ok(done?)
@@ -201,7 +204,7 @@ impl Connection {
             let values: Vec<_> = values.collect();
             client.query(&prepared[sql], &values).await
         };
-        self.is_waiting = true;
+        (self.is_waiting, self.asked_at) = (true, Instant::now());
         let rows = before(self.deadline, run).await?;
         self.is_waiting = false;
         Ok(rows?)

@@ -125,7 +125,7 @@ impl Pool {
             let (mut lease, since) =
                 found.map_err(|timeout| refusal.take().unwrap_or(timeout))??;
             let connection = lease.connection();
-            if since.elapsed() < TRUSTED_REST && !connection.is_closed() {
+            if connection.asked_at.elapsed() < TRUSTED_REST && !connection.is_closed() {
                 return Ok(lease);
             }
             connection.deadline = Instant::now() + PING_PATIENCE;

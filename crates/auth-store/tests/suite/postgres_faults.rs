@@ -1,8 +1,10 @@
 use std::{
+    future::poll_fn,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering::SeqCst},
     },
+    task::Poll,
     time::Duration,
 };
 
@@ -63,6 +65,24 @@ async fn service_resumes_after_a_stop_or_crash() {
         server.start();
     }
     assert_eq!(read(&*store, "down1").await, None);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn an_answer_that_is_read_after_a_restart_does_not_vouch_for_its_connection() {
+    let server = Server::new();
+    let store = open(&server.url).await.unwrap();
+    // This prepares the query, so that the next takes one round trip.
+    assert_eq!(read(&*store, "a").await, None);
+    let key = key("a");
+    let mut late = store.get(&key, NOW);
+    let _ = poll_fn(|context| Poll::Ready(late.as_mut().poll(context))).await;
+    sleep(Duration::from_millis(50)).await;
+    server.stop("fast");
+    server.start();
+    let _ = late.await;
+    apply(&*store, create("a", "1")).await;
+    assert_eq!(read(&*store, "a").await.unwrap(), b"1");
 }
 
 /// Passes traffic on, except on connections numbered below `dead`, where it swallows it.
