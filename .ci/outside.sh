@@ -1,14 +1,8 @@
 # Sourced by the scripts that use the crates as a stranger would, from projects outside the workspace.
 
-root=$PWD
-export CARGO_TARGET_DIR=$root/target/outside
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-
-fail() {
-    echo "$0: $*" >&2
-    exit 1
-}
+source .ci/common.sh
+# Dependencies that the workspace has built are reused, but the programs go to a folder of their own.
+export CARGO_BUILD_BUILD_DIR=$target CARGO_TARGET_DIR=$target/outside
 
 # new_project NAME: enters a new project, whose manifest is completed from standard input. A dependency
 # on one of our crates gets the one in this checkout.
