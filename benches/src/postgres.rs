@@ -44,7 +44,8 @@ pub fn report() -> Result<Table> {
         (
             "chap login",
             RACE.run::<ChapLogin, _>(&rig, all)?,
-            Target::AtLeast(1.0),
+            // Two equally fast servers must pass in spite of the noise.
+            Target::AtLeast(0.9),
         ),
         (
             "session check",

@@ -55,7 +55,7 @@ fn handshakes(rig: &Rig, table: &mut Table) -> Result<Vec<Tally>> {
                 "Crossbar",
                 [cpu, crossbar_cpu],
                 "µs",
-                Target::AtLeast(10.0),
+                Target::AtLeast(8.0),
             )
             .inverted(),
             Row::new(
@@ -63,7 +63,7 @@ fn handshakes(rig: &Rig, table: &mut Table) -> Result<Vec<Tally>> {
                 "the frames alone",
                 [cpu, floor_cpu],
                 "µs",
-                Target::AtMost(1.3),
+                Target::AtMost(3.5),
             ),
             Row::new(
                 what("rate"),

@@ -2,11 +2,12 @@
 
 use std::{fs, process::Command};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use crate::{
     interop::{hand_over, install_python},
     process::{self, Usage, cargo, root, target_dir},
+    web::empty_dir,
 };
 
 const SECTIONS: [&str; 8] = [
@@ -19,7 +20,6 @@ const SECTIONS: [&str; 8] = [
     "scale",
     "timing",
 ];
-const LAST_RELEASE: &str = "e231c26";
 
 pub(crate) fn run(args: &[&str]) -> Result<()> {
     let (flags, mut sections): (Vec<&str>, Vec<&str>) =
@@ -78,23 +78,18 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
 
 /// Builds it once, as `countersign-released` beside today's binary.
 fn build_last_release() -> Result<()> {
-    let source = target_dir().join(LAST_RELEASE);
-    let built = source.join("countersign");
+    let releases = fs::read_to_string(root().join(".ci/releases"))?;
+    let commit = releases
+        .lines()
+        .filter_map(|line| line.split_whitespace().next())
+        .rfind(|word| !word.starts_with('#'))
+        .context(".ci/releases names no release")?;
+    let folder = target_dir().join(commit);
+    let built = folder.join("countersign");
     if !built.exists() {
-        fs::create_dir_all(&source)?;
-        let archive = source.join("source.tar");
-        process::run(
-            Command::new("git")
-                .current_dir(root())
-                .args(["archive", LAST_RELEASE, "--output"])
-                .arg(&archive),
-        )?;
-        process::run(
-            Command::new("tar")
-                .current_dir(&source)
-                .arg("-xf")
-                .arg(&archive),
-        )?;
+        let source = empty_dir(folder)?.join("source");
+        let mut unpack = Command::new(root().join(".ci/unpack"));
+        process::run(unpack.current_dir(root()).arg(commit).arg(&source))?;
         // In our own target directory, to share the dependencies.
         let build = [
             "build",
