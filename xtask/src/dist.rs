@@ -23,7 +23,11 @@ const COMPLETIONS: [(&str, &str); 3] = [
 ];
 
 pub(crate) fn run(args: &[&str]) -> Result<()> {
-    ensure!(args.is_empty(), Usage("dist takes no arguments"));
+    let (profile, built) = match args {
+        [] => ("--profile=release", "release"),
+        ["--debug"] => ("--profile=dev", "debug"),
+        _ => return Err(Usage("dist takes only --debug").into()),
+    };
     // Before the long build.
     for (tool, package) in [
         ("node", "Node 20 or later, from nodejs.org"),
@@ -33,7 +37,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
         found.with_context(|| format!("cannot run {tool}: install {package}"))?;
     }
     web::run(&[])?;
-    let build = ["build", "--release", "--locked", "--package=countersign"];
+    let build = ["build", profile, "--locked", "--package=countersign"];
     process::run(
         cargo()
             .args(build)
@@ -50,7 +54,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     let folder = empty_dir(dist.join(&name))?;
     let program = format!("countersign{}", consts::EXE_SUFFIX);
     let binary = folder.join(&program);
-    fs::copy(target_dir().join("release").join(program), &binary)?;
+    fs::copy(target_dir().join(built).join(program), &binary)?;
     for item in [
         "README.md",
         "CHANGELOG.md",

@@ -22,7 +22,8 @@ usage: cargo xtask TASK
   vectors generate [--check]            rebuild the generated vectors, or fail if they are stale
   interop                               test against real WAMP and SCRAM peers
   web                                   build the login page and the npm package
-  dist                                  build a binary with the page inside, and its archive
+  dist [--debug]                        build a binary with the page inside, and its archive;
+                                        --debug is quick and unoptimised, for tests
   bench [--check] [SECTION...]          measure beside peers; --check fails under a target";
 
 fn main() -> ExitCode {

@@ -48,6 +48,13 @@ test("the archive has licences, completions and recipes", () => {
   assert.match(read("LICENSES-THIRD-PARTY.txt"), /^rustls v.*^wasm-bindgen v.*Apache License/ms);
 });
 
+test("the archive, its binary and the npm package have the crates' version", () => {
+  const [, version] = /^version = "(.*)"$/m.exec(readFileSync(join(root, "Cargo.toml"), "utf8"));
+  assert.ok(archive.startsWith(`countersign-${version}-`), archive);
+  assert.equal(execFileSync(join(unpacked, "countersign"), ["--version"], { encoding: "utf8" }), `countersign ${version}\n`);
+  assert.equal(JSON.parse(readFileSync(join(target, "npm/package.json"))).version, version);
+});
+
 test("the binary, alone in a folder, serves its page, and --web overrides that", async (t) => {
   const [cwd, port, other] = [folder("alone"), await freePort(), await freePort()];
   copyFileSync(join(unpacked, "countersign"), join(cwd, "countersign"));

@@ -1,67 +1,141 @@
-// The last release's clients against today's server, and today's against its server. `.ci/web` builds it.
+// Each release against today: the npm package's interface, and clients and servers in both directions.
+// `.ci/web` builds the releases.
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { pathToFileURL } from "node:url";
 
 import { launch, origin, visit } from "./support/browser.js";
-import { countersign } from "./support/package.js";
-import { target } from "./support/paths.js";
+import { countersign, project } from "./support/package.js";
+import { RELEASES, target } from "./support/paths.js";
 import { PROTOCOLS, serve } from "./support/server.js";
+import { typeBreaks } from "./support/types.js";
 
-const OLD = PROTOCOLS.filter((protocol) => protocol !== "scram");
-const today = { program: "debug/countersign", Client: countersign.Client };
-const released = { program: "released/countersign", ...(await import(pathToFileURL(join(target, "released/npm/node.js")))) };
+const BEFORE_SCRAM = PROTOCOLS.filter((protocol) => protocol !== "scram");
+const UPGRADE = `[upgrade]\nfrom = ${JSON.stringify(BEFORE_SCRAM)}`;
 
-for (const [title, client, server] of [
-  ["released clients, today's server", released, await serve({ config: `[upgrade]\nfrom = ${JSON.stringify(OLD)}` })],
-  ["today's clients, released server", today, await serve({ program: released.program })],
-]) {
-  after(server.stop);
-  const run = (input, ...words) => execFileSync(join(target, client.program), [...words, "--password-stdin"], { input, stdio: "pipe" });
+const today = { name: "today", program: "debug/countersign", npm: join(project, "node_modules/countersign"), api: countersign };
+const releases = [];
+for (const name of RELEASES) {
+  const npm = join(target, "released", name, "npm");
+  releases.push({ name, program: `released/${name}/countersign`, npm, api: await import(pathToFileURL(join(npm, "node.js"))) });
+}
+// It has no SCRAM, no upgrades, no disabled accounts and no `passwd` command.
+const [first] = releases;
 
-  test(`${title}: the command line`, () => {
-    for (const protocol of OLD) {
-      const account = [server.url, "--user", `line ${protocol}`, "--protocol", protocol];
-      run("pw", "register", ...account);
-      assert.equal(JSON.parse(run("pw", "login", ...account)).username, `line ${protocol}`);
-      assert.throws(() => run("wrong", "login", ...account), /401/);
-      if (client === today) run("pw\npw", "passwd", ...account);
-    }
-    assert.equal(JSON.parse(run("pw", "login", `${server.url.replace("http", "ws")}/ws`, "--user", "line wamp-cra")).authid, "line wamp-cra");
-    if (client === today) {
-      for (const verb of ["register", "login", "passwd"]) run("pw\npw", verb, server.url, "--user", "line unnamed");
-    }
-  });
-
-  test(`${title}: the npm package`, async () => {
-    for (const protocol of [...OLD, undefined]) {
-      const [user, account] = [new client.Client(server.url, { protocol }), { username: `npm ${protocol}`, password: "pw" }];
-      await user.register(account);
-      await user.changePassword({ ...account, newPassword: "new" });
-      await user.login({ ...account, password: "new" });
-      assert.equal((await user.me()).protocol, protocol ?? "chap");
-      await user.logout();
-    }
-  });
+async function start(t, { program }, options) {
+  const server = await serve({ program, imports: [], ...options });
+  t.after(server.stop);
+  return server;
 }
 
-test("the released server refuses a disabled account, instead of letting it in", async (t) => {
-  const server = await serve({ imports: [["chap", "users/chap.csv"]], program: released.program });
-  t.after(server.stop);
-  const logIn = () => new released.Client(server.url).login({ username: "alice", password: "correct horse" });
-  const user = (verb) => execFileSync(join(target, today.program), ["user", verb, "alice", "--store", server.store]);
-  user("disable");
-  await assert.rejects(logIn(), { code: "unavailable" });
-  user("enable");
-  await logIn();
+const run = ({ program }, words, input) => execFileSync(join(target, program), words, { input, stdio: "pipe", encoding: "utf8" });
+
+/** A line for each value in `object` and in the objects below it. */
+function outline(object, describe, path = "") {
+  return Object.entries(object).flatMap(([key, value]) =>
+    typeof value === "object" ? outline(value, describe, `${path}${key}.`) : `${path}${key}: ${describe(value)}`);
+}
+
+for (const release of releases) {
+  test(`the npm package has the exports and the types of ${release.name}`, () => {
+    const entries = ({ npm }) => outline(JSON.parse(readFileSync(join(npm, "package.json"))).exports, () => "entry point");
+    const [before, now] = [release, today].map((version) => [...entries(version), ...outline(version.api, (value) => typeof value)]);
+    assert.ok(before.includes("chap.login: function"));
+    assert.deepEqual(before.filter((line) => !now.includes(line)), []);
+    assert.deepEqual(typeBreaks(release.npm, today.npm), []);
+  });
+
+  test(`the program in the npm README of ${release.name} runs on today's package`, async (t) => {
+    const [, program] = /^```js\n(.*?)^```$/ms.exec(readFileSync(join(release.npm, "README.md"), "utf8"));
+    const [head, tail] = program.split("http://127.0.0.1:8080");
+    assert.ok(tail, "the program names another server");
+    const input = head + (await start(t, today)).url + tail;
+    assert.match(execFileSync(process.execPath, ["--input-type=module"], { cwd: project, input, encoding: "utf8" }), /username: 'alice'/);
+  });
+
+  test(`today's binary reads the store that ${release.name} wrote`, async (t) => {
+    const { url, store } = await start(t, release);
+    const protocols = release === first ? BEFORE_SCRAM : PROTOCOLS;
+    for (const protocol of protocols) await new release.api.Client(url, { protocol }).register({ username: protocol, password: "pw" });
+    const [before, now] = [release, today].map((version) => run(version, ["export", "--store", store]));
+    for (const protocol of protocols) assert.ok(before.includes(`"${protocol}"`));
+    assert.equal(now, before);
+  });
+
+  test(`the server of ${release.name} refuses an account that today's binary disabled`, async (t) => {
+    const { url, store } = await start(t, release, { imports: [["chap", "users/chap.csv"]] });
+    const logIn = () => new release.api.Client(url).login({ username: "alice", password: "correct horse" });
+    run(today, ["user", "disable", "alice", "--store", store]);
+    await assert.rejects(logIn(), { code: release === first ? "unavailable" : "unauthorized" });
+    run(today, ["user", "enable", "alice", "--store", store]);
+    await logIn();
+  });
+
+  for (const [client, host] of [[release, today], [today, release]]) {
+    const title = `clients of ${client.name}, server of ${host.name}`;
+    const [protocols, preferred] = release === first ? [BEFORE_SCRAM, "chap"] : [PROTOCOLS, "scram"];
+    // Clients that cannot upgrade must work although the server asks them to.
+    const config = client === first ? UPGRADE : "";
+    const command = (input, ...words) => run(client, [...words, "--password-stdin"], input);
+
+    test(`${title}: the command line`, async (t) => {
+      const { url } = await start(t, host, { config });
+      for (const protocol of client === first ? protocols : [...protocols, undefined]) {
+        const account = [url, "--user", `line ${protocol}`, ...(protocol ? ["--protocol", protocol] : [])];
+        command("pw", "register", ...account);
+        assert.equal(JSON.parse(command("pw", "login", ...account)).username, `line ${protocol}`);
+        assert.throws(() => command("wrong", "login", ...account), /401/);
+        if (protocol === "wamp-cra") {
+          assert.equal(JSON.parse(command("pw", "login", `${url.replace("http", "ws")}/ws`, "--user", "line wamp-cra")).authid, "line wamp-cra");
+        }
+        if (client === first) continue;
+        command("pw\nnew", "passwd", ...account);
+        command("new", "login", ...account);
+      }
+    });
+
+    test(`${title}: the npm package`, async (t) => {
+      const { url } = await start(t, host, { config });
+      for (const protocol of [...protocols, undefined]) {
+        const [user, account] = [new client.api.Client(url, { protocol }), { username: `npm ${protocol}`, password: "pw" }];
+        await user.register(account);
+        await user.changePassword({ ...account, newPassword: "new" });
+        await assert.rejects(user.login(account), { code: "unauthorized" });
+        await user.login({ ...account, password: "new" });
+        assert.equal((await user.me()).protocol, protocol ?? preferred);
+        await user.logout();
+      }
+    });
+
+    if (release === first) continue;
+    test(`${title}: a login upgrades the account to SCRAM`, async (t) => {
+      const server = await start(t, host, { config: UPGRADE, imports: [["chap", "users/chap.csv"]] });
+      const protocolOf = (name) => new RegExp(`^${name}\t(\\S+)`, "m").exec(server.run("user", "list"))[1];
+      run(host, ["user", "add", "line", "--protocol", "chap", "--password-stdin", "--store", server.store], "pw");
+      assert.deepEqual(["alice", "line"].map(protocolOf), ["chap", "chap"]);
+      const user = new client.api.Client(server.url);
+      // The second login uses what the first has stored.
+      for (let round = 0; round < 2; round++) {
+        await user.login({ username: "alice", password: "correct horse" });
+        assert.equal((await user.me()).username, "alice");
+        command("pw", "login", server.url, "--user", "line");
+        assert.deepEqual(["alice", "line"].map(protocolOf), ["scram", "scram"]);
+      }
+    });
+  }
+}
+
+test("the comparison of types sees what the first release lacks", () => {
+  assert.ok(typeBreaks(today.npm, first.npm).includes("gone: scram.login"));
 });
 
-test("a page of another origin finds the released server's protocol, although it cannot see the 404", async (t) => {
+test("a page of another origin finds the first release's protocol, although it cannot see the 404", async (t) => {
   const [site, browser] = [await serve(), await launch()];
-  const server = await serve({ program: released.program, config: `[http]\nallowed_origins = ["${origin(site, "app.test")}"]` });
+  const server = await serve({ program: first.program, config: `[http]\nallowed_origins = ["${origin(site, "app.test")}"]` });
   const { page } = await visit(t, browser, origin(site, "app.test"), { bypassCSP: true });
   t.after(() => Promise.all([site.stop(), server.stop(), browser.close()]));
   const logIn = async (url) => {

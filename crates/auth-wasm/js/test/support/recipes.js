@@ -10,7 +10,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 
-import { root } from "./paths.js";
+import { RELEASES, root } from "./paths.js";
 import { blocks, caddy, nginx, replace, runProxy } from "./proxy.js";
 import { serve } from "./server.js";
 
@@ -24,6 +24,7 @@ export const LAYOUTS = {
 /** A file of a recipe: today's, or that of the commit `release`. */
 export function recipe(layout, file, release) {
   if (!release) return readFileSync(join(root, "deploy", layout, file), "utf8");
+  assert.ok(RELEASES.includes(release), `${release} is not in .ci/releases`);
   return execFileSync("git", ["show", `${release}:deploy/${layout}/${file}`], { cwd: root, encoding: "utf8" });
 }
 
