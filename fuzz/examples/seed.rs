@@ -8,6 +8,8 @@ use std::{
 
 use auth_http::Serializer;
 use countersign_fuzz::{chain, chap, rng, secure_js, wamp};
+// Links the coverage hooks, so that this builds with the same flags as the targets.
+use libfuzzer_sys as _;
 use serde_json::{Value, json};
 
 const FUZZ: &str = env!("CARGO_MANIFEST_DIR");
