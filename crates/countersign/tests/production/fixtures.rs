@@ -50,8 +50,13 @@ fn read(format: u8, name: &str) -> String {
     fs::read_to_string(fixture(format, name)).unwrap()
 }
 
-fn expected(format: u8) -> Expected {
-    serde_json::from_str(&read(format, "expected.json")).unwrap()
+fn expected(format: u8, site: &Site) -> Expected {
+    // That dump has sessions and decoys of its own.
+    let name = match format {
+        2 if site.is_postgres() => "postgres.json",
+        _ => "expected.json",
+    };
+    serde_json::from_str(&read(format, name)).unwrap()
 }
 
 /// The fixtures themselves are never opened as a store.
@@ -71,7 +76,7 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
         mut users,
         disabled,
         ..
-    } = expected(format);
+    } = expected(format, site);
     assert_eq!(
         (users.len(), disabled.len()),
         [(5, 0), (2, 2)][usize::from(format) - 1]
@@ -105,7 +110,7 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
 
 fn check_store(format: u8, site: &Site, key: &[&str]) {
     let server = site.serve(key);
-    let (http, expected) = (server.http(), expected(format));
+    let (http, expected) = (server.http(), expected(format, site));
     for user in &expected.users {
         let signed = |half| Session::Signed(serde_json::from_value(half).unwrap());
         let mut session = match user.session.clone() {
@@ -158,10 +163,13 @@ fn the_sealed_store_of_format_1_takes_a_new_key() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn the_postgres_dump_of_format_1_opens_whole() {
-    let site = install(1, Site::postgres(), None);
-    output(site.psql().arg("--file").arg(fixture(1, "postgres.sql")));
-    check_store(1, &site, &[]);
+fn the_postgres_dump_of_each_format_opens_whole() {
+    for format in [1, 2] {
+        let site = install(format, Site::postgres(), None);
+        let dump = fixture(format, "postgres.sql");
+        output(site.psql().arg("--file").arg(dump));
+        check_store(format, &site, &[]);
+    }
 }
 
 #[test]
