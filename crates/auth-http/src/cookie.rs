@@ -1,25 +1,22 @@
 //! The session cookie.
 
-use auth_service::{Login, Timestamp};
+use auth_service::Login;
 use axum::{
     http::{HeaderMap, HeaderValue, header},
     response::Response,
 };
 
-use crate::config::Settings;
+use crate::{Auth, config::Settings};
 
 /// A browser sends one cookie of a name for each domain and path that has set it, stale ones too.
 /// Each that we try costs a look-up.
 const MAX_TRIED: usize = 4;
 
 /// Gives the browser the session of `login`.
-pub(crate) fn set(response: Response, config: &Settings, login: &Login, secure: bool) -> Response {
-    let seconds = login
-        .expires_at()
-        .since(Timestamp::now())
-        .as_secs_f64()
-        .round() as u64;
-    write(response, config, login.session(), seconds, secure)
+pub(crate) fn set(response: Response, auth: &Auth, login: &Login, secure: bool) -> Response {
+    let lifetime = login.expires_at().since(auth.service.now());
+    let seconds = lifetime.as_secs_f64().round() as u64;
+    write(response, &auth.config, login.session(), seconds, secure)
 }
 
 pub(crate) fn clear(response: Response, config: &Settings, secure: bool) -> Response {

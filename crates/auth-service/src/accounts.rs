@@ -1,13 +1,14 @@
 //! The accounts in the store.
 
-use std::{iter, sync::Arc};
+use std::iter;
 
-use auth_store::{Batch, Outcome, Store, Timestamp, Version};
+use auth_store::{Batch, Outcome, Version};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::{
     Account, Credential, Error, Name, Reason, User,
     account::{self, Stored, key},
+    entries::Entries,
     stored,
 };
 
@@ -39,18 +40,18 @@ impl Imported {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Accounts(pub(crate) Arc<dyn Store>);
+pub(crate) struct Accounts(pub(crate) Entries);
 
 impl Accounts {
     pub(crate) async fn load(&self, name: &Name) -> Result<Option<(Stored, Version)>, Error> {
-        let entry = self.0.get(&key(name), Timestamp::now()).await?;
+        let entry = self.0.get(&key(name)).await?;
         entry
             .map(|entry| Ok((stored::decode("account", &entry)?, entry.version())))
             .transpose()
     }
 
     pub(crate) async fn get(&self, name: &Name) -> Result<Option<Account>, Error> {
-        let entry = self.0.get(&key(name), Timestamp::now()).await?;
+        let entry = self.0.get(&key(name)).await?;
         entry
             .map(|entry| Account::from_entry(name.as_str(), &entry))
             .transpose()
@@ -61,15 +62,8 @@ impl Accounts {
         after: Option<&Name>,
         limit: usize,
     ) -> Result<Vec<Account>, Error> {
-        let page = self
-            .0
-            .list(
-                account::SPACE,
-                after.map(Name::as_str),
-                limit,
-                Timestamp::now(),
-            )
-            .await?;
+        let after = after.map(Name::as_str);
+        let page = self.0.list(account::SPACE, after, limit).await?;
         page.iter()
             .map(|(name, entry)| Account::from_entry(name, entry))
             .collect()
@@ -88,7 +82,7 @@ impl Accounts {
 
     /// Whether `batch` was applied, and did not meet a conflict.
     pub(crate) async fn commit(&self, batch: &Batch) -> Result<bool, Error> {
-        Ok(self.0.commit(batch, Timestamp::now()).await? == Outcome::Applied)
+        self.0.commit(batch).await
     }
 
     pub(crate) async fn add(&self, account: Account) -> Result<(), Error> {
@@ -158,10 +152,9 @@ impl Accounts {
                 pair[0].name()
             )));
         }
-        let now = Timestamp::now();
         let look_up = |index: usize| {
             let key = key(accounts[index].name());
-            async move { self.0.get(&key, now).await.map(|entry| entry.is_some()) }
+            async move { self.0.get(&key).await.map(|entry| entry.is_some()) }
         };
         let taken = stream::iter(0..accounts.len())
             .map(look_up)
@@ -177,9 +170,10 @@ impl Accounts {
             let batch = entries.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
             (!batch.writes().is_empty()).then_some(Ok(batch))
         });
+        let Entries { store, clock } = &self.0;
         if !dry_run
             && added > 0
-            && self.0.commit_all(Box::new(batches), now).await? != Outcome::Applied
+            && store.commit_all(Box::new(batches), clock.now()).await? != Outcome::Applied
         {
             return Err(Error::Overloaded(
                 "one of the names was registered during the import, so nothing was written; run it again",

@@ -3,12 +3,13 @@
 use std::{sync::Arc, time::Duration};
 
 use auth_hash::{SystemRng, nonce};
-use auth_store::{Batch, Durability, Key, Outcome, Store, Timestamp};
+use auth_store::{Batch, Durability, Key, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Applicant, Error, Fields, Name, Protocol, Reason, Started,
     adapter::Opening,
+    entries::Entries,
     stored,
     throttle::{Receipt, Throttle},
 };
@@ -60,12 +61,17 @@ fn key(id: &str) -> Key {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Attempts {
-    pub(crate) store: Arc<dyn Store>,
+    pub(crate) entries: Entries,
     pub(crate) throttle: Arc<Throttle>,
     pub(crate) lifetime: Duration,
 }
 
 impl Attempts {
+    /// When an attempt that starts now expires.
+    pub(crate) fn expiry(&self) -> Timestamp {
+        self.entries.clock.now().after(self.lifetime)
+    }
+
     /// Stores an attempt without a disk flush: losing it costs the client only another start.
     pub(crate) async fn open(
         &self,
@@ -79,25 +85,18 @@ impl Attempts {
             .id
             .unwrap_or_else(|| nonce::hex(&mut SystemRng, ID_LEN));
         let attempt = Attempt::new(purpose, applicant, generation, opening.state, receipt);
-        let now = Timestamp::now();
-        let batch = Batch::new().create(
-            key(&id),
-            stored::encode(&attempt),
-            Some(now.after(self.lifetime)),
-        );
-        let error = match self
-            .store
-            .commit(&batch.with_durability(Durability::Buffered), now)
-            .await
-        {
-            Ok(Outcome::Applied) => {
+        let batch = Batch::new()
+            .create(key(&id), stored::encode(&attempt), Some(self.expiry()))
+            .with_durability(Durability::Buffered);
+        let error = match self.entries.commit(&batch).await {
+            Ok(true) => {
                 return Ok(Started {
                     attempt: id,
                     fields: opening.fields,
                 });
             }
-            Ok(_) => Error::Overloaded("an attempt's random id was in use"),
-            Err(error) => error.into(),
+            Ok(false) => Error::Overloaded("an attempt's random id was in use"),
+            Err(error) => error,
         };
         self.throttle.settle(attempt.receipt, false).await;
         Err(error)
@@ -114,7 +113,7 @@ impl Attempts {
         id: &str,
         shape: Result<(), Error>,
     ) -> Result<Attempt, Error> {
-        let Some(entry) = self.store.take(&key(id), Timestamp::now()).await? else {
+        let Some(entry) = self.entries.take(&key(id)).await? else {
             shape?;
             return Err(Error::unauthorized(
                 Reason::NoAttempt,

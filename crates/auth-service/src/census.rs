@@ -3,7 +3,7 @@
 use std::{cmp::Reverse, collections::HashMap};
 
 use auth_hash::encoding::Encoding;
-use auth_store::{Key, Store, Timestamp};
+use auth_store::Key;
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,7 @@ use crate::{
     Error, Fields, Protocol, Role,
     account::{self, Stored},
     adapter::ServerHalf,
+    entries::Entries,
     lookalike::Lookalike,
     protocols::Protocols,
     stored,
@@ -60,12 +61,10 @@ pub(crate) fn pattern(
 }
 
 /// Reads every account.
-pub(crate) async fn take(store: &dyn Store, protocols: &Protocols) -> Result<Vec<Tally>, Error> {
+pub(crate) async fn take(entries: &Entries, protocols: &Protocols) -> Result<Vec<Tally>, Error> {
     let (mut counts, mut last) = (HashMap::<Protocol, Count>::new(), None::<String>);
     loop {
-        let mut page = store
-            .list(account::SPACE, last.as_deref(), PAGE, Timestamp::now())
-            .await?;
+        let mut page = entries.list(account::SPACE, last.as_deref(), PAGE).await?;
         // An account that cannot be read shows nobody a shape.
         for account in page
             .iter()

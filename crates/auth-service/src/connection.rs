@@ -47,7 +47,7 @@ impl HeldAttempt {
                 Receipt::default(),
             ),
             challenge: opening.fields,
-            expires_at: Timestamp::now().after(logins.attempts.lifetime),
+            expires_at: logins.attempts.expiry(),
             unfinished: Unfinished {
                 applicant,
                 receipt: Some(receipt),
@@ -66,7 +66,7 @@ impl HeldAttempt {
         proof: Proof,
     ) -> Result<Connection, Error> {
         self.attempt.receipt = self.unfinished.receipt.take().unwrap_or_default();
-        if Timestamp::now() >= self.expires_at {
+        if logins.attempts.entries.clock.now() >= self.expires_at {
             logins.throttle.settle(self.attempt.receipt, true).await;
             return Err(Error::unauthorized(
                 Reason::NoAttempt,

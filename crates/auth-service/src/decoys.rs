@@ -7,7 +7,7 @@ use std::{
 };
 
 use auth_hash::{encoding::Encoding, nonce};
-use auth_store::{Batch, Durability, Entry, Store, Timestamp, Version};
+use auth_store::{Batch, Durability, Entry, Version};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
 use crate::{
@@ -15,6 +15,7 @@ use crate::{
     account::{GENERATION_LEN, Stored},
     accounts::Accounts,
     census::{self, Shape, Tally},
+    entries::Entries,
     lookalike::Lookalike,
     lottery::Lottery,
     protocols::Protocols,
@@ -43,7 +44,7 @@ struct Odds {
 
 #[derive(Debug)]
 pub(crate) struct Decoys {
-    store: Arc<dyn Store>,
+    entries: Entries,
     accounts: Accounts,
     protocols: Arc<Protocols>,
     secret: Arc<ServerSecret>,
@@ -53,13 +54,13 @@ pub(crate) struct Decoys {
 
 impl Decoys {
     pub(crate) fn new(
-        store: Arc<dyn Store>,
+        entries: Entries,
         accounts: Accounts,
         protocols: Arc<Protocols>,
         secret: Arc<ServerSecret>,
     ) -> Self {
         Self {
-            store,
+            entries,
             accounts,
             protocols,
             secret,
@@ -161,7 +162,7 @@ impl Decoys {
     async fn odds(&self) -> Result<Arc<Odds>, Error> {
         let (confirmed, mut odds) = self.cache().clone();
         if confirmed.is_none_or(|time| time.elapsed() >= CACHE_TIME) {
-            let entry = self.store.get(&census::key(), Timestamp::now()).await?;
+            let entry = self.entries.get(&census::key()).await?;
             if entry.as_ref().map(Entry::version) != odds.version {
                 odds = Arc::new(self.read_odds(entry.as_ref())?);
             }
@@ -213,9 +214,9 @@ impl Decoys {
 
     /// Counts the accounts, stores the census if it has changed, and gives their number.
     pub(crate) async fn refresh(&self) -> Result<u64, Error> {
-        let (key, now) = (census::key(), Timestamp::now());
-        let old = self.store.get(&key, now).await?;
-        let tallies = census::take(&*self.store, &self.protocols).await?;
+        let key = census::key();
+        let old = self.entries.get(&key).await?;
+        let tallies = census::take(&self.entries, &self.protocols).await?;
         let value = stored::encode(&tallies);
         let batch = match old {
             Some(old) if *old.value() != value && !stored::is_newer(&old) => {
@@ -226,10 +227,8 @@ impl Decoys {
         };
         if let Some(batch) = batch {
             // On a conflict another node has just counted. One that is lost in a crash is taken again.
-            let _ = self
-                .store
-                .commit(&batch.with_durability(Durability::Buffered), now)
-                .await?;
+            let batch = batch.with_durability(Durability::Buffered);
+            self.entries.commit(&batch).await?;
         }
         self.cache().0 = None;
         Ok(tallies.iter().map(|tally| tally.accounts).sum())

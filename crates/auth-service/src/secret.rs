@@ -1,10 +1,10 @@
 //! The server's own secret, and what is derived from it.
 
 use auth_hash::{Algorithm, SecretBytes, SecretString, SystemRng, encoding::Encoding, nonce};
-use auth_store::{Batch, Key, Store, Timestamp};
+use auth_store::{Batch, Key};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
-use crate::{Error, Name, Protocol, lottery::first_word, stored};
+use crate::{Error, Name, Protocol, entries::Entries, lottery::first_word, stored};
 
 /// It lives in the store, so that restarts and other nodes derive the same decoys.
 #[derive(Debug)]
@@ -15,19 +15,14 @@ pub(crate) fn key() -> Key {
 }
 
 impl ServerSecret {
-    pub(crate) async fn load_or_create(store: &dyn Store) -> Result<Self, Error> {
-        let (key, now) = (key(), Timestamp::now());
-        let mut entry = store.get(&key, now).await?;
+    pub(crate) async fn load_or_create(entries: &Entries) -> Result<Self, Error> {
+        let mut entry = entries.get(&key()).await?;
         if entry.is_none() {
             let fresh = SecretBytes::from(nonce::bytes(&mut SystemRng, 32)).to_hex();
+            let batch = Batch::new().create(key(), stored::encode(&fresh), None);
             // On a conflict another node was first, and its secret is the one to read.
-            let _ = store
-                .commit(
-                    &Batch::new().create(key.clone(), stored::encode(&fresh), None),
-                    now,
-                )
-                .await?;
-            entry = store.get(&key, now).await?;
+            entries.commit(&batch).await?;
+            entry = entries.get(&key()).await?;
         }
         let entry = entry.ok_or_else(|| stored::damaged("decoy secret"))?;
         stored::decode("decoy secret", &entry).map(Self)

@@ -7,14 +7,14 @@ use std::{
 };
 
 use auth_hash::{SecretBytes, SecretString, SystemRng, nonce};
-use auth_store::{Batch, Entry, Key, Outcome, Store, Timestamp};
+use auth_store::{Batch, Entry, Key, Timestamp};
 use bcrypt_session::Verified;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use crate::{
     Error, Fields, Name, Reason, SignedRequest, User, accounts::Accounts, adapter::Signing,
-    recent::Recent, secret::ServerSecret, stored,
+    entries::Entries, recent::Recent, secret::ServerSecret, stored,
 };
 
 const SPACE: &str = "session";
@@ -111,7 +111,7 @@ fn signed_key(session: &str) -> Key {
 
 #[derive(Debug)]
 pub(crate) struct Sessions {
-    store: Arc<dyn Store>,
+    entries: Entries,
     accounts: Accounts,
     secret: Arc<ServerSecret>,
     lifetime: Duration,
@@ -123,14 +123,14 @@ pub(crate) struct Sessions {
 
 impl Sessions {
     pub(crate) fn new(
-        store: Arc<dyn Store>,
+        entries: Entries,
         accounts: Accounts,
         secret: Arc<ServerSecret>,
         lifetime: Duration,
     ) -> Self {
         let locks = (0..1024).map(|_| Mutex::new(())).collect();
         Self {
-            store,
+            entries,
             accounts,
             secret,
             lifetime,
@@ -166,7 +166,7 @@ impl Sessions {
             signing,
             twin_of: None,
         };
-        let expires_at = Timestamp::now().after(self.lifetime);
+        let expires_at = self.entries.clock.now().after(self.lifetime);
         let batch = Batch::new().create(key, stored::encode(&value), Some(expires_at));
         (
             Ticket {
@@ -180,9 +180,9 @@ impl Sessions {
 
     pub(crate) async fn authenticate(&self, token: &str) -> Result<Session, Error> {
         // Before the reads, so that a commit during them leaves their result under an old revision.
-        let (key, revision) = (bearer_key(token), self.store.revision());
+        let (key, revision) = (bearer_key(token), self.entries.store.revision());
         if let Some(session) =
-            revision.and_then(|revision| self.recent.get(revision, &key, Timestamp::now()))
+            revision.and_then(|revision| self.recent.get(revision, &key, self.entries.clock.now()))
         {
             return Ok(session);
         }
@@ -212,7 +212,7 @@ impl Sessions {
                 .verify(signing, &request.request(), &proof)
                 .map_err(Error::refused)?;
             let batch = Batch::new().swap(key.clone(), entry.version(), stored::encode(&value));
-            if self.store.commit(&batch, Timestamp::now()).await? == Outcome::Applied {
+            if self.entries.commit(&batch).await? {
                 return Ok((session, verified));
             }
         }
@@ -247,7 +247,7 @@ impl Sessions {
             ..value
         };
         let batch = Batch::new().create(key.clone(), stored::encode(&twin), Some(expires_at));
-        let _ = self.store.commit(&batch, Timestamp::now()).await?;
+        self.entries.commit(&batch).await?;
         // A logout meanwhile may have found no twin to end.
         if let Err(error) = self.load(signed.key.clone()).await {
             self.remove(key).await?;
@@ -279,11 +279,11 @@ impl Sessions {
 
     async fn remove(&self, key: Key) -> Result<bool, Error> {
         let batch = Batch::new().remove(key, None);
-        Ok(self.store.commit(&batch, Timestamp::now()).await? == Outcome::Applied)
+        self.entries.commit(&batch).await
     }
 
     async fn load(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
-        let entry = self.store.get(&key, Timestamp::now()).await?;
+        let entry = self.entries.get(&key).await?;
         let entry = entry.ok_or_else(|| {
             Error::unauthorized(
                 Reason::NoSession,

@@ -1,12 +1,13 @@
 //! Three-legged WAMP-CRA: signing a router's challenge for a user.
 
-use crate::{Config, Error, User, adapter::unix_time};
+use crate::{Config, Error, User};
 
 pub(crate) fn sign(
     config: &Config,
     user: &User,
     challenge: &str,
 ) -> Result<wamp_cra::Proof, Error> {
+    let now = config.clock.unix_time();
     let config = config
         .signer
         .as_ref()
@@ -17,7 +18,7 @@ pub(crate) fn sign(
     }
     let identity = wamp_cra::Identity::new(user.name().as_str(), user.role().as_str());
     signer
-        .sign(challenge, &identity, unix_time())
+        .sign(challenge, &identity, now)
         .map_err(|error| match error {
             wamp_cra::Error::Malformed(_) => Error::malformed(error),
             _ => Error::refused(error),

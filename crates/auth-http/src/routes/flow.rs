@@ -153,7 +153,7 @@ pub(super) async fn login_finish(
     .await?;
     Ok(cookie::set(
         logged_in(&login, auth.service.config())?,
-        &auth.config,
+        &auth,
         &login,
         secure,
     ))

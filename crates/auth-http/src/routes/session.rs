@@ -58,7 +58,7 @@ pub(super) async fn open_cookie(
     let login = login.map_err(|error| Refusal::logged("cookie", error))?;
     Ok(cookie::set(
         StatusCode::NO_CONTENT.into_response(),
-        &auth.config,
+        &auth,
         &login,
         peer.secure,
     ))

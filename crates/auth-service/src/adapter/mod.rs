@@ -13,7 +13,7 @@ use std::{fmt::Debug, sync::Arc};
 use auth_hash::rand_core::CryptoRng;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
-pub(crate) use self::{erased::ServerHalf, wamp::unix_time};
+pub(crate) use self::erased::ServerHalf;
 use crate::{
     Applicant, Config, Error, Fields, Proof, Protocol, Role, lookalike::Lookalike, pool::Work,
 };

@@ -1,19 +1,17 @@
-use std::time::Duration;
-
 use auth_hash::{SystemRng, encoding::Encoding, nonce, rand_core::CryptoRng};
-use auth_store::Timestamp;
 use wamp_cra::{
     Attempt, Enrollment, HTTP_AUTHPROVIDER, Identity, Key, Offer, Proof, Record, Salting, Server,
 };
 
 use super::{Adapter, Opening, Passed, Start};
-use crate::{Config, Error, Fields, lookalike::Lookalike};
+use crate::{Config, Error, Fields, clock::Clock, lookalike::Lookalike};
 
-/// The two differ only in the `authprovider` of their challenges.
+/// The two servers differ only in the `authprovider` of their challenges.
 #[derive(Debug)]
 pub(super) struct Servers {
     router: Server,
     http: Server,
+    clock: Clock,
 }
 
 impl Servers {
@@ -25,6 +23,7 @@ impl Servers {
         Self {
             http: Server::new(params.clone().with_authprovider(HTTP_AUTHPROVIDER)),
             router: Server::new(params),
+            clock: config.clock.clone(),
         }
     }
 }
@@ -79,20 +78,15 @@ impl Adapter for Servers {
             &self.router
         };
         let identity = Identity::new(start.applicant.name.as_str(), start.role.as_str());
-        let attempt = server.login_start(record, identity, unix_time(), &mut SystemRng);
+        let attempt = server.login_start(record, identity, self.clock.unix_time(), &mut SystemRng);
         let attempt = attempt.map_err(|_| Error::Overloaded("the system clock is out of range"))?;
         Opening::new(attempt.challenge(), &attempt)
     }
 
     fn check(&self, record: &Record, attempt: Attempt, proof: &Proof) -> Result<Passed, Error> {
         self.router
-            .login_finish(record, attempt, proof, unix_time())
+            .login_finish(record, attempt, proof, self.clock.unix_time())
             .map_err(Error::refused)?;
         Ok(Passed::default())
     }
-}
-
-/// The time since the Unix epoch, as `wamp-cra` takes it.
-pub(crate) fn unix_time() -> Duration {
-    Timestamp::now().since(Timestamp::from_millis(0))
 }

@@ -3,9 +3,10 @@ mod setters;
 use std::{num::NonZero, time::Duration};
 
 use auth_hash::{Algorithm, SecretString};
+use auth_store::Timestamp;
 use serde::Deserialize;
 
-use crate::{Error, Protocol};
+use crate::{Error, Protocol, clock::Clock};
 
 /// Which protocols are served, with every parameter and limit.
 ///
@@ -48,6 +49,8 @@ pub struct Config {
     #[serde(rename = "wamp-cra")]
     pub(crate) wamp_cra: wamp_cra::Params,
     pub(crate) scram: scram_core::Params,
+    #[serde(skip)]
+    pub(crate) clock: Clock,
 }
 
 fn parse_protocol<E: serde::de::Error>(name: String) -> Result<Protocol, E> {
@@ -86,6 +89,7 @@ impl Default for Config {
             bcrypt_session: Default::default(),
             wamp_cra: Default::default(),
             scram: Default::default(),
+            clock: Clock::new(Timestamp::now),
         }
     }
 }

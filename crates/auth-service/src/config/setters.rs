@@ -3,9 +3,10 @@
 use std::{num::NonZero, time::Duration};
 
 use auth_hash::SecretString;
+use auth_store::Timestamp;
 
 use super::{Config, Seconds, Signer};
-use crate::{Error, Protocol};
+use crate::{Error, Protocol, clock::Clock};
 
 impl Config {
     /// Serves only these protocols. The first is the default.
@@ -224,6 +225,16 @@ impl Config {
     pub fn with_scram(self, params: scram_core::Params) -> Self {
         Self {
             scram: params,
+            ..self
+        }
+    }
+
+    /// Takes the time from `now` instead of the system clock, so that a test need not wait for an
+    /// attempt, a session or the throttle's window to expire. Waits and background work still run on
+    /// Tokio's timers.
+    pub fn with_clock(self, now: impl Fn() -> Timestamp + Send + Sync + 'static) -> Self {
+        Self {
+            clock: Clock::new(now),
             ..self
         }
     }

@@ -13,6 +13,7 @@ use crate::{
     Applicant, Config, Connection, Error, Event, Fields, HeldAttempt, Login, Name, Proof, Protocol,
     Role, Session, SignedRequest, Started, User,
     attempts::Purpose,
+    entries::Entries,
     secret::{self, ServerSecret},
     signer, stored,
 };
@@ -34,8 +35,10 @@ impl Service {
     /// parameters that this service cannot use.
     pub async fn open(store: Arc<dyn Store>, config: Config) -> Result<Self, Error> {
         config.check()?;
-        let secret = ServerSecret::load_or_create(&*store).await?;
-        let parts = Arc::new(Parts::new(store, config.into(), secret.into()));
+        let clock = config.clock.clone();
+        let entries = Entries { store, clock };
+        let secret = ServerSecret::load_or_create(&entries).await?;
+        let parts = Arc::new(Parts::new(entries, config.into(), secret.into()));
         tokio::spawn(keep_house(
             Arc::downgrade(&parts),
             parts.config.sweep_seconds.get(),
@@ -59,15 +62,20 @@ impl Service {
     ///
     /// Only those of the store.
     pub async fn check_store(&self) -> Result<(), Error> {
-        let is_there = Self::exists_in(&*self.0.store).await?;
-        is_there
-            .then_some(())
+        let entry = self.0.entries.get(&secret::key()).await?;
+        entry
+            .map(drop)
             .ok_or_else(|| stored::damaged("decoy secret"))
     }
 
     /// The configuration.
     pub fn config(&self) -> &Config {
         &self.0.config
+    }
+
+    /// The time on the service's [clock](Config::with_clock), by which sessions expire.
+    pub fn now(&self) -> Timestamp {
+        self.config().clock.now()
     }
 
     /// Calls `hook` for each login, failed login, registration and logout on this service and its

@@ -5,17 +5,15 @@ use std::{
     time::{Duration, Instant},
 };
 
-use auth_store::{Store, Timestamp};
-
 use crate::{
     Config, Error, accounts::Accounts, attempts::Attempts, decoys::Decoys,
-    enrollments::Enrollments, event::Hooks, logins::Logins, pool::Pool, protocols::Protocols,
-    secret::ServerSecret, sessions::Sessions, throttle::Throttle,
+    enrollments::Enrollments, entries::Entries, event::Hooks, logins::Logins, pool::Pool,
+    protocols::Protocols, secret::ServerSecret, sessions::Sessions, throttle::Throttle,
 };
 
 #[derive(Debug)]
 pub(super) struct Parts {
-    pub(super) store: Arc<dyn Store>,
+    pub(super) entries: Entries,
     pub(super) config: Arc<Config>,
     pub(super) protocols: Arc<Protocols>,
     pub(super) accounts: Accounts,
@@ -28,28 +26,28 @@ pub(super) struct Parts {
 
 impl Parts {
     /// Each part uses only those that are made before it.
-    pub(super) fn new(
-        store: Arc<dyn Store>,
-        config: Arc<Config>,
-        secret: Arc<ServerSecret>,
-    ) -> Self {
+    pub(super) fn new(entries: Entries, config: Arc<Config>, secret: Arc<ServerSecret>) -> Self {
         let (pool, hooks) = (Arc::new(Pool::new(&config.limits)), Arc::<Hooks>::default());
         let protocols = Arc::new(Protocols::new(config.clone()));
-        let throttle = Arc::new(Throttle::new(store.clone(), config.clone(), secret.clone()));
-        let accounts = Accounts(store.clone());
+        let throttle = Arc::new(Throttle::new(
+            entries.store.clone(),
+            config.clone(),
+            secret.clone(),
+        ));
+        let accounts = Accounts(entries.clone());
         let attempts = Attempts {
-            store: store.clone(),
+            entries: entries.clone(),
             throttle: throttle.clone(),
             lifetime: config.attempt_lifetime(),
         };
         let sessions = Arc::new(Sessions::new(
-            store.clone(),
+            entries.clone(),
             accounts.clone(),
             secret.clone(),
             config.session_seconds.get(),
         ));
         let decoys = Arc::new(Decoys::new(
-            store.clone(),
+            entries.clone(),
             accounts.clone(),
             protocols.clone(),
             secret,
@@ -75,7 +73,7 @@ impl Parts {
             hooks: hooks.clone(),
         };
         Self {
-            store,
+            entries,
             config,
             protocols,
             accounts,
@@ -102,7 +100,8 @@ pub(super) async fn keep_house(parts: Weak<Parts>, interval: Duration) {
         let Some(parts) = parts.upgrade() else {
             return;
         };
-        match parts.store.sweep(Timestamp::now()).await {
+        let Entries { store, clock } = &parts.entries;
+        match store.sweep(clock.now()).await {
             Ok(count) => tracing::debug!(count, "swept expired entries"),
             Err(error) => {
                 tracing::warn!(cause = ?error.to_string(), "cannot sweep expired entries")

@@ -116,7 +116,7 @@ impl Throttle {
     }
 
     async fn try_admit(&self, applicant: &Applicant, kind: Kind) -> Result<Verdict, Error> {
-        let now = Timestamp::now();
+        let now = self.config.clock.now();
         let limits = limits::of(self, applicant, kind, now);
         if limits.is_empty() {
             return Ok(Verdict::Admitted(Receipt::default()));

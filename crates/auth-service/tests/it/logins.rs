@@ -262,32 +262,3 @@ async fn a_large_bound_holds_roughly_and_logins_that_pass_never_fill_it() {
     // Seven standard deviations to each side.
     assert!((3200..4800).contains(&admitted), "{admitted}");
 }
-
-#[tokio::test]
-async fn expired_attempts_and_counters_are_swept() {
-    let store = Arc::new(MemoryStore::new());
-    let harness = Harness::new(
-        Protocol::Chap,
-        store.clone(),
-        json!({ "attempt_seconds": 1, "sweep_seconds": 1 }),
-    )
-    .await;
-    let began = Timestamp::now();
-    harness.prove("alice", PASSWORD).await;
-    // Asked as of its beginning, the store shows the attempt for as long as it holds it.
-    let is_held = async || {
-        !store
-            .list("attempt", None, 1, began)
-            .await
-            .unwrap()
-            .is_empty()
-    };
-    assert!(is_held().await);
-    for _ in 0..300 {
-        if !is_held().await {
-            return;
-        }
-        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
-    }
-    panic!("the attempt was never swept");
-}

@@ -6,6 +6,7 @@ mod crowds;
 mod disabled;
 mod disk;
 mod events;
+mod expiry;
 mod faults;
 mod harness;
 mod logins;

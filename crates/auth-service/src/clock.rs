@@ -1,0 +1,30 @@
+//! Where the service gets the time.
+
+use std::{fmt, panic::AssertUnwindSafe, sync::Arc, time::Duration};
+
+use auth_store::Timestamp;
+
+/// The `AssertUnwindSafe` keeps `Config` unwind safe, which programs may rely on.
+#[derive(Clone)]
+pub(crate) struct Clock(Arc<AssertUnwindSafe<Box<dyn Fn() -> Timestamp + Send + Sync>>>);
+
+impl Clock {
+    pub(crate) fn new(now: impl Fn() -> Timestamp + Send + Sync + 'static) -> Self {
+        Self(Arc::new(AssertUnwindSafe(Box::new(now))))
+    }
+
+    pub(crate) fn now(&self) -> Timestamp {
+        (**self.0)()
+    }
+
+    /// The time since the Unix epoch, as `wamp-cra` takes it.
+    pub(crate) fn unix_time(&self) -> Duration {
+        self.now().since(Timestamp::from_millis(0))
+    }
+}
+
+impl fmt::Debug for Clock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Clock")
+    }
+}
