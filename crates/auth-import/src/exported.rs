@@ -34,11 +34,7 @@ struct Line<'a> {
 /// Those of `out`.
 pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
     let line = Line {
-        format: if account.is_disabled() || account.credential().protocol() == Protocol::Scram {
-            2
-        } else {
-            1
-        },
+        format: account.format(),
         username: account.name(),
         protocol: account.credential().protocol(),
         role: account.role(),

@@ -109,6 +109,23 @@ impl Account {
         &self.credential
     }
 
+    /// The format number of its line in an export.
+    #[doc(hidden)]
+    pub fn format(&self) -> u32 {
+        // No `..`: a new field must be weighed in `format`.
+        let Self {
+            name: _,
+            role: _,
+            credential:
+                Credential {
+                    protocol,
+                    record: _,
+                },
+            is_disabled,
+        } = *self;
+        format(protocol, is_disabled)
+    }
+
     /// The entry of a new account.
     pub(crate) fn into_entry(self) -> (Key, SecretBytes) {
         (
@@ -173,14 +190,15 @@ impl Stored {
     }
 
     pub(crate) fn encode(&self) -> SecretBytes {
-        stored::encode_as(
-            if self.disabled || self.protocol == Protocol::Scram {
-                2
-            } else {
-                1
-            },
-            self,
-        )
+        // No `..`: a new field must be weighed in `format`.
+        let Self {
+            protocol,
+            role: _,
+            generation: _,
+            record: _,
+            disabled,
+        } = *self;
+        stored::encode_as(format(protocol, disabled), self)
     }
 
     /// The same account, at about the cost of loading it from the store.
@@ -191,6 +209,20 @@ impl Stored {
     pub(crate) fn user(&self, name: &Name) -> User {
         User::new(name.clone(), self.protocol, self.role.clone())
     }
+}
+
+/// The lowest format that can hold an account, in the store and in an export. A release refuses a
+/// format that it does not know, so whatever an earlier one would misread needs a higher number.
+fn format(protocol: Protocol, is_disabled: bool) -> u32 {
+    let of_protocol = match protocol {
+        Protocol::Chap
+        | Protocol::Phpwd
+        | Protocol::SecureJsLogin
+        | Protocol::BcryptSession
+        | Protocol::WampCra => 1,
+        Protocol::Scram => 2,
+    };
+    of_protocol.max(if is_disabled { 2 } else { 1 })
 }
 
 pub(crate) fn key(name: &Name) -> Key {
