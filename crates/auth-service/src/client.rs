@@ -20,7 +20,7 @@ impl Client {
     pub fn new(protocol: Protocol) -> Self {
         Self {
             protocol,
-            prover: Prover::new(protocol.of_client()),
+            prover: Prover::new(protocol.into()),
         }
     }
 
@@ -187,7 +187,7 @@ impl Change {
         enrollment: &Fields,
     ) -> Result<Self, Error> {
         countersign_client::Change::new(
-            protocol.of_client(),
+            protocol.into(),
             attempt,
             offer.expose(),
             enrollment.expose(),

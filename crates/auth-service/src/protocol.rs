@@ -45,9 +45,18 @@ impl Protocol {
             Self::Scram => "scram",
         }
     }
+}
 
-    pub(crate) fn of_client(self) -> countersign_client::Protocol {
-        self.name().parse().expect("the client has every protocol")
+impl From<Protocol> for countersign_client::Protocol {
+    fn from(protocol: Protocol) -> Self {
+        match protocol {
+            Protocol::Chap => Self::Chap,
+            Protocol::Phpwd => Self::Phpwd,
+            Protocol::SecureJsLogin => Self::SecureJsLogin,
+            Protocol::BcryptSession => Self::BcryptSession,
+            Protocol::WampCra => Self::WampCra,
+            Protocol::Scram => Self::Scram,
+        }
     }
 }
 

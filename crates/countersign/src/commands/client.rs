@@ -97,11 +97,11 @@ impl Args {
         })?;
         let mut client = client.with_progress(terminal::progress_meter());
         if let Some(protocol) = self.protocol {
-            client = client.with_protocol(protocol.name().parse()?);
+            client = client.with_protocol(protocol.into());
         }
         if !self.accept.is_empty() {
-            let accepted = self.accept.iter().map(|protocol| protocol.name().parse());
-            client = client.accepting(&accepted.collect::<Result<Vec<_>, _>>()?);
+            let accepted = self.accept.iter().map(|&protocol| protocol.into());
+            client = client.accepting(&accepted.collect::<Vec<_>>());
         }
         Ok(if self.no_floors {
             client.without_floors()
@@ -179,7 +179,7 @@ pub(crate) async fn login(LoginArgs { args, realm }: LoginArgs) -> Result<()> {
 pub(crate) async fn passwd(PasswdArgs { args, new_protocol }: PasswdArgs) -> Result<()> {
     let mut client = args.client()?;
     if let Some(protocol) = new_protocol {
-        client = client.with_new_protocol(protocol.name().parse()?);
+        client = client.with_new_protocol(protocol.into());
     }
     let current = args.password.current()?;
     let new = args
