@@ -26,42 +26,46 @@ pub enum Reason {
     Disabled,
 }
 
-impl Reason {
-    const ALL: [Self; 9] = [
-        Self::WrongProof,
-        Self::Replayed,
-        Self::BadMessage,
-        Self::UnknownName,
-        Self::WrongProtocol,
-        Self::NoAttempt,
-        Self::NoSession,
-        Self::AccountChanged,
-        Self::Disabled,
-    ];
-
-    const fn label(self) -> &'static str {
-        match self {
-            Self::WrongProof => "wrong proof",
-            Self::Replayed => "replayed",
-            Self::BadMessage => "bad message",
-            Self::UnknownName => "unknown name",
-            Self::WrongProtocol => "wrong protocol",
-            Self::NoAttempt => "no attempt",
-            Self::NoSession => "no session",
-            Self::AccountChanged => "account changed",
-            Self::Disabled => "disabled",
+/// Makes both directions from one list, so that a new reason cannot be missing from either.
+macro_rules! labels {
+    ($($reason:ident => $label:literal,)*) => {
+        const fn label(self) -> &'static str {
+            match self {
+                $(Self::$reason => $label,)*
+            }
         }
+
+        fn from_label(label: &str) -> Option<Self> {
+            match label {
+                $($label => Some(Self::$reason),)*
+                _ => None,
+            }
+        }
+    };
+}
+
+impl Reason {
+    labels! {
+        WrongProof => "wrong proof",
+        Replayed => "replayed",
+        BadMessage => "bad message",
+        UnknownName => "unknown name",
+        WrongProtocol => "wrong protocol",
+        NoAttempt => "no attempt",
+        NoSession => "no session",
+        AccountChanged => "account changed",
+        Disabled => "disabled",
     }
 
-    /// `Error::Unauthorized` holds only a text, and programs match on that shape. So the text begins
-    /// with the reason's label, and [`Self::of`] reads it back.
+    /// `Error::Unauthorized` holds only a `String`, and released programs build and match that shape,
+    /// so it has no room for the reason. The text begins with the label, and [`Self::of`] reads it back.
     pub(crate) fn text(self, detail: impl fmt::Display) -> String {
         format!("{self}: {detail}")
     }
 
     pub(crate) fn of(text: &str) -> Option<Self> {
         let (label, _) = text.split_once(": ")?;
-        Self::ALL.into_iter().find(|reason| reason.label() == label)
+        Self::from_label(label)
     }
 }
 
