@@ -51,12 +51,14 @@ pub use fields::Fields;
 pub use message::{Applicant, Proof, SignedRequest, Started};
 pub use name::{Name, Role};
 pub use phpwd;
+pub use places::network;
+#[doc(hidden)]
+pub use places::{Place, Places};
 pub use protocol::Protocol;
 pub use reason::Reason;
 pub use scram_core;
 pub use secure_js_login;
 pub use service::Service;
 pub use sessions::{Login, Session};
-pub use throttle::network;
 pub use upgrade::Upgrade;
 pub use wamp_cra;

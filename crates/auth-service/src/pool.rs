@@ -4,7 +4,7 @@ use std::{net::IpAddr, num::NonZero, sync::Arc, thread};
 
 use tokio::{sync::Semaphore, task};
 
-use crate::{Error, config::Limits, network, places::Places};
+use crate::{Error, config::Limits, places::Places};
 
 /// What a step costs the server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,7 @@ pub(crate) enum Work {
 pub(crate) struct Pool {
     threads: Arc<Semaphore>,
     places: Arc<Places>,
+    share: usize,
 }
 
 impl Pool {
@@ -34,8 +35,9 @@ impl Pool {
         let places = threads + usize::from(limits.derivation_queue);
         Self {
             threads: Arc::new(Semaphore::new(threads)),
+            places: Places::new(places),
             // One address leaves a quarter to the others.
-            places: Places::new(places, (places * 3 / 4).max(1)),
+            share: (places * 3 / 4).max(1),
         }
     }
 
@@ -50,7 +52,7 @@ impl Pool {
         let place = match work {
             Work::Trivial => return job(),
             Work::Owed => None,
-            Work::Heavy => Some(self.places.take(network(address)).ok_or(FULL)?),
+            Work::Heavy => Some(self.places.take(address, self.share).ok_or(FULL)?),
         };
         let thread = self
             .threads

@@ -17,6 +17,7 @@ use std::{
     time::Duration,
 };
 
+use auth_service::Place;
 use axum::{
     body::Body,
     extract::{ConnectInfo, Request},
@@ -32,11 +33,7 @@ use tokio::{
 
 pub use self::tls::TlsReloader;
 use self::{front::Front, pace::Pace, stream::Guarded, web::Page};
-use crate::{
-    Auth, Refusal,
-    capacity::{Capacity, Pass},
-    wamp::Hosting,
-};
+use crate::{Auth, Refusal, capacity::Capacity, wamp::Hosting};
 
 const MAX_HEAD: usize = 64 * 1024;
 /// After a failed `accept`, usually for want of file descriptors.
@@ -133,14 +130,14 @@ impl Server {
             };
             match accepted {
                 Ok((socket, peer)) => match capacity.connection(peer.ip()) {
-                    Some(pass) => {
+                    Some(place) => {
                         let hosting = Hosting {
                             stopping: stopping.clone(),
                             capacity: capacity.clone(),
                         };
                         let is_proxy = config.trusts(peer.ip());
                         tokio::spawn(site.clone().serve(
-                            site.guard(socket, pass, is_proxy),
+                            site.guard(socket, place, is_proxy),
                             peer,
                             hosting,
                         ));
@@ -170,14 +167,14 @@ struct Site {
 }
 
 impl Site {
-    fn guard(&self, socket: TcpStream, pass: Pass, is_proxy: bool) -> Guarded {
+    fn guard(&self, socket: TcpStream, place: Place, is_proxy: bool) -> Guarded {
         // The idle connections of an office's browsers must not use up its share.
-        let idle = if pass.is_crowded && !is_proxy {
+        let idle = if place.is_crowded() && !is_proxy {
             self.keep_alive.min(self.timeout)
         } else {
             self.keep_alive
         };
-        Guarded::new(socket, pass, Pace::new(self.timeout, idle), self.timeout)
+        Guarded::new(socket, place, Pace::new(self.timeout, idle), self.timeout)
     }
 
     async fn serve(self: Arc<Self>, stream: Guarded, peer: SocketAddr, hosting: Hosting) {

@@ -9,6 +9,7 @@ use std::{
     time::Duration,
 };
 
+use auth_service::Place;
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     net::TcpStream,
@@ -16,7 +17,6 @@ use tokio::{
 };
 
 use super::pace::Pace;
-use crate::capacity::Pass;
 
 /// Closing with input unread sends a reset, which can destroy a 413 on its way. So input is
 /// thrown away for up to this long first.
@@ -28,11 +28,16 @@ pub(super) struct Guarded {
     stalled: Option<Pin<Box<Sleep>>>,
     lingering: Option<Pin<Box<Sleep>>>,
     pub(super) pace: Arc<Pace>,
-    _pass: Pass,
+    _place: Place,
 }
 
 impl Guarded {
-    pub(super) fn new(socket: TcpStream, pass: Pass, pace: Pace, write_timeout: Duration) -> Self {
+    pub(super) fn new(
+        socket: TcpStream,
+        place: Place,
+        pace: Pace,
+        write_timeout: Duration,
+    ) -> Self {
         // It fails only on a socket that is dead already.
         let _ = socket.set_nodelay(true);
         Self {
@@ -41,7 +46,7 @@ impl Guarded {
             stalled: None,
             lingering: None,
             pace: Arc::new(pace),
-            _pass: pass,
+            _place: place,
         }
     }
 

@@ -56,10 +56,10 @@ pub(crate) async fn upgrade(
     let address = Peer::of(&parts, &auth.config).address;
     let is_foreign = origin::is_foreign(&parts, &auth.config);
     let hosting = parts.extensions.remove::<Hosting>();
-    let mut pass = None;
+    let mut place = None;
     if let Some(hosting) = &hosting {
-        pass = hosting.capacity.socket(address, is_foreign);
-        if pass.is_none() {
+        place = hosting.capacity.socket(address, is_foreign);
+        if place.is_none() {
             tracing::debug!(%address, is_foreign, "too many WebSockets");
             return Err(Refusal::UNAVAILABLE);
         }
@@ -80,7 +80,7 @@ pub(crate) async fn upgrade(
         let end = match handshake::run(&auth, &mut socket, address, is_foreign).await {
             Ok(connection) => {
                 // It is no longer anonymous. Another site may have accounts, so its sockets still count.
-                pass.take_if(|_| !is_foreign);
+                place.take_if(|_| !is_foreign);
                 session::run(&auth, &mut socket, &connection).await
             }
             Err(end) => end,

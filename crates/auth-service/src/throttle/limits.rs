@@ -4,8 +4,8 @@ use std::{num::NonZero, time::Duration};
 
 use auth_store::{Counter, Timestamp};
 
-use super::{Kind, Throttle, network, shared::Shared};
-use crate::Applicant;
+use super::{Kind, Throttle, shared::Shared};
+use crate::{Applicant, network};
 
 pub(super) struct Limit<'a> {
     pub(super) counter: Counter,

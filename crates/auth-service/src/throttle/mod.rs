@@ -8,11 +8,7 @@ mod limits;
 mod line;
 mod shared;
 
-use std::{
-    net::{IpAddr, Ipv6Addr},
-    sync::Arc,
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use auth_store::{Charge, Counter, Store, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -91,7 +87,7 @@ impl Throttle {
             config,
             secret,
             lines: Lines::default(),
-            waiters: Places::new(MAX_WAITERS, MAX_WAITERS_PER_ADDRESS),
+            waiters: Places::new(MAX_WAITERS),
         }
     }
 
@@ -104,7 +100,10 @@ impl Throttle {
                 Verdict::Admitted(receipt) => return Ok(receipt),
                 Verdict::Wait(counter) => counter,
             };
-            place = place.or_else(|| self.waiters.take(network(applicant.address)));
+            place = place.or_else(|| {
+                self.waiters
+                    .take(applicant.address, MAX_WAITERS_PER_ADDRESS)
+            });
             if place.is_none() || Instant::now() >= deadline {
                 return Err(BUSY);
             }
@@ -205,14 +204,5 @@ impl Throttle {
         for (counter, _) in &receipt.failures {
             self.lines.wake(counter);
         }
-    }
-}
-
-/// The key under which an address is rate-limited. IPv6 addresses are grouped by /64, since one
-/// subscriber usually owns a whole /64.
-pub fn network(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        v4 @ IpAddr::V4(_) => v4,
-        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() & (u128::MAX << 64)).into(),
     }
 }
