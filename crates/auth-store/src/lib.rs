@@ -14,6 +14,7 @@ mod location;
 mod memory;
 #[cfg(feature = "postgres")]
 mod postgres;
+mod postgres_setting;
 #[cfg(any(feature = "sqlite", feature = "seal"))]
 mod private_file;
 #[cfg(any(feature = "memory", feature = "sqlite", feature = "postgres"))]

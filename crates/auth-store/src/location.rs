@@ -3,7 +3,10 @@
 
 use std::{fs, sync::Arc};
 
-use crate::{Error, ErrorKind, Store};
+use crate::{
+    Error, ErrorKind, Store,
+    postgres_setting::{DEFAULT_CONNECTIONS, is_key_value},
+};
 
 /// Opens the store at `location`, creating it if need be.
 ///
@@ -68,8 +71,6 @@ enum Kind {
     Sqlite,
     Postgres,
 }
-
-pub(crate) const DEFAULT_CONNECTIONS: usize = 16;
 
 impl Location {
     /// Reads a setting as [`open`] does.
@@ -224,33 +225,4 @@ fn fault(setting: &str) -> Option<&'static str> {
             return None;
         },
     )
-}
-
-/// Whether `setting` begins like libpq's `host=db user=app`, and not like .NET's `Host=db;User=app`.
-pub(crate) fn is_key_value(setting: &str) -> bool {
-    const KEYS: [&str; 12] = [
-        "application_name",
-        "channel_binding",
-        "client_encoding",
-        "connect_timeout",
-        "dbname",
-        "options",
-        "passfile",
-        "password",
-        "port",
-        "service",
-        "target_session_attrs",
-        "user",
-    ];
-    let Some((key, rest)) = setting.split_once('=') else {
-        return false;
-    };
-    let (key, value) = (
-        key.trim(),
-        rest.split_whitespace().next().unwrap_or_default(),
-    );
-    let is_family = ["gss", "host", "keepalives", "ssl"]
-        .iter()
-        .any(|family| key.starts_with(family));
-    (KEYS.contains(&key) || is_family) && (key == "password" || !value.contains(';'))
 }

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use auth_hash::SecretString;
 use percent_encoding::percent_decode_str;
 
-use crate::{Error, ErrorKind};
+use crate::{Error, ErrorKind, postgres_setting::is_key_value};
 
 /// By libpq's keywords. Of two with one keyword, the later counts.
 pub(super) type Parameters = BTreeMap<String, SecretString>;
@@ -20,7 +20,7 @@ pub(super) fn parse(text: &str) -> Result<Parameters, Error> {
     let url = (text.strip_prefix("postgres://")).or_else(|| text.strip_prefix("postgresql://"));
     let mut parameters = match url {
         Some(rest) => parse_url(rest)?,
-        None if crate::location::is_key_value(text) => parse_pairs(text)?,
+        None if is_key_value(text) => parse_pairs(text)?,
         None => {
             return Err(invalid(
                 "it must begin with postgres://, postgresql:// or a key such as host=",

@@ -21,7 +21,7 @@ use self::{
 };
 use crate::{
     Batch, Batches, Charge, Counter, Entry, Error, Key, Outcome, Rewrite, Store, Timestamp,
-    location::DEFAULT_CONNECTIONS, rules,
+    postgres_setting::DEFAULT_CONNECTIONS, rules,
 };
 
 const SWEEP_COUNTERS: &str = "
