@@ -2,7 +2,11 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::{MAX_ROW_LEN, header::Header, is_chatter, row};
+use super::{
+    header::Header,
+    line::is_chatter,
+    row::{MAX_ROW_LEN, row},
+};
 use crate::{
     collector::Collector,
     columns::Pick,

@@ -4,7 +4,11 @@ use std::ops::Range;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::{MAX_ROW_LEN, has_digest, header::Header, is_chatter, is_rule, row};
+use super::{
+    header::Header,
+    line::{has_digest, is_chatter, is_rule},
+    row::{MAX_ROW_LEN, row},
+};
 use crate::{
     collector::Collector,
     columns::{NAME, Pick},

@@ -1,7 +1,11 @@
 //! Tables with a line for each value: psql's `\x`, mysql's `\G` and sqlite3's line mode.
 
 use super::{
-    delimited::Dialect, drawn::BOX_BORDERS, header::HEADER_LINES, is_rule, is_statement, row,
+    delimited::Dialect,
+    drawn::BOX_BORDERS,
+    header::HEADER_LINES,
+    line::{is_rule, is_statement},
+    row::row,
 };
 use crate::{
     collector::Collector,

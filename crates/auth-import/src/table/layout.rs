@@ -1,0 +1,141 @@
+//! Finds the header of a table, which also shows its layout.
+
+use super::{
+    delimited::{DIALECTS, Dialect},
+    drawn::Grid,
+    header::{HEADER_LINES, Header},
+    line::{DIGEST_LEN, has_digest, is_statement},
+    row::MAX_ROW_LEN,
+};
+use crate::{
+    collector::Collector,
+    columns::{Columns, NAME},
+    report::{Remark, Result},
+    tree::letters,
+};
+
+/// Other things that a database can print, by a mark in lower case.
+const NOT_TABLES: [(&str, &str); 10] = [
+    ("<tr>", "HTML"),
+    ("<table", "HTML"),
+    ("<?xml", "XML"),
+    ("insert into ", "SQL statements"),
+    ("create table ", "SQL statements"),
+    (" from stdin;", "SQL statements"),
+    ("\\begin{", "LaTeX"),
+    ("\n|====", "AsciiDoc"),
+    ("\n.ts\n", "troff"),
+    ("\" \"", "a Tcl list"),
+];
+
+pub(super) enum Layout {
+    Delimited(Dialect),
+    Drawn(Grid),
+}
+
+impl Layout {
+    fn headings(&self, line: &str) -> Vec<String> {
+        match self {
+            Self::Delimited(dialect) => dialect.cells(line),
+            Self::Drawn(grid) => grid.headings(line),
+        }
+    }
+
+    /// Titles are dropped, but sorting a sheet can move users above the header too.
+    pub(super) fn check_lines_above(&self, text: &str, header: &Header, out: &mut Collector<'_>) {
+        let is_digest = |cell: &String| {
+            let fits = |c: char| c.is_ascii_alphanumeric() || "+/=.{}:,\"".contains(c);
+            cell.len() >= DIGEST_LEN && cell.chars().all(fits) && !cell.contains("://")
+        };
+        let above = (1..).zip(text[..header.offset].lines());
+        for (line, content) in above.filter(|(_, content)| content.len() > DIGEST_LEN) {
+            let cells = self.headings(content);
+            let is_user = match self {
+                Self::Delimited(_) => cells.iter().any(is_digest),
+                Self::Drawn(_) => has_digest(content),
+            };
+            if cells.len() > 1 && is_user {
+                let cause = format!(
+                    "a user seems to be above the header on line {}",
+                    header.line
+                );
+                out.check(Err(Remark::at(line, cause)));
+            }
+        }
+    }
+}
+
+pub(super) fn find(text: &str, columns: &Columns) -> Result<(Header, Layout)> {
+    let wanted = columns.missing(&[""]);
+    let mut dialects = DIALECTS.to_vec();
+    let mut closest: Option<(usize, Vec<&str>)> = None;
+    let mut end = 0;
+    for (line, content) in (1..=HEADER_LINES).zip(text.split_inclusive('\n')) {
+        let offset = end;
+        end += content.len();
+        if let [b's', b'e', b'p', b'=', separator @ ..0x80] =
+            content.trim_matches(['"', '\n']).as_bytes()
+        {
+            dialects.insert(0, Dialect::new(*separator));
+        }
+        // Most lines that are no header name no column, and need not be parsed.
+        let squeezed: String = letters(content).take(MAX_ROW_LEN).collect();
+        let names_a_column = wanted.iter().any(|name| squeezed.contains(name));
+        if content.len() > MAX_ROW_LEN || !names_a_column || is_statement(content) {
+            continue;
+        }
+        let below = text[end..].lines().find(|line| !line.trim().is_empty());
+        let drawn = below.and_then(|below| Grid::new(content, below));
+        if let Some(grid @ Grid::Aligned(_)) = &drawn
+            && grid.headings(content).is_empty()
+            && columns
+                .missing(&Vec::from_iter(content.split_whitespace()))
+                .is_empty()
+            && !content.contains('\t')
+        {
+            return Err(Remark::at(
+                line,
+                "the header does not line up with the rule below it",
+            ));
+        }
+        let delimited = dialects.iter().copied().map(Layout::Delimited);
+        for layout in drawn.map(Layout::Drawn).into_iter().chain(delimited) {
+            let cells = layout.headings(content);
+            let missing = columns.missing(&cells);
+            if missing.is_empty() {
+                let header = Header {
+                    line,
+                    offset,
+                    cells,
+                };
+                return Ok((header, layout));
+            }
+            if missing.len() < closest.as_ref().map_or(wanted.len(), |(_, m)| m.len()) {
+                closest = Some((line, missing));
+            }
+        }
+    }
+    let head = text[..text.floor_char_boundary(end.min(MAX_ROW_LEN))].to_ascii_lowercase();
+    let head = zeroize::Zeroizing::new(head);
+    let other = NOT_TABLES.iter().find(|(mark, _)| head.contains(mark));
+    Err(match (other, closest) {
+        (Some((_, kind)), _) => Remark::about_file(format!(
+            "the file holds {kind}, which is not read: export the table as CSV"
+        )),
+        (_, Some((line, missing))) => {
+            let hint = if missing == [NAME] {
+                ": give that heading to the names that users log in with"
+            } else {
+                ""
+            };
+            Remark::at(
+                line,
+                format!("the header has no column `{}`{hint}", missing.join("`, `")),
+            )
+        }
+        _ => Remark::about_file(format!(
+            "none of the first {HEADER_LINES} lines is a header with the columns `{}`: export the table with its header",
+            wanted.join("`, `")
+        )),
+    })
+}
