@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use auth_service::Service;
 use auth_store::{Location, SqliteOptions, SqliteStore};
 
-use super::user::for_each_account;
+use super::pages::for_each_account;
 use crate::settings::{self, StoreArgs};
 
 /// Copy a SQLite store, also while servers use it

@@ -2,7 +2,7 @@ use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
 
-use super::user::for_each_account;
+use super::pages::for_each_account;
 use crate::{settings::StoreArgs, terminal::OutputError};
 
 /// Print every account as JSON Lines, which `import countersign` reads

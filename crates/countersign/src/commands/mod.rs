@@ -4,6 +4,7 @@ mod demo;
 mod export;
 mod import;
 mod keys;
+mod pages;
 mod serve;
 mod upgrade;
 mod user;

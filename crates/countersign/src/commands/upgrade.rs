@@ -2,7 +2,7 @@ use anyhow::{Context, Result, ensure};
 use auth_service::{Error, Name, Protocol, Service, Upgrade};
 use futures_util::{StreamExt, stream};
 
-use super::user::PAGE;
+use super::pages::PAGE;
 use crate::settings::StoreArgs;
 
 /// Conversions in flight, which share their flushes.

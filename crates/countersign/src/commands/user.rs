@@ -4,14 +4,12 @@ use anyhow::{Result, bail};
 use auth_service::{Account, Applicant, Client, Error, Name, Protocol, Role, Service};
 use serde_json::json;
 
-use super::{HERE, upgrade};
+use super::{HERE, pages::for_each_account, upgrade};
 use crate::{
     password::PasswordArgs,
     settings::{StoreArgs, protocol_parser},
     terminal,
 };
-
-pub(super) const PAGE: usize = 1000;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -216,24 +214,6 @@ async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
         say!("{}", if before == '[' { "[]" } else { "]" })?;
     }
     Ok(())
-}
-
-/// In the order of their names, and in constant memory.
-pub(super) async fn for_each_account(
-    service: &Service,
-    mut visit: impl FnMut(&Account) -> Result<()>,
-) -> Result<()> {
-    let mut last = None;
-    loop {
-        let mut page = service
-            .accounts(last.as_ref().map(Account::name), PAGE)
-            .await?;
-        page.iter().try_for_each(&mut visit)?;
-        last = page.pop();
-        if last.is_none() {
-            return Ok(());
-        }
-    }
 }
 
 async fn protocol_of(service: &Service, name: &Name) -> Result<Protocol> {
