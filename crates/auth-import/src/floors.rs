@@ -3,41 +3,44 @@
 use auth_hash::Bounds;
 use auth_service::{Credential, Protocol};
 
-/// A record's index is one above the token that a client computes.
-const PHPWD_INDEX: Bounds = Bounds::new(20_002, Bounds::ITERATIONS.ceiling());
-const SECURE_JS_LENGTH: Bounds = Bounds::new(32, 128);
-const BCRYPT_COST: Bounds = Bounds::new(5, 16);
-pub(crate) const SCRAM_ITERATIONS: Bounds = Bounds::new(4096, Bounds::ITERATIONS.ceiling());
-const WAMP_KEYLEN: Bounds = Bounds::new(16, 128);
-
 /// The rest of a sentence that begins with the user's name.
 pub(crate) fn warning(credential: &Credential) -> Option<String> {
     let record = credential.record();
     let checked = match credential.protocol() {
         Protocol::Phpwd => {
             let token: phpwd::Token = record.parse().ok()?;
-            PHPWD_INDEX.check("index", token.index())
+            let computed = phpwd::Limits::default().index();
+            // A record's index is one above the token that a client computes.
+            Bounds::new(computed.floor() + 1, computed.ceiling()).check("index", token.index())
         }
         Protocol::SecureJsLogin => {
             let record: secure_js_login::Record = record.parse().ok()?;
-            Bounds::ITERATIONS
+            let limits = secure_js_login::Limits::default();
+            limits
+                .iterations()
                 .check("iterations", record.iterations1())
-                .and(SECURE_JS_LENGTH.check("length", record.length()))
+                .and(limits.length().check("length", record.length()))
         }
         Protocol::BcryptSession => {
             let record: bcrypt_session::Record = record.parse().ok()?;
-            BCRYPT_COST.check("bcrypt cost", record.salt().cost())
+            let limits = bcrypt_session::Limits::default();
+            limits.cost().check("bcrypt cost", record.salt().cost())
         }
         Protocol::WampCra => {
             let record: wamp_cra::Record = record.parse().ok()?;
             let salting = record.salting()?;
-            Bounds::ITERATIONS
+            let limits = wamp_cra::Limits::default();
+            limits
+                .iterations()
                 .check("iterations", salting.iterations())
-                .and(WAMP_KEYLEN.check("keylen", salting.keylen()))
+                .and(limits.keylen().check("keylen", salting.keylen()))
         }
         Protocol::Scram => {
             let record: scram_core::Record = record.parse().ok()?;
-            SCRAM_ITERATIONS.check("iterations", record.offer().iterations())
+            let limits = scram_core::Limits::default();
+            limits
+                .iterations()
+                .check("iterations", record.offer().iterations())
         }
         _ => return None,
     };

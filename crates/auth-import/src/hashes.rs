@@ -6,7 +6,6 @@ use auth_service::Protocol;
 use crate::{
     Importer, Pbkdf2As,
     collector::{Collector, Found},
-    floors::SCRAM_ITERATIONS,
     htpasswd,
     report::{AtLine, Result},
     tree::Node,
@@ -112,7 +111,7 @@ impl Pbkdf2 {
         out: &mut Collector<'_>,
     ) -> Result<Found> {
         out.remark_once(LOGIN_KEYS);
-        let is_too_cheap = self.iterations < SCRAM_ITERATIONS.floor();
+        let is_too_cheap = self.iterations < scram_core::Limits::default().iterations().floor();
         let wants_wamp = options.pbkdf2_as == Pbkdf2As::WampCra;
         // WAMP sends a salt as text.
         let text_salt = str::from_utf8(&self.salt)

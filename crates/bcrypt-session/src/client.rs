@@ -36,6 +36,11 @@ impl Limits {
         self
     }
 
+    /// The range of the bcrypt cost.
+    pub fn cost(&self) -> Bounds {
+        self.cost
+    }
+
     /// Keeps only the ceiling. A false server can then make guessing the password cheap.
     #[must_use]
     pub fn without_floors(self) -> Self {

@@ -30,6 +30,11 @@ impl Limits {
         self
     }
 
+    /// The indexes of the tokens that the client will compute.
+    pub fn index(&self) -> Bounds {
+        self.index
+    }
+
     /// Keeps only the ceiling. A false server can then make guessing the password cheap.
     #[must_use]
     pub fn without_floors(self) -> Self {

@@ -38,6 +38,11 @@ impl Limits {
         self
     }
 
+    /// The range of the iterations.
+    pub fn iterations(&self) -> Bounds {
+        self.iterations
+    }
+
     /// Keeps only the ceiling. A false server can then make guessing the password cheap.
     #[must_use]
     pub fn without_floors(self) -> Self {

@@ -45,6 +45,16 @@ impl Limits {
         }
     }
 
+    /// The range of both iteration counts.
+    pub fn iterations(&self) -> Bounds {
+        self.iterations
+    }
+
+    /// The range of `length`.
+    pub fn length(&self) -> Bounds {
+        self.length
+    }
+
     /// Keeps only the ceilings. A false server can then learn the key piece by piece, by asking
     /// for short lengths.
     #[must_use]

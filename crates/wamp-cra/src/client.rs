@@ -51,6 +51,16 @@ impl Limits {
         }
     }
 
+    /// The range of the iterations.
+    pub fn iterations(&self) -> Bounds {
+        self.iterations
+    }
+
+    /// The range of `keylen`.
+    pub fn keylen(&self) -> Bounds {
+        self.keylen
+    }
+
     /// Keeps only the ceilings. A false server can then learn the key piece by piece, by asking
     /// for short lengths.
     #[must_use]
