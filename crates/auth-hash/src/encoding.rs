@@ -1,4 +1,4 @@
-//! Hex and base64, in constant time and in their canonical forms only.
+//! Hex and base64, in constant time and in their canonical forms only; and a filter for ASCII files.
 
 use alloc::{string::String, vec::Vec};
 use core::{fmt, str::FromStr};
@@ -7,6 +7,20 @@ use base64ct::{Base64, Encoding as _};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+
+/// Drops NULs and every byte outside ASCII, in place.
+///
+/// From an ASCII file, such as a key or a certificate, that removes only what editors on Windows
+/// add: a byte-order mark and the zeros of UTF-16.
+///
+/// ```
+/// let mut file = b"\xff\xfek\0e\0y\0".to_vec();
+/// auth_hash::encoding::retain_ascii(&mut file);
+/// assert_eq!(file, b"key");
+/// ```
+pub fn retain_ascii(bytes: &mut Vec<u8>) {
+    bytes.retain(|byte| matches!(byte, 1..=127));
+}
 
 /// A way to write bytes as text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

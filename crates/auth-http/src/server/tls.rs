@@ -5,6 +5,7 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
+use auth_service::auth_hash::encoding::retain_ascii;
 use rustls::{
     ServerConfig,
     crypto::aws_lc_rs,
@@ -54,8 +55,7 @@ fn read(certificates: &Path, key: &Path) -> io::Result<Arc<ServerConfig>> {
         |path: &Path, cause: &dyn Display| io::Error::other(format!("{}: {cause}", path.display()));
     let read = |path| {
         let mut pem = std::fs::read(path).map_err(|error| about(path, &error))?;
-        // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
-        pem.retain(|byte| matches!(byte, 1..=127));
+        retain_ascii(&mut pem);
         io::Result::Ok(pem)
     };
     // A PEM error may quote a line of the key.

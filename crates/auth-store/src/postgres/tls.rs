@@ -2,6 +2,7 @@
 
 use std::{env, path::PathBuf, sync::Arc};
 
+use auth_hash::encoding::retain_ascii;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
     client::{
@@ -88,8 +89,7 @@ impl Roots {
         } else {
             let mut pem = std::fs::read(&path)
                 .map_err(|error| unusable(&format!("cannot be read: {error}")))?;
-            // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
-            pem.retain(|byte| matches!(byte, 1..=127));
+            retain_ascii(&mut pem);
             CertificateDer::pem_slice_iter(&pem)
                 .collect::<Result<_, _>>()
                 .map_err(|error| unusable(&format!("cannot be read: {error}")))?
@@ -137,6 +137,7 @@ impl ServerCertVerifier for Verifier {
         ) {
             // A self-signed certificate often calls itself an authority, which rustls objects to
             // once the dates have passed its check. libpq accepts it if it is in the root file.
+            // countersign-client makes the same exception: change both together.
             Err(rustls::Error::InvalidCertificate(CertificateError::Other(_)))
                 if roots.certificates.contains(certificate) => {}
             verdict => verdict?,

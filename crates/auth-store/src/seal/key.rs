@@ -4,7 +4,11 @@ use std::{
     path::Path,
 };
 
-use auth_hash::{SecretString, SystemRng, encoding::Encoding, nonce};
+use auth_hash::{
+    SecretString, SystemRng,
+    encoding::{Encoding, retain_ascii},
+    nonce,
+};
 use chacha20poly1305::{KeyInit, XChaCha20Poly1305, aead::AeadInOut};
 use zeroize::Zeroizing;
 
@@ -81,8 +85,7 @@ impl SealKey {
         fs::File::open(path)
             .and_then(|file| file.take(MAX_FILE_LEN as u64).read_to_end(&mut bytes))
             .map_err(|e| file_error(ErrorKind::Key, path, &format!("cannot be read: {e}")))?;
-        // A key is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
-        bytes.retain(|byte| matches!(byte, 1..=127));
+        retain_ascii(&mut bytes);
         let malformed = || {
             let cause = "does not hold a key (`countersign keygen` makes one)";
             file_error(ErrorKind::Key, path, cause)

@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use auth_hash::encoding::retain_ascii;
 use rustls::{
     CertificateError, ClientConfig, ConfigBuilder, DigitallySignedStruct, Error, RootCertStore,
     SignatureScheme, WantsVerifier,
@@ -57,12 +58,8 @@ fn builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
 }
 
 fn read(pem: &[u8]) -> Outcome<Vec<CertificateDer<'static>>> {
-    // PEM is ASCII, so this drops only a byte-order mark and the zeros of UTF-16.
-    let pem: Vec<_> = pem
-        .iter()
-        .copied()
-        .filter(|byte| matches!(byte, 1..=127))
-        .collect();
+    let mut pem = pem.to_vec();
+    retain_ascii(&mut pem);
     let certificates = CertificateDer::pem_slice_iter(&pem).collect::<Result<Vec<_>, _>>();
     certificates
         .ok()
@@ -73,6 +70,7 @@ fn read(pem: &[u8]) -> Outcome<Vec<CertificateDer<'static>>> {
 /// The usual checks, except that a named certificate may itself be the server's.
 ///
 /// `openssl req -x509` marks a self-signed certificate as a CA, and webpki refuses a CA as a server.
+/// auth-store makes the same exception for PostgreSQL: change both together.
 #[derive(Debug)]
 struct Verifier {
     usual: Arc<WebPkiServerVerifier>,
