@@ -20,6 +20,7 @@ mod rows;
 mod table;
 mod text;
 mod tree;
+mod utf16;
 mod yaml;
 
 pub use encoding::Encoding;
@@ -27,3 +28,5 @@ pub use exported::export;
 pub use format::Format;
 pub use importer::{Importer, Pbkdf2As, Secrets};
 pub use report::{Error, Remark, Report};
+#[doc(hidden)]
+pub use utf16::Utf16;

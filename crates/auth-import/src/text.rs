@@ -7,6 +7,7 @@ use crate::{
     Encoding,
     collector::Collector,
     report::{Remark, Result},
+    utf16::Utf16,
 };
 
 const BOM: char = '\u{feff}';
@@ -47,8 +48,12 @@ pub(crate) fn decode(
             return Err(Remark::about_file(format!("the file is {kind}: {remedy}")));
         }
     }
-    let marked = encoding_rs::Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
-    let certain = marked.or_else(|| unmarked_utf16(bytes)).map(Encoding::web);
+    let certain = match Utf16::detect(bytes, 512) {
+        _ if bytes.starts_with("\u{feff}".as_bytes()) => Some(Encoding::web(UTF_8)),
+        Some(Utf16::Little) => Some(Encoding::web(UTF_16LE)),
+        Some(Utf16::Big) => Some(Encoding::web(UTF_16BE)),
+        None => None,
+    };
     let text = match (certain.or(named), str::from_utf8(bytes)) {
         (Some(encoding), utf8) if encoding != Encoding::web(UTF_8) => {
             if certain.is_none() && utf8.is_ok_and(|text| !text.is_ascii()) {
@@ -71,17 +76,6 @@ pub(crate) fn decode(
         return Err(Remark::about_file("the file is empty"));
     }
     Ok(text)
-}
-
-/// Every format is mostly ASCII, so in UTF-16 most of either the odd or the even bytes are zero.
-fn unmarked_utf16(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
-    let units = || bytes.chunks_exact(2).take(512);
-    let mostly_zero = |at: usize| 2 * units().filter(|unit| unit[at] == 0).count() > units().len();
-    match (mostly_zero(0), mostly_zero(1)) {
-        (true, false) => Some(UTF_16BE),
-        (false, true) => Some(UTF_16LE),
-        _ => None,
-    }
 }
 
 /// Windows-1252 can read any bytes, so it is tried only if nothing in the file is UTF-8.

@@ -10,6 +10,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, ensure};
 use auth_http::{GateSite, HttpConfig};
+use auth_import::Utf16;
 use auth_service::{Config, Role};
 use serde::{Deserialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
@@ -122,10 +123,10 @@ fn read_text(path: &Path) -> Result<Zeroizing<String>> {
 /// Reads UTF-8 or UTF-16, as Notepad and PowerShell write them. Without a mark, TOML begins in ASCII.
 fn decode(bytes: &[u8]) -> Result<Zeroizing<String>> {
     let invalid = || anyhow!("the file is neither UTF-8 nor UTF-16: save it as UTF-8");
-    let unit = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => u16::from_be_bytes,
-        _ => {
+    let unit = match Utf16::detect(bytes, 1) {
+        Some(Utf16::Little) => u16::from_le_bytes,
+        Some(Utf16::Big) => u16::from_be_bytes,
+        None => {
             return Ok(Zeroizing::new(
                 str::from_utf8(bytes).map_err(|_| invalid())?.into(),
             ));

@@ -3,6 +3,7 @@
 use std::io::{self, BufRead};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use auth_import::Utf16;
 use auth_service::Password;
 use zeroize::Zeroizing;
 
@@ -71,6 +72,5 @@ fn is_utf16(start: &[u8]) -> bool {
         .iter()
         .position(|&byte| byte == b'\n')
         .map_or(start.len(), |lf| lf + 2);
-    matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
-        || start.iter().take(end).any(|&byte| byte == 0)
+    Utf16::detect(start, 1).is_some() || start.iter().take(end).any(|&byte| byte == 0)
 }
