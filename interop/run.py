@@ -192,7 +192,7 @@ def django_checks(binary: Path, environment: Path, site: Path) -> Iterator[Check
 
     def moves() -> None:
         shutil.copytree(HERE / "django_site", site)
-        dump = HERE.parent / "crates/countersign/tests/fixtures/users/django-dumpdata.json"
+        dump = HERE.parent / "crates/auth-import/tests/fixtures/users/django-dumpdata.json"
         shutil.copy(dump, site / "fixture.json")
         add = "from django_otp.plugins.otp_totp.models import TOTPDevice as D; D.objects.create"
         page = (HERE.parent / "docs/moving/django.md").read_text(encoding="utf-8")

@@ -46,14 +46,14 @@ fn main() {
     for file in files("../test-vectors").filter(|file| file.extension() == Some("json".as_ref())) {
         pieces(&serde_json::from_slice(&fs::read(file).unwrap()).unwrap());
     }
-    for file in files("../crates/countersign/tests/fixtures/users") {
+    for file in files("../crates/auth-import/tests/fixtures/users") {
         let text = fs::read_to_string(file).unwrap();
         let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         add_file(text);
         add_file(utf16);
     }
     let folders =
-        ["saved", "hashes"].map(|name| format!("../crates/countersign/tests/fixtures/{name}"));
+        ["saved", "hashes"].map(|name| format!("../crates/auth-import/tests/fixtures/{name}"));
     for file in folders.iter().flat_map(|folder| files(folder)) {
         add_file(fs::read(file).unwrap());
     }

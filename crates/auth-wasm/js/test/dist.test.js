@@ -15,7 +15,7 @@ import { root, target } from "./support/paths.js";
 import { freePort, replace, untilListening } from "./support/proxy.js";
 
 const MIRA = { Name: "mira", Password: "tin kettle 4" };
-const USERS = join(root, "crates/countersign/tests/fixtures/saved/traefik-comma.htpasswd");
+const USERS = join(root, "crates/auth-import/tests/fixtures/saved/traefik-comma.htpasswd");
 const [scratch, browser] = [mkdtempSync(join(tmpdir(), "countersign-dist-")), await launch(["MAP localhost 127.0.0.1"])];
 after(() => browser.close().then(() => rmSync(scratch, { recursive: true })));
 

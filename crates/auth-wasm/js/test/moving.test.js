@@ -34,7 +34,7 @@ test("imported users of three kinds log in to the page with a name and a passwor
   const imports = [["django", "hashes/django-stock.json"], ["htpasswd", "saved/traefik-comma.htpasswd"], ["chap", "users/chap.csv"]];
   const mixed = await serve({ flags: [], imports });
   t.after(mixed.stop);
-  const passwords = (folder) => JSON.parse(readFileSync(join(root, "crates/countersign/tests/fixtures", folder, "passwords.json")));
+  const passwords = (folder) => JSON.parse(readFileSync(join(root, "crates/auth-import/tests/fixtures", folder, "passwords.json")));
   const users = [
     ...Object.entries(passwords("hashes")).map((user) => [...user, "scram"]),
     ["mira", "tin kettle 4", "bcrypt-session"],

@@ -25,7 +25,7 @@ fn follow(page: &str, prepare: &str, user: &str, password: &str) {
     let said = output(
         Command::new("sh")
             .args(["-ec", &script])
-            .env("FIXTURES", root.join("tests/fixtures"))
+            .env("FIXTURES", root.join("../auth-import/tests/fixtures"))
             .env(
                 "PATH",
                 format!("{}:{}", binaries.display(), env::var("PATH").unwrap()),

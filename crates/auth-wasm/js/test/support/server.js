@@ -16,7 +16,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
   writeFileSync(join(dir, "config.toml"), config, { mode: 0o600 });
   const [binary, store] = [join(target, program), ["--store", imports ? "users.db" : "memory", "--config", "config.toml"]];
   const run = (...words) => execFileSync(binary, [...words, ...store], { cwd: dir, stdio: "pipe", encoding: "utf8" });
-  for (const [format, file] of imports ?? []) run("import", format, join(root, "crates/countersign/tests/fixtures", file));
+  for (const [format, file] of imports ?? []) run("import", format, join(root, "crates/auth-import/tests/fixtures", file));
   const args = ["serve", "--listen", "127.0.0.1:0", ...store, ...flags];
   const child = spawn(binary, [...args, "--web", web ?? join(target, "web")], { cwd: dir });
   let log = "";

@@ -1,6 +1,6 @@
 use serde_json::json;
 
-use super::*;
+use crate::harness::*;
 
 const YAML: &str = "\
 ---
@@ -108,13 +108,16 @@ fn every_bad_user_is_reported_with_its_line() {
 #[test]
 fn secrets_must_be_stated_for_salted_users_only() {
     let unstated = Fixture {
-        args: &["crossbar"],
+        settings: &|importer| importer,
         ..PLAIN
     };
-    unstated.refuses(PLAIN.text, &["line 40: this user is salted"]);
-    let run = unstated.run(&Sandbox::new(), PLAIN.text, &[]);
-    run.fails(1, "`--secrets derived` if")
-        .fails(1, "`--secrets password` if");
+    let problem = unstated
+        .refuses(PLAIN.text, &["line 40: this user is salted"])
+        .problems;
+    assert!(
+        problem.contains("`--secrets derived` if") && problem.contains("`--secrets password` if"),
+        "{problem}"
+    );
     assert_eq!(unstated.import(users("a: {secret: x}")).warnings, "");
 }
 
@@ -136,20 +139,11 @@ fn a_choice_of_secrets_that_looks_wrong_is_named() {
 
 #[test]
 fn only_a_variable_in_braces_is_read_from_the_environment() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "config.yaml",
-        users("a: {secret: '${KEY}'}\nb: {secret: $KEY}"),
-    );
-    let mut import = sandbox.command(&["import", "crossbar", "config.yaml"]);
-    let warnings = String::from_utf8(import.env("KEY", "hidden").output().unwrap().stderr).unwrap();
-    let outcome = Outcome {
-        summary: String::new(),
-        export: sandbox.run(&["export"]).succeeds(),
-        warnings,
-    };
-    let outcome = outcome.warns("line 5: the secret was read from the environment");
-    let accounts = outcome
+    let environment = |name: &str| (name == "KEY").then(|| "hidden".into());
+    let accounts = PLAIN
+        .using(move |importer| importer.with_environment(environment))
+        .import(users("a: {secret: '${KEY}'}\nb: {secret: $KEY}"))
+        .warns("line 5: the secret was read from the environment")
         .warns("line 6: \"b\" has a secret that may be meant as a variable")
         .accounts();
     assert_eq!(accounts[0]["record"]["secret"], "hidden");
@@ -230,9 +224,7 @@ fn the_line_that_a_warning_gives_ends_it() {
             ["realm = \"shop\"", &format!("websocket_path = {path:?}")]
         );
 
-        let sandbox = Sandbox::new();
-        sandbox.write("config.toml", format!("[http]\n{}", lines.join("\n")));
-        let run = PLAIN.run(&sandbox, &file, &["--config", "config.toml"]);
-        assert_eq!((run.code, &*run.stderr), (Some(0), ""));
+        let served = PLAIN.using(move |importer| importer.with_wamp_endpoint("shop", path));
+        assert_eq!(served.import(&file).warnings, "");
     }
 }

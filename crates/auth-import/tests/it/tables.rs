@@ -1,6 +1,6 @@
-//! Drawn tables. What the real psql and sqlite3 print is tested in `production/shells.rs`.
+//! Drawn tables. What the real psql and sqlite3 print is tested in countersign's `production/shells.rs`.
 
-use super::*;
+use crate::harness::*;
 
 /// The chap table in Markdown, with each cell changed.
 fn markdown(rule: &str, cell: fn(usize, &str) -> String) -> String {

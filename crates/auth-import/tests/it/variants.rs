@@ -2,11 +2,7 @@
 
 use serde_json::Value;
 
-use super::*;
-
-pub(super) fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    text.encode_utf16().flat_map(unit).collect()
-}
+use crate::harness::*;
 
 fn windows_1252(text: &str) -> Vec<u8> {
     encoding_rs::WINDOWS_1252.encode(text).0.into()
@@ -15,10 +11,11 @@ fn windows_1252(text: &str) -> Vec<u8> {
 #[test]
 fn every_format_is_read_in_every_encoding_and_with_every_line_end() {
     let export = CHAP.import(CHAP.text).export.leak();
-    for fixture in FIXTURES.into_iter().chain([Fixture {
+    let exported = Fixture {
         text: export,
         ..EXPORT
-    }]) {
+    };
+    for fixture in [CHAP, PHPWD, HTPASSWD, DJANGO, DERIVED, PLAIN, exported] {
         let text = fixture.text;
         let marked = format!("\u{feff}{text}");
         fixture.reads_alike([
@@ -142,7 +139,7 @@ fn a_code_page_is_read_under_its_usual_names() {
         let row = format!(",a,b,{}", "ab".repeat(20));
         let file = [b"username,nonce,nextnonce,passkey\n", bytes, row.as_bytes()].concat();
         for label in labels.split(' ') {
-            let outcome = CHAP.flags(&["--encoding", label]).import(&file);
+            let outcome = CHAP.in_encoding(label).import(&file);
             assert_eq!(
                 (outcome.names(), &*outcome.warnings),
                 (vec![name.into()], ""),
@@ -150,32 +147,8 @@ fn a_code_page_is_read_under_its_usual_names() {
             );
         }
     }
-    let russian = CHAP.flags(&["--encoding", "cp1251"]);
+    let russian = CHAP.in_encoding("cp1251");
     let marked = russian.import(format!("\u{feff}{}", CHAP.text));
     assert_eq!(marked.export, CHAP.import(CHAP.text).export);
     russian.import(CHAP.text).warns("also valid UTF-8");
-}
-
-#[test]
-fn names_of_formats_and_protocols_may_have_any_case() {
-    let sandbox = Sandbox::new();
-    sandbox.write("config.toml", "protocols = ['WAMP-CRA', 'Chap']");
-    let loud = Fixture {
-        args: &["CrossBar", "--secrets", "Password"],
-        ..PLAIN
-    };
-    loud.run(&sandbox, PLAIN.text, &["--config", "config.toml"])
-        .succeeds();
-    assert_eq!(
-        sandbox.run(&["export"]).succeeds(),
-        PLAIN.import(PLAIN.text).export
-    );
-    let add = ["user", "add", "a", "--protocol", "CHAP", "--password-stdin"];
-    sandbox.run_with(&add, "secret").succeeds();
-    assert!(
-        sandbox
-            .run(&["user", "list"])
-            .succeeds()
-            .starts_with("a\tchap\t")
-    );
 }

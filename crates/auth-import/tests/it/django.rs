@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use super::*;
+use crate::harness::*;
 
 fn entries(dump: &mut Value) -> &mut Vec<Value> {
     dump.as_array_mut().unwrap()
@@ -9,10 +9,7 @@ fn entries(dump: &mut Value) -> &mut Vec<Value> {
 #[test]
 fn inactive_users_and_those_without_a_profile_are_skipped_and_reported() {
     let clean = DJANGO.import(DJANGO.text);
-    assert_eq!(
-        clean.warnings,
-        "warning: line 29: skipped \"retired\": inactive\n"
-    );
+    assert_eq!(clean.warnings, "line 29: skipped \"retired\": inactive\n");
     let outcome = DJANGO.import(DJANGO.edit_json(|dump| drop(entries(dump).pop())));
     let accounts = outcome
         .warns("line 2: skipped \"alice\": no secure-js-login profile")
@@ -144,7 +141,7 @@ fn only_a_confirmed_device_keeps_its_user_out() {
         .import(&dump)
         .warns("skipped \"zoë\": has a second factor");
     assert_eq!(outcome.names(), ["alice", "bob@example.org"]);
-    assert_eq!(outcome.summary, "Imported 2 accounts; 2 left out.\n");
+    assert_eq!(outcome.counts(), (2, 2));
     DJANGO.refuses(
         with(json!([device("otp_totp.totpdevice", json!(9), true)])),
         &["the device's user is not in the file"],

@@ -2,91 +2,66 @@
 
 use std::collections::BTreeMap;
 
+use auth_import::{Format, Pbkdf2As};
+use auth_service::{
+    Config,
+    Protocol::{BcryptSession, Chap, Scram, WampCra},
+    Reason,
+};
 use serde_json::{Value, json};
 
-use super::*;
+use crate::harness::*;
 
 const HASHES: Fixture = Fixture {
-    args: &["hashes"],
+    format: Format::Hashes,
     text: include_str!("../fixtures/hashes/table.csv"),
+    settings: &|importer| importer,
 };
 /// The hashes were made without SASLprep, which would change this.
 const PASSWORD: &str = "tin\u{a0}kettle 4";
 
-#[track_caller]
-fn check(sandbox: &Sandbox, name: &str, password: &str, protocol: &str) {
-    let said = sandbox
-        .run_with(&["user", "check", name, "--password-stdin"], password)
-        .succeeds();
-    assert!(said.ends_with(&format!("({protocol}).\n")), "{said}");
-}
-
 #[test]
 fn a_stock_django_dump_imports_whole() {
-    let sandbox = Sandbox::new();
-    let run = DJANGO.run(
-        &sandbox,
-        include_str!("../fixtures/hashes/django-stock.json"),
-        &[],
-    );
-    assert_eq!(run.stderr.matches("are now login keys").count(), 1);
-    assert_eq!(run.succeeds(), "Imported 3 accounts.\n");
+    let outcome = DJANGO.import(include_str!("../fixtures/hashes/django-stock.json"));
+    assert_eq!(outcome.warnings.matches("are now login keys").count(), 1);
+    assert_eq!(outcome.counts(), (3, 0));
     let passwords: BTreeMap<String, String> =
         serde_json::from_str(include_str!("../fixtures/hashes/passwords.json")).unwrap();
     for (name, password) in passwords {
-        check(&sandbox, &name, &password, "scram");
+        assert_eq!(outcome.login(&name, &password).unwrap(), Scram);
     }
-    DJANGO
-        .run(
-            &sandbox,
-            include_str!("../fixtures/hashes/django-default-hasher.json"),
-            &[],
-        )
-        .succeeds();
-    check(&sandbox, "mira", "tin kettle 4", "scram");
+    let outcome = DJANGO.import(include_str!(
+        "../fixtures/hashes/django-default-hasher.json"
+    ));
+    assert_eq!(outcome.login("mira", "tin kettle 4").unwrap(), Scram);
 }
 
 #[test]
 fn each_kind_of_hash_keeps_its_password() {
     let bcrypt = HTPASSWD.text.lines().next().unwrap().replace(':', ",");
-    for (flags, text_salts) in [
-        (&[][..], "scram"),
-        (&["--pbkdf2-as", "wamp-cra"], "wamp-cra"),
+    let as_wamp = HASHES.using(|importer| importer.with_pbkdf2_as(Pbkdf2As::WampCra));
+    for (fixture, text_salts, note) in [
+        (HASHES, Scram, "\"cheap\" gets wamp-cra"),
+        (as_wamp, WampCra, "\"passlib\" gets scram"),
     ] {
-        let sandbox = Sandbox::new();
-        let run = HASHES.run(&sandbox, format!("{}{bcrypt},\n", HASHES.text), flags);
-        let note = if flags.is_empty() {
-            "\"cheap\" gets wamp-cra"
-        } else {
-            "\"passlib\" gets scram"
-        };
-        assert!(
-            run.stderr.contains(note) && run.stderr.contains("login keys"),
-            "{run:?}"
-        );
+        let outcome = fixture
+            .import(format!("{}{bcrypt},\n", HASHES.text))
+            .warns(note)
+            .warns("login keys");
         for (name, password, protocol) in [
             ("django", PASSWORD, text_salts),
             ("werkzeug", PASSWORD, text_salts),
-            ("passlib", PASSWORD, "scram"),
-            ("cheap", PASSWORD, "wamp-cra"),
-            ("postgres", "tin\u{a0}kettle", "scram"),
-            ("postgres", "tin kettle", "scram"),
-            ("alice", "correct horse", "bcrypt-session"),
+            ("passlib", PASSWORD, Scram),
+            ("cheap", PASSWORD, WampCra),
+            ("postgres", "tin\u{a0}kettle", Scram),
+            ("postgres", "tin kettle", Scram),
+            ("alice", "correct horse", BcryptSession),
         ] {
-            check(&sandbox, name, password, protocol);
+            assert_eq!(outcome.login(name, password).unwrap(), protocol, "{name}");
         }
-        sandbox
-            .run_with(
-                &["user", "check", "django", "--password-stdin"],
-                "tin kettle 4",
-            )
-            .fails(1, "refused");
-        assert!(
-            sandbox
-                .run(&["user", "list"])
-                .succeeds()
-                .contains("\tadmin\n")
-        );
+        let refusal = outcome.login("django", "tin kettle 4").unwrap_err();
+        assert_eq!(refusal.reason(), Some(Reason::WrongProof));
+        assert!(outcome.export.contains(r#""role":"admin""#));
     }
 }
 
@@ -133,12 +108,9 @@ fn other_values_are_refused_or_left_out_and_never_quoted() {
             "line 8: the hash is not",
         ],
     );
-    assert!(
-        HASHES
-            .flags(&["--skip-unsupported"])
-            .import(others)
-            .summary
-            .contains("2 left out")
+    assert_eq!(
+        HASHES.skipping_unsupported().import(others).counts(),
+        (5, 2)
     );
     HASHES
         .import(with("a,,\nb,!horse,\n"))
@@ -148,14 +120,12 @@ fn other_values_are_refused_or_left_out_and_never_quoted() {
         HASHES.with("$5000$", "$4000000000$"),
         &["iterations is 4000000000"],
     );
-    HTPASSWD
-        .flags(&["--pbkdf2-as", "scram"])
-        .run(&Sandbox::new(), "", &[])
-        .fails(2, "applies only");
+}
 
-    let sandbox = Sandbox::new();
-    sandbox.write("old.toml", "protocols = ['chap', 'wamp-cra']");
+#[test]
+fn a_hash_whose_protocol_is_not_served_gets_a_warning() {
+    let config = Config::default().with_protocols(&[Chap, WampCra]);
     HASHES
-        .run(&sandbox, HASHES.text, &["--config", "old.toml"])
-        .fails(0, "does not serve scram");
+        .import_under(config, HASHES.text)
+        .warns("does not serve scram");
 }

@@ -1,6 +1,6 @@
 //! Each fault is named with its line.
 
-use super::{variants::utf16, *};
+use crate::harness::*;
 
 #[test]
 fn every_bad_row_and_repeated_name_of_a_table_is_reported() {
@@ -128,7 +128,7 @@ fn mixed_and_foreign_encodings_are_refused() {
         CHAP.refuses(start, &[&format!("compressed with {kind}: unpack it")]);
     }
     HTPASSWD
-        .flags(&["--encoding", "gbk"])
+        .in_encoding("gbk")
         .refuses(b"a:b\n\x81 :c", &["line 2: this is not valid GBK"]);
 }
 
@@ -140,10 +140,14 @@ fn the_wrong_format_is_named() {
     };
     let all = [CHAP, PHPWD, HTPASSWD, DJANGO, DERIVED, export];
     for (file, reader) in all.iter().flat_map(|file| all.map(|reader| (file, reader))) {
-        if file.args != reader.args {
-            let hint = format!("looks like one for `import {}`", file.args[0]);
-            let run = reader.run(&Sandbox::new(), file.text, &[]).fails(1, &hint);
-            assert!(run.stderr.lines().count() <= 3, "{run:?}");
+        if file.format != reader.format {
+            let hint = format!("looks like one for `import {}`", file.format.name());
+            let Refusal { problems, warnings } = reader.refusal(file.text);
+            let count = problems.lines().chain(warnings.lines()).count();
+            assert!(
+                problems.contains(&hint) && count <= 2,
+                "{warnings}{problems}"
+            );
         }
     }
 }
@@ -186,28 +190,4 @@ fn input_past_a_limit_is_refused() {
         CHAP.with("alice", &"a".repeat(1 << 20)),
         &["line 2: the row is longer than 1 MiB"],
     );
-
-    let sandbox = Sandbox::new();
-    std::fs::File::create(sandbox.path("huge"))
-        .unwrap()
-        .set_len((1 << 30) + 1)
-        .unwrap();
-    sandbox
-        .run(&["import", "chap", "huge"])
-        .fails(1, "larger than 1 GiB");
-}
-
-#[test]
-fn wrong_usage_and_a_missing_file() {
-    let sandbox = Sandbox::new();
-    sandbox
-        .run(&["import", "chap", "absent.csv"])
-        .fails(1, "absent.csv: No such file");
-    sandbox
-        .run(&["import", "ldap", "users"])
-        .fails(2, "htpasswd");
-    CHAP.run(&sandbox, CHAP.text, &["--secrets", "derived"])
-        .fails(2, "only to `import crossbar`");
-    CHAP.run(&sandbox, CHAP.text, &["--encoding", "klingon"])
-        .fails(2, "unknown encoding");
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::*;
+use crate::harness::*;
 
 /// The chap table with one more column. Its users are alice, zoë and bob.
 fn with_column(heading: &str, values: [&str; 3]) -> String {
@@ -39,7 +39,7 @@ fn a_switch_is_obeyed_in_the_usual_spellings() {
                 .import(with_column(heading, values))
                 .warns("line 2: skipped \"alice\": `");
             assert_eq!(outcome.names(), ["zoë"]);
-            assert_eq!(outcome.summary, "Imported 1 account; 2 left out.\n");
+            assert_eq!(outcome.counts(), (1, 2));
         }
     }
     CHAP.refuses(
@@ -58,15 +58,12 @@ fn every_ignored_column_is_listed_once() {
     let warnings = CHAP
         .import(with_column("Status,totp\x1b,", ["a,b,", "a,b,", "a,b,"]))
         .warnings;
-    assert_eq!(
-        warnings,
-        "warning: ignored columns: \"Status\", \"totp\\u{1b}\"\n"
-    );
+    assert_eq!(warnings, "ignored columns: \"Status\", \"totp\\u{1b}\"\n");
     let mut rows = phpwd_rows();
     (rows[0]["id"], rows[1]["id"], rows[2]["expires"]) = (json!(1), json!(2), json!({}));
     assert_eq!(
         PHPWD.import(json!(rows).to_string()).warnings,
-        "warning: ignored columns: \"expires\", \"id\"\n"
+        "ignored columns: \"expires\", \"id\"\n"
     );
 }
 
@@ -97,10 +94,7 @@ fn a_row_without_a_passkey_may_have_any_name() {
         "{}\"' OR 1=1\x1b\",a,b,NULL\nalice,c,d,\nnew,,,\n",
         CHAP.text
     );
-    assert_eq!(
-        CHAP.import(file).summary,
-        "Imported 3 accounts; 3 left out.\n"
-    );
+    assert_eq!(CHAP.import(file).counts(), (3, 3));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-use super::*;
+use crate::harness::*;
 
 #[test]
 fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
@@ -92,8 +92,8 @@ fn other_schemes_in_a_list_are_skipped_one_by_one() {
         "a:$apr1$x$y,{},b:plain",
         HTPASSWD.text.trim().replace('\n', ",")
     );
-    let outcome = HTPASSWD.flags(&["--skip-unsupported"]).import(list);
-    assert_eq!(outcome.summary, "Imported 3 accounts; 2 left out.\n");
+    let outcome = HTPASSWD.skipping_unsupported().import(list);
+    assert_eq!(outcome.counts(), (3, 2));
 }
 
 #[test]

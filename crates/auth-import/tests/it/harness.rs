@@ -1,0 +1,226 @@
+use std::{net::Ipv4Addr, sync::Arc};
+
+use auth_import::{Error, Format, Importer, Remark, Report, Secrets};
+use auth_service::{Account, Applicant, Client, Config, Protocol, Service};
+use auth_store::MemoryStore;
+
+/// A user table, with how to read it.
+#[derive(Clone, Copy)]
+pub(crate) struct Fixture {
+    pub(crate) format: Format,
+    pub(crate) text: &'static str,
+    pub(crate) settings: &'static dyn Fn(Importer) -> Importer,
+}
+
+pub(crate) const CHAP: Fixture = Fixture {
+    format: Format::Chap,
+    text: include_str!("../fixtures/users/chap.csv"),
+    settings: &|importer| importer,
+};
+pub(crate) const PHPWD: Fixture = Fixture {
+    format: Format::Phpwd,
+    text: include_str!("../fixtures/users/phpwd.jsonl"),
+    settings: &|importer| importer,
+};
+pub(crate) const HTPASSWD: Fixture = Fixture {
+    format: Format::Htpasswd,
+    text: include_str!("../fixtures/users/bcrypt.htpasswd"),
+    settings: &|importer| importer,
+};
+pub(crate) const DJANGO: Fixture = Fixture {
+    format: Format::Django,
+    text: include_str!("../fixtures/users/django-dumpdata.json"),
+    settings: &|importer| importer,
+};
+pub(crate) const DERIVED: Fixture = Fixture {
+    format: Format::Crossbar,
+    text: include_str!("../fixtures/users/crossbar-derived.json"),
+    settings: &|importer| importer.with_secrets(Secrets::Derived),
+};
+pub(crate) const PLAIN: Fixture = Fixture {
+    format: Format::Crossbar,
+    text: include_str!("../fixtures/users/crossbar-password.json"),
+    settings: &|importer| importer.with_secrets(Secrets::Password),
+};
+pub(crate) const EXPORT: Fixture = Fixture {
+    format: Format::Countersign,
+    text: "",
+    settings: &|importer| importer,
+};
+
+pub(crate) fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}
+
+fn lines(remarks: &[Remark]) -> String {
+    remarks.iter().map(|remark| format!("{remark}\n")).collect()
+}
+
+/// What a file that was accepted gave.
+pub(crate) struct Outcome {
+    /// In the order of their names.
+    accounts: Vec<Account>,
+    left_out: usize,
+    config: Config,
+    pub(crate) export: String,
+    pub(crate) warnings: String,
+}
+
+impl Outcome {
+    #[track_caller]
+    pub(crate) fn warns(self, warning: &str) -> Self {
+        assert!(self.warnings.contains(warning), "{}", self.warnings);
+        self
+    }
+
+    /// How many users were imported, and how many left out.
+    pub(crate) fn counts(&self) -> (usize, usize) {
+        (self.accounts.len(), self.left_out)
+    }
+
+    pub(crate) fn names(&self) -> Vec<String> {
+        self.accounts
+            .iter()
+            .map(|account| account.name().to_string())
+            .collect()
+    }
+
+    pub(crate) fn accounts(&self) -> Vec<serde_json::Value> {
+        let parse = |line| serde_json::from_str(line).unwrap();
+        self.export.lines().map(parse).collect()
+    }
+
+    /// Logs in to a service that has imported the accounts, with a client's default limits.
+    #[tokio::main(flavor = "current_thread")]
+    pub(crate) async fn login(
+        &self,
+        name: &str,
+        password: &str,
+    ) -> Result<Protocol, auth_service::Error> {
+        let service = Service::open(Arc::new(MemoryStore::new()), self.config.clone()).await?;
+        service.import(self.accounts.clone(), false).await?;
+        let protocol = service.protocol_of(&name.parse()?).await?;
+        let applicant = Applicant::new(protocol, name, Ipv4Addr::LOCALHOST.into())?;
+        let client = Client::new(protocol);
+        let hello = client.hello(name)?;
+        let started = service.login_start(&applicant, &hello).await?;
+        let answer = client.login(&hello, started.fields(), &password.parse().unwrap(), "/")?;
+        let login = service.login_finish(&applicant, started.attempt(), answer.proof().clone());
+        Ok(login.await?.user().protocol())
+    }
+}
+
+/// What a file that was refused gave, with a remark on each line.
+#[derive(Debug)]
+pub(crate) struct Refusal {
+    pub(crate) problems: String,
+    pub(crate) warnings: String,
+}
+
+impl Fixture {
+    pub(crate) fn using(self, more: impl Fn(Importer) -> Importer + 'static) -> Self {
+        let settings = move |importer| more((self.settings)(importer));
+        Self {
+            settings: Box::leak(Box::new(settings)),
+            ..self
+        }
+    }
+
+    pub(crate) fn in_encoding(self, label: &'static str) -> Self {
+        self.using(move |importer| importer.with_encoding(label.parse().unwrap()))
+    }
+
+    pub(crate) fn skipping_unsupported(self) -> Self {
+        self.using(|importer| importer.with_skip_unsupported(true))
+    }
+
+    fn read(self, file: &[u8], config: &Config) -> Result<Report, Error> {
+        (self.settings)(Importer::new(self.format)).read(file, config)
+    }
+
+    #[track_caller]
+    pub(crate) fn import(self, file: impl AsRef<[u8]>) -> Outcome {
+        self.import_under(Config::default(), file)
+    }
+
+    #[track_caller]
+    pub(crate) fn import_under(self, config: Config, file: impl AsRef<[u8]>) -> Outcome {
+        let report = self.read(file.as_ref(), &config).unwrap();
+        let (warnings, left_out) = (lines(report.warnings()), report.left_out());
+        let mut accounts = report.into_accounts();
+        accounts.sort_by(|a, b| a.name().cmp(b.name()));
+        let mut export = Vec::new();
+        for account in &accounts {
+            auth_import::export(account, &mut export).unwrap();
+        }
+        Outcome {
+            accounts,
+            left_out,
+            config,
+            export: String::from_utf8(export).unwrap(),
+            warnings,
+        }
+    }
+
+    /// Checks that each file gives the accounts of the clean one.
+    #[track_caller]
+    pub(crate) fn reads_alike<F: AsRef<[u8]>>(self, files: impl IntoIterator<Item = F>) {
+        let clean = self.import(self.text).export;
+        assert_eq!(clean.lines().count(), 3);
+        for file in files {
+            let shown = String::from_utf8_lossy(file.as_ref());
+            assert_ne!(file.as_ref(), self.text.as_bytes());
+            assert_eq!(self.import(&file).export, clean, "{shown}");
+        }
+    }
+
+    #[track_caller]
+    pub(crate) fn refusal(self, file: impl AsRef<[u8]>) -> Refusal {
+        match self.read(file.as_ref(), &Config::default()) {
+            Err(Error::Refused {
+                problems, warnings, ..
+            }) => Refusal {
+                problems: lines(&problems),
+                warnings: lines(&warnings),
+            },
+            other => panic!("expected a refusal: {other:?}"),
+        }
+    }
+
+    /// Checks that the problems are exactly these, and that no remark quotes a secret.
+    #[track_caller]
+    pub(crate) fn refuses(self, file: impl AsRef<[u8]>, causes: &[&str]) -> Refusal {
+        let refusal = self.refusal(file);
+        let said = format!("{}{}", refusal.warnings, refusal.problems);
+        assert_eq!(refusal.problems.lines().count(), causes.len(), "{said}");
+        for (problem, cause) in refusal.problems.lines().zip(causes) {
+            assert!(problem.contains(cause), "expected {cause:?}: {said}");
+        }
+        let words = said.split(|c: char| !c.is_alphanumeric());
+        assert!(
+            words.map(str::len).max() < Some(16) && !said.contains("horse"),
+            "{said}"
+        );
+        refusal
+    }
+
+    /// The text with the first `from` replaced.
+    #[track_caller]
+    pub(crate) fn with(self, from: &str, to: &str) -> String {
+        assert!(self.text.contains(from), "{from}");
+        self.text.replacen(from, to, 1)
+    }
+
+    pub(crate) fn map_lines(self, change: impl Fn(usize, &str) -> String) -> String {
+        let lines = (1..).zip(self.text.lines());
+        lines
+            .map(|(number, line)| change(number, line) + "\n")
+            .collect()
+    }
+
+    pub(crate) fn edit_json(self, change: impl FnOnce(&mut serde_json::Value)) -> String {
+        let mut json = serde_json::from_str(self.text).unwrap();
+        change(&mut json);
+        serde_json::to_string_pretty(&json).unwrap()
+    }
+}

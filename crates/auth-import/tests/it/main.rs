@@ -1,0 +1,14 @@
+//! Reading each format. The flags, printing and store of `countersign import` are tested in that crate.
+
+mod columns;
+mod crossbar;
+mod django;
+mod errors;
+mod exported;
+mod floors;
+mod harness;
+mod hashes;
+mod htpasswd;
+mod saved;
+mod tables;
+mod variants;

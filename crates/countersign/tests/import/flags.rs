@@ -1,0 +1,183 @@
+//! What the command passes to the importer, and what it prints.
+
+use super::*;
+
+#[test]
+fn each_flag_reaches_the_importer() {
+    let hashes = Fixture {
+        args: &["hashes"],
+        text: input!("hashes/table.csv"),
+    };
+    let gbk = include_bytes!("../../../auth-import/tests/fixtures/saved/chap-gbk.csv");
+    let totp = input!("saved/django-totp.json").as_bytes();
+    let mixed = input!("saved/mixed.htpasswd").as_bytes();
+    let table = hashes.text.as_bytes();
+    for (fixture, file, flags, listed) in [
+        (CHAP, &gbk[..], &["--encoding", "gbk"][..], "毛小李\t"),
+        (DJANGO, totp, &["--drop-second-factor"], "mira\t"),
+        (HTPASSWD, mixed, &["--skip-unsupported"], "mira\t"),
+        (
+            hashes,
+            table,
+            &["--pbkdf2-as", "wamp-cra"],
+            "django\twamp-cra",
+        ),
+    ] {
+        let is_listed = |flags| {
+            let sandbox = Sandbox::new();
+            fixture.run(&sandbox, file, flags);
+            sandbox.run(&["user", "list"]).succeeds().contains(listed)
+        };
+        assert!(is_listed(flags) && !is_listed(&[]), "{flags:?}");
+    }
+    let unstated = Fixture {
+        args: &["crossbar"],
+        ..PLAIN
+    };
+    unstated
+        .run(&Sandbox::new(), PLAIN.text, &[])
+        .fails(1, "this user is salted");
+}
+
+#[test]
+fn a_secret_is_read_from_the_environment() {
+    let sandbox = Sandbox::new();
+    sandbox.write("config.yaml", "wampcra: {users: {a: {secret: '${KEY}'}}}");
+    let mut import = sandbox.command(&["import", "crossbar", "config.yaml"]);
+    Run::from(import.env("KEY", "hidden").output().unwrap()).succeeds();
+    let export = sandbox.run(&["export"]).succeeds();
+    assert!(export.contains(r#""secret":"hidden""#), "{export}");
+}
+
+#[test]
+fn the_settings_that_a_warning_suggests_end_it() {
+    let file = "\
+workers:
+- realms: [{name: shop}]
+  transports:
+  - paths: {wamp: {type: websocket, auth: {wampcra: {users: {a: {secret: x, role: r}}}}}}";
+    let sandbox = Sandbox::new();
+    let warnings = PLAIN.run(&sandbox, file, &["--dry-run"]).stderr;
+    let settings: Vec<_> = warnings
+        .lines()
+        .map(|line| {
+            line.split_once("set `[http] ")
+                .unwrap()
+                .1
+                .trim_end_matches('`')
+        })
+        .collect();
+    assert_eq!(settings.len(), 2, "{warnings}");
+    sandbox.write("config.toml", format!("[http]\n{}", settings.join("\n")));
+    let run = PLAIN.run(&sandbox, file, &["--config", "config.toml"]);
+    assert_eq!((run.code, &*run.stderr), (Some(0), ""));
+}
+
+#[test]
+fn a_protocol_that_is_not_served_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("config.toml", "protocols = ['phpwd']");
+    CHAP.run(&sandbox, CHAP.text, &["--config", "config.toml"])
+        .fails(0, "does not serve chap");
+}
+
+#[test]
+fn a_warning_is_printed_beside_the_summary() {
+    let run = DJANGO.run(&Sandbox::new(), DJANGO.text, &[]);
+    assert_eq!(
+        run.stderr,
+        "warning: line 29: skipped \"retired\": inactive\n"
+    );
+    assert_eq!(run.succeeds(), "Imported 3 accounts; 1 left out.\n");
+}
+
+#[test]
+fn a_refusal_prints_every_remark_and_makes_no_store() {
+    let sandbox = Sandbox::new();
+    let run = CHAP
+        .run(
+            &sandbox,
+            "username,nonce,nextnonce,passkey,id\na,b,c,d\ne,f,g,h\n",
+            &[],
+        )
+        .fails(1, "nothing was imported");
+    let starts = [
+        "warning: ignored columns",
+        "error: line 2: ",
+        "error: line 3: ",
+        "error: nothing was imported",
+    ];
+    assert_eq!(run.stderr.lines().count(), starts.len(), "{run:?}");
+    for (line, start) in run.stderr.lines().zip(starts) {
+        assert!(line.starts_with(start), "{run:?}");
+    }
+    assert!(!sandbox.path("countersign.db").exists());
+}
+
+#[test]
+fn a_file_over_the_limit_is_refused() {
+    let sandbox = Sandbox::new();
+    std::fs::File::create(sandbox.path("huge"))
+        .unwrap()
+        .set_len((1 << 30) + 1)
+        .unwrap();
+    sandbox
+        .run(&["import", "chap", "huge"])
+        .fails(1, "larger than 1 GiB");
+}
+
+#[test]
+fn wrong_usage_and_a_missing_file() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .run(&["import", "chap", "absent.csv"])
+        .fails(1, "absent.csv: No such file");
+    sandbox
+        .run(&["import", "ldap", "users"])
+        .fails(2, "htpasswd");
+    CHAP.run(&sandbox, CHAP.text, &["--secrets", "derived"])
+        .fails(2, "only to `import crossbar`");
+    CHAP.run(&sandbox, CHAP.text, &["--encoding", "klingon"])
+        .fails(2, "unknown encoding");
+    HTPASSWD
+        .run(&sandbox, "", &["--pbkdf2-as", "scram"])
+        .fails(2, "applies only");
+}
+
+#[test]
+fn names_of_formats_and_protocols_may_have_any_case() {
+    let sandbox = Sandbox::new();
+    sandbox.write("config.toml", "protocols = ['WAMP-CRA', 'Chap']");
+    let loud = Fixture {
+        args: &["CrossBar", "--secrets", "Password"],
+        ..PLAIN
+    };
+    loud.run(&sandbox, PLAIN.text, &["--config", "config.toml"])
+        .succeeds();
+    let quiet = Sandbox::new();
+    PLAIN.run(&quiet, PLAIN.text, &[]).succeeds();
+    assert_eq!(
+        sandbox.run(&["export"]).succeeds(),
+        quiet.run(&["export"]).succeeds()
+    );
+    let add = ["user", "add", "a", "--protocol", "CHAP", "--password-stdin"];
+    sandbox.run_with(&add, "secret").succeeds();
+    assert!(
+        sandbox
+            .run(&["user", "list"])
+            .succeeds()
+            .starts_with("a\tchap\t")
+    );
+}
+
+#[test]
+fn the_help_names_the_dangers() {
+    for command in ["import", "export"] {
+        let help = Sandbox::new().run(&[command, "--help"]).succeeds();
+        assert!(help.contains("as sensitive as the database"), "{help}");
+        assert!(
+            help.contains("revives spent proofs until each user has a new password"),
+            "{help}"
+        );
+    }
+}
