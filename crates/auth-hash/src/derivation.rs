@@ -1,6 +1,6 @@
 use alloc::vec::Vec;
 
-use crate::{Algorithm, CodePath, Error, Progress, SecretBytes, iterate::Lane};
+use crate::{Algorithm, CodePath, Error, Pbkdf2, Progress, SecretBytes, iterate::Lane};
 
 /// The most bytes that one PBKDF2 run gives.
 pub const MAX_OUTPUT_LEN: usize = 1 << 16;
@@ -35,7 +35,7 @@ pub struct Derivation {
     /// One digest per lane.
     values: SecretBytes,
     sums: Option<SecretBytes>,
-    /// PBKDF2's salt, kept on the upstream path in case the `pbkdf2` crate can do the whole run.
+    /// PBKDF2's salt, in case the `pbkdf2` crate or the platform can do the whole run.
     salt: Option<SecretBytes>,
     length: usize,
     done: u32,
@@ -96,7 +96,7 @@ impl Derivation {
             key: password.into(),
             sums: Some(values.clone()),
             values,
-            salt: (algorithm.path() == CodePath::Upstream).then(|| salt.into()),
+            salt: Some(salt.into()),
             length,
             done: 1,
             total: iterations,
@@ -168,9 +168,18 @@ impl Derivation {
         self.total - self.done
     }
 
+    /// Takes the result from `pbkdf2`. It gives `None` for a chain too.
+    pub(crate) fn delegate(&mut self, pbkdf2: Pbkdf2) -> Option<()> {
+        let (password, salt) = (self.key.expose(), self.salt.as_ref()?.expose());
+        let key = pbkdf2(self.algorithm, password, salt, self.total, self.length)?;
+        (key.expose().len() == self.length)
+            .then(|| (self.sums, self.done) = (Some(key), self.total))
+    }
+
     /// Hands the run to the `pbkdf2` crate, if it is on that path and `steps` covers all of it.
     fn finish_upstream(&mut self, steps: u32) {
         if let (Some(salt), Some(sums)) = (&self.salt, &mut self.sums)
+            && self.algorithm.path() == CodePath::Upstream
             && self.done == 1
             && steps >= self.total - 1
         {

@@ -31,6 +31,8 @@ pub use hmac::EagerHash;
 pub use iterate::kernel::latency;
 #[cfg(feature = "system-rng")]
 pub use nonce::SystemRng;
+#[doc(hidden)]
+pub use progress::Pbkdf2;
 pub use progress::{Cancelled, Observer, Progress, Tracker};
 pub use rand_core;
 pub use ripemd;

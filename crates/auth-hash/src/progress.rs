@@ -4,7 +4,7 @@ use alloc::boxed::Box as Shared;
 use alloc::sync::Arc as Shared;
 use core::{fmt, ops::ControlFlow};
 
-use crate::{Derivation, SecretBytes};
+use crate::{Algorithm, Derivation, SecretBytes};
 
 /// Steps between two reports: about a millisecond of SHA-256, and ten in wasm.
 const SLICE: u32 = 8192;
@@ -57,17 +57,36 @@ pub struct Cancelled;
 
 type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
+/// A platform's own PBKDF2, with the arguments of [`Algorithm::pbkdf2`]. `None` cancels the job.
+#[doc(hidden)]
+pub type Pbkdf2 = fn(Algorithm, &[u8], &[u8], u32, usize) -> Option<SecretBytes>;
+
 /// A callback that hears the progress of long computations, and may stop them. The default does neither.
 ///
 /// Clones share the callback. A target without atomics has no `Arc`, and so no `Clone` here.
 #[derive(Default)]
 #[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
-pub struct Observer(Option<Shared<Callback>>);
+pub struct Observer {
+    callback: Option<Shared<Callback>>,
+    pbkdf2: Option<Pbkdf2>,
+}
 
 impl Observer {
     /// Calls `callback` every few thousand steps. If it returns `Break`, the computation stops.
     pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self(Some(Shared::new(callback)))
+        Self {
+            callback: Some(Shared::new(callback)),
+            pbkdf2: None,
+        }
+    }
+
+    /// Leaves every stage to `pbkdf2`, and cancels one that is a chain. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn delegating(pbkdf2: Pbkdf2) -> Self {
+        Self {
+            callback: None,
+            pbkdf2: Some(pbkdf2),
+        }
     }
 
     /// Begins a job of `total` steps, which may have several stages.
@@ -105,7 +124,12 @@ impl Tracker<'_> {
         &mut self,
         mut runs: [Derivation; N],
     ) -> Result<[SecretBytes; N], Cancelled> {
-        if let Some(callback) = &self.observer.0 {
+        if let Some(pbkdf2) = self.observer.pbkdf2 {
+            for run in &mut runs {
+                run.delegate(pbkdf2).ok_or(Cancelled)?;
+            }
+        }
+        if let Some(callback) = &self.observer.callback {
             self.done += runs
                 .iter()
                 .map(|run| run.progress().total)

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use auth_hash::{SecretString, rand_core::CryptoRng};
+use auth_hash::{Pbkdf2, SecretString, rand_core::CryptoRng};
 use countersign_client::{Protocol, Prover, Step};
 
 use crate::{Error, bindings::nfkc};
@@ -14,6 +14,8 @@ pub struct Call<'a> {
     new_password: Option<SecretString>,
     body: &'a [u8],
     progress: fn(f64),
+    /// With it, a step that would need any other slow hash fails at once.
+    pub(crate) pbkdf2: Option<Pbkdf2>,
 }
 
 impl<'a> Call<'a> {
@@ -26,6 +28,7 @@ impl<'a> Call<'a> {
             new_password: None,
             body: &[],
             progress: |_| {},
+            pbkdf2: None,
         }
     }
 
@@ -71,12 +74,17 @@ impl<'a> Call<'a> {
         let protocol = Protocol::ALL.iter().find(|known| known.name() == protocol);
         // JavaScript cancels by ending the worker, which also stops bcrypt.
         let report = self.progress;
-        let prover = prover(*protocol.ok_or_else(Error::unknown_protocol)?)
+        let mut prover = prover(*protocol.ok_or_else(Error::unknown_protocol)?)
             .with_progress(move |progress| report(progress.fraction()));
+        if let Some(pbkdf2) = self.pbkdf2 {
+            prover = prover
+                .with_pbkdf2(pbkdf2)
+                .ok_or_else(Error::unknown_protocol)?;
+        }
         let step = Step {
             name: step,
             message: self.message,
-            options: self.options,
+            options: Some(self.options),
             password: self.password.as_ref(),
             new_password: self.new_password.as_ref(),
             body: self.body,

@@ -26,12 +26,6 @@ impl Error {
     /// The `code` that JavaScript sees: `invalid_input`, `bad_message`, `limit`, `unsafe` or
     /// `bad_signature`.
     pub fn code(&self) -> &'static str {
-        match self.kind {
-            ErrorKind::InvalidInput => "invalid_input",
-            ErrorKind::Limit => "limit",
-            ErrorKind::Unsafe => "unsafe",
-            ErrorKind::BadSignature => "bad_signature",
-            _ => "bad_message",
-        }
+        self.kind.name()
     }
 }

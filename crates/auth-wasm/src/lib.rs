@@ -6,6 +6,6 @@ mod call;
 mod error;
 
 #[doc(hidden)]
-pub use bindings::{Host, run};
+pub use bindings::{Flow, Host, run};
 pub use call::Call;
 pub use error::Error;

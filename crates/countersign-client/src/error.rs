@@ -1,5 +1,7 @@
 use std::{error, fmt, sync::Arc, time::Duration};
 
+use serde::Deserialize;
+
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 /// Why a call failed. It holds no secret, and a server's text in it has its control characters escaped.
@@ -8,6 +10,7 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     pub(crate) refusal: Option<Box<Refusal>>,
+    pub(crate) interruption: Option<Interruption>,
     pub(crate) source: Option<Arc<dyn error::Error + Send + Sync>>,
 }
 
@@ -29,16 +32,55 @@ pub enum ErrorKind {
     Network,
     /// The server answered with an error: see [`Error::code`].
     Refused,
+    /// A registration or a password change may have taken effect: its reply was lost or was a server error,
+    /// and a login with the new password did not settle it.
+    Unknown,
+}
+
+/// How a driver's request or job came to nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Interruption {
+    /// Nothing has left for the server.
+    Unsent,
+    /// The connection broke, or the driver cannot tell what happened.
+    Lost,
+    /// The server did not answer in time.
+    TimedOut,
+    /// The caller has stopped the call.
+    Cancelled,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Refusal {
     pub(crate) status: u16,
     pub(crate) code: Option<String>,
+    /// The server's own words.
+    pub(crate) reason: Option<String>,
     pub(crate) retry_after: Option<Duration>,
 }
 
+impl Refusal {
+    /// The code of an attempt that the server no longer had.
+    pub(crate) const TIMEOUT: &str = "timeout";
+}
+
 impl ErrorKind {
+    /// The `code` in the npm package.
+    #[doc(hidden)]
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::InvalidInput => "invalid_input",
+            Self::BadMessage => "bad_message",
+            Self::Limit => "limit",
+            Self::Unsafe => "unsafe",
+            Self::BadSignature => "bad_signature",
+            Self::Network => "network",
+            Self::Refused => "refused",
+            Self::Unknown => "unknown",
+        }
+    }
+
     pub(crate) fn because(self, cause: impl fmt::Display) -> Error {
         let mut message = String::new();
         for letter in cause.to_string().chars() {
@@ -52,6 +94,7 @@ impl ErrorKind {
             kind: self,
             message,
             refusal: None,
+            interruption: None,
             source: None,
         }
     }
@@ -69,7 +112,7 @@ impl Error {
     }
 
     /// The server's name for a refusal: `unauthorized` for a wrong name or password, `throttled`,
-    /// `name_taken`, and so on. A proxy's error page has none.
+    /// `name_taken`, `timeout` for an attempt that took too long, and so on. A proxy's error page has none.
     pub fn code(&self) -> Option<&str> {
         self.refusal.as_ref()?.code.as_deref()
     }
@@ -77,6 +120,45 @@ impl Error {
     /// How long the server asks the client to wait.
     pub fn retry_after(&self) -> Option<Duration> {
         self.refusal.as_ref()?.retry_after
+    }
+
+    /// A driver's own failure.
+    #[doc(hidden)]
+    pub fn interrupted(how: Interruption, cause: impl fmt::Display) -> Self {
+        Self {
+            interruption: Some(how),
+            ..ErrorKind::Network.because(cause)
+        }
+    }
+
+    /// Whether the server itself, and not a proxy, has refused a proof or a session.
+    pub(crate) fn is_unauthorized(&self) -> bool {
+        self.code() == Some("unauthorized")
+    }
+
+    /// Whether the attempt was gone. It has expired, or a browser has sent its finish twice.
+    pub(crate) fn is_stale(&self) -> bool {
+        self.status() == Some(401) && self.code() == Some(Refusal::TIMEOUT)
+    }
+
+    /// Whether the request that failed in this way may have taken effect all the same.
+    pub(crate) fn may_have_passed(&self) -> bool {
+        match self.status() {
+            Some(status) => status >= 500 || self.is_stale(),
+            None => self.interruption != Some(Interruption::Unsent),
+        }
+    }
+
+    pub(crate) fn and(mut self, doubt: &str) -> Self {
+        self.message = format!("{}; {doubt}", self.message);
+        self
+    }
+
+    pub(crate) fn into_unknown(self, doubt: &str) -> Self {
+        Self {
+            source: self.source.clone(),
+            ..ErrorKind::Unknown.because(format_args!("{doubt}: {self}"))
+        }
     }
 }
 

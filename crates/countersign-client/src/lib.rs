@@ -9,6 +9,8 @@
 mod adapters;
 mod change;
 mod error;
+#[doc(hidden)]
+pub mod flow;
 #[cfg(feature = "http")]
 mod http;
 mod json;
@@ -28,7 +30,7 @@ pub use prover::{Answer, Prover};
 pub use step::Step;
 
 #[cfg(feature = "http")]
-#[doc(hidden)]
-pub use self::http::tls_config;
-#[cfg(feature = "http")]
 pub use self::http::{Client, Session, User};
+#[cfg(feature = "http")]
+#[doc(hidden)]
+pub use self::http::{Dialer, tls_config};

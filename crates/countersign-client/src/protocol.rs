@@ -46,6 +46,17 @@ impl Protocol {
         }
     }
 
+    /// The protocol of exactly this name.
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|known| known.name() == name)
+    }
+
+    pub(crate) fn unknown() -> Error {
+        let names: Vec<_> = Self::ALL.iter().map(|protocol| protocol.name()).collect();
+        let names = names.join(", ");
+        ErrorKind::InvalidInput.because(format_args!("unknown protocol: expected one of {names}"))
+    }
+
     /// Whether its login travels in headers, and its session signs each request.
     pub(crate) fn is_signed(self) -> bool {
         self == Self::BcryptSession
@@ -63,16 +74,6 @@ impl FromStr for Protocol {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL
-            .iter()
-            .copied()
-            .find(|protocol| protocol.name().eq_ignore_ascii_case(name))
-            .ok_or_else(|| {
-                let names: Vec<_> = Self::ALL.iter().map(|protocol| protocol.name()).collect();
-                ErrorKind::InvalidInput.because(format!(
-                    "unknown protocol: expected one of {}",
-                    names.join(", ")
-                ))
-            })
+        Self::named(&name.to_ascii_lowercase()).ok_or_else(Self::unknown)
     }
 }

@@ -1,6 +1,8 @@
 use std::{fmt, ops::ControlFlow, sync::Arc};
 
-use auth_hash::{Algorithm, Password, Progress, SecretString, rand_core::CryptoRng};
+use auth_hash::{
+    Algorithm, Observer, Password, Pbkdf2, Progress, SecretString, rand_core::CryptoRng,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -19,6 +21,7 @@ pub struct Prover {
     pub(crate) options: Options,
     pub(crate) scram: fn(Algorithm) -> scram_core::Client,
     progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    pbkdf2: Option<Pbkdf2>,
 }
 
 impl Prover {
@@ -35,6 +38,17 @@ impl Prover {
             scram,
             options: Options::default(),
             progress: None,
+            pbkdf2: None,
+        }
+    }
+
+    /// Leaves the slow hash to the platform. It gives `None` for a protocol whose slow hash is not PBKDF2.
+    #[doc(hidden)]
+    pub fn with_pbkdf2(mut self, pbkdf2: Pbkdf2) -> Option<Self> {
+        self.pbkdf2 = Some(pbkdf2);
+        match self.protocol {
+            Protocol::SecureJsLogin | Protocol::WampCra | Protocol::Scram => Some(self),
+            Protocol::Chap | Protocol::Phpwd | Protocol::BcryptSession => None,
         }
     }
 
@@ -149,7 +163,11 @@ impl Prover {
         })
     }
 
-    pub(crate) fn observer(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
+    pub(crate) fn observer(&self) -> Observer {
+        (self.pbkdf2).map_or_else(|| Observer::new(self.reporter()), Observer::delegating)
+    }
+
+    pub(crate) fn reporter(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
         let callback = self.progress.clone();
         move |progress| {
             if let Some(callback) = &callback {

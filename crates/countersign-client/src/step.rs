@@ -1,9 +1,9 @@
-//! The steps of a [`Prover`] by name, for `auth-wasm`, whose caller can pass only text and bytes.
+//! The steps of a [`Prover`] by name, so that a driver or a worker needs to pass only text and bytes.
 
 use std::fmt;
 
 use auth_hash::{Password, SecretString, rand_core::CryptoRng};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::{
@@ -18,7 +18,8 @@ use crate::{
 pub struct Step<'a> {
     pub name: &'a str,
     pub message: &'a str,
-    pub options: &'a str,
+    /// They replace the prover's own.
+    pub options: Option<&'a str>,
     pub password: Option<&'a SecretString>,
     pub new_password: Option<&'a SecretString>,
     pub body: &'a [u8],
@@ -29,23 +30,26 @@ struct Name {
     id: String,
 }
 
-#[derive(Deserialize)]
-struct Asked<'a> {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Asked<'a> {
     #[serde(borrow)]
-    hello: &'a RawValue,
-    challenge: &'a RawValue,
-    change: Option<Changing<'a>>,
+    pub(crate) hello: &'a RawValue,
+    pub(crate) challenge: &'a RawValue,
+    /// The path that a bcrypt-session login signs.
+    #[serde(default)]
+    pub(crate) target: String,
+    pub(crate) change: Option<Changing<'a>>,
 }
 
-#[derive(Deserialize)]
-struct Changing<'a> {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Changing<'a> {
     /// That of the login.
-    login_attempt: String,
-    protocol: Protocol,
-    attempt: String,
+    pub(crate) login_attempt: String,
+    pub(crate) protocol: Protocol,
+    pub(crate) attempt: String,
     #[serde(borrow)]
-    offer: &'a RawValue,
-    enrollment: &'a RawValue,
+    pub(crate) offer: &'a RawValue,
+    pub(crate) enrollment: &'a RawValue,
 }
 
 #[derive(Deserialize)]
@@ -57,7 +61,9 @@ struct Replied {
 impl Step<'_> {
     #[doc(hidden)]
     pub fn run(&self, mut prover: Prover, rng: &mut dyn CryptoRng) -> Result<SecretString> {
-        prover.options = json::parse(self.options, ErrorKind::InvalidInput, "invalid options")?;
+        if let Some(options) = self.options {
+            prover.options = json::parse(options, ErrorKind::InvalidInput, "invalid options")?;
+        }
         if let Some(outcome) = adapters::of(prover.protocol).own_step(&prover, self, rng) {
             return outcome;
         }
@@ -99,12 +105,13 @@ impl Step<'_> {
             Asked {
                 hello,
                 challenge,
+                target,
                 change,
             },
             password,
         ) = (json::read(self.message)?, self.password()?);
         let Some(new) = change else {
-            return prover.login(hello.get(), challenge.get(), &password, "", rng);
+            return prover.login(hello.get(), challenge.get(), &password, &target, rng);
         };
         let change = Change::new(
             new.protocol,

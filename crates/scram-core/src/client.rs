@@ -182,10 +182,14 @@ impl Client {
         self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
-        Self {
-            observer: Observer::new(callback),
-            ..self
-        }
+        self.with_observer(Observer::new(callback))
+    }
+
+    /// Not part of the stable interface.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_observer(self, observer: Observer) -> Self {
+        Self { observer, ..self }
     }
 
     /// Ties logins to one TLS connection. Use it when you choose the server's `-PLUS` mechanism.

@@ -115,10 +115,14 @@ impl Client {
         self,
         callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
-        Self {
-            observer: Observer::new(callback),
-            ..self
-        }
+        self.with_observer(Observer::new(callback))
+    }
+
+    /// Not part of the stable interface.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_observer(self, observer: Observer) -> Self {
+        Self { observer, ..self }
     }
 
     /// Answers a registration offer. The answer is as good as the password, so send it over TLS.

@@ -1,15 +1,12 @@
-import * as bcrypt from "./bcrypt-session.js";
 import { Counters } from "./counters.js";
-import { type Info, PROTOCOLS, info, known, protocolOf } from "./discovery.js";
-import { preload, toBytes } from "./engine.js";
+import { type Account, type Call, type Opened, drive } from "./driver.js";
 import { CountersignError, checkText } from "./errors.js";
-import * as flows from "./flows.js";
-import { unlessAborted } from "./gate.js";
-import { type Fields, Server, field, jsonPost, readFields, refusal } from "./http.js";
+import { type Fields, Server, field, inTime, readFields, refusal } from "./http.js";
+import { type Info, info } from "./info.js";
 import type { Signer } from "./onchallenge.js";
-import type { Cancellable, Limits, ProofOptions, Protocol, WorkOptions } from "./options.js";
+import type { Cancellable, Limits, Protocol, WorkOptions } from "./options.js";
 import { type Session, Sessions } from "./session.js";
-import { checked, confirmKey, freeze, sendSigned, startSigned } from "./signed.js";
+import { checked, freeze, sendSigned } from "./signed.js";
 import { type SessionStore, defaultStore } from "./store.js";
 
 export interface ClientOptions {
@@ -71,62 +68,49 @@ export class Client implements Signer {
     return info(this.#server, signal);
   }
 
-  /** Creates an account. It does not log in. */
+  /** Creates an account. It does not log in. The code `unknown` means that the account may have been created. */
   async register(credentials: Credentials): Promise<void> {
-    const preferred = async (): Promise<Protocol> => (await this.info(credentials)).preferredProtocol;
-    await flows.register(this.#server, await this.#prepare(credentials, preferred));
+    await this.#drive({ name: "register" }, credentials);
   }
 
   /**
    * Logs in, and keeps the session for `fetch`, `me` and `logout`.
    *
    * If the server asks for it, this also moves the account to scram, with the same password. That happens only over
-   * TLS or to loopback, and a failure of it does not fail the login.
+   * TLS or to loopback. If the move fails, the login stands, unless the server can no longer say whether it does.
    */
   async login(credentials: Credentials): Promise<Login> {
-    const secret = await this.#prepare(credentials);
-    const { protocol, password, work } = secret;
-    const reply = await this.#logIn(secret);
-    // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
-    const isChecked = protocol !== "bcrypt-session" || toBytes(password).length < 72;
-    if (reply.upgrade !== "scram" || protocol === "scram" || !isChecked || !this.#mayMoveToScram(credentials)) {
-      return toLogin(protocol, reply);
+    const { username, protocol, session, expires_at, signing } = await this.#drive<Opened>({ name: "login" }, credentials);
+    if (signing) {
+      const { counter, ...key } = signing;
+      const replaced = await this.#sessions.update(() => ({ kind: "signed", username, key, counter, pending: [] }));
+      // This login set no cookie, so the last user's would live on.
+      if (replaced?.kind === "cookie") await this.#end(replaced, undefined).catch(() => undefined);
+    } else {
+      await this.#sessions.update(() => (this.#server.isOwnPage ? { kind: "cookie", username } : { kind: "bearer", username, token: session }));
     }
-    const old = { ...secret, work: { ...work, onProgress: undefined } };
-    const next = { ...old, protocol: "scram" as const };
-    try {
-      await flows.change(this.#server, old, next);
-    } catch {
-      work.signal?.throwIfAborted();
-      // The change ends the session. It may have been made even if its answer was lost.
-      if ((await this.me(work).catch(() => undefined)) !== null) return toLogin(protocol, reply);
-    }
-    return toLogin("scram", await this.#logIn(next));
+    return { username, protocol, session, expiresAt: new Date(1000 * expires_at) };
   }
 
   /**
-   * Replaces the password. It needs no session, and ends all that the user has.
+   * Replaces the password. It needs no session, and ends all that the user has. The code `unknown` means that the
+   * password may have changed.
    *
    * Where the server prefers scram, the account moves to it as at a login. A wamp-cra account does not, since its WAMP
    * clients would stop working.
    */
   async changePassword(change: PasswordChange): Promise<void> {
-    const password = checkText("the new password", change.newPassword);
-    const old = await this.#prepare(change);
-    const mayMove = !change.newProtocol && old.protocol !== "wamp-cra" && this.#mayMoveToScram(change);
-    const moves = mayMove && (await this.info(change)).preferredProtocol === "scram";
-    const protocol = known(change.newProtocol ?? (moves ? "scram" : old.protocol));
-    const half = (start: number): ProofOptions => ({ ...old.work, onProgress: (part) => change.onProgress?.(start + part / 2) });
-    const changed = await flows.change(this.#server, { ...old, work: half(0.5) }, { ...old, password, protocol, work: half(0) });
-    await this.#sessions.update((session) => (session?.username === changed.username ? undefined : session));
+    const call = { name: "change", new_password: checkText("the new password", change.newPassword), new_protocol: change.newProtocol } as const;
+    const { username } = await this.#drive<Account>(call, change, 2);
+    await this.#sessions.update((session) => (session?.username === username ? undefined : session));
   }
 
   /** Who is logged in, according to the server. */
   async me({ signal }: Cancellable = {}): Promise<User | null> {
     const session = await this.#current();
     if (!session) return null;
-    const read = async (): Promise<Fields> => readFields(await this.#send(session, "me", { signal }), signal);
-    const fields = await read().catch(ignoreUnauthorized);
+    const read = async (signal: AbortSignal): Promise<Fields> => readFields(await this.#send(session, "me", { signal }), signal);
+    const fields = await inTime(signal, read).catch(ignoreUnauthorized);
     if (!fields) return null;
     const username = field(fields, "username", "string");
     if (session === UNKNOWN_COOKIE) await this.#sessions.update((stored) => stored ?? { kind: "cookie", username });
@@ -153,63 +137,37 @@ export class Client implements Signer {
   };
 
   /** Has the server sign a router's challenge for the logged-in user: three-legged WAMP-CRA. */
-  async signChallenge(challenge: string, { signal }: Cancellable = {}): Promise<string> {
-    const response = await this.fetch("wamp-cra/sign", jsonPost({ challenge }, signal));
-    return field(await readFields(response, signal), "signature", "string");
+  signChallenge(challenge: string, options: Cancellable = {}): Promise<string> {
+    return inTime(options.signal, async (signal) => {
+      const init = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ challenge }), signal };
+      return field(await readFields(await this.fetch("wamp-cra/sign", init), signal), "signature", "string");
+    });
   }
 
-  /** Does all that can fail before an attempt starts, since the server counts each against the user. */
-  async #prepare(credentials: Credentials, ask?: () => Promise<string>): Promise<flows.Secret> {
+  /** @internal Whether the session signs its requests, and so has no cookie. */
+  async isSigned(): Promise<boolean> {
+    return (await this.#sessions.read())?.kind === "signed";
+  }
+
+  #drive<T>(call: Pick<Call, "name" | "new_password" | "new_protocol">, credentials: Credentials, hashes?: number): Promise<T> {
     const { signal, onProgress } = credentials;
     const username = checkText("the name", credentials.username);
     if (!username) throw new CountersignError("invalid_input", "the name is empty");
     const password = checkText("the password", credentials.password);
-    const named = credentials.protocol ?? this.#options.protocol;
-    const protocol = named ?? this.#accepted(await (ask?.() ?? protocolOf(this.#server, username, signal)));
-    await unlessAborted(preload(), signal);
-    return { username, password, protocol: known(protocol), work: { signal, onProgress, limits: this.#options.limits } };
-  }
-
-  #accepted(name: string): Protocol {
-    const found = (this.#options.accept ?? PROTOCOLS).find((protocol) => protocol === name);
-    if (found) return found;
-    throw new CountersignError("unsafe", `the server names the protocol ${JSON.stringify(name)}, which is not accepted`);
-  }
-
-  /**
-   * A caller who named a protocol would be locked out. A listener who sees a new scram record and a login with it can
-   * log in for good.
-   */
-  #mayMoveToScram({ protocol = this.#options.protocol }: Credentials): boolean {
-    return !protocol && (this.#options.accept ?? PROTOCOLS).includes("scram") && this.#server.isPrivate;
-  }
-
-  /** Keeps the session, and gives the server's answer. */
-  async #logIn(secret: flows.Secret): Promise<Fields> {
-    const [server, { signal }] = [this.#server, secret.work];
-    if (secret.protocol !== "bcrypt-session") {
-      const reply = await flows.logIn(server, secret);
-      const { username, session: token } = toLogin(secret.protocol, reply);
-      await this.#sessions.update(() => (server.isOwnPage ? { kind: "cookie", username } : { kind: "bearer", username, token }));
-      return reply;
-    }
-    const { hello, challenge } = await startSigned(server, secret.username, signal);
-    const key = await bcrypt.login(hello, challenge, secret.password, secret.work);
-    const reply = await readFields(await confirmKey(server, secret.username, key, signal), signal);
-    const session: Session = { kind: "signed", username: field(reply, "username", "string"), key, counter: 1, pending: [] };
-    const replaced = await this.#sessions.update(() => session);
-    // This login set no cookie, so the last user's would live on.
-    if (replaced?.kind === "cookie") await this.#end(replaced, signal).catch(() => undefined);
-    return reply;
+    const { protocol, accept: accepted, limits } = this.#options;
+    const whole = { ...call, username, password, protocol: credentials.protocol ?? protocol, accepted };
+    return drive(this.#server, whole, { signal, onProgress, limits }, hashes);
   }
 
   async #current(): Promise<Session | undefined> {
     return (await this.#sessions.read()) ?? (this.#server.isOwnPage ? UNKNOWN_COOKIE : undefined);
   }
 
-  async #end(session: Session, signal: AbortSignal | undefined): Promise<void> {
-    const response = await this.#send(session, "logout", { method: "POST", signal });
-    if (!response.ok) throw await refusal(response, signal);
+  #end(session: Session, cancel: AbortSignal | undefined): Promise<void> {
+    return inTime(cancel, async (signal) => {
+      const response = await this.#send(session, "logout", { method: "POST", signal });
+      if (!response.ok) throw await refusal(response, signal);
+    });
   }
 
   async #send(session: Session, input: string | URL | Request, init: RequestInit): Promise<Response> {
@@ -235,15 +193,6 @@ export class Client implements Signer {
 
 /** Scripts cannot see the cookie, so a page may have one of which the store knows nothing. */
 const UNKNOWN_COOKIE: Session = { kind: "cookie", username: "" };
-
-function toLogin(protocol: Protocol, fields: Fields): Login {
-  return {
-    username: field(fields, "username", "string"),
-    protocol,
-    session: field(fields, "session", "string"),
-    expiresAt: new Date(1000 * field(fields, "expires_at", "number")),
-  };
-}
 
 function ignoreUnauthorized(error: unknown): undefined {
   if (error instanceof CountersignError && error.code === "unauthorized") return undefined;

@@ -2,10 +2,11 @@
 
 import { CountersignError, checkText } from "./errors.js";
 import { unlessAborted } from "./gate.js";
-import { type Job, type Outcome, perform } from "./job.js";
+import { type Job, type Outcome, perform, start } from "./job.js";
 import type { DigestOptions, ProofOptions, Protocol } from "./options.js";
 import { platform } from "./platform.js";
 import { performInWorker } from "./pool.js";
+import { performWithWebCrypto } from "./webcrypto.js";
 
 /** Every option that some protocol has. */
 export interface StepOptions extends ProofOptions, DigestOptions {
@@ -22,7 +23,8 @@ async function compile(): Promise<WebAssembly.Module> {
     return await WebAssembly.compile(await platform.readWasm());
   } catch (cause) {
     compiled = undefined;
-    throw new CountersignError("runtime", `cannot load the WebAssembly module: ${String(cause)}`, { cause });
+    const message = `cannot load the WebAssembly module (${String(cause)}). ${platform.loadingHint}`;
+    throw new CountersignError("runtime", message, { cause });
   }
 }
 
@@ -31,6 +33,11 @@ const load = (): Promise<WebAssembly.Module> => (compiled ??= compile());
 /** Loads the WebAssembly module now. Otherwise the first call that needs it does. */
 export async function preload(): Promise<void> {
   await load();
+}
+
+/** Makes the module ready on the calling thread. */
+export async function instantiate(): Promise<void> {
+  await start(await load());
 }
 
 function describe(protocol: Protocol, step: string, message: object, options: StepOptions): Job {
@@ -45,12 +52,12 @@ function describe(protocol: Protocol, step: string, message: object, options: St
   };
 }
 
-function unwrap(outcome: Outcome): unknown {
+export function unwrap(outcome: Outcome): unknown {
   if ("code" in outcome) throw new CountersignError(outcome.code, outcome.message);
   return JSON.parse(outcome.json);
 }
 
-/** Takes a step that needs the password, in a worker. */
+/** Takes a step that needs the password, without blocking the calling thread. */
 export async function derive<T>(
   protocol: Protocol,
   step: string,
@@ -61,8 +68,9 @@ export async function derive<T>(
   const job = describe(protocol, step, message, options);
   job.password = checkText("the password", password);
   if (options.newPassword !== undefined) job.newPassword = checkText("the new password", options.newPassword);
-  const module = await unlessAborted(load(), options.signal);
-  return unwrap(await performInWorker({ module, job }, options)) as T;
+  const order = { module: await unlessAborted(load(), options.signal), job };
+  const json = await performWithWebCrypto(order, options);
+  return unwrap(json === undefined ? await performInWorker(order, options) : { json }) as T;
 }
 
 /** Takes a cheap step on the calling thread, so that it never waits behind a derivation. */
@@ -74,7 +82,7 @@ export async function compute<T>(
   body: string | Uint8Array = "",
 ): Promise<T> {
   const job = { ...describe(protocol, step, message, options), body: toBytes(body) };
-  return unwrap(await perform({ module: await load(), job }, () => undefined)) as T;
+  return unwrap(await perform({ module: await load(), job })) as T;
 }
 
 export function toBytes(data: string | Uint8Array): Uint8Array {

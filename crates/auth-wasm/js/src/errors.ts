@@ -8,6 +8,7 @@ export const SERVER_CODES = [
   "too_large",
   "throttled",
   "unavailable",
+  "timeout",
 ] as const;
 
 /** Why a call failed. Later releases may add codes. */
@@ -19,9 +20,10 @@ export type ErrorCode =
   | "bad_message"
   | "bad_signature"
   | "network"
+  | "unknown"
   | "runtime";
 
-/** What a failed call rejects with. A cancelled one rejects with its signal's reason. */
+/** What a failed call rejects with. A cancelled one rejects with its signal's reason, unless it may have taken effect. */
 export class CountersignError extends Error {
   override readonly name = "CountersignError";
   readonly code: ErrorCode;

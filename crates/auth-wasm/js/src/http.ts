@@ -1,11 +1,29 @@
 // Requests to a Countersign server, and its errors.
 
 import { CountersignError, SERVER_CODES } from "./errors.js";
+import { unlessAborted } from "./gate.js";
 import { platform } from "./platform.js";
 
 export type Fetch = (url: URL, init: RequestInit) => Promise<Response>;
 
 export type Fields = Record<string, unknown>;
+
+const TIMEOUT_SECONDS = 30;
+
+/** Runs one exchange with the server's own routes. The task's signal follows the caller's, and also ends at the time limit. */
+export async function inTime<T>(cancel: AbortSignal | undefined, task: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  cancel?.throwIfAborted();
+  const controller = new AbortController();
+  const late = (): void =>
+    controller.abort(new CountersignError("timeout", `that took too long: the server did not answer within ${TIMEOUT_SECONDS} s`));
+  const timer = setTimeout(late, 1000 * TIMEOUT_SECONDS);
+  try {
+    return await unlessAborted(unlessAborted(task(controller.signal), controller.signal), cancel);
+  } finally {
+    clearTimeout(timer);
+    if (cancel?.aborted) controller.abort(cancel.reason);
+  }
+}
 
 /** Reports a lost connection as `network`, and a cancellation as itself. */
 export async function overNetwork<T>(signal: AbortSignal | null | undefined, task: () => Promise<T>): Promise<T> {
@@ -27,17 +45,19 @@ async function readObject(response: Response, signal?: AbortSignal): Promise<Fie
   }
 }
 
+/** `code` is the server's, if it has named one. */
+export function refused(status: number, code: unknown, message: string, retryAfter: number | undefined): CountersignError {
+  const byStatus = status >= 500 ? "unavailable" : status === 429 ? "throttled" : "bad_message";
+  return new CountersignError(SERVER_CODES.find((known) => known === code) ?? byStatus, message, { status, retryAfter });
+}
+
 /** The error that a reply outside 2xx stands for. It may come from a proxy, and not be JSON. */
 export async function refusal(response: Response, signal?: AbortSignal): Promise<CountersignError> {
-  const { status } = response;
+  const { status, headers } = response;
   const { error, message } = (await readObject(response, signal)) ?? {};
-  const byStatus = status >= 500 ? "unavailable" : status === 429 ? "throttled" : "bad_message";
-  const code = SERVER_CODES.find((known) => known === error) ?? byStatus;
-  const wait = response.headers.get("Retry-After") ?? "";
-  return new CountersignError(code, typeof message === "string" ? message : `the server answered ${status}`, {
-    status,
-    retryAfter: /^\d+$/.test(wait) ? Number(wait) : undefined,
-  });
+  const [wait, to] = [headers.get("Retry-After") ?? "", headers.get("Location")];
+  const otherwise = `the server answered ${status}${to ? `, a redirect to ${to}, which is not followed` : ""}`;
+  return refused(status, error, typeof message === "string" ? message : otherwise, /^\d+$/.test(wait) ? Number(wait) : undefined);
 }
 
 /** The JSON object of a 2xx reply. */
@@ -59,10 +79,6 @@ export function field<T extends keyof Types>(fields: Fields, name: string, type:
     throw new CountersignError("bad_message", `the server's answer lacks the ${type} "${name}"`);
   }
   return fields[name] as Types[T];
-}
-
-export function jsonPost(fields: Fields, signal: AbortSignal | undefined): RequestInit {
-  return { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(fields), signal };
 }
 
 /** A server, at a URL that may have a path prefix. */
@@ -100,9 +116,5 @@ export class Server {
     return overNetwork(init.signal, () =>
       send(new URL(url, this.base), { redirect: "manual", cache: "no-store", ...init }),
     );
-  }
-
-  async post(path: string, fields: Fields, signal: AbortSignal | undefined): Promise<Fields> {
-    return readFields(await this.send(path, jsonPost(fields, signal)), signal);
   }
 }

@@ -1,6 +1,6 @@
 export { Client } from "./client.js";
 export type { ClientOptions, Credentials, Login, PasswordChange, User } from "./client.js";
-export type { Info } from "./discovery.js";
+export type { Info } from "./info.js";
 export { preload } from "./engine.js";
 export { CountersignError, type ErrorCode } from "./errors.js";
 export { type ChallengeHandler, type Signer, onchallenge } from "./onchallenge.js";

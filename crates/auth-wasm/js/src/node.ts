@@ -11,6 +11,8 @@ export * from "./index.js";
 const node: Platform = {
   readWasm: () => readFile(new URL("./wasm_bg.wasm", import.meta.url)),
 
+  loadingHint: 'Do not bundle this package for a server: in Next.js, set `serverExternalPackages: ["countersign"]`.',
+
   spawn() {
     // Some of the parent's flags, such as --input-type, would keep a worker from starting.
     const worker = new Worker(new URL("./node-worker.js", import.meta.url), { execArgv: [] });

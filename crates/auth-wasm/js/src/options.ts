@@ -27,7 +27,7 @@ export interface Cancellable {
 }
 
 export interface WorkOptions extends Cancellable {
-  /** Is told the part of the hashing that is done, from 0 to 1. chap and bcrypt report nothing. */
+  /** Is told the part of the hashing that is done, from 0 to 1. chap and bcrypt report nothing, and WebCrypto only its end. */
   onProgress?: ((fraction: number) => void) | undefined;
 }
 

@@ -12,6 +12,8 @@ export interface Thread {
 
 export interface Platform {
   readWasm(): Promise<BufferSource>;
+  /** What to do if a bundler has left the wasm behind. */
+  loadingHint: string;
   spawn(): Thread;
   /** Sets a timer that keeps no program alive, and gives what cancels it. */
   later(callback: () => void, ms: number): () => void;
@@ -25,6 +27,8 @@ export const platform: Platform = {
     if (!response.ok) throw new Error(`${response.url} answered ${response.status}`);
     return response.arrayBuffer();
   },
+
+  loadingHint: 'Under the development server of Vite 7 or earlier, set `optimizeDeps: { exclude: ["countersign"] }`.',
 
   spawn() {
     const worker = new Worker(new URL("./worker.js", import.meta.url), { type: "module" });

@@ -14,7 +14,9 @@ const gate = new Gate(MAX_WORKERS);
 const idle = new Map<Thread, () => void>();
 
 function failure(cause: unknown): CountersignError {
-  const hint = "its script must come from this origin, and the Content-Security-Policy must allow it";
+  const hint = String(cause).includes("TrustedScriptURL")
+    ? "this page requires Trusted Types, so its `default` policy needs a `createScriptURL` that allows the worker's script"
+    : "its script must come from this origin, and the Content-Security-Policy must allow it";
   return new CountersignError("runtime", `the worker did not run: ${hint}`, { cause });
 }
 

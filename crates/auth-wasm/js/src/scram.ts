@@ -1,7 +1,6 @@
 import { compute, derive } from "./engine.js";
 import { checkText } from "./errors.js";
-import type { DigestOptions, ProofOptions } from "./options.js";
-import { type Pending as AnyPending, confirm, prove } from "./proof.js";
+import type { DigestOptions, ProofOptions, Protocol } from "./options.js";
 
 /** One of the RFC's four texts. */
 export interface Message {
@@ -13,7 +12,13 @@ export interface Challenge extends Message {
   prep?: "none";
 }
 
-export type Pending = AnyPending<Message>;
+/** A login that waits for the server's answer. */
+export interface Pending {
+  /** What to send. */
+  proof: Message;
+  /** Opaque: what checks the answer. */
+  state: { protocol: Protocol };
+}
 
 export interface Options extends ProofOptions, DigestOptions {}
 
@@ -32,11 +37,12 @@ export async function hello(username: string, options?: { cnonce?: string }): Pr
 }
 
 /** Answers server-first. Send the result's `proof`, and give the server's answer to `finish`. */
-export function login(sent: Message, challenge: Challenge, password: string, options?: Options): Promise<Pending> {
-  return prove("scram", { hello: sent, challenge }, password, options);
+export async function login(sent: Message, challenge: Challenge, password: string, options?: Options): Promise<Pending> {
+  const state = await derive<{ protocol: Protocol; proof: string }>("scram", "prove", { hello: sent, challenge }, password, options);
+  return { proof: JSON.parse(state.proof) as Message, state };
 }
 
 /** Rejects with `bad_signature` unless server-final proves that the server has the user's record. */
-export function finish(pending: Pending, confirmation: Message): Promise<void> {
-  return confirm(pending, confirmation);
+export async function finish({ state }: Pending, confirmation: Message): Promise<void> {
+  await compute("scram", "confirm", { answer: state, status: 200 }, {}, JSON.stringify(confirmation));
 }

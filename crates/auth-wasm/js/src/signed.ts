@@ -1,4 +1,4 @@
-// bcrypt-session over HTTP.
+// The requests of a session that signs them.
 
 import * as bcrypt from "./bcrypt-session.js";
 import { CountersignError } from "./errors.js";
@@ -74,42 +74,4 @@ export async function checked(
   const body = new Uint8Array(await overNetwork(signal, () => response.clone().arrayBuffer()));
   await bcrypt.checkReply(key, { requestAuth, status, body, auth });
   return response;
-}
-
-export function loginUrl(server: Server, username: string): URL {
-  // URL parsers resolve these two, even when they are percent-encoded.
-  if (username === "." || username === "..") {
-    throw new CountersignError("invalid_input", 'bcrypt-session cannot put the names "." and ".." in a URL');
-  }
-  return new URL(`auth/${encodeURIComponent(username)}`, server.base);
-}
-
-/** The first half of a login. */
-export async function startSigned(
-  server: Server,
-  username: string,
-  signal: AbortSignal | undefined,
-): Promise<{ hello: bcrypt.Hello; challenge: bcrypt.Challenge }> {
-  const hello = await bcrypt.hello(username);
-  const response = await server.send(loginUrl(server, username), { headers: { "X-R1": hello["X-R1"] }, signal });
-  if (!response.ok) throw await refusal(response, signal);
-  await overNetwork(signal, () => response.arrayBuffer());
-  const header = (name: string): string => {
-    const value = response.headers.get(name);
-    if (value === null) throw new CountersignError("bad_message", `the server's answer lacks ${name}`);
-    return value;
-  };
-  const challenge = { "X-R2": header("X-R2"), "X-Salt": header("X-Salt"), "X-Session": header("X-Session") };
-  return { hello, challenge };
-}
-
-/** The second half of a login. */
-export async function confirmKey(
-  server: Server,
-  username: string,
-  key: bcrypt.Key,
-  signal: AbortSignal | undefined,
-): Promise<Response> {
-  const request = await freeze(new Request(loginUrl(server, username), { method: "POST" }), { signal });
-  return checked(key, await sendSigned(server, key, 0, request), signal);
 }

@@ -11,7 +11,7 @@ fn client(prover: &Prover, message: &str) -> Result<Client> {
     let asked = &prover.options.limits;
     let client = Client::new(read(message)?)
         .with_limits(asked.build(Limits::without_floors, &[(asked.index, Limits::with_index)]))
-        .with_progress(prover.observer());
+        .with_progress(prover.reporter());
     Ok(if prover.options.json_tokens {
         client.with_json_tokens()
     } else {

@@ -17,7 +17,7 @@ fn client(prover: &Prover) -> Client {
             Limits::without_floors,
             &[(asked.iterations, Limits::with_iterations)],
         ))
-        .with_progress(prover.observer())
+        .with_observer(prover.observer())
 }
 
 impl Adapter for Scram {

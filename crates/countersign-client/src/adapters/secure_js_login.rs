@@ -19,7 +19,7 @@ fn client(prover: &Prover) -> Client {
         .options
         .algorithm
         .map_or_else(Client::default, Client::new);
-    client.with_limits(limits).with_progress(prover.observer())
+    client.with_limits(limits).with_observer(prover.observer())
 }
 
 impl Adapter for SecureJsLogin {

@@ -21,7 +21,7 @@ fn client(prover: &Prover) -> Client {
         } else {
             limits
         })
-        .with_progress(prover.observer())
+        .with_observer(prover.observer())
 }
 
 impl Adapter for WampCra {

@@ -1,21 +1,24 @@
 use std::fmt;
 
-use auth_hash::{Password, Progress};
+use auth_hash::{Password, Progress, SecretString, SystemRng};
 use http::{HeaderName, HeaderValue};
 
-use super::{Session, discovery, flow::Flow, server::Server};
-use crate::{Error, ErrorKind, Protocol, Prover};
+use super::{Session, server::Server};
+use crate::{
+    Error, ErrorKind, Protocol, Prover,
+    flow::{Flow, Job, Plan},
+};
 
 /// A Countersign server, as its users see it. Clones share their connections. The
 /// [crate's front page](crate) has an example.
 ///
 /// Any call can fail with [`ErrorKind::Network`], with [`ErrorKind::Refused`], or because the server's
-/// message is malformed or outside the limits.
+/// message is malformed or outside the limits. A call whose future is dropped may still take effect.
 #[derive(Clone)]
 #[must_use]
 pub struct Client {
     server: Server,
-    /// The limits and the progress callback. Each call sets the protocol.
+    /// The limits and the progress callback. Each job sets the protocol.
     prover: Prover,
     protocol: Option<Protocol>,
     new_protocol: Option<Protocol>,
@@ -106,42 +109,39 @@ impl Client {
         Ok(self)
     }
 
+    /// Reaches an `https` server through the proxy in `HTTPS_PROXY`, unless `NO_PROXY` lists it. Plain HTTP and
+    /// loopback never go through a proxy.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidInput`] if the proxy is needed, and is not an `http` URL.
+    pub fn with_proxy_from_env(mut self) -> Result<Self, Error> {
+        self.server.use_proxy_from_env()?;
+        Ok(self)
+    }
+
     /// Creates an account, and gives its protocol. It does not log in.
     ///
     /// # Errors
     ///
-    /// The [codes](Error::code) `name_taken` and `registration_closed`.
+    /// The [codes](Error::code) `name_taken` and `registration_closed`. [`ErrorKind::Unknown`] if the
+    /// account may have been created.
     pub async fn register(&self, username: &str, password: &Password) -> Result<Protocol, Error> {
-        let protocol = match self.protocol {
-            Some(protocol) => protocol,
-            None => self.accept(&discovery::of_new_passwords(&self.server).await?)?,
-        };
-        self.flow(protocol, username).register(password).await?;
-        Ok(protocol)
+        let flow = self.plan(username).register(password.clone());
+        Ok(self.drive(flow).await?.protocol)
     }
 
     /// Logs in. If the server asks for it, this also moves the account to scram, with the same password.
-    /// That happens only over TLS or to loopback, and a failure of it does not fail the login.
+    /// That happens only over TLS or to loopback. If the move fails, the login stands, unless the server
+    /// can no longer say whether it does.
     ///
     /// # Errors
     ///
-    /// The [codes](Error::code) `unauthorized` for a wrong name or password, and `throttled`.
+    /// The [codes](Error::code) `unauthorized` for a wrong name or password, `throttled` and `timeout`.
     /// [`ErrorKind::BadSignature`] if the server should have proved itself, and did not.
     pub async fn login(&self, username: &str, password: &Password) -> Result<Session, Error> {
-        let old = self.flow(self.protocol_of(username).await?, username);
-        let session = old.login(password).await?;
-        // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
-        let is_checked =
-            session.protocol() != Protocol::BcryptSession || password.expose().len() < 72;
-        if !(session.is_asked_to_upgrade() && is_checked && self.may_move_to_scram()) {
-            return Ok(session);
-        }
-        let new = self.flow(Protocol::Scram, username);
-        // The change ends the session. It may have been made even if its answer was lost.
-        if old.change(password, &new, password).await.is_err() && !session.has_ended().await {
-            return Ok(session);
-        }
-        new.login(password).await
+        let flow = self.plan(username).login(password.clone());
+        Ok(Session::new(self.server.clone(), self.drive(flow).await?))
     }
 
     /// Replaces the password, and gives the account's protocol from now on. It needs no session, and
@@ -152,66 +152,48 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// As [`login`](Self::login).
+    /// As [`login`](Self::login). [`ErrorKind::Unknown`] if the password may have changed.
     pub async fn change_password(
         &self,
         username: &str,
         current: &Password,
         new: &Password,
     ) -> Result<Protocol, Error> {
-        let from = self.protocol_of(username).await?;
-        let may_move =
-            !matches!(from, Protocol::WampCra | Protocol::Scram) && self.may_move_to_scram();
-        let to = match self.new_protocol {
-            Some(protocol) => protocol,
-            None if may_move
-                && discovery::of_new_passwords(&self.server).await? == Protocol::Scram.name() =>
-            {
-                Protocol::Scram
-            }
-            None => from,
-        };
-        self.flow(from, username)
-            .change(current, &self.flow(to, username), new)
-            .await?;
-        Ok(to)
+        let flow = (self.plan(username)).change(current.clone(), new.clone(), self.new_protocol);
+        Ok(self.drive(flow).await?.protocol)
     }
 
-    async fn protocol_of(&self, username: &str) -> Result<Protocol, Error> {
-        match self.protocol {
-            Some(protocol) => Ok(protocol),
-            None => self.accept(&discovery::of_account(&self.server, username).await?),
+    fn plan(&self, username: &str) -> Plan {
+        Plan {
+            username: username.into(),
+            protocol: self.protocol,
+            accepted: self.accepted.clone(),
+            prefix: self.server.prefix().into(),
+            is_private: self.server.is_private(),
+            resolves_dots: false,
         }
     }
 
-    fn accept(&self, name: &str) -> Result<Protocol, Error> {
-        let found = self
-            .accepted
-            .iter()
-            .find(|protocol| protocol.name() == name);
-        found.copied().ok_or_else(|| {
-            ErrorKind::Unsafe.because(format_args!(
-                "the server names the protocol {name:?}, which is not accepted"
-            ))
-        })
-    }
-
-    /// A caller who named a protocol would be locked out. A listener who sees a new scram record and a
-    /// login with it can log in for good.
-    fn may_move_to_scram(&self) -> bool {
-        self.protocol.is_none()
-            && self.accepted.contains(&Protocol::Scram)
-            && self.server.is_private()
-    }
-
-    fn flow<'a>(&'a self, protocol: Protocol, username: &'a str) -> Flow<'a> {
-        let mut prover = self.prover.clone();
-        prover.protocol = protocol;
-        Flow {
-            server: &self.server,
-            prover,
-            username,
+    async fn drive<T>(&self, mut flow: Flow<T>) -> Result<T, Error> {
+        loop {
+            flow = match flow {
+                Flow::Send(request, waiting) => waiting.resume(self.server.call(request).await),
+                Flow::Compute(job, waiting) => waiting.resume(self.compute(job).await),
+                Flow::Done(result) => return result,
+            };
         }
+    }
+
+    async fn compute(&self, job: Job) -> Result<SecretString, Error> {
+        let prover = self.prover.clone();
+        if !job.is_slow() {
+            return job.run(prover, &mut SystemRng);
+        }
+        let done = tokio::task::spawn_blocking(move || job.run(prover, &mut SystemRng)).await;
+        done.map_err(|_| {
+            ErrorKind::InvalidInput
+                .because("the hashing was stopped, or its progress callback panicked")
+        })?
     }
 }
 

@@ -1,14 +1,14 @@
-//! The client of the server's HTTP interface.
+//! The driver of the flows for Tokio, on hyper and rustls.
 
 mod client;
-mod discovery;
-mod flow;
+mod dial;
 mod server;
 mod session;
 mod tls;
 
 pub use self::{
     client::Client,
+    dial::Dialer,
     session::{Session, User},
     tls::tls_config,
 };

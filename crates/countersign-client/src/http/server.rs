@@ -1,25 +1,28 @@
-//! Requests to one server, and its refusals.
+//! Requests to one server.
 
-use std::{error::Error as StdError, net::IpAddr, sync::Arc, time::Duration};
+use std::{error::Error as StdError, sync::Arc, time::Duration};
 
-use auth_hash::SecretString;
-use http::{HeaderMap, Method, Request, Response, Uri, header, request::Builder};
+use http::{HeaderMap, HeaderValue, Request, Response, Uri, header};
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Bytes;
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_rustls::HttpsConnector;
 use hyper_util::{
-    client::legacy::{self, connect::HttpConnector},
+    client::legacy,
     rt::{TokioExecutor, TokioTimer},
 };
-use serde::Deserialize;
+use rustls::ClientConfig;
 
-use super::tls;
+use super::{
+    dial::{self, Dialer},
+    tls,
+};
 use crate::{
     Error, ErrorKind,
-    error::{Refusal, Result},
-    json,
+    error::{Interruption, Result},
+    flow::{self, Reply},
 };
 
+const USER_AGENT: &str = concat!("countersign-client/", env!("CARGO_PKG_VERSION"));
 /// For each exchange.
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// Less than servers keep a connection, so that a request never meets one as it closes.
@@ -27,11 +30,13 @@ const KEEP_IDLE: Duration = Duration::from_secs(4);
 /// The longest reply of the server's own routes.
 pub(super) const MAX_MESSAGE: usize = 64 * 1024;
 
-pub(super) type Reply = Response<Vec<u8>>;
+type Http = legacy::Client<HttpsConnector<Dialer>, Full<Bytes>>;
 
 #[derive(Clone)]
 pub(super) struct Server {
-    http: legacy::Client<HttpsConnector<HttpConnector>, Full<Bytes>>,
+    http: Http,
+    tls: Arc<ClientConfig>,
+    dialer: Dialer,
     base: Uri,
     /// Sent with every request.
     pub(super) headers: HeaderMap,
@@ -55,22 +60,21 @@ impl Server {
             Some("http") => tls::trusting_nobody(),
             _ => return Err(invalid(EXPECTED)),
         };
-        let mut tcp = HttpConnector::new();
-        tcp.enforce_http(false);
-        tcp.set_nodelay(true);
-        let connector = HttpsConnectorBuilder::new()
-            .with_tls_config(tls)
-            .https_or_http()
-            .enable_http1();
-        let http = legacy::Client::builder(TokioExecutor::new())
-            .pool_timer(TokioTimer::new())
-            .pool_idle_timeout(KEEP_IDLE)
-            .build(connector.wrap_connector(tcp));
+        let (tls, dialer) = (Arc::new(tls), Dialer::default());
+        let agent = (header::USER_AGENT, HeaderValue::from_static(USER_AGENT));
         Ok(Self {
-            http,
+            http: pool(&dialer, &tls),
+            tls,
+            dialer,
             base,
-            headers: HeaderMap::new(),
+            headers: HeaderMap::from_iter([agent]),
         })
+    }
+
+    pub(super) fn use_proxy_from_env(&mut self) -> Result<()> {
+        self.dialer = Dialer::from_env(&self.base)?;
+        self.http = pool(&self.dialer, &self.tls);
+        Ok(())
     }
 
     pub(super) fn authority(&self) -> &str {
@@ -81,44 +85,31 @@ impl Server {
 
     /// Whether nobody else can read the traffic: it has verified TLS, or stays on this machine.
     pub(super) fn is_private(&self) -> bool {
-        let host = self
-            .base
-            .host()
-            .unwrap_or_default()
-            .trim_matches(['[', ']']);
-        self.base.scheme_str() == Some("https")
-            || host.eq_ignore_ascii_case("localhost")
-            || host
-                .parse()
-                .is_ok_and(|address: IpAddr| address.is_loopback())
+        self.base.scheme_str() == Some("https") || dial::is_loopback(&self.base)
     }
 
-    /// The path of one of the server's routes, with the URL's prefix.
-    pub(super) fn target(&self, route: &str) -> String {
-        format!("{}{route}", self.base.path().trim_end_matches('/'))
+    /// What comes before the path of each of the server's routes.
+    pub(super) fn prefix(&self) -> &str {
+        self.base.path().trim_end_matches('/')
     }
 
-    pub(super) fn request(&self, method: Method, route: &str) -> Builder {
-        Request::builder().method(method).uri(self.target(route))
-    }
-
-    pub(super) async fn post(&self, route: &str, body: &SecretString) -> Result<Reply> {
-        let request = self
-            .request(Method::POST, route)
-            .header(header::CONTENT_TYPE, "application/json");
-        self.call(request, body.expose_bytes()).await
-    }
-
-    /// Gives only a reply in 2xx.
-    pub(super) async fn call(&self, request: Builder, body: &[u8]) -> Result<Reply> {
-        let request = request
-            .body(body.into())
-            .map_err(|error| ErrorKind::InvalidInput.because(error))?;
-        accepted(self.send(request, MAX_MESSAGE).await?)
+    pub(super) async fn call(&self, request: flow::Request) -> Result<Reply> {
+        let target = format!("{}{}", self.prefix(), request.route);
+        let mut built = Request::builder().method(request.method).uri(target);
+        for (name, value) in &request.headers {
+            built = built.header(name, sensitive(value.expose())?);
+        }
+        let built = built.body(request.body.expose_bytes().into());
+        let built = built.map_err(|error| ErrorKind::InvalidInput.because(error))?;
+        Ok(reply(&self.send(built, MAX_MESSAGE).await?))
     }
 
     /// Sends a request whose URI is a path on this server.
-    pub(super) async fn send(&self, mut request: Request<Vec<u8>>, limit: usize) -> Result<Reply> {
+    pub(super) async fn send(
+        &self,
+        mut request: Request<Vec<u8>>,
+        limit: usize,
+    ) -> Result<Response<Vec<u8>>> {
         let mut uri = self.base.clone().into_parts();
         uri.path_and_query = request.uri().path_and_query().cloned();
         *request.uri_mut() =
@@ -135,80 +126,67 @@ impl Server {
                 .request(request.map(Full::from))
                 .await
                 .map_err(|error| {
-                    let what = if error.is_connect() {
-                        "cannot connect to"
+                    let server = self.dialer.describe(self.authority());
+                    if error.is_connect() {
+                        failed(
+                            Interruption::Unsent,
+                            &format!("cannot connect to {server}"),
+                            error,
+                        )
                     } else {
-                        "no HTTP answer from"
-                    };
-                    lost(format!("{what} {}", self.authority()), error.into())
+                        failed(
+                            Interruption::Lost,
+                            &format!("no HTTP answer from {server}"),
+                            error,
+                        )
+                    }
                 })?;
             let (head, body) = reply.into_parts();
             let body = Limited::new(body, limit).collect().await;
-            let body =
-                body.map_err(|error| lost("cannot read the server's answer".into(), error))?;
+            let body = body.map_err(|error| {
+                failed(Interruption::Lost, "cannot read the server's answer", error)
+            })?;
             Ok(Response::from_parts(head, body.to_bytes().into()))
         };
         tokio::time::timeout(TIMEOUT, exchange).await.map_err(|_| {
-            ErrorKind::Network.because(format_args!(
-                "the server did not answer within {} s",
-                TIMEOUT.as_secs()
-            ))
+            let seconds = TIMEOUT.as_secs();
+            let cause = format!("that took too long: the server did not answer within {seconds} s");
+            Error::interrupted(Interruption::TimedOut, cause)
         })?
     }
 }
 
-fn lost(what: String, cause: Box<dyn StdError + Send + Sync>) -> Error {
-    let mut error = ErrorKind::Network.because(what);
-    error.source = Some(Arc::from(cause));
+fn pool(dialer: &Dialer, tls: &Arc<ClientConfig>) -> Http {
+    legacy::Client::builder(TokioExecutor::new())
+        .pool_timer(TokioTimer::new())
+        .pool_idle_timeout(KEEP_IDLE)
+        .build((dialer.clone(), tls.clone()).into())
+}
+
+fn failed(
+    how: Interruption,
+    what: &str,
+    cause: impl Into<Box<dyn StdError + Send + Sync>>,
+) -> Error {
+    let mut error = Error::interrupted(how, what);
+    error.source = Some(Arc::from(cause.into()));
     error
 }
 
-pub(super) fn text_header<'a>(reply: &'a Reply, name: &str) -> Option<&'a str> {
-    reply.headers().get(name)?.to_str().ok()
-}
-
-pub(super) fn body(reply: &Reply) -> Result<&str> {
-    str::from_utf8(reply.body())
-        .map_err(|_| ErrorKind::BadMessage.because("the server's answer is not UTF-8"))
-}
-
-pub(super) fn read<'a, T: Deserialize<'a>>(reply: &'a Reply) -> Result<T> {
-    json::parse(
-        body(reply)?,
-        ErrorKind::BadMessage,
-        "the server's answer is malformed",
-    )
-}
-
-pub(super) fn accepted(reply: Reply) -> Result<Reply> {
-    if reply.status().is_success() {
-        Ok(reply)
-    } else {
-        Err(refusal(&reply))
+/// As the flows read it, without the headers that are not text.
+pub(super) fn reply(response: &Response<Vec<u8>>) -> Reply {
+    let headers = (response.headers().iter())
+        .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.into())));
+    Reply {
+        status: response.status().as_u16(),
+        headers: headers.collect(),
+        body: response.body().clone(),
     }
 }
 
-/// The reply may come from a proxy, and not be JSON.
-pub(super) fn refusal(reply: &Reply) -> Error {
-    #[derive(Deserialize)]
-    struct Said {
-        error: String,
-        message: String,
-    }
-    let (status, said) = (reply.status(), read::<Said>(reply).ok());
-    let mut error = ErrorKind::Refused.because(match &said {
-        Some(Said { error, message }) => format!(
-            "the server refused with {} {error}: {message}",
-            status.as_u16()
-        ),
-        None => format!("the server answered {status}"),
-    });
-    error.refusal = Some(Box::new(Refusal {
-        status: status.as_u16(),
-        code: said.map(|said| said.error),
-        retry_after: text_header(reply, "Retry-After")
-            .and_then(|text| text.parse().ok())
-            .map(Duration::from_secs),
-    }));
-    error
+pub(super) fn sensitive(text: &str) -> Result<HeaderValue> {
+    let mut value = HeaderValue::try_from(text)
+        .map_err(|_| ErrorKind::BadMessage.because("the session's token cannot go in a header"))?;
+    value.set_sensitive(true);
+    Ok(value)
 }

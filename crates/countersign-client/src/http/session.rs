@@ -5,12 +5,15 @@ use std::{
 
 use auth_hash::SecretString;
 use bcrypt_session::ClientSession;
-use http::{HeaderValue, Method, Request, Response, header};
+use http::{Method, Request, Response, header};
 use serde::Deserialize;
 use tokio::sync::Mutex;
 
-use super::server::{self, MAX_MESSAGE, Reply, Server, text_header};
-use crate::{Error, ErrorKind, Protocol, adapters::unproved};
+use super::server::{self, MAX_MESSAGE, Server, sensitive};
+use crate::{
+    Error, ErrorKind, Protocol,
+    flow::{Login, Reply},
+};
 
 /// The longest reply that a server signs.
 const MAX_REPLY: usize = 16 << 20;
@@ -18,18 +21,9 @@ const MAX_REPLY: usize = 16 << 20;
 /// A login that has passed.
 pub struct Session {
     server: Server,
-    protocol: Protocol,
-    opened: Opened,
+    login: Login,
     /// Locked until the reply is in: the server refuses a counter that many later ones have overtaken.
     signing: Option<Mutex<ClientSession>>,
-}
-
-#[derive(Deserialize)]
-struct Opened {
-    username: String,
-    session: SecretString,
-    expires_at: u64,
-    upgrade: Option<String>,
 }
 
 /// Who is logged in, according to the server.
@@ -52,51 +46,35 @@ impl User {
 }
 
 impl Session {
-    pub(super) fn new(
-        server: Server,
-        protocol: Protocol,
-        reply: &Reply,
-        signing: Option<ClientSession>,
-    ) -> Result<Self, Error> {
-        Ok(Self {
+    pub(super) fn new(server: Server, mut login: Login) -> Self {
+        let signing = login.signing.take().map(Mutex::new);
+        Self {
             server,
-            protocol,
-            opened: server::read(reply)?,
-            signing: signing.map(Mutex::new),
-        })
-    }
-
-    pub(super) fn is_asked_to_upgrade(&self) -> bool {
-        self.protocol != Protocol::Scram
-            && self.opened.upgrade.as_deref() == Some(Protocol::Scram.name())
-    }
-
-    pub(super) async fn has_ended(&self) -> bool {
-        self.me()
-            .await
-            .is_err_and(|error| error.status() == Some(401))
+            login,
+            signing,
+        }
     }
 
     /// The name as the server keeps it.
     pub fn username(&self) -> &str {
-        &self.opened.username
+        &self.login.username
     }
 
-    /// The protocol of the login.
+    /// The protocol of the login, or scram if that has moved the account.
     pub fn protocol(&self) -> Protocol {
-        self.protocol
+        self.login.protocol
     }
 
     /// The bearer token. After a bcrypt-session login it is `X-Session`, which opens nothing without
     /// a signature.
     pub fn token(&self) -> &str {
-        self.opened.session.expose()
+        self.login.session.expose()
     }
 
     /// When the session ends.
     pub fn expires_at(&self) -> SystemTime {
         // A false server may name a time that overflows.
-        SystemTime::UNIX_EPOCH + Duration::from_secs(self.opened.expires_at.min(1 << 36))
+        SystemTime::UNIX_EPOCH + Duration::from_secs(self.login.expires_at.min(1 << 36))
     }
 
     /// Asks the server who is logged in.
@@ -105,7 +83,7 @@ impl Session {
     ///
     /// As [`send`](Self::send). Also the [code](Error::code) `unauthorized` once the session has ended.
     pub async fn me(&self) -> Result<User, Error> {
-        server::read(&self.call(Method::GET, "/me").await?)
+        self.call(Method::GET, "/me").await?.read()
     }
 
     /// Ends the session. One that has ended already is no error.
@@ -140,15 +118,17 @@ impl Session {
     }
 
     async fn call(&self, method: Method, route: &str) -> Result<Reply, Error> {
-        let request = self
-            .server
-            .request(method, route)
-            .body(Vec::new())
-            .map_err(invalid)?;
-        server::accepted(self.exchange(request, MAX_MESSAGE).await?)
+        let target = format!("{}{route}", self.server.prefix());
+        let request = Request::builder().method(method).uri(target);
+        let request = request.body(Vec::new()).map_err(invalid)?;
+        server::reply(&self.exchange(request, MAX_MESSAGE).await?).accepted()
     }
 
-    async fn exchange(&self, mut request: Request<Vec<u8>>, limit: usize) -> Result<Reply, Error> {
+    async fn exchange(
+        &self,
+        mut request: Request<Vec<u8>>,
+        limit: usize,
+    ) -> Result<Response<Vec<u8>>, Error> {
         let target = request.uri().to_string();
         if !target.starts_with('/') {
             return Err(invalid(
@@ -175,19 +155,9 @@ impl Session {
                 sensitive(value)?,
             );
         }
-        let reply = self.server.send(request, limit).await?;
-        let status = reply.status().as_u16();
-        match text_header(&reply, "X-Auth") {
-            // The server cannot sign its refusal of a request that it could not verify.
-            None if status >= 400 => Err(server::refusal(&reply)),
-            auth => {
-                match client.check_reply(&signing, &proof, status, reply.body(), auth.unwrap_or(""))
-                {
-                    Ok(()) => Ok(reply),
-                    Err(_) => Err(unproved()),
-                }
-            }
-        }
+        let response = self.server.send(request, limit).await?;
+        server::reply(&response).check_signature(&signing, &proof)?;
+        Ok(response)
     }
 }
 
@@ -195,18 +165,11 @@ impl fmt::Debug for Session {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Session")
             .field("username", &self.username())
-            .field("protocol", &self.protocol)
+            .field("protocol", &self.protocol())
             .finish_non_exhaustive()
     }
 }
 
 fn invalid(cause: impl fmt::Display) -> Error {
     ErrorKind::InvalidInput.because(cause)
-}
-
-fn sensitive(text: &str) -> Result<HeaderValue, Error> {
-    let mut value = HeaderValue::try_from(text)
-        .map_err(|_| ErrorKind::BadMessage.because("the session's token cannot go in a header"))?;
-    value.set_sensitive(true);
-    Ok(value)
 }

@@ -1,0 +1,38 @@
+// Asking the server what it offers.
+
+import { CountersignError } from "./errors.js";
+import { type Server, field, inTime, readFields } from "./http.js";
+import type { Protocol } from "./options.js";
+
+const PROTOCOLS: readonly Protocol[] = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram"];
+
+export interface Info {
+  /** Those that both the server and this package have. */
+  protocols: Protocol[];
+  defaultProtocol: Protocol;
+  /** That of new passwords. */
+  preferredProtocol: Protocol;
+  openRegistration: boolean;
+  /** The domain whose hosts all get the cookie, if there is one. */
+  cookieDomain?: string;
+  /** Present if the server has a gate for other applications. */
+  gate?: true;
+}
+
+const isKnown = (name: unknown): name is Protocol => PROTOCOLS.some((known) => known === name);
+
+export async function info(server: Server, cancel: AbortSignal | undefined): Promise<Info> {
+  const fields = await inTime(cancel, async (signal) => readFields(await server.send("info", { signal }), signal));
+  const protocols = Array.isArray(fields.protocols) ? fields.protocols.filter(isKnown) : [];
+  const defaultProtocol = [fields.default_protocol, ...protocols].find(isKnown);
+  if (!defaultProtocol) throw new CountersignError("bad_message", "the server offers no known protocol");
+  const preferredProtocol = isKnown(fields.preferred_protocol) ? fields.preferred_protocol : defaultProtocol;
+  return {
+    protocols,
+    defaultProtocol,
+    preferredProtocol,
+    openRegistration: field(fields, "open_registration", "boolean"),
+    ...(typeof fields.cookie_domain === "string" && { cookieDomain: fields.cookie_domain }),
+    ...(fields.gate === true && { gate: true }),
+  };
+}

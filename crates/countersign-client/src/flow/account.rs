@@ -1,0 +1,123 @@
+//! The three flows, and what each does when a request fails halfway.
+
+use auth_hash::Password;
+
+use super::{
+    Account, Caller, Interruption, Login,
+    exchange::{Finish, Secret, confirm},
+    message::{Said, required},
+};
+use crate::{Protocol, error::Result};
+
+impl Caller {
+    pub(super) async fn register(self, password: Password) -> Result<Account> {
+        let new = Secret(self.protocol_of_new_account().await?, &password);
+        let finish = self.prepare_registration(new).await?;
+        self.commit(finish, new, true, "the account may have been created")
+            .await
+    }
+
+    pub(super) async fn change(
+        self,
+        current: Password,
+        new: Password,
+        to: Option<Protocol>,
+    ) -> Result<Account> {
+        let from = self.protocol_of_account().await?;
+        let to = match to {
+            Some(protocol) => protocol,
+            None => self.protocol_after_change(from).await?,
+        };
+        let is_new = from != to || current != new;
+        let (old, new) = (Secret(from, &current), Secret(to, &new));
+        let finish = self.prepare_change(old, new, false).await?;
+        self.commit(finish, new, is_new, "the password may have changed")
+            .await
+    }
+
+    /// Sends `finish`. If its reply leaves a `doubt`, a login shows whether it took effect, provided
+    /// that the secret `is_new`.
+    async fn commit(
+        &self,
+        finish: Finish,
+        new: Secret<'_>,
+        is_new: bool,
+        doubt: &str,
+    ) -> Result<Account> {
+        let protocol = new.0;
+        let error = match self.call(finish.request).await {
+            Ok(reply) => {
+                let confirmed = (finish.answer).map_or(Ok(()), |answer| confirm(&answer, &reply));
+                let named =
+                    confirmed.and_then(|()| required(reply.read::<Said>()?.username, "username"));
+                let username = named.map_err(|error| error.and(doubt))?;
+                return Ok(Account { username, protocol });
+            }
+            Err(error) if error.may_have_passed() => error,
+            Err(error) => return Err(error),
+        };
+        // A server that hangs would only make the caller wait as long again.
+        if is_new && error.interruption != Some(Interruption::TimedOut) {
+            // Without cookies, so that it replaces nobody's session in a browser.
+            match self.log_in(new, false).await {
+                Ok((login, _)) => {
+                    let username = login.username.clone();
+                    let _ = self.log_out(login, false).await;
+                    return Ok(Account { username, protocol });
+                }
+                // After a lost request this would prove nothing, since it may still be on its way.
+                Err(refusal) if refusal.is_unauthorized() && error.is_stale() => return Err(error),
+                Err(_) => {}
+            }
+        }
+        Err(error.into_unknown(doubt))
+    }
+
+    pub(super) async fn login(self, password: Password) -> Result<Login> {
+        let old = Secret(self.protocol_of_account().await?, &password);
+        let (mut login, asked) = self.log_in(old, true).await?;
+        // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
+        let is_checked = old.0 != Protocol::BcryptSession || password.expose().len() < 72;
+        let is_asked = old.0 != Protocol::Scram && asked == Some(Protocol::Scram);
+        if !(is_asked && is_checked && self.may_move_to_scram()) {
+            return Ok(login);
+        }
+        let upgraded = self.upgrade(old, &mut login).await;
+        let Some(cancellation) = self.port.take_cancellation() else {
+            return upgraded.map(|()| login);
+        };
+        // Whoever cancels a login expects to be logged out.
+        Err(match self.log_out(login, true).await {
+            Ok(()) => cancellation,
+            Err(error) => error.into_unknown("the cancelled login may still be open"),
+        })
+    }
+
+    /// Tries to move the account to scram. It succeeds, moved or not, if `login` is a live session afterwards.
+    async fn upgrade(&self, old: Secret<'_>, login: &mut Login) -> Result<()> {
+        let new = Secret(Protocol::Scram, old.1);
+        let Ok(finish) = self.prepare_change(old, new, true).await else {
+            return Ok(());
+        };
+        let sent = self.call(finish.request).await;
+        // An earlier release ends the session with the change, and any reply can be lost. So we ask.
+        match self.ask_me(login).await {
+            // Callers expect a bearer token of a scram account. The signed session is the fallback.
+            Ok(Some(Protocol::Scram)) if login.signing.is_some() => {
+                if let Ok((fresh, _)) = self.log_in(new, true).await {
+                    let _ = self.log_out(std::mem::replace(login, fresh), false).await;
+                }
+            }
+            Ok(Some(Protocol::Scram)) => login.protocol = Protocol::Scram,
+            Ok(_) => {}
+            Err(error)
+                if !error.is_unauthorized()
+                    && sent.is_err_and(|refusal| !refusal.may_have_passed()) => {}
+            Err(_) => {
+                let now = Secret(self.protocol_of_account().await?, old.1);
+                *login = self.log_in(now, true).await?.0;
+            }
+        }
+        Ok(())
+    }
+}

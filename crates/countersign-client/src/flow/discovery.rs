@@ -1,0 +1,80 @@
+//! Choosing the protocol. The server may name one that this release does not know.
+
+use super::{
+    Caller, Interruption, Request,
+    message::{Said, required},
+};
+use crate::{ErrorKind, Protocol, error::Result};
+
+impl Caller {
+    pub(super) async fn protocol_of_account(&self) -> Result<Protocol> {
+        if let Some(protocol) = self.plan.protocol {
+            return Ok(protocol);
+        }
+        let request = self.post("/login/protocol", &"{}".into())?;
+        let error = match self.call(request).await {
+            Ok(reply) => return self.accept(required(reply.read::<Said>()?.protocol, "protocol")?),
+            Err(error) => error,
+        };
+        // The first release lacks the route. To a page of another origin, its 404 looks like a lost connection.
+        let is_lost = error.interruption == Some(Interruption::Lost);
+        if !is_lost && error.status() != Some(404) {
+            return Err(error);
+        }
+        let info = self.info().await?;
+        if is_lost && info.preferred_protocol.is_some() {
+            return Err(error);
+        }
+        self.accept(required(info.default_protocol, "default_protocol")?)
+    }
+
+    pub(super) async fn protocol_of_new_account(&self) -> Result<Protocol> {
+        match self.plan.protocol {
+            Some(protocol) => Ok(protocol),
+            None => self.accept(self.preferred().await?),
+        }
+    }
+
+    /// Where the server prefers scram, a new password moves to it. That of a wamp-cra account does not,
+    /// since its WAMP clients would stop working.
+    pub(super) async fn protocol_after_change(&self, from: Protocol) -> Result<Protocol> {
+        let moves = !matches!(from, Protocol::WampCra | Protocol::Scram)
+            && self.may_move_to_scram()
+            && self.preferred().await? == Protocol::Scram.name();
+        Ok(if moves { Protocol::Scram } else { from })
+    }
+
+    /// A caller who named a protocol would be locked out. A listener who sees a new scram record and a
+    /// login with it can log in for good.
+    pub(super) fn may_move_to_scram(&self) -> bool {
+        self.plan.protocol.is_none()
+            && self.plan.accepted.contains(&Protocol::Scram)
+            && self.plan.is_private
+    }
+
+    /// The server's protocol for new passwords. If we do not know it, scram is the next best.
+    async fn preferred(&self) -> Result<String> {
+        let info = self.info().await?;
+        let preferred = info.preferred_protocol;
+        let scram = (info.protocols.into_iter().flatten())
+            .find(|name| preferred.is_some() && name == Protocol::Scram.name());
+        let known = preferred.filter(|name| Protocol::named(name).is_some());
+        required(
+            known.or(scram).or(info.default_protocol),
+            "default_protocol",
+        )
+    }
+
+    async fn info(&self) -> Result<Said> {
+        self.call(Request::new("GET", "/info")).await?.read()
+    }
+
+    fn accept(&self, name: String) -> Result<Protocol> {
+        let found = Protocol::named(&name).filter(|found| self.plan.accepted.contains(found));
+        found.ok_or_else(|| {
+            ErrorKind::Unsafe.because(format_args!(
+                "the server names the protocol {name:?}, which is not accepted"
+            ))
+        })
+    }
+}

@@ -1,0 +1,258 @@
+//! The requests of a registration, a login and a password change, under a given protocol.
+
+use auth_hash::{Password, SecretString};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::{
+    Caller, Job, Login, Reply, Request,
+    message::{Said, required},
+};
+use crate::{
+    Answer, ErrorKind, Protocol,
+    error::Result,
+    json,
+    step::{Asked, Changing},
+};
+
+/// All but RFC 3986's unreserved characters, which a browser or a proxy may decode on the way.
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~');
+
+/// A password under a protocol.
+#[derive(Clone, Copy)]
+pub(super) struct Secret<'a>(pub(super) Protocol, pub(super) &'a Password);
+
+/// The request that gives an account its new password.
+pub(super) struct Finish {
+    pub(super) request: Request,
+    /// That to the old password's challenge, which checks the reply.
+    pub(super) answer: Option<Answer>,
+}
+
+/// The server's answer to a start.
+struct Started {
+    attempt: String,
+    fields: SecretString,
+}
+
+impl Caller {
+    pub(super) async fn prepare_registration(&self, new: Secret<'_>) -> Result<Finish> {
+        let (offer, enrollment) = self.enroll(new, "register").await?;
+        Ok(Finish {
+            request: self.finish(new.0, "register", &offer, &enrollment)?,
+            answer: None,
+        })
+    }
+
+    /// With `is_upgrade`, it tells the server that the password stays the same.
+    pub(super) async fn prepare_change(
+        &self,
+        old: Secret<'_>,
+        new: Secret<'_>,
+        is_upgrade: bool,
+    ) -> Result<Finish> {
+        // The new password comes first, so that an unusable one costs no login attempt.
+        let (offer, mut enrollment) = self.enroll(new, "password").await?;
+        if is_upgrade {
+            enrollment = json::with_text(&enrollment, "upgrade", new.0.name())?;
+        }
+        let (hello, started) = self.challenge(old.0).await?;
+        let change = Changing {
+            login_attempt: started.attempt.clone(),
+            protocol: new.0,
+            attempt: offer.attempt.clone(),
+            offer: json::read(offer.fields.expose())?,
+            enrollment: json::read(enrollment.expose())?,
+        };
+        let answer = self.prove(old, &hello, &started, Some(change)).await?;
+        let fields = json::with(&enrollment, "current", answer.proof());
+        Ok(Finish {
+            request: self.finish(new.0, "password", &offer, &fields)?,
+            answer: Some(answer),
+        })
+    }
+
+    /// Gives the session, and the protocol to which the server would like the account to move.
+    pub(super) async fn log_in(
+        &self,
+        secret: Secret<'_>,
+        uses_cookies: bool,
+    ) -> Result<(Login, Option<Protocol>)> {
+        let protocol = secret.0;
+        let (hello, started) = self.challenge(protocol).await?;
+        let answer = self.prove(secret, &hello, &started, None).await?;
+        let mut request = if protocol.is_signed() {
+            let proof: bcrypt_session::Proof = json::read(answer.proof())?;
+            signed(Request::new("POST", self.signed_route()?), &proof)
+        } else {
+            self.finish(protocol, "login", &started, &answer.proof)?
+        };
+        request.uses_cookies = uses_cookies;
+        let reply = self.call(request).await?;
+        confirm(&answer, &reply)?;
+        let said: Said = reply.read()?;
+        let login = Login {
+            username: required(said.username, "username")?,
+            protocol,
+            session: required(said.session, "session")?,
+            expires_at: required(said.expires_at, "expires_at")?,
+            signing: answer.into_session(),
+        };
+        Ok((login, said.upgrade.as_deref().and_then(Protocol::named)))
+    }
+
+    /// The account's protocol, if the session is alive.
+    pub(super) async fn ask_me(&self, login: &mut Login) -> Result<Option<Protocol>> {
+        let reply = self.call_as(login, Request::new("GET", "/me")).await?;
+        let said: Said = reply.read()?;
+        Ok(said.protocol.as_deref().and_then(Protocol::named))
+    }
+
+    /// With `uses_cookies`, the session of a browser's cookie ends too.
+    pub(super) async fn log_out(&self, mut login: Login, uses_cookies: bool) -> Result<()> {
+        let request = Request {
+            uses_cookies,
+            ..Request::new("POST", "/logout")
+        };
+        match self.call_as(&mut login, request).await {
+            Err(error) if !error.is_unauthorized() => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives only a reply in 2xx.
+    pub(super) async fn call(&self, request: Request) -> Result<Reply> {
+        self.port.send(request).await?.accepted()
+    }
+
+    pub(super) fn post(&self, route: &str, fields: &SecretString) -> Result<Request> {
+        Ok(Request {
+            body: json::with_text(fields, "username", &self.plan.username)?,
+            ..Request::new("POST", route).with_header("Content-Type", "application/json")
+        })
+    }
+
+    async fn call_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
+        let Some(session) = &mut login.signing else {
+            let bearer = SecretString::concat(&["Bearer ", login.session.expose()]);
+            return self
+                .call(request.with_header("Authorization", bearer))
+                .await;
+        };
+        let client = bcrypt_session::Client::default();
+        let target = format!("{}{}", self.plan.prefix, request.route);
+        let proof = client.sign(
+            session,
+            &bcrypt_session::Request::new(request.method, &target),
+        );
+        let proof = proof.map_err(|error| ErrorKind::InvalidInput.because(error))?;
+        let reply = self.port.send(signed(request, &proof)).await?;
+        reply.check_signature(session, &proof)?;
+        reply.accepted()
+    }
+
+    fn signed_route(&self) -> Result<String> {
+        let name = self.plan.username.as_str();
+        let escaped = match name {
+            "." | ".." if self.plan.resolves_dots => {
+                return Err(ErrorKind::InvalidInput
+                    .because(r#"bcrypt-session cannot put the names "." and ".." in a URL"#));
+            }
+            "." | ".." => NON_ALPHANUMERIC,
+            _ => RESERVED,
+        };
+        Ok(format!("/auth/{}", utf8_percent_encode(name, escaped)))
+    }
+
+    async fn enroll(
+        &self,
+        Secret(protocol, password): Secret<'_>,
+        purpose: &str,
+    ) -> Result<(Started, SecretString)> {
+        if protocol.is_signed() {
+            // Make no account that could never log in.
+            self.signed_route()?;
+        }
+        let offer = self.start(protocol, purpose, &"{}".into()).await?;
+        let job = Job::new(protocol, "register", offer.fields.clone(), Some(password));
+        Ok((offer, self.port.compute(job).await?))
+    }
+
+    /// Sends the hello, and gives it with the server's answer.
+    async fn challenge(&self, protocol: Protocol) -> Result<(SecretString, Started)> {
+        let name = json::with_text(&"{}".into(), "id", &self.plan.username)?;
+        let job = Job::new(protocol, "hello", name, None);
+        let hello = self.port.compute(job).await?;
+        if !protocol.is_signed() {
+            let started = self.start(protocol, "login", &hello).await?;
+            return Ok((hello, started));
+        }
+        let sent: bcrypt_session::Hello = json::read(hello.expose())?;
+        let request = Request::new("GET", self.signed_route()?).with_header("X-R1", sent.r1());
+        let (reply, mut fields) = (self.call(request).await?, "{}".into());
+        for name in ["X-R2", "X-Salt", "X-Session"] {
+            fields = json::with_text(&fields, name, required(reply.header(name), name)?)?;
+        }
+        let attempt = reply.header("X-Session").unwrap_or_default().into();
+        Ok((hello, Started { attempt, fields }))
+    }
+
+    async fn prove(
+        &self,
+        Secret(protocol, password): Secret<'_>,
+        hello: &SecretString,
+        started: &Started,
+        change: Option<Changing<'_>>,
+    ) -> Result<Answer> {
+        let mut target = String::new();
+        if protocol.is_signed() {
+            target = format!("{}{}", self.plan.prefix, self.signed_route()?);
+        }
+        let asked = json::write(&Asked {
+            hello: json::read(hello.expose())?,
+            challenge: json::read(started.fields.expose())?,
+            target,
+            change,
+        })?;
+        let job = Job::new(protocol, "prove", asked, Some(password));
+        json::read(self.port.compute(job).await?.expose())
+    }
+
+    async fn start(
+        &self,
+        protocol: Protocol,
+        purpose: &str,
+        fields: &SecretString,
+    ) -> Result<Started> {
+        let request = self.post(&format!("/{protocol}/{purpose}/start"), fields)?;
+        let reply = self.call(request).await?;
+        Ok(Started {
+            attempt: required(reply.read::<Said>()?.attempt, "attempt")?,
+            fields: reply.text()?.into(),
+        })
+    }
+
+    fn finish(
+        &self,
+        protocol: Protocol,
+        purpose: &str,
+        started: &Started,
+        fields: &SecretString,
+    ) -> Result<Request> {
+        let fields = json::with_text(fields, "attempt", &started.attempt)?;
+        self.post(&format!("/{protocol}/{purpose}/finish"), &fields)
+    }
+}
+
+fn signed(request: Request, proof: &bcrypt_session::Proof) -> Request {
+    (proof.headers()).fold(request, |request, (name, value)| {
+        request.with_header(name, value)
+    })
+}
+
+pub(super) fn confirm(answer: &Answer, reply: &Reply) -> Result<()> {
+    answer.confirm(reply.status, &reply.body, reply.header("X-Auth"))
+}

@@ -1,0 +1,185 @@
+//! What a flow and its driver pass to each other.
+
+use std::time::Duration;
+
+use auth_hash::{Password, SecretString, rand_core::CryptoRng};
+use bcrypt_session::{ClientSession, Proof};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Error, ErrorKind, Protocol, Prover, Step,
+    adapters::unproved,
+    error::{Refusal, Result},
+    json,
+};
+
+/// A request to one of the server's own routes. The driver follows no redirect.
+#[derive(Debug, Serialize)]
+pub struct Request {
+    pub method: &'static str,
+    /// It begins with a slash, and lacks the server's prefix.
+    pub route: String,
+    pub headers: Vec<(String, SecretString)>,
+    pub body: SecretString,
+    /// If not, a browser must neither send cookies nor keep any.
+    pub uses_cookies: bool,
+}
+
+impl Request {
+    pub(super) fn new(method: &'static str, route: impl Into<String>) -> Self {
+        Self {
+            method,
+            route: route.into(),
+            headers: Vec::new(),
+            body: "".into(),
+            uses_cookies: true,
+        }
+    }
+
+    pub(super) fn with_header(mut self, name: &str, value: impl Into<SecretString>) -> Self {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+}
+
+/// A reply with any status.
+#[derive(Debug)]
+pub struct Reply {
+    pub status: u16,
+    pub headers: Vec<(String, SecretString)>,
+    pub body: Vec<u8>,
+}
+
+/// The members that the server's replies may have, besides those of a protocol.
+#[derive(Default, Deserialize)]
+pub(super) struct Said {
+    pub(super) attempt: Option<String>,
+    pub(super) username: Option<String>,
+    pub(super) protocol: Option<String>,
+    pub(super) session: Option<SecretString>,
+    pub(super) expires_at: Option<u64>,
+    pub(super) upgrade: Option<String>,
+    pub(super) protocols: Option<Vec<String>>,
+    pub(super) default_protocol: Option<String>,
+    pub(super) preferred_protocol: Option<String>,
+    error: Option<String>,
+    message: Option<String>,
+}
+
+pub(super) fn required<T>(member: Option<T>, name: &str) -> Result<T> {
+    member.ok_or_else(|| {
+        ErrorKind::BadMessage.because(format_args!("the server's answer lacks `{name}`"))
+    })
+}
+
+impl Reply {
+    pub(super) fn header(&self, name: &str) -> Option<&str> {
+        let mut headers = self.headers.iter();
+        let found = headers.find(|(other, _)| other.eq_ignore_ascii_case(name));
+        found.map(|(_, value)| value.expose())
+    }
+
+    pub(super) fn text(&self) -> Result<&str> {
+        str::from_utf8(&self.body)
+            .map_err(|_| ErrorKind::BadMessage.because("the server's answer is not UTF-8"))
+    }
+
+    pub(crate) fn read<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
+        let what = "the server's answer is malformed";
+        json::parse(self.text()?, ErrorKind::BadMessage, what)
+    }
+
+    /// Gives only a reply in 2xx.
+    pub(crate) fn accepted(self) -> Result<Self> {
+        match self.status {
+            200..300 => Ok(self),
+            _ => Err(self.refusal()),
+        }
+    }
+
+    /// Checks that the server has signed this reply to the request with `proof`.
+    pub(crate) fn check_signature(&self, session: &ClientSession, proof: &Proof) -> Result<()> {
+        let auth = match self.header("X-Auth") {
+            // The server cannot sign its refusal of a request that it could not verify.
+            None if self.status >= 400 => return Err(self.refusal()),
+            auth => auth.unwrap_or_default(),
+        };
+        let client = bcrypt_session::Client::default();
+        let checked = client.check_reply(session, proof, self.status, &self.body, auth);
+        checked.map_err(|_| unproved())
+    }
+
+    /// The reply may come from a proxy, and not be JSON.
+    fn refusal(&self) -> Error {
+        let (status, said) = (self.status, self.read::<Said>().unwrap_or_default());
+        let (mut code, mut reason) = (said.error, said.message);
+        if self.header("X-Attempt") == Some("stale") {
+            code = Some(Refusal::TIMEOUT.into());
+            reason = Some("that took too long, and the attempt has expired".into());
+        }
+        let message = match (&code, &reason, self.header("Location")) {
+            (Some(code), Some(reason), _) => {
+                format!("the server refused with {status} {code}: {reason}")
+            }
+            (.., Some(to)) => {
+                format!("the server answered {status}, a redirect to {to}, which is not followed")
+            }
+            _ => format!("the server answered {status}"),
+        };
+        let wait = self
+            .header("Retry-After")
+            .and_then(|wait| wait.parse().ok());
+        let mut error = ErrorKind::Refused.because(message);
+        error.refusal = Some(Box::new(Refusal {
+            status,
+            code,
+            reason,
+            retry_after: wait.map(Duration::from_secs),
+        }));
+        error
+    }
+}
+
+/// One step of a protocol's client. It is slow if it has a password, and may be run on any thread.
+#[derive(Debug, Serialize)]
+pub struct Job {
+    pub protocol: Protocol,
+    pub(super) step: &'static str,
+    pub(super) message: SecretString,
+    pub(super) password: Option<SecretString>,
+}
+
+impl Job {
+    pub(super) fn new(
+        protocol: Protocol,
+        step: &'static str,
+        message: SecretString,
+        password: Option<&Password>,
+    ) -> Self {
+        Self {
+            protocol,
+            step,
+            message,
+            password: password.map(|password| password.expose().into()),
+        }
+    }
+
+    /// Whether it takes longer than waking a thread.
+    pub fn is_slow(&self) -> bool {
+        self.password.is_some() && self.protocol != Protocol::Chap
+    }
+
+    /// `prover` has the limits and the progress callback. Its own protocol does not matter.
+    pub fn run(&self, mut prover: Prover, rng: &mut dyn CryptoRng) -> Result<SecretString> {
+        prover.protocol = self.protocol;
+        let step = Step {
+            name: self.step,
+            message: self.message.expose(),
+            options: None,
+            password: self.password.as_ref(),
+            new_password: None,
+            body: &[],
+        };
+        step.run(prover, rng)
+    }
+}

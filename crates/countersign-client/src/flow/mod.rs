@@ -1,0 +1,81 @@
+//! Registration, login and the password change, with no I/O. Not part of the stable interface.
+//!
+//! Every rule about protocols and upgrades is here. A driver, for Tokio or in TypeScript, only sends the
+//! requests, runs the jobs and keeps the session.
+
+mod account;
+mod discovery;
+mod exchange;
+mod machine;
+mod message;
+mod text;
+
+use auth_hash::{Password, SecretString};
+use bcrypt_session::ClientSession;
+use serde::Serialize;
+
+pub use self::{
+    machine::{Flow, Waiting},
+    message::{Job, Reply, Request},
+    text::TextFlow,
+};
+use crate::Protocol;
+pub use crate::error::Interruption;
+use machine::Port;
+
+/// Who calls, with which choices, and what the driver knows of its way to the server.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub username: String,
+    /// The caller's choice. Without one, the server is asked.
+    pub protocol: Option<Protocol>,
+    /// Those that the server may name.
+    pub accepted: Vec<Protocol>,
+    /// The path of the server's URL, without a last slash.
+    pub prefix: String,
+    /// Whether nobody else can read the traffic: it has verified TLS, or stays on this machine.
+    pub is_private: bool,
+    /// Whether the driver takes `%2E` in a path for a dot, as browsers do.
+    pub resolves_dots: bool,
+}
+
+/// An account that has a new password.
+#[derive(Debug, Serialize)]
+pub struct Account {
+    /// The name as the server keeps it.
+    pub username: String,
+    pub protocol: Protocol,
+}
+
+/// A session that was alive at the server's last word.
+#[derive(Debug, Serialize)]
+pub struct Login {
+    /// The name as the server keeps it.
+    pub username: String,
+    pub protocol: Protocol,
+    pub session: SecretString,
+    pub expires_at: u64,
+    /// With it, each request is signed. Without it, `session` is a bearer token.
+    pub signing: Option<ClientSession>,
+}
+
+/// The running half of a [`Flow`].
+struct Caller {
+    plan: Plan,
+    port: Port,
+}
+
+impl Plan {
+    pub fn register(self, password: Password) -> Flow<Account> {
+        Flow::start(|port| Caller { plan: self, port }.register(password))
+    }
+
+    pub fn login(self, password: Password) -> Flow<Login> {
+        Flow::start(|port| Caller { plan: self, port }.login(password))
+    }
+
+    /// `to` is the caller's choice of the new protocol.
+    pub fn change(self, current: Password, new: Password, to: Option<Protocol>) -> Flow<Account> {
+        Flow::start(|port| Caller { plan: self, port }.change(current, new, to))
+    }
+}

@@ -1,0 +1,102 @@
+//! TCP connections to a server, directly or through the proxy that the environment names.
+
+use std::{
+    env,
+    error::Error as StdError,
+    net::IpAddr,
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use http::Uri;
+use hyper_util::{
+    client::{
+        legacy::connect::{HttpConnector, proxy::Tunnel},
+        proxy::matcher::{Intercept, Matcher},
+    },
+    rt::TokioIo,
+};
+use tokio::net::TcpStream;
+use tower_service::Service;
+
+use crate::{ErrorKind, error::Result};
+
+type Failure = Box<dyn StdError + Send + Sync>;
+
+/// Not part of the stable interface. The default one uses no proxy.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct Dialer(Option<Intercept>);
+
+impl Dialer {
+    /// Only TLS goes through a proxy, which could otherwise read the proofs. No error repeats the
+    /// variable, since it may hold a password.
+    pub fn from_env(server: &Uri) -> Result<Self> {
+        let variable = |name: &str| {
+            let values = [name.to_lowercase(), name.into()].map(env::var);
+            values.into_iter().flatten().find(|value| !value.is_empty())
+        };
+        let is_proxied = server.scheme_str() == Some("https") && !is_loopback(server);
+        let Some(proxy) = variable("HTTPS_PROXY").filter(|_| is_proxied) else {
+            return Ok(Self(None));
+        };
+        let find = |proxy: &str, exceptions: &str| {
+            let matcher = Matcher::builder().https(proxy).no(exceptions).build();
+            matcher.intercept(server)
+        };
+        // A proxy that the matcher cannot read looks like an exception, so ask with one that it can.
+        if find("http://proxy", &variable("NO_PROXY").unwrap_or_default()).is_none() {
+            return Ok(Self(None));
+        }
+        match find(&proxy, "") {
+            Some(found) if found.uri().scheme_str() == Some("http") => Ok(Self(Some(found))),
+            _ => Err(ErrorKind::InvalidInput.because(
+                "HTTPS_PROXY must be like http://host:3128, or NO_PROXY must list the server",
+            )),
+        }
+    }
+
+    /// What an error says that it could not connect to.
+    pub fn describe(&self, server: &str) -> String {
+        match self.0.as_ref().and_then(|proxy| proxy.uri().authority()) {
+            Some(proxy) => format!("{server} through the proxy {proxy} (HTTPS_PROXY)"),
+            None => server.into(),
+        }
+    }
+
+    pub async fn connect(self, server: Uri) -> std::result::Result<TcpStream, Failure> {
+        let mut tcp = HttpConnector::new();
+        tcp.enforce_http(false);
+        tcp.set_nodelay(true);
+        let Some(proxy) = self.0 else {
+            return Ok(tcp.call(server).await?.into_inner());
+        };
+        let mut tunnel = Tunnel::new(proxy.uri().clone(), tcp);
+        if let Some(auth) = proxy.basic_auth() {
+            tunnel = tunnel.with_auth(auth.clone());
+        }
+        Ok(tunnel.call(server).await?.into_inner())
+    }
+}
+
+impl Service<Uri> for Dialer {
+    type Response = TokioIo<TcpStream>;
+    type Error = Failure;
+    type Future =
+        Pin<Box<dyn Future<Output = std::result::Result<Self::Response, Failure>> + Send>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<std::result::Result<(), Failure>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, server: Uri) -> Self::Future {
+        let connecting = self.clone().connect(server);
+        Box::pin(async { connecting.await.map(TokioIo::new) })
+    }
+}
+
+pub(super) fn is_loopback(server: &Uri) -> bool {
+    let host = server.host().unwrap_or_default().trim_matches(['[', ']']);
+    host.eq_ignore_ascii_case("localhost")
+        || (host.parse()).is_ok_and(|address: IpAddr| address.to_canonical().is_loopback())
+}
