@@ -1,6 +1,6 @@
 use std::borrow::Cow;
 
-use auth_service::Error;
+use auth_service::{Error, Reason};
 use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
@@ -16,6 +16,8 @@ pub struct Refusal {
     code: &'static str,
     message: Cow<'static, str>,
     retry_after: Option<u64>,
+    /// Whether the attempt was gone, so that the proof was never judged.
+    is_stale: bool,
 }
 
 impl Refusal {
@@ -62,6 +64,7 @@ impl Refusal {
         code: "unavailable",
         message: Cow::Borrowed("the server cannot answer now; try again shortly"),
         retry_after: Some(1),
+        is_stale: false,
     };
 
     const fn new(status: StatusCode, code: &'static str, message: &'static str) -> Self {
@@ -70,6 +73,7 @@ impl Refusal {
             code,
             message: Cow::Borrowed(message),
             retry_after: None,
+            is_stale: false,
         }
     }
 
@@ -79,6 +83,7 @@ impl Refusal {
             code,
             message: message.to_string().into(),
             retry_after: None,
+            is_stale: false,
         }
     }
 
@@ -129,7 +134,11 @@ impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         match error {
             Error::Malformed(_) => Self::malformed(error),
-            Error::Unauthorized(_) | Error::NoSuchAccount => Self::UNAUTHORIZED,
+            // Unknown names have attempts too, so this shows nothing about the name.
+            Error::Unauthorized(_) | Error::NoSuchAccount => Self {
+                is_stale: error.reason() == Some(Reason::NoAttempt),
+                ..Self::UNAUTHORIZED
+            },
             Error::RegistrationClosed => {
                 Self::saying(StatusCode::FORBIDDEN, "registration_closed", error)
             }
@@ -150,6 +159,9 @@ impl IntoResponse for Refusal {
         let headers = response.headers_mut();
         if let Some(seconds) = self.retry_after {
             headers.insert(header::RETRY_AFTER, seconds.into());
+        }
+        if self.is_stale {
+            headers.insert("x-attempt", HeaderValue::from_static("stale"));
         }
         match self.status {
             StatusCode::UNAUTHORIZED => headers.insert(

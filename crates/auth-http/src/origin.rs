@@ -107,8 +107,15 @@ pub(crate) fn cors(config: &Settings) -> Option<CorsLayer> {
             .allow_methods([Method::GET, Method::POST])
             .allow_headers(AllowHeaders::mirror_request())
             .expose_headers(
-                ["retry-after", "x-auth", "x-r2", "x-salt", "x-session"]
-                    .map(HeaderName::from_static),
+                [
+                    "retry-after",
+                    "x-attempt",
+                    "x-auth",
+                    "x-r2",
+                    "x-salt",
+                    "x-session",
+                ]
+                .map(HeaderName::from_static),
             )
     })
 }

@@ -2,14 +2,14 @@
 
 use std::iter;
 
-use auth_store::{Batch, Outcome, Version};
+use auth_store::{Batch, Outcome, Timestamp, Version};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::{
-    Account, Credential, Error, Name, Reason, User,
+    Account, Credential, Error, Name, Protocol, Reason, User,
     account::{self, Stored, key},
     entries::Entries,
-    stored,
+    former, stored,
 };
 
 /// How often a swap is tried again while others keep changing the account.
@@ -93,8 +93,9 @@ impl Accounts {
 
     pub(crate) async fn remove(&self, name: &Name) -> Result<(), Error> {
         // Reading it first leaves a later release's account untouched.
-        self.load(name).await?.ok_or(Error::NoSuchAccount)?;
+        let (account, _) = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
         let is_removed = self.commit(&Batch::new().remove(key(name), None)).await?;
+        self.0.take(&former::key(&account.generation)).await?;
         is_removed.then_some(()).ok_or(Error::NoSuchAccount)
     }
 
@@ -105,10 +106,26 @@ impl Accounts {
         name: &Name,
         change: impl Fn(Stored) -> Result<Stored, Error>,
     ) -> Result<(), Error> {
+        self.change_with(name, |account| Ok((change(account)?, Batch::new())))
+            .await
+    }
+
+    /// `change` also gives the other writes of the commit.
+    async fn change_with(
+        &self,
+        name: &Name,
+        change: impl Fn(Stored) -> Result<(Stored, Batch), Error>,
+    ) -> Result<(), Error> {
         for _ in 0..MAX_SWAPS {
             let (account, version) = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
+            let generation = account.generation.clone();
+            let (next, mut batch) = change(account)?;
+            let former = former::key(&generation);
+            if next.generation != generation && self.0.get(&former).await?.is_some() {
+                batch = batch.remove(former, None);
+            }
             if self
-                .commit(&Batch::new().swap(key(name), version, change(account)?.encode()))
+                .commit(&batch.swap(key(name), version, next.encode()))
                 .await?
             {
                 return Ok(());
@@ -117,21 +134,31 @@ impl Accounts {
         Err(KEEPS_CHANGING)
     }
 
-    /// With `generation`, only while the account still has it.
-    pub(crate) async fn replace_credential(
+    /// Replaces the credential for a user who has just proved it, under `protocol` and at `generation`.
+    ///
+    /// With `keep_until` it is an upgrade: no session ends, and the old record serves logins until then.
+    pub(crate) async fn replace_proven(
         &self,
         name: &Name,
-        generation: Option<&str>,
+        (protocol, generation): (Protocol, &str),
         credential: Credential,
+        keep_until: Option<Timestamp>,
     ) -> Result<(), Error> {
-        let replaced = self.change(name, |found| {
-            if generation.is_some_and(|generation| generation != found.generation) {
+        let replaced = self.change_with(name, |found| {
+            // This also refuses a proof of the former record.
+            if (found.protocol, &*found.generation) != (protocol, generation) {
                 return Err(Error::replaced_meanwhile());
             }
-            Ok(Stored::new(found.role, credential.clone(), found.disabled))
+            let mut next = Stored::new(found.role.clone(), credential.clone(), found.disabled);
+            let mut batch = Batch::new();
+            if keep_until.is_some() {
+                batch = batch.create(former::key(generation), found.encode(), keep_until);
+                next.generation = found.generation;
+            }
+            Ok((next, batch))
         });
         match replaced.await {
-            Err(Error::NoSuchAccount) if generation.is_some() => Err(Error::replaced_meanwhile()),
+            Err(Error::NoSuchAccount) => Err(Error::replaced_meanwhile()),
             outcome => outcome,
         }
     }

@@ -7,15 +7,16 @@ use std::{
 };
 
 use auth_hash::{encoding::Encoding, nonce};
-use auth_store::{Batch, Durability, Entry, Version};
+use auth_store::{Batch, Durability, Entry, Key, Version};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
 use crate::{
-    Error, Name, Protocol, Reason, Role,
-    account::{GENERATION_LEN, Stored},
+    Config, Error, Name, Protocol, Reason, Role,
+    account::{self, GENERATION_LEN, Stored},
     accounts::Accounts,
     census::{self, Shape, Tally},
     entries::Entries,
+    former,
     lookalike::Lookalike,
     lottery::Lottery,
     protocols::Protocols,
@@ -29,8 +30,16 @@ const CACHE_TIME: Duration = Duration::from_secs(1);
 /// The account that a login is checked against: the real one, or a decoy.
 pub(crate) struct Subject {
     pub(crate) account: Stored,
-    /// The version of a real account, or why a decoy stands in.
-    pub(crate) version: Result<Version, (Reason, &'static str)>,
+    /// Where a real record is, or why a decoy stands in.
+    pub(crate) source: Result<Source, (Reason, &'static str)>,
+}
+
+/// The entry that holds a real record: the account's own, or that of its former record.
+pub(crate) struct Source {
+    pub(crate) key: Key,
+    pub(crate) version: Version,
+    /// The account's protocol now.
+    pub(crate) protocol: Protocol,
 }
 
 /// The census, ready to draw from.
@@ -48,6 +57,7 @@ pub(crate) struct Decoys {
     accounts: Accounts,
     protocols: Arc<Protocols>,
     secret: Arc<ServerSecret>,
+    config: Arc<Config>,
     /// With the time at which the store last confirmed it.
     cache: Mutex<(Option<Instant>, Arc<Odds>)>,
 }
@@ -58,29 +68,53 @@ impl Decoys {
         accounts: Accounts,
         protocols: Arc<Protocols>,
         secret: Arc<ServerSecret>,
+        config: Arc<Config>,
     ) -> Self {
         Self {
             entries,
             accounts,
             protocols,
             secret,
+            config,
             cache: Mutex::default(),
         }
     }
 
     pub(crate) async fn subject(&self, protocol: Protocol, name: &Name) -> Result<Subject, Error> {
         let (decoy, real) = self.look_up(protocol, name).await?;
+        let mut former = None;
+        if self.config.upgrade_of(protocol).is_some() {
+            // For every name, or the time of the answer would show which are real.
+            let account = real.as_ref().map_or(&decoy, |(account, _)| account);
+            former = former::load(&self.entries, account).await?;
+        }
         let stand_in = |reason, detail| Subject {
             account: decoy,
-            version: Err((reason, detail)),
+            source: Err((reason, detail)),
         };
-        Ok(match real {
-            Some((account, version)) if account.protocol == protocol => Subject {
-                account,
-                version: Ok(version),
-            },
-            Some(_) => stand_in(Reason::WrongProtocol, "the account uses another protocol"),
-            None => stand_in(Reason::UnknownName, "no account has the name"),
+        let Some(real) = real else {
+            return Ok(stand_in(Reason::UnknownName, "no account has the name"));
+        };
+        let now = real.0.protocol;
+        let (key, (account, version)) = match former {
+            _ if now == protocol => (account::key(name), real),
+            Some(former) if former.0.protocol == protocol => {
+                (former::key(&real.0.generation), former)
+            }
+            _ => {
+                return Ok(stand_in(
+                    Reason::WrongProtocol,
+                    "the account uses another protocol",
+                ));
+            }
+        };
+        Ok(Subject {
+            account,
+            source: Ok(Source {
+                key,
+                version,
+                protocol: now,
+            }),
         })
     }
 

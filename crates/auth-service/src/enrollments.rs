@@ -5,13 +5,14 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::{
-    Account, Applicant, Change, Credential, Error, Fields, Protocol, Reason, Role, Started,
+    Account, Applicant, Change, Config, Credential, Error, Fields, Protocol, Reason, Role, Started,
     accounts::Accounts,
     adapter::Scope,
     attempts::{Attempts, Purpose},
     decoys::Decoys,
     event::Hooks,
     logins::{Logins, Proven},
+    new_name,
     pool::Pool,
     protocols::Protocols,
     throttle::{Kind, Throttle},
@@ -19,7 +20,7 @@ use crate::{
 
 #[derive(Debug)]
 pub(crate) struct Enrollments {
-    pub(crate) is_open: bool,
+    pub(crate) config: Arc<Config>,
     pub(crate) protocols: Arc<Protocols>,
     pub(crate) accounts: Accounts,
     pub(crate) attempts: Attempts,
@@ -122,6 +123,7 @@ impl Enrollments {
             .attempts
             .spend(Purpose::Password, applicant, id, shape)
             .await?;
+        let is_proven = current.is_ok();
         let replaced = async {
             let current = current?;
             if attempt.generation.as_ref() != Some(&current.generation) {
@@ -139,31 +141,40 @@ impl Enrollments {
                 ));
             }
             let credential = self.accept(applicant, attempt.state, fields).await?;
+            let is_upgrade = self.is_upgrade(current.protocol, applicant.protocol, fields);
+            let keep_until = is_upgrade.then(|| self.attempts.expiry());
+            let proven = (current.protocol, &*current.generation);
             self.accounts
-                .replace_credential(&applicant.name, Some(&current.generation), credential)
+                .replace_proven(&applicant.name, proven, credential, keep_until)
                 .await?;
             Ok(current.confirmation)
         };
         let replaced = replaced.await;
+        // A right password that came too late, such as after another client's upgrade, was no guess.
+        let reason = replaced.as_ref().err().and_then(Error::reason);
+        let is_late = is_proven && reason == Some(Reason::AccountChanged);
         self.throttle
-            .settle(attempt.receipt, is_failure(&replaced))
+            .settle(attempt.receipt, is_failure(&replaced) && !is_late)
             .await;
         replaced
     }
 
     fn check_open(&self, applicant: &Applicant) -> Result<(), Error> {
         self.protocols.served(applicant.protocol)?;
-        let name = applicant.name.as_str();
-        if !self.is_open {
-            Err(Error::RegistrationClosed)
-        } else if name.trim() != name {
-            // It would pass for another user wherever text is trimmed, as in HTTP headers.
-            Err(Error::malformed(
-                "a new name must not begin or end with white space",
-            ))
-        } else {
-            Ok(())
+        if !self.config.open_registration() {
+            return Err(Error::RegistrationClosed);
         }
+        new_name::check(&applicant.name)
+    }
+
+    /// Whether the client calls this change an upgrade, and we have asked for that move.
+    fn is_upgrade(&self, from: Protocol, to: Protocol, fields: &Fields) -> bool {
+        #[derive(Deserialize)]
+        struct Flag {
+            upgrade: Protocol,
+        }
+        self.config.upgrade_of(from) == Some(to)
+            && fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to)
     }
 
     async fn accept(

@@ -26,7 +26,7 @@ pub enum Error {
     #[error("{0} is not served")]
     NotServed(Protocol),
     /// The address has made too many attempts, and has to wait this long. It is one second while
-    /// attempts are open whose passing would make room.
+    /// other attempts keep finishing, since each that passes makes room.
     #[error("too many attempts: try again in {} s", .0.as_secs())]
     Throttled(Duration),
     /// A limit on the whole server's work is reached. The same request may pass later.

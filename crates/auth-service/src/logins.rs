@@ -2,16 +2,16 @@
 
 use std::{mem, sync::Arc};
 
-use auth_store::{Batch, Version};
+use auth_store::Batch;
 use futures_util::future::join;
 
 use crate::{
-    Applicant, Error, Fields, Login, Name, Proof, Reason, Started, User,
-    account::{self, Stored},
+    Applicant, Error, Fields, Login, Name, Proof, Protocol, Reason, Started, User,
+    account::Stored,
     accounts::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
     adapter::{Opening, Passed, Scope, Start},
     attempts::{Attempt, Attempts, Purpose},
-    decoys::{Decoys, Subject},
+    decoys::{Decoys, Source, Subject},
     pool::Pool,
     protocols::Protocols,
     sessions::Sessions,
@@ -22,7 +22,7 @@ use crate::{
 pub(crate) struct Checked {
     name: Name,
     account: Stored,
-    version: Version,
+    source: Source,
     /// That of the attempt.
     generation: String,
     passed: Passed,
@@ -47,6 +47,8 @@ impl Checked {
 #[derive(Debug)]
 pub(crate) struct Proven {
     pub(crate) user: User,
+    /// That of the proof. The user's is another after an upgrade.
+    pub(crate) protocol: Protocol,
     pub(crate) generation: String,
     pub(crate) confirmation: Fields,
     pub(crate) scope: Scope,
@@ -186,10 +188,10 @@ impl Logins {
         let generation = generation.unwrap_or_default();
         let checked = self.check_proof(applicant, &generation, state, proof).await;
         match checked.and_then(|checked| check_scope(&checked.2.scope, purpose).map(|()| checked)) {
-            Ok((account, version, passed)) => Ok(Checked {
+            Ok((account, source, passed)) => Ok(Checked {
                 name: applicant.name.clone(),
                 account,
-                version,
+                source,
                 generation,
                 passed,
                 receipt,
@@ -208,8 +210,8 @@ impl Logins {
         generation: &str,
         state: Fields,
         proof: Proof,
-    ) -> Result<(Stored, Version, Passed), Error> {
-        let Subject { account, version } = self
+    ) -> Result<(Stored, Source, Passed), Error> {
+        let Subject { account, source } = self
             .decoys
             .subject(applicant.protocol, &applicant.name)
             .await?;
@@ -224,11 +226,11 @@ impl Logins {
             })
             .await?;
         // A decoy went through the same check, and is refused whatever that says.
-        let version = version.map_err(|(reason, detail)| Error::unauthorized(reason, detail))?;
+        let source = source.map_err(|(reason, detail)| Error::unauthorized(reason, detail))?;
         if verdict.is_err() && generation != account.generation {
             return Err(Error::replaced_meanwhile());
         }
-        Ok((account, version, verdict?))
+        Ok((account, source, verdict?))
     }
 
     /// `batch` has other writes that share the login's flush. That flush also covers the spending of
@@ -262,24 +264,32 @@ impl Logins {
                     record,
                     ..checked.account.clone()
                 };
-                batch = batch.swap(account::key(&checked.name), checked.version, next.encode());
+                batch = batch.swap(
+                    checked.source.key.clone(),
+                    checked.source.version,
+                    next.encode(),
+                );
             }
             if batch.writes().is_empty() || self.accounts.commit(&batch).await? {
                 let proven = Proven {
-                    user: checked.account.user(&checked.name),
+                    user: User::new(checked.name, checked.source.protocol, checked.account.role),
+                    protocol: checked.account.protocol,
                     generation: checked.generation,
                     confirmation: checked.passed.confirmation,
                     scope: checked.passed.scope,
                 };
                 return refusal.map_or(Ok(proven), Err);
             }
-            // A new role or a logout also changes the version, and leaves the proof unspent.
+            // A new role, a logout or an upgrade also changes the version, and leaves the proof unspent.
             let rotates = checked.passed.next_record.is_some();
-            (checked.account, checked.version) = match self.accounts.load(&checked.name).await? {
-                Some((now, version)) if rotates && now.record == checked.account.record => {
-                    (now, version)
-                }
-                Some((now, _)) if now.generation == checked.generation => {
+            let subject = self.decoys.subject(checked.account.protocol, &checked.name);
+            let Subject {
+                account: now,
+                source,
+            } = subject.await?;
+            (checked.account, checked.source) = match source {
+                Ok(source) if rotates && now.record == checked.account.record => (now, source),
+                Ok(_) if now.generation == checked.generation => {
                     return Err(Error::unauthorized(
                         Reason::Replayed,
                         "another login spent the proof first",

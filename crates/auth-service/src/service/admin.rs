@@ -43,10 +43,9 @@ impl Service {
     ///
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
-        self.0
-            .accounts
-            .replace_credential(name, None, credential)
-            .await
+        let replace =
+            |found: Stored| Ok(Stored::new(found.role, credential.clone(), found.disabled));
+        self.0.accounts.change(name, replace).await
     }
 
     /// Gives an account another role. Its password and its sessions stay, and the sessions have the

@@ -51,6 +51,7 @@ impl Parts {
             accounts.clone(),
             protocols.clone(),
             secret,
+            config.clone(),
         ));
         let logins = Arc::new(Logins {
             protocols: protocols.clone(),
@@ -62,7 +63,7 @@ impl Parts {
             pool: pool.clone(),
         });
         let enrollments = Enrollments {
-            is_open: config.open_registration(),
+            config: config.clone(),
             protocols: protocols.clone(),
             accounts: accounts.clone(),
             attempts,

@@ -2,7 +2,10 @@
 
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicUsize, Ordering},
+    },
     time::Duration,
 };
 
@@ -20,6 +23,7 @@ pub(super) struct Lines(Mutex<HashMap<String, Arc<Line>>>);
 struct Line {
     front: Arc<AsyncMutex<()>>,
     finished: Notify,
+    finishes: AtomicUsize,
 }
 
 /// A waiter in a line, which it leaves on drop.
@@ -29,14 +33,18 @@ pub(super) struct Ticket<'a> {
     line: Option<Arc<Line>>,
     front: Option<OwnedMutexGuard<()>>,
     pause: Duration,
+    /// The line's `finishes` when the waiter joined.
+    finishes: usize,
 }
 
 impl Lines {
     pub(super) fn join(&self, counter: &str) -> Ticket<'_> {
+        let line = self.all().entry(counter.into()).or_default().clone();
         Ticket {
             lines: self,
             counter: counter.into(),
-            line: Some(self.all().entry(counter.into()).or_default().clone()),
+            finishes: line.finishes.load(Ordering::Relaxed),
+            line: Some(line),
             front: None,
             pause: PAUSES.0,
         }
@@ -45,6 +53,7 @@ impl Lines {
     /// Tells the first in line that an attempt on `counter` has ended.
     pub(super) fn wake(&self, counter: &str) {
         if let Some(line) = self.all().get(counter) {
+            line.finishes.fetch_add(1, Ordering::Relaxed);
             line.finished.notify_one();
         }
     }
@@ -55,6 +64,12 @@ impl Lines {
 }
 
 impl Ticket<'_> {
+    /// Whether an attempt has ended on this node during the wait.
+    pub(super) fn has_moved(&self) -> bool {
+        (self.line.as_ref())
+            .is_some_and(|line| line.finishes.load(Ordering::Relaxed) != self.finishes)
+    }
+
     /// Returns when it is worth asking the store again: on reaching the front, and from then on
     /// after each finish or pause.
     pub(super) async fn wait(&mut self) {

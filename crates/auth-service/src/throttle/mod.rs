@@ -59,8 +59,8 @@ pub(crate) struct Throttle {
 
 enum Verdict {
     Admitted(Receipt),
-    /// The counter of this name may have room soon.
-    Wait(String),
+    /// The counter of this name may have room soon, and surely has after this time.
+    Wait(String, Duration),
 }
 
 impl Throttle {
@@ -96,16 +96,24 @@ impl Throttle {
         let deadline = Instant::now() + MAX_WAIT;
         let (mut place, mut ticket) = (None, None::<Ticket<'_>>);
         loop {
-            let counter = match self.try_admit(applicant, kind).await? {
+            let (counter, longest) = match self.try_admit(applicant, kind).await? {
                 Verdict::Admitted(receipt) => return Ok(receipt),
-                Verdict::Wait(counter) => counter,
+                Verdict::Wait(counter, longest) => (counter, longest),
             };
             place = place.or_else(|| {
                 self.waiters
                     .take(applicant.address, MAX_WAITERS_PER_ADDRESS)
             });
             if place.is_none() || Instant::now() >= deadline {
-                return Err(BUSY);
+                // Attempts that hold a line still were abandoned, and count until the window ends.
+                // WAMP clients would take a long wait as final, and their attempts end with their sockets.
+                let is_stuck = kind != Kind::ConnectionLogin
+                    && ticket.is_some_and(|ticket| !ticket.has_moved());
+                return Err(if is_stuck {
+                    Error::Throttled(longest)
+                } else {
+                    BUSY
+                });
             }
             ticket.take_if(|ticket| ticket.counter != counter);
             let ticket = ticket.get_or_insert_with(|| self.lines.join(&counter));
@@ -139,16 +147,23 @@ impl Throttle {
                     open: charged(Refund::AtAnyFinish),
                 }))
             }
-            Charge::Refused { index, .. } if index < limits.len() => {
-                self.explain(&limits[index..], now).await
+            Charge::Refused { index, until } if index < limits.len() => {
+                self.explain(&limits[index..], until, now).await
             }
             _ => Err(Error::Overloaded("the store did not admit the attempt")),
         }
     }
 
-    /// Decides what it means that the first of `limits` is full. The others may be full too, and
+    /// Decides what it means that the first of `limits` is full `until` then. The others may be full too, and
     /// the client is told of the one that lasts longest.
-    async fn explain(&self, limits: &[Limit<'_>], now: Timestamp) -> Result<Verdict, Error> {
+    async fn explain(
+        &self,
+        limits: &[Limit<'_>],
+        until: Timestamp,
+        now: Timestamp,
+    ) -> Result<Verdict, Error> {
+        let wait =
+            |end: Timestamp| Duration::from_secs(end.since(now).as_millis().div_ceil(1000) as u64);
         let mut latest = None;
         for limit in limits {
             if let WhenFull::Throttled { unless_open } = &limit.when_full {
@@ -156,11 +171,9 @@ impl Throttle {
             }
         }
         match (latest, &limits[0].when_full) {
-            (Some(end), _) => Err(Error::Throttled(Duration::from_secs(
-                end.since(now).as_millis().div_ceil(1000) as u64,
-            ))),
+            (Some(end), _) => Err(Error::Throttled(wait(end))),
             (None, WhenFull::Throttled { .. }) => {
-                Ok(Verdict::Wait(limits[0].counter.name().into()))
+                Ok(Verdict::Wait(limits[0].counter.name().into(), wait(until)))
             }
             (None, WhenFull::Busy) => Err(BUSY),
             (None, WhenFull::Overloaded(bound)) => {

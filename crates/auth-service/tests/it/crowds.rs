@@ -47,13 +47,35 @@ async fn the_wait_and_the_number_of_waiters_are_bounded() {
         join_all(hosts.clone().map(start)).await;
         let ends = join_all(hosts.flat_map(|host| vec![host; count]).map(start)).await;
         for (error, waited) in &ends {
-            assert!(matches!(error, Some(Error::Throttled(wait)) if wait.as_secs() == 1));
+            assert!(matches!(error, Some(Error::Throttled(_))));
             assert!([0, 5].contains(&waited.as_secs()), "{waited:?}");
         }
         ends.iter().filter(|(_, waited)| !waited.is_zero()).count()
     };
     assert_eq!(waiters(0..1, 1100).await, 1024);
     assert_eq!(waiters(1..6, 1000).await, 4096);
+}
+
+#[tokio::test(start_paused = true)]
+async fn abandoned_attempts_give_the_end_of_the_window_and_a_moving_line_one_second() {
+    let harness = one_at_a_time(Protocol::WampCra).await;
+    let wait = async || {
+        let (applicant, hello) = (harness.applicant("alice"), Fields::default());
+        match harness.service.login_start(&applicant, &hello).await {
+            Err(Error::Throttled(wait)) => Some(wait.as_secs()),
+            started => started.map(|_| None).unwrap(),
+        }
+    };
+    let first = harness.prove("alice", PASSWORD).await;
+    let (waits, finished) = join(join(wait(), wait()), async {
+        sleep(Duration::from_secs(1)).await;
+        harness.finish("alice", &first).await
+    })
+    .await;
+    finished.unwrap();
+    // The start that got in is never finished.
+    assert_eq!(waits, (None, Some(1)));
+    assert!(wait().await.is_some_and(|wait| (800..=900).contains(&wait)));
 }
 
 #[tokio::test]

@@ -185,8 +185,22 @@ impl Harness {
         current: Current,
         new: &str,
     ) -> Result<(), Error> {
+        self.change_with(name, current, new, json!({})).await
+    }
+
+    /// The finish also has the members of `more`.
+    pub(crate) async fn change_with(
+        &self,
+        name: &str,
+        current: Current,
+        new: &str,
+        more: Value,
+    ) -> Result<(), Error> {
         let started = self.service.password_start(&self.applicant(name)).await?;
-        let enrollment = self.client().register(started.fields(), &password(new))?;
+        let enrollment = self
+            .client()
+            .register(started.fields(), &password(new))?
+            .with(&more)?;
         let change = Change::new(
             self.protocol,
             started.attempt(),

@@ -14,3 +14,4 @@ mod passwords;
 mod roles;
 mod scram;
 mod text;
+mod upgrades;

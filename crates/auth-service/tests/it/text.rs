@@ -65,3 +65,40 @@ fn objects_merge_also_when_empty() {
     );
     assert!(Fields::default().with(&json!([1])).is_err());
 }
+
+#[tokio::test]
+async fn a_stranger_cannot_register_a_name_with_an_invisible_character() {
+    let harness = Harness::all().await.remove(0);
+    let start = async |name: &str| {
+        harness
+            .service
+            .register_start(&harness.applicant(name))
+            .await
+    };
+    let invisible = "\u{200b}\u{200c}\u{200d}\u{2060}\u{feff}\u{ad}\u{34f}\u{202e}\u{3164}\u{fe0f}\u{e0061}\u{2800}\u{a0}\u{2028}";
+    let twins = invisible
+        .chars()
+        .map(|letter| (format!("ali{letter}ce"), letter));
+    // Joiners that change nothing: after a letter that never joins, at the end, and twice.
+    let idle = ["دا\u{200c}نش", "می\u{200c}", "می\u{200c}\u{200c}خواهم"]
+        .map(|name| (name.into(), '\u{200c}'));
+    for (name, letter) in twins.chain(idle) {
+        let refusal = start(&name).await.unwrap_err().to_string();
+        assert!(
+            refusal.ends_with(&format!("U+{:04X}", u32::from(letter))),
+            "{name:?}: {refusal}"
+        );
+    }
+    for name in [
+        "علی\u{200c}رضا",
+        "ශ්\u{200d}රී",
+        "क्\u{200c}ष",
+        "山田\u{3000}太郎",
+        "Zoë O'Neil 🙂",
+    ] {
+        assert!(start(name).await.is_ok(), "{name:?}");
+    }
+    // An operator may have such a name from elsewhere, and it logs in.
+    harness.add("ali\u{200b}ce", PASSWORD).await.unwrap();
+    harness.login("ali\u{200b}ce", PASSWORD).await.unwrap();
+}

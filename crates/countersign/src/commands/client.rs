@@ -1,6 +1,6 @@
 use std::{fs, path::PathBuf, time::SystemTime};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use auth_service::Protocol;
 use countersign_client::{Client, ErrorKind};
 use serde_json::{Value, json};
@@ -95,7 +95,7 @@ impl Args {
                 None => Client::new(&self.url)?,
             })
         })?;
-        let mut client = client.with_progress(terminal::progress_meter());
+        let mut client = (client.with_proxy_from_env()?).with_progress(terminal::progress_meter());
         if let Some(protocol) = self.protocol {
             client = client.with_protocol(protocol.into());
         }
@@ -145,6 +145,7 @@ fn advise(error: countersign_client::Error) -> anyhow::Error {
         ErrorKind::Network if format!("{error:#}").contains("certificate") => {
             error.context("no TLS connection (--ca-file trusts a private certificate)")
         }
+        ErrorKind::Unknown => anyhow!("{error:#}. To find out, log in with the new password"),
         ErrorKind::BadMessage | ErrorKind::Limit | ErrorKind::Unsafe => {
             error.context("cannot answer the server")
         }

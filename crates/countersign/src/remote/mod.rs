@@ -5,10 +5,8 @@ pub(crate) mod wamp;
 use std::{str::FromStr, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result, anyhow};
-use tokio::{
-    io::{AsyncRead, AsyncWrite},
-    net::TcpStream,
-};
+use countersign_client::Dialer;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio_rustls::TlsConnector;
 use tokio_tungstenite::tungstenite::http::Uri;
 
@@ -88,11 +86,13 @@ impl Endpoint {
             ..
         } = &self.url;
         let host = uri.host().unwrap_or_default().trim_matches(['[', ']']);
-        let port = uri.port_u16().unwrap_or(if *is_secure { 443 } else { 80 });
-        let socket = TcpStream::connect((host, port))
-            .await
-            .with_context(|| format!("cannot connect to {authority}"))?;
-        socket.set_nodelay(true)?;
+        // A WebSocket begins as HTTP, and so takes the same proxy.
+        let scheme = if *is_secure { "https" } else { "http" };
+        let server: Uri = format!("{scheme}://{authority}").parse()?;
+        let dialer = Dialer::from_env(&server)?;
+        let failure = format!("cannot connect to {}", dialer.describe(authority));
+        let socket = dialer.connect(server).await;
+        let socket = socket.map_err(|error| anyhow::Error::from_boxed(error).context(failure))?;
         let Some(tls) = &self.tls else {
             return Ok(Box::new(socket));
         };
@@ -104,7 +104,10 @@ impl Endpoint {
 }
 
 async fn in_time<T>(exchange: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::time::timeout(TIMEOUT, exchange)
-        .await
-        .map_err(|_| anyhow!("the server did not answer within {} s", TIMEOUT.as_secs()))?
+    tokio::time::timeout(TIMEOUT, exchange).await.map_err(|_| {
+        anyhow!(
+            "that took too long: the server did not answer within {} s",
+            TIMEOUT.as_secs()
+        )
+    })?
 }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use tokio_tungstenite::{
     WebSocketStream, client_async_with_config,
     tungstenite::{
-        ClientRequestBuilder, Message as Frame, http::header::SEC_WEBSOCKET_PROTOCOL,
+        self, ClientRequestBuilder, Message as Frame, http::header::SEC_WEBSOCKET_PROTOCOL,
         protocol::WebSocketConfig,
     },
 };
@@ -85,15 +85,24 @@ impl Router {
         let offer = |request: ClientRequestBuilder, serializer: &Serializer| {
             request.with_sub_protocol(serializer.subprotocol())
         };
-        let request = Serializer::ALL
-            .iter()
-            .fold(ClientRequestBuilder::new(endpoint.url.uri.clone()), offer);
+        let request = ClientRequestBuilder::new(endpoint.url.uri.clone()).with_header(
+            "User-Agent",
+            concat!("countersign/", env!("CARGO_PKG_VERSION")),
+        );
+        let request = Serializer::ALL.iter().fold(request, offer);
         let config = WebSocketConfig::default()
             .max_message_size(Some(MAX_MESSAGE))
             .max_frame_size(Some(MAX_MESSAGE));
         let upgraded =
             client_async_with_config(request, endpoint.connect().await?, Some(config)).await;
         let (socket, reply) = upgraded.map_err(|error| {
+            if let tungstenite::Error::Http(reply) = &error
+                && let Some(to) = reply.headers().get("Location")
+            {
+                return anyhow!(
+                    "the server answered with a redirect to {to:?}, which is not followed"
+                );
+            }
             anyhow!("there is no WAMP WebSocket at that URL, whose path is often /ws: {error}")
         })?;
         let chosen = reply

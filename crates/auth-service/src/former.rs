@@ -1,0 +1,28 @@
+//! The record that an upgrade has replaced. It serves the logins that were under way, for one attempt's lifetime.
+//!
+//! Its key comes from the account's generation, so whatever ends the sessions also puts it out of reach.
+
+use auth_store::{Key, Version};
+
+use crate::{Error, account::Stored, entries::Entries, stored};
+
+pub(crate) fn key(generation: &str) -> Key {
+    stored::token_key("former", "former", generation)
+}
+
+/// `account` as it was under its former record, and that record's version.
+pub(crate) async fn load(
+    entries: &Entries,
+    account: &Stored,
+) -> Result<Option<(Stored, Version)>, Error> {
+    let Some(entry) = entries.get(&key(&account.generation)).await? else {
+        return Ok(None);
+    };
+    let former: Stored = stored::decode("former record", &entry)?;
+    let account = Stored {
+        protocol: former.protocol,
+        record: former.record,
+        ..account.clone()
+    };
+    Ok(Some((account, entry.version())))
+}

@@ -1,0 +1,6 @@
+//! The client against the real service. Only `driver` uses sockets.
+
+mod driver;
+mod rules;
+mod simulation;
+mod world;

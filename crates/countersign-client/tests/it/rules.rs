@@ -1,0 +1,248 @@
+//! Which protocol a flow chooses, when it upgrades, and which servers it refuses.
+
+use countersign_client::{
+    Error, ErrorKind, Protocol,
+    flow::{Interruption, Plan, Reply},
+};
+use serde_json::json;
+use tokio::task::{JoinSet, LocalSet, yield_now};
+
+use crate::world::{NEW, OLD, World, older, password, plan, run_over, upgrading};
+
+fn replace_in(reply: &mut Reply, from: &str, to: &str) {
+    reply.body = String::from_utf8_lossy(&reply.body)
+        .replace(from, to)
+        .into();
+    for (name, value) in &mut reply.headers {
+        (*name, *value) = (
+            name.replace(from, to),
+            value.expose().replace(from, to).into(),
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_server_names_the_protocol_and_only_an_accepted_one_is_taken() {
+    let world = World::new(json!({})).await;
+    for &protocol in Protocol::ALL {
+        let name = protocol.name();
+        world.add(name, protocol, OLD).await;
+        assert_eq!(
+            world
+                .run(plan(name).login(password(OLD)))
+                .await
+                .unwrap()
+                .protocol,
+            protocol
+        );
+        let wrong = world
+            .run(plan(name).login(password(NEW)))
+            .await
+            .unwrap_err();
+        assert_eq!(wrong.code(), Some("unauthorized"));
+
+        let mut picky = plan(name);
+        picky.accepted.retain(|&other| other != protocol);
+        let mut routes = Vec::new();
+        let refused = run_over(picky.login(password(OLD)), async |request| {
+            routes.push(request.route.clone());
+            Ok(world.deliver(&request).await)
+        });
+        assert_eq!(refused.await.unwrap_err().kind(), ErrorKind::Unsafe);
+        assert_eq!(routes, ["/login/protocol"]);
+    }
+}
+
+#[tokio::test]
+async fn a_new_account_gets_the_preferred_protocol_or_scram_if_that_is_unknown() {
+    let world = World::new(json!({ "preferred_protocol": "phpwd" })).await;
+    for (name, preferred, expected) in [
+        ("a", r#""preferred_protocol":"phpwd""#, Protocol::Phpwd),
+        ("b", r#""preferred_protocol":"later""#, Protocol::Scram),
+        ("c", r#""first_release":true"#, Protocol::Chap),
+    ] {
+        let account = run_over(plan(name).register(password(OLD)), async |request| {
+            let mut reply = world.deliver(&request).await;
+            replace_in(&mut reply, r#""preferred_protocol":"phpwd""#, preferred);
+            Ok(reply)
+        });
+        assert_eq!(account.await.unwrap().protocol, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_change_moves_to_scram_unless_that_would_lock_a_client_out() {
+    let world = World::new(json!({})).await;
+    for (from, named, to, expected) in [
+        (Protocol::Chap, None, None, "scram"),
+        (Protocol::WampCra, None, None, "wamp-cra"),
+        (Protocol::Phpwd, Some(Protocol::Phpwd), None, "phpwd"),
+        (Protocol::Scram, None, Some(Protocol::Chap), "chap"),
+    ] {
+        let name = from.name();
+        world.add(name, from, OLD).await;
+        let plan = Plan {
+            protocol: named,
+            ..plan(name)
+        };
+        let account = world
+            .run(plan.change(password(OLD), password(NEW), to))
+            .await;
+        assert_eq!(account.unwrap().protocol.name(), expected);
+        assert_eq!(world.protocol_of(name).await, expected);
+    }
+}
+
+#[tokio::test]
+async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow() {
+    let world = World::new(upgrading()).await;
+    for &protocol in older() {
+        let name = protocol.name();
+        world.add(name, protocol, OLD).await;
+        for stays in [
+            Plan {
+                is_private: false,
+                ..plan(name)
+            },
+            Plan {
+                protocol: Some(protocol),
+                ..plan(name)
+            },
+            Plan {
+                accepted: vec![protocol],
+                ..plan(name)
+            },
+        ] {
+            world.run(stays.clone().login(password(OLD))).await.unwrap();
+            world
+                .run(stays.change(password(OLD), password(OLD), None))
+                .await
+                .unwrap();
+            assert_eq!(world.protocol_of(name).await, name);
+        }
+        let mut login = world.run(plan(name).login(password(OLD))).await.unwrap();
+        assert!(login.protocol == Protocol::Scram && login.signing.is_none());
+        assert!(world.is_alive(&mut login).await);
+        assert_eq!(world.protocol_of(name).await, "scram");
+    }
+    let long = "x".repeat(72);
+    world.add("long", Protocol::BcryptSession, &long).await;
+    world
+        .run(plan("long").login(password(&format!("{long}typo"))))
+        .await
+        .unwrap();
+    assert_eq!(world.protocol_of("long").await, "bcrypt-session");
+}
+
+#[tokio::test]
+async fn twenty_logins_of_one_name_meet_its_upgrade_and_nothing_stays_counted() {
+    // A chap or phpwd record serves one login at a time, with or without an upgrade.
+    for protocol in [
+        Protocol::SecureJsLogin,
+        Protocol::BcryptSession,
+        Protocol::WampCra,
+    ] {
+        let mut config = upgrading();
+        config["throttle"] = json!({ "per_name_and_address": 10, "per_address": 60 });
+        let world = World::new(config).await;
+        world.add("alice", protocol, OLD).await;
+        let crowd = LocalSet::new();
+        let mut logins = JoinSet::new();
+        for delay in 0..20 {
+            let world = world.clone();
+            let login = run_over(plan("alice").login(password(OLD)), async move |request| {
+                let reply = world.deliver(&request).await;
+                // Each has heard of the old protocol, and then goes at its own pace.
+                for _ in 0..=delay * delay {
+                    yield_now().await;
+                }
+                Ok(reply)
+            });
+            logins.spawn_local_on(login, &crowd);
+        }
+        for login in crowd.run_until(logins.join_all()).await {
+            assert!(world.is_alive(&mut login.unwrap()).await, "{protocol}");
+        }
+        assert_eq!(world.protocol_of("alice").await, "scram");
+
+        // Both counters still have all their room, and no more.
+        for name in ["alice", "b", "c", "d", "e", "f", "g"] {
+            for tries in 0..=10 {
+                let error = world
+                    .run(plan(name).login(password(NEW)))
+                    .await
+                    .unwrap_err();
+                let expected = if tries == 10 || name == "g" { 429 } else { 401 };
+                assert_eq!(
+                    error.status(),
+                    Some(expected),
+                    "{protocol}, {name}, {tries}"
+                );
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_lost_reply_is_settled_by_a_login_that_leaves_no_trace() {
+    let world = World::new(json!({})).await;
+    world.add("alice", Protocol::Scram, OLD).await;
+    for (old, new, is_settled) in [(OLD, NEW, true), (NEW, NEW, false)] {
+        let mut with_cookies = Vec::new();
+        let flow = plan("alice").change(password(old), password(new), None);
+        let changed = run_over(flow, async |request| {
+            let reply = world.deliver(&request).await;
+            if request.route.ends_with("/password/finish") {
+                return Err(Error::interrupted(Interruption::Lost, "lost"));
+            }
+            if request.route.ends_with("/finish") || request.route == "/logout" {
+                with_cookies.push((request.uses_cookies, reply.status));
+            }
+            Ok(reply)
+        });
+        match changed.await {
+            Ok(_) => assert!(is_settled && with_cookies == [(false, 200), (false, 204)]),
+            // A login with an unchanged password would pass either way.
+            Err(error) => assert!(!is_settled && error.to_string().contains("may have changed")),
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_server_that_does_not_prove_itself_is_refused() {
+    let world = World::new(json!({})).await;
+    for (protocol, from, to) in [
+        (Protocol::BcryptSession, "x-auth", "x-gone"),
+        (Protocol::Scram, r#""message":"v="#, r#""massage":"v="#),
+        (Protocol::Scram, r#""message":"v="#, r#""message":"v=A"#),
+    ] {
+        let name = format!("{protocol} {to}");
+        world.add(&name, protocol, OLD).await;
+        let forging = async |request| {
+            let mut reply = world.deliver(&request).await;
+            replace_in(&mut reply, from, to);
+            Ok(reply)
+        };
+        let error = run_over(plan(&name).login(password(OLD)), forging)
+            .await
+            .unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::BadSignature);
+        if protocol == Protocol::Scram {
+            let flow = plan(&name).change(password(OLD), password(NEW), None);
+            let error = run_over(flow, forging).await.unwrap_err();
+            assert!(
+                error.kind() == ErrorKind::BadSignature
+                    && error.to_string().contains("may have changed")
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn any_name_fits_the_route_of_bcrypt_session() {
+    let world = World::new(json!({ "protocols": ["bcrypt-session"] })).await;
+    for name in [".", "..", "a.b-c_d~", "é /?#%+'"] {
+        world.run(plan(name).register(password(OLD))).await.unwrap();
+        assert!(world.has_password(name, OLD).await, "{name}");
+    }
+}

@@ -1,0 +1,276 @@
+//! Every flow under every protocol, with requests that are dropped, delayed, doubled or cancelled.
+
+use std::collections::BTreeSet;
+
+use countersign_client::{
+    Error, ErrorKind, Protocol,
+    flow::{Flow, Interruption, Plan, Reply, Request},
+};
+use rand_chacha::{
+    ChaCha8Rng,
+    rand_core::{Rng, SeedableRng},
+};
+use serde_json::Value;
+
+use crate::world::{NEW, OLD, World, compute, older, password, plan, upgrading};
+
+const SEED: u64 = 5802;
+const MIXED_RUNS: usize = 60;
+const CANCELLED: &str = "the user has cancelled";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fault {
+    /// The driver gives up on a request that then meets this fate. A job is only given up.
+    Broken(Interruption, Fate),
+    /// The request takes effect, and a proxy answers 502.
+    BadGateway,
+    /// The request is sent twice, as a browser does when a kept connection closes.
+    Doubled,
+    /// The step takes longer than an attempt lives.
+    Slow,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fate {
+    Dropped,
+    Delivered,
+    /// It arrives after this many further steps, or after the flow's end.
+    Delayed(usize),
+}
+
+fn faults() -> Vec<Fault> {
+    let unsent = Fault::Broken(Interruption::Unsent, Fate::Dropped);
+    let mut faults = vec![unsent, Fault::BadGateway, Fault::Doubled, Fault::Slow];
+    for how in [
+        Interruption::Lost,
+        Interruption::TimedOut,
+        Interruption::Cancelled,
+    ] {
+        let fates = [
+            Fate::Dropped,
+            Fate::Delivered,
+            Fate::Delayed(2),
+            Fate::Delayed(99),
+        ];
+        faults.extend(fates.map(|fate| Fault::Broken(how, fate)));
+    }
+    faults
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Call {
+    Register,
+    Change,
+    Login,
+    /// At a server that ends the session with an upgrade, as the last release does.
+    LoginAtOlderServer,
+}
+
+struct Run<'a> {
+    world: &'a World,
+    call: Call,
+    /// Each with the number of its step.
+    faults: &'a [(usize, Fault)],
+    steps: usize,
+    /// Each with the step at which it arrives.
+    delayed: Vec<(usize, Request)>,
+    /// The sessions that replies have given to the flow.
+    tokens: Vec<String>,
+}
+
+impl Run<'_> {
+    async fn drive<T>(&mut self, mut flow: Flow<T>) -> Result<T, Error> {
+        loop {
+            let found = self.faults.iter().find(|(step, _)| *step == self.steps);
+            let fault = found.map(|(_, fault)| *fault);
+            let is_over = matches!(flow, Flow::Done(_));
+            let is_due = |(step, _): &mut (usize, _)| is_over || *step <= self.steps;
+            for (_, request) in self.delayed.extract_if(.., is_due) {
+                self.world.deliver(&request).await;
+            }
+            if fault == Some(Fault::Slow) {
+                self.world.dawdle();
+            }
+            flow = match (flow, fault) {
+                (Flow::Done(result), _) => return result,
+                (Flow::Send(request, waiting), _) => {
+                    waiting.resume(self.send(request, fault).await)
+                }
+                (Flow::Compute(_, waiting), Some(Fault::Broken(how, _))) => {
+                    waiting.resume(Err(broken(how)))
+                }
+                (Flow::Compute(job, waiting), _) => waiting.resume(compute(&job)),
+            };
+            self.steps += 1;
+        }
+    }
+
+    async fn send(&mut self, mut request: Request, fault: Option<Fault>) -> Result<Reply, Error> {
+        if self.call == Call::LoginAtOlderServer {
+            request.body = request
+                .body
+                .expose()
+                .replace(r#""upgrade":"scram","#, "")
+                .into();
+        }
+        if let Some(Fault::Doubled | Fault::Broken(_, Fate::Delivered)) = fault {
+            self.world.deliver(&request).await;
+        }
+        if let Some(Fault::Broken(how, fate)) = fault {
+            if let Fate::Delayed(steps) = fate {
+                self.delayed.push((self.steps + steps, request));
+            }
+            return Err(broken(how));
+        }
+        let mut reply = self.world.deliver(&request).await;
+        if fault == Some(Fault::BadGateway) {
+            (reply.status, reply.headers, reply.body) = (502, Vec::new(), Vec::new());
+        }
+        let said: Value = serde_json::from_slice(&reply.body).unwrap_or_default();
+        self.tokens
+            .extend(said["session"].as_str().map(String::from));
+        Ok(reply)
+    }
+
+    /// Holds the flow's result against what the server has afterwards, and names it.
+    async fn judge(&mut self, name: &str, protocol: Protocol) -> Result<&'static str, String> {
+        let world = self.world;
+        let named = Plan {
+            protocol: Some(protocol),
+            ..plan(name)
+        };
+        if self.call != Call::Register {
+            world.add(name, protocol, OLD).await;
+        }
+        let result = match self.call {
+            Call::Register => self.drive(named.register(password(NEW))).await.map(drop),
+            Call::Change => self
+                .drive(plan(name).change(password(OLD), password(NEW), None))
+                .await
+                .map(drop),
+            Call::Login | Call::LoginAtOlderServer => {
+                match self.drive(plan(name).login(password(OLD))).await {
+                    Ok(mut login) => match world.is_alive(&mut login).await {
+                        true => Ok(()),
+                        false => return Err("success with a dead session".into()),
+                    },
+                    Err(error) => Err(error),
+                }
+            }
+        };
+        let outcome = match &result {
+            Ok(()) => "done",
+            Err(error) if error.kind() == ErrorKind::Unknown => "unknown",
+            Err(error) if error.to_string() == CANCELLED => "cancelled",
+            Err(error) if error.code() == Some("timeout") => "too slow",
+            Err(error) if error.code() == Some("unauthorized") => {
+                return Err("the right password is called wrong".into());
+            }
+            Err(_) => "failed",
+        };
+        let is_login = matches!(self.call, Call::Login | Call::LoginAtOlderServer);
+        let (has_old, has_new) = (
+            world.has_password(name, OLD).await,
+            world.has_password(name, NEW).await,
+        );
+        if has_old == has_new && (has_old || self.call != Call::Register) {
+            return Err("not exactly one password works".into());
+        }
+        if !is_login && outcome != "unknown" && has_new != (outcome == "done") {
+            return Err(format!(
+                "{result:?}, but whether the new password works is {has_new}"
+            ));
+        }
+        for token in self
+            .tokens
+            .iter()
+            .filter(|_| is_login && outcome == "cancelled")
+        {
+            if world.service.authenticate(token).await.is_ok() {
+                return Err("a cancelled login is open".into());
+            }
+        }
+        Ok(outcome)
+    }
+}
+
+fn broken(how: Interruption) -> Error {
+    let cause = if how == Interruption::Cancelled {
+        CANCELLED
+    } else {
+        "broken"
+    };
+    Error::interrupted(how, cause)
+}
+
+/// Tries each fault at each step, and then seeded mixtures of faults. It gives the outcomes that it has seen.
+async fn simulate(call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
+    let (world, mut rng) = (
+        World::new(upgrading()).await,
+        ChaCha8Rng::seed_from_u64(SEED),
+    );
+    let mut faults = faults();
+    if call == Call::LoginAtOlderServer {
+        // Such a server can end the session at any later time, and no client can know.
+        faults.retain(|fault| !matches!(fault, Fault::Broken(_, Fate::Delayed(_))));
+    }
+    let (mut seen, mut runs) = (BTreeSet::new(), 0);
+    for &protocol in protocols {
+        let mut run = async |faults: &[(usize, Fault)]| {
+            let mut run = Run {
+                world: &world,
+                call,
+                faults,
+                steps: 0,
+                delayed: Vec::new(),
+                tokens: Vec::new(),
+            };
+            runs += 1;
+            let outcome = run.judge(&format!("user {runs}"), protocol).await;
+            let outcome =
+                outcome.unwrap_or_else(|lie| panic!("{call:?}, {protocol}, {faults:?}: {lie}"));
+            seen.insert(outcome);
+            (outcome, run.steps)
+        };
+        let (outcome, steps) = run(&[]).await;
+        assert_eq!(outcome, "done");
+        for step in 0..steps {
+            for &fault in &faults {
+                run(&[(step, fault)]).await;
+            }
+        }
+        let mut below = |bound: usize| rng.next_u32() as usize % bound;
+        for _ in 0..MIXED_RUNS {
+            // From about the last request on, where the flow recovers.
+            let mixed =
+                [3, 6, 9].map(|spread| (steps - 2 + below(spread), faults[below(faults.len())]));
+            run(&mixed).await;
+        }
+    }
+    seen.into_iter().collect()
+}
+
+const EVERY_OUTCOME: [&str; 5] = ["cancelled", "done", "failed", "too slow", "unknown"];
+
+#[tokio::test]
+async fn a_registration_never_fails_plainly_after_the_account_was_made() {
+    assert_eq!(simulate(Call::Register, Protocol::ALL).await, EVERY_OUTCOME);
+}
+
+#[tokio::test]
+async fn a_change_never_fails_plainly_after_the_password_has_changed() {
+    assert_eq!(simulate(Call::Change, Protocol::ALL).await, EVERY_OUTCOME);
+}
+
+#[tokio::test]
+async fn a_login_never_succeeds_with_a_dead_session() {
+    assert_eq!(simulate(Call::Login, Protocol::ALL).await, EVERY_OUTCOME);
+}
+
+#[tokio::test]
+async fn nor_does_it_where_an_upgrade_ends_the_session() {
+    assert_eq!(
+        simulate(Call::LoginAtOlderServer, older()).await,
+        EVERY_OUTCOME
+    );
+}

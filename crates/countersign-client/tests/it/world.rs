@@ -1,0 +1,182 @@
+//! A server that is called in process, and a driver that lets a test meddle with each step.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicI64, Ordering},
+};
+
+use auth_hash::SystemRng;
+use auth_http::Auth;
+use auth_service::{Account, Config, Role, Service};
+use auth_store::{MemoryStore, Timestamp};
+use axum::{Router, body};
+use countersign_client::{
+    Error, Password, Protocol, Prover, SecretString,
+    flow::{Flow, Job, Login, Plan, Reply, Request},
+};
+use serde_json::{Value, json};
+use tower::ServiceExt;
+
+pub(crate) const OLD: &str = "correct horse";
+pub(crate) const NEW: &str = "battery staple";
+
+pub(crate) fn password(text: &str) -> Password {
+    text.parse().unwrap()
+}
+
+/// A caller with no choices of its own, on a private path.
+pub(crate) fn plan(username: &str) -> Plan {
+    Plan {
+        username: username.into(),
+        protocol: None,
+        accepted: Protocol::ALL.into(),
+        prefix: String::new(),
+        is_private: true,
+        resolves_dots: false,
+    }
+}
+
+/// The five protocols from which an account can move.
+pub(crate) fn older() -> &'static [Protocol] {
+    &Protocol::ALL[..5]
+}
+
+pub(crate) fn upgrading() -> Value {
+    json!({ "upgrade": { "from": older() } })
+}
+
+pub(crate) fn compute(job: &Job) -> Result<SecretString, Error> {
+    job.run(Prover::new(job.protocol).without_floors(), &mut SystemRng)
+}
+
+#[derive(Clone)]
+pub(crate) struct World {
+    pub(crate) service: Service,
+    pub(crate) router: Router,
+    millis: Arc<AtomicI64>,
+}
+
+impl World {
+    /// Cheap parameters, no throttle and open registration, under `overrides`.
+    pub(crate) async fn new(overrides: Value) -> Self {
+        let mut config = json!({
+            "open_registration": true,
+            "throttle": { "enabled": false },
+            "phpwd": { "min_index": 10, "update_index": 13, "max_index": 16 },
+            "secure-js-login": { "iterations1": 2, "iterations2": 2 },
+            "bcrypt-session": { "cost": 4 },
+            "wamp-cra": { "iterations": 2 },
+            "scram": { "iterations": 2 },
+        });
+        for (key, value) in overrides.as_object().unwrap() {
+            config[key] = value.clone();
+        }
+        let millis = Arc::new(AtomicI64::new(1_800_000_000_000));
+        let clock = millis.clone();
+        let config = serde_json::from_value::<Config>(config).unwrap();
+        let config =
+            config.with_clock(move || Timestamp::from_millis(clock.load(Ordering::SeqCst)));
+        let service = Service::open(Arc::new(MemoryStore::new()), config)
+            .await
+            .unwrap();
+        Self {
+            router: Auth::new(service.clone()).router(),
+            service,
+            millis,
+        }
+    }
+
+    pub(crate) async fn add(&self, name: &str, protocol: Protocol, text: &str) {
+        let protocol = protocol.name().parse().unwrap();
+        let credential = self.service.enroll(protocol, &password(text)).unwrap();
+        let account = Account::new(name.parse().unwrap(), Role::default(), credential);
+        self.service.add_account(account).await.unwrap();
+    }
+
+    pub(crate) async fn protocol_of(&self, name: &str) -> &'static str {
+        self.service
+            .protocol_of(&name.parse().unwrap())
+            .await
+            .unwrap()
+            .name()
+    }
+
+    /// Lets every open attempt expire.
+    pub(crate) fn dawdle(&self) {
+        self.millis.fetch_add(61_000, Ordering::SeqCst);
+    }
+
+    pub(crate) async fn deliver(&self, request: &Request) -> Reply {
+        let mut built = http::Request::builder()
+            .method(request.method)
+            .uri(&request.route);
+        for (name, value) in &request.headers {
+            built = built.header(name, value.expose());
+        }
+        let built = built
+            .header("Host", "login.test")
+            .body(request.body.expose().to_owned());
+        let reply = self.router.clone().oneshot(built.unwrap()).await.unwrap();
+        let (head, content) = reply.into_parts();
+        let headers = (head.headers.iter())
+            .map(|(name, value)| (name.to_string(), value.to_str().unwrap().into()));
+        Reply {
+            status: head.status.as_u16(),
+            headers: headers.collect(),
+            body: body::to_bytes(content, 1 << 16).await.unwrap().into(),
+        }
+    }
+
+    pub(crate) async fn run<T>(&self, flow: Flow<T>) -> Result<T, Error> {
+        run_over(flow, async |request| Ok(self.deliver(&request).await)).await
+    }
+
+    /// Whether this is the account's password now. It moves nothing.
+    pub(crate) async fn has_password(&self, name: &str, text: &str) -> bool {
+        let plan = Plan {
+            is_private: false,
+            ..plan(name)
+        };
+        self.run(plan.login(password(text))).await.is_ok()
+    }
+
+    pub(crate) async fn is_alive(&self, login: &mut Login) -> bool {
+        let headers = match &mut login.signing {
+            Some(session) => {
+                let me = bcrypt_session::Request::new("GET", "/me");
+                let proof = bcrypt_session::Client::default()
+                    .sign(session, &me)
+                    .unwrap();
+                let headers = proof
+                    .headers()
+                    .map(|(name, value)| (name.into(), value.into()));
+                headers.collect()
+            }
+            None => vec![(
+                "Authorization".into(),
+                format!("Bearer {}", login.session.expose()).into(),
+            )],
+        };
+        let request = Request {
+            method: "GET",
+            route: "/me".into(),
+            headers,
+            body: "".into(),
+            uses_cookies: true,
+        };
+        self.deliver(&request).await.status == 200
+    }
+}
+
+pub(crate) async fn run_over<T>(
+    mut flow: Flow<T>,
+    mut network: impl AsyncFnMut(Request) -> Result<Reply, Error>,
+) -> Result<T, Error> {
+    loop {
+        flow = match flow {
+            Flow::Send(request, waiting) => waiting.resume(network(request).await),
+            Flow::Compute(job, waiting) => waiting.resume(compute(&job)),
+            Flow::Done(result) => return result,
+        };
+    }
+}
