@@ -1,9 +1,12 @@
 //! Messages as JSON text, which may hold secrets.
 
+use std::collections::BTreeMap;
+
 use auth_hash::SecretString;
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
-use crate::{ErrorKind, error::Result};
+use crate::{Error, ErrorKind, error::Result};
 
 /// Room for any usual message, so that growing leaves no unwiped copy behind.
 const USUAL_LEN: usize = 1024;
@@ -29,6 +32,27 @@ pub(crate) fn parse<'a, T: Deserialize<'a>>(
             _ => kind.because(format_args!("{what}: {cause}")),
         }
     })
+}
+
+/// An object whose members are read one by one. That takes far less wasm than a struct for each message.
+#[derive(Default, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct Members<'a>(#[serde(borrow)] BTreeMap<String, &'a RawValue>);
+
+impl<'a> Members<'a> {
+    /// `None` if the member is missing or `null`.
+    pub(crate) fn find<T: Deserialize<'a>>(&self, name: &str) -> Result<Option<T>> {
+        let value = self.0.get(name).filter(|value| value.get() != "null");
+        value.map(|value| read(value.get())).transpose()
+    }
+
+    pub(crate) fn get<T: Deserialize<'a>>(&self, name: &str) -> Result<T> {
+        self.find(name)?.ok_or_else(|| missing(name))
+    }
+}
+
+pub(crate) fn missing(name: &str) -> Error {
+    ErrorKind::BadMessage.because(format_args!("malformed message: missing field `{name}`"))
 }
 
 pub(crate) fn write(value: &impl Serialize) -> Result<SecretString> {

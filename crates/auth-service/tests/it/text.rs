@@ -2,6 +2,8 @@ use auth_service::{Fields, Name};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use crate::harness::{Harness, PASSWORD};
+
 #[test]
 fn names_are_nfc_of_1_to_255_bytes_without_control_characters() {
     let parse = |text: &str| {

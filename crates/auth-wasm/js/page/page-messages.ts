@@ -1,6 +1,6 @@
 // What the page says when something fails.
 
-import { CountersignError } from "./index.js";
+import { CountersignError, type ErrorCode } from "./index.js";
 import { isUnder } from "./page-next.js";
 
 function wait(seconds: number | undefined): string {
@@ -13,12 +13,38 @@ function sentence(text: string): string {
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 }
 
-/** `refused` is what a 401 means for the form at hand. */
-export function explain(error: unknown, refused: string): string {
+/** What two kinds of failure mean for the form at hand. */
+export interface Meanings {
+  unauthorized?: string;
+  unknown?: string;
+}
+
+export const LOGIN: Meanings = {
+  // The same for every name, so that it shows nothing about any.
+  unauthorized: "Wrong name or password. Capitals matter in both. If both are right, the account may be disabled.",
+  unknown: "The login was cancelled, but the server could not be told. Reload this page to see whether you are logged in.",
+};
+
+export const REGISTRATION: Meanings = {
+  unknown: "The server did not confirm it, but your account may have been created. Try to log in before you create it again.",
+};
+
+export const CHANGE: Meanings = {
+  unauthorized: "The current password is wrong.",
+  unknown: "The server did not confirm it, but your password may have changed. If the new one is refused at your next login, use the old one.",
+};
+
+export const hasCode = (error: unknown, ...codes: ErrorCode[]): boolean => error instanceof CountersignError && codes.includes(error.code);
+
+export function explain(error: unknown, meanings: Meanings = {}): string {
   if (!(error instanceof CountersignError)) return "Something went wrong. Reload the page and try again.";
   switch (error.code) {
     case "unauthorized":
-      return refused;
+      return meanings.unauthorized ?? "The server refused that. Try again.";
+    case "unknown":
+      return `${hasCode(error.cause, "timeout") ? "That took too long. " : ""}${meanings.unknown ?? sentence(error.message)}`;
+    case "timeout":
+      return "That took too long. Try again.";
     case "throttled":
       return `Too many attempts. Try again ${wait(error.retryAfter)}.`;
     case "network":

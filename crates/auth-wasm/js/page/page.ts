@@ -1,12 +1,12 @@
 // The login page.
 
 import { Client, CountersignError, type Credentials, type Info, type Protocol, type User, type WorkOptions, preload } from "./index.js";
-import { explain, explainLostCookie } from "./page-messages.js";
+import { CHANGE, LOGIN, type Meanings, REGISTRATION, explain, explainLostCookie, hasCode } from "./page-messages.js";
 import { query, readNext } from "./page-next.js";
 import { type View, input, part, say, show, showProgress, showWork } from "./page-view.js";
 
-const WRONG_LOGIN = "Wrong name or password.";
 const LOAD_TIMEOUT_MS = 10_000;
+const RECHECK_MS = 10_000;
 
 const client = new Client(new URL(".", location.href));
 const otherTabs = new BroadcastChannel(`countersign login ${new URL(".", location.href).pathname}`);
@@ -15,6 +15,8 @@ let info: Info | undefined;
 let next: string | undefined;
 let user: User | null = null;
 let running: AbortController | undefined;
+/** How many tasks have begun. An answer from before the latest is out of date. */
+let tasks = 0;
 
 function showUser(found: User | null, notice?: string): void {
   user = found;
@@ -37,55 +39,75 @@ async function namedProtocol(signal: AbortSignal | undefined): Promise<Protocol 
 }
 
 /** Runs one task at a time, with the progress bar, and says why it failed. */
-async function attempt(label: string, refused: string, task: (work: WorkOptions) => Promise<void>): Promise<void> {
+async function attempt(label: string, meanings: Meanings, task: (work: WorkOptions) => Promise<void>): Promise<void> {
   if (running) return;
   const { signal } = (running = new AbortController());
   const focused = document.activeElement;
+  let isInDoubt = false;
+  tasks++;
   say({});
   showWork(label);
   try {
     await task({ signal, onProgress: showProgress });
   } catch (error) {
-    say(signal.aborted ? { notice: "Cancelled." } : { error: explain(error, refused) });
+    say(signal.aborted && !hasCode(error, "unknown") ? { notice: "Cancelled." } : { error: explain(error, meanings) });
     if (focused instanceof HTMLElement) focused.focus();
-    if (error instanceof CountersignError && error.code === "unauthorized") {
+    if (hasCode(error, "unauthorized")) {
       const password = document.querySelector<HTMLInputElement>("form:not([hidden]) [autocomplete=current-password]");
       password?.focus();
       password?.select();
     }
+    // Half a task may have opened or ended a session.
+    isInDoubt = user !== null || !hasCode(error, "unauthorized", "throttled");
   } finally {
     running = undefined;
     showWork();
   }
+  if (isInDoubt) await recheck();
 }
 
-/** Who is logged in, also at the gate. That needs a cookie, and a bcrypt session has none of its own. */
+/** Who is logged in, also at the gate. That needs a cookie, and a signed session has none of its own. */
 async function findUser(signal: AbortSignal | undefined): Promise<User | null> {
   const [found] = await Promise.all([client.me({ signal }), namedProtocol(signal)]);
-  if (!info?.gate || found?.protocol !== "bcrypt-session") return found;
+  if (!info?.gate || !found || !(await client.isSigned())) return found;
   const reply = await client.fetch("session/cookie", { method: "POST", signal });
   if (reply.status >= 500) throw new CountersignError("unavailable", "the cookie was not set");
   // Unsigned, so it passes only if the browser has kept the cookie.
   return (await fetch("me", { signal })).status === 401 ? null : found;
 }
 
-async function logIn(credentials: Credentials, notice?: string): Promise<void> {
-  await client.login(credentials);
+/** Phones add a space to a word that they complete. But an imported name may really end in one. */
+async function logInTrimmed(credentials: Credentials): Promise<unknown> {
+  const username = credentials.username.trim() || credentials.username;
+  try {
+    return await client.login({ ...credentials, username });
+  } catch (first) {
+    if (username === credentials.username || !hasCode(first, "unauthorized", "throttled", "limit", "unsafe")) throw first;
+    return client.login(credentials).catch((second: unknown) => {
+      throw hasCode(second, "unauthorized") ? first : second;
+    });
+  }
+}
+
+/** Follows a login that has passed, and so can no longer be cancelled. */
+async function enter(notice?: string): Promise<void> {
   input("login-password").value = "";
-  showUser(await findUser(credentials.signal), notice);
+  showUser(await findUser(undefined), notice);
   if (user) otherTabs.postMessage(null);
   else say({ error: explainLostCookie(info?.cookieDomain) });
 }
 
 /** Follows a registration or a change. If this login fails, the form must not offer to repeat that. */
-async function logInAfter(done: string, credentials: Credentials): Promise<void> {
+async function logInAfter(done: string, credentials: Credentials, prepare?: () => Promise<void>): Promise<void> {
   showWork("Logging in…");
   try {
-    await logIn(credentials, done);
+    await prepare?.();
+    await client.login(credentials);
+    await enter(done);
   } catch (error) {
     input("login-name").value = credentials.username;
     showUser(null);
-    say({ notice: `${done} Log in to go on.`, error: credentials.signal?.aborted ? "" : explain(error, WRONG_LOGIN) });
+    say({ notice: `${done} Log in to go on.`, error: credentials.signal?.aborted ? "" : explain(error, LOGIN) });
   }
 }
 
@@ -100,42 +122,59 @@ function leave(): void {
 
 /** Someone who switches accounts is still logged in at the form. */
 async function endLastSession(work: WorkOptions): Promise<void> {
-  if (user) await client.logout(work);
+  if (!user) return;
+  await client.logout(work);
   user = null;
+  otherTabs.postMessage(null);
 }
 
-/** A tab that waits for a login goes on once another tab has logged in. */
-async function followOtherTabs(): Promise<void> {
-  const isWaiting = (): boolean => !user && !running && !part("login").hidden;
-  const found = isWaiting() && (await findUser(AbortSignal.timeout(LOAD_TIMEOUT_MS)).catch(() => null));
-  if (!found || !isWaiting()) return;
-  showUser(found);
-  leave();
+/** Shows what has happened elsewhere: the session may have ended, or another tab may have logged in. */
+async function recheck(): Promise<void> {
+  const [shown, began] = [user, tasks];
+  const isCurrent = (): boolean => user === shown && tasks === began && !running && (user !== null || !part("login").hidden);
+  if (!isCurrent()) return;
+  const signal = AbortSignal.timeout(LOAD_TIMEOUT_MS);
+  const ask = async (): Promise<User | null> => ((await client.me({ signal }))?.username === shown?.username ? shown : findUser(signal));
+  const found = await ask().catch(() => shown);
+  if (found?.username === shown?.username || !isCurrent()) return;
+  if (!found) {
+    // It may say that the password has perhaps changed.
+    const error = part("error").textContent;
+    input("login-name").value = shown?.username ?? "";
+    showUser(null);
+    say({ error, notice: "Your session has ended. Log in again." });
+  } else if (shown) {
+    showUser(found, `This browser has changed accounts, from ${shown.username} to ${found.username}.`);
+  } else {
+    showUser(found);
+    leave();
+  }
 }
 
-function onSubmit(form: View, label: string, refused: string, task: (work: WorkOptions) => Promise<void>): void {
+function onSubmit(form: View, label: string, meanings: Meanings, task: (work: WorkOptions) => Promise<void>): void {
   part(form).addEventListener("submit", (event) => {
     event.preventDefault();
-    void attempt(label, refused, task);
+    void attempt(label, meanings, task);
   });
 }
 
-onSubmit("login", "Logging in…", WRONG_LOGIN, async (work) => {
+onSubmit("login", "Logging in…", LOGIN, async (work) => {
   const credentials = await read("login", work);
   await endLastSession(work);
-  await logIn(credentials);
+  await logInTrimmed(credentials);
+  await enter();
   leave();
 });
 
-onSubmit("register", "Creating your account…", "That took too long. Try again.", async (work) => {
+onSubmit("register", "Creating your account…", REGISTRATION, async (work) => {
   const credentials = await read("register", work);
+  credentials.username = credentials.username.trim();
   await client.register(credentials);
-  await endLastSession(work);
-  await logInAfter("Your account is ready.", credentials);
+  await logInAfter("Your account is ready.", credentials, () => endLastSession(work));
   leave();
 });
 
-onSubmit("change", "Changing your password…", "The current password is wrong.", async (work) => {
+onSubmit("change", "Changing your password…", CHANGE, async (work) => {
   if (!user) return;
   const account = { username: user.username, protocol: (await namedProtocol(work.signal)) && user.protocol, ...work };
   const newPassword = input("change-new").value;
@@ -146,20 +185,29 @@ onSubmit("change", "Changing your password…", "The current password is wrong."
 async function logOut(work: WorkOptions): Promise<void> {
   await client.logout(work);
   showUser(null, "You are logged out.");
+  otherTabs.postMessage(null);
 }
 
 for (const id of ["logout", "confirm-logout"]) {
-  part(id).addEventListener("click", () => void attempt("Logging out…", "", logOut));
+  part(id).addEventListener("click", () => void attempt("Logging out…", {}, logOut));
 }
 
-otherTabs.addEventListener("message", () => void followOtherTabs());
-// A tab that the browser had frozen has missed the message.
-document.addEventListener("visibilitychange", () => {
-  if (!document.hidden && next) void followOtherTabs();
-});
+otherTabs.addEventListener("message", () => void recheck());
+
+/** Nothing announces that a session has ended, and a tab that the browser had frozen has missed the others' messages. */
+function recheckIfSeen(): void {
+  if (!document.hidden && (user ?? next)) void recheck();
+}
+
+document.addEventListener("visibilitychange", recheckIfSeen);
+for (const event of ["focus", "pageshow"]) addEventListener(event, recheckIfSeen);
+setInterval(() => user && recheckIfSeen(), RECHECK_MS);
 
 for (const button of document.querySelectorAll<HTMLElement>("[data-view]")) {
-  button.addEventListener("click", () => show(button.dataset.view as View));
+  button.addEventListener("click", () => {
+    show(button.dataset.view as View);
+    if (user) void recheck();
+  });
 }
 
 part("cancel").addEventListener("click", () => running?.abort());
@@ -185,7 +233,7 @@ async function start(): Promise<void> {
     }
   } catch (error) {
     showUser(null);
-    say({ error: explain(signal.aborted ? new CountersignError("network", "timed out") : error, WRONG_LOGIN) });
+    say({ error: explain(signal.aborted ? new CountersignError("timeout", "no answer") : error) });
   }
 }
 

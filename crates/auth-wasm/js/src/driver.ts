@@ -57,7 +57,7 @@ interface Failure {
 type Order<T> = { send: Request } | { compute: Job } | { done: T } | { failed: Failure };
 
 interface Outcome {
-  text: string;
+  text?: string;
   status?: number;
   headers?: [string, string][];
   body?: Uint8Array;
@@ -69,7 +69,7 @@ function send(server: Server, { method, route, headers, body, uses_cookies }: Re
     const init = { method, headers: Object.fromEntries(headers), body: body || null, signal };
     const reply = await server.send(`.${route}`, uses_cookies ? init : { ...init, credentials: "omit" });
     const bytes = new Uint8Array(await overNetwork(signal, () => reply.arrayBuffer()));
-    return { text: "", status: reply.status, headers: [...reply.headers], body: bytes };
+    return { status: reply.status, headers: [...reply.headers], body: bytes };
   });
 }
 

@@ -1,7 +1,7 @@
 // One call into the Rust code, as plain data that can cross to a worker.
 
 import type { ErrorCode } from "./errors.js";
-import init, { type Host, type Receiver, run } from "./wasm.js";
+import init, { run } from "./wasm.js";
 
 export interface Job {
   protocol: string;
@@ -21,6 +21,22 @@ export interface Order {
 export type Outcome = { json: string } | { code: ErrorCode; message: string };
 
 export type Report = Outcome | { progress: number };
+
+/** Is told the outcome of a call, before that returns. */
+export interface Receiver {
+  resolve(json: string): void;
+  reject(code: string, message: string): void;
+}
+
+/** The byte arrays that it gets are views of the module's memory, valid only during the call. */
+export interface Host extends Receiver {
+  progress(fraction: number): void;
+  random(bytes: Uint8Array): void;
+  /** Whether `pbkdf2` is to do the slow hashing. A step that has another slow hash then fails at once. */
+  delegates?: boolean;
+  /** Fills `key`, or stops the step by giving `false`. */
+  pbkdf2?(digest: string, password: Uint8Array, salt: Uint8Array, iterations: number, key: Uint8Array): boolean;
+}
 
 /** The most that `getRandomValues` gives at once. */
 const MAX_RANDOM_BYTES = 1 << 16;

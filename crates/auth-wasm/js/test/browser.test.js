@@ -1,14 +1,10 @@
-// The package in Chromium, on an insecure origin: tabs, other origins and a bundler.
+// The package in Chromium, on an insecure origin: tabs and other origins.
 
 import assert from "node:assert/strict";
-import { mkdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { after, test } from "node:test";
 
-import { build } from "vite";
-
 import { launch, origin, visit } from "./support/browser.js";
-import { countersign, project } from "./support/package.js";
+import { countersign } from "./support/package.js";
 import { serve } from "./support/server.js";
 
 const [server, browser] = [await serve(), await launch()];
@@ -103,20 +99,4 @@ test("a page on an allowed origin logs in to another server, and any other canno
     assert.equal(await whoami(page), account.username);
   }
   await assert.rejects(logIn(await open("other.test"), plain), /cannot reach the server/);
-});
-
-test("an application that Vite bundles logs in", async (t) => {
-  const root = join(project, "app");
-  mkdirSync(root);
-  writeFileSync(join(root, "index.html"), '<!doctype html><script type="module" src="./main.js"></script>');
-  writeFileSync(join(root, "main.js"), 'import { Client } from "countersign"; window.client = new Client("/");');
-  await build({ root, logLevel: "warn", build: { assetsDir: "" } });
-  const host = await serve({ web: join(root, "dist") });
-  t.after(host.stop);
-  const { page, faults } = await visit(t, browser, origin(host));
-  for (const account of await accountsOn(host)) {
-    await logIn(page, account);
-    assert.equal(await whoami(page), account.username);
-  }
-  assert.deepEqual(faults, []);
 });

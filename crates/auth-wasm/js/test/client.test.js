@@ -89,6 +89,31 @@ test("costs outside the client's limits are never answered", async () => {
   assert.deepEqual(paths, ["/phpwd/login/start", "/secure-js-login/login/start", "/auth/nobody", "/wamp-cra/login/start", "/scram/login/start"]);
 });
 
+test("a redirect is named, and a server that hangs takes too long", async (t) => {
+  const account = { username: "a", password: "b" };
+  const moved = new Client(server.url, { fetch: async () => Response.redirect("https://new.test/", 308) });
+  for (const call of ["login", "info"]) await assert.rejects(moved[call](account), { status: 308, message: /redirect to https:..new.test/ });
+
+  t.mock.timers.enable({ apis: ["setTimeout"] });
+  const hang = () => new Promise(() => setImmediate(() => t.mock.timers.tick(30_000)));
+  for (const call of ["login", "register", "info"]) await assert.rejects(new Client(server.url, { fetch: hang })[call](account), { code: "timeout" });
+});
+
+test("a call that is cancelled after its last request has left ends as unknown", async () => {
+  const account = { username: "late", password: "pw", protocol: "chap" };
+  for (const [call, more] of [["register", {}], ["changePassword", { newPassword: "new" }]]) {
+    const controller = new AbortController();
+    const cancelling = async (url, init) => {
+      const reply = await fetch(url, init);
+      if (url.pathname.endsWith("/finish")) controller.abort("stop");
+      return reply;
+    };
+    const cancelled = new Client(server.url, { fetch: cancelling })[call]({ ...account, ...more, signal: controller.signal });
+    await assert.rejects(cancelled, { code: "unknown", cause: "stop", message: /may have/ });
+  }
+  await new Client(server.url).login({ ...account, password: "new" });
+});
+
 test("a path prefix is kept, with or without its last slash", async () => {
   for (const prefix of ["/sso", "/sso/"]) {
     const strip = (url, init) => fetch(server.url + url.pathname.match(/^\/sso(\/.*)/)[1], init);

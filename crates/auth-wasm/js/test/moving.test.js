@@ -1,4 +1,4 @@
-// Finding an account's protocol, and moving accounts to scram, under Node and in Chromium.
+// Moving accounts to scram, under Node and in Chromium. The tests of `countersign-client` have the rules themselves.
 
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
@@ -60,24 +60,6 @@ for (const protocol of OLD) {
     assert.equal((await client.me()).protocol, "scram");
     await new Client(server.url, { protocol: "scram" }).login(account);
   });
-
-  test(`${protocol}: the password works whichever request or reply of an upgrade is lost`, async () => {
-    // After the login's three requests come the change's three, and the new login's two.
-    for (let lost = 4; lost <= 8; lost++) {
-      for (const arrives of [false, true]) {
-        let sent = 0;
-        const lossy = async (url, init) => {
-          if (++sent !== lost) return fetch(url, init);
-          if (arrives) await fetch(url, init);
-          throw new Error("lost");
-        };
-        const [account, client] = [await registered(protocol), new Client(server.url, { fetch: lossy })];
-        if (lost <= 6) await client.login(account).then(async () => assert.ok(await client.me()));
-        else await assert.rejects(client.login(account), { code: "network" });
-        assert.equal((await new Client(server.url).login(account)).protocol, "scram");
-      }
-    }
-  });
 }
 
 test("no upgrade over plain HTTP to another host, without checked certificates, or for a caller who chose", async (t) => {
@@ -95,9 +77,6 @@ test("no upgrade over plain HTTP to another host, without checked certificates, 
   await stays("https://login.test", {}, account);
   delete process.env.NODE_TLS_REJECT_UNAUTHORIZED;
   assert.equal((await new Client("https://login.test", { fetch: forwarded }).login(account)).protocol, "scram");
-
-  const long = await registered("bcrypt-session", "x".repeat(72));
-  assert.equal((await new Client(server.url).login({ ...long, password: `${long.password}typo` })).protocol, "bcrypt-session");
 });
 
 test("the page upgrades on loopback, and not on another host's plain HTTP", async (t) => {
@@ -109,15 +88,6 @@ test("the page upgrades on loopback, and not on another host's plain HTTP", asyn
       await heading(page, "You are logged in");
       assert.equal(await page.locator("#account-protocol").textContent(), expected);
     }
-  }
-});
-
-test("new passwords get scram, except those of WAMP users", async () => {
-  assert.equal(await protocolOf(await registered(undefined)), "scram");
-  for (const [before, expected] of [["chap", "scram"], ["wamp-cra", "wamp-cra"]]) {
-    const account = await registered(before);
-    await new Client(server.url).changePassword({ ...account, newPassword: "new" });
-    assert.equal(await protocolOf(account), expected);
   }
 });
 

@@ -11,7 +11,7 @@ import { gzipSync } from "node:zlib";
 
 import { countersign, project } from "./support/package.js";
 
-const { Client, bcryptSession, chap, phpwd, secureJsLogin, wampCra } = countersign;
+const { Client, bcryptSession, chap, phpwd, scram, secureJsLogin, wampCra } = countersign;
 const installed = join(project, "node_modules/countersign");
 const salting = (iterations) => ({ salt: "salt", iterations, keylen: 32 });
 const node = (...args) => execFileSync(process.execPath, args, { cwd: project, encoding: "utf8", timeout: 120_000 });
@@ -46,24 +46,45 @@ test("its types accept right calls and refuse wrong ones", () => {
 
 test("a program waits for its derivation, and then ends by itself", () => {
   const program = `
-    import { wampCra } from "countersign";
+    import { chap, wampCra } from "countersign";
+    await chap.login({ nonce: "a", nextnonce: "b" }, "in a worker");
     for (const round of [1, 2]) console.log((await wampCra.register(${JSON.stringify(salting(1000))}, "pw")).key);`;
   const key = pbkdf2Sync("pw", "salt", 1000, 32, "sha256").toString("base64");
   assert.equal(node("--input-type=module", "--eval", program), `${key}\n${key}\n`);
 });
 
+const chain = (maxIndex) => ({ salt: "AAAA", minIndex: 1, maxIndex, updateIndex: 3, minDecrement: 1 });
+
 test("progress rises to 1", async () => {
-  const chain = { salt: "AAAA", minIndex: 1, maxIndex: 50_000, updateIndex: 3, minDecrement: 1 };
-  for (const [protocol, offer] of [
-    [wampCra, salting(50_000)],
-    [phpwd, chain],
-    [secureJsLogin, { iterations1: 50_000, length: 32, salt_length: 12 }],
+  for (const [protocol, offer, algorithm] of [
+    [phpwd, chain(50_000)],
+    // WebCrypto lacks this digest.
+    [secureJsLogin, { iterations1: 50_000, length: 32, salt_length: 12 }, "sha224"],
   ]) {
     const seen = [];
-    await protocol.register(offer, "pw", { onProgress: (fraction) => seen.push(fraction) });
+    await protocol.register(offer, "pw", { algorithm, onProgress: (fraction) => seen.push(fraction) });
     assert.ok(seen.length > 2 && seen[0] > 0 && seen.at(-1) === 1, `${seen}`);
     assert.deepEqual(seen, seen.toSorted());
   }
+});
+
+test("WebCrypto derives each PBKDF2 key once, within the limits, and the wasm stands in if it fails", async (t) => {
+  const spy = t.mock.method(crypto.subtle, "deriveBits");
+  const asked = () => spy.mock.calls.map(({ arguments: [{ hash, iterations }] }) => `${hash} ${iterations}`);
+  const challenge = { init_pbkdf2_salt: "salt", server_challenge: "nonce", iterations1: 51, iterations2: 52, length: 32, cnonce_length: 16 };
+  const { proof } = await secureJsLogin.login(challenge, "pw");
+  await scram.register({ salt: "c2FsdA==", iterations: 4096 }, "pw");
+  await assert.rejects(wampCra.register(salting(10_000_001), "pw"), { code: "limit" });
+  assert.deepEqual(asked(), ["SHA-1 51", "SHA-1 52", "SHA-256 4096"]);
+
+  spy.mock.mockImplementation(() => Promise.reject(new Error("not supported")));
+  assert.deepEqual(await secureJsLogin.login(challenge, "pw", { cnonce: proof.split("$").at(-1) }), { proof });
+});
+
+test("a cancelled call does not wait for WebCrypto", async (t) => {
+  const controller = new AbortController();
+  t.mock.method(crypto.subtle, "deriveBits", () => new Promise(() => controller.abort("stop")));
+  await assert.rejects(wampCra.register(salting(50), "pw", { signal: controller.signal }), (reason) => reason === "stop");
 });
 
 test("cancelling stops running and queued work, and frees the workers", async () => {
@@ -71,16 +92,17 @@ test("cancelling stops running and queued work, and frees the workers", async ()
   const { signal } = controller;
   // Days of work each: a worker that ran on would keep this file from ending.
   const endless = () => bcryptSession.hashPassword(`$2b$31$${".".repeat(22)}`, "pw", { signal, limits: { cost: [5, 31] } });
-  const stopping = wampCra.register(salting(10_000_000), "pw", { signal, onProgress: () => controller.abort("stop") });
+  const stopping = phpwd.register(chain(10_000_000), "pw", { signal, onProgress: () => controller.abort("stop") });
   const results = await Promise.allSettled([stopping, ...Array.from({ length: 6 }, endless)]);
   assert.deepEqual(results, Array(7).fill({ status: "rejected", reason: "stop" }));
   await assert.rejects(endless(), (reason) => reason === "stop");
-  assert.ok(await wampCra.register(salting(50), "pw"));
+  assert.ok(await phpwd.register(chain(50_000), "pw"));
 });
 
 test("an error in onProgress rejects the call", async () => {
   const onProgress = () => assert.fail("from the callback");
   await assert.rejects(wampCra.register(salting(50_000), "pw", { onProgress }), /from the callback/);
+  await assert.rejects(phpwd.register(chain(50_000), "pw", { onProgress }), /from the callback/);
 });
 
 test("simultaneous calls get their own answers", async () => {

@@ -65,7 +65,7 @@ for (const protocol of PROTOCOLS) {
     await logOut();
     await page.reload();
     await submit(page, { Name, Password: OLD });
-    assert.equal(await message(page, "alert"), "Wrong name or password.");
+    assert.match(await message(page, "alert"), /^Wrong name or password/);
     await submit(page, { Password: NEW });
     await heading(page, LOGGED_IN);
     await logOut();
@@ -115,7 +115,7 @@ test("it explains an unknown protocol, throttling and a server that is down", as
   assert.match(await message(page, "alert"), /does not offer the protocol in the address/);
   assert.equal(await page.getByRole("button", { name: "Create an account" }).count(), 0);
   const tryOnce = () => submit(page, { Name: "guesser", Password: OLD }).then(() => message(page, "alert"));
-  for (let tries = 0; tries < 10; tries++) assert.equal(await tryOnce(), "Wrong name or password.");
+  for (let tries = 0; tries < 10; tries++) assert.match(await tryOnce(), /^Wrong name or password/);
   assert.match(await tryOnce(), /^Too many attempts\. Try again in \d+ (minute|second)s?\.$/);
   await strict.stop();
   assert.match(await tryOnce(), /^Cannot reach the server/);

@@ -5,7 +5,6 @@ use auth_hash::Password;
 use super::{
     Account, Caller, Interruption, Login,
     exchange::{Finish, Secret, confirm},
-    message::{Said, required},
 };
 use crate::{Protocol, error::Result};
 
@@ -48,8 +47,7 @@ impl Caller {
         let error = match self.call(finish.request).await {
             Ok(reply) => {
                 let confirmed = (finish.answer).map_or(Ok(()), |answer| confirm(&answer, &reply));
-                let named =
-                    confirmed.and_then(|()| required(reply.read::<Said>()?.username, "username"));
+                let named = confirmed.and_then(|()| reply.members()?.get("username"));
                 let username = named.map_err(|error| error.and(doubt))?;
                 return Ok(Account { username, protocol });
             }

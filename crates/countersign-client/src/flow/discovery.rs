@@ -1,9 +1,6 @@
 //! Choosing the protocol. The server may name one that this release does not know.
 
-use super::{
-    Caller, Interruption, Request,
-    message::{Said, required},
-};
+use super::{Caller, Interruption, Reply, Request};
 use crate::{ErrorKind, Protocol, error::Result};
 
 impl Caller {
@@ -13,7 +10,7 @@ impl Caller {
         }
         let request = self.post("/login/protocol", &"{}".into())?;
         let error = match self.call(request).await {
-            Ok(reply) => return self.accept(required(reply.read::<Said>()?.protocol, "protocol")?),
+            Ok(reply) => return self.accept(reply.members()?.get("protocol")?),
             Err(error) => error,
         };
         // The first release lacks the route. To a page of another origin, its 404 looks like a lost connection.
@@ -21,11 +18,12 @@ impl Caller {
         if !is_lost && error.status() != Some(404) {
             return Err(error);
         }
-        let info = self.info().await?;
-        if is_lost && info.preferred_protocol.is_some() {
+        let reply = self.info().await?;
+        let info = reply.members()?;
+        if is_lost && info.find::<String>("preferred_protocol")?.is_some() {
             return Err(error);
         }
-        self.accept(required(info.default_protocol, "default_protocol")?)
+        self.accept(info.get("default_protocol")?)
     }
 
     pub(super) async fn protocol_of_new_account(&self) -> Result<Protocol> {
@@ -54,19 +52,17 @@ impl Caller {
 
     /// The server's protocol for new passwords. If we do not know it, scram is the next best.
     async fn preferred(&self) -> Result<String> {
-        let info = self.info().await?;
-        let preferred = info.preferred_protocol;
-        let scram = (info.protocols.into_iter().flatten())
-            .find(|name| preferred.is_some() && name == Protocol::Scram.name());
-        let known = preferred.filter(|name| Protocol::named(name).is_some());
-        required(
-            known.or(scram).or(info.default_protocol),
-            "default_protocol",
-        )
+        let reply = self.info().await?;
+        let (info, scram) = (reply.members()?, String::from(Protocol::Scram.name()));
+        match info.find::<String>("preferred_protocol")? {
+            Some(name) if Protocol::named(&name).is_some() => Ok(name),
+            Some(_) if info.get::<Vec<String>>("protocols")?.contains(&scram) => Ok(scram),
+            _ => info.get("default_protocol"),
+        }
     }
 
-    async fn info(&self) -> Result<Said> {
-        self.call(Request::new("GET", "/info")).await?.read()
+    async fn info(&self) -> Result<Reply> {
+        self.call(Request::new("GET", "/info")).await
     }
 
     fn accept(&self, name: String) -> Result<Protocol> {

@@ -3,10 +3,7 @@
 use auth_hash::{Password, SecretString};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{
-    Caller, Job, Login, Reply, Request,
-    message::{Said, required},
-};
+use super::{Caller, Job, Login, Reply, Request};
 use crate::{
     Answer, ErrorKind, Protocol,
     error::Result,
@@ -93,22 +90,22 @@ impl Caller {
         request.uses_cookies = uses_cookies;
         let reply = self.call(request).await?;
         confirm(&answer, &reply)?;
-        let said: Said = reply.read()?;
+        let said = reply.members()?;
         let login = Login {
-            username: required(said.username, "username")?,
+            username: said.get("username")?,
             protocol,
-            session: required(said.session, "session")?,
-            expires_at: required(said.expires_at, "expires_at")?,
+            session: said.get("session")?,
+            expires_at: said.get("expires_at")?,
             signing: answer.into_session(),
         };
-        Ok((login, said.upgrade.as_deref().and_then(Protocol::named)))
+        // A later release may ask for a protocol that we do not know.
+        Ok((login, said.get("upgrade").ok()))
     }
 
     /// The account's protocol, if the session is alive.
     pub(super) async fn ask_me(&self, login: &mut Login) -> Result<Option<Protocol>> {
         let reply = self.call_as(login, Request::new("GET", "/me")).await?;
-        let said: Said = reply.read()?;
-        Ok(said.protocol.as_deref().and_then(Protocol::named))
+        Ok(reply.members()?.get("protocol").ok())
     }
 
     /// With `uses_cookies`, the session of a browser's cookie ends too.
@@ -194,7 +191,11 @@ impl Caller {
         let request = Request::new("GET", self.signed_route()?).with_header("X-R1", sent.r1());
         let (reply, mut fields) = (self.call(request).await?, "{}".into());
         for name in ["X-R2", "X-Salt", "X-Session"] {
-            fields = json::with_text(&fields, name, required(reply.header(name), name)?)?;
+            fields = json::with_text(
+                &fields,
+                name,
+                reply.header(name).ok_or_else(|| json::missing(name))?,
+            )?;
         }
         let attempt = reply.header("X-Session").unwrap_or_default().into();
         Ok((hello, Started { attempt, fields }))
@@ -230,7 +231,7 @@ impl Caller {
         let request = self.post(&format!("/{protocol}/{purpose}/start"), fields)?;
         let reply = self.call(request).await?;
         Ok(Started {
-            attempt: required(reply.read::<Said>()?.attempt, "attempt")?,
+            attempt: reply.members()?.get("attempt")?,
             fields: reply.text()?.into(),
         })
     }

@@ -10,7 +10,7 @@ use crate::{
     Error, ErrorKind, Protocol, Prover, Step,
     adapters::unproved,
     error::{Refusal, Result},
-    json,
+    json::{self, Members},
 };
 
 /// A request to one of the server's own routes. The driver follows no redirect.
@@ -50,28 +50,6 @@ pub struct Reply {
     pub body: Vec<u8>,
 }
 
-/// The members that the server's replies may have, besides those of a protocol.
-#[derive(Default, Deserialize)]
-pub(super) struct Said {
-    pub(super) attempt: Option<String>,
-    pub(super) username: Option<String>,
-    pub(super) protocol: Option<String>,
-    pub(super) session: Option<SecretString>,
-    pub(super) expires_at: Option<u64>,
-    pub(super) upgrade: Option<String>,
-    pub(super) protocols: Option<Vec<String>>,
-    pub(super) default_protocol: Option<String>,
-    pub(super) preferred_protocol: Option<String>,
-    error: Option<String>,
-    message: Option<String>,
-}
-
-pub(super) fn required<T>(member: Option<T>, name: &str) -> Result<T> {
-    member.ok_or_else(|| {
-        ErrorKind::BadMessage.because(format_args!("the server's answer lacks `{name}`"))
-    })
-}
-
 impl Reply {
     pub(super) fn header(&self, name: &str) -> Option<&str> {
         let mut headers = self.headers.iter();
@@ -87,6 +65,10 @@ impl Reply {
     pub(crate) fn read<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
         let what = "the server's answer is malformed";
         json::parse(self.text()?, ErrorKind::BadMessage, what)
+    }
+
+    pub(super) fn members(&self) -> Result<Members<'_>> {
+        self.read()
     }
 
     /// Gives only a reply in 2xx.
@@ -111,8 +93,8 @@ impl Reply {
 
     /// The reply may come from a proxy, and not be JSON.
     fn refusal(&self) -> Error {
-        let (status, said) = (self.status, self.read::<Said>().unwrap_or_default());
-        let (mut code, mut reason) = (said.error, said.message);
+        let (status, said) = (self.status, self.members().unwrap_or_default());
+        let [mut code, mut reason] = ["error", "message"].map(|name| said.get::<String>(name).ok());
         if self.header("X-Attempt") == Some("stale") {
             code = Some(Refusal::TIMEOUT.into());
             reason = Some("that took too long, and the attempt has expired".into());

@@ -3,33 +3,14 @@
 use std::mem;
 
 use auth_hash::{Password, SecretString};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::{Caller, Flow, Interruption, Plan, Reply};
-use crate::{Error, ErrorKind, Protocol, error::Result, json};
-
-#[derive(Deserialize)]
-struct Call {
-    name: String,
-    username: String,
-    password: SecretString,
-    new_password: Option<SecretString>,
-    protocol: Option<String>,
-    new_protocol: Option<String>,
-    accepted: Option<Vec<String>>,
-    prefix: String,
-    is_private: bool,
-}
-
-/// What came of an order: a reply, a job's result, or a failure of the driver's own.
-#[derive(Deserialize)]
-struct Outcome {
-    status: Option<u16>,
-    headers: Option<Vec<(String, SecretString)>>,
-    /// The job's result, or the failure's message.
-    text: SecretString,
-    interruption: Option<Interruption>,
-}
+use super::{Caller, Flow, Plan, Reply};
+use crate::{
+    Error, ErrorKind, Protocol,
+    error::Result,
+    json::{self, Members},
+};
 
 #[derive(Serialize)]
 struct Failed<'a> {
@@ -59,57 +40,63 @@ impl TextFlow {
         Ok(json::with(&"{}".into(), name, value.expose()))
     }
 
-    /// `body` is that of a reply.
+    /// `outcome` has a reply's `status` and `headers`, a job's result as `text`, or an `interruption`
+    /// with its cause as `text`.
     pub fn resume(&mut self, outcome: &str, body: Vec<u8>) {
-        let outcome = json::read(outcome).and_then(|outcome: Outcome| match outcome.interruption {
-            Some(how) => Err(Error::interrupted(how, outcome.text.expose())),
-            None => Ok(outcome),
+        let outcome = json::read::<Members<'_>>(outcome).and_then(|outcome| {
+            match outcome.find("interruption")? {
+                Some(how) => Err(Error::interrupted(how, outcome.get::<String>("text")?)),
+                None => Ok(outcome),
+            }
         });
         self.0 = match mem::replace(&mut self.0, Flow::Done(Ok("".into()))) {
-            Flow::Send(_, waiting) => waiting.resume(outcome.map(|outcome| Reply {
-                status: outcome.status.unwrap_or_default(),
-                headers: outcome.headers.unwrap_or_default(),
-                body,
+            Flow::Send(_, waiting) => waiting.resume(outcome.and_then(|outcome| {
+                Ok(Reply {
+                    status: outcome.get("status")?,
+                    headers: outcome.get("headers")?,
+                    body,
+                })
             })),
-            Flow::Compute(_, waiting) => waiting.resume(outcome.map(|outcome| outcome.text)),
+            Flow::Compute(_, waiting) => {
+                waiting.resume(outcome.and_then(|outcome| outcome.get("text")))
+            }
             done => done,
         };
     }
 }
 
 fn start(call: &str) -> Result<Flow<SecretString>> {
-    let call: Call = json::parse(call, ErrorKind::InvalidInput, "invalid arguments")?;
-    let checked =
-        |text| Password::new(text).map_err(|error| ErrorKind::InvalidInput.because(error));
-    let named = |name: Option<String>| {
-        let known = name.map(|name| Protocol::named(&name).ok_or_else(Protocol::unknown));
-        known.transpose()
+    let call: Members<'_> = json::read(call)?;
+    let password = |name| {
+        let checked = call
+            .find::<SecretString>(name)?
+            .map(Password::new)
+            .transpose();
+        checked.map_err(|error| ErrorKind::InvalidInput.because(error))
     };
-    let (password, new) = (
-        checked(call.password)?,
-        call.new_password.map(checked).transpose()?,
-    );
-    let to = named(call.new_protocol)?;
+    let protocol = |name| call.find::<Protocol>(name).map_err(|_| Protocol::unknown());
     let plan = Plan {
-        username: call.username,
-        protocol: named(call.protocol)?,
-        accepted: match call.accepted {
+        username: call.get("username")?,
+        protocol: protocol("protocol")?,
+        accepted: match call.find::<Vec<String>>("accepted")? {
             Some(names) => names
                 .iter()
                 .filter_map(|name| Protocol::named(name))
                 .collect(),
             None => Protocol::ALL.into(),
         },
-        prefix: call.prefix,
-        is_private: call.is_private,
+        prefix: call.get("prefix")?,
+        is_private: call.get("is_private")?,
         resolves_dots: true,
     };
+    let (name, to) = (call.get::<String>("name")?, protocol("new_protocol")?);
+    let (old, new) = (password("password")?, password("new_password")?);
     Ok(Flow::start(async move |port| {
         let caller = Caller { plan, port };
-        match (&*call.name, new) {
-            ("register", None) => json::write(&caller.register(password).await?),
-            ("login", None) => json::write(&caller.login(password).await?),
-            ("change", Some(new)) => json::write(&caller.change(password, new, to).await?),
+        match (&*name, old, new) {
+            ("register", Some(old), None) => json::write(&caller.register(old).await?),
+            ("login", Some(old), None) => json::write(&caller.login(old).await?),
+            ("change", Some(old), Some(new)) => json::write(&caller.change(old, new, to).await?),
             _ => Err(ErrorKind::InvalidInput.because("there is no such call")),
         }
     }))

@@ -44,8 +44,10 @@ impl Dialer {
             let matcher = Matcher::builder().https(proxy).no(exceptions).build();
             matcher.intercept(server)
         };
-        // A proxy that the matcher cannot read looks like an exception, so ask with one that it can.
-        if find("http://proxy", &variable("NO_PROXY").unwrap_or_default()).is_none() {
+        let exceptions = variable("NO_PROXY").unwrap_or_default();
+        // The matcher's `*` covers no IP address. And a proxy that it cannot read looks like an
+        // exception, so we ask with one that it can.
+        if exceptions == "*" || find("http://proxy", &exceptions).is_none() {
             return Ok(Self(None));
         }
         match find(&proxy, "") {

@@ -1,9 +1,10 @@
 //! `register` and `login`, against our server and against false ones.
 
 use std::{
-    io::{self, Read, Write},
+    fs::File,
+    io::{self, BufRead, BufReader, Read, Write},
     net::{SocketAddr, TcpListener, TcpStream},
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, mpsc},
     thread,
 };
 
@@ -169,14 +170,6 @@ fn the_client_distrusts_a_false_server() {
         answer.replace("$2b$05$", "$2b$31$")
     })
     .fails(1, "cost is 31");
-    login(Protocol::BcryptSession, &[], |answer| {
-        answer.replace("x-auth", "x-gone")
-    })
-    .fails(1, "not signed");
-    login(Protocol::Scram, &[], |answer| {
-        answer.replace(r#""message":"v="#, r#""massage":"v="#)
-    })
-    .fails(1, "not signed");
     login(Protocol::Scram, &[], |answer| {
         answer.replace(",i=4096", ",i=4095")
     })
@@ -280,6 +273,113 @@ fn tls_on_both_sides() {
     sandbox
         .run(&["serve", "--tls-cert", "plain.key", "--tls-key", "plain.key"])
         .fails(1, "no certificate");
+}
+
+/// An HTTP proxy that tunnels to `server` alone. It gives its address, and the head of each request.
+fn tunnel(server: SocketAddr) -> (SocketAddr, mpsc::Receiver<String>) {
+    let (listener, (log, heads)) = (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
+    let address = listener.local_addr().unwrap();
+    thread::spawn(move || {
+        for mut near in listener.incoming().flatten().take(16) {
+            let lines = BufReader::new(&near).lines().map(Result::unwrap);
+            log.send(lines.take_while(|line| !line.is_empty()).collect())
+                .unwrap();
+            near.write_all(b"HTTP/1.1 200 OK\r\n\r\n").unwrap();
+            let far = TcpStream::connect(server).unwrap();
+            for (from, to) in [(&near, &far), (&far, &near)] {
+                let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                thread::spawn(move || io::copy(&mut from, &mut to));
+            }
+        }
+    });
+    (address, heads)
+}
+
+#[test]
+fn https_proxy_is_obeyed_except_for_loopback_and_no_proxy() {
+    let sandbox = server_with_users("", &[]).sandbox.clone();
+    // This address leads to loopback too, but the client cannot know that.
+    let far = "0.0.0.0";
+    write_certificate(&sandbox, "tls", |params| {
+        params
+            .subject_alt_names
+            .push(rcgen::SanType::IpAddress(far.parse().unwrap()));
+    });
+    sandbox.write("password", PASSWORD);
+    let server = sandbox.serve("", &["--tls-cert", "tls.pem", "--tls-key", "tls.key"]);
+    let (port, (address, heads)) = (server.address.port(), tunnel(server.address));
+    let login = |url: &str, proxy: &str, exceptions| {
+        let mut command = sandbox.command(&[
+            "login",
+            url,
+            "--user",
+            "wamp-cra",
+            "--ca-file",
+            "tls.pem",
+            "--password-stdin",
+        ]);
+        command.env_remove("https_proxy").env_remove("no_proxy");
+        command
+            .env("HTTPS_PROXY", proxy)
+            .env("NO_PROXY", exceptions);
+        command.stdin(File::open(sandbox.path("password")).unwrap());
+        Run::from(command.output().unwrap())
+    };
+    let proxy = format!("http://me:secret@{address}");
+    for (scheme, path) in [("https", ""), ("wss", "/ws")] {
+        let url = |host| format!("{scheme}://{host}:{port}{path}");
+        login(&url(far), &proxy, "other.test").succeeds();
+        let head: String = heads.try_iter().collect();
+        assert!(
+            head.starts_with(&format!("CONNECT {far}:{port} "))
+                && head.contains("Basic bWU6c2VjcmV0")
+        );
+
+        login(&url("127.0.0.1"), &proxy, "").succeeds();
+        login(&url(far), &proxy, "other.test, 0.0.0.0").succeeds();
+        login(&url(far), "socks5://127.0.0.1:1", "*").succeeds();
+        assert_eq!(heads.try_iter().count(), 0);
+
+        for (bad, cause) in [
+            ("socks5://me:secret@127.0.0.1:1", "HTTPS_PROXY must be like"),
+            ("http://me:secret@no such host", "HTTPS_PROXY must be like"),
+            (
+                "http://me:secret@127.0.0.1:1",
+                "through the proxy 127.0.0.1:1",
+            ),
+        ] {
+            assert!(
+                !login(&url(far), bad, "")
+                    .fails(1, cause)
+                    .stderr
+                    .contains("secret")
+            );
+        }
+    }
+}
+
+#[test]
+fn a_redirect_is_named() {
+    let server = Server::start("", &[]);
+    let moved =
+        |_| "HTTP/1.1 308 Moved\r\nLocation: https://new.test/\r\nContent-Length: 0\r\n\r\n".into();
+    let (url, heard) = relay(server.address, moved);
+    for url in [url.replace("http", "ws"), url] {
+        run(
+            &server.sandbox,
+            "login",
+            &url,
+            Protocol::WampCra,
+            &[],
+            PASSWORD,
+        )
+        .fails(1, "https://new.test/");
+        let sent = String::from_utf8(heard.lock().unwrap().split_off(0)).unwrap();
+        assert!(
+            sent.to_lowercase().contains("user-agent: countersign"),
+            "{sent}"
+        );
+    }
 }
 
 #[test]

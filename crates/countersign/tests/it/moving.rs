@@ -1,4 +1,4 @@
-//! Finding an account's protocol, `passwd`, and the ways to scram.
+//! The commands that choose a protocol, and the ways to scram. `countersign-client` tests the rules themselves.
 
 use std::{
     io::{BufRead, BufReader, Read, Write},
@@ -54,12 +54,6 @@ fn stored_protocol(server: &Server, name: &str) -> Value {
 #[test]
 fn the_client_asks_for_the_protocol_and_takes_only_those_it_accepts() {
     let server = server_with_users("", &[]);
-    for protocol in Protocol::ALL {
-        assert_eq!(
-            log_in(&server, protocol.name(), &[], PASSWORD),
-            protocol.name()
-        );
-    }
     client(&server, "login", "nobody", &[], PASSWORD).fails(1, "401 unauthorized");
     log_in(&server, "scram", &["--accept", "scram,phpwd"], PASSWORD);
     client(
@@ -135,8 +129,6 @@ fn passwd_changes_a_password_and_moves_it_to_scram_unless_that_would_lock_a_clie
     let both = format!("{PASSWORD}\r\nnew\n");
     for (name, flags, expected) in [
         ("chap", &[][..], "scram"),
-        ("scram", &[], "scram"),
-        ("wamp-cra", &[], "wamp-cra"),
         ("phpwd", &["--protocol", "phpwd"], "phpwd"),
         ("bcrypt-session", &["--new-protocol", "chap"], "chap"),
     ] {
@@ -148,37 +140,14 @@ fn passwd_changes_a_password_and_moves_it_to_scram_unless_that_would_lock_a_clie
 }
 
 #[test]
-fn one_login_makes_a_scram_account_but_only_on_a_private_path_and_if_no_protocol_is_named() {
+fn one_login_makes_a_scram_account_but_only_on_a_private_path() {
     let server = server_with_users(UPGRADE, &[]);
     // The resolver reads this as 127.0.0.1, but the client cannot know that it is not another host.
     let elsewhere = format!("http://127.1:{}", server.address.port());
-    for name in old_protocols().into_iter().map(Protocol::name) {
-        server
-            .sandbox
-            .run_with(
-                &["login", &elsewhere, "--user", name, "--password-stdin"],
-                PASSWORD,
-            )
-            .succeeds();
-        log_in(&server, name, &["--protocol", name], PASSWORD);
-        log_in(&server, name, &["--accept", name], PASSWORD);
-        assert_eq!(stored_protocol(&server, name), name);
-
-        assert_eq!(log_in(&server, name, &[], PASSWORD), "scram");
-        server
-            .http()
-            .login(Protocol::Scram, name, PASSWORD)
-            .unwrap();
-    }
-    let long = "x".repeat(72);
-    server
-        .http()
-        .register(Protocol::BcryptSession, "long", &long)
-        .unwrap();
-    assert_eq!(
-        log_in(&server, "long", &[], &format!("{long}typo")),
-        "bcrypt-session"
-    );
+    let login = ["login", &elsewhere, "--user", "chap", "--password-stdin"];
+    server.sandbox.run_with(&login, PASSWORD).succeeds();
+    assert_eq!(stored_protocol(&server, "chap"), "chap");
+    assert_eq!(log_in(&server, "chap", &[], PASSWORD), "scram");
 }
 
 /// One HTTP message, or nothing if the peer has gone.
@@ -233,11 +202,11 @@ fn interrupt(server: Server, name: &str, last: usize, kills_server: bool) -> Ser
     drop(relay);
     let sandbox = server.sandbox.clone();
     let server = (!kills_server).then_some(server);
-    // The login itself is over after three requests. Until the change is sure, it stands.
+    // The login itself is over after three requests. It stands as long as the change has not left.
     let has_passed = client.wait().unwrap().success();
     assert_eq!(
         has_passed,
-        kills_server && (4..=6).contains(&last),
+        kills_server && (4..=5).contains(&last),
         "{name}"
     );
     server.unwrap_or_else(|| sandbox.serve(UPGRADE, &["--no-throttle"]))
@@ -248,8 +217,8 @@ fn killing_either_side_at_any_step_of_an_upgrade_leaves_the_password_working() {
     let protocols = old_protocols();
     in_parallel(protocols.len(), |index| {
         let mut server = Server::start(UPGRADE, &["--no-throttle"]);
-        // Finding the protocol, then two requests for the login, three for the change and two for the new login.
-        for (last, kills_server) in (1..=8).flat_map(|last| [(last, false), (last, true)]) {
+        // Finding the protocol, then two requests for the login, three for the change, and one for the session.
+        for (last, kills_server) in (1..=7).flat_map(|last| [(last, false), (last, true)]) {
             let name = format!("{} {last} {kills_server}", protocols[index]);
             server
                 .http()

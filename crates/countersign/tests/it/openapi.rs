@@ -107,7 +107,7 @@ impl Spec {
                 .as_object()
                 .into_iter()
                 .flatten()
-                .all(|(name, _)| reply.header(name).is_some()),
+                .all(|(name, header)| header["required"] == false || reply.header(name).is_some()),
             "{path}: {reply:?}"
         );
         if reply.status < 300 {

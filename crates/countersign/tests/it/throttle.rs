@@ -68,8 +68,8 @@ fn a_pass_does_not_count_and_a_finish_is_never_throttled() {
     }
     let waiting = http.begin(Protocol::Chap, "chap").unwrap();
     assert_eq!(guess(&http, "chap"), 401);
-    // The attempt is open, so the wait may be over at any moment.
-    assert_eq!(start(&http, "chap").is(429).retry_after(), 1);
+    // The attempt stays open for the whole wait, so it looks abandoned.
+    assert!(start(&http, "chap").is(429).retry_after() > 800);
     http.send(&waiting.finish(PASSWORD)).is(200);
     // The pass took back its own charge, and not the failure's.
     assert_eq!([guess(&http, "chap"), guess(&http, "chap")], [401, 429]);

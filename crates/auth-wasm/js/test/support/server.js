@@ -15,7 +15,8 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
   const dir = mkdtempSync(join(tmpdir(), "countersign-server-"));
   writeFileSync(join(dir, "config.toml"), config, { mode: 0o600 });
   const [binary, store] = [join(target, program), ["--store", imports ? "users.db" : "memory", "--config", "config.toml"]];
-  const run = (...words) => execFileSync(binary, [...words, ...store], { cwd: dir, stdio: "pipe", encoding: "utf8" });
+  const runWith = (input, ...words) => execFileSync(binary, [...words, ...store], { cwd: dir, input, stdio: "pipe", encoding: "utf8" });
+  const run = (...words) => runWith("", ...words);
   for (const [format, file] of imports ?? []) run("import", format, join(root, "crates/auth-import/tests/fixtures", file));
   const args = ["serve", "--listen", "127.0.0.1:0", ...store, ...flags];
   const child = spawn(binary, [...args, "--web", web ?? join(target, "web")], { cwd: dir });
@@ -35,6 +36,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
     port: Number(new URL(url).port),
     log: () => log,
     run,
+    runWith,
     store: join(dir, "users.db"),
     async stop() {
       kill();
