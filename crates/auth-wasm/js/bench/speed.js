@@ -1,18 +1,19 @@
-// The installed package beside pure JavaScript, in one run. Fails if a ratio is under its target.
+// The installed package beside pure JavaScript and WebCrypto, in one run. Fails if a ratio misses its target.
 
 import assert from "node:assert/strict";
 import { cpus } from "node:os";
 
 import { hmac } from "@noble/hashes/hmac.js";
-import { sha1 } from "@noble/hashes/legacy.js";
-import { pbkdf2 } from "@noble/hashes/pbkdf2.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import bcryptjs from "bcryptjs";
 
+import { launch } from "../test/support/browser.js";
 import { countersign } from "../test/support/package.js";
+import { serve } from "../test/support/server.js";
 
-const { bcryptSession, phpwd, secureJsLogin, wampCra } = countersign;
+const { bcryptSession, phpwd } = countersign;
 const [WARM_UP, ROUNDS] = [3, 15];
+const MAX_OVER_WEBCRYPTO = 1.15;
 const PASSWORD = "correct horse battery staple";
 const SALT = "xpAlaSrpsDAN";
 const CHAIN = { salt: Buffer.alloc(32, SALT).toString("base64"), maxIndex: 200_000 };
@@ -34,19 +35,6 @@ const RACES = [
     ours: async () =>
       (await phpwd.register({ ...CHAIN, minIndex: 0, updateIndex: 2, minDecrement: 1 }, PASSWORD)).token.split(".")[2],
     peer: ["@noble/hashes", nobleChain],
-  },
-  {
-    name: "PBKDF2-SHA1, 24,000 iterations, 32 bytes",
-    target: 2,
-    ours: async () =>
-      (await secureJsLogin.register({ iterations1: 24_000, length: 32, salt_length: 12 }, PASSWORD, { salt: SALT }))
-        .pbkdf2_hash,
-    peer: ["@noble/hashes", () => Buffer.from(pbkdf2(sha1, PASSWORD, SALT, { c: 24_000, dkLen: 32 })).toString("hex")],
-  },
-  {
-    name: "PBKDF2-SHA256, 100,000 iterations, 32 bytes",
-    ours: async () => (await wampCra.register({ salt: SALT, iterations: 100_000, keylen: 32 }, PASSWORD)).key,
-    peer: ["@noble/hashes", () => Buffer.from(pbkdf2(sha256, PASSWORD, SALT, { c: 100_000 })).toString("base64")],
   },
   {
     name: "bcrypt, cost 10",
@@ -75,9 +63,48 @@ for (const { name, target, ours, peer: [peerName, peer] } of RACES) {
   }
   const [ourMs, peerMs] = [median(ourTimes), median(peerTimes)];
   const ratio = peerMs / ourMs;
-  const verdict = ratio < target ? `${target}, missed` : (target ?? "none");
+  const verdict = ratio < target ? `${target}, missed` : target;
   const medians = `${ourMs.toFixed(1)} ms | \`${peerName}\` ${peerMs.toFixed(1)} ms`;
   const firsts = `${ourTimes[0].toFixed(0)} and ${peerTimes[0].toFixed(0)} ms`;
   console.log(`| ${name} | ${medians} | ${ratio.toFixed(2)} | ${verdict} | ${firsts} |`);
   if (ratio < target) process.exitCode = 1;
 }
+
+/** Runs in Node and in the page. It gives the times of a scram proof, and of WebCrypto's PBKDF2 alone. */
+async function raceWebCrypto({ rounds, scram }) {
+  scram ??= (await import("/index.js")).scram;
+  const [password, salt, iterations] = ["correct horse", new Uint8Array(18), 600_000];
+  const hello = await scram.hello("user", { cnonce: "nonce" });
+  const challenge = { message: `r=nonce2,s=${"A".repeat(24)},i=${iterations}` };
+  const ours = () => scram.login(hello, challenge, password);
+  const peer = async () => {
+    const key = await crypto.subtle.importKey("raw", new TextEncoder().encode(password), "PBKDF2", false, ["deriveBits"]);
+    return crypto.subtle.deriveBits({ name: "PBKDF2", hash: "SHA-256", salt, iterations }, key, 256);
+  };
+  const times = [[], []];
+  for (let round = 0; round < rounds; round++) {
+    for (const [side, run] of [ours, peer].entries()) {
+      const start = performance.now();
+      await run();
+      times[side].push(performance.now() - start);
+    }
+  }
+  return times;
+}
+
+const [server, browser, rounds] = [await serve(), await launch(), WARM_UP + ROUNDS];
+const page = await browser.newPage();
+await page.goto(server.url);
+console.log("\n| scram proof, 600,000 iterations | countersign | WebCrypto's PBKDF2 | ours ÷ WebCrypto | target | first call, ours and peer's |");
+console.log("| --- | --- | --- | --- | --- | --- |");
+for (const [place, [ourTimes, peerTimes]] of [
+  [`Node ${process.versions.node}`, await raceWebCrypto({ rounds, scram: countersign.scram })],
+  [`Chromium ${browser.version()}`, await page.evaluate(raceWebCrypto, { rounds })],
+]) {
+  const [ourMs, peerMs] = [median(ourTimes), median(peerTimes)];
+  const isMissed = ourMs / peerMs > MAX_OVER_WEBCRYPTO;
+  const cells = [`${ourMs.toFixed(1)} ms`, `${peerMs.toFixed(1)} ms`, (ourMs / peerMs).toFixed(2), `${MAX_OVER_WEBCRYPTO}${isMissed ? ", missed" : ""}`];
+  console.log(`| ${place} | ${cells.join(" | ")} | ${ourTimes[0].toFixed(0)} and ${peerTimes[0].toFixed(0)} ms |`);
+  if (isMissed) process.exitCode = 1;
+}
+await Promise.all([server.stop(), browser.close()]);

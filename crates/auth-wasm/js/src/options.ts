@@ -4,17 +4,17 @@ export type Algorithm = "sha1" | "sha224" | "sha256" | "sha384" | "sha512" | "ri
 
 export type Range = readonly [floor: number, ceiling: number];
 
-/** The costs that the client accepts from a server. They are checked before any hashing. */
+/** The costs that the client accepts from a server. They are checked before any hashing. `docs/protocols.md` has the defaults. */
 export interface Limits {
-  /** PBKDF2 iterations of secure-js-login, wamp-cra and scram. Default 50 to 10,000,000, and for scram from 4,096. */
+  /** PBKDF2 iterations of secure-js-login, wamp-cra and scram. */
   iterations?: Range;
-  /** Steps of a phpwd chain. Default 20,001 to 10,000,000. */
+  /** Steps of a phpwd chain. */
   index?: Range;
-  /** Bytes of a secure-js-login key. Default 32 to 128. */
+  /** Bytes of a secure-js-login key. */
   length?: Range;
-  /** Bytes of a wamp-cra key. Default 16 to 128. */
+  /** Bytes of a wamp-cra key. */
   keylen?: Range;
-  /** The bcrypt cost. Default 5 to 16. */
+  /** The bcrypt cost. */
   cost?: Range;
   /** Refuses wamp-cra challenges without a salt. */
   saltedOnly?: boolean;
