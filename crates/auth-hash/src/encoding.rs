@@ -1,4 +1,4 @@
-//! Hex and base64, in constant time and in their canonical forms only; and a filter for ASCII files.
+//! Hex and base64, in constant time and in their canonical forms only.
 
 use alloc::{string::String, vec::Vec};
 use core::{fmt, str::FromStr};
@@ -12,12 +12,7 @@ use crate::Error;
 ///
 /// From an ASCII file, such as a key or a certificate, that removes only what editors on Windows
 /// add: a byte-order mark and the zeros of UTF-16.
-///
-/// ```
-/// let mut file = b"\xff\xfek\0e\0y\0".to_vec();
-/// auth_hash::encoding::retain_ascii(&mut file);
-/// assert_eq!(file, b"key");
-/// ```
+#[doc(hidden)]
 pub fn retain_ascii(bytes: &mut Vec<u8>) {
     bytes.retain(|byte| matches!(byte, 1..=127));
 }

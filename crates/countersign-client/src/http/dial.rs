@@ -28,6 +28,7 @@ type Failure = Box<dyn StdError + Send + Sync>;
 #[derive(Clone, Debug, Default)]
 pub struct Dialer(Option<Intercept>);
 
+#[doc(hidden)]
 impl Dialer {
     /// Only TLS goes through a proxy, which could otherwise read the proofs. No error repeats the
     /// variable, since it may hold a password.
