@@ -225,6 +225,12 @@ impl Logins {
                 Ok(adapter.login_finish(&record, &state, proof))
             })
             .await?;
+        // Clients are told of an expired attempt, so that must not depend on the name.
+        if let Err(error) = &verdict
+            && error.reason() == Some(Reason::NoAttempt)
+        {
+            return Err(error.clone());
+        }
         // A decoy went through the same check, and is refused whatever that says.
         let source = source.map_err(|(reason, detail)| Error::unauthorized(reason, detail))?;
         if verdict.is_err() && generation != account.generation {

@@ -1,8 +1,14 @@
 //! What ends with time. The service's clock follows Tokio's, which is paused, so nothing waits.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicI64, Ordering::SeqCst},
+    },
+    time::Duration,
+};
 
-use auth_service::{Error, Fields, Proof, Protocol, Service};
+use auth_service::{Error, Fields, Proof, Protocol, Reason, Service};
 use auth_store::{MemoryStore, Store, Timestamp};
 use serde_json::{Value, json};
 use tokio::{
@@ -108,5 +114,39 @@ async fn an_attempt_is_swept_once_it_has_expired() {
         // Asked as of the beginning, the store shows the attempt for as long as it holds it.
         let held = store.list("attempt", None, 9, BEGINNING).await.unwrap();
         assert_eq!(held.len(), expected);
+    }
+}
+
+#[tokio::test]
+async fn a_wamp_challenge_that_expires_before_its_attempt_does_so_for_unknown_names_too() {
+    let clock = Arc::new([BEGINNING.as_millis(), 0].map(AtomicI64::new));
+    let ticking = clock.clone();
+    let config = config(json!({})).with_clock(move || {
+        let [now, step] = &*ticking;
+        Timestamp::from_millis(now.fetch_add(step.load(SeqCst), SeqCst))
+    });
+    let service = Service::open(Arc::new(MemoryStore::new()), config)
+        .await
+        .unwrap();
+    let (harness, [now, step]) = (
+        Harness {
+            service,
+            protocol: Protocol::WampCra,
+        },
+        &*clock,
+    );
+    harness.add("alice", PASSWORD).await.unwrap();
+    for name in ["alice", "nobody"] {
+        // Each reading takes a second, so the challenge is that much older than the stored attempt.
+        step.store(1000, SeqCst);
+        let guess = harness.prove(name, "wrong").await;
+        step.store(0, SeqCst);
+        now.fetch_add(57_500, SeqCst);
+        let refusal = harness.finish(name, &guess).await.unwrap_err();
+        assert_eq!(refusal.reason(), Some(Reason::NoAttempt), "{name}");
+        assert!(
+            !refusal.to_string().contains("spent"),
+            "the stored attempt has expired too"
+        );
     }
 }
