@@ -66,27 +66,18 @@ pub type Pbkdf2 = fn(Algorithm, &[u8], &[u8], u32, usize) -> Option<SecretBytes>
 /// Clones share the callback. A target without atomics has no `Arc`, and so no `Clone` here.
 #[derive(Default)]
 #[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
-pub struct Observer {
-    callback: Option<Shared<Callback>>,
-    pbkdf2: Option<Pbkdf2>,
-}
+pub struct Observer(Option<Shared<Callback>>, Option<Pbkdf2>);
 
 impl Observer {
     /// Calls `callback` every few thousand steps. If it returns `Break`, the computation stops.
     pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self {
-            callback: Some(Shared::new(callback)),
-            pbkdf2: None,
-        }
+        Self(Some(Shared::new(callback)), None)
     }
 
     /// Leaves every stage to `pbkdf2`, and cancels one that is a chain. Not part of the stable interface.
     #[doc(hidden)]
     pub fn delegating(pbkdf2: Pbkdf2) -> Self {
-        Self {
-            callback: None,
-            pbkdf2: Some(pbkdf2),
-        }
+        Self(None, Some(pbkdf2))
     }
 
     /// Begins a job of `total` steps, which may have several stages.
@@ -124,12 +115,13 @@ impl Tracker<'_> {
         &mut self,
         mut runs: [Derivation; N],
     ) -> Result<[SecretBytes; N], Cancelled> {
-        if let Some(pbkdf2) = self.observer.pbkdf2 {
+        let Observer(callback, pbkdf2) = self.observer;
+        if let Some(pbkdf2) = *pbkdf2 {
             for run in &mut runs {
                 run.delegate(pbkdf2).ok_or(Cancelled)?;
             }
         }
-        if let Some(callback) = &self.observer.callback {
+        if let Some(callback) = callback {
             self.done += runs
                 .iter()
                 .map(|run| run.progress().total)

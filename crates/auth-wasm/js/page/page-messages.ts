@@ -13,10 +13,11 @@ function sentence(text: string): string {
   return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 }
 
-/** What two kinds of failure mean for the form at hand. */
+/** What some kinds of failure mean for the form at hand. */
 export interface Meanings {
   unauthorized?: string;
   unknown?: string;
+  unsigned?: string;
 }
 
 export const LOGIN: Meanings = {
@@ -32,6 +33,7 @@ export const REGISTRATION: Meanings = {
 export const CHANGE: Meanings = {
   unauthorized: "The current password is wrong.",
   unknown: "The server did not confirm it, but your password may have changed. If the new one is refused at your next login, use the old one.",
+  unsigned: "Your password may have changed all the same.",
 };
 
 export const hasCode = (error: unknown, ...codes: ErrorCode[]): boolean => error instanceof CountersignError && codes.includes(error.code);
@@ -59,7 +61,7 @@ export function explain(error: unknown, meanings: Meanings = {}): string {
     case "unsafe":
       return `The server asked for a login that is not safe, so none was sent (${error.message}).`;
     case "bad_signature":
-      return "The answer did not come from the real server, or was changed on its way.";
+      return `The answer did not come from the real server, or was changed on its way. ${meanings.unsigned ?? ""}`.trimEnd();
     case "runtime":
       return "Part of this page could not load or run. Reload it and try again.";
     default:

@@ -46,10 +46,13 @@ impl Caller {
         let protocol = new.0;
         let error = match self.call(finish.request).await {
             Ok(reply) => {
-                let confirmed = (finish.answer).map_or(Ok(()), |answer| confirm(&answer, &reply));
-                let named = confirmed.and_then(|()| reply.members()?.get("username"));
-                let username = named.map_err(|error| error.and(doubt))?;
-                return Ok(Account { username, protocol });
+                if let Some(answer) = &finish.answer {
+                    confirm(answer, &reply).map_err(|error| error.and(doubt))?;
+                }
+                match reply.members().and_then(|said| said.get("username")) {
+                    Ok(username) => return Ok(Account { username, protocol }),
+                    Err(garbled) => garbled,
+                }
             }
             Err(error) if error.may_have_passed() => error,
             Err(error) => return Err(error),

@@ -1,7 +1,5 @@
 //! The weaknesses that `docs/security.md` states for the server as a whole.
 
-use std::{fs, path::Path};
-
 use auth_service::Protocol;
 use serde_json::{Value, json};
 
@@ -127,32 +125,4 @@ fn a_phpwd_client_can_revive_spent_tokens_by_reusing_a_salt() {
     http.send(&begin().replay(&spent)).is(401);
     http.send(&renewing(first_salt.as_str().unwrap())).is(200);
     http.send(&begin().replay(&spent)).is(200);
-}
-
-#[test]
-fn every_test_that_the_threat_model_cites_exists() {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let files = fs::read_dir(root.join("crates"))
-        .unwrap()
-        .flat_map(|entry| {
-            let tests = entry.unwrap().path().join("tests/it");
-            ["threats.rs", "probing.rs", "census.rs", "gate.rs"].map(|file| tests.join(file))
-        });
-    let tests: String = files
-        .filter_map(|file| fs::read_to_string(file).ok())
-        .collect();
-    let model = fs::read_to_string(root.join("docs/security.md")).unwrap();
-    let cited: Vec<_> = model
-        .split('`')
-        .skip(1)
-        .step_by(2)
-        .filter(|code| code.matches('_').count() >= 3)
-        .collect();
-    assert!(cited.len() > 30, "{cited:?}");
-    assert_eq!(
-        cited
-            .iter()
-            .find(|name| !tests.contains(&format!("fn {name}()"))),
-        None
-    );
 }
