@@ -66,18 +66,24 @@ pub type Pbkdf2 = fn(Algorithm, &[u8], &[u8], u32, usize) -> Option<SecretBytes>
 /// Clones share the callback. A target without atomics has no `Arc`, and so no `Clone` here.
 #[derive(Default)]
 #[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
-pub struct Observer(Option<Shared<Callback>>, Option<Pbkdf2>);
+pub struct Observer(Option<Role>);
+
+#[cfg_attr(target_has_atomic = "ptr", derive(Clone))]
+enum Role {
+    Listens(Shared<Callback>),
+    Delegates(Pbkdf2),
+}
 
 impl Observer {
     /// Calls `callback` every few thousand steps. If it returns `Break`, the computation stops.
     pub fn new(callback: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
-        Self(Some(Shared::new(callback)), None)
+        Self(Some(Role::Listens(Shared::new(callback))))
     }
 
     /// Leaves every stage to `pbkdf2`, and cancels one that is a chain. Not part of the stable interface.
     #[doc(hidden)]
     pub fn delegating(pbkdf2: Pbkdf2) -> Self {
-        Self(None, Some(pbkdf2))
+        Self(Some(Role::Delegates(pbkdf2)))
     }
 
     /// Begins a job of `total` steps, which may have several stages.
@@ -115,13 +121,12 @@ impl Tracker<'_> {
         &mut self,
         mut runs: [Derivation; N],
     ) -> Result<[SecretBytes; N], Cancelled> {
-        let Observer(callback, pbkdf2) = self.observer;
-        if let Some(pbkdf2) = *pbkdf2 {
+        if let Some(Role::Delegates(pbkdf2)) = self.observer.0 {
             for run in &mut runs {
                 run.delegate(pbkdf2).ok_or(Cancelled)?;
             }
         }
-        if let Some(callback) = callback {
+        if let Some(Role::Listens(callback)) = &self.observer.0 {
             self.done += runs
                 .iter()
                 .map(|run| run.progress().total)

@@ -27,7 +27,8 @@ function surface(folder) {
       // A result may gain literals, such as error codes, but no other kind of value.
       if (role === "input" || type.isStringLiteral()) offers.add(`${path}: ${name}`);
       else if (role === "output") demands.set(`${path}: ${name}`, path);
-      if (isObject && type.objectFlags & ts.ObjectFlags.Reference) checker.getTypeArguments(type).forEach((inner, at) => below(`<${at}>`, inner));
+      // The arguments of our own generic types show in their members.
+      if (isObject && !hasMembers && type.objectFlags & ts.ObjectFlags.Reference) checker.getTypeArguments(type).forEach((inner, at) => below(`<${at}>`, inner));
       if (!hasMembers && !type.getCallSignatures().length && !checker.getIndexInfosOfType(type).length) continue;
 
       if (type.getStringIndexType()) below("[]", type.getStringIndexType());
