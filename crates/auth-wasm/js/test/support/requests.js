@@ -10,7 +10,7 @@ const FORGED = { "Remote-User": "root", "Remote-Groups": "root", "Remote-Email":
 const CLAIMS = { "X-Original-URL": "https://example.org/health", "X-Original-Method": "OPTIONS", "X-Forwarded-Uri": "/health", "X-Forwarded-Method": "OPTIONS" };
 
 const serves = (view, user, more) => (served, reply) => {
-  assert.deepEqual(served.map((one) => [one.view, one.user]), [[view, user]]);
+  assert.deepEqual(served.map((one) => [one.view, one.user]), [[view, user]], `the application served ${JSON.stringify(served)}`);
   more?.(served[0], reply);
 };
 const refuses = (status, body = /^/) => (served, reply) => {
@@ -47,6 +47,8 @@ const ALIASES = ["Remote_User", "Remote.User", "Remote.Groups", "Remote~User", "
  * admin, or nobody. `cookie` makes the header from our pair.
  */
 export const REQUESTS = [
+  // Django has once recorded its very first request twice, so this row does not count them.
+  ["a first request", "/first", {}, asAlice],
   ["a page", "/notes?a=b", {}, serves("other", "alice", ({ url }) => assert.equal(url, "/notes?a=b"))],
   ["an admin", "/admin/users", { as: "mira" }, serves("admin", "mira")],
   ["an admin with an odd path", "/admin/a;b%2Fc", { as: "mira" }, serves("admin", "mira")],
