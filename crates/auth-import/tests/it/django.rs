@@ -52,13 +52,7 @@ fn dumps_in_other_shapes() {
 
 #[test]
 fn a_user_without_a_profile_keeps_a_plain_bcrypt_hash() {
-    let hash = HTPASSWD
-        .text
-        .lines()
-        .next()
-        .unwrap()
-        .strip_prefix("alice:")
-        .unwrap();
+    let hash = bcrypt_hash();
     let with_password = |prefix: &str| {
         DJANGO.import(DJANGO.edit_json(|dump| {
             entries(dump).pop();

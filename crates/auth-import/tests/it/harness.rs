@@ -224,3 +224,9 @@ impl Fixture {
         serde_json::to_string_pretty(&json).unwrap()
     }
 }
+
+/// Alice's hash in the htpasswd file.
+pub(crate) fn bcrypt_hash() -> &'static str {
+    let line = HTPASSWD.text.lines().next().unwrap();
+    line.strip_prefix("alice:").unwrap()
+}

@@ -2,13 +2,7 @@ use crate::harness::*;
 
 #[test]
 fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
-    let hash = HTPASSWD
-        .text
-        .lines()
-        .next()
-        .unwrap()
-        .strip_prefix("alice:")
-        .unwrap();
+    let hash = bcrypt_hash();
     let lines = [
         "a:$apr1$salt$0123456789012345678901".into(),
         "b:{SHA}0123456789012345678901234567".into(),
