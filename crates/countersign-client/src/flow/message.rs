@@ -1,6 +1,6 @@
 //! What a flow and its driver pass to each other.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use auth_hash::{Password, SecretString, rand_core::CryptoRng};
 use bcrypt_session::{ClientSession, Proof};
@@ -21,7 +21,7 @@ pub struct Request {
     pub route: String,
     pub headers: Vec<(String, SecretString)>,
     pub body: SecretString,
-    /// If not, a browser must neither send cookies nor keep any.
+    /// If this is false, a browser must neither send cookies nor keep any.
     pub uses_cookies: bool,
 }
 
@@ -43,11 +43,19 @@ impl Request {
 }
 
 /// A reply with any status.
-#[derive(Debug)]
 pub struct Reply {
     pub status: u16,
     pub headers: Vec<(String, SecretString)>,
     pub body: Vec<u8>,
+}
+
+// The body may hold a session's token.
+impl fmt::Debug for Reply {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Reply")
+            .field("status", &self.status)
+            .finish_non_exhaustive()
+    }
 }
 
 impl Reply {
@@ -122,7 +130,7 @@ impl Reply {
     }
 }
 
-/// One step of a protocol's client. It is slow if it has a password, and may be run on any thread.
+/// One step of a protocol's client. It may be run on any thread.
 #[derive(Debug, Serialize)]
 pub struct Job {
     pub protocol: Protocol,
