@@ -37,6 +37,7 @@ impl Limits {
     }
 
     /// The range of the bcrypt cost.
+    #[doc(hidden)]
     pub fn cost(&self) -> Bounds {
         self.cost
     }

@@ -31,6 +31,7 @@ impl Limits {
     }
 
     /// The indexes of the tokens that the client will compute.
+    #[doc(hidden)]
     pub fn index(&self) -> Bounds {
         self.index
     }

@@ -39,6 +39,7 @@ impl Limits {
     }
 
     /// The range of the iterations.
+    #[doc(hidden)]
     pub fn iterations(&self) -> Bounds {
         self.iterations
     }

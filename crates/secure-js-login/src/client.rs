@@ -46,11 +46,13 @@ impl Limits {
     }
 
     /// The range of both iteration counts.
+    #[doc(hidden)]
     pub fn iterations(&self) -> Bounds {
         self.iterations
     }
 
     /// The range of `length`.
+    #[doc(hidden)]
     pub fn length(&self) -> Bounds {
         self.length
     }

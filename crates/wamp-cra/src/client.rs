@@ -52,11 +52,13 @@ impl Limits {
     }
 
     /// The range of the iterations.
+    #[doc(hidden)]
     pub fn iterations(&self) -> Bounds {
         self.iterations
     }
 
     /// The range of `keylen`.
+    #[doc(hidden)]
     pub fn keylen(&self) -> Bounds {
         self.keylen
     }
