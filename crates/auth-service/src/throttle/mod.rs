@@ -105,8 +105,8 @@ impl Throttle {
                     .take(applicant.address, MAX_WAITERS_PER_ADDRESS)
             });
             if place.is_none() || Instant::now() >= deadline {
-                // Attempts that hold a line still were abandoned, and count until the window ends.
-                // WAMP clients would take a long wait as final, and their attempts end with their sockets.
+                // If no attempt has ended during the wait, they were probably abandoned, and count until
+                // the window ends. WAMP clients are not told so, since they would take a long wait as final.
                 let is_stuck = kind != Kind::ConnectionLogin
                     && ticket.is_some_and(|ticket| !ticket.has_moved());
                 return Err(if is_stuck {
@@ -154,8 +154,8 @@ impl Throttle {
         }
     }
 
-    /// Decides what it means that the first of `limits` is full `until` then. The others may be full too, and
-    /// the client is told of the one that lasts longest.
+    /// Decides what it means that the first of `limits` is full. Its window ends at `until`. The others
+    /// may be full too, and the client is told of the one that lasts longest.
     async fn explain(
         &self,
         limits: &[Limit<'_>],

@@ -25,7 +25,7 @@ pub(super) struct Secret<'a>(pub(super) Protocol, pub(super) &'a Password);
 /// The request that gives an account its new password.
 pub(super) struct Finish {
     pub(super) request: Request,
-    /// That to the old password's challenge, which checks the reply.
+    /// In a change, our proof of the old password. It checks the server's proof in the reply.
     pub(super) answer: Option<Answer>,
 }
 

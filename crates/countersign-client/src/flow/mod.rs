@@ -47,7 +47,7 @@ pub struct Account {
     pub protocol: Protocol,
 }
 
-/// A session that was alive at the server's last word.
+/// A session that the server's latest reply showed to be alive.
 #[derive(Debug, Serialize)]
 pub struct Login {
     /// The name as the server keeps it.
