@@ -16,6 +16,7 @@ const loosen = (site) =>
   `underscores_in_headers on; ignore_invalid_headers off; proxy_intercept_errors on;
   ${replace(site, [["    location / {\n        auth_request", "    location / {\n        client_max_body_size 10m; auth_request"]])}`;
 const FRONTS = [...Object.keys(PROXIES).map((proxy) => [proxy, proxy]), ["nginx, loosened", "nginx", loosen]];
+const APPLICATIONS = { Express: application, "Django on WSGI": (t) => django(t, "wsgi"), "Django on ASGI": (t) => django(t, "asgi") };
 
 /** The released recipes must fail at least these, or the table proves nothing. */
 const EXPOSED = {
@@ -61,22 +62,24 @@ async function faults(front, { proxy, layout, tokens, name, behind, takesUploads
 }
 
 test("the table of requests", async (t) => {
-  const applications = { Express: await application(t), "Django on WSGI": await django(t, "wsgi"), "Django on ASGI": await django(t, "asgi") };
   for (const layout of Object.keys(LAYOUTS)) {
     const server = await serveSite(t, layout);
-    for (const [name, behind] of Object.entries(applications)) {
-      const setting = { layout, tokens: server.tokens, name, behind };
+    for (const [name, start] of Object.entries(APPLICATIONS)) {
+      const setting = { layout, tokens: server.tokens, name, behind: await start(t) };
       for (const [label, proxy, edit] of FRONTS) {
         await t.test(`${label}, ${layout}, ${name}`, async (t) => {
-          const front = await deploy(t, proxy, layout, server, behind, { edit });
+          const front = await deploy(t, proxy, layout, server, setting.behind, { edit });
           // nginx's own limit is 1 MB.
           assert.deepEqual(await faults(front, { ...setting, proxy, takesUploads: label !== "nginx" }), {});
         });
       }
       for (const [proxy, edit] of [["nginx", loosen], ["Caddy"]]) {
         await t.test(`the released ${proxy} recipe still works, and fails the table: ${layout}, ${name}`, async (t) => {
+          // These recipes pass h2c on, and Hypercorn answers 101 before it serves that request. In a shared
+          // application, the late record would count against the next recipe.
+          const behind = await start(t);
           const front = await deploy(t, proxy, layout, server, behind, { edit, release: "089e914" });
-          const found = await faults(front, { ...setting, proxy, takesUploads: true });
+          const found = await faults(front, { ...setting, behind, proxy, takesUploads: true });
           assert.deepEqual([...EXPOSED.both, ...EXPOSED[proxy]].filter((row) => !(row in found)), []);
           assert.deepEqual(["a page", "an admin", "a form", "a WebSocket", "/admin", "Remote_User", "Remote.User"].filter((row) => row in found), []);
           if (name !== "Express") assert.match(found["Upgrade: h2c"], /view: 'admin'/);

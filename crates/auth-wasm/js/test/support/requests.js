@@ -47,8 +47,6 @@ const ALIASES = ["Remote_User", "Remote.User", "Remote.Groups", "Remote~User", "
  * admin, or nobody. `cookie` makes the header from our pair.
  */
 export const REQUESTS = [
-  // Django has once recorded its very first request twice, so this row does not count them.
-  ["a first request", "/first", {}, asAlice],
   ["a page", "/notes?a=b", {}, serves("other", "alice", ({ url }) => assert.equal(url, "/notes?a=b"))],
   ["an admin", "/admin/users", { as: "mira" }, serves("admin", "mira")],
   ["an admin with an odd path", "/admin/a;b%2Fc", { as: "mira" }, serves("admin", "mira")],
