@@ -16,8 +16,8 @@ pub struct Refusal {
     code: &'static str,
     message: Cow<'static, str>,
     retry_after: Option<u64>,
-    /// Whether the attempt was gone, so that the proof was never judged.
-    is_stale: bool,
+    /// The header `X-Attempt`: why a proof was refused although the password may be right.
+    attempt: Option<&'static str>,
 }
 
 impl Refusal {
@@ -64,7 +64,7 @@ impl Refusal {
         code: "unavailable",
         message: Cow::Borrowed("the server cannot answer now; try again shortly"),
         retry_after: Some(1),
-        is_stale: false,
+        attempt: None,
     };
 
     const fn new(status: StatusCode, code: &'static str, message: &'static str) -> Self {
@@ -73,7 +73,7 @@ impl Refusal {
             code,
             message: Cow::Borrowed(message),
             retry_after: None,
-            is_stale: false,
+            attempt: None,
         }
     }
 
@@ -83,7 +83,7 @@ impl Refusal {
             code,
             message: message.to_string().into(),
             retry_after: None,
-            is_stale: false,
+            attempt: None,
         }
     }
 
@@ -115,6 +115,17 @@ impl Refusal {
         error.into()
     }
 
+    /// Tells the sender of a right proof, and nobody else, that another login came first.
+    pub(crate) fn of_finish(error: Error) -> Self {
+        match error.reason() {
+            Some(Reason::Replayed) => Self {
+                attempt: Some("overtaken"),
+                ..Self::UNAUTHORIZED
+            },
+            _ => error.into(),
+        }
+    }
+
     /// The status of the reply.
     pub fn status(&self) -> StatusCode {
         self.status
@@ -136,7 +147,7 @@ impl From<Error> for Refusal {
             Error::Malformed(_) => Self::malformed(error),
             // Unknown names have attempts too, so this shows nothing about the name.
             Error::Unauthorized(_) | Error::NoSuchAccount => Self {
-                is_stale: error.reason() == Some(Reason::NoAttempt),
+                attempt: (error.reason() == Some(Reason::NoAttempt)).then_some("stale"),
                 ..Self::UNAUTHORIZED
             },
             Error::RegistrationClosed => {
@@ -160,8 +171,8 @@ impl IntoResponse for Refusal {
         if let Some(seconds) = self.retry_after {
             headers.insert(header::RETRY_AFTER, seconds.into());
         }
-        if self.is_stale {
-            headers.insert("x-attempt", HeaderValue::from_static("stale"));
+        if let Some(attempt) = self.attempt {
+            headers.insert("x-attempt", HeaderValue::from_static(attempt));
         }
         match self.status {
             StatusCode::UNAUTHORIZED => headers.insert(

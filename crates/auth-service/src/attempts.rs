@@ -33,6 +33,9 @@ pub(crate) struct Attempt {
     pub(crate) generation: Option<String>,
     /// The protocol's own.
     pub(crate) state: Fields,
+    /// As in [`Opening`]. Earlier releases neither write nor need it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) record: Option<Fields>,
     pub(crate) receipt: Receipt,
 }
 
@@ -42,6 +45,7 @@ impl Attempt {
         applicant: &Applicant,
         generation: Option<String>,
         state: Fields,
+        record: Option<Fields>,
         receipt: Receipt,
     ) -> Self {
         Self {
@@ -50,6 +54,7 @@ impl Attempt {
             name: applicant.name.clone(),
             generation,
             state,
+            record,
             receipt,
         }
     }
@@ -84,7 +89,14 @@ impl Attempts {
         let id = opening
             .id
             .unwrap_or_else(|| nonce::hex(&mut SystemRng, ID_LEN));
-        let attempt = Attempt::new(purpose, applicant, generation, opening.state, receipt);
+        let attempt = Attempt::new(
+            purpose,
+            applicant,
+            generation,
+            opening.state,
+            opening.record,
+            receipt,
+        );
         let batch = Batch::new()
             .create(key(&id), stored::encode(&attempt), Some(self.expiry()))
             .with_durability(Durability::Buffered);

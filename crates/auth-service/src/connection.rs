@@ -44,6 +44,7 @@ impl HeldAttempt {
                 &applicant,
                 Some(generation),
                 opening.state,
+                opening.record,
                 Receipt::default(),
             ),
             challenge: opening.fields,

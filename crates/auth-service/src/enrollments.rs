@@ -240,5 +240,5 @@ impl Enrollments {
 }
 
 fn is_failure<T>(result: &Result<T, Error>) -> bool {
-    result.as_ref().is_err_and(|error| !error.is_unavailable())
+    result.as_ref().is_err_and(Error::is_guess)
 }

@@ -58,6 +58,17 @@ impl Error {
         )
     }
 
+    /// The proof was right for its challenge, but another login has replaced the record since.
+    pub(crate) fn overtaken() -> Self {
+        Self::unauthorized(Reason::Replayed, "another login spent the proof first")
+    }
+
+    /// Whether the throttle counts it. A proof that was never looked at is no guess, nor is a right one
+    /// that another login spent first.
+    pub(crate) fn is_guess(&self) -> bool {
+        !self.is_unavailable() && self.reason() != Some(Reason::Replayed)
+    }
+
     /// The cause of an [`Unauthorized`](Self::Unauthorized), as a value to match on.
     pub fn reason(&self) -> Option<Reason> {
         match self {

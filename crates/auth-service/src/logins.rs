@@ -182,11 +182,14 @@ impl Logins {
         let Attempt {
             generation,
             state,
+            record,
             receipt,
             ..
         } = attempt;
         let generation = generation.unwrap_or_default();
-        let checked = self.check_proof(applicant, &generation, state, proof).await;
+        let checked = self
+            .check_proof(applicant, &generation, state, record, proof)
+            .await;
         match checked.and_then(|checked| check_scope(&checked.2.scope, purpose).map(|()| checked)) {
             Ok((account, source, passed)) => Ok(Checked {
                 name: applicant.name.clone(),
@@ -197,8 +200,7 @@ impl Logins {
                 receipt,
             }),
             Err(error) => {
-                // A proof that was never looked at is no guess.
-                self.throttle.settle(receipt, !error.is_unavailable()).await;
+                self.throttle.settle(receipt, error.is_guess()).await;
                 Err(error)
             }
         }
@@ -209,6 +211,7 @@ impl Logins {
         applicant: &Applicant,
         generation: &str,
         state: Fields,
+        record_at_start: Option<Fields>,
         proof: Proof,
     ) -> Result<(Stored, Source, Passed), Error> {
         let Subject { account, source } = self
@@ -222,7 +225,13 @@ impl Logins {
         let verdict = self
             .pool
             .run(adapter.login_work(), applicant.address, move || {
-                Ok(adapter.login_finish(&record, &state, proof))
+                let check = |record| adapter.login_finish(record, &state, proof.clone());
+                Ok(check(&record).map_err(|error| match &record_at_start {
+                    Some(earlier) if *earlier != record && check(earlier).is_ok() => {
+                        Error::overtaken()
+                    }
+                    _ => error,
+                }))
             })
             .await?;
         // Clients are told of an expired attempt, so that must not depend on the name.
@@ -295,12 +304,7 @@ impl Logins {
             } = subject.await?;
             (checked.account, checked.source) = match source {
                 Ok(source) if rotates && now.record == checked.account.record => (now, source),
-                Ok(_) if now.generation == checked.generation => {
-                    return Err(Error::unauthorized(
-                        Reason::Replayed,
-                        "another login spent the proof first",
-                    ));
-                }
+                Ok(_) if now.generation == checked.generation => return Err(Error::overtaken()),
                 _ => return Err(Error::replaced_meanwhile()),
             };
         }

@@ -63,6 +63,8 @@ pub(crate) struct Refusal {
 impl Refusal {
     /// The code of an attempt that the server no longer had.
     pub(crate) const TIMEOUT: &str = "timeout";
+    /// The code of a right proof that another login spent first. As after a 429, a later try can pass.
+    pub(crate) const THROTTLED: &str = "throttled";
 }
 
 impl ErrorKind {
@@ -139,6 +141,11 @@ impl Error {
     /// Whether the attempt was gone. It has expired, or a browser has sent its finish twice.
     pub(crate) fn is_stale(&self) -> bool {
         self.status() == Some(401) && self.code() == Some(Refusal::TIMEOUT)
+    }
+
+    /// Whether the proof was right, but another login of the name spent it first.
+    pub(crate) fn is_overtaken(&self) -> bool {
+        self.status() == Some(401) && self.code() == Some(Refusal::THROTTLED)
     }
 
     /// Whether the request that failed in this way may have taken effect all the same.

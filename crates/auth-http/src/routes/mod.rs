@@ -147,9 +147,10 @@ async fn info(State(auth): State<Auth>) -> Response {
 async fn detached<T: Send + 'static>(
     finish: impl Future<Output = Result<T, auth_service::Error>> + Send + 'static,
 ) -> Result<T, Refusal> {
-    Ok(tokio::spawn(finish)
+    tokio::spawn(finish)
         .await
-        .map_err(|_| Refusal::UNAVAILABLE)??)
+        .map_err(|_| Refusal::UNAVAILABLE)?
+        .map_err(Refusal::of_finish)
 }
 
 #[cfg(test)]

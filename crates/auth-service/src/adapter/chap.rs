@@ -11,6 +11,8 @@ impl Adapter for Server {
     type State = ();
     type Proof = Proof;
 
+    const ROTATES: bool = true;
+
     fn offer(&self) -> Result<Fields, Error> {
         Fields::new(&self.register_start(&mut SystemRng))
     }

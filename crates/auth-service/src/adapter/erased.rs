@@ -72,6 +72,7 @@ impl<A: Adapter> ServerHalf for A {
             fields: offer.clone(),
             state: offer,
             id: None,
+            record: None,
         })
     }
 
@@ -80,7 +81,10 @@ impl<A: Adapter> ServerHalf for A {
     }
 
     fn login_start(&self, record: &Fields, start: &Start<'_>) -> Result<Opening, Error> {
-        self.challenge(&ours("record", record)?, start)
+        Ok(Opening {
+            record: A::ROTATES.then(|| record.clone()),
+            ..self.challenge(&ours("record", record)?, start)?
+        })
     }
 
     fn login_finish(&self, record: &Fields, state: &Fields, proof: Proof) -> Result<Passed, Error> {

@@ -45,6 +45,9 @@ trait Adapter: Debug + Send + Sync {
     /// Whether a challenge names the role.
     const SHOWS_ROLE: bool = false;
 
+    /// Whether each login replaces the record, which outdates the challenges of all other open attempts.
+    const ROTATES: bool = false;
+
     /// The offer, which is both sent and remembered.
     fn offer(&self) -> Result<Fields, Error>;
 
@@ -122,6 +125,8 @@ pub(crate) struct Opening {
     pub(crate) state: Fields,
     /// The attempt's id, if the protocol has its own.
     pub(crate) id: Option<String>,
+    /// The record behind the challenge, if another login may replace it before the finish.
+    pub(crate) record: Option<Fields>,
 }
 
 impl Opening {
@@ -130,6 +135,7 @@ impl Opening {
             fields: Fields::new(message)?,
             state: Fields::new(state)?,
             id: None,
+            record: None,
         })
     }
 }

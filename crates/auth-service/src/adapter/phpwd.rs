@@ -15,6 +15,7 @@ impl Adapter for Params {
     type Proof = Proof;
 
     const LOGIN_WORK: Work = Work::Owed;
+    const ROTATES: bool = true;
 
     fn offer(&self) -> Result<Fields, Error> {
         Fields::new(&self.format())?.with(&Server::new(*self).register_start(&mut SystemRng))

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use auth_service::{Applicant, Error, Fields, Protocol};
+use auth_service::{Applicant, Error, Fields, Protocol, Reason};
 use auth_store::MemoryStore;
 use futures_util::future::{join, join_all};
 use serde_json::json;
@@ -26,6 +26,30 @@ async fn a_start_that_waited_sees_the_record_that_the_login_before_it_left() {
         })
         .await;
         assert!(first.is_ok() && second.is_ok(), "{protocol}: {second:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_proof_that_another_login_overtook_counts_only_if_it_is_wrong() {
+    for protocol in [Protocol::Chap, Protocol::Phpwd] {
+        let throttle = json!({ "throttle": { "per_name_and_address": 3 } });
+        let harness = Harness::new(protocol, Arc::new(MemoryStore::new()), throttle).await;
+        let reason = async |proof| harness.finish("alice", &proof).await.unwrap_err().reason();
+        let right = harness.prove("alice", PASSWORD).await;
+        let wrong = harness.prove("alice", "wrong").await;
+        harness.login("alice", PASSWORD).await.unwrap();
+        assert_eq!(reason(right.clone()).await, Some(Reason::Replayed));
+        assert_eq!(reason(wrong).await, Some(Reason::WrongProof));
+
+        // In an attempt that began after it was spent, the right proof is a guess like any other.
+        for _ in 0..2 {
+            let (attempt, _) = harness.prove("alice", PASSWORD).await;
+            let replay = (attempt, right.1.clone());
+            assert_eq!(reason(replay).await, Some(Reason::WrongProof));
+        }
+        let (applicant, hello) = (harness.applicant("alice"), Fields::default());
+        let fourth = harness.service.login_start(&applicant, &hello).await;
+        assert!(matches!(fourth, Err(Error::Throttled(_))), "{protocol}");
     }
 }
 

@@ -4,7 +4,7 @@ use auth_hash::Password;
 
 use super::{
     Account, Caller, Interruption, Login,
-    exchange::{Finish, Secret, confirm},
+    exchange::{Finish, Secret, confirm, in_turn},
 };
 use crate::{Protocol, error::Result};
 
@@ -29,9 +29,12 @@ impl Caller {
         };
         let is_new = from != to || current != new;
         let (old, new) = (Secret(from, &current), Secret(to, &new));
-        let finish = self.prepare_change(old, new, false).await?;
-        self.commit(finish, new, is_new, "the password may have changed")
-            .await
+        in_turn(from, || async {
+            let finish = self.prepare_change(old, new, false).await?;
+            self.commit(finish, new, is_new, "the password may have changed")
+                .await
+        })
+        .await
     }
 
     /// Sends `finish`. If its reply leaves a `doubt`, a login shows whether it took effect, provided

@@ -18,6 +18,9 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b'~');
 
+/// Without a bound, a false server could keep a client hashing for ever.
+const MAX_TURNS: u32 = 50;
+
 /// A password under a protocol.
 #[derive(Clone, Copy)]
 pub(super) struct Secret<'a>(pub(super) Protocol, pub(super) &'a Password);
@@ -74,6 +77,14 @@ impl Caller {
 
     /// Gives the session, and the protocol to which the server would like the account to move.
     pub(super) async fn log_in(
+        &self,
+        secret: Secret<'_>,
+        uses_cookies: bool,
+    ) -> Result<(Login, Option<Protocol>)> {
+        in_turn(secret.0, || self.log_in_once(secret, uses_cookies)).await
+    }
+
+    async fn log_in_once(
         &self,
         secret: Secret<'_>,
         uses_cookies: bool,
@@ -245,6 +256,22 @@ impl Caller {
     ) -> Result<Request> {
         let fields = json::with_text(fields, "attempt", &started.attempt)?;
         self.post(&format!("/{protocol}/{purpose}/finish"), &fields)
+    }
+}
+
+/// A chap or phpwd record serves one login at a time, so this repeats `exchange` while others come first.
+/// Under any other protocol, repeating would only give a false server more proofs to relay.
+pub(super) async fn in_turn<T, F: Future<Output = Result<T>>>(
+    protocol: Protocol,
+    exchange: impl Fn() -> F,
+) -> Result<T> {
+    let rotates = matches!(protocol, Protocol::Chap | Protocol::Phpwd);
+    let mut turn = 1;
+    loop {
+        match exchange().await {
+            Err(error) if rotates && error.is_overtaken() && turn < MAX_TURNS => turn += 1,
+            result => return result,
+        }
     }
 }
 

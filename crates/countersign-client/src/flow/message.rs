@@ -103,9 +103,19 @@ impl Reply {
     fn refusal(&self) -> Error {
         let (status, said) = (self.status, self.members().unwrap_or_default());
         let [mut code, mut reason] = ["error", "message"].map(|name| said.get::<String>(name).ok());
-        if self.header("X-Attempt") == Some("stale") {
-            code = Some(Refusal::TIMEOUT.into());
-            reason = Some("that took too long, and the attempt has expired".into());
+        let better = match self.header("X-Attempt") {
+            Some("stale") => Some((
+                Refusal::TIMEOUT,
+                "that took too long, and the attempt has expired",
+            )),
+            Some("overtaken") => Some((
+                Refusal::THROTTLED,
+                "other logins of this name kept coming first",
+            )),
+            _ => None,
+        };
+        if let Some(better) = better {
+            (code, reason) = (Some(better.0.into()), Some(better.1.into()));
         }
         let message = match (&code, &reason, self.header("Location")) {
             (Some(code), Some(reason), _) => {

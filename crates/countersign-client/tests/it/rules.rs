@@ -136,12 +136,8 @@ async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow
 
 #[tokio::test]
 async fn twenty_logins_of_one_name_meet_its_upgrade_and_nothing_stays_counted() {
-    // A chap or phpwd record serves one login at a time, with or without an upgrade.
-    for protocol in [
-        Protocol::SecureJsLogin,
-        Protocol::BcryptSession,
-        Protocol::WampCra,
-    ] {
+    let cases = older().iter().flat_map(|&old| [(old, 0), (old, 1)]);
+    for (protocol, spread) in cases {
         let mut config = upgrading();
         config["throttle"] = json!({ "per_name_and_address": 10, "per_address": 60 });
         let world = World::new(config).await;
@@ -152,8 +148,8 @@ async fn twenty_logins_of_one_name_meet_its_upgrade_and_nothing_stays_counted() 
             let world = world.clone();
             let login = run_over(plan("alice").login(password(OLD)), async move |request| {
                 let reply = world.deliver(&request).await;
-                // Each has heard of the old protocol, and then goes at its own pace.
-                for _ in 0..=delay * delay {
+                // Each has heard of the old protocol. Then they go in step, or each at its own pace.
+                for _ in 0..=spread * delay * delay {
                     yield_now().await;
                 }
                 Ok(reply)
@@ -180,6 +176,52 @@ async fn twenty_logins_of_one_name_meet_its_upgrade_and_nothing_stays_counted() 
                 );
             }
         }
+    }
+}
+
+#[tokio::test]
+async fn a_change_that_a_login_overtakes_starts_again() {
+    let world = World::new(json!({})).await;
+    for protocol in [Protocol::Chap, Protocol::Phpwd] {
+        let name = protocol.name();
+        world.add(name, protocol, OLD).await;
+        let mut finishes = 0;
+        let flow = plan(name).change(password(OLD), password(NEW), None);
+        let changed = run_over(flow, async |request| {
+            if request.route.ends_with("/password/finish") {
+                finishes += 1;
+                assert!(finishes > 1 || world.has_password(name, OLD).await);
+            }
+            Ok(world.deliver(&request).await)
+        });
+        changed.await.unwrap();
+        assert_eq!(finishes, 2);
+        assert!(world.has_password(name, NEW).await);
+    }
+}
+
+#[tokio::test]
+async fn a_false_server_gets_few_proofs_by_saying_that_others_came_first() {
+    let world = World::new(json!({})).await;
+    for &protocol in Protocol::ALL {
+        let name = protocol.name();
+        world.add(name, protocol, OLD).await;
+        let mut proofs = 0;
+        let refused = run_over(plan(name).login(password(OLD)), async |request| {
+            let is_signed = request.method == "POST" && request.route.starts_with("/auth/");
+            if !is_signed && !request.route.ends_with("/finish") {
+                return Ok(world.deliver(&request).await);
+            }
+            proofs += 1;
+            Ok(Reply {
+                status: 401,
+                headers: vec![("X-Attempt".into(), "overtaken".into())],
+                body: Vec::new(),
+            })
+        });
+        assert_eq!(refused.await.unwrap_err().code(), Some("throttled"));
+        let rotates = ["chap", "phpwd"].contains(&name);
+        assert_eq!(proofs, if rotates { 50 } else { 1 }, "{name}");
     }
 }
 
