@@ -17,26 +17,26 @@ impl Folded {
     /// `None` if the path is doubtful: applications disagree on where it leads.
     pub(super) fn new(path: &[u8]) -> Option<Self> {
         let decoded = decode(path)?;
-        let text = String::from_utf8_lossy(&decoded);
         // C ends a path at a NUL, and URL parsers skip tabs and line breaks.
-        if text.contains(|c: char| c.is_ascii_control()) {
+        if decoded.iter().any(u8::is_ascii_control) {
             return None;
         }
-        let mut folded = String::with_capacity(text.len());
-        let mut segments = text.split(['/', '\\']).skip(1).peekable();
+        let mut folded = Vec::with_capacity(decoded.len());
+        let is_slash = |c: &u8| matches!(c, b'/' | b'\\');
+        let mut segments = decoded.split(is_slash).skip(1).peekable();
         while let Some(segment) = segments.next() {
-            match segment.split_once(';').map_or(segment, |(name, _)| name) {
-                "." | ".." => return None,
+            match segment.split(|&c| c == b';').next().unwrap_or(segment) {
+                b"." | b".." => return None,
                 // A URL parser takes what follows two leading slashes for a host.
-                "" if folded.is_empty() && segments.peek().is_some() => return None,
-                "" => {}
+                b"" if folded.is_empty() && segments.peek().is_some() => return None,
+                b"" => {}
                 name => {
-                    folded.push('/');
-                    push_without_case(&mut folded, name);
+                    folded.push(b'/');
+                    folded.extend_from_slice(name);
                 }
             }
         }
-        Some(Self(folded))
+        Some(Self(without_case(folded)))
     }
 
     pub(super) fn is_root(&self) -> bool {
@@ -61,45 +61,49 @@ pub(super) fn is_plain(path: &[u8]) -> bool {
 
 /// Decodes until nothing is left to decode. `None` if the path is doubtful on the way.
 fn decode(path: &[u8]) -> Option<Cow<'_, [u8]>> {
+    let is_escape = |three: &[u8]| three[0] == b'%' && three[1..].iter().all(u8::is_ascii_hexdigit);
     let mut path = Cow::Borrowed(path);
     for _ in 0..=MAX_DECODINGS {
-        if path.split(|&c| c == b'/').any(has_slash_in_parameter) {
+        if has_slash_in_parameter(&path) {
             return None;
         }
-        match percent_decode(&path).into() {
-            Cow::Owned(decoded) => path = Cow::Owned(decoded),
-            Cow::Borrowed(_) => return Some(path),
+        if !path.windows(3).any(is_escape) {
+            return Some(path);
         }
+        let mut decoded = Vec::with_capacity(path.len());
+        decoded.extend(percent_decode(&path));
+        path = Cow::Owned(decoded);
     }
     None
 }
 
 /// Where such a parameter ends depends on whether it is dropped before or after the decoding.
-fn has_slash_in_parameter(segment: &[u8]) -> bool {
-    let find = |text: &[u8], plain: u8, encoded: &[u8; 3]| {
-        let is_encoded_at = |i| {
-            (text.get(i..i + 3)).is_some_and(|three: &[u8]| three.eq_ignore_ascii_case(encoded))
-        };
-        (0..text.len()).find(|&i| text[i] == plain || is_encoded_at(i))
-    };
-    find(segment, b';', b"%3B")
-        .is_some_and(|start| find(&segment[start..], b'\\', b"%2F").is_some())
+fn has_slash_in_parameter(path: &[u8]) -> bool {
+    let mut in_parameter = false;
+    for start in 0..path.len() {
+        match path[start..] {
+            [b'/', ..] => in_parameter = false,
+            [b';', ..] | [b'%', b'3', b'B' | b'b', ..] => in_parameter = true,
+            [b'\\', ..] | [b'%', b'2', b'F' | b'f', ..] if in_parameter => return true,
+            _ => {}
+        }
+    }
+    false
 }
 
-fn push_without_case(folded: &mut String, name: &str) {
+fn without_case(path: Vec<u8>) -> String {
     const DOT_ABOVE: char = '\u{307}';
-    if name.is_ascii() {
-        folded.extend(name.chars().map(|c| c.to_ascii_lowercase()));
-    } else {
-        // Through both cases, since some routers take `ſ` for `s`, and `ı` or `İ` for `i`.
-        let upper = name
-            .chars()
-            .flat_map(char::to_lowercase)
-            .flat_map(char::to_uppercase);
-        folded.extend(
-            upper
-                .flat_map(char::to_lowercase)
-                .filter(|&c| c != DOT_ABOVE),
-        );
+    let mut text = String::from_utf8(path)
+        .unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into());
+    if text.is_ascii() {
+        text.make_ascii_lowercase();
+        return text;
     }
+    // Through both cases, since some routers take `ſ` for `s`, and `ı` or `İ` for `i`.
+    text.chars()
+        .flat_map(char::to_lowercase)
+        .flat_map(char::to_uppercase)
+        .flat_map(char::to_lowercase)
+        .filter(|&c| c != DOT_ABOVE)
+        .collect()
 }
