@@ -1,6 +1,6 @@
 //! The `gate` section: requests through nginx with no check, with the gate, and with `auth_basic`.
 
-use std::{collections::HashMap, fs, net::SocketAddr, sync::OnceLock, time::Duration};
+use std::{fs, net::SocketAddr, sync::OnceLock, time::Duration};
 
 use anyhow::{Context, Result, anyhow};
 use auth_hash::{Password, SystemRng, encoding::Encoding};
@@ -16,21 +16,27 @@ use crate::{
 
 const CLIENTS: u64 = 16;
 const RECIPE: &str = include_str!("../../deploy/one-host/nginx.conf");
+const ROUTES: [&str; 4] = ["/gate/nginx", "/gate/nginx/site/main", "/healthz", "/me"];
 
-/// The headers of every request, and the path to ask each server for.
-static REQUESTS: OnceLock<(HeaderMap, HashMap<SocketAddr, &str>)> = OnceLock::new();
+/// The headers of every request, and the address at which the [`ROUTES`] are asked directly.
+static REQUESTS: OnceLock<(HeaderMap, SocketAddr)> = OnceLock::new();
 
-struct Visitor(Http, SocketAddr);
+struct Visitor(Http, &'static HeaderMap, &'static str);
 
 impl Login for Visitor {
-    async fn prepare(address: SocketAddr) -> Result<Self> {
-        Ok(Self(Http::connect(address).await?, address))
+    async fn prepare(address: SocketAddr, place: usize) -> Result<Self> {
+        let (headers, direct) = REQUESTS.get().context("no requests")?;
+        let path = if address == *direct {
+            ROUTES[place]
+        } else {
+            "/"
+        };
+        Ok(Self(Http::connect(address).await?, headers, path))
     }
 
     async fn log_in(&mut self, _: &str) -> Result<()> {
-        let (headers, paths) = REQUESTS.get().context("no requests")?;
-        let request = Request::get(paths.get(&self.1).copied().unwrap_or("/"));
-        let request = headers.iter().fold(request, |request, (name, value)| {
+        let request = Request::get(self.2);
+        let request = self.1.iter().fold(request, |request, (name, value)| {
             request.header(name, value)
         });
         self.0
@@ -55,10 +61,7 @@ pub fn report() -> Result<Table> {
     fs::write(&file, &line)?;
     rig.import("gate", "htpasswd", [line].into_iter())?;
 
-    // Four processes on one store, so that each route has its own CPU time.
-    let [gate, site, health, me] =
-        ["gate", "site", "health", "me"].map(|log| rig.serve_gate("gate", log));
-    let (gate, site, health, me) = (gate?, site?, health?, me?);
+    let gate = rig.serve_gate("gate")?;
     let (_, asking) = RECIPE
         .split_once("location /_countersign {")
         .context("the recipe has changed")?;
@@ -110,14 +113,8 @@ pub fn report() -> Result<Table> {
         "https://example.org/notes/part-99/Minutes%202026?page=2".parse()?,
     );
     headers.insert("x-original-method", "GET".parse()?);
-    let paths = [
-        (gate.address, "/gate/nginx"),
-        (site.address, "/gate/nginx/site/main"),
-        (health.address, "/healthz"),
-        (me.address, "/me"),
-    ];
     REQUESTS
-        .set((headers, paths.into()))
+        .set((headers, gate.address))
         .map_err(|_| anyhow!("the section runs only once"))?;
 
     let race = Race {
@@ -129,16 +126,13 @@ pub fn report() -> Result<Table> {
         &rig,
         [&open, &gated, &basic].map(|server| (server, CLIENTS)),
     )?;
-    // Short turns, since the machine's speed drifts by more than these routes differ.
+    // One process and short turns, since processes differ, and the machine's speed drifts, by as much as these routes do.
     let race = Race {
-        rounds: 100,
+        rounds: 200,
         round: Duration::from_millis(100),
         ..race
     };
-    let direct = race.run::<Visitor, _>(
-        &rig,
-        [&gate, &site, &health, &me].map(|server| (server, CLIENTS)),
-    )?;
+    let direct = race.run::<Visitor, _>(&rig, ROUTES.map(|_| (&gate, CLIENTS)))?;
     let [open, gated, basic] = through.each_ref().map(Tally::per_second);
     let [gate, site, health, me] = direct.each_ref().map(Tally::cpu_micros);
     Ok(Table {

@@ -67,7 +67,7 @@ impl Http {
 pub(crate) struct ChapLogin(Client);
 
 impl Login for ChapLogin {
-    async fn prepare(address: SocketAddr) -> Result<Self> {
+    async fn prepare(address: SocketAddr, _: usize) -> Result<Self> {
         Ok(Self(
             Client::new(&format!("http://{address}"))?.with_protocol(Protocol::Chap),
         ))
@@ -93,8 +93,8 @@ impl ChapLogin {
 pub(crate) struct SessionCheck(ChapLogin, Option<Session>);
 
 impl Login for SessionCheck {
-    async fn prepare(address: SocketAddr) -> Result<Self> {
-        Ok(Self(ChapLogin::prepare(address).await?, None))
+    async fn prepare(address: SocketAddr, place: usize) -> Result<Self> {
+        Ok(Self(ChapLogin::prepare(address, place).await?, None))
     }
 
     async fn log_in(&mut self, name: &str) -> Result<()> {

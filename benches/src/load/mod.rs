@@ -42,7 +42,8 @@ async fn connect(address: SocketAddr) -> Result<TcpStream> {
 
 /// One client, which logs in again and again.
 pub(crate) trait Login: Sized {
-    async fn prepare(address: SocketAddr) -> Result<Self>;
+    /// `place` is that of the server in the race, where one server may stand several times.
+    async fn prepare(address: SocketAddr, place: usize) -> Result<Self>;
     async fn log_in(&mut self, name: &str) -> Result<()>;
 }
 
@@ -103,7 +104,7 @@ impl Race {
     ) -> Result<[Tally; N]> {
         let mut tallies = [(); N].map(|()| Tally::default());
         for round in 0..=self.rounds {
-            for ((server, accounts), tally) in servers.into_iter().zip(&mut tallies) {
+            for (place, (server, accounts)) in servers.into_iter().enumerate() {
                 let read = || -> Result<_> {
                     let (cpu, own) = (server.cpu_time()?, linux::cpu_time(process::id())?);
                     let other = linux::busy_time()?.as_secs_f64() - (cpu + own).as_secs_f64();
@@ -114,9 +115,11 @@ impl Race {
                     ))
                 };
                 let (cpu, other, flushes) = read()?;
-                let (logins, time) = block_on(self.round::<L>(server.address, accounts, round))?;
+                let (logins, time) =
+                    block_on(self.round::<L>(server.address, place, accounts, round))?;
                 let (cpu_after, other_after, flushes_after) = read()?;
                 if round > 0 {
+                    let tally = &mut tallies[place];
                     tally.logins += logins;
                     tally.time += time;
                     tally.cpu += cpu_after - cpu;
@@ -131,12 +134,13 @@ impl Race {
     async fn round<L: Login>(
         &self,
         address: SocketAddr,
+        place: usize,
         accounts: u64,
         round: u64,
     ) -> Result<(u64, Duration)> {
         let began = Instant::now();
         let client = async |index: u64| -> Result<u64> {
-            let mut client = L::prepare(address).await?;
+            let mut client = L::prepare(address, place).await?;
             let mut rng = ChaCha8Rng::seed_from_u64(round * self.clients + index);
             let mut logins = 0;
             while logins < MAX_LOGINS / self.clients && began.elapsed() < self.round {

@@ -68,7 +68,7 @@ impl Wamp {
 pub(crate) struct Handshake(SocketAddr);
 
 impl Login for Handshake {
-    async fn prepare(address: SocketAddr) -> Result<Self> {
+    async fn prepare(address: SocketAddr, _: usize) -> Result<Self> {
         Ok(Self(address))
     }
 

@@ -175,7 +175,7 @@ impl Rig {
     }
 
     /// `serve` with a gate.
-    pub(crate) fn serve_gate(&self, store: &str, log: &str) -> Result<Server> {
+    pub(crate) fn serve_gate(&self, store: &str) -> Result<Server> {
         let config = self.file("gate", "toml");
         let rules = (1..=20).map(|number| format!("'/notes/part-{number}' = ['admin']\n"));
         let rules: String = rules.collect();
@@ -186,7 +186,7 @@ impl Rig {
         let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
         Server::start(
             serve.arg("--config").arg(config),
-            &self.file(log, "log"),
+            &self.file(store, "log"),
             announced,
         )
     }
