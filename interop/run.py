@@ -6,8 +6,6 @@ usage: run.py COUNTERSIGN PEERS
 import base64
 import hashlib
 import json
-import shlex
-import shutil
 import sys
 import tempfile
 import textwrap
@@ -18,6 +16,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import imports
 import postgres
 import scram
 import servers
@@ -187,46 +186,6 @@ def ticket_checks(binary: Path, address: str, client: Client, router: str) -> It
         yield f"ticket: {title}", partial(play, name, ticket, outcome)
 
 
-def django_checks(binary: Path, environment: Path, site: Path) -> Iterator[Check]:
-    """The manual's commands, on a site where one of three active users has a confirmed device."""
-
-    def moves() -> None:
-        shutil.copytree(HERE / "django_site", site)
-        dump = HERE.parent / "crates/auth-import/tests/fixtures/users/django-dumpdata.json"
-        shutil.copy(dump, site / "fixture.json")
-        add = "from django_otp.plugins.otp_totp.models import TOTPDevice as D; D.objects.create"
-        page = (HERE.parent / "docs/moving/django.md").read_text(encoding="utf-8")
-        script = f"""
-            cd {shlex.quote(str(site))}
-            PATH={shlex.quote(f"{environment}/bin:{binary.parent}")}:$PATH
-            python manage.py migrate --run-syncdb --verbosity 0
-            python manage.py loaddata --ignorenonexistent --verbosity 0 fixture.json
-            python manage.py shell --verbosity 0 -c '{add}(user_id=1, confirmed=False)'
-            python manage.py shell --verbosity 0 -c '{add}(user_id=2, confirmed=True)'
-            {page.split("```sh")[1].split("```")[0]}
-            countersign user list | cut -f1
-        """
-        counts = "2 accounts; 2 left out."
-        expected = [f"Would import {counts}", f"Imported {counts}", "alice", "bob@example.org"]
-        expect(output_of(["sh", "-ec", script]).splitlines(), expected)
-
-    def moves_stock_users() -> None:
-        add = "from django.contrib.auth.models import User; User.objects.create_user"
-        script = f"""
-            cd {shlex.quote(str(site))}
-            PATH={shlex.quote(f"{environment}/bin:{binary.parent}")}:$PATH
-            python manage.py flush --no-input
-            python manage.py shell --verbosity 0 -c '{add}("mira", password="{scram.PASSWORD}")'
-            python manage.py dumpdata | countersign import django -
-            echo '{scram.PASSWORD}' | countersign user check mira --password-stdin
-        """
-        expected = ["Imported 1 account.", "The password of mira is right (scram)."]
-        expect(output_of(["sh", "-ec", script]).splitlines(), expected)
-
-    yield "Django: the manual's commands leave out the user with a second factor", moves
-    yield "Django: a user with the default hasher keeps the password", moves_stock_users
-
-
 def passes(title: str, check: Callable[[], None]) -> bool:
     try:
         check()
@@ -268,7 +227,7 @@ def main(binary: Path, peers: Path) -> int:
         checks += login_checks(binary, router)
         checks += signer_checks(binary, address, autobahn, router)
         checks += ticket_checks(binary, address, autobahn, recipe)
-        checks += django_checks(binary, peers / "django", Path(directory) / "site")
+        checks += imports.checks(binary, peers / "django", Path(directory), cluster)
         scram_peer = binary.with_name("scram-peer")
         checks += scram.checks(scram_peer, python("scramp", "with_scramp.py"))
         checks += postgres.checks(scram_peer, cluster)

@@ -1,19 +1,22 @@
 //! What the readers find, and the checks that are the same for every format.
 
-use std::{fmt, mem};
+use std::{collections::BTreeSet, fmt, mem, rc::Rc};
 
 use auth_service::{Account, Config, Credential, Fields, Name, Protocol, Role};
 use serde::Serialize;
 
 use crate::{
-    Error, Report, floors,
+    Error, Importer, Report, floors,
     report::{AtLine, Remark, Result},
+    restriction::{Finding, Kind, Screen},
 };
 
 /// Problems past this many are only counted, and so are notes.
 const MAX_REMARKS: usize = 1_000_000;
 /// The name of a user who is left out has not been checked, and may have any length.
 const MAX_QUOTED_LEN: usize = 255;
+/// The columns that are named for one user, and that get a hint at the end.
+const MAX_NAMED: usize = 100;
 
 /// What a user's row or entry holds.
 pub(crate) enum Found {
@@ -62,6 +65,10 @@ struct Claim {
 
 pub(crate) struct Collector<'a> {
     config: &'a Config,
+    pub(crate) screen: Rc<Screen>,
+    drop_second_factor: bool,
+    /// The columns that have left someone out.
+    obeyed: BTreeSet<String>,
     accounts: Vec<Account>,
     /// Every name, also of rows that turned out to be bad, in one text: a set would take 100 bytes each.
     names: String,
@@ -72,10 +79,17 @@ pub(crate) struct Collector<'a> {
     said_once: Vec<&'static str>,
 }
 
+fn shortened(name: &str) -> &str {
+    &name[..name.floor_char_boundary(MAX_QUOTED_LEN)]
+}
+
 impl<'a> Collector<'a> {
-    pub(crate) fn new(config: &'a Config) -> Self {
+    pub(crate) fn new(options: &Importer, config: &'a Config) -> Self {
         Self {
             config,
+            screen: Rc::new(Screen::new(&options.ignored_columns)),
+            drop_second_factor: options.drop_second_factor,
+            obeyed: BTreeSet::new(),
             accounts: Vec::new(),
             names: String::new(),
             claims: Vec::new(),
@@ -109,8 +123,54 @@ impl<'a> Collector<'a> {
     /// Counts and reports a user who gets no account.
     pub(crate) fn leave_out(&mut self, line: usize, name: &str, reason: impl fmt::Display) {
         self.left_out += 1;
-        let name = &name[..name.floor_char_boundary(MAX_QUOTED_LEN)];
-        self.note(line, format!("skipped {name:?}: {reason}"));
+        self.note(line, format!("skipped {:?}: {reason}", shortened(name)));
+    }
+
+    /// Whether the user may have an account, given what the source holds against them. If not, it
+    /// leaves them out.
+    pub(crate) fn admits(
+        &mut self,
+        line: usize,
+        name: &str,
+        findings: impl IntoIterator<Item = Finding>,
+    ) -> bool {
+        let (mut reasons, mut losses) = (Vec::new(), Vec::new());
+        let mut has_factor = false;
+        for Finding { column, kind } in findings {
+            let shown = column.escape_debug();
+            match kind {
+                Kind::SecondFactor if mem::replace(&mut has_factor, true) => {}
+                Kind::SecondFactor if self.drop_second_factor => losses.push("loses a second factor".into()),
+                Kind::SecondFactor => reasons.push(format!(
+                    "has a second factor (`{shown}`), which Countersign cannot check; `--drop-second-factor` imports the password alone"
+                )),
+                Kind::Expires => losses.push(format!(
+                    "has a future date in `{shown}`, but accounts do not expire here: use `user disable` then"
+                )),
+                Kind::KeptOut(reason) => {
+                    reasons.push(reason);
+                    self.obey(column);
+                }
+            }
+        }
+        if !reasons.is_empty() {
+            reasons.truncate(MAX_NAMED);
+            self.leave_out(line, name, reasons.join("; "));
+            return false;
+        }
+        for loss in losses {
+            self.note(line, format!("{:?} {loss}", shortened(name)));
+        }
+        true
+    }
+
+    fn obey(&mut self, column: String) {
+        if self.obeyed.len() < MAX_NAMED && !self.obeyed.contains(&column) {
+            self.remark(Remark::about_file(format!(
+                "users were left out for {column:?}: if it does not restrict logins, pass `--ignore-column` with that name"
+            )));
+            self.obeyed.insert(column);
+        }
     }
 
     /// Records a failure, so that reading can go on with the next row.

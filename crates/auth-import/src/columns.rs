@@ -1,11 +1,12 @@
 //! What the headings of a table, or the keys of a JSON row, mean.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, rc::Rc};
 
 use crate::{
     collector::Collector,
     report::{Remark, Result},
-    tree::{Node, is_key},
+    restriction::Screen,
+    tree::{is_key, quotable},
 };
 
 pub(crate) const NAME: &str = "username";
@@ -13,36 +14,16 @@ const OTHER_NAMES: [&str; 5] = ["uname", "user", "login", "login_name", "user_lo
 pub(crate) const PASSWORD: &str = "password";
 const OTHER_PASSWORDS: [&str; 3] = ["hash", "password_hash", "hashed_password"];
 
-/// Columns that switch a user off, with the value that does it.
-const SWITCHES: [(&str, bool); 16] = [
-    ("active", false),
-    ("is_active", false),
-    ("enabled", false),
-    ("is_enabled", false),
-    ("disabled", true),
-    ("is_disabled", true),
-    ("locked", true),
-    ("is_locked", true),
-    ("blocked", true),
-    ("is_blocked", true),
-    ("banned", true),
-    ("is_banned", true),
-    ("suspended", true),
-    ("is_suspended", true),
-    ("deleted", true),
-    ("is_deleted", true),
-];
-
-/// A longer heading is likely a value, which may be secret.
-const MAX_QUOTED_LEN: usize = 32;
 const MAX_IGNORED: usize = 1000;
 
-/// The place of a column that is read, and the key that it gets.
-pub(crate) type Pick = (usize, &'static str);
+/// The place of a column that is read, and the key that it gets. One that may restrict a login keeps
+/// its heading.
+pub(crate) type Pick = (usize, String);
 
 /// The columns that a format needs, and the others that were met.
 pub(crate) struct Columns {
     required: &'static [&'static str],
+    screen: Rc<Screen>,
     ignored: BTreeSet<String>,
     /// A column that might have held the names, had there been no `username`.
     rival: Option<Remark>,
@@ -58,25 +39,20 @@ fn name_column(heading: &str) -> Option<&'static str> {
 
 impl Columns {
     /// `required` are the columns besides the name.
-    pub(crate) fn new(required: &'static [&'static str]) -> Self {
+    pub(crate) fn new(required: &'static [&'static str], screen: Rc<Screen>) -> Self {
         Self {
             required,
+            screen,
             ignored: BTreeSet::new(),
             rival: None,
         }
     }
 
-    /// The key of the column under `heading`, if it is one that is read.
+    /// The key of the column under `heading`, if it holds a part of the account.
     pub(crate) fn key(&self, heading: &str) -> Option<&'static str> {
         let is_other_password = OTHER_PASSWORDS.iter().any(|name| is_key(heading, name));
         let heading = if is_other_password { PASSWORD } else { heading };
-        let switches = SWITCHES.iter().map(|(switch, _)| switch);
-        let mut keys = self
-            .required
-            .iter()
-            .chain(&["role"])
-            .chain(switches)
-            .copied();
+        let mut keys = self.required.iter().chain(&["role"]).copied();
         name_column(heading)
             .map(|_| NAME)
             .or_else(|| keys.find(|key| is_key(heading, key)))
@@ -100,8 +76,11 @@ impl Columns {
         let name = self.choose_name(line, headings().filter_map(name_column).collect())?;
         let mut picks = Vec::new();
         for (at, heading) in headings().enumerate() {
-            match self.key(heading) {
-                Some(key) if key != NAME || is_key(heading, name) => picks.push((at, key)),
+            match (self.key(heading), self.screen.meaning(heading)) {
+                (Some(key), _) if key != NAME || is_key(heading, name) => {
+                    picks.push((at, key.into()))
+                }
+                (None, Some(_)) => picks.push((at, heading.into())),
                 _ => self.ignore(heading),
             }
         }
@@ -133,14 +112,12 @@ impl Columns {
     }
 
     fn ignore(&mut self, heading: &str) {
-        let is_long = heading.len() > MAX_QUOTED_LEN && !heading.contains([' ', '_']);
-        let heading = if is_long { "(a long heading)" } else { heading };
+        let heading = quotable(heading);
         if !heading.is_empty()
             && self.ignored.len() < MAX_IGNORED
             && !self.ignored.contains(heading)
         {
-            self.ignored
-                .insert(heading.chars().take(4 * MAX_QUOTED_LEN).collect());
+            self.ignored.insert(heading.into());
         }
     }
 
@@ -159,27 +136,4 @@ impl Columns {
         }
         self.rival.into_iter().for_each(|rival| out.remark(rival));
     }
-}
-
-/// Why the user of a row with picked keys is switched off, if they are.
-pub(crate) fn switched_off(row: &Node) -> Result<Option<String>> {
-    for (key, value) in row.as_map().unwrap_or_default() {
-        let Some(&(key, off)) = SWITCHES
-            .iter()
-            .find(|(switch, _)| key.as_text() == Some(switch))
-        else {
-            continue;
-        };
-        // As in SQL's `WHERE`, no value is not true.
-        let is_empty = value.is_null() || value.as_text() == Some("");
-        if (!is_empty && value.truth(key)?) == off {
-            let state = if is_empty {
-                "empty".into()
-            } else {
-                off.to_string()
-            };
-            return Ok(Some(format!("`{key}` is {state}")));
-        }
-    }
-    Ok(None)
 }

@@ -17,7 +17,7 @@ const PASSLIB: &str = "$pbkdf2-sha256$";
 const POSTGRES: &str = "SCRAM-SHA-256$";
 pub(crate) const MARKS: [&str; 4] = [DJANGO, WERKZEUG, PASSLIB, POSTGRES];
 
-const LOGIN_KEYS: &str = "the old hashes are now login keys: whoever has this file, the table it came from or a backup of \
+pub(crate) const LOGIN_KEYS: &str = "the old hashes are now login keys: whoever has this file, the table it came from or a backup of \
                           either can log in without the password, until the user sets a new one";
 
 pub(crate) fn is_hash(text: &str) -> bool {
@@ -79,6 +79,12 @@ pub(crate) struct Pbkdf2 {
 }
 
 impl Pbkdf2 {
+    /// Whether Django could have written it up to 1.8, with at most that version's iterations and its
+    /// length of salt.
+    pub(crate) fn is_from_early_django(&self) -> bool {
+        self.iterations <= 20_000 && self.salt.len() == 12
+    }
+
     /// Gives `None` if the hash is of another kind.
     pub(crate) fn parse(hash: &str) -> Option<std::result::Result<Self, &'static str>> {
         let (mark, rest) = [DJANGO, WERKZEUG, PASSLIB]

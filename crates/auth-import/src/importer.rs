@@ -5,7 +5,7 @@ use zeroize::Zeroizing;
 
 use crate::{
     Encoding, Error, Format, Remark, Report, collector::Collector, crossbar, django, exported,
-    htpasswd, rows, text,
+    htpasswd, rows, table, text,
 };
 
 /// What `secret` holds for a salted Crossbar user. The file itself cannot say.
@@ -36,6 +36,7 @@ pub struct Importer {
     encoding: Option<Encoding>,
     pub(crate) skip_unsupported: bool,
     pub(crate) drop_second_factor: bool,
+    pub(crate) ignored_columns: Vec<String>,
     pub(crate) pbkdf2_as: Pbkdf2As,
     pub(crate) secrets: Option<Secrets>,
     pub(crate) environment: fn(&str) -> Option<String>,
@@ -54,6 +55,7 @@ impl Importer {
             encoding: None,
             skip_unsupported: false,
             drop_second_factor: false,
+            ignored_columns: Vec::new(),
             pbkdf2_as: Pbkdf2As::Scram,
             secrets: None,
             environment: |_| None,
@@ -75,10 +77,17 @@ impl Importer {
         self
     }
 
-    /// Imports the Django users who have a second factor, instead of leaving them out. They will log
+    /// Imports the users who have a second factor, instead of leaving them out. They will log
     /// in with the password alone.
     pub fn with_drop_second_factor(mut self, drop: bool) -> Self {
         self.drop_second_factor = drop;
+        self
+    }
+
+    /// Says that a column, a field or a Django model does not restrict logins, although it looks as if it
+    /// did. Otherwise the users whom it may affect are left out. Call it once for each name.
+    pub fn with_ignored_column(mut self, name: impl Into<String>) -> Self {
+        self.ignored_columns.push(name.into());
         self
     }
 
@@ -114,10 +123,9 @@ impl Importer {
     /// [`Error::Read`] if `source` fails, [`Error::TooLarge`] past [`Self::MAX_FILE_LEN`], and
     /// [`Error::Refused`] if anything in the file is wrong or it has no user to import.
     pub fn read(&self, source: impl Read, config: &Config) -> Result<Report, Error> {
-        let mut out = Collector::new(config);
-        let bytes = read_all(source)?;
-        let text = text::decode(&bytes, self.encoding, &mut out);
-        drop(bytes);
+        let mut out = Collector::new(self, config);
+        let has_rows = matches!(self.format, Format::Chap | Format::Phpwd | Format::Hashes);
+        let text = text::decode(read_all(source, has_rows)?, self.encoding, &mut out);
         let outcome = text.map(|text| self.read_text(&text, &mut out));
         out.check(outcome);
         out.finish()
@@ -147,19 +155,36 @@ impl Importer {
 }
 
 /// Reads in pieces, since one growing buffer would leave unwiped copies behind.
-fn read_all(mut source: impl Read) -> Result<Zeroizing<Vec<u8>>, Error> {
-    let (mut pieces, mut total) = (Vec::new(), 0);
+///
+/// With `has_rows`, it gives up in a line that is too long for a table, unless the file may be JSON.
+fn read_all(mut source: impl Read, mut has_rows: bool) -> Result<Zeroizing<Vec<u8>>, Error> {
+    let (mut pieces, mut total, mut unbroken) = (Vec::new(), 0, 0);
     loop {
         let room = total.clamp(1 << 12, 1 << 20);
         let mut piece = Zeroizing::new(Vec::with_capacity(room));
         let len = source.by_ref().take(room as u64).read_to_end(&mut piece)?;
         total += len;
+        has_rows &= !piece.contains(&b'{') && !piece.contains(&b'[');
+        let has_break = !has_rows || [b'\n', b'\r', 0x1e].iter().any(|end| piece.contains(end));
+        unbroken = if has_break { 0 } else { unbroken + len };
         pieces.push(piece);
+        // Decoding can halve a line.
+        if unbroken > 2 * table::MAX_ROW_LEN {
+            let ends = pieces
+                .iter()
+                .flat_map(|piece| piece.iter())
+                .filter(|&&byte| byte == b'\n');
+            return Err(Error::Refused {
+                problems: vec![Remark::at(ends.count() + 1, table::TOO_LONG)],
+                warnings: Vec::new(),
+            });
+        }
         if total as u64 > Importer::MAX_FILE_LEN {
             return Err(Error::TooLarge);
         }
         if len < room {
-            let mut bytes = Zeroizing::new(Vec::with_capacity(total));
+            // With room for the line end that decoding may add.
+            let mut bytes = Zeroizing::new(Vec::with_capacity(total + 1));
             pieces
                 .into_iter()
                 .for_each(|piece| bytes.extend_from_slice(&piece));

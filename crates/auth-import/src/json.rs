@@ -133,19 +133,17 @@ impl<'a> Reader<'a> {
 fn for_each_child<'a>(raw: &'a str, mut visit: impl FnMut(&'a str) -> Result<()>) -> Result<()> {
     let mut outcome = Ok(());
     let children = Children(|child: &'a RawValue| {
-        if outcome.is_ok() {
-            outcome = visit(child.get());
-        }
+        outcome = visit(child.get());
+        outcome.is_ok()
     });
-    serde_json::Deserializer::from_str(raw)
-        .deserialize_any(children)
-        .map_err(|_| Remark::about_file("invalid JSON"))?;
-    outcome
+    let read = serde_json::Deserializer::from_str(raw).deserialize_any(children);
+    outcome.and(read.map_err(|_| Remark::about_file("invalid JSON")))
 }
 
+/// It stops when the function gives false.
 struct Children<F>(F);
 
-impl<'a, F: FnMut(&'a RawValue)> de::Visitor<'a> for Children<F> {
+impl<'a, F: FnMut(&'a RawValue) -> bool> de::Visitor<'a> for Children<F> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -156,17 +154,17 @@ impl<'a, F: FnMut(&'a RawValue)> de::Visitor<'a> for Children<F> {
         mut self,
         mut items: A,
     ) -> std::result::Result<(), A::Error> {
-        while let Some(item) = items.next_element()? {
-            self.0(item);
-        }
+        while let Some(item) = items.next_element()?
+            && self.0(item)
+        {}
         Ok(())
     }
 
     fn visit_map<A: de::MapAccess<'a>>(mut self, mut map: A) -> std::result::Result<(), A::Error> {
-        while let Some((key, value)) = map.next_entry()? {
-            self.0(key);
-            self.0(value);
-        }
+        while let Some((key, value)) = map.next_entry()?
+            && self.0(key)
+            && self.0(value)
+        {}
         Ok(())
     }
 }

@@ -16,6 +16,7 @@ mod importer;
 mod json;
 mod names;
 mod report;
+mod restriction;
 mod rows;
 mod table;
 mod text;

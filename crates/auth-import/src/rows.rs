@@ -5,7 +5,7 @@ use auth_service::{Fields, Protocol};
 use crate::{
     Importer,
     collector::{Collector, Found},
-    columns::{self, Columns, NAME, PASSWORD},
+    columns::{Columns, NAME, PASSWORD},
     hashes, json, names,
     report::{AtLine, Result},
     table,
@@ -41,11 +41,10 @@ fn read(
     record: impl Fn(&Node, &str, &mut Collector<'_>) -> Result<Found>,
     out: &mut Collector<'_>,
 ) -> Result<()> {
-    let mut columns = Columns::new(required);
+    let mut columns = Columns::new(required, out.screen.clone());
     let mut visit = |row: Node, out: &mut Collector<'_>| {
         let written = row.required_text(NAME)?;
-        if let Some(reason) = columns::switched_off(&row)? {
-            out.leave_out(row.line, written, reason);
+        if !out.admits(row.line, written, out.screen.inspect(&row, |_| true)) {
             return Ok(());
         }
         let record = record(&row, written, out);
@@ -148,14 +147,17 @@ fn picked(line: usize, members: &[(Node, Node)], columns: &mut Columns) -> Resul
         .iter()
         .map(|(key, _)| key.as_text().unwrap_or_default())
         .collect();
-    let member = |(at, key): (usize, &str)| {
-        let (written, value) = &members[at];
-        (
-            Node::new(written.line, Value::Text(key.into())),
-            value.clone(),
-        )
+    let mut picks = columns.pick(line, &keys)?.into_iter().peekable();
+    let member = |(at, (written, value)): (usize, &(Node, Node))| {
+        let key = match picks.next_if(|(picked, _)| *picked == at) {
+            Some((_, key)) => Node::new(written.line, Value::Text(key.into())),
+            // It may have a restriction inside.
+            None if matches!(*value.value, Value::Map(_) | Value::List(_)) => written.clone(),
+            None => return None,
+        };
+        Some((key, value.clone()))
     };
-    let members = columns.pick(line, &keys)?.into_iter().map(member).collect();
+    let members = members.iter().enumerate().filter_map(member).collect();
     Ok(Node::new(line, Value::Map(members)))
 }
 

@@ -1,5 +1,7 @@
 //! The one place where bytes become text: UTF-8, with `\n` for every line end.
 
+use std::{io::BufRead, mem};
+
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use zeroize::Zeroizing;
 
@@ -39,10 +41,11 @@ const NOT_TEXT: [(usize, &[u8], &str, &str); 14] = [
 ];
 
 pub(crate) fn decode(
-    bytes: &[u8],
+    mut file: Zeroizing<Vec<u8>>,
     named: Option<Encoding>,
     out: &mut Collector<'_>,
 ) -> Result<Zeroizing<String>> {
+    let bytes = file.as_slice();
     for (at, mark, kind, remedy) in NOT_TEXT {
         if bytes.get(at..).is_some_and(|rest| rest.starts_with(mark)) {
             return Err(Remark::about_file(format!("the file is {kind}: {remedy}")));
@@ -60,12 +63,14 @@ pub(crate) fn decode(
                 let note = "the file is also valid UTF-8: if names come out garbled, leave out `--encoding`";
                 out.remark(Remark::about_file(note));
             }
-            tidy(&transcode(bytes, encoding)?)
+            transcode(bytes, encoding)?
         }
-        (_, Ok(text)) => tidy(text),
+        (_, Ok(_)) => Zeroizing::new(String::from_utf8(mem::take(&mut *file)).unwrap_or_default()),
         (Some(utf8), Err(_)) => transcode(bytes, utf8)?,
-        (None, Err(error)) => tidy(&legacy(bytes, error.valid_up_to(), out)?),
+        (None, Err(error)) => legacy(bytes, error.valid_up_to(), out)?,
     };
+    drop(file);
+    let text = tidy(text);
     if let Some(nul) = text.find('\0') {
         return Err(Remark::at(
             last_line(&text.as_bytes()[..nul]),
@@ -108,19 +113,38 @@ fn transcode(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<String>> {
     }
 }
 
-/// Keeps the number of every line. Joined files have a byte-order mark at the start of each part,
-/// and pasted ones a Markdown fence around them.
-fn tidy(text: &str) -> Zeroizing<String> {
-    let mut tidy = Zeroizing::new(String::with_capacity(text.len() + 1));
-    for line in split_lines(text.trim_end_matches('\u{1a}')) {
-        let line = line.trim_start_matches(BOM);
-        let is_fence = line
-            .strip_prefix("```")
-            .is_some_and(|language| language.trim().chars().all(char::is_alphanumeric));
-        tidy.push_str(if is_fence { "" } else { line });
-        tidy.push('\n');
+/// Keeps the number of every line. It works in place, since the file may be large.
+fn tidy(mut text: Zeroizing<String>) -> Zeroizing<String> {
+    let len = text.trim_end_matches('\u{1a}').len();
+    let mut bytes = mem::take(&mut *text).into_bytes();
+    bytes.truncate(len);
+    bytes.push(b'\n');
+    let (mut read, mut written, mut kept) = (0, 0, Vec::new());
+    while let Ok(len @ 1..) = (&bytes[read..]).skip_until(b'\n') {
+        let lines = str::from_utf8(&bytes[read..read + len - 1]).unwrap_or_default();
+        kept.extend(split_lines(lines).map(content).map(|line| {
+            let start = read + line.as_ptr().addr() - lines.as_ptr().addr();
+            start..start + line.len()
+        }));
+        for line in kept.drain(..) {
+            bytes.copy_within(line.clone(), written);
+            written += line.len() + 1;
+            bytes[written - 1] = b'\n';
+        }
+        read += len;
     }
-    tidy
+    bytes.truncate(written);
+    Zeroizing::new(String::from_utf8(bytes).unwrap_or_default())
+}
+
+/// Joined files have a byte-order mark at the start of each part, and pasted ones a Markdown fence
+/// around them.
+fn content(line: &str) -> &str {
+    let line = line.trim_start_matches(BOM);
+    let is_fence = line
+        .strip_prefix("```")
+        .is_some_and(|language| language.trim().chars().all(char::is_alphanumeric));
+    if is_fence { &line[..0] } else { line }
 }
 
 /// A line ends with LF, CRLF or CR, or with CR CR LF if it was converted twice.

@@ -11,8 +11,10 @@ use crate::{
 };
 
 const MAX_DEPTH: usize = 64;
-/// In one row, or in a document that is read whole.
-const MAX_VALUES: usize = 10_000_000;
+/// In one row, or in a document that is read whole. Each takes up to 170 bytes.
+const MAX_VALUES: usize = 1_000_000;
+/// A longer heading is likely a value, which may be secret.
+const MAX_QUOTED_LEN: usize = 32;
 
 /// Takes each row of a file. An error is that row's alone.
 pub(crate) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
@@ -50,6 +52,14 @@ pub(crate) fn check_limits(line: usize, depth: usize, values: usize) -> Result<(
 /// Whether a key or a column's heading is `wanted`, apart from case, spaces, `_` and `-`.
 pub(crate) fn is_key(written: &str, wanted: &str) -> bool {
     written == wanted || letters(written).eq(letters(wanted))
+}
+
+/// As much of a key or a heading as a message may show.
+pub(crate) fn quotable(key: &str) -> &str {
+    if key.len() > MAX_QUOTED_LEN && !key.contains([' ', '_', '.']) {
+        return "(a long heading)";
+    }
+    &key[..key.floor_char_boundary(4 * MAX_QUOTED_LEN)]
 }
 
 /// What counts of a key.
@@ -138,19 +148,20 @@ impl Node {
     }
 
     /// This value as a boolean, in the spellings of databases and spreadsheets.
+    pub(crate) fn as_bool(&self) -> Option<bool> {
+        let written = self.as_scalar()?.trim();
+        let written = written.strip_suffix(".0").unwrap_or(written);
+        let is_any = |words: &[&str]| words.iter().any(|word| written.eq_ignore_ascii_case(word));
+        let is_true = is_any(&["true", "t", "yes", "y", "on", "1", "-1"]);
+        (is_true || is_any(&["false", "f", "no", "n", "off", "0"])).then_some(is_true)
+    }
+
     pub(crate) fn truth(&self, key: &str) -> Result<bool> {
-        let written = self
-            .as_scalar()
-            .unwrap_or_default()
-            .trim()
-            .to_ascii_lowercase();
-        match written.strip_suffix(".0").unwrap_or(&written) {
-            "true" | "t" | "yes" | "y" | "on" | "1" | "-1" => Ok(true),
-            "false" | "f" | "no" | "n" | "off" | "0" => Ok(false),
-            _ => Err(self.fault(format!(
+        self.as_bool().ok_or_else(|| {
+            self.fault(format!(
                 "`{key}` must be true or false, yes or no, or 1 or 0"
-            ))),
-        }
+            ))
+        })
     }
 
     /// Plain decimals only: to YAML 1.1, `0100` is 64.

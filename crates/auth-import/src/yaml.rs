@@ -14,6 +14,8 @@ use crate::{
 
 /// A text counts as one more value for each this many bytes, so that aliases cannot multiply it.
 const BYTES_PER_VALUE: usize = 64;
+/// An anchor takes about as much memory as this many values.
+const VALUES_PER_ANCHOR: usize = 2;
 
 /// A finished value, with the size it would have if its aliases were written out.
 #[derive(Clone)]
@@ -38,14 +40,39 @@ struct Builder {
     open: Vec<Open>,
     anchors: HashMap<usize, Built>,
     values: usize,
+    /// Whether an anchor or an alias has come since the last item was handed out.
+    has_shared: bool,
     root: Option<Node>,
 }
 
 pub(crate) fn document(text: &str) -> Result<Node> {
+    build(text, |_| {})
+}
+
+/// Visits each item of a document that is a list. Only one is in memory at a time, with its own limit
+/// on values. Gives what is left of the document.
+pub(crate) fn for_each_item(text: &str, mut visit: impl FnMut(Node)) -> Result<Node> {
+    let mut values_before = 0;
+    build(text, |builder| {
+        if let [list] = &mut builder.open[..]
+            && let Some(item) = list.children.pop_if(|_| !list.is_map)
+        {
+            visit(item);
+            // What is shared stays in memory, and aliases multiply the work.
+            if std::mem::take(&mut builder.has_shared) {
+                values_before = builder.values;
+            }
+            builder.values = values_before.max(1);
+        }
+    })
+}
+
+fn build(text: &str, mut after_event: impl FnMut(&mut Builder)) -> Result<Node> {
     let mut builder = Builder::default();
     for event in Parser::new_from_str(text) {
         let (event, span) = event.map_err(|error| syntax_error(text, &error))?;
         builder.take(event, span.start.line())?;
+        after_event(&mut builder);
     }
     builder
         .root
@@ -87,6 +114,7 @@ impl Builder {
                 let built = self.anchors.get(&anchor_id).cloned();
                 let built = built.ok_or_else(|| Remark::at(line, "an alias refers to itself"))?;
                 self.values += built.values;
+                self.has_shared = true;
                 self.place(built, 0, line)
             }
             Event::SequenceStart { anchor_id, .. } => self.begin(line, anchor_id, false),
@@ -141,6 +169,8 @@ impl Builder {
         check_limits(line, self.open.len() + built.height, self.values)?;
         if anchor != 0 {
             self.anchors.insert(anchor, built.clone());
+            self.values += VALUES_PER_ANCHOR;
+            self.has_shared = true;
         }
         match self.open.last_mut() {
             Some(parent) => {

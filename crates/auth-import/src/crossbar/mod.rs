@@ -196,6 +196,13 @@ impl Reader<'_, '_> {
             }
             None => {}
         }
+        if !self
+            .out
+            .admits(line, name.as_str(), self.out.screen.inspect(user, |_| true))
+        {
+            self.seen.insert(name, (line, entry));
+            return Ok(());
+        }
         let outcome = self.add(line, &name, &entry);
         let warnings = warnings(&name, user, &entry);
         self.seen.insert(name.clone(), (line, entry));

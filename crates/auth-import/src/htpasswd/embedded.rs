@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::{Entry, entries, unquote};
 use crate::{
+    collector::Collector,
     json,
     report::Result,
     tree::{Node, Value, is_key},
@@ -14,9 +15,14 @@ const PROMETHEUS: &str = "basic_auth_users";
 const TRAEFIK: &str = "basicAuth";
 /// How the Docker labels of Traefik end, from version 2 on and before.
 const LABELS: [&str; 2] = ["basicauth.users", "auth.basic.users"];
+const IN_FILE: &str = "the users in `usersFile` are not in this file: import that one too";
 
 /// Visits each entry once, though several routes may list it. Gives false if `text` is no such file.
-pub(super) fn for_each_entry(text: &str, visit: &mut dyn FnMut(Result<Entry<'_>>)) -> Result<bool> {
+pub(super) fn for_each_entry(
+    text: &str,
+    out: &mut Collector<'_>,
+    visit: &dyn Fn(Result<Entry<'_>>, &mut Collector<'_>),
+) -> Result<bool> {
     let is_document = |line: &str| {
         let has_key = |key| {
             line.split_once(key)
@@ -26,10 +32,15 @@ pub(super) fn for_each_entry(text: &str, visit: &mut dyn FnMut(Result<Entry<'_>>
     };
     let labels = (1..)
         .zip(text.lines())
-        .filter_map(|(line, content)| Some((line, label(content)?)));
+        .filter_map(|(line, content)| Some((line, label(content, "")?)));
     let mut found: Vec<_> = labels
         .flat_map(|(line, list)| entries(line, list))
         .collect();
+    for (line, content) in (1..).zip(text.lines()) {
+        if label(content, "file").is_some() {
+            out.note(line, IN_FILE);
+        }
+    }
     let root;
     if found.is_empty() {
         if !text.lines().any(is_document) {
@@ -40,34 +51,41 @@ pub(super) fn for_each_entry(text: &str, visit: &mut dyn FnMut(Result<Entry<'_>>
         } else {
             yaml::document(text)?
         };
-        search(&root, &mut found)?;
+        search(&root, &mut found, out)?;
     }
     let mut seen = HashSet::new();
     found.retain(|entry| {
-        entry
-            .as_ref()
-            .map_or(true, |entry| seen.insert((entry.name, entry.hash)))
+        entry.as_ref().map_or(true, |entry| {
+            seen.insert((entry.name, entry.hash, entry.comment))
+        })
     });
-    found.into_iter().for_each(visit);
+    found.into_iter().for_each(|entry| visit(entry, out));
     Ok(true)
 }
 
-/// The value of a label, as a Compose file or a command line gives it.
-fn label(line: &str) -> Option<&str> {
+/// The value of a label with this `suffix`, as a Compose file or a command line gives it.
+fn label<'a>(line: &'a str, suffix: &str) -> Option<&'a str> {
     let line = line.trim();
     let end = LABELS.iter().find_map(|label| {
         let is_label = |window: &[u8]| window.eq_ignore_ascii_case(label.as_bytes());
         Some(line.as_bytes().windows(label.len()).position(is_label)? + label.len())
     });
     let is_quote = |c| c == '"' || c == '\'';
-    let value = line[end.filter(|_| !line.starts_with('#'))?..]
+    let (_, value) = line[end.filter(|_| !line.starts_with('#'))?..]
+        .split_at_checked(suffix.len())
+        .filter(|(written, _)| written.eq_ignore_ascii_case(suffix))?;
+    let value = value
         .trim_start_matches(is_quote)
         .strip_prefix(['=', ':'])?;
     let value = value.split(" #").next()?.trim_end_matches([' ', '\\', ',']);
     Some(value.trim().trim_matches(is_quote))
 }
 
-fn search<'a>(node: &'a Node, found: &mut Vec<Result<Entry<'a>>>) -> Result<()> {
+fn search<'a>(
+    node: &'a Node,
+    found: &mut Vec<Result<Entry<'a>>>,
+    out: &mut Collector<'_>,
+) -> Result<()> {
     for (key, value) in node.as_map().unwrap_or_default() {
         let key = key.as_text().unwrap_or_default();
         if is_key(key, PROMETHEUS) {
@@ -89,12 +107,16 @@ fn search<'a>(node: &'a Node, found: &mut Vec<Result<Entry<'a>>>) -> Result<()> 
                             line: name.line,
                             name: name.text("name")?,
                             hash,
+                            comment: "",
                         })
                     }),
             );
         } else if is_key(key, TRAEFIK) {
-            if value.optional("usersFile")?.is_some() && value.optional("users")?.is_none() {
-                return Err(value.fault("these users are in `usersFile`: import that file"));
+            if let Some(file) = value.optional("usersFile")? {
+                if value.optional("users")?.is_none() {
+                    return Err(value.fault("these users are in `usersFile`: import that file"));
+                }
+                out.note(file.line, IN_FILE);
             }
             let users = value.required("users")?;
             let lists = match &*users.value {
@@ -105,7 +127,7 @@ fn search<'a>(node: &'a Node, found: &mut Vec<Result<Entry<'a>>>) -> Result<()> 
                 found.extend(entries(list.line, unquote(list.text("users")?)));
             }
         } else {
-            search(value, found)?;
+            search(value, found, out)?;
         }
     }
     Ok(())

@@ -1,6 +1,7 @@
 //! `name:hash` lines, as Apache and nginx read them.
 
 mod embedded;
+mod foreign;
 
 use auth_service::{Protocol, Role};
 use bcrypt_session::Record;
@@ -9,6 +10,7 @@ use zeroize::Zeroizing;
 use crate::{
     Importer,
     collector::Collector,
+    hashes::LOGIN_KEYS,
     names,
     report::{AtLine, Remark, Result},
 };
@@ -42,23 +44,37 @@ struct Entry<'a> {
     line: usize,
     name: &'a str,
     hash: &'a str,
+    /// The third field.
+    comment: &'a str,
 }
 
 pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
-    let mut visit = |entry: Result<Entry<'_>>| {
+    let visit = |entry: Result<Entry<'_>>, out: &mut Collector<'_>| {
         let outcome = entry.and_then(|entry| add(&entry, options, out));
         out.check(outcome);
     };
-    if !embedded::for_each_entry(text, &mut visit)? {
-        for (line, content) in (1..).zip(text.lines().map(str::trim)) {
-            if !content.starts_with('#') {
-                // A line may have been copied from a list in YAML or TOML.
-                let item = content.strip_prefix("- ").unwrap_or(content);
-                entries(line, unquote(item.trim_end_matches(','))).for_each(&mut visit);
-            }
+    if !embedded::for_each_entry(text, out, &visit)? {
+        let lines = || {
+            (1..)
+                .zip(text.lines())
+                .filter(|(_, line)| !line.trim_start().starts_with('#'))
+        };
+        foreign::refuse(lines())?;
+        for (line, content) in lines() {
+            entries(line, item(content)).for_each(|entry| visit(entry, out));
         }
     }
     Ok(())
+}
+
+/// A line may have been copied from a list in YAML or TOML.
+fn item(line: &str) -> &str {
+    let line = line.trim();
+    unquote(
+        line.strip_prefix("- ")
+            .unwrap_or(line)
+            .trim_end_matches(','),
+    )
 }
 
 fn unquote(text: &str) -> &str {
@@ -78,23 +94,29 @@ fn entries(line: usize, mut rest: &str) -> impl Iterator<Item = Result<Entry<'_>
             };
             return Some(Err(Remark::at(line, cause)));
         };
-        // A third field is a comment, and so is anything from ` #` on.
-        let (mut hash, third) = fields.split_once(':').unwrap_or((fields, ""));
+        // Anything from ` #` on is dropped.
+        let (mut hash, mut third) = fields.split_once(':').unwrap_or((fields, ""));
         if let Some((start, _)) = hash
             .split_once('#')
             .filter(|(start, _)| start.ends_with(char::is_whitespace))
         {
-            hash = start;
+            (hash, third) = (start, "");
         } else if let Some((start, _)) = hash.rsplit_once(',')
             // Argon2 strings and plain passwords have commas of their own.
             && (is_bcrypt(start.trim_start()) || start.starts_with("$$2") || third.starts_with(['$', '{']))
         {
-            (hash, rest) = (start, fields[start.len() + 1..].trim_start());
+            (hash, third, rest) = (start, "", fields[start.len() + 1..].trim_start());
+        } else if let Some((start, _)) = third
+            .split_once(":$")
+            .and_then(|(before, _)| before.rsplit_once(','))
+        {
+            (third, rest) = (start, third[start.len() + 1..].trim_start());
         }
         Some(Ok(Entry {
             line,
             name: name.trim(),
             hash: unquote(hash.trim()),
+            comment: unquote(third.split(" #").next().unwrap_or(third).trim()),
         }))
     })
 }
@@ -114,6 +136,13 @@ fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result
     }
     let name = names::name(line, entry.name, out)?;
     out.claim(line, &name);
+    if !out.admits(
+        line,
+        name.as_str(),
+        out.screen.inspect_comment(entry.comment),
+    ) {
+        return Ok(());
+    }
     // Docker Compose needs each `$` doubled.
     let dollar = if entry.hash.starts_with("$$") {
         "$$"
@@ -144,14 +173,7 @@ fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result
         ));
     }
     let record = bcrypt_record(&hash).at(line)?;
-    if entry.name.contains('=') {
-        out.note(
-            line,
-            format!(
-                "the name {name:?} has a `=`: if it begins with a variable's name, remove that"
-            ),
-        );
-    }
+    out.remark_once(LOGIN_KEYS);
     out.add(
         line,
         (name, Role::default()),

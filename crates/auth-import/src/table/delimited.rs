@@ -1,19 +1,24 @@
 //! CSV, with any separator.
 
+use std::io::{Read, Take};
+
 use csv::{ReaderBuilder, StringRecord};
 
 use super::{
     header::Header,
     line::is_chatter,
-    row::{MAX_ROW_LEN, row},
+    row::{MAX_ROW_LEN, TOO_LONG, row},
 };
 use crate::{
     collector::Collector,
     columns::Pick,
     report::{Remark, Result},
     text::Lines,
-    tree::{Node, Visit},
+    tree::{Node, Visit, quotable},
 };
+
+/// The reader gets this much for each row, so that a quoted cell cannot fill the memory.
+const MAX_READ: u64 = 2 * MAX_ROW_LEN as u64;
 
 pub(super) const DIALECTS: [Dialect; 6] = [
     Dialect::new(b','),
@@ -42,18 +47,21 @@ impl Dialect {
         }
     }
 
-    fn reader(self, text: &str) -> csv::Reader<&[u8]> {
+    fn reader(self, text: &str) -> csv::Reader<Take<&[u8]>> {
         ReaderBuilder::new()
             .has_headers(false)
             .flexible(true)
             .delimiter(self.separator)
             .quote(self.quote)
-            .from_reader(text.as_bytes())
+            .from_reader(text.as_bytes().take(MAX_READ))
     }
 
     pub(super) fn cells(self, line: &str) -> Vec<String> {
-        let record = (line.len() <= MAX_ROW_LEN).then(|| self.reader(line).records().next());
-        let record = record.flatten().and_then(|record| record.ok());
+        let record = self
+            .reader(line)
+            .records()
+            .next()
+            .and_then(|record| record.ok());
         record.unwrap_or_default().iter().map(clean).collect()
     }
 }
@@ -70,10 +78,19 @@ pub(super) fn read(
     let mut lines = Lines::new(text);
     let (mut reader, mut record) = (dialect.reader(body), StringRecord::new());
     let mut start = 0;
-    while reader
-        .read_record(&mut record)
-        .map_err(|_| Remark::about_file("the table is not valid CSV"))?
-    {
+    loop {
+        reader.get_mut().set_limit(MAX_READ);
+        let has_row = reader.read_record(&mut record);
+        if reader.get_ref().limit() == 0 {
+            let line = lines.of(body[start..].trim_start_matches('\n'));
+            return Err(Remark::at(
+                line,
+                format!("{TOO_LONG}, or a quote is opened and never closed"),
+            ));
+        }
+        if !has_row.map_err(|_| Remark::about_file("the table is not valid CSV"))? {
+            return Ok(());
+        }
         let end = reader.position().byte() as usize;
         let raw = body[start..end].trim_matches('\n');
         start = end;
@@ -96,7 +113,6 @@ pub(super) fn read(
             .and_then(|node| visit(node, out));
         out.check(outcome);
     }
-    Ok(())
 }
 
 /// Drops padding, and the quotes that `csv` leaves after a space or in Excel's `="text"`.
@@ -130,7 +146,7 @@ impl Row<'_> {
         let fault = if breaks > 0 && self.raw.matches(char::from(dialect.quote)).count() % 2 == 1 {
             "a quote is opened and never closed"
         } else if self.raw.len() > MAX_ROW_LEN {
-            "the row is longer than 1 MiB"
+            TOO_LONG
         } else if surplus.any(|cell| !cell.trim().is_empty()) {
             "the row has more cells than the header: a value with the separator in it needs quotes"
         } else {
@@ -147,14 +163,18 @@ impl Row<'_> {
     }
 
     fn to_node(&self, picks: &[Pick], out: &mut Collector<'_>) -> Result<Node> {
-        let cell = |&(at, key): &Pick| {
+        let mut cell = |at: usize, key: &str| {
             let written = self.record.get(at).unwrap_or_default();
             if written != written.trim() && self.raw.contains(&format!("\"{written}\"")) {
+                let key = quotable(key).escape_debug();
                 let note = format!("the spaces around `{key}` were dropped, though it is quoted");
                 out.note(self.line, note);
             }
-            (key, clean(written))
+            clean(written)
         };
-        row(self.line, picks.iter().map(cell))
+        row(
+            self.line,
+            picks.iter().map(|(at, key)| (key.as_str(), cell(*at, key))),
+        )
     }
 }

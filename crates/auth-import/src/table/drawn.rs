@@ -7,7 +7,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 use super::{
     header::Header,
     line::{has_digest, is_chatter, is_rule},
-    row::{MAX_ROW_LEN, row},
+    row::row,
 };
 use crate::{
     collector::Collector,
@@ -228,7 +228,7 @@ impl<'a> Open<'a> {
         let keyed = || {
             picks
                 .iter()
-                .map(|(_, key)| *key)
+                .map(|(_, key)| key.as_str())
                 .zip(cells.iter().map(|cell| cell.trim()))
         };
         // sqlite3's qbox mode quotes every text. A name alone may have quotes of its own.
@@ -274,7 +274,6 @@ pub(super) fn read(
             continue;
         }
         let fault = match grid.split(content, Some(header.cells.len())) {
-            _ if content.len() > MAX_ROW_LEN => "the row is longer than 1 MiB",
             None => "the cells do not line up with the header: export the table as CSV",
             Some(all) if all.iter().map(|cell| cell.trim()).eq(&header.cells) => continue,
             Some(all) => {
@@ -284,7 +283,7 @@ pub(super) fn read(
                 }
                 let has_name = picks
                     .iter()
-                    .any(|(at, key)| *key == NAME && is_filled(&&all[*at]));
+                    .any(|(at, key)| key == NAME && is_filled(&&all[*at]));
                 if has_name && all.iter().filter(is_filled).count() > 1 {
                     let pieces = cells.iter().map(|&cell| vec![cell]).collect();
                     close(

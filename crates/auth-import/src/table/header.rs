@@ -19,7 +19,7 @@ impl Header {
     pub(super) fn pick(&self, columns: &mut Columns) -> Result<Vec<Pick>> {
         let picks = columns.pick(self.line, &self.cells)?;
         for (at, (_, key)) in picks.iter().enumerate() {
-            if picks[..at].iter().any(|(_, earlier)| earlier == key) {
+            if columns.key(key).is_some() && picks[..at].iter().any(|(_, earlier)| earlier == key) {
                 let cause = format!("the header has the column `{key}` twice");
                 return Err(Remark::at(self.line, cause));
             }

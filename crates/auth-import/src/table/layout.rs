@@ -79,9 +79,9 @@ pub(super) fn find(text: &str, columns: &Columns) -> Result<(Header, Layout)> {
             dialects.insert(0, Dialect::new(*separator));
         }
         // Most lines that are no header name no column, and need not be parsed.
-        let squeezed: String = letters(content).take(MAX_ROW_LEN).collect();
+        let squeezed: String = letters(content).collect();
         let names_a_column = wanted.iter().any(|name| squeezed.contains(name));
-        if content.len() > MAX_ROW_LEN || !names_a_column || is_statement(content) {
+        if !names_a_column || is_statement(content) {
             continue;
         }
         let below = text[end..].lines().find(|line| !line.trim().is_empty());

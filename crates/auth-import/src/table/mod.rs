@@ -11,7 +11,13 @@ mod row;
 use zeroize::Zeroizing;
 
 use self::layout::Layout;
-use crate::{collector::Collector, columns::Columns, report::Result, tree::Visit};
+pub(crate) use self::row::{MAX_ROW_LEN, TOO_LONG};
+use crate::{
+    collector::Collector,
+    columns::Columns,
+    report::{Remark, Result},
+    tree::Visit,
+};
 
 /// Visits each row as an object of the columns that are read.
 pub(crate) fn for_each_row(
@@ -25,6 +31,9 @@ pub(crate) fn for_each_row(
         .contains('\x1f')
         .then(|| Zeroizing::new(text.replace('\x1e', "\n")));
     let text = unpacked.as_deref().map_or(text, String::as_str);
+    if let Some(at) = text.lines().position(|line| line.len() > MAX_ROW_LEN) {
+        return Err(Remark::at(at + 1, TOO_LONG));
+    }
     let (header, layout) = match layout::find(text, columns) {
         Ok(found) => found,
         Err(no_header) => {

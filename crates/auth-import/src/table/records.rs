@@ -73,8 +73,8 @@ impl Record<'_> {
         row(
             self.line,
             picks
-                .into_iter()
-                .map(|(at, key)| (key, std::mem::take(&mut self.values[at]))),
+                .iter()
+                .map(|(at, key)| (key.as_str(), std::mem::take(&mut self.values[*at]))),
         )
     }
 }

@@ -3,24 +3,26 @@
 use crate::{
     columns::NAME,
     report::{Remark, Result},
-    tree::{Node, Value},
+    tree::{Node, Value, quotable},
 };
 
-pub(super) const MAX_ROW_LEN: usize = 1 << 20;
+pub(crate) const MAX_ROW_LEN: usize = 1 << 20;
+pub(crate) const TOO_LONG: &str = "the row is longer than 1 MiB";
 /// How databases and their shells write that there is no value, besides `\N`.
 const NULLS: [&str; 6] = ["null", "(null)", "[null]", "<null>", "¤", "∅"];
 
 /// Makes an object of the cells that are read, which have lost their padding.
-pub(super) fn row(
+pub(super) fn row<'a>(
     line: usize,
-    cells: impl IntoIterator<Item = (&'static str, String)>,
+    cells: impl IntoIterator<Item = (&'a str, String)>,
 ) -> Result<Node> {
     let member = |(key, cell): (&str, String)| {
         if is_spreadsheet_damage(&cell) {
             return Err(Remark::at(
                 line,
                 format!(
-                    "a spreadsheet has turned `{key}` into a rounded number or an error: export the table again, with the column as text"
+                    "a spreadsheet has turned `{}` into a rounded number or an error: export the table again, with the column as text",
+                    quotable(key).escape_debug()
                 ),
             ));
         }

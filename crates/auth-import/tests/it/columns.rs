@@ -42,11 +42,6 @@ fn a_switch_is_obeyed_in_the_usual_spellings() {
             assert_eq!(outcome.counts(), (1, 2));
         }
     }
-    CHAP.refuses(
-        with_column("locked", ["0", "2020-01-01", "0"]),
-        &["line 3: `locked` must be true or false"],
-    );
-
     let mut rows = phpwd_rows();
     (rows[0]["isActive"], rows[1]["locked"], rows[2]["Disabled"]) =
         (json!(false), json!(null), json!(1));
@@ -56,14 +51,14 @@ fn a_switch_is_obeyed_in_the_usual_spellings() {
 #[test]
 fn every_ignored_column_is_listed_once() {
     let warnings = CHAP
-        .import(with_column("Status,totp\x1b,", ["a,b,", "a,b,", "a,b,"]))
+        .import(with_column("Town,note\x1b,", ["a,b,", "a,b,", "a,b,"]))
         .warnings;
-    assert_eq!(warnings, "ignored columns: \"Status\", \"totp\\u{1b}\"\n");
+    assert_eq!(warnings, "ignored columns: \"Town\", \"note\\u{1b}\"\n");
     let mut rows = phpwd_rows();
-    (rows[0]["id"], rows[1]["id"], rows[2]["expires"]) = (json!(1), json!(2), json!({}));
+    (rows[0]["id"], rows[1]["id"], rows[2]["extra"]) = (json!(1), json!(2), json!({}));
     assert_eq!(
         PHPWD.import(json!(rows).to_string()).warnings,
-        "ignored columns: \"expires\", \"id\"\n"
+        "ignored columns: \"extra\", \"id\"\n"
     );
 }
 

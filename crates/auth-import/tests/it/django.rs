@@ -7,14 +7,18 @@ fn entries(dump: &mut Value) -> &mut Vec<Value> {
 }
 
 #[test]
-fn inactive_users_and_those_without_a_profile_are_skipped_and_reported() {
-    let clean = DJANGO.import(DJANGO.text);
-    assert_eq!(clean.warnings, "line 29: skipped \"retired\": inactive\n");
-    let outcome = DJANGO.import(DJANGO.edit_json(|dump| drop(entries(dump).pop())));
+fn inactive_users_and_those_with_neither_profile_nor_hash_are_skipped_and_reported() {
+    let outcome = DJANGO.import(DJANGO.edit_json(|dump| {
+        entries(dump).pop();
+        dump[0]["fields"]["password"] = "".into();
+    }));
     let accounts = outcome
         .warns("line 2: skipped \"alice\": no secure-js-login profile")
+        .warns("line 29: skipped \"retired\": inactive\n")
         .accounts();
     assert_eq!(accounts.len(), 2);
+    let unclear = DJANGO.import(DJANGO.with("false", "null"));
+    assert_eq!(unclear.warns("`is_active` is empty").counts(), (3, 1));
 }
 
 #[test]
@@ -62,6 +66,7 @@ fn a_user_without_a_profile_keeps_a_plain_bcrypt_hash() {
     assert_eq!(
         with_password("bcrypt$")
             .warns("gets bcrypt-session")
+            .warns("are now login keys")
             .accounts()[0]["record"],
         hash
     );
@@ -87,10 +92,6 @@ fn faults_are_reported_with_their_lines() {
     DJANGO.refuses(
         DJANGO.with("zoë", "alice"),
         &["line 11: the name \"alice\" is repeated from line 2"],
-    );
-    DJANGO.refuses(
-        DJANGO.with("false", "null"),
-        &["line 34: `is_active` must be true or false"],
     );
     DJANGO.refuses(
         DJANGO.with("$100$", "$"),
@@ -138,6 +139,24 @@ fn only_a_confirmed_device_keeps_its_user_out() {
     assert_eq!(outcome.counts(), (2, 2));
     DJANGO.refuses(
         with(json!([device("otp_totp.totpdevice", json!(9), true)])),
-        &["the device's user is not in the file"],
+        &["the entry's user is not in the file"],
+    );
+}
+
+#[test]
+fn each_entry_of_a_yaml_dump_has_its_own_limit_on_values_unless_it_has_an_alias() {
+    // A text of this length counts as a thousand values.
+    let text = "x".repeat(64_000);
+    let user = "- {model: auth.user, fields: {username: a, password: ''}}\n";
+    let post = |text: &str| format!("- model: blog.post\n  fields:\n    text: {text}\n");
+    let aliases = post(&format!("&a {text}")) + &post("*a").repeat(1001);
+    let refusal = DJANGO.refusal(format!("{user}{aliases}"));
+    assert!(refusal.problems.contains("more than 1000000 values"));
+    DJANGO.refuses(
+        format!(
+            "{user}{}",
+            post(&format!("[{}]", "x,".repeat(1000))).repeat(1001)
+        ),
+        &["1 left out"],
     );
 }

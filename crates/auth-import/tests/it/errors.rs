@@ -181,10 +181,7 @@ fn input_past_a_limit_is_refused() {
             |n: usize| format!("a{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(width));
         format!("a0: &a0 x\n{}", (1..100).map(level).collect::<String>())
     };
-    PLAIN.refuses(
-        aliases(10),
-        &["line 8: there are more than 10000000 values"],
-    );
+    PLAIN.refuses(aliases(10), &["line 7: there are more than 1000000 values"]);
     PLAIN.refuses(aliases(1), &["nested more than 64 deep"]);
     CHAP.refuses(
         CHAP.with("alice", &"a".repeat(1 << 20)),

@@ -9,6 +9,7 @@ mod floors;
 mod harness;
 mod hashes;
 mod htpasswd;
+mod restricted;
 mod saved;
 mod tables;
 mod variants;

@@ -48,9 +48,13 @@ pub(crate) struct Args {
     #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = pbkdf2_parser())]
     pbkdf2_as: Option<Pbkdf2As>,
 
-    /// Import the Django users who have a second factor. They will log in with the password alone
+    /// Import the users who have a second factor. They will log in with the password alone
     #[arg(long)]
     drop_second_factor: bool,
+
+    /// A column, field or Django model that looks as if it restricts logins, but does not. May be repeated
+    #[arg(long, value_name = "NAME")]
+    ignore_column: Vec<String>,
 
     #[command(flatten)]
     store: StoreArgs,
@@ -69,7 +73,7 @@ fn format_parser() -> impl TypedValueParser<Value = Format> {
             Format::Hashes => {
                 "A table or JSON with username, a PBKDF2, SCRAM or bcrypt hash, and maybe role"
             }
-            Format::Django => "`dumpdata` of the users, secure_js_login and otp_totp",
+            Format::Django => "The output of `dumpdata --all`",
             Format::Crossbar => "A configuration in JSON or YAML, with static WAMP-CRA users",
             Format::Countersign => "The output of `countersign export`",
             _ => "",
@@ -110,6 +114,9 @@ impl Args {
             .with_drop_second_factor(self.drop_second_factor)
             .with_environment(|name| env::var(name).ok())
             .with_wamp_endpoint(http.realm(), http.websocket_path());
+        for name in &self.ignore_column {
+            importer = importer.with_ignored_column(name);
+        }
         if let Some(secrets) = self.secrets {
             importer = importer.with_secrets(secrets);
         }

@@ -69,7 +69,7 @@ workers:
         .collect();
     assert_eq!(settings.len(), 2, "{warnings}");
     sandbox.write("config.toml", format!("[http]\n{}", settings.join("\n")));
-    let run = PLAIN.run(&sandbox, file, &["--config", "config.toml"]);
+    let run = PLAIN.run(&sandbox, file, &["--config", "config.toml", "--dry-run"]);
     assert_eq!((run.code, &*run.stderr), (Some(0), ""));
 }
 
@@ -84,9 +84,9 @@ fn a_protocol_that_is_not_served_gets_a_warning() {
 #[test]
 fn a_warning_is_printed_beside_the_summary() {
     let run = DJANGO.run(&Sandbox::new(), DJANGO.text, &[]);
-    assert_eq!(
-        run.stderr,
-        "warning: line 29: skipped \"retired\": inactive\n"
+    assert!(
+        run.stderr
+            .contains("\nwarning: line 29: skipped \"retired\": inactive\n")
     );
     assert_eq!(run.succeeds(), "Imported 3 accounts; 1 left out.\n");
 }
@@ -180,4 +180,23 @@ fn the_help_names_the_dangers() {
             "{help}"
         );
     }
+}
+
+#[test]
+fn each_column_to_ignore_takes_a_flag() {
+    let file = CHAP
+        .text
+        .replace('\n', ",1,1\n")
+        .replacen(",1,1", ",Is Locked,spam", 1);
+    let sandbox = Sandbox::new();
+    CHAP.run(&sandbox, &file, &["--ignore-column", "spam"])
+        .fails(
+            1,
+            "\"Is Locked\": if it does not restrict logins, pass `--ignore-column`",
+        );
+    let flags = ["--ignore-column", "spam", "--ignore-column", "is_locked"];
+    assert_eq!(
+        CHAP.run(&sandbox, &file, &flags).succeeds(),
+        "Imported 3 accounts.\n"
+    );
 }

@@ -1,24 +1,39 @@
-//! The output of Django's `dumpdata`: users, the profiles of django-secure-js-login, and the
-//! devices of django-otp.
+//! The output of Django's `dumpdata`: users, and the profiles of django-secure-js-login.
+
+mod related;
 
 use std::collections::{BTreeMap, HashMap};
 
 use auth_hash::SecretString;
 use auth_service::{Name, Protocol, Role};
 
+use self::related::{Assigned, Related};
 use crate::{
     Importer,
     collector::Collector,
-    hashes::Pbkdf2,
+    hashes::{LOGIN_KEYS, Pbkdf2},
     htpasswd, json, names,
     report::{AtLine, Remark, Result},
+    restriction::{Finding, Screen},
     tree::{Node, Value},
     yaml,
 };
 
 const STANDARD_MODEL: &str = "auth.user";
+const PROFILE_MODEL: &str = "secure_js_login.userprofile";
+/// Only a dump of all apps is likely to have these.
+const SYSTEM_MODELS: [&str; 2] = ["auth.permission", "contenttypes.contenttype"];
+/// Django's default hashes before 1.4, which are older than any profile.
+const ANCIENT_HASHES: [&str; 3] = ["sha1$", "md5$", "crypt$"];
 
-/// How a profile or a device points at its user.
+const PARTIAL: &str = "the dump seems to hold only some apps, so it may hide second factors and bans: \
+                       make it with `dumpdata --all` and no app's name";
+const BOTH: &str = "some users have a profile and a hash from the same era, and got the profile. If the site let \
+                    the two differ, `--ignore-column secure_js_login.userprofile` takes the hashes";
+const NEWER: &str = "a profile was passed over where its user's hash may be newer, since it may hold an old \
+                     password; `--ignore-column password` takes the profiles";
+
+/// How another model points at its user.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Key {
     Primary(String),
@@ -35,6 +50,7 @@ struct User {
 struct Details {
     name: String,
     is_active: bool,
+    findings: Vec<Finding>,
     password: SecretString,
 }
 
@@ -59,66 +75,52 @@ struct Profile {
 struct Dump {
     models: BTreeMap<String, Model>,
     profiles: Vec<Profile>,
-    /// The line and owner of each confirmed second factor.
-    devices: Vec<(usize, Key)>,
+    related: Vec<Related>,
+    is_whole: bool,
 }
 
 pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
     let mut dump = Dump::default();
     if json::is_json(text) {
-        json::for_each_row(text, out, &mut |entry, _| dump.take(&entry))?;
+        json::for_each_row(text, out, &mut |entry, out| dump.take(&entry, &out.screen))?;
     } else {
-        let root = yaml::document(text)?;
-        let Value::List(entries) = &*root.value else {
+        let root = yaml::for_each_item(text, |entry| {
+            let outcome = dump.take(&entry, &out.screen);
+            out.check(outcome);
+        })?;
+        if !matches!(*root.value, Value::List(_)) {
             return Err(root.fault("expected the list that `dumpdata` writes in JSON or YAML"));
-        };
-        entries.iter().for_each(|entry| out.check(dump.take(entry)));
+        }
     }
     let users = user_model(dump.models, out)?.users;
     let index = index(&users, out);
     let profiles = join(users.len(), &index, dump.profiles, out);
-    let mut has_device = vec![false; users.len()];
-    for (line, owner) in dump.devices {
-        match index.get(&owner) {
-            Some(&at) => has_device[at] = true,
-            None if options.drop_second_factor => {}
-            // It may belong to one of these users, under a kind of key that they were dumped without.
-            None => out.check(Err(Remark::at(
-                line,
-                "the device's user is not in the file",
-            ))),
-        }
+    let related = Assigned::new(dump.related, &index, options.drop_second_factor, out);
+    if !dump.is_whole {
+        out.remark_once(PARTIAL);
     }
-    for ((user, profile), has_device) in users.into_iter().zip(profiles).zip(has_device) {
-        let outcome = add(user, profile, has_device, options, out);
+    for (at, (user, profile)) in users.into_iter().zip(profiles).enumerate() {
+        let outcome = add(user, profile, related.of(at), options, out);
         out.check(outcome);
     }
     Ok(())
 }
 
 impl Dump {
-    fn take(&mut self, entry: &Node) -> Result<()> {
+    fn take(&mut self, entry: &Node, screen: &Screen) -> Result<()> {
         let label = entry.required_text("model")?.to_lowercase();
         let fields = entry.required("fields")?;
         let has = |key| fields.member(key).map(|member| member.is_some());
         let is_standard = label == STANDARD_MODEL;
+        self.is_whole |= SYSTEM_MODELS.contains(&&*label);
         if has("encrypted_part")? || has("init_pbkdf2_salt")? {
+            self.related
+                .extend(Related::read(&label, entry, fields, screen)?);
             self.profiles.push(Profile {
                 line: entry.line,
                 user: Key::read(fields.required("user")?)?,
                 record: profile_record(entry.line, fields),
             });
-        } else if has("user")?
-            && label.ends_with("device")
-            && (has("confirmed")? || label.starts_with("otp_"))
-        {
-            if fields
-                .member("confirmed")?
-                .map_or(Ok(true), |flag| flag.truth("confirmed"))?
-            {
-                self.devices
-                    .push((entry.line, Key::read(fields.required("user")?)?));
-            }
         } else if is_standard || (has("password")? && (has("username")? || has("email")?)) {
             let uses_email = !is_standard && !has("username")?;
             let has_last_login = has("last_login")?;
@@ -132,8 +134,15 @@ impl Dump {
             model.users.push(User {
                 line: entry.line,
                 pk: pk.map(Into::into),
-                details: Details::read(fields, if uses_email { "email" } else { "username" }),
+                details: Details::read(
+                    fields,
+                    if uses_email { "email" } else { "username" },
+                    screen,
+                ),
             });
+        } else {
+            self.related
+                .extend(Related::read(&label, entry, fields, screen)?);
         }
         Ok(())
     }
@@ -154,13 +163,13 @@ impl Key {
 }
 
 impl Details {
-    fn read(fields: &Node, name_field: &str) -> Result<Self> {
-        let is_active = fields
-            .member("is_active")?
-            .map_or(Ok(true), |flag| flag.truth("is_active"))?;
+    fn read(fields: &Node, name_field: &str, screen: &Screen) -> Result<Self> {
+        let is_active = screen.ignores("is_active")
+            || fields.member("is_active")?.and_then(Node::as_bool) != Some(false);
         Ok(Self {
             name: fields.required_text(name_field)?.into(),
             is_active,
+            findings: screen.inspect(fields, |_| true),
             password: fields.optional_text("password")?.unwrap_or("").into(),
         })
     }
@@ -182,12 +191,12 @@ fn user_model(mut models: BTreeMap<String, Model>, out: &mut Collector<'_>) -> R
         if models.len() != 1 {
             return Err(Remark::at(
                 first_line.unwrap_or(1),
-                "several models look like users: dump only the user model and secure_js_login",
+                "several models look like users: leave the others out with `dumpdata --exclude`",
             ));
         }
     }
     let (label, model) = models.pop_first().ok_or_else(|| {
-        Remark::about_file("the dump has no users: dump the user model along with secure_js_login")
+        Remark::about_file("the dump has no users: make it with `dumpdata --all` and no app's name")
     })?;
     if label != STANDARD_MODEL {
         let field = if model.uses_email {
@@ -243,7 +252,7 @@ fn join(
 fn add(
     user: User,
     profile: Option<Profile>,
-    has_device: bool,
+    related: impl Iterator<Item = Finding>,
     options: &Importer,
     out: &mut Collector<'_>,
 ) -> Result<()> {
@@ -252,42 +261,46 @@ fn add(
         out.leave_out(line, &details.name, "inactive");
         return Ok(());
     }
-    let name = names::name(line, &details.name, out)?;
-    out.claim(line, &name);
-    if has_device && !options.drop_second_factor {
-        let reason = "has a second factor, which Countersign cannot check; `--drop-second-factor` imports the password alone";
-        out.leave_out(line, name.as_str(), reason);
+    let password = details.password.expose();
+    if password.starts_with('!') {
+        out.leave_out(line, &details.name, "the password is marked as unusable");
         return Ok(());
     }
-    if has_device {
-        out.note(line, format!("{name:?} loses a second factor"));
+    if !out.admits(
+        line,
+        &details.name,
+        details.findings.into_iter().chain(related),
+    ) {
+        return Ok(());
     }
+    let name = names::name(line, &details.name, out)?;
+    out.claim(line, &name);
+    let profile = profile.filter(|_| !out.screen.ignores(PROFILE_MODEL));
     if let Some(profile) = profile
         && let Some(record) = profile.record?
+        && is_current(password, out)
     {
         let who = (name, Role::default());
         return out.add(profile.line, who, Protocol::SecureJsLogin, &record);
     }
-    let password = details.password.expose();
     match Pbkdf2::parse(password) {
         Some(Ok(hash)) => {
             let found = hash.convert(line, name.as_str(), options, out)?;
             return out.add_found(line, (name, Role::default()), found);
         }
         Some(Err(cause)) => {
-            out.leave_out(
-                line,
-                name.as_str(),
-                format!("no secure-js-login profile, and {cause}"),
-            );
+            out.leave_out(line, name.as_str(), cause);
             return Ok(());
         }
         None => {}
     }
     if htpasswd::is_bcrypt(password) {
         let record = htpasswd::bcrypt_record(password).at(line)?;
-        let note = format!("{name:?} has no profile but a bcrypt hash, and gets bcrypt-session");
-        out.note(line, note);
+        out.note(
+            line,
+            format!("{name:?} has a bcrypt hash, and gets bcrypt-session"),
+        );
+        out.remark_once(LOGIN_KEYS);
         return out.add(
             line,
             (name, Role::default()),
@@ -301,7 +314,20 @@ fn add(
     out.leave_out(
         line,
         name.as_str(),
-        format!("no secure-js-login profile{hash}"),
+        format!("no secure-js-login profile to use{hash}"),
     );
     Ok(())
+}
+
+/// Whether a profile can be trusted to hold the same password as the user's `hash`.
+///
+/// django-secure-js-login runs only up to Django 1.8. A later Django changes the hash and not the profile.
+fn is_current(hash: &str, out: &mut Collector<'_>) -> bool {
+    let is_ancient = ANCIENT_HASHES.iter().any(|mark| hash.starts_with(mark));
+    if hash.is_empty() || is_ancient || out.screen.ignores("password") {
+        return true;
+    }
+    let is_early = matches!(Pbkdf2::parse(hash), Some(Ok(hash)) if hash.is_from_early_django());
+    out.remark_once(if is_early { BOTH } else { NEWER });
+    is_early
 }

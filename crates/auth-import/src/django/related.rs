@@ -1,0 +1,174 @@
+//! What the other models of a dump hold against its users: second factors, bans, and flags in profiles.
+
+use std::collections::HashMap;
+
+use super::Key;
+use crate::{
+    collector::Collector,
+    report::{Remark, Result},
+    restriction::{Finding, Kind, Screen},
+    tree::Node,
+};
+
+/// How the names of fields that point at a user end, the likeliest first.
+#[rustfmt::skip]
+const OWNERS: [&str; 7] = ["user", "user_id", "username", "owner", "account", "member", "customer"];
+/// How the names of models end that describe an account, and not something that it owns.
+#[rustfmt::skip]
+const DESCRIPTIONS: [&str; 11] = [
+    "profile", "user", "account", "member", "membership", "customer", "employee", "settings", "security", "userstatus",
+    "emailaddress",
+];
+
+pub(super) struct Related {
+    line: usize,
+    owner: Owner,
+    findings: Vec<Finding>,
+}
+
+enum Owner {
+    Field(Key),
+    /// A model that extends the user's shares its primary key, and has no field for it.
+    MaybePrimary(Key),
+    Unknown,
+}
+
+impl Related {
+    /// Gives `None` if the entry holds nothing against anyone.
+    pub(super) fn read(
+        label: &str,
+        entry: &Node,
+        fields: &Node,
+        screen: &Screen,
+    ) -> Result<Option<Self>> {
+        if screen.ignores(label) {
+            return Ok(None);
+        }
+        let confirmed = fields.member("confirmed")?;
+        let meaning = screen.meaning(label);
+        let is_factor = meaning.is_some_and(|meaning| meaning.is_second_factor())
+            || (label.ends_with("device") && confirmed.is_some());
+        let is_description = DESCRIPTIONS.iter().any(|end| label.ends_with(end));
+        let own_kind = if is_factor {
+            // django-otp asks only for confirmed devices. Its static tokens belong to a device.
+            if confirmed.and_then(Node::as_bool) == Some(false) || label == "otp_static.statictoken"
+            {
+                return Ok(None);
+            }
+            Some(Kind::SecondFactor)
+        } else if meaning.is_some_and(|meaning| meaning.is_ban()) {
+            let reason = format!("`{}` looks like a ban", label.escape_debug());
+            Some(Kind::KeptOut(reason))
+        } else {
+            None
+        };
+        let findings = match &own_kind {
+            Some(kind) => vec![Finding::new(label, kind.clone())],
+            None if is_description => in_model(label, screen.inspect(fields, |_| true)),
+            None => in_model(label, screen.inspect(fields, |meaning| meaning.is_personal)),
+        };
+        if findings.is_empty() {
+            return Ok(None);
+        }
+        let owner = match (owner_field(fields), entry.optional("pk")?) {
+            (Some(user), _) if user.is_null() => return Ok(None),
+            (Some(user), _) => Owner::Field(Key::read(user)?),
+            _ if own_kind.is_some() => Owner::Unknown,
+            (None, Some(pk)) if is_description => Owner::MaybePrimary(Key::read(pk)?),
+            (None, _) => return Ok(None),
+        };
+        Ok(Some(Self {
+            line: entry.line,
+            owner,
+            findings,
+        }))
+    }
+}
+
+fn owner_field(fields: &Node) -> Option<&Node> {
+    let members = fields.as_map()?;
+    OWNERS.iter().find_map(|end| {
+        let fits = |name: &str| {
+            (name.strip_suffix(end)).is_some_and(|start| start.is_empty() || start.ends_with('_'))
+        };
+        let mut members = members.iter();
+        Some(
+            &members
+                .find(|(name, _)| name.as_text().is_some_and(fits))?
+                .1,
+        )
+    })
+}
+
+/// Names the model, since its field alone would be looked for in the user's.
+fn in_model(label: &str, findings: Vec<Finding>) -> Vec<Finding> {
+    let rename = |finding: Finding| match finding.kind {
+        Kind::KeptOut(reason) => {
+            let reason = format!("{reason} in `{}`", label.escape_debug());
+            Finding::new(label, Kind::KeptOut(reason))
+        }
+        kind => Finding::new(label, kind),
+    };
+    findings.into_iter().map(rename).collect()
+}
+
+/// The findings about each user, by their place in the `index`, and those that may be about anyone.
+#[derive(Default)]
+pub(super) struct Assigned {
+    each: HashMap<usize, Vec<Finding>>,
+    anyone: Vec<Finding>,
+}
+
+impl Assigned {
+    pub(super) fn new(
+        related: Vec<Related>,
+        index: &HashMap<Key, usize>,
+        drop_second_factor: bool,
+        out: &mut Collector<'_>,
+    ) -> Self {
+        let mut assigned = Self::default();
+        for Related {
+            line,
+            owner,
+            findings,
+        } in related
+        {
+            let list = match &owner {
+                Owner::Unknown => &mut assigned.anyone,
+                Owner::Field(key) | Owner::MaybePrimary(key) if let Some(&at) = index.get(key) => {
+                    assigned.each.entry(at).or_default()
+                }
+                Owner::MaybePrimary(_) => continue,
+                Owner::Field(_)
+                    if drop_second_factor
+                        && findings
+                            .iter()
+                            .all(|found| found.kind == Kind::SecondFactor) =>
+                {
+                    continue;
+                }
+                // It may belong to one of these users, under a kind of key that they were dumped without.
+                Owner::Field(_) => {
+                    let model = findings[0].column.escape_debug();
+                    let cause = format!(
+                        "the entry's user is not in the file; `--ignore-column {model}` ignores its model"
+                    );
+                    out.check(Err(Remark::at(line, cause)));
+                    continue;
+                }
+            };
+            for finding in findings {
+                if !list.contains(&finding) {
+                    list.push(finding);
+                }
+            }
+        }
+        assigned
+    }
+
+    pub(super) fn of(&self, user: usize) -> impl Iterator<Item = Finding> {
+        (self.each.get(&user).into_iter().flatten())
+            .chain(&self.anyone)
+            .cloned()
+    }
+}
