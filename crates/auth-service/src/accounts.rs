@@ -163,10 +163,12 @@ impl Accounts {
         }
     }
 
+    /// `count` is shown each account that is new.
     pub(crate) async fn import(
         &self,
         mut accounts: Vec<Account>,
         dry_run: bool,
+        count: impl FnMut(&Account),
     ) -> Result<Imported, Error> {
         // In the order of the store's index, so that the time is linear whatever the file's order.
         accounts.sort_unstable_by(|a, b| a.name().cmp(b.name()));
@@ -190,6 +192,7 @@ impl Accounts {
         let skipped = accounts.extract_if(.., |_| taken.next() == Some(true));
         let skipped = skipped.map(|account| account.name().clone()).collect();
         let added = accounts.len();
+        accounts.iter().for_each(count);
         // Encoded only as the store asks for them, so that no account is in memory twice.
         let mut entries = accounts.into_iter().map(Account::into_entry);
         let batches = iter::from_fn(move || {

@@ -1,6 +1,10 @@
 //! How many accounts there are of each protocol and visible shape. Decoys are drawn from it.
 
-use std::{cmp::Reverse, collections::HashMap};
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, HashMap, HashSet},
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
+};
 
 use auth_hash::encoding::Encoding;
 use auth_store::Key;
@@ -21,9 +25,11 @@ use crate::{
 const PAGE: usize = 256;
 /// The commonest shapes of each protocol are kept.
 const MAX_SHAPES: usize = 64;
-/// These two bound the memory that counting takes.
+/// These three bound the memory that counting takes, for each protocol.
 const MAX_SHAPES_COUNTED: usize = 4096;
-const MAX_SALTS_COUNTED: usize = 16;
+const MAX_SHARED_SALTS: usize = 4096;
+/// A salt is known to be shared once it comes twice within such a run of accounts.
+const RUN: usize = 200_000;
 
 pub(crate) fn key() -> Key {
     Key::new("meta", "census")
@@ -62,7 +68,7 @@ pub(crate) fn pattern(
 
 /// Reads every account.
 pub(crate) async fn take(entries: &Entries, protocols: &Protocols) -> Result<Vec<Tally>, Error> {
-    let (mut counts, mut last) = (HashMap::<Protocol, Count>::new(), None::<String>);
+    let (mut census, mut last) = (Census::default(), None::<String>);
     loop {
         let mut page = entries.list(account::SPACE, last.as_deref(), PAGE).await?;
         // An account that cannot be read shows nobody a shape.
@@ -70,76 +76,132 @@ pub(crate) async fn take(entries: &Entries, protocols: &Protocols) -> Result<Vec
             .iter()
             .flat_map(|(_, entry)| stored::decode::<Stored>("account", entry))
         {
-            counts
-                .entry(account.protocol)
-                .or_default()
-                .add(&**protocols.any(account.protocol), account);
+            census.add(protocols, account.protocol, &account.role, &account.record);
         }
         let Some((name, _)) = page.pop() else { break };
         last = Some(name);
         tokio::task::yield_now().await;
     }
-    let tally = |&protocol| Some(counts.remove(&protocol)?.into_tally(protocol));
-    Ok(Protocol::ALL.iter().filter_map(tally).collect())
+    Ok(census.into_tallies())
+}
+
+/// A count in progress.
+#[derive(Default)]
+pub(crate) struct Census(HashMap<Protocol, Count>);
+
+impl Census {
+    /// Goes on from an earlier count.
+    pub(crate) fn resume(tallies: Vec<Tally>) -> Self {
+        let mut census = Self::default();
+        for tally in tallies {
+            let count = census.0.entry(tally.protocol).or_default();
+            count.accounts = tally.accounts;
+            for shape in tally.shapes {
+                let Some(at) = count.place(shape.role, shape.pattern) else {
+                    continue;
+                };
+                count.shapes[at].accounts += shape.accounts;
+                if let Some(Ok(salt)) = shape.salt.map(|salt| Encoding::Base64.decode(&salt)) {
+                    count.shared.insert((at, salt), shape.accounts);
+                }
+            }
+        }
+        census
+    }
+
+    pub(crate) fn accounts(&self) -> u64 {
+        self.0.values().map(|count| count.accounts).sum()
+    }
+
+    pub(crate) fn add(
+        &mut self,
+        protocols: &Protocols,
+        protocol: Protocol,
+        role: &Role,
+        record: &Fields,
+    ) {
+        let count = self.0.entry(protocol).or_default();
+        count.add(&**protocols.any(protocol), role, record);
+    }
+
+    pub(crate) fn into_tallies(mut self) -> Vec<Tally> {
+        let tally = |&protocol| Some(self.0.remove(&protocol)?.into_tally(protocol));
+        Protocol::ALL.iter().filter_map(tally).collect()
+    }
 }
 
 #[derive(Default)]
 struct Count {
     accounts: u64,
-    shapes: HashMap<(Role, String), (Shape, Salts)>,
+    /// Each counts all its accounts, whatever their salts.
+    shapes: Vec<Shape>,
+    places: HashMap<(Role, String), usize>,
+    /// A hash of each shape's place and salt that was met in this run.
+    seen: HashSet<u64>,
+    /// How many accounts have each of those that were met again.
+    shared: BTreeMap<(usize, Vec<u8>), u64>,
 }
 
-/// How many accounts have each of the first salts that were met.
-type Salts = HashMap<Vec<u8>, u64>;
-
 impl Count {
-    fn add(&mut self, adapter: &dyn ServerHalf, account: Stored) {
+    fn add(&mut self, adapter: &dyn ServerHalf, role: &Role, record: &Fields) {
         self.accounts += 1;
-        let Ok((pattern, salt)) = pattern(adapter, &account.record) else {
+        let Ok((pattern, salt)) = pattern(adapter, record) else {
             return;
         };
-        let role = if adapter.shows_role() {
-            account.role
-        } else {
-            Role::default()
-        };
-        let key = (role.clone(), pattern.expose().into());
-        if self.shapes.len() >= MAX_SHAPES_COUNTED && !self.shapes.contains_key(&key) {
-            return;
-        }
-        let unseen = || {
-            (
-                Shape {
-                    accounts: 0,
-                    role,
-                    pattern,
-                    salt: None,
-                },
-                HashMap::new(),
-            )
-        };
-        let (shape, salts) = self.shapes.entry(key).or_insert_with(unseen);
-        shape.accounts += 1;
-        if let Some(salt) =
-            salt.filter(|salt| salts.len() < MAX_SALTS_COUNTED || salts.contains_key(salt))
-        {
-            *salts.entry(salt).or_default() += 1;
+        let role = adapter.shows_role().then(|| role.clone());
+        if let Some(at) = self.place(role.unwrap_or_default(), pattern) {
+            self.shapes[at].accounts += 1;
+            salt.into_iter().for_each(|salt| self.add_salt((at, salt)));
         }
     }
 
-    fn into_tally(self, protocol: Protocol) -> Tally {
-        let mut shapes = Vec::new();
-        for (mut shape, salts) in self.shapes.into_values() {
-            for (salt, accounts) in salts.into_iter().filter(|(_, accounts)| *accounts > 1) {
-                shape.accounts -= accounts;
-                shapes.push(Shape {
-                    accounts,
-                    salt: Some(Encoding::Base64.encode(&salt)),
-                    ..shape.clone()
-                });
-            }
-            shapes.extend((shape.accounts > 0).then_some(shape));
+    /// Where the shape is in `shapes`, unless it is new and there is no room.
+    fn place(&mut self, role: Role, pattern: Fields) -> Option<usize> {
+        let key = (role.clone(), pattern.expose().into());
+        if !self.places.contains_key(&key) && self.shapes.len() < MAX_SHAPES_COUNTED {
+            self.places.insert(key.clone(), self.shapes.len());
+            self.shapes.push(Shape {
+                accounts: 0,
+                role,
+                pattern,
+                salt: None,
+            });
         }
+        self.places.get(&key).copied()
+    }
+
+    fn add_salt(&mut self, salt: (usize, Vec<u8>)) {
+        if let Some(accounts) = self.shared.get_mut(&salt) {
+            *accounts += 1;
+            return;
+        }
+        if self.seen.len() == RUN {
+            self.seen.clear();
+        }
+        let hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(&salt);
+        if self.seen.insert(hash) {
+            return;
+        }
+        if self.shared.len() == MAX_SHARED_SALTS {
+            let mut commonest = Vec::from_iter(std::mem::take(&mut self.shared));
+            commonest.sort_by_key(|(_, accounts)| Reverse(*accounts));
+            commonest.truncate(MAX_SHARED_SALTS / 2);
+            self.shared.extend(commonest);
+        }
+        self.shared.insert(salt, 2);
+    }
+
+    fn into_tally(self, protocol: Protocol) -> Tally {
+        let mut shapes = self.shapes;
+        for ((at, salt), accounts) in self.shared {
+            shapes[at].accounts = shapes[at].accounts.saturating_sub(accounts);
+            shapes.push(Shape {
+                accounts,
+                salt: Some(Encoding::Base64.encode(&salt)),
+                ..shapes[at].clone()
+            });
+        }
+        shapes.retain(|shape| shape.accounts > 0);
         // In one order, so that the same accounts give the same census.
         shapes.sort_by_cached_key(|shape| {
             (

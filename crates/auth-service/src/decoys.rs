@@ -14,7 +14,7 @@ use crate::{
     Config, Error, Name, Protocol, Reason, Role,
     account::{self, GENERATION_LEN, Stored},
     accounts::Accounts,
-    census::{self, Shape, Tally},
+    census::{self, Census, Shape, Tally},
     entries::Entries,
     former,
     lookalike::Lookalike,
@@ -26,6 +26,7 @@ use crate::{
 
 /// How long a node goes on with a census that another may have replaced.
 const CACHE_TIME: Duration = Duration::from_secs(1);
+const QUICK_TO_COUNT: u64 = 1000;
 
 /// The account that a login is checked against: the real one, or a decoy.
 pub(crate) struct Subject {
@@ -248,10 +249,27 @@ impl Decoys {
 
     /// Counts the accounts, stores the census if it has changed, and gives their number.
     pub(crate) async fn refresh(&self) -> Result<u64, Error> {
-        let key = census::key();
-        let old = self.entries.get(&key).await?;
+        let old = self.entries.get(&census::key()).await?;
         let tallies = census::take(&self.entries, &self.protocols).await?;
-        let value = stored::encode(&tallies);
+        self.replace(old, tallies).await
+    }
+
+    /// The stored census and its entry, if it has too many accounts to count them again for an import.
+    pub(crate) async fn large_census(&self) -> Result<Option<(Entry, Census)>, Error> {
+        let entry = self.entries.get(&census::key()).await?;
+        Ok(entry.and_then(|entry| {
+            let census = Census::resume(stored::decode("census", &entry).ok()?);
+            (census.accounts() > QUICK_TO_COUNT).then_some((entry, census))
+        }))
+    }
+
+    /// Stores a census that was begun when `old` was stored, and gives its number of accounts.
+    pub(crate) async fn replace(
+        &self,
+        old: Option<Entry>,
+        tallies: Vec<Tally>,
+    ) -> Result<u64, Error> {
+        let (key, value) = (census::key(), stored::encode(&tallies));
         let batch = match old {
             Some(old) if *old.value() != value && !stored::is_newer(&old) => {
                 Some(Batch::new().swap(key, old.version(), value))

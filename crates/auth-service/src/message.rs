@@ -73,9 +73,12 @@ impl Applicant {
         result
     }
 
-    /// A start that passes has no outcome yet, so only a failure is logged.
+    /// A start that passes has no outcome yet, so only a failure is logged. The throttle logs its own.
     pub(crate) fn log_start<T>(&self, step: &str, result: Result<T, Error>) -> Result<T, Error> {
-        result.or_else(|error| self.log(step, Err(error)))
+        match result {
+            Ok(_) | Err(Error::Throttled(_)) => result,
+            Err(_) => self.log(step, result),
+        }
     }
 }
 

@@ -13,8 +13,13 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use crate::{
-    Error, Fields, Name, Reason, SignedRequest, User, accounts::Accounts, adapter::Signing,
-    entries::Entries, recent::Recent, secret::ServerSecret, stored,
+    Error, Fields, Name, Reason, SignedRequest, User, account,
+    accounts::Accounts,
+    adapter::Signing,
+    entries::Entries,
+    recent::{Kept, Recent},
+    secret::ServerSecret,
+    stored,
 };
 
 const SPACE: &str = "session";
@@ -115,7 +120,7 @@ pub(crate) struct Sessions {
     accounts: Accounts,
     secret: Arc<ServerSecret>,
     lifetime: Duration,
-    recent: Recent<Session>,
+    recent: Recent,
     /// They queue this node's requests of one session, which would otherwise keep losing swaps to each other.
     locks: Vec<Mutex<()>>,
     hasher: RandomState,
@@ -134,7 +139,7 @@ impl Sessions {
             accounts,
             secret,
             lifetime,
-            recent: Recent::new(),
+            recent: Recent::default(),
             locks,
             hasher: RandomState::new(),
         }
@@ -179,16 +184,27 @@ impl Sessions {
     }
 
     pub(crate) async fn authenticate(&self, token: &str) -> Result<Session, Error> {
+        let key = bearer_key(token);
+        let kept = self.recent.get(&key, self.entries.clock.now());
         // Before the reads, so that a commit during them leaves their result under an old revision.
-        let (key, revision) = (bearer_key(token), self.entries.store.revision());
-        if let Some(session) =
-            revision.and_then(|revision| self.recent.get(revision, &key, self.entries.clock.now()))
+        let revision = (kept.as_ref()).and_then(|kept| self.entries.store.revision_of(&kept.keys));
+        if let Some(kept) = &kept
+            && revision.is_some()
+            && kept.revision == revision
         {
-            return Ok(session);
+            return Ok(kept.session.clone());
         }
-        let (session, _, entry) = self.load(key.clone()).await?;
-        if let Some((revision, expires_at)) = revision.zip(entry.expires_at()) {
-            self.recent.put(revision, key, session.clone(), expires_at);
+        let (session, value, entry) = self.load(key.clone()).await?;
+        // A store that is too busy to give a revision leaves what is kept in place.
+        if let Some(expires_at) = entry.expires_at()
+            && (revision.is_some() || kept.is_none())
+        {
+            self.recent.put(Kept {
+                session: session.clone(),
+                keys: [key, account::key(&value.name)],
+                revision,
+                expires_at,
+            });
         }
         Ok(session)
     }

@@ -28,6 +28,13 @@ pub trait Store: Debug + Send + Sync + 'static {
         None
     }
 
+    /// Like [`revision`](Self::revision), which is the default, but it may stay the same while other entries
+    /// than those of `keys` change. Compare it only with one for the same keys. It may be `None` at times.
+    fn revision_of(&self, keys: &[Key]) -> Option<u64> {
+        let _ = keys;
+        self.revision()
+    }
+
     /// Reads up to `limit` entries of `space` whose names come after `after`, in byte order.
     async fn list(
         &self,

@@ -68,6 +68,11 @@ impl Params {
         })
     }
 
+    /// The PBKDF2 iterations of new records.
+    pub fn iterations(&self) -> u32 {
+        self.0.iterations
+    }
+
     /// Sets the PBKDF2 iterations of new records (default 600,000).
     ///
     /// # Errors

@@ -134,6 +134,19 @@ impl Config {
         self.signer.is_some()
     }
 
+    /// Fails if clients would refuse the upgrades that are asked of them. A service only warns of that,
+    /// since its own clients may have lifted their floors.
+    #[doc(hidden)]
+    pub fn check_upgrades(&self) -> Result<(), Error> {
+        let floor = scram_core::Limits::default().iterations().floor();
+        if !self.upgrade.from.is_empty() && self.scram.iterations() < floor {
+            return Err(Error::Malformed(format!(
+                "`scram.iterations` is under {floor}, which clients refuse, so each upgrade of `upgrade.from` would fail"
+            )));
+        }
+        Ok(())
+    }
+
     pub(crate) fn check(&self) -> Result<(), Error> {
         let wamp_timeouts = [
             wamp_cra::Params::default().timeout(),

@@ -2,7 +2,10 @@
 
 use auth_hash::Password;
 
-use super::Service;
+use super::{
+    Service,
+    parts::{Parts, count_or_warn},
+};
 use crate::{
     Account, Client, Credential, Error, Imported, Name, Protocol, Role, Upgrade,
     account::Stored,
@@ -145,9 +148,22 @@ impl Service {
     ///
     /// [`Error::Malformed`] if two of `accounts` have the same name.
     pub async fn import(&self, accounts: Vec<Account>, dry_run: bool) -> Result<Imported, Error> {
-        let imported = self.0.accounts.import(accounts, dry_run).await?;
+        let Parts {
+            decoys, protocols, ..
+        } = &*self.0;
+        let mut large = decoys.large_census().await?.filter(|_| !dry_run);
+        let count = |account: &Account| {
+            if let Some((_, census)) = &mut large {
+                let Credential { protocol, record } = account.credential();
+                census.add(protocols, *protocol, account.role(), record);
+            }
+        };
+        let imported = self.0.accounts.import(accounts, dry_run, count).await?;
         if !dry_run && imported.added() > 0 {
-            self.0.refresh_census_or_warn().await;
+            count_or_warn(match large {
+                Some((old, census)) => decoys.replace(Some(old), census.into_tallies()).await,
+                None => decoys.refresh().await,
+            });
         }
         Ok(imported)
     }
@@ -193,7 +209,7 @@ impl Service {
     }
 
     /// Counts the accounts by protocol and visible shape, so that decoys look like them. It reads every
-    /// account. An import does it, and so does the background, at most once a minute.
+    /// account. The background does it, at most once a minute. An import adds its own accounts to the count.
     ///
     /// # Errors
     ///

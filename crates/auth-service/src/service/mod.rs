@@ -35,6 +35,9 @@ impl Service {
     /// parameters that this service cannot use.
     pub async fn open(store: Arc<dyn Store>, config: Config) -> Result<Self, Error> {
         config.check()?;
+        if let Err(error) = config.check_upgrades() {
+            tracing::warn!("{error}");
+        }
         let clock = config.clock.clone();
         let entries = Entries { store, clock };
         let secret = ServerSecret::load_or_create(&entries).await?;

@@ -85,13 +85,12 @@ impl Parts {
             hooks,
         }
     }
+}
 
-    /// Gives the number of accounts. An older census still serves, so a failure stops nothing.
-    pub(super) async fn refresh_census_or_warn(&self) -> u64 {
-        let warn =
-            |error: &Error| tracing::warn!(cause = ?error.to_string(), "cannot take the census");
-        self.decoys.refresh().await.inspect_err(warn).unwrap_or(0)
-    }
+/// The number of accounts in a new census. An older one still serves, so a failure stops nothing.
+pub(super) fn count_or_warn(census: Result<u64, Error>) -> u64 {
+    let warn = |error: &Error| tracing::warn!(cause = ?error.to_string(), "cannot take the census");
+    census.inspect_err(warn).unwrap_or(0)
 }
 
 pub(super) async fn keep_house(parts: Weak<Parts>, interval: Duration) {
@@ -110,7 +109,7 @@ pub(super) async fn keep_house(parts: Weak<Parts>, interval: Duration) {
         }
         if Instant::now() >= next_census {
             // A large store changes its proportions slowly, and is costly to count.
-            let pause = Duration::from_millis(10 * parts.refresh_census_or_warn().await);
+            let pause = Duration::from_millis(10 * count_or_warn(parts.decoys.refresh().await));
             next_census = Instant::now() + pause.max(Duration::from_secs(60));
         }
     }

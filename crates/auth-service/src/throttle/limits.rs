@@ -4,7 +4,7 @@ use std::{num::NonZero, time::Duration};
 
 use auth_store::{Counter, Timestamp};
 
-use super::{Kind, Throttle, shared::Shared};
+use super::{Kind, Throttle, refusals::Scope, shared::Shared};
 use crate::{Applicant, network};
 
 pub(super) struct Limit<'a> {
@@ -24,7 +24,10 @@ pub(super) enum Refund {
 pub(super) enum WhenFull<'a> {
     /// There is no room before the window ends, unless one of these counters shows an attempt that is
     /// still open and may pass.
-    Throttled { unless_open: Vec<String> },
+    Throttled {
+        scope: Scope,
+        unless_open: Vec<String>,
+    },
     /// Any finish makes room.
     Busy,
     /// All addresses share the counter.
@@ -53,14 +56,14 @@ pub(super) fn of<'a>(
     if throttle.enabled {
         let origin = if applicant.is_foreign { "foreign/" } else { "" };
         let client = format!("{origin}{network}");
-        list.failures(&client, throttle.per_address);
-        match kind {
-            // Never by the name alone, which would let a stranger lock its owner out.
-            Kind::Login | Kind::ConnectionLogin => list.failures(
+        list.failures(Scope::address(applicant), &client, throttle.per_address);
+        match Scope::narrower(applicant, kind) {
+            Some(scope @ Scope::Name(..)) => list.failures(
+                scope,
                 &format!("{client}/{}", secret.pseudonym(&applicant.name)),
                 throttle.per_name_and_address,
             ),
-            Kind::Registration => list.add(
+            Some(scope) => list.add(
                 Counter::new(
                     format!("registered/{network}"),
                     throttle.registrations_per_address.get(),
@@ -68,10 +71,11 @@ pub(super) fn of<'a>(
                 ),
                 Refund::Never,
                 WhenFull::Throttled {
+                    scope,
                     unless_open: Vec::new(),
                 },
             ),
-            Kind::PasswordChange => {}
+            None => {}
         }
         // A counter exists only while it holds a failure, so this one bounds their number.
         list.shared(failures, Refund::AtAPass);
@@ -118,7 +122,7 @@ impl<'a> List<'a> {
     ///
     /// The second must forget an abandoned attempt, but no live one. So time is cut into periods of
     /// one attempt's lifetime, each with a counter that lasts until the end of the next period.
-    fn failures(&mut self, key: &str, limit: NonZero<u32>) {
+    fn failures(&mut self, scope: Scope, key: &str, limit: NonZero<u32>) {
         let (now, length) = (self.now.as_millis(), self.lifetime.as_millis() as i64);
         let period = now / length;
         // A counter has expired by the time that its name comes up again.
@@ -127,6 +131,7 @@ impl<'a> List<'a> {
             Counter::new(format!("failed/{key}"), limit.get(), self.window),
             Refund::AtAPass,
             WhenFull::Throttled {
+                scope,
                 unless_open: vec![name(period), name(period - 1)],
             },
         );

@@ -6,6 +6,7 @@
 
 mod limits;
 mod line;
+mod refusals;
 mod shared;
 
 use std::{sync::Arc, time::Duration};
@@ -17,6 +18,7 @@ use tokio::time::{Instant, timeout_at};
 use self::{
     limits::{Limit, Refund, WhenFull},
     line::{Lines, Ticket},
+    refusals::Refusals,
     shared::Shared,
 };
 use crate::{Applicant, Config, Error, places::Places, secret::ServerSecret};
@@ -54,6 +56,7 @@ pub(crate) struct Throttle {
     failures: Shared,
     open: Shared,
     lines: Lines,
+    refusals: Arc<Refusals>,
     waiters: Arc<Places>,
 }
 
@@ -87,12 +90,30 @@ impl Throttle {
             config,
             secret,
             lines: Lines::default(),
+            refusals: Arc::default(),
             waiters: Places::new(MAX_WAITERS),
         }
     }
 
-    /// Admits a start or refuses it. Nothing is counted for a refused one.
+    /// Admits a start or refuses it. Nothing is counted for a refused one. It logs [`Error::Throttled`]
+    /// itself, since it knows which are repeats.
     pub(crate) async fn admit(&self, applicant: &Applicant, kind: Kind) -> Result<Receipt, Error> {
+        let now = self.config.clock.now();
+        if let Some(end) = self.refusals.recall(applicant, kind, now) {
+            return Err(Error::Throttled(wait(end, now)));
+        }
+        let step = match kind {
+            Kind::Login | Kind::ConnectionLogin => "login",
+            Kind::Registration => "registration",
+            Kind::PasswordChange => "password change",
+        };
+        match self.wait_for_room(applicant, kind).await {
+            refusal @ Err(Error::Throttled(_)) => applicant.log(step, refusal),
+            outcome => outcome,
+        }
+    }
+
+    async fn wait_for_room(&self, applicant: &Applicant, kind: Kind) -> Result<Receipt, Error> {
         let deadline = Instant::now() + MAX_WAIT;
         let (mut place, mut ticket) = (None, None::<Ticket<'_>>);
         loop {
@@ -148,7 +169,7 @@ impl Throttle {
                 }))
             }
             Charge::Refused { index, until } if index < limits.len() => {
-                self.explain(&limits[index..], until, now).await
+                self.explain(applicant, &limits[index..], until, now).await
             }
             _ => Err(Error::Overloaded("the store did not admit the attempt")),
         }
@@ -158,23 +179,27 @@ impl Throttle {
     /// may be full too, and the client is told of the one that lasts longest.
     async fn explain(
         &self,
+        applicant: &Applicant,
         limits: &[Limit<'_>],
         until: Timestamp,
         now: Timestamp,
     ) -> Result<Verdict, Error> {
-        let wait =
-            |end: Timestamp| Duration::from_secs(end.since(now).as_millis().div_ceil(1000) as u64);
         let mut latest = None;
         for limit in limits {
-            if let WhenFull::Throttled { unless_open } = &limit.when_full {
-                latest = latest.max(self.closed_until(&limit.counter, unless_open, now).await?);
+            if let WhenFull::Throttled { scope, unless_open } = &limit.when_full
+                && let Some(end) = self.closed_until(&limit.counter, unless_open, now).await?
+            {
+                self.refusals
+                    .remember(scope.clone(), applicant.address, end, now);
+                latest = latest.max(Some(end));
             }
         }
         match (latest, &limits[0].when_full) {
-            (Some(end), _) => Err(Error::Throttled(wait(end))),
-            (None, WhenFull::Throttled { .. }) => {
-                Ok(Verdict::Wait(limits[0].counter.name().into(), wait(until)))
-            }
+            (Some(end), _) => Err(Error::Throttled(wait(end, now))),
+            (None, WhenFull::Throttled { .. }) => Ok(Verdict::Wait(
+                limits[0].counter.name().into(),
+                wait(until, now),
+            )),
             (None, WhenFull::Busy) => Err(BUSY),
             (None, WhenFull::Overloaded(bound)) => {
                 bound.set_full(true);
@@ -218,4 +243,9 @@ impl Throttle {
             self.lines.wake(counter);
         }
     }
+}
+
+/// In whole seconds, rounded up.
+fn wait(end: Timestamp, now: Timestamp) -> Duration {
+    Duration::from_secs(end.since(now).as_millis().div_ceil(1000) as u64)
 }

@@ -1,8 +1,8 @@
 //! A store that a test can interfere with.
 
 use std::sync::{
-    Mutex,
-    atomic::{AtomicBool, Ordering},
+    Arc, Mutex,
+    atomic::{AtomicBool, AtomicUsize, Ordering},
 };
 
 use auth_store::{
@@ -22,13 +22,33 @@ impl std::fmt::Debug for Overtaker {
 }
 
 /// Notes the durability of each commit, and can fail or delay the flushed ones.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Disk {
-    inner: MemoryStore,
+    inner: Arc<dyn Store>,
+    /// The entries that were asked for or listed, and the charges.
+    pub(crate) reads: AtomicUsize,
     pub(crate) commits: Mutex<Vec<Durability>>,
     pub(crate) is_full: AtomicBool,
     /// Runs once, just before the next flushed commit.
     pub(crate) overtaker: Mutex<Option<Overtaker>>,
+}
+
+impl Disk {
+    pub(crate) fn over(inner: Arc<dyn Store>) -> Self {
+        Self {
+            inner,
+            reads: 0.into(),
+            commits: Mutex::default(),
+            is_full: false.into(),
+            overtaker: Mutex::default(),
+        }
+    }
+}
+
+impl Default for Disk {
+    fn default() -> Self {
+        Self::over(Arc::new(MemoryStore::new()))
+    }
 }
 
 #[async_trait]
@@ -48,7 +68,12 @@ impl Store for Disk {
     }
 
     async fn get(&self, key: &Key, now: Timestamp) -> Stored<Option<Entry>> {
+        self.reads.fetch_add(1, Ordering::SeqCst);
         self.inner.get(key, now).await
+    }
+
+    fn revision_of(&self, keys: &[Key]) -> Option<u64> {
+        self.inner.revision_of(keys)
     }
 
     async fn list(
@@ -58,6 +83,7 @@ impl Store for Disk {
         limit: usize,
         now: Timestamp,
     ) -> Stored<Vec<(String, Entry)>> {
+        self.reads.fetch_add(limit, Ordering::SeqCst);
         self.inner.list(space, after, limit, now).await
     }
 
@@ -66,6 +92,7 @@ impl Store for Disk {
     }
 
     async fn charge(&self, counters: &[Counter], now: Timestamp) -> Stored<Charge> {
+        self.reads.fetch_add(1, Ordering::SeqCst);
         self.inner.charge(counters, now).await
     }
 

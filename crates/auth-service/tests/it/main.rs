@@ -13,5 +13,6 @@ mod logins;
 mod passwords;
 mod roles;
 mod scram;
+mod sparing;
 mod text;
 mod upgrades;

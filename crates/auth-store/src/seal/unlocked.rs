@@ -114,6 +114,10 @@ impl Store for Unlocked {
         self.store.revision()
     }
 
+    fn revision_of(&self, keys: &[Key]) -> Option<u64> {
+        self.store.revision_of(keys)
+    }
+
     async fn list(
         &self,
         space: &str,

@@ -50,10 +50,15 @@ pub(super) fn list(
     Ok(rows.take(limit).collect::<rusqlite::Result<_>>()?)
 }
 
-pub(super) fn take(connection: &Connection, key: &Key, now: Timestamp) -> Result<Option<Entry>> {
-    let entry = get(connection, key, now)?;
+pub(super) fn take(
+    transaction: &Transaction<'_>,
+    key: &Key,
+    now: Timestamp,
+) -> Result<Option<Entry>> {
+    let entry = get(transaction.connection, key, now)?;
     if entry.is_some() {
-        remove(connection, key, None, now)?;
+        transaction.touch(key);
+        remove(transaction.connection, key, None, now)?;
     }
     Ok(entry)
 }
@@ -77,6 +82,7 @@ fn remove(
 /// Says whether the write's condition held. If not, nothing has changed.
 fn write(transaction: &Transaction<'_>, write: &Write, now: Timestamp) -> Result<bool> {
     let connection = transaction.connection;
+    transaction.touch(write.key());
     let (sql, value, detail) = match write {
         Write::Create {
             value, expires_at, ..
@@ -158,11 +164,18 @@ fn conflict(transaction: &Transaction<'_>, index: usize) -> Result<Outcome> {
 }
 
 /// Deletes up to `limit` expired entries.
-pub(super) fn sweep(connection: &Connection, limit: u32, now: Timestamp) -> Result<u64> {
+pub(super) fn sweep(transaction: &Transaction<'_>, limit: u32, now: Timestamp) -> Result<u64> {
     let sql = "DELETE FROM entry WHERE id IN
-               (SELECT id FROM entry INDEXED BY entry_expiry WHERE expires_at <= ? LIMIT ?)";
-    let mut statement = connection.prepare_cached(sql)?;
-    Ok(statement.execute((now.as_millis(), limit))? as u64)
+               (SELECT id FROM entry INDEXED BY entry_expiry WHERE expires_at <= ? LIMIT ?)
+               RETURNING space, name";
+    let mut statement = transaction.connection.prepare_cached(sql)?;
+    let (mut rows, mut deleted) = (statement.query((now.as_millis(), limit))?, 0);
+    while let Some(row) = rows.next()? {
+        let (space, name): (String, String) = row.try_into()?;
+        transaction.touch(&Key::new(space, name));
+        deleted += 1;
+    }
+    Ok(deleted)
 }
 
 /// Holds one entry in memory at a time.
@@ -172,15 +185,17 @@ pub(super) fn rewrite(
     now: Timestamp,
 ) -> Result<()> {
     let connection = transaction.connection;
-    while sweep(connection, 1000, now)? > 0 {}
+    while sweep(transaction, 1000, now)? > 0 {}
     let mut next = connection
         .prepare("SELECT id, space, name, value FROM entry WHERE id > ? ORDER BY id LIMIT 1")?;
     let mut update = connection.prepare("UPDATE entry SET value = ?, version = ? WHERE id = ?")?;
     let mut last = i64::MIN;
     while let Some(row) = next.query_row([last], |row| row.try_into()).optional()? {
         let (id, space, name, value): (i64, String, String, Vec<u8>) = row;
-        let rewritten = rules::call(rewrite, &Key::new(space, name), &value.into());
+        let key = Key::new(space, name);
+        let rewritten = rules::call(rewrite, &key, &value.into());
         if let Some(value) = rewritten.map_err(Failure::Caller)? {
+            transaction.touch(&key);
             update.execute((value.expose(), transaction.version, id))?;
         }
         last = id;

@@ -6,13 +6,14 @@ mod file;
 mod queue;
 #[cfg(test)]
 mod tests;
+mod watch;
 mod writer;
 
 use std::{
     fmt,
     num::NonZero,
     path::{Path, PathBuf},
-    sync::{Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError},
     thread,
 };
 
@@ -21,6 +22,7 @@ use rusqlite::Connection;
 
 use self::{
     queue::{Class, Queue},
+    watch::Watch,
     writer::Writer,
 };
 use crate::{
@@ -85,12 +87,15 @@ impl SqliteOptions {
     fn start(&self, path: &Path, name: &Path) -> failure::Result<SqliteStore> {
         let (connection, real_path) = file::open(path, self.create)?;
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
+        let watch = Arc::new(Watch::new(file::reader(&real_path)?));
+        let writer = Writer::new(connection, &real_path, watch.clone())?;
         Ok(SqliteStore {
             path: name.to_owned(),
             readers: (0..cores.clamp(2, MAX_READERS))
                 .map(|_| file::reader(&real_path).map(Mutex::new))
                 .collect::<failure::Result<_>>()?,
-            queue: Queue::start(name, Writer::new(connection, &real_path)?, self.max_group)?,
+            watch,
+            queue: Queue::start(name, writer, self.max_group)?,
         })
     }
 }
@@ -104,6 +109,7 @@ pub struct SqliteStore {
     path: PathBuf,
     // Dropped before the writer, which as the last connection folds the log into the file.
     readers: Vec<Mutex<Connection>>,
+    watch: Arc<Watch>,
     queue: Queue,
 }
 
@@ -162,12 +168,15 @@ impl Store for SqliteStore {
 
     fn revision(&self) -> Option<u64> {
         // Each connection counts for itself, and only the commits of others: so always the same reader.
-        let reader = self.readers.last()?.lock().ok()?;
-        let mut pragma = reader.prepare_cached("PRAGMA data_version").ok()?;
-        pragma
-            .query_row((), |row| row.get(0))
-            .ok()
-            .map(i64::cast_unsigned)
+        watch::data_version(&*self.readers.last()?.lock().ok()?).ok()
+    }
+
+    fn revision_of(&self, keys: &[Key]) -> Option<u64> {
+        let ask = || {
+            self.queue
+                .read_if_idle(|writer| Ok(self.watch.ask(writer)))?
+        };
+        Some(self.watch.foreign_writes().or_else(ask)? + self.watch.own_writes(keys))
     }
 
     async fn list(
@@ -213,9 +222,7 @@ impl Store for SqliteStore {
     async fn take(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error> {
         let key = key.clone();
         self.queue
-            .write(Class::Quick, move |job| {
-                entries::take(job.connection, &key, now)
-            })
+            .write(Class::Quick, move |job| entries::take(job, &key, now))
             .await
     }
 
@@ -243,7 +250,7 @@ impl Store for SqliteStore {
         let mut total = 0;
         loop {
             let step = self.queue.write(Class::Buffered, move |job| {
-                entries::sweep(job.connection, SHARED_ROWS, now)
+                entries::sweep(job, SHARED_ROWS, now)
             });
             let deleted = step.await?;
             total += deleted;

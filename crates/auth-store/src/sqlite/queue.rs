@@ -222,6 +222,7 @@ impl Shared {
             }
             Err(failure) => Err(failure.at(&self.path)),
         };
+        writer.inform_watch();
         self.answer(group, committed);
     }
 

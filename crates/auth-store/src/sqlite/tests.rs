@@ -200,3 +200,24 @@ fn the_revision_changes_with_each_commit_of_any_connection_and_with_no_read() {
         seen.push(revision);
     }
 }
+
+#[test]
+fn the_revision_of_a_key_is_known_while_the_writer_is_busy_and_misses_no_commit() {
+    let (directory, store) = open(SqliteOptions::new());
+    let other = SqliteStore::open(directory.path().join("store.db")).unwrap();
+    let of_held = || store.revision_of(&[Key::new("s", "held")]).unwrap();
+    let first = of_held();
+    let _ = block_on(other.commit(&creates(&["a"]), NOW)).unwrap();
+    let release = hold(&store);
+    let second = of_held();
+    assert_ne!(second, first);
+    drop(release);
+    let _ = block_on(store.commit(&Batch::new(), NOW)).unwrap();
+    let third = of_held();
+    assert_ne!(third, second);
+
+    let _ = block_on(store.commit(&Batch::new(), NOW)).unwrap();
+    assert_eq!(of_held(), third);
+    block_on(store.take(&Key::new("s", "held"), NOW)).unwrap();
+    assert_ne!(of_held(), third);
+}

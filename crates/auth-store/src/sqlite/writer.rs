@@ -1,9 +1,11 @@
 //! The one connection that writes: transactions, version numbers and checkpoints.
 
 use std::{
+    cell::RefCell,
     fs,
     ops::Range,
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
@@ -12,8 +14,9 @@ use rusqlite::Connection;
 use super::{
     failure::{Failure, Result},
     file::{PATIENCE, patiently, sibling},
+    watch::{Touched, Watch},
 };
-use crate::ErrorKind;
+use crate::{ErrorKind, Key};
 
 /// A checkpoint flushes, so the log may first grow to this many bytes. A longer one slows every
 /// read that misses the cache.
@@ -32,6 +35,15 @@ pub(super) struct Transaction<'a> {
     pub(super) version: i64,
     /// Whether the job may roll the whole transaction back.
     pub(super) alone: bool,
+    writer: &'a Writer,
+}
+
+impl Transaction<'_> {
+    /// Notes a write to an entry, for the [`Watch`].
+    pub(super) fn touch(&self, key: &Key) {
+        let Writer { watch, touched, .. } = self.writer;
+        watch.touch(&mut touched.borrow_mut(), key);
+    }
 }
 
 pub(super) fn execute(connection: &Connection, sql: &str) -> Result<()> {
@@ -40,6 +52,9 @@ pub(super) fn execute(connection: &Connection, sql: &str) -> Result<()> {
 }
 
 pub(super) struct Writer {
+    // Dropped first, since it has a connection too.
+    watch: Arc<Watch>,
+    touched: RefCell<Touched>,
     connection: Connection,
     flushing: bool,
     versions: Range<i64>,
@@ -51,7 +66,7 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn new(connection: Connection, path: &Path) -> Result<Self> {
+    pub(super) fn new(connection: Connection, path: &Path, watch: Arc<Watch>) -> Result<Self> {
         // A log that starts afresh is cut back to the limit, so a longer file means a longer log.
         connection.execute_batch(&format!(
             "PRAGMA temp_store = MEMORY;
@@ -60,6 +75,8 @@ impl Writer {
              PRAGMA journal_size_limit = {CHECKPOINT_BYTES}"
         ))?;
         Ok(Self {
+            watch,
+            touched: RefCell::default(),
             connection,
             flushing: true,
             versions: 0..0,
@@ -91,7 +108,16 @@ impl Writer {
         if self.versions.end - self.versions.start < jobs as i64 {
             self.reserve_versions()?;
         }
-        patiently(|| self.try_begin(flush))
+        patiently(|| self.try_begin(flush))?;
+        self.inform_watch();
+        Ok(())
+    }
+
+    /// Answers the [`Watch`] in advance, since it cannot ask while the writer's thread is at work.
+    pub(super) fn inform_watch(&self) {
+        if self.watch.is_used() {
+            self.watch.ask(&self.connection);
+        }
     }
 
     pub(super) fn next_job(&mut self, alone: bool) -> Transaction<'_> {
@@ -100,6 +126,7 @@ impl Writer {
             connection: &self.connection,
             version: self.versions.start - 1,
             alone,
+            writer: self,
         }
     }
 
@@ -116,6 +143,7 @@ impl Writer {
             // Should this fail too, so will every later BEGIN: nothing is committed by accident.
             let _ = execute(&self.connection, "ROLLBACK");
         }
+        self.watch.count(self.touched.take());
         result
     }
 

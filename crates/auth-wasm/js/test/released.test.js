@@ -75,6 +75,22 @@ for (const release of releases) {
     await logIn();
   });
 
+  // The first release has no command for either.
+  if (release !== first) {
+    test(`a revocation by the binary of ${release.name} holds at the next request to today's server`, async (t) => {
+      const { url, store } = await start(t, today, { imports: [["chap", "users/chap.csv"]] });
+      const user = new today.api.Client(url);
+      await user.login({ username: "alice", password: "correct horse" });
+      // From the third check on, the session comes from the server's memory.
+      const roles = async () => [await user.me(), await user.me(), await user.me()].map(({ role }) => role);
+      await roles();
+      run(release, ["user", "set-role", "alice", "guest", "--store", store]);
+      assert.deepEqual(await roles(), ["guest", "guest", "guest"]);
+      run(release, ["user", "logout", "alice", "--store", store]);
+      await assert.rejects(user.me(), { code: "unauthorized" });
+    });
+  }
+
   for (const [client, host] of [[release, today], [today, release]]) {
     const title = `clients of ${client.name}, server of ${host.name}`;
     const [protocols, preferred] = release === first ? [BEFORE_SCRAM, "chap"] : [PROTOCOLS, "scram"];
