@@ -90,6 +90,7 @@ impl Settings {
     /// With the signer's secret, which only a server needs, and other users may be unable to read.
     pub(crate) fn for_server(&self) -> Result<Config> {
         let config = self.service.clone();
+        config.check_upgrades()?;
         let Some(SignerFile {
             secret_file,
             max_age_seconds,

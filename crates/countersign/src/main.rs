@@ -28,9 +28,7 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let command = Cli::parse().command;
-    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
-    let Err(error) = runtime.and_then(|runtime| runtime.block_on(command.run())) else {
+    let Err(error) = run(Cli::parse().command) else {
         return ExitCode::SUCCESS;
     };
     if let Some(usage) = error.downcast_ref::<clap::Error>() {
@@ -44,6 +42,12 @@ fn main() -> ExitCode {
         note!("error: {error:#}");
     }
     ExitCode::FAILURE
+}
+
+fn run(command: commands::Command) -> anyhow::Result<()> {
+    // It outlives the runtime, whose tasks may log as they are dropped.
+    let _log = log::start(matches!(command, commands::Command::Serve(_)))?;
+    tokio::runtime::Runtime::new()?.block_on(command.run())
 }
 
 /// Wrong usage that the argument parser cannot see. It ends the program with status 2.

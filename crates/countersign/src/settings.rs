@@ -1,7 +1,8 @@
 //! The flags that open a store.
 
 use std::{
-    path::PathBuf,
+    num::NonZero,
+    path::{self, PathBuf},
     sync::{Arc, OnceLock},
     time::Duration,
 };
@@ -12,9 +13,10 @@ use auth_service::{Config, Protocol, Service};
 use auth_store::{Location, SealKey, Store};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::config_file::Settings;
+use crate::{config_file::Settings, terminal};
 
 const DEFAULT_STORE: &str = "countersign.db";
+const DEFAULT_CONNECTIONS: usize = 16;
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Store")]
@@ -35,10 +37,7 @@ pub(crate) struct StoreArgs {
 impl StoreArgs {
     pub(crate) fn location(&self) -> Result<Location> {
         let location = Location::new(self.store.as_deref().unwrap_or(DEFAULT_STORE))?;
-        Ok(match self.settings()?.store.max_connections {
-            Some(limit) => location.with_max_connections(limit.get()),
-            None => location,
-        })
+        Ok(location.with_max_connections(self.connections()?))
     }
 
     pub(crate) fn key(&self) -> Result<Option<SealKey>> {
@@ -72,10 +71,24 @@ impl StoreArgs {
         Ok(self.settings()?.http.clone())
     }
 
-    /// Creates the store if need be.
+    /// Creates the store if need be, and then says so: its location may have been mistyped.
     pub(crate) async fn open(&self, config: Config) -> Result<Service> {
-        let key = self.key()?;
-        start(self.location()?.open().await?, key, config).await
+        let (key, location) = (self.key()?, self.location()?);
+        let store = location.open().await?;
+        let is_new = !Service::exists_in(&*store).await?;
+        let service = start(store, key, config).await?;
+        if is_new && self.store.as_deref() != Some("memory") {
+            let path = location.path().and_then(|path| path::absolute(path).ok());
+            let place = path.map_or(location.to_string(), |path| path.display().to_string());
+            note!("Created a new store at {}.", terminal::plain(&place));
+        }
+        Ok(service)
+    }
+
+    /// The most connections that a PostgreSQL store opens.
+    pub(crate) fn connections(&self) -> Result<usize> {
+        let limit = self.settings()?.store.max_connections;
+        Ok(limit.map_or(DEFAULT_CONNECTIONS, NonZero::get))
     }
 
     /// For commands to which a new store could only be a mistyped location.

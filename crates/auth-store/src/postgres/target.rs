@@ -24,12 +24,17 @@ pub(super) const PLACE_VARIABLES: [(&str, &str); 4] = [
     ("user", "PGUSER"),
     ("dbname", "PGDATABASE"),
 ];
-pub(super) const OTHER_VARIABLES: [(&str, &str); 5] = [
+pub(super) const OTHER_VARIABLES: [(&str, &str); 10] = [
     ("password", "PGPASSWORD"),
     ("passfile", "PGPASSFILE"),
     ("sslmode", "PGSSLMODE"),
     ("sslrootcert", "PGSSLROOTCERT"),
     ("connect_timeout", "PGCONNECT_TIMEOUT"),
+    ("channel_binding", "PGCHANNELBINDING"),
+    ("gssencmode", "PGGSSENCMODE"),
+    ("require_auth", "PGREQUIREAUTH"),
+    ("requiressl", "PGREQUIRESSL"),
+    ("service", "PGSERVICE"),
 ];
 
 /// The default for each of several hosts, which leaves time for the next.
@@ -260,8 +265,11 @@ fn driver_config(parameters: &Parameters, has_loose_password: bool) -> Result<Co
                 | "target_session_attrs",
                 _,
             ) => {
+                let variable = OTHER_VARIABLES.iter().find(|(known, _)| known == key);
+                let or = variable.map(|(_, name)| format!(" (or {name})"));
                 return Err(invalid(&format!(
-                    "`{key}` is not supported, or not with this value"
+                    "`{key}`{} is not supported, or not with this value",
+                    or.unwrap_or_default()
                 )));
             }
             // It may be the tail of a password that was not quoted or escaped.

@@ -69,6 +69,9 @@ impl SqliteStore {
     /// Replaces the store at `path` by a [backup](Self::backup), less its counters and all entries that
     /// have an expiry. Returns where the replaced store now is, if there was one. It blocks.
     ///
+    /// Where root restores it, it gets the owner of the replaced store. If there is none, or that is root,
+    /// it gets the folder's.
+    ///
     /// `check` gets the restored store before it takes the other's place. Try its key there, with
     /// `unlock`, and keep no handle to it.
     ///
@@ -162,9 +165,12 @@ fn exchange(staged: &Path, path: &Path) -> Result<Option<PathBuf>> {
     let kept = sibling(path, &format!(".replaced-{}", Timestamp::now().as_millis()));
     // The server's user must be able to open it, also when root restores it.
     #[cfg(unix)]
-    if let Ok(owner) = fs::metadata(path) {
+    {
         use std::os::unix::fs::{MetadataExt, chown};
-        let _ = chown(staged, Some(owner.uid()), Some(owner.gid()));
+        let mut owners = [path, &directory].into_iter().flat_map(fs::metadata);
+        if let Some(owner) = owners.find(|owner| owner.uid() != 0) {
+            let _ = chown(staged, Some(owner.uid()), Some(owner.gid()));
+        }
     }
     fs::OpenOptions::new()
         .write(true)

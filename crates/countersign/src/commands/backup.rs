@@ -1,4 +1,7 @@
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use anyhow::{Context, Result};
 use auth_service::Service;
@@ -49,7 +52,7 @@ pub(crate) async fn restore(RestoreArgs { file, store }: RestoreArgs) -> Result<
     let (location, key, config) = (store.location()?, store.key()?, store.config()?);
     let mut count = 0_u64;
     // Reading every account finds damage inside a value, which SQLite's own check does not.
-    let read_all = async |copy: std::sync::Arc<dyn auth_store::Store>| {
+    let read_all = async |copy: Arc<dyn auth_store::Store>| {
         anyhow::ensure!(
             Service::exists_in(&*copy).await?,
             "the backup holds no accounts and no settings"
@@ -69,10 +72,32 @@ pub(crate) async fn restore(RestoreArgs { file, store }: RestoreArgs) -> Result<
     )?;
     if let Some(kept) = kept {
         say!("The replaced store is now {}.", kept.display())?;
+        // The replaced store may be damaged, or sealed with another key. The warning below holds anyway.
+        let _ = name_the_enabled(&store, &kept).await;
     }
     note!(
-        "warning: users who were removed since the backup are back, and so are old passwords and roles. \
+        "warning: users who were removed or disabled since the backup are back, and so are old passwords and roles. \
          A chap or phpwd proof that was spent since then passes again; only a new password is sure to end that."
     );
+    Ok(())
+}
+
+/// Warns of each user who is disabled in the `replaced` store, and not in the restored one.
+async fn name_the_enabled(store: &StoreArgs, replaced: &Path) -> Result<()> {
+    let old = Arc::new(SqliteOptions::new().create(false).open(replaced)?);
+    anyhow::ensure!(Service::exists_in(&*old).await?, "it was never used");
+    let old = settings::start(old, store.key()?, store.config()?).await?;
+    let mut disabled = Vec::new();
+    for_each_account(&old, |account| {
+        disabled.extend(account.is_disabled().then(|| account.name().clone()));
+        Ok(())
+    })
+    .await?;
+    let restored = store.open_existing(store.config()?).await?;
+    for name in disabled {
+        if (restored.account(&name).await?).is_some_and(|account| !account.is_disabled()) {
+            note!("warning: {name:?} was disabled, and can now log in again: see `user disable`");
+        }
+    }
     Ok(())
 }

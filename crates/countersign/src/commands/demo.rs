@@ -5,7 +5,7 @@ use auth_service::{
 };
 
 use super::HERE;
-use crate::settings::{StoreArgs, protocol_parser};
+use crate::settings::{self, StoreArgs, protocol_parser};
 
 #[derive(clap::Args)]
 #[command(mut_arg("store", |store| store.help("A SQLite file, `memory`, or a postgres:// URL [default: a temporary SQLite file]")))]
@@ -30,6 +30,13 @@ pub(crate) async fn run(
             scratch.insert(tempfile::tempdir().context("cannot make a temporary directory")?);
         store.store = Some(directory.path().join("demo.db").to_string_lossy().into());
         say!("Store: a temporary SQLite file.")?;
+        // Made here, since opening a new store would name it.
+        settings::start(
+            store.location()?.open().await?,
+            store.key()?,
+            store.config()?,
+        )
+        .await?;
     }
     let config = store.config()?.with_open_registration().without_throttle();
     let protocols = protocol.map_or_else(|| config.protocols().to_vec(), |protocol| vec![protocol]);

@@ -51,7 +51,6 @@ pub(crate) enum Command {
 
 impl Command {
     pub(crate) async fn run(self) -> Result<()> {
-        crate::log::start(matches!(self, Self::Serve(_)))?;
         match self {
             Self::Demo(args) => demo::run(args).await,
             Self::User(args) => user::run(args).await,

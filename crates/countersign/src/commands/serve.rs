@@ -1,15 +1,15 @@
 use std::{io, path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result};
-use auth_http::{Auth, Server};
+use anyhow::{Context, Result, ensure};
+use auth_http::{Auth, HttpConfig, Server};
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
 
 use crate::settings::StoreArgs;
 
 /// Empty unless the build was given a page.
 const PAGE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/page.rs"));
-/// File descriptors for the store and the runtime, on top of the connections.
-const SPARE_FILES: u64 = 256;
+/// File descriptors for the runtime, the log and SQLite.
+const SPARE_FILES: usize = 64;
 /// Connections that the kernel holds until they are accepted.
 const BACKLOG: u32 = 4096;
 /// A large store is served with its last census until the new one is taken.
@@ -61,15 +61,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     if args.no_throttle {
         config = config.without_throttle();
     }
-    let needed = (http.max_connections() as u64).saturating_add(SPARE_FILES);
-    if let Ok(files) = rlimit::increase_nofile_limit(needed)
-        && files < needed
-    {
-        tracing::warn!(
-            files,
-            "the limit on open files is too low for `max_connections`"
-        );
-    }
+    let http = fit_open_files(http, args.store.connections()?)?;
 
     let service = args.store.open(config).await?;
     let mut server =
@@ -100,6 +92,40 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     tokio::spawn(server.run(listener, shutdown)).await?;
     tracing::info!("stopped");
     Ok(())
+}
+
+/// Raises the limit on open files. If that is not enough, it lowers the limits on connections, so
+/// that visitors cannot take the store's sockets.
+fn fit_open_files(http: HttpConfig, store_connections: usize) -> Result<HttpConfig> {
+    // Cancelling a call to PostgreSQL takes a second socket.
+    let spare = store_connections
+        .saturating_mul(2)
+        .saturating_add(SPARE_FILES);
+    let wanted = http.max_connections();
+    let files = rlimit::increase_nofile_limit(wanted.saturating_add(spare) as u64);
+    let files = files.map_or(usize::MAX, |files| files.try_into().unwrap_or(usize::MAX));
+    let max_connections = files.saturating_sub(spare);
+    if max_connections >= wanted {
+        return Ok(http);
+    }
+    ensure!(
+        max_connections > 1,
+        "the limit of {files} open files leaves none for connections, since the store may need {spare}: \
+         raise `ulimit -n`, or lower `max_connections` in `[store]`"
+    );
+    tracing::warn!(
+        files,
+        max_connections,
+        "`max_connections` is lowered to fit the limit on open files"
+    );
+    let mut share = http.max_connections_per_address();
+    // Where one address could not take all before, it must not now.
+    if share < wanted {
+        share = share.min(max_connections / 2);
+    }
+    Ok(http
+        .with_max_connections(max_connections)?
+        .with_max_connections_per_address(share)?)
 }
 
 async fn listen(address: &str) -> io::Result<TcpListener> {

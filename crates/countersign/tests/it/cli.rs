@@ -283,3 +283,42 @@ fn a_setting_never_becomes_a_file_but_an_old_one_still_opens() {
     assert!(list.stderr.contains("looks like a setting") && !list.stderr.contains("s3cret"));
     assert_eq!(list.succeeds(), "alice\tchap\tuser\n");
 }
+
+#[test]
+fn a_command_that_creates_a_store_says_where() {
+    let sandbox = Sandbox::new();
+    let add = |name| {
+        let args = [
+            "user",
+            "add",
+            name,
+            "--protocol",
+            "chap",
+            "--password-stdin",
+            "--store",
+            "typo.db",
+        ];
+        sandbox.run_with(&args, "password\n")
+    };
+    let place = sandbox.path("").canonicalize().unwrap().join("typo.db");
+    let first = add("ann");
+    assert_eq!(
+        first.stderr,
+        format!("Created a new store at {}.\n", place.display())
+    );
+    assert_eq!(first.succeeds(), "Added ann (chap).\n");
+    assert_eq!(add("ben").stderr, "");
+}
+
+#[test]
+fn a_server_does_not_ask_for_upgrades_that_its_clients_would_refuse() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "low.toml",
+        "[upgrade]\nfrom = ['chap']\n[scram]\niterations = 4095",
+    );
+    // With no such address, a server that took the file would fail too, and not run for ever.
+    sandbox
+        .run(&["serve", "--config", "low.toml", "--listen", "nowhere"])
+        .fails(1, "`scram.iterations` is under 4096");
+}

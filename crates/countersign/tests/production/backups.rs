@@ -1,6 +1,11 @@
 //! `backup` and `restore`, and the manual's commands for the same on PostgreSQL.
 
-use std::{collections::BTreeSet, env, fs, process::Command};
+use std::{
+    collections::BTreeSet,
+    env, fs,
+    os::unix::fs::{MetadataExt, chown},
+    process::Command,
+};
 
 use auth_service::Protocol;
 
@@ -126,4 +131,38 @@ fn the_manual_s_commands_back_up_and_restore_postgres() {
     let server = site.serve(&[]);
     server.http().me(&mut sessions[0]).is(401);
     log_everyone_in(&server.http());
+}
+
+#[test]
+fn a_restore_names_the_disabled_users_whom_it_lets_in_again() {
+    let site = Site::sqlite();
+    site.run(&site.prepare_import(3)).succeeds();
+    site.run(&["user", "disable", "imported-000001"]).succeeds();
+    site.run(&["backup", "copy.db"]).succeeds();
+    site.run(&["user", "disable", "imported-000002"]).succeeds();
+    let said = site
+        .run(&["restore", "copy.db"])
+        .fails(0, "removed or disabled")
+        .stderr;
+    assert!(said.contains("\"imported-000002\" was disabled, and can now log in"));
+    assert_eq!(said.matches("imported-").count(), 1);
+}
+
+#[test]
+#[ignore = "needs root"]
+fn as_root_a_restore_leaves_the_store_to_its_owner_or_else_to_the_folder_s() {
+    let site = Site::sqlite();
+    site.run(&site.prepare_import(1)).succeeds();
+    site.run(&["backup", "copy.db"]).succeeds();
+    chown(site.sandbox.path("data"), Some(1234), Some(1235)).unwrap();
+    let restored_owner = || {
+        site.run(&["restore", "copy.db"]).succeeds();
+        let file = fs::metadata(&site.store).unwrap();
+        (file.uid(), file.gid())
+    };
+    assert_eq!(restored_owner(), (1234, 1235));
+    fs::remove_file(&site.store).unwrap();
+    assert_eq!(restored_owner(), (1234, 1235));
+    chown(&site.store, Some(77), Some(78)).unwrap();
+    assert_eq!(restored_owner(), (77, 78));
 }

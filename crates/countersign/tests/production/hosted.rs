@@ -253,3 +253,33 @@ fn a_fallback_to_plain_text_is_logged_with_its_cause() {
         "{log}"
     );
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_variable_that_stops_psql_stops_us_before_the_password_is_sent() {
+    let site = Site::postgres();
+    site.sql("CREATE ROLE app LOGIN SUPERUSER PASSWORD 'sesame'");
+    let rules = b"host all postgres all trust\nhost all all all password\n";
+    reconfigure(&site, &[("pg_hba.conf", rules)]);
+    // The server would say that this password is wrong, had it been sent.
+    let store = site.store.replace("postgres@", "app:wrong@");
+    run(&site, &["user", "list"], &store, &[]).fails(1, "password authentication failed");
+    for (name, value, cause) in [
+        ("PGCHANNELBINDING", "require", "channel binding"),
+        ("PGGSSENCMODE", "require", "PGGSSENCMODE"),
+        ("PGSERVICE", "logins", "PGSERVICE"),
+        ("PGREQUIREAUTH", "scram-sha-256", "PGREQUIREAUTH"),
+        ("PGREQUIRESSL", "1", "TLS"),
+    ] {
+        let refused = run(&site, &["user", "list"], &store, &[(name, value)]).fails(1, cause);
+        assert!(!refused.stderr.contains("password authentication failed"));
+    }
+    let lenient = [("PGCHANNELBINDING", "prefer"), ("PGGSSENCMODE", "disable")];
+    run(
+        &site,
+        &["user", "list"],
+        &store.replace("wrong", "sesame"),
+        &lenient,
+    )
+    .succeeds();
+}

@@ -22,3 +22,4 @@ mod outage;
 mod rig;
 mod sealing;
 mod shells;
+mod stalls;

@@ -13,7 +13,7 @@ use crate::{
 };
 
 on_each_store!(
-    an_unsealed_store_shows_its_secrets_but_no_token,
+    an_unsealed_store_shows_its_secrets_but_no_login_s_token,
     a_sealed_store_shows_none_of_its_secrets,
     a_missing_or_wrong_key_is_refused_at_start,
     rekey_seals_and_changes_the_key_with_everything_intact,
@@ -116,7 +116,7 @@ fn keygen_makes_a_private_file_and_never_overwrites() {
 }
 
 /// It also shows that the search of the other tests can find what it looks for.
-fn an_unsealed_store_shows_its_secrets_but_no_token(site: Site) {
+fn an_unsealed_store_shows_its_secrets_but_no_login_s_token(site: Site) {
     let held = Held::populate(&site, None);
     let (dump, files): (Vec<_>, Vec<_>) =
         (site.files().into_iter()).partition(|(name, _)| name == Path::new("dump"));

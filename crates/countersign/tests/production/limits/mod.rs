@@ -1,6 +1,7 @@
 //! Ten times each limit, against a server whose memory is capped.
 
 mod counts;
+mod imports;
 mod nesting;
 mod sizes;
 
