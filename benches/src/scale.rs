@@ -12,6 +12,7 @@ use crate::{
 
 const LARGE: u64 = 1_000_000;
 const SMALL: u64 = 100_000;
+const TINY: u64 = 1000;
 /// In MB.
 const MAX_IMPORT_MEMORY: f64 = 500.0;
 /// An index makes n log n of it, which is 1.2 times as much for each account. Quadratic would be 10.
@@ -25,6 +26,16 @@ pub fn report() -> Result<Table> {
     let import = |store, size| rig.import(store, "chap", accounts::chap_table(size));
     let imports = [import("large", LARGE)?, import("small", SMALL)?];
     let exports = [rig.export("large", LARGE)?, rig.export("small", SMALL)?];
+
+    import("tiny", TINY)?;
+    let mut one_more = [Duration::MAX; 2];
+    for turn in 0..10 {
+        for (store, best) in ["large", "tiny"].into_iter().zip(&mut one_more) {
+            let row =
+                accounts::chap_table(1).map(|line| line.replace("user-", &format!("new{turn}-")));
+            *best = rig.import(store, "chap", row)?.time.min(*best);
+        }
+    }
 
     let (large, small) = (rig.serve("large", &[])?, rig.serve("small", &[])?);
     let race = Race {
@@ -80,8 +91,15 @@ pub fn report() -> Result<Table> {
         "MB",
         Target::AtMost(1.0),
     );
+    let one_more = Row::new(
+        format!("{LARGE} accounts: importing one more"),
+        format!("{TINY} accounts"),
+        one_more.map(|time| time.as_secs_f64() * 1e3),
+        "ms",
+        LINEAR,
+    );
     Ok(Table {
-        rows: rows.into_iter().chain([limit]).collect(),
+        rows: rows.into_iter().chain([limit, one_more]).collect(),
         notes: vec![
             format!(
                 "{} clients log in as accounts drawn at random. A ratio is large over small.",

@@ -5,7 +5,7 @@ use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use serde_json::json;
+use serde::Serialize;
 
 use crate::reply;
 
@@ -136,8 +136,17 @@ impl Refusal {
         self.code
     }
 
-    pub(crate) fn body(&self) -> serde_json::Value {
-        json!({ "error": self.code, "message": self.message })
+    pub(crate) fn body(&self) -> String {
+        #[derive(Serialize)]
+        struct Body<'a> {
+            error: &'a str,
+            message: &'a str,
+        }
+        let body = Body {
+            error: self.code,
+            message: &self.message,
+        };
+        serde_json::to_string(&body).expect("two texts are valid JSON")
     }
 }
 
@@ -166,7 +175,7 @@ impl From<Error> for Refusal {
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        let mut response = reply::json(self.status, &self.body());
+        let mut response = reply::encoded(self.status, self.body().into());
         let headers = response.headers_mut();
         if let Some(seconds) = self.retry_after {
             headers.insert(header::RETRY_AFTER, seconds.into());

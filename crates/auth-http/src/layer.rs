@@ -134,7 +134,7 @@ pub(crate) async fn sign(response: Response, is_head: bool, verified: &Verified)
         Err(_) => {
             let refusal =
                 Refusal::internal("a reply to a signed request failed, or is over 16 MiB");
-            let body = refusal.body().to_string().into();
+            let body = refusal.body().into();
             parts = refusal.into_response().into_parts().0;
             body
         }

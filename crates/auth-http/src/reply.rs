@@ -7,6 +7,13 @@ use axum::{
 use serde::Serialize;
 
 pub(crate) fn json(status: StatusCode, body: &impl Serialize) -> Response {
+    encoded(
+        status,
+        serde_json::to_vec(body).expect("replies have only text keys"),
+    )
+}
+
+pub(crate) fn encoded(status: StatusCode, json: Vec<u8>) -> Response {
     let headers = [
         (
             header::CONTENT_TYPE,
@@ -18,12 +25,7 @@ pub(crate) fn json(status: StatusCode, body: &impl Serialize) -> Response {
             HeaderValue::from_static("nosniff"),
         ),
     ];
-    (
-        status,
-        headers,
-        serde_json::to_vec(body).expect("replies have only text keys"),
-    )
-        .into_response()
+    (status, headers, json).into_response()
 }
 
 /// Whether a browser asks, for a person to see.

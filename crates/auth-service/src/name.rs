@@ -53,6 +53,9 @@ fn normalise(what: &str, text: &str) -> Result<Cow<'static, str>, Error> {
         return Ok(DEFAULT_ROLE.into());
     }
     let normal = (text.len() <= MAX_RAW_LEN).then(|| {
+        if text.is_ascii() {
+            return text.into();
+        }
         let mut normal = String::with_capacity(text.len());
         normal.extend(text.nfc());
         normal

@@ -63,7 +63,7 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
     let (media_type, body) = if is_html {
         ("text/html; charset=utf-8", page(config, original, cause))
     } else {
-        ("application/json", refusal.body().to_string())
+        ("application/json", refusal.body())
     };
     // nginx discards the body of our answer. The recipes send the visitor this copy.
     let copy = HeaderValue::try_from(&body).ok().filter(|_| wants_body);

@@ -32,10 +32,9 @@ impl FromRequest<Auth> for Step {
     async fn from_request(request: Request, auth: &Auth) -> Result<Self, Refusal> {
         let (parts, body) = request.into_parts();
         SameSite::check(&parts, &auth.config)?;
-        let protocol = *parts
-            .extensions
-            .get::<Protocol>()
-            .ok_or(Refusal::NOT_FOUND)?;
+        // A router that is nested sees only its own part of the path.
+        let protocol = parts.uri.path().split('/').nth(1).unwrap_or_default();
+        let protocol: Protocol = protocol.parse().map_err(|_| Refusal::NOT_FOUND)?;
         let Peer { address, secure } = Peer::of(&parts, &auth.config);
         let fields = body::read_json(body, &auth.config).await?;
         let applicant = Applicant::new(protocol, &fields.parse::<Named>()?.username, address)?;

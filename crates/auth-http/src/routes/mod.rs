@@ -6,7 +6,7 @@ mod session;
 
 use auth_service::Protocol;
 use axum::{
-    Extension, Router,
+    Router,
     extract::{Request, State},
     http::StatusCode,
     middleware::map_request_with_state,
@@ -94,12 +94,8 @@ fn table(auth: &Auth) -> Table {
                 ("login/finish", post(flow::login_finish)),
             ]);
         }
-        table.extend(steps.into_iter().map(|(step, route)| {
-            (
-                format!("/{protocol}/{step}"),
-                route.layer(Extension(protocol)),
-            )
-        }));
+        let at_path = |(step, route)| (format!("/{protocol}/{step}"), route);
+        table.extend(steps.into_iter().map(at_path));
     }
     if config.protocols().contains(&Protocol::WampCra) {
         table.push((auth.config.websocket_path.clone(), get(wamp::upgrade)));

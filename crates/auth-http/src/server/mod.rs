@@ -243,7 +243,7 @@ impl Site {
     fn turn_away(&self, socket: TcpStream, peer: SocketAddr) {
         tracing::debug!(%peer, "too many connections");
         if let (None, Ok(mut socket)) = (&self.tls, socket.into_std()) {
-            let body = Refusal::UNAVAILABLE.body().to_string();
+            let body = Refusal::UNAVAILABLE.body();
             let head = "HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\nretry-after: 1\r\ncontent-type: application/json";
             let _ = socket.write(
                 format!("{head}\r\ncontent-length: {}\r\n\r\n{body}", body.len()).as_bytes(),
