@@ -138,20 +138,25 @@ impl<'a> Collector<'a> {
         let mut has_factor = false;
         for Finding { column, kind } in findings {
             let shown = column.escape_debug();
-            match kind {
-                Kind::SecondFactor if mem::replace(&mut has_factor, true) => {}
-                Kind::SecondFactor if self.drop_second_factor => losses.push("loses a second factor".into()),
-                Kind::SecondFactor => reasons.push(format!(
-                    "has a second factor (`{shown}`), which Countersign cannot check; `--drop-second-factor` imports the password alone"
-                )),
-                Kind::Expires => losses.push(format!(
-                    "has a future date in `{shown}`, but accounts do not expire here: use `user disable` then"
-                )),
-                Kind::KeptOut(reason) => {
-                    reasons.push(reason);
-                    self.obey(column);
+            let reason = match kind {
+                Kind::KeptOut(reason) => reason,
+                Kind::SecondFactor if mem::replace(&mut has_factor, true) => continue,
+                Kind::SecondFactor if self.drop_second_factor => {
+                    losses.push("loses a second factor".into());
+                    continue;
                 }
-            }
+                Kind::SecondFactor => format!(
+                    "has a second factor (`{shown}`), which Countersign cannot check; `--drop-second-factor` imports the password alone"
+                ),
+                Kind::Expires => {
+                    losses.push(format!(
+                        "has a future date in `{shown}`, but accounts do not expire here: use `user disable` then"
+                    ));
+                    continue;
+                }
+            };
+            reasons.push(reason);
+            self.obey(column);
         }
         if !reasons.is_empty() {
             reasons.truncate(MAX_NAMED);

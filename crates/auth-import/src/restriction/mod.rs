@@ -138,13 +138,6 @@ impl Screen {
     /// Looks at the third field of an htpasswd line: a comment to Apache, and a TOTP secret to tinyauth.
     pub(crate) fn inspect_comment(&self, comment: &str) -> Option<Finding> {
         const NAME: &str = "comment";
-        let packed = || comment.bytes().filter(|c| !b" -=".contains(c));
-        let is_base32 = |letters: fn(&u8) -> bool, length| {
-            packed().count() >= length && packed().all(|c| letters(&c) || c.is_ascii_digit())
-        };
-        let is_secret = is_base32(u8::is_ascii_uppercase, 8)
-            || (is_base32(u8::is_ascii_alphabetic, 16) && !comment.contains([' ', '-']))
-            || comment.starts_with("otpauth:");
         if self.ignores(NAME) {
             None
         } else if (comment.split(|c: char| !c.is_alphanumeric())).any(is_switched_off) {
@@ -153,11 +146,28 @@ impl Screen {
                 "says that the user is switched off",
             ))
         } else {
-            is_secret.then(|| Finding::new(NAME, Kind::SecondFactor))
+            is_totp_secret(comment).then(|| Finding::new(NAME, Kind::SecondFactor))
         }
     }
 }
 
 fn is_switched_off(word: &str) -> bool {
     (SWITCHED_OFF.iter()).any(|off| word.eq_ignore_ascii_case(off))
+}
+
+/// Base32 or the like: in capitals, in one piece, or in groups of four. Another user may follow a comma.
+fn is_totp_secret(field: &str) -> bool {
+    let groups = || {
+        field
+            .split(',')
+            .take(1)
+            .flat_map(|own| own.split([' ', '-', '=']))
+    };
+    let symbols = || groups().flat_map(str::bytes);
+    let is_grouped = groups().all(|group| group.len() <= 4)
+        || groups().filter(|group| !group.is_empty()).count() == 1;
+    let is_upper = !symbols().any(|c| c.is_ascii_lowercase());
+    let is_long = symbols().count() >= if is_upper { 8 } else { 16 };
+    field.starts_with("otpauth:")
+        || (is_long && (is_upper || is_grouped) && symbols().all(|c| c.is_ascii_alphanumeric()))
 }

@@ -7,6 +7,8 @@ use crate::{
 
 /// The header is one of this many first lines.
 pub(super) const HEADER_LINES: usize = 100;
+/// Each costs time in every row, also in one that is too short to have it.
+const MAX_PICKS: usize = 200;
 
 pub(super) struct Header {
     pub(super) line: usize,
@@ -18,6 +20,10 @@ pub(super) struct Header {
 impl Header {
     pub(super) fn pick(&self, columns: &mut Columns) -> Result<Vec<Pick>> {
         let picks = columns.pick(self.line, &self.cells)?;
+        if picks.len() > MAX_PICKS {
+            let cause = format!("more than {MAX_PICKS} columns would have to be read");
+            return Err(Remark::at(self.line, cause));
+        }
         for (at, (_, key)) in picks.iter().enumerate() {
             if columns.key(key).is_some() && picks[..at].iter().any(|(_, earlier)| earlier == key) {
                 let cause = format!("the header has the column `{key}` twice");

@@ -184,6 +184,10 @@ fn input_past_a_limit_is_refused() {
     PLAIN.refuses(aliases(10), &["line 7: there are more than 1000000 values"]);
     PLAIN.refuses(aliases(1), &["nested more than 64 deep"]);
     CHAP.refuses(
+        CHAP.with("passkey", &format!("passkey{}", ",banned".repeat(200))),
+        &["line 1: more than 200 columns"],
+    );
+    CHAP.refuses(
         CHAP.with("alice", &"a".repeat(1 << 20)),
         &["line 2: the row is longer than 1 MiB"],
     );

@@ -232,6 +232,7 @@ fn a_third_field_that_may_be_a_secret_or_a_switch_keeps_its_user_out() {
         SECRET,
         &lower,
         "JBSW Y3DP",
+        "jbsw y3dp ehpk 3pxp",
         "otpauth://totp/a?secret=A",
         "Disabled in May",
     ] {
@@ -244,6 +245,8 @@ fn a_third_field_that_may_be_a_secret_or_a_switch_keeps_its_user_out() {
             assert_eq!(ignoring(HTPASSWD, "comment").import(file).counts(), (2, 0));
         }
     }
+    let before_another_scheme = format!("ben:{hash}\nann:{hash}:{SECRET},old:{{SHA}}x");
+    assert_eq!(HTPASSWD.import(before_another_scheme).names(), ["ben"]);
     let outcome = dropping_factors(HTPASSWD).import(file("users-with-totp.txt"));
     outcome.login("ann", "pw one").unwrap();
 }
