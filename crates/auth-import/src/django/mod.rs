@@ -113,15 +113,18 @@ impl Dump {
         let has = |key| fields.member(key).map(|member| member.is_some());
         let is_standard = label == STANDARD_MODEL;
         self.is_whole |= SYSTEM_MODELS.contains(&&*label);
-        if has("encrypted_part")? || has("init_pbkdf2_salt")? {
+        let is_like_user = is_standard || (has("password")? && (has("username")? || has("email")?));
+        if !is_like_user || has("user")? {
             self.related
                 .extend(Related::read(&label, entry, fields, screen)?);
+        }
+        if has("encrypted_part")? || has("init_pbkdf2_salt")? {
             self.profiles.push(Profile {
                 line: entry.line,
                 user: Key::read(fields.required("user")?)?,
                 record: profile_record(entry.line, fields),
             });
-        } else if is_standard || (has("password")? && (has("username")? || has("email")?)) {
+        } else if is_like_user {
             let uses_email = !is_standard && !has("username")?;
             let has_last_login = has("last_login")?;
             let pk = entry.optional("pk")?.and_then(Node::as_scalar);
@@ -140,9 +143,6 @@ impl Dump {
                     screen,
                 ),
             });
-        } else {
-            self.related
-                .extend(Related::read(&label, entry, fields, screen)?);
         }
         Ok(())
     }

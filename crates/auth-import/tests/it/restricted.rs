@@ -307,6 +307,11 @@ fn another_django_model_keeps_out_the_user_whom_it_is_about() {
             json!({"user": 1, "confirmed": true}),
         ),
         ("trench.mfamethod", 7, json!({"user": ["alice"]})),
+        (
+            "mail.otpsender",
+            7,
+            json!({"user": 1, "email": "a", "password": "x"}),
+        ),
         ("kagi.webauthnkey", 7, json!({"owner": 1})),
         (
             "forum.userban",

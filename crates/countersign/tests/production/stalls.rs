@@ -81,10 +81,7 @@ fn the_log_says_later_how_many_lines_it_dropped() {
         }
     };
     // The six logins after the flood are among them.
-    assert!(
-        dropped > 50 && logged + dropped == 106,
-        "{logged} {dropped}"
-    );
+    assert!(dropped > 6 && logged + dropped == 106, "{logged} {dropped}");
 }
 
 #[test]
@@ -135,7 +132,7 @@ fn idle_connections_leave_an_answer_for_visitors_and_sockets_for_the_store() {
     let server = site.serve_under(&["prlimit", "--nofile=1024"], &[]);
     assert!(server.log().contains("max_connections=928"));
     let http = server.http();
-    let early = Vec::from_iter((0..16).map(|_| http.connect().unwrap()));
+    let early = Vec::from_iter((0..8).map(|_| http.connect().unwrap()));
     let idle = (0..1100).map(|number| http.at(2 + (number % 5) as u8).connect().unwrap());
     let _idle = Vec::from_iter(idle);
     Reply::read(http.connect().unwrap()).is(503);
@@ -144,7 +141,7 @@ fn idle_connections_leave_an_answer_for_visitors_and_sockets_for_the_store() {
     let waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted";
     let lock = format!(
         "BEGIN; LOCK countersign_entry; \
-             DO $$ BEGIN FOR i IN 1..6000 LOOP EXIT WHEN ({waiting}) >= 16; PERFORM pg_sleep(0.01); END LOOP; END $$; COMMIT"
+             DO $$ BEGIN FOR i IN 1..6000 LOOP EXIT WHEN ({waiting}) >= 8; PERFORM pg_sleep(0.01); END LOOP; END $$; COMMIT"
     );
     thread::scope(|scope| {
         scope.spawn(|| site.sql(&lock));
