@@ -183,15 +183,20 @@ impl Count {
             return;
         }
         if self.shared.len() == MAX_SHARED_SALTS {
-            let mut commonest = Vec::from_iter(std::mem::take(&mut self.shared));
-            commonest.sort_by_key(|(_, accounts)| Reverse(*accounts));
-            commonest.truncate(MAX_SHARED_SALTS / 2);
-            self.shared.extend(commonest);
+            self.keep_commonest_salts(MAX_SHARED_SALTS / 2);
         }
         self.shared.insert(salt, 2);
     }
 
-    fn into_tally(self, protocol: Protocol) -> Tally {
+    /// The accounts of the others go on counting for their shapes.
+    fn keep_commonest_salts(&mut self, count: usize) {
+        let mut salts = Vec::from_iter(std::mem::take(&mut self.shared));
+        salts.sort_by_key(|(_, accounts)| Reverse(*accounts));
+        self.shared.extend(salts.into_iter().take(count));
+    }
+
+    fn into_tally(mut self, protocol: Protocol) -> Tally {
+        self.keep_commonest_salts(MAX_SHAPES);
         let mut shapes = self.shapes;
         for ((at, salt), accounts) in self.shared {
             shapes[at].accounts = shapes[at].accounts.saturating_sub(accounts);
