@@ -102,7 +102,8 @@ for (const proxy of Object.keys(PROXIES)) {
         assert.deepEqual(served(), ["/cached mira", "/private mira", ...again, "/private mira"]);
         await logOut(page, login);
         assert.deepEqual(await context.cookies(), []);
-        await page.evaluate(() => history.back());
+        // From a timer, since the navigation can end the page before `evaluate` has answered.
+        await page.evaluate(() => void setTimeout(() => history.back(), 50));
         await page.waitForURL(`${login}?next=${encodeURIComponent(`${app}/private`)}`);
         await enter(page, ALICE);
         // The logout clears only its own origin.

@@ -87,7 +87,7 @@ for (const release of releases) {
       run(release, ["user", "set-role", "alice", "guest", "--store", store]);
       assert.deepEqual(await roles(), ["guest", "guest", "guest"]);
       run(release, ["user", "logout", "alice", "--store", store]);
-      await assert.rejects(user.me(), { code: "unauthorized" });
+      assert.equal(await user.me(), null);
     });
   }
 
