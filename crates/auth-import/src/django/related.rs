@@ -34,15 +34,15 @@ enum Owner {
 }
 
 impl Related {
-    /// Gives `None` if the entry holds nothing against anyone.
+    /// Gives one for each user whom the entry may hold something against.
     pub(super) fn read(
         label: &str,
         entry: &Node,
         fields: &Node,
         screen: &Screen,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Vec<Self>> {
         if screen.ignores(label) {
-            return Ok(None);
+            return Ok(Vec::new());
         }
         let confirmed = fields.member("confirmed")?;
         let meaning = screen.meaning(label);
@@ -53,7 +53,7 @@ impl Related {
             // django-otp asks only for confirmed devices. Its static tokens belong to a device.
             if confirmed.and_then(Node::as_bool) == Some(false) || label == "otp_static.statictoken"
             {
-                return Ok(None);
+                return Ok(Vec::new());
             }
             Some(Kind::SecondFactor)
         } else if meaning.is_some_and(|meaning| meaning.is_ban()) {
@@ -68,39 +68,45 @@ impl Related {
             None => in_model(label, screen.inspect(fields, |meaning| meaning.is_personal)),
         };
         if findings.is_empty() {
-            return Ok(None);
+            return Ok(Vec::new());
         }
-        let owner = match (owner_field(fields), entry.optional("pk")?) {
-            (Some(user), _) if user.is_null() => return Ok(None),
-            (Some(user), _) => Owner::Field(Key::read(user)?),
-            _ if own_kind.is_some() => Owner::Unknown,
-            (None, Some(pk)) if is_description => Owner::MaybePrimary(Key::read(pk)?),
-            (None, _) => return Ok(None),
+        let owners = match (owner_fields(fields), entry.optional("pk")?) {
+            (users, _) if !users.is_empty() => (users.into_iter())
+                .filter(|user| !user.is_null())
+                .map(|user| Key::read(user).map(Owner::Field))
+                .collect::<Result<_>>()?,
+            _ if own_kind.is_some() => vec![Owner::Unknown],
+            (_, Some(pk)) if is_description => vec![Owner::MaybePrimary(Key::read(pk)?)],
+            _ => Vec::new(),
         };
-        Ok(Some(Self {
+        let about = |owner| Self {
             line: entry.line,
             owner,
-            findings,
-        }))
+            findings: findings.clone(),
+        };
+        Ok(owners.into_iter().map(about).collect())
     }
 }
 
-fn owner_field(fields: &Node) -> Option<&Node> {
-    let members = fields.as_map()?;
-    OWNERS.iter().find_map(|end| {
+/// The fields with the first of the [`OWNERS`] that names anyone. Of `user` and `banned_by_user`,
+/// either may be the one meant, so both are given.
+fn owner_fields(fields: &Node) -> Vec<&Node> {
+    let mut found = Vec::new();
+    for end in OWNERS {
         let fits = |name: &str| {
             (name.strip_suffix(end)).is_some_and(|start| start.is_empty() || start.ends_with('_'))
         };
-        let mut members = members.iter();
-        Some(
-            &members
-                .find(|(name, _)| name.as_text().is_some_and(fits))?
-                .1,
-        )
-    })
+        let members = fields.as_map().unwrap_or_default().iter();
+        let named = members.filter(|(name, _)| name.as_text().is_some_and(fits));
+        found.extend(named.map(|(_, value)| value));
+        if found.iter().any(|value| !value.is_null()) {
+            break;
+        }
+    }
+    found
 }
 
-/// Names the model, since its field alone would be looked for in the user's.
+/// Adds the model's name, or the operator would look for the field in the user model.
 fn in_model(label: &str, findings: Vec<Finding>) -> Vec<Finding> {
     let rename = |finding: Finding| match finding.kind {
         Kind::KeptOut(reason) => {

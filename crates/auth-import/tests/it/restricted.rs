@@ -345,6 +345,23 @@ fn another_django_model_keeps_out_the_user_whom_it_is_about() {
 }
 
 #[test]
+fn a_ban_reaches_its_user_behind_another_field_for_a_user() {
+    for (fields, left) in [
+        (json!({"banned_by_user": 2, "user": 1}), 1),
+        (json!({"banned_by_user": null, "user": 1}), 2),
+        (json!({"user": null, "owner": 1}), 2),
+    ] {
+        let names = DJANGO
+            .import(with_entry("forum.userban", 7, fields))
+            .names();
+        assert!(
+            names.len() == left && !names.contains(&"alice".into()),
+            "{names:?}"
+        );
+    }
+}
+
+#[test]
 fn a_profile_never_brings_back_an_old_password() {
     let with_hash =
         |hash: &str| DJANGO.edit_json(|dump| dump[0]["fields"]["password"] = hash.into());
