@@ -98,20 +98,20 @@ pub(crate) async fn run(args: Args) -> Result<()> {
 /// that visitors cannot take the store's sockets.
 fn fit_open_files(http: HttpConfig, store_connections: usize) -> Result<HttpConfig> {
     // Cancelling a call to PostgreSQL takes a second socket.
-    let spare = store_connections
-        .saturating_mul(2)
-        .saturating_add(SPARE_FILES);
+    let for_store = store_connections.saturating_mul(2);
     let wanted = http.max_connections();
-    let files = rlimit::increase_nofile_limit(wanted.saturating_add(spare) as u64);
+    let needed = wanted.saturating_add(for_store).saturating_add(SPARE_FILES);
+    let files = rlimit::increase_nofile_limit(needed as u64);
     let files = files.map_or(usize::MAX, |files| files.try_into().unwrap_or(usize::MAX));
+    // A pool that is set far larger than it gets must not stop the server from starting.
+    let spare = for_store.min(files / 2) + SPARE_FILES;
     let max_connections = files.saturating_sub(spare);
     if max_connections >= wanted {
         return Ok(http);
     }
     ensure!(
         max_connections > 1,
-        "the limit of {files} open files leaves none for connections, since the store may need {spare}: \
-         raise `ulimit -n`, or lower `max_connections` in `[store]`"
+        "the limit of {files} open files leaves none for connections, since the store may need {spare}: raise `ulimit -n`"
     );
     tracing::warn!(
         files,

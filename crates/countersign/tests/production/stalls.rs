@@ -169,3 +169,13 @@ fn with_few_open_files_one_address_still_gets_only_a_share() {
         .output();
     Run::from(refused.unwrap()).fails(1, "raise `ulimit -n`");
 }
+
+#[test]
+#[ignore = "needs prlimit"]
+fn a_large_pool_does_not_keep_a_server_with_few_open_files_from_starting() {
+    let site = Site::sqlite();
+    site.configure("[store]\nmax_connections = 500");
+    let server = site.serve_under(&["prlimit", "--nofile=1024"], &[]);
+    assert!(server.log().contains("max_connections=448"));
+    enroll_everyone(&server.http());
+}
