@@ -163,7 +163,7 @@ impl Accounts {
         }
     }
 
-    /// `count` is shown each account that is new.
+    /// `count` is called with each account that is new.
     pub(crate) async fn import(
         &self,
         mut accounts: Vec<Account>,

@@ -69,6 +69,7 @@ impl Params {
     }
 
     /// The PBKDF2 iterations of new records.
+    #[doc(hidden)]
     pub fn iterations(&self) -> u32 {
         self.0.iterations
     }

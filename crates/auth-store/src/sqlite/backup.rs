@@ -69,8 +69,8 @@ impl SqliteStore {
     /// Replaces the store at `path` by a [backup](Self::backup), less its counters and all entries that
     /// have an expiry. Returns where the replaced store now is, if there was one. It blocks.
     ///
-    /// Where root restores it, it gets the owner of the replaced store. If there is none, or that is root,
-    /// it gets the folder's.
+    /// Run as root, it gives the new file to the owner of the replaced store. If that store is missing or
+    /// belongs to root, the folder's owner gets the file.
     ///
     /// `check` gets the restored store before it takes the other's place. Try its key there, with
     /// `unlock`, and keep no handle to it.

@@ -30,17 +30,16 @@ pub(crate) async fn run(
             scratch.insert(tempfile::tempdir().context("cannot make a temporary directory")?);
         store.store = Some(directory.path().join("demo.db").to_string_lossy().into());
         say!("Store: a temporary SQLite file.")?;
-        // Made here, since opening a new store would name it.
-        settings::start(
-            store.location()?.open().await?,
-            store.key()?,
-            store.config()?,
-        )
-        .await?;
     }
     let config = store.config()?.with_open_registration().without_throttle();
     let protocols = protocol.map_or_else(|| config.protocols().to_vec(), |protocol| vec![protocol]);
-    let service = store.open(config.with_protocols(Protocol::ALL)).await?;
+    let config = config.with_protocols(Protocol::ALL);
+    let service = if scratch.is_some() {
+        // `open` would print the temporary file's name.
+        settings::start(store.location()?.open().await?, store.key()?, config).await?
+    } else {
+        store.open(config).await?
+    };
     for protocol in protocols {
         // Random, so that a demo on a real store neither meets an account nor opens one to others.
         let name = format!("demo-{}", nonce::hex(&mut SystemRng, 8));
