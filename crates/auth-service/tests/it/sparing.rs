@@ -64,6 +64,8 @@ async fn logins_of_others_leave_a_session_cached_and_no_revocation_is_missed() {
     let folder = tempfile::tempdir().unwrap();
     let open = || Arc::new(SqliteStore::open(folder.path().join("store.db")).unwrap());
     let disk = Arc::new(Disk::over(open()));
+    // The first revision is missing if the writer's thread is still at work. Later ones never are.
+    disk.revision_of(&[]).unwrap();
     let harness = Harness::new(Protocol::Chap, disk.clone(), json!({})).await;
     harness.add("bob", PASSWORD).await.unwrap();
     let (service, alice): (_, Name) = (&harness.service, "alice".parse().unwrap());
