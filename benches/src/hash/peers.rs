@@ -36,42 +36,47 @@ macro_rules! ring_style {
             value.as_ref().to_vec()
         })
     };
-    ($name:literal, $library:ident, pbkdf2 $algorithm:ident) => {
-        pbkdf2($name, 32, |steps, output| {
+    ($name:literal, $library:ident, pbkdf2 $algorithm:ident, $length:expr) => {
+        pbkdf2($name, $length, |steps, output| {
             let algorithm = $library::pbkdf2::$algorithm;
             $library::pbkdf2::derive(algorithm, steps, SALT, black_box(KEY), output);
         })
     };
 }
 
-pub(super) fn sha256_chain() -> Vec<Contender> {
-    vec![
-        hmac_crate::<sha2::Sha256>(),
-        ring_style!("aws-lc-rs", aws_lc_rs, chain HMAC_SHA256),
-        ring_style!("ring", ring, chain HMAC_SHA256),
-    ]
+/// Defines a function that gives every peer for one kind of work.
+macro_rules! peers {
+    ($name:ident: chain $digest:ty, $algorithm:ident) => {
+        pub(super) fn $name() -> Vec<Contender> {
+            vec![
+                hmac_crate::<$digest>(),
+                ring_style!("aws-lc-rs", aws_lc_rs, chain $algorithm),
+                ring_style!("ring", ring, chain $algorithm),
+            ]
+        }
+    };
+    ($name:ident: pbkdf2 $digest:ty, $algorithm:ident, $openssl:ident, $length:expr) => {
+        pub(super) fn $name() -> Vec<Contender> {
+            vec![
+                pbkdf2_crate::<$digest>($length),
+                ring_style!("aws-lc-rs", aws_lc_rs, pbkdf2 $algorithm, $length),
+                ring_style!("ring", ring, pbkdf2 $algorithm, $length),
+                openssl_pbkdf2(MessageDigest::$openssl(), $length),
+            ]
+        }
+    };
 }
 
-pub(super) fn sha1_pbkdf2() -> Vec<Contender> {
-    vec![
-        pbkdf2_crate::<sha1::Sha1>(32),
-        ring_style!("aws-lc-rs", aws_lc_rs, pbkdf2 PBKDF2_HMAC_SHA1),
-        ring_style!("ring", ring, pbkdf2 PBKDF2_HMAC_SHA1),
-        openssl_pbkdf2(MessageDigest::sha1()),
-    ]
-}
+peers!(sha256_chain: chain sha2::Sha256, HMAC_SHA256);
+peers!(sha384_chain: chain sha2::Sha384, HMAC_SHA384);
+peers!(sha512_chain: chain sha2::Sha512, HMAC_SHA512);
+peers!(sha1_pbkdf2: pbkdf2 sha1::Sha1, PBKDF2_HMAC_SHA1, sha1, 32);
+peers!(sha256_pbkdf2: pbkdf2 sha2::Sha256, PBKDF2_HMAC_SHA256, sha256, 32);
+peers!(sha384_pbkdf2: pbkdf2 sha2::Sha384, PBKDF2_HMAC_SHA384, sha384, 48);
+peers!(sha512_pbkdf2: pbkdf2 sha2::Sha512, PBKDF2_HMAC_SHA512, sha512, 64);
 
-pub(super) fn sha256_pbkdf2() -> Vec<Contender> {
-    vec![
-        pbkdf2_crate::<sha2::Sha256>(32),
-        ring_style!("aws-lc-rs", aws_lc_rs, pbkdf2 PBKDF2_HMAC_SHA256),
-        ring_style!("ring", ring, pbkdf2 PBKDF2_HMAC_SHA256),
-        openssl_pbkdf2(MessageDigest::sha256()),
-    ]
-}
-
-fn openssl_pbkdf2(digest: MessageDigest) -> Contender {
-    pbkdf2("OpenSSL", 32, move |steps, output| {
+fn openssl_pbkdf2(digest: MessageDigest, length: usize) -> Contender {
+    pbkdf2("OpenSSL", length, move |steps, output| {
         openssl::pkcs5::pbkdf2_hmac(KEY, SALT, steps.get() as usize, digest, output)
             .expect("OpenSSL has this digest");
     })

@@ -81,9 +81,11 @@ impl Workload {
 /// Every hash workload.
 pub fn workloads() -> Vec<Workload> {
     let (sha1, sha256) = (Algorithm::SHA1, Algorithm::SHA256);
-    let padded = sha256
-        .with_path(CodePath::Padded)
-        .expect("SHA-256 has this path everywhere");
+    let padded = |algorithm: Algorithm| {
+        algorithm
+            .with_path(CodePath::Padded)
+            .expect("SHA has this path everywhere")
+    };
     let mut all = vec![
         Workload::new(
             "chain sha256",
@@ -114,14 +116,30 @@ pub fn workloads() -> Vec<Workload> {
         }),
         never_slower(
             "chain sha256, no kernel",
-            chain(padded),
+            chain(padded(sha256)),
             peers::hmac_crate::<sha2::Sha256>(),
         ),
         never_slower("chain sha1", chain(sha1), peers::hmac_crate::<sha1::Sha1>()),
     ];
     all.extend(other::<sha2::Sha224>(Algorithm::SHA224, Some(1.0)));
-    all.extend(other::<sha2::Sha384>(Algorithm::SHA384, Some(1.0)));
-    all.extend(other::<sha2::Sha512>(Algorithm::SHA512, Some(1.0)));
+    let (sha384, sha512) = (Algorithm::SHA384, Algorithm::SHA512);
+    all.extend(both(
+        sha384,
+        peers::sha384_chain(),
+        peers::sha384_pbkdf2(),
+        Some(1.1),
+    ));
+    all.extend(both(
+        sha512,
+        peers::sha512_chain(),
+        peers::sha512_pbkdf2(),
+        Some(1.1),
+    ));
+    all.push(never_slower(
+        "chain sha512, no kernel",
+        chain(padded(sha512)),
+        peers::hmac_crate::<sha2::Sha512>(),
+    ));
     all.extend(other::<ripemd::Ripemd160>(Algorithm::RIPEMD160, Some(1.0)));
     // Stands for a digest that auth-hash does not know.
     type Outside = sha2::Sha512_256;
@@ -137,18 +155,34 @@ pub fn workloads() -> Vec<Workload> {
 }
 
 fn other<D: EagerHash>(algorithm: Algorithm, target: Option<f64>) -> [Workload; 2] {
+    let pbkdf2_peer = peers::pbkdf2_crate::<D>(algorithm.output_len());
+    both(
+        algorithm,
+        vec![peers::hmac_crate::<D>()],
+        vec![pbkdf2_peer],
+        target,
+    )
+}
+
+/// A chain, and PBKDF2 with one digest of output.
+fn both(
+    algorithm: Algorithm,
+    chain_peers: Vec<Contender>,
+    pbkdf2_peers: Vec<Contender>,
+    target: Option<f64>,
+) -> [Workload; 2] {
     let length = algorithm.output_len();
     [
         Workload::new(
             &format!("chain {algorithm}"),
             chain(algorithm),
-            vec![peers::hmac_crate::<D>()],
+            chain_peers,
             target,
         ),
         Workload::new(
             &format!("PBKDF2 {algorithm}, {length} bytes"),
             pbkdf2(algorithm, length),
-            vec![peers::pbkdf2_crate::<D>(length)],
+            pbkdf2_peers,
             target,
         ),
     ]

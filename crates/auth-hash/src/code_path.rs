@@ -22,6 +22,8 @@ pub enum CodePath {
     /// The `pbkdf2` crate cannot pause. A PBKDF2 [`Derivation`](crate::Derivation) that advances
     /// in slices therefore takes each step from `hmac`, and XORs the results here.
     Upstream,
+    /// AVX2 and BMI on x86-64, for SHA-384 and SHA-512. Needs the `kernels` feature.
+    Avx2,
 }
 
 impl CodePath {
@@ -32,6 +34,7 @@ impl CodePath {
         Self::Scalar,
         Self::Generic,
         Self::Upstream,
+        Self::Avx2,
     ];
 }
 
@@ -43,6 +46,7 @@ impl fmt::Display for CodePath {
             Self::Scalar => "scalar",
             Self::Generic => "generic",
             Self::Upstream => "upstream",
+            Self::Avx2 => "avx2",
         })
     }
 }

@@ -117,7 +117,7 @@ impl Derivation {
     /// Takes the remaining steps and gives the result.
     pub fn finish(mut self) -> SecretBytes {
         self.advance(u32::MAX);
-        self.sums.as_ref().unwrap_or(&self.values).expose()[..self.length].into()
+        self.result()
     }
 
     /// Takes up to `steps` more steps in each of `runs`.
@@ -162,6 +162,25 @@ impl Derivation {
     pub fn finish_together<const N: usize>(mut runs: [Self; N]) -> [SecretBytes; N] {
         Self::advance_together(&mut runs, u32::MAX);
         runs.map(Self::finish)
+    }
+
+    /// Like [`finish_together`](Self::finish_together), for a number of runs that is known only at run time.
+    ///
+    /// ```
+    /// use auth_hash::{Algorithm, Derivation};
+    ///
+    /// let start = |salt: &str| Derivation::pbkdf2(Algorithm::SHA256, b"password", salt.as_bytes(), 1000, 32);
+    /// let mut runs = "a b c".split(' ').map(start).collect::<Result<Vec<_>, _>>()?;
+    /// assert_eq!(Derivation::finish_all(&mut runs)[2], start("c")?.finish());
+    /// # Ok::<(), auth_hash::Error>(())
+    /// ```
+    pub fn finish_all(runs: &mut [Self]) -> Vec<SecretBytes> {
+        Self::advance_together(runs, u32::MAX);
+        runs.iter().map(Self::result).collect()
+    }
+
+    fn result(&self) -> SecretBytes {
+        self.sums.as_ref().unwrap_or(&self.values).expose()[..self.length].into()
     }
 
     pub(crate) fn remaining(&self) -> u32 {

@@ -23,8 +23,9 @@ pub(crate) struct Engine {
     pub(crate) hmac: HmacInto,
     pbkdf2: blocks::Pbkdf2,
     upstream_pbkdf2: fn(&[u8], &[u8], u32, &mut [u8]),
-    /// A function, since it has to ask the CPU.
+    /// These two are functions, since they have to ask the CPU.
     kernel: fn() -> Option<Run>,
+    avx2: fn() -> Option<Run>,
     padded: Option<Run>,
     scalar: Option<Run>,
     generic: Run,
@@ -42,6 +43,7 @@ impl Engine {
             pbkdf2: blocks::pbkdf2::<D>,
             upstream_pbkdf2: upstream::pbkdf2::<D>,
             kernel: || None,
+            avx2: || None,
             padded: None,
             scalar: None,
             generic: generic::run::<D>,
@@ -64,6 +66,7 @@ impl Engine {
     pub(crate) fn run(&self, path: CodePath) -> Option<Run> {
         match path {
             CodePath::Kernel => (self.kernel)(),
+            CodePath::Avx2 => (self.avx2)(),
             CodePath::Padded => self.padded,
             CodePath::Scalar => self.scalar,
             CodePath::Generic => Some(self.generic),
@@ -87,6 +90,7 @@ impl Engine {
         };
         [
             forced.unwrap_or(preferred),
+            CodePath::Avx2,
             CodePath::Padded,
             CodePath::Scalar,
         ]
@@ -148,7 +152,7 @@ built_in! {
         padded: Some(padded::run::<Sha256, 8>),
         scalar: Some(scalar::sha256)
     }
-    SHA384: Sha384 { padded: Some(padded::run::<Sha384, 8>) }
-    SHA512: Sha512 { padded: Some(padded::run::<Sha512, 8>) }
+    SHA384: Sha384 { avx2: kernel::sha384, padded: Some(padded::run::<Sha384, 8>) }
+    SHA512: Sha512 { avx2: kernel::sha512, padded: Some(padded::run::<Sha512, 8>) }
     RIPEMD160: ripemd::Ripemd160 { scalar: Some(ripemd160::scalar) }
 }

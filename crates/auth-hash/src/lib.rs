@@ -8,6 +8,8 @@ extern crate alloc;
 mod algorithm;
 mod blocks;
 mod bounds;
+#[cfg(feature = "calibrate")]
+mod calibrate;
 mod code_path;
 mod derivation;
 pub mod encoding;

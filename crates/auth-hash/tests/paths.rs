@@ -140,6 +140,11 @@ fn check_groups(subjects: Vec<Subject>, cases: u32) {
             }
         }
         jobs.iter().zip(runs).for_each(|(job, run)| job.check(run));
+        let results = Derivation::finish_all(&mut Vec::from_iter(jobs.iter().map(Job::start)));
+        prop_assert_eq!(
+            Vec::from_iter(results.iter().map(|result| result.expose())),
+            Vec::from_iter(jobs.iter().map(Job::expected))
+        );
         Ok(())
     });
     outcome.unwrap();
@@ -198,6 +203,15 @@ fn check_path(path: CodePath, names: &[&str]) {
 )]
 fn kernel_path_matches_the_reference() {
     check_path(CodePath::Kernel, &["sha1", "sha224", "sha256"]);
+}
+
+#[test]
+#[cfg_attr(
+    not(avx2_runs_here),
+    ignore = "needs x86-64 with AVX2 and BMI2, and the `kernels` feature"
+)]
+fn avx2_path_matches_the_reference() {
+    check_path(CodePath::Avx2, &["sha384", "sha512"]);
 }
 
 #[test]
@@ -266,7 +280,11 @@ fn the_fastest_path_is_chosen_also_by_type() {
         assert_eq!(algorithm.path(), fastest);
         assert_eq!(algorithm.with_path(CodePath::Kernel).is_ok(), kernel);
     }
-    assert_eq!(Algorithm::of::<sha2::Sha512>("").path(), CodePath::Padded);
+    for algorithm in [Algorithm::SHA384, Algorithm::of::<sha2::Sha512>("")] {
+        let fastest = algorithm.with_path(CodePath::Avx2);
+        let fastest = fastest.map_or(CodePath::Padded, Algorithm::path);
+        assert_eq!(algorithm.path(), fastest);
+    }
     assert_eq!(Algorithm::RIPEMD160.path(), CodePath::Scalar);
     assert_eq!(
         Algorithm::of::<sha2::Sha512_256>("").path(),

@@ -61,7 +61,7 @@ fn xor(sum: &mut [u8], value: &[u8]) {
 /// Stands in for the kernels where they are not compiled.
 #[cfg(not(all(feature = "kernels", target_arch = "x86_64")))]
 pub(crate) mod kernel {
-    pub(crate) use {none as sha1, none as sha224, none as sha256};
+    pub(crate) use {none as sha1, none as sha224, none as sha256, none as sha384, none as sha512};
 
     pub(crate) fn none() -> Option<super::Run> {
         None

@@ -1,4 +1,4 @@
-//! Kernels on the x86-64 SHA extensions.
+//! Kernels for x86-64: on the SHA extensions, and for SHA-512, which those lack, on AVX2 and BMI.
 //!
 //! Each SHA instruction waits for the one before, so a single lane leaves the unit idle half of
 //! the time, and up to three more fill the gaps. The kernels touch no pointer: `unsafe` serves
@@ -10,12 +10,14 @@
 pub mod latency;
 mod sha1;
 mod sha256;
+mod sha512;
 
 use core::arch::x86_64::{__m128i, _mm_extract_epi32, _mm_setr_epi32};
 
 use super::{Run, compress::Compress, words::with_words};
 
 cpufeatures::new!(sha_extensions, "sha", "sse2", "ssse3", "sse4.1");
+cpufeatures::new!(avx2, "avx2", "bmi1", "bmi2");
 
 pub(crate) fn sha1() -> Option<Run> {
     sha_extensions::get().then_some(|lanes, steps| {
@@ -39,6 +41,23 @@ fn sha2<D: Compress<8, Word = u32>, const LEN: usize>() -> Option<Run> {
         with_words::<D, 8>(lanes, |lanes| {
             // SAFETY: this function is handed out only if the CPU has the kernel's features.
             unsafe { sha256::run::<LEN>(lanes, steps) }
+        });
+    })
+}
+
+pub(crate) fn sha384() -> Option<Run> {
+    wide_sha2::<::sha2::Sha384, 6>()
+}
+
+pub(crate) fn sha512() -> Option<Run> {
+    wide_sha2::<::sha2::Sha512, 8>()
+}
+
+fn wide_sha2<D: Compress<8, Word = u64>, const LEN: usize>() -> Option<Run> {
+    avx2::get().then_some(|lanes, steps| {
+        with_words::<D, 8>(lanes, |lanes| {
+            // SAFETY: this function is handed out only if the CPU has the kernel's features.
+            unsafe { sha512::run::<LEN>(lanes, steps) }
         });
     })
 }
