@@ -26,4 +26,13 @@ impl Binding {
             data: exported.into(),
         }
     }
+
+    /// `finished` is the data of the first Finished message in the latest handshake (RFC 5929). TLS 1.3 has
+    /// no such binding. In TLS 1.2 it stops a relay only if the connection has the extended master secret.
+    pub fn tls_unique(finished: impl Into<Vec<u8>>) -> Self {
+        Self {
+            name: "tls-unique",
+            data: finished.into(),
+        }
+    }
 }

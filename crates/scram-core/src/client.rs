@@ -127,6 +127,7 @@ pub struct Client {
     could_bind: bool,
     authzid: Option<String>,
     passwords_are_prepared: bool,
+    like_postgres: bool,
     #[cfg(feature = "saslprep")]
     nfkc: Option<prepare::Nfkc>,
 }
@@ -167,6 +168,7 @@ impl Client {
             could_bind: false,
             authzid: None,
             passwords_are_prepared: false,
+            like_postgres: false,
         }
     }
 
@@ -229,6 +231,24 @@ impl Client {
             passwords_are_prepared: true,
             ..self
         }
+    }
+
+    /// Prepares passwords as PostgreSQL does. Use it for PostgreSQL's records.
+    ///
+    /// PostgreSQL applies SASLprep's prohibitions before it normalises, and the RFC after. That gives another
+    /// spelling for a few passwords, most of them written from right to left, such as `שלום™שלום`.
+    #[must_use]
+    pub fn with_postgres_saslprep(self) -> Self {
+        Self {
+            like_postgres: true,
+            ..self
+        }
+    }
+
+    /// Whether [`with_postgres_saslprep`](Self::with_postgres_saslprep) matters for this password.
+    #[doc(hidden)]
+    pub fn has_two_spellings(&self, password: &Password) -> bool {
+        self.prepare(password.expose(), false) != self.prepare(password.expose(), true)
     }
 
     /// Answers a registration offer. Send the answer over TLS.
@@ -364,22 +384,31 @@ impl Client {
         })
     }
 
-    fn prepare(&self, password: &str, as_given: bool) -> Result<SecretString, Error> {
-        if as_given || self.passwords_are_prepared || password.is_ascii() {
+    #[cfg_attr(not(feature = "saslprep"), expect(unused_variables))]
+    fn prepare(&self, password: &str, like_postgres: bool) -> Result<SecretString, Error> {
+        if self.passwords_are_prepared || password.is_ascii() {
             return Ok(password.into());
         }
         #[cfg(feature = "saslprep")]
         if let Some(nfkc) = self.nfkc {
-            return Ok(prepare::saslprep_with(password, nfkc));
+            return Ok(prepare::saslprep_with(password, nfkc, like_postgres));
         }
         Err(Error::Password(
             "it is not ASCII: turn on the feature `saslprep`, or prepare it yourself and use `with_prepared_passwords`",
         ))
     }
 
-    fn derive(&self, offer: &Offer, password: &Password, as_given: bool) -> Result<Keys, Error> {
+    pub(crate) fn derive(
+        &self,
+        offer: &Offer,
+        password: &Password,
+        as_given: bool,
+    ) -> Result<Keys, Error> {
         self.limits.check(offer)?;
-        let password = self.prepare(password.expose(), as_given)?;
+        let password = match password.expose() {
+            text if as_given => text.into(),
+            text => self.prepare(text, self.like_postgres)?,
+        };
         let (algorithm, iterations) = (self.algorithm, offer.iterations());
         let run = Derivation::pbkdf2(
             algorithm,

@@ -33,12 +33,15 @@ pub enum Error {
     /// The text is the RFC's name for the fault.
     #[error("channel binding failed: {0}")]
     Binding(&'static str),
-    /// The other side's proof is wrong, or belongs to another login.
+    /// The password or the other side's proof is wrong, or the proof belongs to another login.
     #[error("the proof does not match")]
     WrongProof,
     /// The server ended the login with this reason.
     #[error("the server refused with {0:?}")]
     Refused(String),
+    /// A mechanism's name is not that of SCRAM with a built-in digest.
+    #[error("the mechanism is not SCRAM with a built-in digest, such as SCRAM-SHA-256")]
+    UnknownMechanism,
 }
 
 impl Error {

@@ -7,14 +7,17 @@ extern crate alloc;
 
 mod binding;
 mod client;
+mod decoy;
 mod error;
 mod formula;
 mod hello;
+mod mechanism;
 mod message;
 mod params;
 mod prepare;
 mod record;
 mod server;
+mod stored_forms;
 mod syntax;
 
 #[cfg(feature = "system-rng")]
@@ -24,6 +27,7 @@ pub use binding::Binding;
 pub use client::{Authenticated, Client, Limits, Pending};
 pub use error::Error;
 pub use hello::Hello;
+pub use mechanism::Mechanism;
 pub use message::{Challenge, Confirmation, Enrollment, Offer, Proof};
 pub use params::Params;
 #[cfg(feature = "saslprep")]

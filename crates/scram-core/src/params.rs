@@ -1,9 +1,9 @@
-use alloc::{format, string::String};
+use alloc::string::String;
 
 use auth_hash::{Algorithm, Bounds};
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::{Error, mechanism};
 
 /// What a server or a record may ask for: the clients' default ceiling, with no floor.
 pub(crate) const ITERATIONS: Bounds = Bounds::ITERATIONS.without_floor();
@@ -105,17 +105,9 @@ impl Params {
         self.0.algorithm
     }
 
-    /// SASL's name for SCRAM with this digest, such as `SCRAM-SHA-256`. With channel binding, add `-PLUS`.
+    /// SASL's name for SCRAM with this digest, such as `SCRAM-SHA-256`. See also [`Mechanism`](crate::Mechanism).
     pub fn mechanism(&self) -> String {
-        mechanism(self.0.algorithm)
-    }
-}
-
-pub(crate) fn mechanism(algorithm: Algorithm) -> String {
-    let name = algorithm.name().to_ascii_uppercase();
-    match name.strip_prefix("SHA") {
-        Some(size) if size.bytes().all(|c| c.is_ascii_digit()) => format!("SCRAM-SHA-{size}"),
-        _ => format!("SCRAM-{name}"),
+        mechanism::name(self.0.algorithm)
     }
 }
 

@@ -17,14 +17,14 @@ pub(crate) enum Prep {
 
 /// The SASLprep form of a name or a password. A client prepares its password by itself.
 ///
-/// Text that SASLprep refuses, such as an emoji or a tab, is returned as it is. PostgreSQL does the same.
+/// Text that SASLprep refuses, such as an emoji or a tab, is returned as it is.
 ///
 /// ```
 /// assert_eq!(scram_core::saslprep("tin\u{a0}ket\u{ad}tle").expose(), "tin kettle");
 /// ```
 #[cfg(feature = "saslprep")]
 pub fn saslprep(text: &str) -> SecretString {
-    saslprep_with(text, nfkc)
+    saslprep_with(text, nfkc, false)
 }
 
 /// Gives a text's Unicode normalisation form KC.
@@ -37,8 +37,10 @@ pub(crate) fn nfkc(text: &str) -> String {
 }
 
 /// `stringprep::saslprep` has the same steps, but always links its own normalisation tables.
+///
+/// The RFC applies its prohibitions after normalising, and PostgreSQL before.
 #[cfg(feature = "saslprep")]
-pub(crate) fn saslprep_with(text: &str, nfkc: Nfkc) -> SecretString {
+pub(crate) fn saslprep_with(text: &str, nfkc: Nfkc, like_postgres: bool) -> SecretString {
     use stringprep::tables::*;
     const PROHIBITED: [fn(char) -> bool; 9] = [
         non_ascii_space_character,
@@ -56,16 +58,19 @@ pub(crate) fn saslprep_with(text: &str, nfkc: Nfkc) -> SecretString {
         .map(|c| if non_ascii_space_character(c) { ' ' } else { c });
     let mut mapped = String::with_capacity(text.len());
     mapped.extend(spaced.filter(|&c| !commonly_mapped_to_nothing(c)));
-    let prepared = SecretString::from(nfkc(SecretString::from(mapped).expose()));
+    let mapped = SecretString::from(mapped);
+    let prepared = SecretString::from(nfkc(mapped.expose()));
 
-    let new = prepared.expose();
-    let mixes_directions = new.contains(bidi_r_or_al)
-        && (new.contains(bidi_l) || !new.starts_with(bidi_r_or_al) || !new.ends_with(bidi_r_or_al));
+    let checked = if like_postgres { &mapped } else { &prepared }.expose();
+    let mixes_directions = checked.contains(bidi_r_or_al)
+        && (checked.contains(bidi_l)
+            || !checked.starts_with(bidi_r_or_al)
+            || !checked.ends_with(bidi_r_or_al));
     // What Unicode 3.2 lacks is sought in the original, since newer tables turn some of it into old letters.
     let is_refused = text.contains(unassigned_code_point)
-        || PROHIBITED.iter().any(|is_in| new.contains(is_in))
+        || PROHIBITED.iter().any(|is_in| checked.contains(is_in))
         || mixes_directions;
-    if is_refused || new.is_empty() {
+    if is_refused || checked.is_empty() {
         text.into()
     } else {
         prepared

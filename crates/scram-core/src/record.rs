@@ -1,21 +1,20 @@
-use alloc::{format, string::String};
-use core::str::FromStr;
+use alloc::string::String;
 
-use auth_hash::{Algorithm, SecretBytes, SecretString, encoding::Encoding};
+use auth_hash::{Algorithm, Password, SecretBytes, SecretString};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Error, Offer,
+    Client, Error, Limits, Mechanism, Offer,
     formula::Keys,
+    mechanism,
     params::{self, ITERATIONS},
     prepare::Prep,
-    syntax,
 };
 
 /// What the server stores for a user. It cannot log in by itself, but it allows guessing the password.
 ///
 /// It parses from [PostgreSQL's form](Self::to_text). Its `serde` form has that text in `secret`, and
-/// `"prep": "none"` if it was made [without SASLprep](Self::from_pbkdf2).
+/// `"prep": "none"` if it was made [without SASLprep](Self::without_saslprep).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Fields", into = "Fields")]
 #[must_use = "store the record, or the registration is lost"]
@@ -28,6 +27,25 @@ pub struct Record {
 }
 
 impl Record {
+    /// A record from the bytes of its two keys, such as a table of another server has.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if a key is not as long as a digest, and [`Error::Cost`] if the iterations or
+    /// the salt's length are out of range.
+    pub fn from_keys(
+        algorithm: Algorithm,
+        offer: Offer,
+        stored_key: &[u8],
+        server_key: &[u8],
+    ) -> Result<Self, Error> {
+        let keys = [stored_key, server_key];
+        if keys.map(<[u8]>::len) != [algorithm.output_len(); 2] {
+            return Err(Error::Record("a key is not as long as a digest"));
+        }
+        Self::new(mechanism::name(algorithm), offer, keys.map(Into::into))
+    }
+
     /// Turns an existing PBKDF2 hash, such as Django's, into a record, with no need for the password.
     /// `offer` has the hash's salt and iterations.
     ///
@@ -46,14 +64,16 @@ impl Record {
             algorithm,
             salted.ok_or(Error::Record("the hash is shorter than a digest"))?,
         );
-        Ok(Self {
+        Self::from_keys(algorithm, offer, keys.stored.expose(), keys.server.expose())
+            .map(Self::without_saslprep)
+    }
+
+    /// Notes that the keys were made from the password as it was typed.
+    pub fn without_saslprep(self) -> Self {
+        Self {
             prep: Some(Prep::None),
-            ..Self::new(
-                params::mechanism(algorithm),
-                offer,
-                [keys.stored, keys.server],
-            )?
-        })
+            ..self
+        }
     }
 
     pub(crate) fn new(
@@ -82,47 +102,39 @@ impl Record {
         self.prep.is_none()
     }
 
-    /// `SCRAM-SHA-256$iterations:salt$stored_key:server_key`, which PostgreSQL takes as a role's
-    /// password. It does not say whether the record [is prepared](Self::is_prepared).
-    pub fn to_text(&self) -> SecretString {
-        let salt = Encoding::Base64.encode(self.offer.salt());
-        SecretString::concat(&[
-            &format!("{}${}:{salt}$", self.mechanism, self.offer.iterations()),
-            self.stored_key.to_base64().expose(),
-            ":",
-            self.server_key.to_base64().expose(),
-        ])
+    /// The digest that the record was made with.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownMechanism`] if it is not a built-in one.
+    pub fn algorithm(&self) -> Result<Algorithm, Error> {
+        self.mechanism.parse().map(Mechanism::algorithm)
     }
-}
 
-impl FromStr for Record {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self, Error> {
-        let split = || {
-            let (mechanism, rest) = text
-                .split_once('$')
-                .filter(|_| text.starts_with("SCRAM-"))?;
-            let (hashing, keys) = rest.split_once('$')?;
-            Some((mechanism, hashing.split_once(':')?, keys.split_once(':')?))
+    /// Checks a password that came in the clear, as by SASL's PLAIN. It runs PBKDF2, so check an unknown
+    /// name's against a [decoy](Self::decoy). A few passwords need a second run, for
+    /// [PostgreSQL's spelling](Client::with_postgres_saslprep).
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongProof`] if the password is wrong.
+    /// - [`Error::Password`] if it is empty, or needs the feature `saslprep`.
+    /// - [`Error::UnknownMechanism`] if the record's digest is not a built-in one.
+    pub fn check_password(&self, password: &Password) -> Result<(), Error> {
+        if password.expose().is_empty() {
+            return Err(Error::Password("it is empty"));
+        }
+        let client = Client::new(self.algorithm()?).with_limits(Limits::default().without_floors());
+        let check = |client: &Client| {
+            let keys = client.derive(&self.offer, password, !self.is_prepared())?;
+            let is_right = keys.stored == self.stored_key;
+            is_right.then_some(()).ok_or(Error::WrongProof)
         };
-        let (mechanism, (iterations, salt), (stored_key, server_key)) = split().ok_or(
-            Error::Record("it is not like SCRAM-SHA-256$iterations:salt$stored_key:server_key"),
-        )?;
-        let offer = Offer::new(
-            Encoding::Base64
-                .decode(salt)
-                .map_err(|_| Error::Record("the salt is not base64"))?,
-            syntax::number(iterations)
-                .ok_or(Error::Record("the iteration count is not a plain number"))?,
-        );
-        match [stored_key, server_key].map(syntax::secret) {
-            [Some(a), Some(b)]
-                if !a.expose().is_empty() && a.expose().len() == b.expose().len() =>
-            {
-                Self::new(mechanism.into(), offer, [a, b])
+        match check(&client) {
+            Err(_) if self.is_prepared() && client.has_two_spellings(password) => {
+                check(&client.with_postgres_saslprep())
             }
-            _ => Err(Error::Record("the two keys are not base64 of one length")),
+            verdict => verdict,
         }
     }
 }

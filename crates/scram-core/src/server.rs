@@ -114,7 +114,9 @@ impl Server {
     ///
     /// # Errors
     ///
-    /// [`Error::Binding`] if the client's channel binding does not fit this server's.
+    /// - [`Error::Binding`] if the client's channel binding does not fit this server's.
+    /// - [`Error::Record`] if the record was made with another digest than this server's. Log it, and start
+    ///   again with a [decoy](Record::decoy), or the client learns that the name exists.
     pub fn login_start(
         &self,
         record: &Record,
@@ -136,6 +138,7 @@ impl Server {
         hello: &Hello,
         nonce: &str,
     ) -> Result<Attempt, Error> {
+        self.check_digest(record)?;
         let mut challenge = Challenge::new(format!(
             "r={}{},s={},i={}",
             hello.nonce,
@@ -215,10 +218,8 @@ impl Server {
         Limits::default().check(&record.offer)
     }
 
-    /// A record with no known password, to use in place of an unknown name's. The login then looks like
-    /// any other and fails at the end, so a stranger cannot tell which names exist.
-    ///
-    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
+    /// Like [`Record::decoy`], but shaped like this server's new records. Seed `rng` from a server secret and
+    /// the name, so that the name always gets the same record.
     pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         Record {
             mechanism: self.params.mechanism(),
@@ -249,12 +250,15 @@ impl Server {
         if record.mechanism == self.params.mechanism()
             && record.stored_key.expose().len() == self.digest_len()
         {
-            Ok(())
-        } else {
-            Err(Error::Record(
-                "it was made with another digest than the server's",
-            ))
+            return Ok(());
         }
+        Err(Error::Record(match &*record.mechanism {
+            same if same == self.params.mechanism() => "a key is not as long as a digest",
+            "SCRAM-SHA-1" => "it is for SCRAM-SHA-1, and the server has another digest",
+            "SCRAM-SHA-256" => "it is for SCRAM-SHA-256, and the server has another digest",
+            "SCRAM-SHA-512" => "it is for SCRAM-SHA-512, and the server has another digest",
+            _ => "it was made with another digest than the server's",
+        }))
     }
 
     fn digest_len(&self) -> usize {

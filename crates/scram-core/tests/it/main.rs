@@ -3,6 +3,7 @@
 #[path = "../../../chap-core/tests/it/common.rs"]
 mod common;
 mod examples;
+mod mail;
 mod properties;
 mod shape;
 mod threats;
