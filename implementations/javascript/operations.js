@@ -4,7 +4,7 @@ import { randomBytes } from "node:crypto";
 
 import * as bcrypt from "./protocols/bcrypt-session.js";
 import * as chap from "./protocols/chap.js";
-import { decode, hmacChain, pbkdf2 } from "./protocols/common.js";
+import { decode, hmacChain, passes, pbkdf2 } from "./protocols/common.js";
 import * as phpwd from "./protocols/phpwd.js";
 import * as scram from "./protocols/scram.js";
 import * as secureJs from "./protocols/secure-js-login.js";
@@ -101,6 +101,20 @@ export const operations = {
   "bcrypt-session.sign-response"({ alg, verifier, request_auth, status, body }) {
     return { auth: new bcrypt.Session(alg, "", verifier).replyAuth(request_auth, status, body) };
   },
+  "bcrypt-session.check-response"({ alg, verifier, request_auth, status, body, auth }) {
+    new bcrypt.Session(alg, "", verifier).checkReply(request_auth, status, body, auth);
+    return {};
+  },
+  "bcrypt-session.verify"({ alg, id, hashed_password, r1, r2, requests }) {
+    const session = bcrypt.deriveSession(alg, id, hashed_password, r1, r2);
+    /** @type {boolean[]} */
+    const accepted = [];
+    for (const request of requests) {
+      // The first request is the login. If it fails, there is no session.
+      accepted.push(accepted[0] !== false && passes(() => session.verify(request, request.proof)));
+    }
+    return { session: session.id, accepted };
+  },
 
   "wamp-cra.derive-key"({ secret, floors, ...salting }) {
     return { key: wamp.deriveKey(secret, salting, floors) };
@@ -118,10 +132,14 @@ export const operations = {
   },
   "scram.prove"(input) {
     const settings = withBinding(input);
-    const client_first = scram.hello(settings, input.username, input.client_nonce);
+    const { username, client_nonce, authzid, could_bind } = input;
+    const client_first = scram.hello(settings, username, client_nonce, authzid, could_bind);
     const pending = scram.login(settings, client_first, input.server_first, input.password);
     if ("server_final" in input) scram.finish(pending.expected, input.server_final);
     return { client_first, client_final: pending.proof };
+  },
+  "scram.parse"(input) {
+    return scram.names(input.client_first);
   },
   "scram.verify"(input) {
     const [settings, first] = [withBinding(input), input.client_first];
@@ -134,9 +152,10 @@ export const operations = {
   },
 };
 
-/** @type {(input: scram.Settings & {binding_hex?: string}) => scram.Settings} */
-function withBinding({ alg, floors, binding_hex }) {
-  return { alg, floors, binding: binding_hex ? decode(binding_hex, "hex") : undefined };
+/** @type {(input: scram.Settings & {binding_hex?: string, binding_type?: string}) => scram.Settings} */
+function withBinding({ alg, floors, binding_hex, binding_type: name = "tls-server-end-point" }) {
+  const binding = binding_hex ? { name, data: decode(binding_hex, "hex") } : undefined;
+  return { alg, floors, binding };
 }
 
 /** @param {phpwd.Token} token */

@@ -2,7 +2,7 @@
 
 import * as bcrypt from "./protocols/bcrypt-session.js";
 import * as chap from "./protocols/chap.js";
-import { Refused } from "./protocols/common.js";
+import { passes } from "./protocols/common.js";
 import * as phpwd from "./protocols/phpwd.js";
 import * as scram from "./protocols/scram.js";
 import * as secureJs from "./protocols/secure-js-login.js";
@@ -156,15 +156,4 @@ function exchange(client, server, requests) {
     results.push({ proof, accepted, reply_auth });
   }
   return results;
-}
-
-/** @type {(check: () => unknown) => boolean} */
-function passes(check) {
-  try {
-    check();
-    return true;
-  } catch (error) {
-    if (error instanceof Refused) return false;
-    throw error;
-  }
 }

@@ -1,4 +1,4 @@
-"""Answers `cargo xtask vectors check --with`: one JSON line in, one out."""
+"""Answers the vector runner's `--with`: one JSON line in, one out."""
 
 import json
 import sys

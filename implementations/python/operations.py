@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from protocols import bcrypt_session, chap, common, phpwd, scram, secure_js_login, wamp_cra
@@ -127,6 +128,32 @@ def bcrypt_sign_response(case: Input) -> Output:
     return {"auth": session.reply_auth(case["request_auth"], case["status"], case["body"].encode())}
 
 
+def bcrypt_check_response(case: Input) -> Output:
+    session = bcrypt_session.Session(case["alg"], "", case["verifier"])
+    session.check_reply(case["request_auth"], case["status"], case["body"].encode(), case["auth"])
+    return {}
+
+
+def bcrypt_accepts(
+    session: bcrypt_session.Session, request: Input, body: str, proof: Input, earlier: list[bool]
+) -> bool:
+    """The first request is the login. If it fails, there is no session."""
+    if earlier[:1] != [False]:
+        with suppress(common.RefusedError):
+            session.verify(http_request(request, body), proof)
+            return True
+    return False
+
+
+def bcrypt_verify(case: Input) -> Output:
+    record = case["hashed_password"]
+    session = bcrypt_session.derive_session(case["alg"], case["id"], record, case["r1"], case["r2"])
+    accepted: list[bool] = []
+    for sent in case["requests"]:
+        accepted.append(bcrypt_accepts(session, sent, sent["body"], sent["proof"], accepted))
+    return {"session": session.id, "accepted": accepted}
+
+
 def wamp_derive_key(case: Input) -> Output:
     key = wamp_cra.derive_key(
         case["secret"], case["salt"], case["iterations"], case["keylen"], floors=case["floors"]
@@ -143,8 +170,10 @@ def wamp_verify(case: Input) -> Output:
     return {}
 
 
-def _binding(case: Input) -> bytes | None:
-    return bytes.fromhex(case["binding_hex"]) if "binding_hex" in case else None
+def _binding(case: Input) -> scram.Binding | None:
+    name = case.get("binding_type", "tls-server-end-point")
+    data = case.get("binding_hex")
+    return None if data is None else scram.Binding(name, bytes.fromhex(data))
 
 
 def scram_record(case: Input) -> Output:
@@ -155,11 +184,17 @@ def scram_record(case: Input) -> Output:
 
 def scram_prove(case: Input) -> Output:
     client = scram.Client(case["alg"], case["floors"], _binding(case))
-    hello = client.hello(case["username"], case["client_nonce"])
+    authzid, could_bind = case.get("authzid", ""), case.get("could_bind", False)
+    hello = client.hello(case["username"], case["client_nonce"], authzid, could_bind)
     proof, expected = client.login(hello, case["server_first"], case["password"])
     if "server_final" in case:
         client.finish(expected, case["server_final"])
     return {"client_first": hello, "client_final": proof}
+
+
+def scram_parse(case: Input) -> Output:
+    username, authzid = scram.names(case["client_first"])
+    return {"username": username, "authzid": authzid}
 
 
 def scram_verify(case: Input) -> Output:
@@ -193,11 +228,14 @@ OPERATIONS: dict[str, Callable[[Input], Output]] = {
     "bcrypt-session.derive": bcrypt_derive,
     "bcrypt-session.sign-request": bcrypt_sign_request,
     "bcrypt-session.sign-response": bcrypt_sign_response,
+    "bcrypt-session.check-response": bcrypt_check_response,
+    "bcrypt-session.verify": bcrypt_verify,
     "wamp-cra.derive-key": wamp_derive_key,
     "wamp-cra.sign": wamp_sign,
     "wamp-cra.verify": wamp_verify,
     "scram.record": scram_record,
     "scram.prove": scram_prove,
+    "scram.parse": scram_parse,
     "scram.verify": scram_verify,
     "http.change": http_change,
 }

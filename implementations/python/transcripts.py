@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from operations import Input, Output, http_request, scram_record
+from operations import Input, Output, bcrypt_accepts, http_request, scram_record
 from protocols import bcrypt_session, chap, phpwd, scram, secure_js_login, wamp_cra
 from protocols.common import RefusedError
 
@@ -93,17 +93,15 @@ def _bcrypt_login(case: Input, login: Input, record: str) -> Output:
     client = bcrypt_session.derive_session(case["alg"], case["id"], hashed, r1, r2)
 
     requests: list[Output] = []
+    accepted: list[bool] = []
     for request in login["requests"]:
         proof = client.sign(http_request(request, request["body"]), request["counter"])
-        received = http_request(request, request.get("received_body", request["body"]))
+        received = request.get("received_body", request["body"])
+        accepted.append(bcrypt_accepts(server, request, received, proof, accepted))
         auth = None
-        # The first request is the login. If it fails, there is no session.
-        if not requests or requests[0]["accepted"]:
-            with suppress(RefusedError):
-                server.verify(received, proof)
-                reply = request["reply"].encode()
-                auth = server.reply_auth(proof["X-Auth"], request["status"], reply)
-        requests.append({"proof": proof, "accepted": auth is not None, "reply_auth": auth})
+        if accepted[-1]:
+            auth = server.reply_auth(proof["X-Auth"], request["status"], request["reply"].encode())
+        requests.append({"proof": proof, "accepted": accepted[-1], "reply_auth": auth})
     return {
         "hello": {"id": case["id"], "X-R1": r1},
         "challenge": {"X-R2": r2, "X-Salt": salt, "X-Session": server.id},

@@ -1,4 +1,5 @@
-//! `cargo xtask dist`: a release binary with the login page inside, and an archive of it, in `target/dist`.
+//! `cargo xtask dist`: a release binary with the login page inside, and an archive of it with the test vectors
+//! and their runner, in `target/dist`.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -44,6 +45,10 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
             .env("COUNTERSIGN_PAGE", target_dir().join("web")),
     )?;
 
+    // Apart, so that it changes no feature of the server's dependencies.
+    let runner = ["--package=xtask", "--bin=countersign-vectors"];
+    process::run(cargo().args(["build", profile, "--locked"]).args(runner))?;
+
     let name = format!(
         "countersign-{}-{}-{}",
         env!("CARGO_PKG_VERSION"),
@@ -52,9 +57,13 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     );
     let dist = empty_dir(target_dir().join("dist"))?;
     let folder = empty_dir(dist.join(&name))?;
-    let program = format!("countersign{}", consts::EXE_SUFFIX);
-    let binary = folder.join(&program);
-    fs::copy(target_dir().join(built).join(program), &binary)?;
+    let add_program = |name| {
+        let file = format!("{name}{}", consts::EXE_SUFFIX);
+        fs::copy(target_dir().join(built).join(&file), folder.join(&file))
+            .map(|_| folder.join(file))
+    };
+    let binary = add_program("countersign")?;
+    add_program("countersign-vectors")?;
     for item in [
         "README.md",
         "CHANGELOG.md",
@@ -62,6 +71,8 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
         "LICENSE-MIT",
         "deploy",
         "docs",
+        "implementations",
+        "test-vectors",
     ] {
         copy(&root().join(item), &folder.join(item))?;
     }
@@ -98,7 +109,10 @@ fn copy(from: &Path, to: &Path) -> Result<()> {
     fs::create_dir(to)?;
     for entry in fs::read_dir(from)? {
         let name = entry?.file_name();
-        if !name.to_string_lossy().starts_with(['.', '_']) {
+        if !name.to_string_lossy().starts_with('.')
+            && name != "__pycache__"
+            && name != "node_modules"
+        {
             copy(&from.join(&name), &to.join(&name))?;
         }
     }
@@ -111,13 +125,14 @@ fn output(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-/// The licence files of every crate in the binary and its page, each text once.
+/// The licence files of every crate in the two programs and the page, each text once.
 fn third_party_licences() -> Result<String> {
     let tree = [
         "tree",
         "--locked",
         "--package=countersign",
         "--package=auth-wasm",
+        "--package=xtask",
         "--edges=normal",
         "--prefix=none",
     ];

@@ -70,6 +70,14 @@ export class Session {
   }
 
   /**
+   * Client: nothing else shows that the server has the record.
+   * @type {(requestAuth: string, status: number, body: Data, auth: string) => void}
+   */
+  checkReply(requestAuth, status, body, auth) {
+    ensure(same(this.replyAuth(requestAuth, status, body), auth), "wrong reply");
+  }
+
+  /**
    * Client: the headers to add to `request`.
    * @type {(request: Request, counter: number) => Proof}
    */

@@ -107,3 +107,14 @@ export function pbkdf2(alg, password, salt, count, length) {
   ensure(count >= 1 && length >= 1, "PBKDF2 needs an iteration and a byte of output");
   return pbkdf2Sync(password, salt, count, length, algorithm(alg));
 }
+
+/** @type {(check: () => unknown) => boolean} */
+export function passes(check) {
+  try {
+    check();
+    return true;
+  } catch (error) {
+    if (error instanceof Refused) return false;
+    throw error;
+  }
+}

@@ -22,11 +22,11 @@ const EXTENSIONS = "(?:,[A-Za-ln-z]=[^,]+)*";
 const CLIENT_FIRST = `((n|y|p=[A-Za-z0-9.-]+),(?:a=${NAME}+)?,)(n=${NAME}*,r=(${NONCE})${EXTENSIONS})`;
 const SERVER_FIRST = `r=(${NONCE}),s=([^,]+),i=([1-9][0-9]*)${EXTENSIONS}`;
 const CLIENT_FINAL = `(c=([^,]+),r=(${NONCE})${EXTENSIONS}),p=([^,]+)`;
-const BINDS = "p=tls-server-end-point";
 
 /** @typedef {{salt: string, iterations: number}} Offer */
 /** @typedef {{stored_key: string, server_key: string}} Keys */
-/** @typedef {{alg: string, floors?: boolean, binding?: Buffer}} Settings */
+/** @typedef {{name: string, data: Buffer}} Binding */
+/** @typedef {{alg: string, floors?: boolean, binding?: Binding}} Settings */
 
 /**
  * SASLprep, or the password as given where SASLprep refuses it.
@@ -57,9 +57,15 @@ const hash = (alg, data) => Buffer.from(hexDigest(alg, data), "hex").toString("b
 /** @type {(alg: string, key: string, messages: string[]) => Buffer} */
 const sign = (alg, key, messages) => mac(alg, decode(key, "base64"), messages.join(","));
 
-/** @type {(header: string, binding: Buffer | undefined) => string} */
-const channel = (header, binding = Buffer.alloc(0)) =>
-  Buffer.concat([Buffer.from(header), binding]).toString("base64");
+/** @type {(header: string, binding: Binding | undefined) => string} */
+const channel = (header, binding) =>
+  Buffer.concat([Buffer.from(header), binding?.data ?? Buffer.alloc(0)]).toString("base64");
+
+/** @type {(name: string) => string} */
+const escapeName = (name) => name.replaceAll("=", "=3D").replaceAll(",", "=2C");
+
+/** @type {(text: string) => string} */
+const unescapeName = (text) => text.replaceAll("=2C", ",").replaceAll("=3D", "=");
 
 /** @type {(settings: Settings, offer: Offer, password: string) => Keys & {clientKey: Buffer}} */
 function derive({ alg, floors = true }, offer, password) {
@@ -80,10 +86,23 @@ export function register(settings, offer, password) {
   return { stored_key, server_key };
 }
 
-/** @type {(settings: Settings, username: string, nonce: string) => string} */
-export function hello({ binding }, username, nonce) {
-  const name = username.replaceAll("=", "=3D").replaceAll(",", "=2C");
-  return `${binding ? BINDS : "n"},,n=${name},r=${nonce}`;
+/**
+ * `couldBind` says that the server has offered no binding.
+ * @type {(settings: Settings, username: string, nonce: string, authzid?: string, couldBind?: boolean) => string}
+ */
+export function hello({ binding }, username, nonce, authzid = "", couldBind = false) {
+  const flag = binding ? `p=${binding.name}` : couldBind ? "y" : "n";
+  return `${flag},${authzid && `a=${escapeName(authzid)}`},n=${escapeName(username)},r=${nonce}`;
+}
+
+/**
+ * Server: whose record to use, and as whom that user asks to act.
+ * @type {(first: string) => {username: string, authzid: string | null}}
+ */
+export function names(first) {
+  parse(CLIENT_FIRST, first);
+  const [, acting, name] = first.split(",").map((part) => unescapeName(part.slice(2)));
+  return { username: name, authzid: acting || null };
 }
 
 /**
@@ -116,7 +135,8 @@ export function finish(expected, confirmation) {
 /** @type {(settings: Settings, record: Offer, first: string, nonce: string) => string} */
 export function makeChallenge({ binding }, record, first, nonce) {
   const [, flag, , clientNonce] = parse(CLIENT_FIRST, first);
-  ensure(flag === "n" || flag === (binding ? BINDS : "y"), "the channel binding does not fit");
+  const allowed = ["n", binding ? `p=${binding.name}` : "y"];
+  ensure(allowed.includes(flag), "the channel binding does not fit");
   return `r=${clientNonce}${nonce},s=${record.salt},i=${record.iterations}`;
 }
 
@@ -127,7 +147,7 @@ export function makeChallenge({ binding }, record, first, nonce) {
 export function verify({ alg, binding }, record, first, challenge, proof) {
   const [header, flag, bare] = parse(CLIENT_FIRST, first);
   const [rest, claimed, nonce, masked] = parse(CLIENT_FINAL, proof);
-  ensure(claimed === channel(header, flag === BINDS ? binding : undefined), "another channel");
+  ensure(claimed === channel(header, flag[0] === "p" ? binding : undefined), "another channel");
   ensure(challenge.startsWith(`r=${nonce},`), "another nonce");
   const [maskedKey, signed] = [decode(masked, "base64"), [bare, challenge, rest]];
   ensure(maskedKey.length === digestSize(alg), "the proof is not a digest");

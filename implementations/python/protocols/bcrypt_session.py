@@ -63,6 +63,10 @@ class Session:
     def reply_auth(self, request_auth: str, status: int, body: bytes) -> str:
         return self._sign(["response", request_auth, str(status)], body)
 
+    def check_reply(self, request_auth: str, status: int, body: bytes, auth: str) -> None:
+        """Client: nothing else shows that the server has the record."""
+        require(same(self.reply_auth(request_auth, status, body), auth), "wrong reply")
+
     def sign(self, request: Request, counter: int) -> dict[str, str]:
         """Client: the headers to add to `request`."""
         proof = {"X-Session": self.id, "X-Auth": self.request_auth(request, counter)}

@@ -28,7 +28,6 @@ EXTENSIONS = r"(?:,[A-Za-ln-z]=[^,]+)*"
 CLIENT_FIRST = rf"((n|y|p=[A-Za-z0-9.-]+),(?:a={NAME}+)?,)(n={NAME}*,r=({NONCE}){EXTENSIONS})"
 SERVER_FIRST = rf"r=({NONCE}),s=([^,]+),i=([1-9][0-9]{{0,9}}){EXTENSIONS}"
 CLIENT_FINAL = rf"(c=([^,]+),r=({NONCE}){EXTENSIONS}),p=([^,]+)"
-BINDS = "p=tls-server-end-point"
 
 PROHIBITED = (
     stringprep.in_table_a1,
@@ -52,6 +51,12 @@ class Record:
     server_key: str
 
 
+@dataclass(frozen=True)
+class Binding:
+    name: str
+    data: bytes
+
+
 def prepare(password: str) -> str:
     """SASLprep, or the password as given where SASLprep refuses it."""
     spaced = (" " if stringprep.in_table_c12(c) else c for c in password)
@@ -73,6 +78,25 @@ def _parse(pattern: str, message: str) -> tuple[str, ...]:
     raise RefusedError("the message is malformed")
 
 
+def names(hello: str) -> tuple[str, str | None]:
+    """Server: whose record to use, and as whom that user asks to act."""
+    _parse(CLIENT_FIRST, hello)
+    _, acting, name, _ = hello.split(",", 3)
+    return _unescape(name[2:]), _unescape(acting[2:]) or None
+
+
+def _escape(name: str) -> str:
+    return name.replace("=", "=3D").replace(",", "=2C")
+
+
+def _unescape(text: str) -> str:
+    return text.replace("=2C", ",").replace("=3D", "=")
+
+
+def _channel(header: str, binding: Binding | None) -> str:
+    return encode(header.encode() + (binding.data if binding else b""), "base64")
+
+
 def _xor(a: bytes, b: bytes) -> bytes:
     return bytes(x ^ y for x, y in zip(a, b, strict=True))
 
@@ -89,15 +113,17 @@ def _sign(alg: str, key: str, *messages: str) -> bytes:
 class Client:
     alg: str = "sha256"
     floors: bool = True
-    binding: bytes | None = None
+    binding: Binding | None = None
 
     def register(self, password: str, salt: str, iterations: int) -> Record:
         require(password, "the password is empty")
         return self._derive(password, salt, iterations)[1]
 
-    def hello(self, username: str, nonce: str) -> str:
-        name = username.replace("=", "=3D").replace(",", "=2C")
-        return f"{'n' if self.binding is None else BINDS},,n={name},r={nonce}"
+    def hello(self, username: str, nonce: str, authzid: str = "", could_bind: bool = False) -> str:
+        """`could_bind` says that the server has offered no binding."""
+        flag = f"p={self.binding.name}" if self.binding else "y" if could_bind else "n"
+        acting = f"a={_escape(authzid)}" if authzid else ""
+        return f"{flag},{acting},n={_escape(username)},r={nonce}"
 
     def login(self, hello: str, challenge: str, password: str) -> tuple[str, str]:
         """Give the proof, and what `finish` needs."""
@@ -105,7 +131,7 @@ class Client:
         nonce, salt, iterations = _parse(SERVER_FIRST, challenge)
         require(nonce.startswith(own_nonce) and nonce != own_nonce, "the nonce is not extended")
         client_key, record = self._derive(password, salt, int(iterations))
-        rest = f"c={encode(header.encode() + (self.binding or b''), 'base64')},r={nonce}"
+        rest = f"c={_channel(header, self.binding)},r={nonce}"
         proof = _xor(client_key, _sign(self.alg, record.stored_key, bare, challenge, rest))
         expected = _sign(self.alg, record.server_key, bare, challenge, rest)
         return f"{rest},p={encode(proof, 'base64')}", encode(expected, "base64")
@@ -130,11 +156,11 @@ class Client:
 @dataclass(frozen=True)
 class Server:
     alg: str = "sha256"
-    binding: bytes | None = None
+    binding: Binding | None = None
 
     def challenge(self, record: Record, hello: str, nonce: str) -> str:
         _, flag, _, client_nonce = _parse(CLIENT_FIRST, hello)
-        allowed = ("n", "y") if self.binding is None else ("n", BINDS)
+        allowed = ("n", "y") if self.binding is None else ("n", f"p={self.binding.name}")
         require(flag in allowed, "the channel binding does not fit")
         return f"r={client_nonce}{nonce},s={record.salt},i={record.iterations}"
 
@@ -142,8 +168,8 @@ class Server:
         """Give the server's own proof. Call it once at most for each challenge."""
         header, flag, bare, _ = _parse(CLIENT_FIRST, hello)
         rest, channel, nonce, masked = _parse(CLIENT_FINAL, proof)
-        data = self.binding if self.binding and flag == BINDS else b""
-        require(channel == encode(header.encode() + data, "base64"), "another channel")
+        binding = self.binding if flag.startswith("p=") else None
+        require(channel == _channel(header, binding), "another channel")
         require(challenge.startswith(f"r={nonce},"), "another nonce")
         masked_key = decode(masked, "base64")
         require(len(masked_key) == digest_size(self.alg), "the proof is not a digest")

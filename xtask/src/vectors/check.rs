@@ -1,7 +1,7 @@
 //! `vectors check`: runs each case, compares, and reports.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     io::{self, Write},
     path::Path,
     sync::mpsc::{self, RecvTimeoutError},
@@ -9,8 +9,8 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result, bail, ensure};
-use serde_json::Value;
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde_json::{Value, json};
 
 use super::{
     case::{self, Answer, Case, Object},
@@ -24,12 +24,15 @@ pub(super) fn run(
     filter: Filter,
     command: Option<&str>,
     timeout: Duration,
+    fails_fast: bool,
 ) -> Result<()> {
     let mut checker = Checker {
         child: command.map(|command| Child::new(command, timeout)),
         filter,
         timeout,
+        fails_fast,
         left_out: 0,
+        skipped: BTreeMap::new(),
         passed: 0,
         failed: 0,
         not_run: 0,
@@ -38,6 +41,7 @@ pub(super) fn run(
     let Checker {
         child,
         left_out,
+        skipped,
         passed,
         failed,
         not_run,
@@ -49,15 +53,23 @@ pub(super) fn run(
     if left_out > 0 {
         writeln!(out, "{left_out} other cases were left out")?;
     }
+    for (reason, count) in &skipped {
+        writeln!(out, "SKIP {count}: {}", escaped(&json!(reason).to_string()))?;
+    }
     if not_run > 0 {
         writeln!(
             out,
             "FAIL {not_run} more cases were not run, because the command broke down"
         )?;
     }
-    writeln!(out, "{passed} passed, {} failed", failed + not_run)?;
+    write!(out, "{passed} passed, {} failed", failed + not_run)?;
+    if !skipped.is_empty() {
+        write!(out, ", {} skipped", skipped.values().sum::<usize>())?;
+    }
+    writeln!(out)?;
     result?;
     ensure!(failed == 0, "the check failed");
+    ensure!(passed > 0 || skipped.is_empty(), "every case was skipped");
     ensure!(
         passed > 0 || left_out == 0,
         "no case in {} matches all the flags",
@@ -71,7 +83,10 @@ struct Checker {
     child: Option<Child>,
     filter: Filter,
     timeout: Duration,
+    fails_fast: bool,
     left_out: usize,
+    /// How many for each reason.
+    skipped: BTreeMap<String, usize>,
     passed: usize,
     failed: usize,
     not_run: usize,
@@ -80,9 +95,10 @@ struct Checker {
 impl Checker {
     fn check_dir(&mut self, dir: &Path) -> Result<()> {
         for path in case::files_under(dir)? {
-            if path
-                .extension()
-                .is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
+            if !self.has_stopped()
+                && path
+                    .extension()
+                    .is_some_and(|extension| extension.eq_ignore_ascii_case("json"))
             {
                 self.check_file(&path)?;
             }
@@ -96,7 +112,9 @@ impl Checker {
             Err(error) => return self.fail(&path.display().to_string(), &error),
         };
         for (number, case) in (1..).zip(&cases) {
-            if case["op"]
+            if self.has_stopped() {
+                break;
+            } else if case["op"]
                 .as_str()
                 .is_some_and(|op| self.filter.leaves_out(op))
             {
@@ -110,12 +128,14 @@ impl Checker {
                     case["op"],
                     case["name"]
                 );
-                self.fail(&label, &error)?;
-            } else {
-                self.passed += 1;
+                self.fail(&label, &anyhow!("input:    {}\n{error:#}", case["input"]))?;
             }
         }
         Ok(())
+    }
+
+    fn has_stopped(&self) -> bool {
+        self.fails_fast && self.failed > 0
     }
 
     fn check_case(&mut self, case: &Value) -> Result<()> {
@@ -123,6 +143,9 @@ impl Checker {
         // Also for a child, which could otherwise pass a malformed case by refusing it.
         let job = ops::prepare(case.op, case.input)?;
         let answer = match &mut self.child {
+            _ if self.filter.lacks_digest(case.op, case.input) => {
+                Err("--alg does not name the digest".into())
+            }
             Some(child) => {
                 if case.output.is_none() {
                     // Some slips, such as a transcript's short nonce, show only when the case runs.
@@ -130,16 +153,32 @@ impl Checker {
                 }
                 child.ask(case.op, case.input)?
             }
-            None => run_within(job, self.timeout)?,
+            None => Ok(run_within(job, self.timeout)?),
         };
-        compare(case.output, &answer)
+        match answer {
+            Ok(answer) => {
+                compare(case.output, &answer)?;
+                self.passed += 1;
+            }
+            Err(reason) => *self.skipped.entry(reason).or_default() += 1,
+        }
+        Ok(())
     }
 
     fn fail(&mut self, label: &str, error: &anyhow::Error) -> io::Result<()> {
         self.failed += 1;
-        let details = format!("{error:#}").replace('\n', "\n  ");
+        let details = escaped(&format!("{error:#}")).replace('\n', "\n  ");
         writeln!(io::stdout(), "FAIL {label}\n  {details}")
     }
+}
+
+/// Writes all but ASCII as JSON's escapes, since two such texts can differ and yet look the same.
+fn escaped(text: &str) -> String {
+    let escape = |unit| match u8::try_from(unit) {
+        Ok(byte @ (b'\n' | b' '..=b'~')) => char::from(byte).into(),
+        _ => format!("\\u{unit:04x}"),
+    };
+    text.encode_utf16().map(escape).collect()
 }
 
 /// On a thread of its own, so that a panic or a missing cost ceiling fails just one case.

@@ -31,6 +31,7 @@ pub(super) struct Child {
 enum Reply {
     Output(Object),
     Refused(Value),
+    Unsupported(String),
     Error(String),
 }
 
@@ -49,16 +50,20 @@ impl Child {
         self.broken
     }
 
-    pub(super) fn ask(&mut self, op: &str, input: &Value) -> Result<Answer> {
+    /// The inner error is the command's reason for not supporting the case.
+    pub(super) fn ask(&mut self, op: &str, input: &Value) -> Result<Result<Answer, String>> {
         let reply = self.exchange(&json!({ "op": op, "input": input }));
         self.broken = reply.is_err();
-        match reply.with_context(|| format!("`{}`", self.command))? {
-            Reply::Output(output) => Ok(Answer::Output(output)),
-            Reply::Refused(Value::String(reason)) => Ok(Answer::Refused(reason)),
-            Reply::Refused(Value::Bool(true)) => Ok(Answer::Refused("no reason given".into())),
-            Reply::Refused(other) => bail!("`refused` must be true or a reason, not {other}"),
-            Reply::Error(error) => bail!("the command could not run the case: {error:?}"),
-        }
+        Ok(
+            match reply.with_context(|| format!("`{}`", self.command))? {
+                Reply::Output(output) => Ok(Answer::Output(output)),
+                Reply::Refused(Value::String(reason)) => Ok(Answer::Refused(reason)),
+                Reply::Refused(Value::Bool(true)) => Ok(Answer::Refused("no reason given".into())),
+                Reply::Refused(other) => bail!("`refused` must be true or a reason, not {other}"),
+                Reply::Unsupported(reason) => Err(reason),
+                Reply::Error(error) => bail!("the command could not run the case: {error:?}"),
+            },
+        )
     }
 
     fn exchange(&mut self, request: &Value) -> Result<Reply> {
@@ -73,7 +78,7 @@ impl Child {
         match running.replies.recv_timeout(self.timeout) {
             Ok(line) => serde_json::from_slice(&line).map_err(|_| {
                 let start: String = String::from_utf8_lossy(&line).trim_end().chars().take(200).collect();
-                anyhow!("the reply is not a JSON object with just one of `output`, `refused` and `error`: {start:?}")
+                anyhow!("the reply is not a JSON object with just one of `output`, `refused`, `unsupported` and `error`: {start:?}")
             }),
             Err(RecvTimeoutError::Timeout) => {
                 bail!("no answer within {:?} (is each line flushed?)", self.timeout)

@@ -1,6 +1,8 @@
-//! `--protocol`, `--op` and `--role`: which cases a check runs.
+//! `--protocol`, `--op`, `--role` and `--alg`: which cases a check runs.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use auth_hash::Algorithm;
+use serde_json::Value;
 
 use super::ops::{self, Needs};
 
@@ -17,6 +19,7 @@ pub(super) struct Filter {
     protocols: Vec<&'static str>,
     ops: Vec<String>,
     role: Option<Role>,
+    algorithms: Vec<Algorithm>,
 }
 
 impl Filter {
@@ -51,6 +54,22 @@ impl Filter {
             _ => bail!("unknown role {name:?}: expected client or server"),
         });
         Ok(())
+    }
+
+    pub(super) fn add_algorithm(&mut self, name: &str) -> Result<()> {
+        self.algorithms
+            .push(name.parse().with_context(|| format!("--alg {name:?}"))?);
+        Ok(())
+    }
+
+    /// Whether the case needs a digest that `--alg` has not named.
+    pub(super) fn lacks_digest(&self, op: &str, input: &Value) -> bool {
+        let named = input["alg"].as_str().or(input["options"]["alg"].as_str());
+        let needed = named.unwrap_or(match split(op).0 {
+            "chap" | "secure-js-login" => "sha1",
+            _ => "sha256",
+        });
+        !self.algorithms.is_empty() && Algorithm::find(&self.algorithms, needed).is_err()
     }
 
     /// An unknown `op` is never left out, so that its case fails instead of vanishing.

@@ -7,7 +7,7 @@ mod filter;
 mod generate;
 mod ops;
 
-use std::{path::PathBuf, time::Duration};
+use std::{path::Path, time::Duration};
 
 use anyhow::Result;
 
@@ -16,18 +16,28 @@ use crate::process::{Usage, root};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
+pub(crate) const OPTIONS: &str = "  \
+  --with COMMAND                        check this implementation
+  --protocol P                          only this protocol, or `hash`; may be repeated
+  --op OP                               only this operation, such as phpwd.verify or verify; may be repeated
+  --role client|server                  only what an implementation of that half alone can run
+  --alg DIGEST                          skip the cases of other digests; may be repeated
+  --fail-fast                           stop at the first failure
+  --timeout SECONDS                     how long one case may take (default 30)";
+
 pub(crate) fn run(args: &[&str]) -> Result<()> {
-    let generated = root().join("test-vectors").join("generated");
+    let all = root().join("test-vectors");
     match args {
-        ["check", rest @ ..] => check(rest),
-        ["generate"] => generate::run(&generated, false),
-        ["generate", "--check"] => generate::run(&generated, true),
+        ["check", rest @ ..] => check(rest, &all),
+        ["generate"] => generate::run(&all.join("generated"), false),
+        ["generate", "--check"] => generate::run(&all.join("generated"), true),
         _ => Err(Usage("vectors takes `check` or `generate`, with the options below").into()),
     }
 }
 
-fn check(args: &[&str]) -> Result<()> {
+pub(crate) fn check(args: &[&str], default_dir: &Path) -> Result<()> {
     let (mut dir, mut command, mut timeout) = (None, None, DEFAULT_TIMEOUT);
+    let mut fails_fast = false;
     let mut filter = Filter::default();
     let mut args = args.iter().copied();
     while let Some(arg) = args.next() {
@@ -45,6 +55,8 @@ fn check(args: &[&str]) -> Result<()> {
             }
             "--op" => filter.add_op(value().ok_or(Usage("--op needs a name"))?)?,
             "--role" => filter.set_role(value().ok_or(Usage("--role needs client or server"))?)?,
+            "--alg" => filter.add_algorithm(value().ok_or(Usage("--alg needs a digest"))?)?,
+            "--fail-fast" if inline.is_none() => fails_fast = true,
             "--timeout" => {
                 let seconds = value()
                     .and_then(|text| text.parse().ok())
@@ -55,19 +67,20 @@ fn check(args: &[&str]) -> Result<()> {
                         .into(),
                 );
             }
-            _ if dir.is_none() && !arg.starts_with('-') => dir = Some(PathBuf::from(arg)),
+            _ if dir.is_none() && !arg.starts_with('-') => dir = Some(Path::new(arg)),
             _ => {
                 return Err(Usage(
-                    "vectors check takes one DIR and one COMMAND; quote a COMMAND with spaces",
+                    "give one DIR, one COMMAND and the options below; quote a COMMAND with spaces",
                 )
                 .into());
             }
         }
     }
     check::run(
-        &dir.unwrap_or_else(|| root().join("test-vectors")),
+        dir.unwrap_or(default_dir),
         filter,
         command,
         timeout,
+        fails_fast,
     )
 }

@@ -39,6 +39,22 @@ fn a_changed_value_fails_with_name_expected_and_actual() {
 }
 
 #[test]
+fn a_failure_shows_its_input_with_invisible_characters_escaped() {
+    let input = json!({ "password": "\u{feff}e\u{301}\u{a0}\u{7f}\u{1f511}\t ", "nonce": "a", "nextnonce": "b" });
+    Folder::with_cases(&[refused_case("chap.prove", input)])
+        .run(&["check", "."])
+        .counts(0, 1)
+        .says(r#""password":"\ufeffe\u0301\u00a0\u007f\ud83d\udd11\t ""#);
+}
+
+#[test]
+fn fail_fast_stops_at_the_first_failure() {
+    let folder = Folder::with_cases(&[good_case(), json!(7), good_case()]);
+    folder.write("later.json", "{");
+    folder.run(&["check", ".", "--fail-fast"]).counts(1, 1);
+}
+
+#[test]
 fn a_change_deep_in_a_transcript_is_named_by_its_path() {
     let mut case = cases_of("generated")
         .into_iter()

@@ -61,6 +61,21 @@ fn refusing_a_malformed_case_fails() {
 }
 
 #[test]
+fn unsupported_cases_are_counted_and_never_pass() {
+    let unsupported = r#"read -r line; echo '{"unsupported":"no RIPEMD-160"}'"#;
+    check_with(&format!(
+        r#"read -r line; echo '{{"refused":true}}'; {unsupported}"#
+    ))
+    .ends("1 passed, 0 failed, 1 skipped")
+    .says("SKIP 1: \"no RIPEMD-160\"")
+    .exits(0);
+    check_with(&format!("{unsupported}; {unsupported}"))
+        .ends("0 passed, 0 failed, 2 skipped")
+        .says("every case was skipped")
+        .exits(1);
+}
+
+#[test]
 fn an_error_is_no_refusal() {
     check_with(r#"while read -r line; do echo '{"error":"a bug"}'; done"#)
         .counts(0, 2)

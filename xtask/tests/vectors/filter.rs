@@ -1,10 +1,10 @@
-//! `--protocol`, `--op` and `--role`.
+//! `--protocol`, `--op`, `--role` and `--alg`.
 
 use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::support::{Folder, Run, good_case, vectors};
+use crate::support::{Folder, Run, good_case, refused_case, vectors};
 
 fn check(flags: &[&str]) -> Run {
     Folder::new().run(&[&["check", vectors().to_str().unwrap()], flags].concat())
@@ -64,11 +64,40 @@ fn a_role_runs_what_that_half_alone_can() {
             &[
                 "bcrypt-session.sign-request",
                 "bcrypt-session.sign-response",
+                "bcrypt-session.verify",
             ],
         ),
     ] {
         check(&["--protocol", protocol, "--role", role]).counts(count(|op| ops.contains(&op)), 0);
     }
+}
+
+#[test]
+fn alg_skips_the_cases_of_other_digests_named_or_implied() {
+    let folder = Folder::with_cases(&[
+        good_case(),
+        refused_case(
+            "chap.prove",
+            json!({ "password": "", "nonce": "a", "nextnonce": "b" }),
+        ),
+        refused_case(
+            "phpwd.parse",
+            json!({ "options": { "alg": "ripemd160" }, "token": "" }),
+        ),
+        refused_case(
+            "wamp-cra.verify",
+            json!({ "key": "", "challenge": "", "signature": "" }),
+        ),
+    ]);
+    let check = |flags: &[&str]| folder.run(&[&["check", "."], flags].concat());
+    check(&["--alg", "SHA-1"])
+        .ends("2 passed, 0 failed, 2 skipped")
+        .exits(0);
+    check(&["--alg=sha256", "--alg=ripemd160"]).ends("2 passed, 0 failed, 2 skipped");
+    check(&["--alg", "sha512"])
+        .ends("0 passed, 0 failed, 4 skipped")
+        .exits(1);
+    check(&["--alg", "md5"]).says("--alg \"md5\"").exits(1);
 }
 
 #[test]

@@ -81,9 +81,14 @@ impl Run {
 
     #[track_caller]
     pub(crate) fn counts(&self, passed: usize, failed: usize) -> &Self {
-        let totals = format!("{passed} passed, {failed} failed");
-        assert_eq!(self.stdout.lines().last(), Some(&*totals), "{self:#?}");
-        self.exits(i32::from(failed > 0 || passed == 0))
+        self.ends(&format!("{passed} passed, {failed} failed"))
+            .exits(i32::from(failed > 0 || passed == 0))
+    }
+
+    #[track_caller]
+    pub(crate) fn ends(&self, totals: &str) -> &Self {
+        assert_eq!(self.stdout.lines().last(), Some(totals), "{self:#?}");
+        self
     }
 
     #[track_caller]

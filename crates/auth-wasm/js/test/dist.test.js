@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
@@ -46,6 +46,17 @@ function folder(name) {
 test("the archive has licences, completions and recipes", () => {
   for (const file of ["LICENSE-MIT", "LICENSE-APACHE", "completions/_countersign", "deploy/crossbar/authenticator.py"]) assert.ok(read(file));
   assert.match(read("LICENSES-THIRD-PARTY.txt"), /^rustls v.*^wasm-bindgen v.*Apache License/ms);
+});
+
+test("the archive checks the Python example as its README says, with no cargo on the path", () => {
+  const [, command] = /^```sh\n(.*?)^```$/ms.exec(read("test-vectors/README.md"));
+  const bin = folder("bin");
+  symlinkSync("/bin/sh", join(bin, "sh"));
+  writeFileSync(join(bin, "python3"), `#!/bin/sh\nexec '${join(target, "vectors-venv/bin/python")}' "$@"\n`, { mode: 0o755 });
+  const run = (script, cwd) => execFileSync("/bin/sh", ["-ec", script], { cwd, env: { PATH: bin }, encoding: "utf8" });
+  assert.match(run(command, unpacked), /^[1-9]\d+ passed, 0 failed\n$/m);
+  const everything = `'${unpacked}/countersign-vectors' --with "python3 '${unpacked}/implementations/python/main.py'"`;
+  assert.match(run(everything, bin), /^\d{4} passed, 0 failed\n$/);
 });
 
 test("the archive, its binary and the npm package have the crates' version", () => {

@@ -39,7 +39,7 @@ pub(super) fn cases(set: &mut Set) -> Result<()> {
 const NONCE: &str = "sdfp0893w4r";
 const NEXTNONCE: &str = "sd09u234";
 
-fn hash(text: &str) -> String {
+pub(super) fn hash(text: &str) -> String {
     Algorithm::SHA1
         .digest(&[text.as_bytes()])
         .to_hex()

@@ -4,6 +4,7 @@ mod bcrypt;
 mod chap;
 mod hash;
 mod phpwd;
+mod pitfalls;
 mod scram;
 mod secure_js_login;
 mod set;
@@ -18,22 +19,30 @@ use set::Set;
 
 type Recipe = fn(&mut Set) -> Result<()>;
 
-const FILES: [(&str, Recipe); 7] = [
-    ("bcrypt-session.json", bcrypt::cases),
-    ("chap.json", chap::cases),
-    ("hash.json", hash::cases),
-    ("phpwd.json", phpwd::cases),
-    ("scram.json", scram::cases),
-    ("secure-js-login.json", secure_js_login::cases),
-    ("wamp-cra.json", wamp::cases),
+const FILES: [(&str, [Recipe; 2]); 7] = [
+    (
+        "bcrypt-session.json",
+        [bcrypt::cases, pitfalls::bcrypt::cases],
+    ),
+    ("chap.json", [chap::cases, pitfalls::chap::cases]),
+    ("hash.json", [hash::cases, pitfalls::hash::cases]),
+    ("phpwd.json", [phpwd::cases, pitfalls::phpwd::cases]),
+    ("scram.json", [scram::cases, pitfalls::scram::cases]),
+    (
+        "secure-js-login.json",
+        [secure_js_login::cases, pitfalls::secure_js_login::cases],
+    ),
+    ("wamp-cra.json", [wamp::cases, pitfalls::wamp::cases]),
 ];
 
 /// Writes the set to `dir`, or with `check` only compares it with what is there.
 pub(super) fn run(dir: &Path, check: bool) -> Result<()> {
     let mut faults = Vec::new();
-    for (name, recipe) in FILES {
+    for (name, recipes) in FILES {
         let mut set = Set::new(name);
-        recipe(&mut set).with_context(|| format!("cannot generate {name}"))?;
+        for recipe in recipes {
+            recipe(&mut set).with_context(|| format!("cannot generate {name}"))?;
+        }
         let (path, text) = (dir.join(name), set.to_json()?);
         if fs::read(&path).is_ok_and(|bytes| bytes == text.as_bytes()) {
             continue;

@@ -1,6 +1,6 @@
 //! One generated file in the making.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use auth_hash::{Algorithm, encoding::Encoding, nonce, rand_core::SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
@@ -39,6 +39,14 @@ pub(super) fn with(base: &Value, changes: Value) -> Value {
     merged
 }
 
+/// The output of an operation that must give one.
+pub(super) fn answer(op: &str, input: &Value) -> Result<Value> {
+    match ops::prepare(op, input)?()? {
+        Answer::Refused(reason) => bail!("{op} was refused: {reason}"),
+        Answer::Output(output) => Ok(output.into()),
+    }
+}
+
 #[derive(Serialize)]
 struct Case {
     name: String,
@@ -52,7 +60,7 @@ struct Case {
 
 /// A recipe states each verdict itself, so a wrong one from a crate is never written down as right.
 #[derive(Serialize)]
-pub(super) struct Set {
+pub(crate) struct Set {
     source: &'static str,
     cases: Vec<Case>,
     #[serde(skip)]
@@ -85,28 +93,34 @@ impl Set {
 
     /// Adds a case that must give an output, and returns that.
     pub(super) fn accept(&mut self, op: &'static str, name: &str, input: &Value) -> Result<Value> {
-        match ops::prepare(op, input)?()? {
-            Answer::Refused(reason) => bail!("{op} {name:?} was refused: {reason}"),
-            Answer::Output(output) => {
-                let output = Value::from(output);
-                self.push(op, name, input.clone(), Some(output.clone()));
-                Ok(output)
-            }
-        }
+        let output = answer(op, input).with_context(|| format!("in the case {name:?}"))?;
+        self.push(op, name, input.clone(), Some(output.clone()));
+        Ok(output)
     }
 
-    /// Adds one refused case for each change to `base`. That must pass, so the change is the cause.
-    pub(super) fn refuse<const N: usize>(
+    /// Adds one accepted case for each change to `base`.
+    pub(super) fn vary(
         &mut self,
         op: &'static str,
         base: &Value,
-        changes: [(&str, Value); N],
+        changes: impl IntoIterator<Item = (impl AsRef<str>, Value)>,
     ) -> Result<()> {
-        if let Answer::Refused(reason) = ops::prepare(op, base)?()? {
-            bail!("{op} refused the unchanged input {base}: {reason}");
-        }
         for (name, change) in changes {
-            let input = with(base, change);
+            self.accept(op, name.as_ref(), &with(base, change))?;
+        }
+        Ok(())
+    }
+
+    /// Adds one refused case for each change to `base`. That must pass, so the change is the cause.
+    pub(super) fn refuse(
+        &mut self,
+        op: &'static str,
+        base: &Value,
+        changes: impl IntoIterator<Item = (impl AsRef<str>, Value)>,
+    ) -> Result<()> {
+        answer(op, base).with_context(|| format!("for the unchanged input {base}"))?;
+        for (name, change) in changes {
+            let (name, input) = (name.as_ref(), with(base, change));
             let answer = ops::prepare(op, &input)?()?;
             ensure!(
                 matches!(answer, Answer::Refused(_)),

@@ -2,7 +2,8 @@
 
 use anyhow::Context;
 use bcrypt_session::{
-    Algorithm, Client, ClientSession, Limits, Params, Record, Request, Salt, Server, formula,
+    Algorithm, Attempt, Client, ClientSession, Hello, Limits, Params, Proof, Record, Request, Salt,
+    Server, Session, Verified, formula,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -104,6 +105,91 @@ pub(super) fn sign_response(input: SignResponse) -> Outcome {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+pub(super) struct CheckResponse {
+    alg: String,
+    verifier: String,
+    request_auth: String,
+    status: u16,
+    body: String,
+    auth: String,
+}
+
+pub(super) fn check_response(input: CheckResponse) -> Outcome {
+    let session = receive(json!({ "session": "", "verifier": input.verifier, "counter": 0 }))?;
+    let (client, proof) = (
+        Client::new(named(&input.alg)?),
+        Proof::new("", input.request_auth),
+    );
+    client.check_reply(
+        &session,
+        &proof,
+        input.status,
+        input.body.as_bytes(),
+        &input.auth,
+    )?;
+    Ok(json!({}))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Verify {
+    alg: String,
+    id: String,
+    hashed_password: String,
+    r1: String,
+    r2: String,
+    requests: Vec<Signed>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Signed {
+    method: String,
+    target: String,
+    headers: Headers,
+    body: String,
+    proof: Proof,
+}
+
+pub(super) fn verify(input: Verify) -> Outcome {
+    let server = Server::new(Params::default().with_algorithm(named(&input.alg)?));
+    let (record, hello) = (
+        input.hashed_password.parse()?,
+        Hello::new(input.id, input.r1),
+    );
+    let attempt =
+        server.login_start(&record, &hello, &mut Script::decimal(&input.r2, NONCE_LEN)?)?;
+    let session = attempt.challenge().session().to_owned();
+    let mut check = checker(&server, &record, attempt);
+    let accepted = input.requests.iter().map(|sent| {
+        check(
+            &request(&sent.method, &sent.target, &sent.headers, &sent.body),
+            &sent.proof,
+        )
+        .is_some()
+    });
+    Ok(json!({ "session": session, "accepted": Vec::from_iter(accepted) }))
+}
+
+/// Checks requests in turn. The first is the login, and if it fails there is no session.
+fn checker(
+    server: &Server,
+    record: &Record,
+    attempt: Attempt,
+) -> impl FnMut(&Request<'_>, &Proof) -> Option<Verified> {
+    let (mut attempt, mut session) = (Some(attempt), None::<Session>);
+    move |request, proof| match attempt.take() {
+        Some(attempt) => {
+            let (opened, verified) = server.login_finish(record, attempt, request, proof).ok()?;
+            session = Some(opened);
+            Some(verified)
+        }
+        None => server.verify(session.as_mut()?, request, proof).ok(),
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Transcript {
     alg: String,
     id: String,
@@ -171,7 +257,7 @@ fn log_in(
     let challenge = attempt.challenge().clone();
     let new_session = json!(client.login(hello.clone(), &challenge, &login.password.parse()?)?);
 
-    let (mut attempt, mut session, mut requests) = (Some(attempt), None, Vec::new());
+    let (mut check, mut requests) = (checker(server, record, attempt), Vec::new());
     for exchange in &login.requests {
         let with_body = |body| request(&exchange.method, &exchange.target, &exchange.headers, body);
         let sent = with_body(&exchange.body);
@@ -183,19 +269,9 @@ fn log_in(
         let proof = client.sign(&mut own, &sent)?;
 
         let received = with_body(exchange.received_body.as_ref().unwrap_or(&exchange.body));
-        let verified = match (attempt.take(), &mut session) {
-            (Some(attempt), _) => server
-                .login_finish(record, attempt, &received, &proof)
-                .ok()
-                .map(|(opened, verified)| {
-                    session = Some(opened);
-                    verified
-                }),
-            (None, Some(session)) => server.verify(session, &received, &proof).ok(),
-            (None, None) => None,
-        };
         let (status, reply) = (exchange.status, exchange.reply.as_bytes());
-        let reply_auth = verified.map(|verified| verified.sign_reply(status, reply));
+        let reply_auth =
+            check(&received, &proof).map(|verified| verified.sign_reply(status, reply));
         if let Some(auth) = &reply_auth {
             client
                 .check_reply(&own, &proof, status, reply, auth.expose())

@@ -67,6 +67,8 @@ ops! {
     "bcrypt-session.derive": Client, client_job(bcrypt::derive);
     "bcrypt-session.sign-request": Either, job(bcrypt::sign_request);
     "bcrypt-session.sign-response": Either, job(bcrypt::sign_response);
+    "bcrypt-session.check-response": Client, job(bcrypt::check_response);
+    "bcrypt-session.verify": Server, job(bcrypt::verify);
     "bcrypt-session.transcript": Both, client_job(bcrypt::transcript);
     "wamp-cra.derive-key": Client, client_job(wamp::derive_key);
     "wamp-cra.sign": Client, client_job(wamp::sign);
@@ -74,6 +76,7 @@ ops! {
     "wamp-cra.transcript": Both, client_job(wamp::transcript);
     "scram.record": Client, client_job(scram::record);
     "scram.prove": Client, client_job(scram::prove);
+    "scram.parse": Server, job(scram::parse);
     "scram.verify": Server, job(scram::verify);
     "scram.transcript": Both, client_job(scram::transcript);
     "http.change": Either, job(http::change);

@@ -2,7 +2,8 @@
 
 use auth_hash::encoding::Encoding;
 use scram_core::{
-    Binding, Challenge, Client, Confirmation, Enrollment, Limits, Offer, Params, Proof, Server,
+    Binding, Challenge, Client, Confirmation, Enrollment, Hello, Limits, Offer, Params, Proof,
+    Server,
 };
 use serde::Deserialize;
 use serde_json::{Number, json};
@@ -26,8 +27,23 @@ fn offer(salt: &str, iterations: &Number) -> Outcome<Offer> {
     receive(json!({ "salt": salt, "iterations": iterations }))
 }
 
-fn binding(hex: &str) -> Outcome<Binding> {
-    Ok(Binding::tls_server_end_point(Encoding::Hex.decode(hex)?))
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[expect(clippy::enum_variant_names, reason = "they are the RFCs' names")]
+enum BindingType {
+    #[default]
+    TlsServerEndPoint,
+    TlsExporter,
+    TlsUnique,
+}
+
+fn binding(kind: BindingType, hex: &str) -> Outcome<Binding> {
+    let data = Encoding::Hex.decode(hex)?;
+    Ok(match kind {
+        BindingType::TlsServerEndPoint => Binding::tls_server_end_point(data),
+        BindingType::TlsExporter => Binding::tls_exporter(data),
+        BindingType::TlsUnique => Binding::tls_unique(data),
+    })
 }
 
 #[derive(Deserialize)]
@@ -55,13 +71,24 @@ pub(super) struct Prove {
     client_nonce: String,
     server_first: String,
     server_final: Option<String>,
+    authzid: Option<String>,
+    #[serde(default)]
+    could_bind: bool,
     binding_hex: Option<String>,
+    #[serde(default)]
+    binding_type: BindingType,
 }
 
 pub(super) fn prove(input: Prove, floors: bool) -> Outcome {
     let mut client = client(&input.alg, floors)?;
+    if let Some(name) = input.authzid {
+        client = client.with_authzid(name);
+    }
+    if input.could_bind {
+        client = client.with_binding_not_offered();
+    }
     if let Some(hex) = &input.binding_hex {
-        client = client.with_binding(binding(hex)?);
+        client = client.with_binding(binding(input.binding_type, hex)?);
     }
     let hello = client.hello_with_nonce(&input.username, &input.client_nonce)?;
     let pending = client.login(
@@ -79,6 +106,17 @@ pub(super) fn prove(input: Prove, floors: bool) -> Outcome {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+pub(super) struct Parse {
+    client_first: String,
+}
+
+pub(super) fn parse(input: Parse) -> Outcome {
+    let hello: Hello = input.client_first.parse()?;
+    Ok(json!({ "username": hello.username(), "authzid": hello.authzid() }))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Verify {
     alg: String,
     salt: String,
@@ -89,12 +127,14 @@ pub(super) struct Verify {
     server_nonce: String,
     client_final: String,
     binding_hex: Option<String>,
+    #[serde(default)]
+    binding_type: BindingType,
 }
 
 pub(super) fn verify(input: Verify) -> Outcome {
     let mut server = server(&input.alg)?;
     if let Some(hex) = &input.binding_hex {
-        server = server.with_binding(binding(hex)?);
+        server = server.with_binding(binding(input.binding_type, hex)?);
     }
     let keys = Enrollment::new(input.stored_key, input.server_key);
     let record = server.register_finish(offer(&input.salt, &input.iterations)?, &keys)?;
