@@ -33,6 +33,16 @@ impl Client {
         }
     }
 
+    /// For the command line's `user check`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_postgres_saslprep(self) -> Self {
+        Self {
+            prover: self.prover.with_postgres_saslprep(),
+            ..self
+        }
+    }
+
     /// Reports to `callback` during long derivations. bcrypt cannot report.
     #[must_use]
     pub fn with_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {

@@ -20,6 +20,7 @@ pub struct Prover {
     pub(crate) protocol: Protocol,
     pub(crate) options: Options,
     pub(crate) scram: fn(Algorithm) -> scram_core::Client,
+    pub(crate) like_postgres: bool,
     progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
     pbkdf2: Option<Pbkdf2>,
 }
@@ -37,6 +38,7 @@ impl Prover {
             protocol,
             scram,
             options: Options::default(),
+            like_postgres: false,
             progress: None,
             pbkdf2: None,
         }
@@ -55,6 +57,12 @@ impl Prover {
     /// Accepts costs below the floors. A false server can then make guessing the password cheap.
     pub fn without_floors(mut self) -> Self {
         self.options.limits.floors = Some(false);
+        self
+    }
+
+    /// Under scram, prepares the password [as PostgreSQL does](scram_core::Client::with_postgres_saslprep).
+    pub fn with_postgres_saslprep(mut self) -> Self {
+        self.like_postgres = true;
         self
     }
 

@@ -72,6 +72,9 @@ impl Step<'_> {
             "hello" => prover.hello(&json::read::<Name>(self.message)?.id, rng),
             "login" => self.login(&prover, rng),
             "prove" => json::write(&self.prove(&prover, rng)?),
+            "prove-like-postgres" => {
+                json::write(&self.prove(&prover.with_postgres_saslprep(), rng)?)
+            }
             "confirm" => {
                 let Replied { answer, status } = json::read(self.message)?;
                 json::write(&answer.confirm(status, self.body, None)?)

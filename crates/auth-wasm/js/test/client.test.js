@@ -58,6 +58,13 @@ for (const [at, protocol] of PROTOCOLS.entries()) {
   });
 }
 
+test("scram: a record with PostgreSQL's spelling of the password logs in", async () => {
+  const client = new Client(server.url, { protocol: "scram" });
+  await client.register({ username: "role", password: "שלוםTMשלום" });
+  await assert.rejects(client.login({ username: "role", password: "שלום™של" }), { code: "unauthorized" });
+  assert.equal((await client.login({ username: "role", password: "שלום™שלום" })).username, "role");
+});
+
 test("a password change reports one rising progress", async () => {
   const client = new Client(server.url, { protocol: "wamp-cra" });
   const [account, seen] = [{ username: "watcher", password: "pw" }, []];

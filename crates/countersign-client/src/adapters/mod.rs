@@ -53,7 +53,7 @@ pub(crate) trait Adapter {
         Err(unproved())
     }
 
-    /// A step of the npm package that only this protocol has.
+    /// A step that only this protocol has.
     fn own_step(&self, _: &Prover, _: &Step<'_>, _: &mut dyn CryptoRng) -> Option<Json> {
         None
     }

@@ -3,7 +3,7 @@ use scram_core::{Client, Error, Limits, Pending};
 
 use super::{Adapter, Fault, Json, Proved, Purpose, Question, Reply, send, unproved};
 use crate::{
-    ErrorKind, Prover,
+    ErrorKind, Prover, Step,
     error::Result,
     json::{self, read},
 };
@@ -12,12 +12,17 @@ pub(super) struct Scram;
 
 fn client(prover: &Prover) -> Client {
     let asked = &prover.options.limits;
-    (prover.scram)(prover.options.algorithm.unwrap_or(Algorithm::SHA256))
+    let client = (prover.scram)(prover.options.algorithm.unwrap_or(Algorithm::SHA256))
         .with_limits(asked.build(
             Limits::without_floors,
             &[(asked.iterations, Limits::with_iterations)],
         ))
-        .with_observer(prover.observer())
+        .with_observer(prover.observer());
+    if prover.like_postgres {
+        client.with_postgres_saslprep()
+    } else {
+        client
+    }
 }
 
 impl Adapter for Scram {
@@ -68,6 +73,13 @@ impl Adapter for Scram {
             .finish(&confirmation)
             .map(drop)
             .map_err(|_| unproved())
+    }
+
+    fn own_step(&self, prover: &Prover, step: &Step<'_>, _: &mut dyn CryptoRng) -> Option<Json> {
+        (step.name == "has-two-spellings").then(|| {
+            let has_two = client(prover).has_two_spellings(&step.password()?);
+            Ok(if has_two { "true" } else { "false" }.into())
+        })
     }
 }
 

@@ -4,13 +4,13 @@ use auth_hash::Password;
 
 use super::{
     Account, Caller, Interruption, Login,
-    exchange::{Finish, Secret, confirm, in_turn},
+    exchange::{Finish, Secret, confirm},
 };
 use crate::{Protocol, error::Result};
 
 impl Caller {
     pub(super) async fn register(self, password: Password) -> Result<Account> {
-        let new = Secret(self.protocol_of_new_account().await?, &password);
+        let new = Secret::new(self.protocol_of_new_account().await?, &password);
         let finish = self.prepare_registration(new).await?;
         self.commit(finish, new, true, "the account may have been created")
             .await
@@ -28,10 +28,12 @@ impl Caller {
             None => self.protocol_after_change(from).await?,
         };
         let is_new = from != to || current != new;
-        let (old, new) = (Secret(from, &current), Secret(to, &new));
-        in_turn(from, || async {
-            let finish = self.prepare_change(old, new, false).await?;
-            self.commit(finish, new, is_new, "the password may have changed")
+        let (old, new) = (Secret::new(from, &current), Secret::new(to, &new));
+        let caller = &self;
+        self.with_retries(old, |old| async move {
+            let finish = caller.prepare_change(old, new, false).await?;
+            caller
+                .commit(finish, new, is_new, "the password may have changed")
                 .await
         })
         .await
@@ -46,7 +48,7 @@ impl Caller {
         is_new: bool,
         doubt: &str,
     ) -> Result<Account> {
-        let protocol = new.0;
+        let protocol = new.protocol;
         let error = match self.call(finish.request).await {
             Ok(reply) => {
                 if let Some(answer) = &finish.answer {
@@ -78,11 +80,11 @@ impl Caller {
     }
 
     pub(super) async fn login(self, password: Password) -> Result<Login> {
-        let old = Secret(self.protocol_of_account().await?, &password);
+        let old = Secret::new(self.protocol_of_account().await?, &password);
         let (mut login, asked) = self.log_in(old, true).await?;
         // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
-        let is_checked = old.0 != Protocol::BcryptSession || password.expose().len() < 72;
-        let is_asked = old.0 != Protocol::Scram && asked == Some(Protocol::Scram);
+        let is_checked = old.protocol != Protocol::BcryptSession || password.expose().len() < 72;
+        let is_asked = old.protocol != Protocol::Scram && asked == Some(Protocol::Scram);
         if !(is_asked && is_checked && self.may_move_to_scram()) {
             return Ok(login);
         }
@@ -99,7 +101,7 @@ impl Caller {
 
     /// Tries to move the account to scram. It succeeds, moved or not, if `login` is a live session afterwards.
     async fn upgrade(&self, old: Secret<'_>, login: &mut Login) -> Result<()> {
-        let new = Secret(Protocol::Scram, old.1);
+        let new = Secret::new(Protocol::Scram, old.password);
         let Ok(finish) = self.prepare_change(old, new, true).await else {
             return Ok(());
         };
@@ -118,7 +120,7 @@ impl Caller {
                 if !error.is_unauthorized()
                     && sent.is_err_and(|refusal| !refusal.may_have_passed()) => {}
             Err(_) => {
-                let now = Secret(self.protocol_of_account().await?, old.1);
+                let now = Secret::new(self.protocol_of_account().await?, old.password);
                 *login = self.log_in(now, true).await?.0;
             }
         }

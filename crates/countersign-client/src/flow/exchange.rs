@@ -23,7 +23,21 @@ const MAX_TURNS: u32 = 50;
 
 /// A password under a protocol.
 #[derive(Clone, Copy)]
-pub(super) struct Secret<'a>(pub(super) Protocol, pub(super) &'a Password);
+pub(super) struct Secret<'a> {
+    pub(super) protocol: Protocol,
+    pub(super) password: &'a Password,
+    like_postgres: bool,
+}
+
+impl<'a> Secret<'a> {
+    pub(super) fn new(protocol: Protocol, password: &'a Password) -> Self {
+        Self {
+            protocol,
+            password,
+            like_postgres: false,
+        }
+    }
+}
 
 /// The request that gives an account its new password.
 pub(super) struct Finish {
@@ -42,7 +56,7 @@ impl Caller {
     pub(super) async fn prepare_registration(&self, new: Secret<'_>) -> Result<Finish> {
         let (offer, enrollment) = self.enroll(new, "register").await?;
         Ok(Finish {
-            request: self.finish(new.0, "register", &offer, &enrollment)?,
+            request: self.finish(new.protocol, "register", &offer, &enrollment)?,
             answer: None,
         })
     }
@@ -57,12 +71,12 @@ impl Caller {
         // The new password comes first, so that an unusable one costs no login attempt.
         let (offer, mut enrollment) = self.enroll(new, "password").await?;
         if is_upgrade {
-            enrollment = json::with_text(&enrollment, "upgrade", new.0.name())?;
+            enrollment = json::with_text(&enrollment, "upgrade", new.protocol.name())?;
         }
-        let (hello, started) = self.challenge(old.0).await?;
+        let (hello, started) = self.challenge(old.protocol).await?;
         let change = Changing {
             login_attempt: started.attempt.clone(),
-            protocol: new.0,
+            protocol: new.protocol,
             attempt: offer.attempt.clone(),
             offer: json::read(offer.fields.expose())?,
             enrollment: json::read(enrollment.expose())?,
@@ -70,7 +84,7 @@ impl Caller {
         let answer = self.prove(old, &hello, &started, Some(change)).await?;
         let fields = json::with(&enrollment, "current", answer.proof());
         Ok(Finish {
-            request: self.finish(new.0, "password", &offer, &fields)?,
+            request: self.finish(new.protocol, "password", &offer, &fields)?,
             answer: Some(answer),
         })
     }
@@ -81,7 +95,47 @@ impl Caller {
         secret: Secret<'_>,
         uses_cookies: bool,
     ) -> Result<(Login, Option<Protocol>)> {
-        in_turn(secret.0, || self.log_in_once(secret, uses_cookies)).await
+        self.with_retries(secret, |secret| self.log_in_once(secret, uses_cookies))
+            .await
+    }
+
+    /// Repeats `exchange` in two cases. In any other, that would only give a false server more proofs to relay.
+    ///
+    /// - A chap or phpwd record serves one login at a time, and others came first.
+    /// - A scram record may come from PostgreSQL, which spells a few passwords otherwise.
+    pub(super) async fn with_retries<'a, T, F: Future<Output = Result<T>>>(
+        &self,
+        mut secret: Secret<'a>,
+        exchange: impl Fn(Secret<'a>) -> F,
+    ) -> Result<T> {
+        let rotates = matches!(secret.protocol, Protocol::Chap | Protocol::Phpwd);
+        let mut turn = 1;
+        loop {
+            let error = match exchange(secret).await {
+                Err(error) => error,
+                done => return done,
+            };
+            if rotates && error.is_overtaken() && turn < MAX_TURNS {
+                turn += 1;
+            } else if error.is_unauthorized() && self.has_untried_spelling(secret).await? {
+                secret.like_postgres = true;
+            } else {
+                return Err(error);
+            }
+        }
+    }
+
+    async fn has_untried_spelling(&self, secret: Secret<'_>) -> Result<bool> {
+        if secret.protocol != Protocol::Scram || secret.like_postgres {
+            return Ok(false);
+        }
+        let job = Job::new(
+            Protocol::Scram,
+            "has-two-spellings",
+            "".into(),
+            Some(secret.password),
+        );
+        Ok(self.port.compute(job).await?.expose() == "true")
     }
 
     async fn log_in_once(
@@ -89,7 +143,7 @@ impl Caller {
         secret: Secret<'_>,
         uses_cookies: bool,
     ) -> Result<(Login, Option<Protocol>)> {
-        let protocol = secret.0;
+        let protocol = secret.protocol;
         let (hello, started) = self.challenge(protocol).await?;
         let answer = self.prove(secret, &hello, &started, None).await?;
         let mut request = if protocol.is_signed() {
@@ -177,7 +231,9 @@ impl Caller {
 
     async fn enroll(
         &self,
-        Secret(protocol, password): Secret<'_>,
+        Secret {
+            protocol, password, ..
+        }: Secret<'_>,
         purpose: &str,
     ) -> Result<(Started, SecretString)> {
         if protocol.is_signed() {
@@ -214,7 +270,11 @@ impl Caller {
 
     async fn prove(
         &self,
-        Secret(protocol, password): Secret<'_>,
+        Secret {
+            protocol,
+            password,
+            like_postgres,
+        }: Secret<'_>,
         hello: &SecretString,
         started: &Started,
         change: Option<Changing<'_>>,
@@ -229,7 +289,12 @@ impl Caller {
             target,
             change,
         })?;
-        let job = Job::new(protocol, "prove", asked, Some(password));
+        let step = if like_postgres {
+            "prove-like-postgres"
+        } else {
+            "prove"
+        };
+        let job = Job::new(protocol, step, asked, Some(password));
         json::read(self.port.compute(job).await?.expose())
     }
 
@@ -256,22 +321,6 @@ impl Caller {
     ) -> Result<Request> {
         let fields = json::with_text(fields, "attempt", &started.attempt)?;
         self.post(&format!("/{protocol}/{purpose}/finish"), &fields)
-    }
-}
-
-/// A chap or phpwd record serves one login at a time, so this repeats `exchange` while others come first.
-/// Under any other protocol, repeating would only give a false server more proofs to relay.
-pub(super) async fn in_turn<T, F: Future<Output = Result<T>>>(
-    protocol: Protocol,
-    exchange: impl Fn() -> F,
-) -> Result<T> {
-    let rotates = matches!(protocol, Protocol::Chap | Protocol::Phpwd);
-    let mut turn = 1;
-    loop {
-        match exchange().await {
-            Err(error) if rotates && error.is_overtaken() && turn < MAX_TURNS => turn += 1,
-            result => return result,
-        }
     }
 }
 

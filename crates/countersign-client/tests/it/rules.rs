@@ -226,6 +226,32 @@ async fn a_false_server_gets_few_proofs_by_saying_that_others_came_first() {
 }
 
 #[tokio::test]
+async fn a_password_that_postgresql_spells_otherwise_is_tried_both_ways() {
+    let (typed, stored) = ("שלום™שלום", "שלוםTMשלום");
+    let world = World::new(json!({})).await;
+    world.add("imported", Protocol::Scram, stored).await;
+    world.add("ours", Protocol::Scram, typed).await;
+    world.add("changed", Protocol::Scram, stored).await;
+    let change = plan("changed").change(password(typed), password(typed), None);
+    world.run(change).await.unwrap();
+    for (name, text, passes, expected) in [
+        ("imported", typed, true, 2),
+        ("changed", typed, true, 1),
+        ("ours", typed, true, 1),
+        ("imported", "שלום™של", false, 2),
+        ("imported", "wrong™", false, 1),
+    ] {
+        let mut proofs = 0;
+        let login = run_over(plan(name).login(password(text)), async |request| {
+            proofs += u32::from(request.route.ends_with("/finish"));
+            Ok(world.deliver(&request).await)
+        });
+        assert_eq!(login.await.is_ok(), passes, "{name}, {text}");
+        assert_eq!(proofs, expected, "{name}, {text}");
+    }
+}
+
+#[tokio::test]
 async fn a_lost_reply_is_settled_by_a_login_that_leaves_no_trace() {
     let world = World::new(json!({})).await;
     world.add("alice", Protocol::Scram, OLD).await;

@@ -232,15 +232,21 @@ async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Resul
     let client = Client::new(protocol)
         .without_floors()
         .with_progress(terminal::progress_meter());
-    let hello = client.hello(name.as_str())?;
-    let attempt = service
-        .connection_start(Applicant::new(protocol, name.as_str(), HERE)?, &hello)
-        .await?;
-    let answer = client.login(&hello, attempt.challenge(), &password, "/")?;
-    match service
-        .connection_finish(attempt, answer.proof().clone())
-        .await
-    {
+    let log_in = async |client: Client| {
+        let hello = client.hello(name.as_str())?;
+        let applicant = Applicant::new(protocol, name.as_str(), HERE)?;
+        let attempt = service.connection_start(applicant, &hello).await?;
+        let answer = client.login(&hello, attempt.challenge(), &password, "/")?;
+        service
+            .connection_finish(attempt, answer.proof().clone())
+            .await
+    };
+    let mut verdict = log_in(client.clone()).await;
+    // The record may come from PostgreSQL, which spells a few such passwords otherwise.
+    if verdict.is_err() && protocol == Protocol::Scram && !password.expose().is_ascii() {
+        verdict = log_in(client.with_postgres_saslprep()).await;
+    }
+    match verdict {
         Ok(_) => Ok(say!("The password of {name} is right ({protocol}).")?),
         Err(Error::Unauthorized(cause)) => bail!("the login was refused: {cause}"),
         Err(error) => Err(error.into()),
