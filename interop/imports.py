@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from manual import manual, shell
 from postgres import Cluster
 from processes import Check, attempt, expect, output_of, running
 from scram import PASSWORD
-from servers import HERE
+from servers import HERE, serving
 
 ROLES = {
     "plain": "LOGIN",
@@ -20,17 +21,8 @@ ROLES = {
     "no_login": "NOLOGIN",
     "no_connections": "LOGIN CONNECTION LIMIT 0",
 }
-
-
-def manual(page: str, mark: str) -> str:
-    """The page's block of commands that has `mark` in it."""
-    blocks = (HERE.parent / "docs" / page).read_text(encoding="utf-8").split("```sh")[1:]
-    return next(text for block in blocks if mark in (text := block.split("```")[0]))
-
-
-def shell(folder: Path, programs: str, script: str) -> str:
-    start = f"cd {shlex.quote(str(folder))}; PATH={shlex.quote(programs)}:$PATH"
-    return output_of(["sh", "-ec", f"{start}\n{script}"])
+# PostgreSQL normalises the first and not the second. The RFC does the opposite.
+SPELLINGS = {"hebrew": "שלום™שלום", "tone_mark": "cafe\u0341 noir"}
 
 
 def passes_here(binary: Path, folder: Path, name: str, password: str) -> bool:
@@ -55,19 +47,27 @@ def django_agrees(binary: Path, environment: Path, site: Path) -> None:
 
 
 def postgres_agrees(binary: Path, server: Cluster, folder: Path) -> None:
+    def password(role: str) -> str:
+        return SPELLINGS.get(role, PASSWORD)
+
     def passes_there(role: str) -> bool:
         command = ["psql", "-Xw", server.url.replace("postgres@", f"{role}@"), "-c", "SELECT"]
-        with running(command, env={"PGPASSWORD": PASSWORD}) as psql:
+        with running(command, env={"PGPASSWORD": password(role)}) as psql:
             return psql.wait() == 0
 
     folder.mkdir()
-    for role, options in ROLES.items():
-        server.sql(f"CREATE ROLE {role} {options} PASSWORD '{PASSWORD}'")
-    there = list(filter(passes_there, ROLES))
-    expect(there, ["plain", "lasting", "until_later"])
+    roles = ROLES | dict.fromkeys(SPELLINGS, "LOGIN")
+    for role, options in roles.items():
+        server.sql(f"CREATE ROLE {role} {options} PASSWORD '{password(role)}'")
+    there = list(filter(passes_there, roles))
+    expect(there, ["plain", "lasting", "until_later", *SPELLINGS])
     script = f"DATABASE={shlex.quote(server.url)}\n{manual('import.md', 'pg_authid')}"
     shell(folder, str(binary.parent), script)
-    expect([role for role in ROLES if passes_here(binary, folder, role, PASSWORD)], there)
+    expect([role for role in roles if passes_here(binary, folder, role, password(role))], there)
+    with serving(binary, folder) as address:
+        for role in SPELLINGS:
+            login = ["login", f"http://{address}", "--user", role, "--password-stdin"]
+            output_of([binary, *login], password(role))
 
 
 def checks(binary: Path, django: Path, folder: Path, server: Cluster) -> Iterator[Check]:

@@ -16,7 +16,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import imap
 import imports
+import manual
 import postgres
 import scram
 import servers
@@ -231,6 +233,8 @@ def main(binary: Path, peers: Path) -> int:
         scram_peer = binary.with_name("scram-peer")
         checks += scram.checks(scram_peer, python("scramp", "with_scramp.py"))
         checks += postgres.checks(scram_peer, cluster)
+        checks += imap.checks(binary.parent / "examples/imap_login", Path(directory))
+        checks += manual.checks(binary, peers / "scramp", Path(directory))
         results = [passes(*check) for check in checks]
     print(f"{results.count(True)} passed, {results.count(False)} failed")
     return 0 if all(results) else 1

@@ -50,8 +50,16 @@ def countersign(binary: Path, parent: Path, *flags: str) -> Iterator[str]:
     users = _crossbar_config(directory / "users.json", 8080, unsalted)
     output_of([binary, "import", "crossbar", users, *store])
 
-    serve = [binary, "serve", "--listen", "127.0.0.1:0", *flags, *store]
-    with _logging(serve, directory / "serve.log", r"listening on http://(\S+)\n") as ready:
+    with serving(binary, directory, "--config", config, *flags) as address:
+        yield address
+
+
+@contextlib.contextmanager
+def serving(binary: Path, directory: Path, *flags: str | Path) -> Iterator[str]:
+    """Runs `serve` on the store in `directory`, and gives its address."""
+    store = directory / "countersign.db"
+    serve: Command = [binary, "serve", "--listen", "127.0.0.1:0", "--store", store, *flags]
+    with logging(serve, directory / "serve.log", r"listening on http://(\S+)\n") as ready:
         yield ready[1]
 
 
@@ -96,7 +104,7 @@ def _node(binary: Path, node: Path, port: int) -> Iterator[str]:
     # Crossbar's other modes can connect to a management service.
     start: Command = [binary, "standalone", "start", "--cbdir", node]
     env = {"PYTHONUNBUFFERED": "1"}
-    with _logging(start, node / "crossbar.log", r"NODE_BOOT_COMPLETE", env):
+    with logging(start, node / "crossbar.log", r"NODE_BOOT_COMPLETE", env):
         yield f"ws://127.0.0.1:{port}/ws"
 
 
@@ -110,7 +118,7 @@ def _crossbar_config(path: Path, port: int, users: Mapping[str, object]) -> Path
 
 
 @contextlib.contextmanager
-def _logging(
+def logging(
     command: Command, log: Path, ready: str, env: Mapping[str, str] | None = None
 ) -> Iterator[re.Match[str]]:
     """Runs a server with its output in `log`, and waits for the pattern `ready` there."""

@@ -66,7 +66,9 @@ def main(runner: str, vectors: str, *protocols: str) -> None:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         if not bugs or any(pool.map(check, unchanged)):
             sys.exit("error: there is no such bug, or the example fails without one")
-        missed = [bug for bug, caught in zip(bugs, pool.map(check, bugs), strict=True) if not caught]
+        missed = [
+            bug for bug, caught in zip(bugs, pool.map(check, bugs), strict=True) if not caught
+        ]
     for bug in missed:
         print(f"MISSED {bug.protocol} {bug.role}: {bug.name}")
     print(f"{len(bugs) - len(missed)} bugs caught, {len(missed)} missed")

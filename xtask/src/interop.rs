@@ -20,15 +20,13 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     install_python("django")?;
     install_python("scramp")?;
     install_javascript()?;
-    process::run(cargo().args(["build", "--quiet", "--package", "countersign"]))?;
-    process::run(cargo().args([
-        "build",
-        "--quiet",
-        "--package",
-        "xtask",
-        "--bin",
-        "scram-peer",
-    ]))?;
+    for what in [
+        &["countersign"][..],
+        &["xtask", "--bin", "scram-peer"],
+        &["scram-core", "--example", "imap_login"],
+    ] {
+        process::run(cargo().args(["build", "--quiet", "--package"]).args(what))?;
+    }
     hand_over(
         Command::new(python())
             .arg("-B")

@@ -128,7 +128,7 @@ impl Pbkdf2 {
                 let count = self.iterations;
                 out.note(
                     line,
-                    format!("{name:?} gets wamp-cra: SCRAM clients refuse {count} iterations"),
+                    format!("{name:?} gets wamp-cra: our SCRAM clients refuse {count} iterations"),
                 );
             }
             let salting = wamp_cra::Salting::new(salt, self.iterations, 32);

@@ -15,7 +15,7 @@ pub enum Upgrade {
     NotNeeded,
     /// Its record cannot be converted. A login can [upgrade](crate::Config::with_upgrade_from) it.
     NeedsPassword,
-    /// Its record has under 4,096 iterations, which every SCRAM client refuses. A login can upgrade it.
+    /// Its record has under 4,096 iterations, which our SCRAM clients refuse. A login can upgrade it.
     TooFewIterations,
 }
 

@@ -82,7 +82,7 @@ async fn convert(
                 *converted += 1;
                 continue;
             }
-            Upgrade::TooFewIterations => "SCRAM clients refuse a record of under 4,096 iterations",
+            Upgrade::TooFewIterations => "our SCRAM clients refuse under 4,096 iterations",
             _ => "converting its record needs the password",
         };
         *left += 1;

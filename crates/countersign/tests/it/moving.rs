@@ -270,7 +270,7 @@ fn user_upgrade_converts_what_needs_no_password_and_lists_the_rest() {
     let listed = run(&["user", "upgrade", "--all"]).succeeds();
     for line in [
         "Left short: converting its record needs the password",
-        "Left wamp-cra: SCRAM clients refuse",
+        "Left wamp-cra: our SCRAM clients refuse",
         "Converted 1 account; 6 left",
     ] {
         assert!(listed.contains(line), "{listed}");
