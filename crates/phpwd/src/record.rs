@@ -100,11 +100,8 @@ impl Token {
     }
 
     fn header_members(&self) -> String {
-        format!(
-            r#""index":{},"alg":{}"#,
-            self.index,
-            serde_json::Value::from(self.alg.as_str())
-        )
+        let alg = serde_json::to_string(&self.alg).expect("a text always serializes");
+        format!(r#""index":{},"alg":{alg}"#, self.index)
     }
 
     fn encoded_hash(&self) -> SecretString {
