@@ -132,7 +132,7 @@ impl Caller {
         let job = Job::new(
             Protocol::Scram,
             "has-two-spellings",
-            "".into(),
+            "{}".into(),
             Some(secret.password),
         );
         Ok(self.port.compute(job).await?.expose() == "true")
