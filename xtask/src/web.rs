@@ -28,6 +28,15 @@ const PROFILE: &[&str] = &[
     "profile.release.panic='abort'",
 ];
 
+/// LTO can inline the allocator's `free`, which reads the word before a block. If LLVM still knows where the
+/// block came from, it takes that word for a part of the new block, and the module traps. So LLVM is told to
+/// treat the allocator as ordinary code.
+const PLAIN_ALLOCATOR: &[&str] = &[
+    "--cfg=npm_module",
+    "-Cllvm-args=-force-remove-attribute=allockind",
+    "-Cllvm-args=-force-remove-attribute=allocsize",
+];
+
 pub(crate) fn run(args: &[&str]) -> Result<()> {
     ensure!(args.is_empty(), Usage("web takes no arguments"));
     let js = root().join("crates/auth-wasm/js");
@@ -76,7 +85,9 @@ fn build_wasm(work: &Path) -> Result<PathBuf> {
         .args(["rustc", "--package=auth-wasm", "--crate-type=cdylib"])
         .args(["--release", "--target", TARGET, "--target-dir"])
         .arg(work)
-        .args(PROFILE.iter().flat_map(|setting| ["--config", setting]));
+        .args(PROFILE.iter().flat_map(|setting| ["--config", setting]))
+        .arg("--")
+        .args(PLAIN_ALLOCATOR);
     process::run(&mut command)?;
     Ok(work.join(TARGET).join("release/auth_wasm.wasm"))
 }

@@ -9,3 +9,8 @@ mod error;
 pub use bindings::{Flow, Host, run};
 pub use call::Call;
 pub use error::Error;
+
+// The default allocator, named here so that `cargo xtask web` can give LLVM options for its functions.
+#[cfg(npm_module)]
+#[global_allocator]
+static ALLOCATOR: std::alloc::System = std::alloc::System;

@@ -62,6 +62,11 @@ const OPS = {
     return output;
   },
 
+  async "bcrypt-session.check-response"({ verifier, request_auth, ...reply }, options) {
+    await bcryptSession.checkReply({ session: "", verifier }, { ...reply, requestAuth: request_auth }, options);
+    return {};
+  },
+
   "wamp-cra.sign": ({ extra, secret }, options) => wampCra.login(extra, secret, options),
   "wamp-cra.derive-key": ({ secret, ...offer }, options) => wampCra.register(offer, secret, options),
 
@@ -77,9 +82,11 @@ const OPS = {
 
 // A client makes its own salt, so a bad one is the server's to refuse.
 const isAboutSalt = ({ op, refused, input }) => op === "secure-js-login.enroll" && refused && /\W/.test(input.salt);
-// A browser cannot see its TLS connection.
-const binds = ({ input }) => "binding_hex" in input;
-const clientSide = cases.filter((vector) => !ELSEWHERE.test(vector.op) && !isAboutSalt(vector) && !binds(vector));
+// A browser cannot see its TLS connection, and our server refuses an authzid.
+const hasOtherHeader = ({ input }) => ["binding_hex", "could_bind", "authzid"].some((name) => name in input);
+const clientSide = cases.filter((vector) => !ELSEWHERE.test(vector.op) && !isAboutSalt(vector) && !hasOtherHeader(vector));
+
+const only = (keys, object) => Object.fromEntries(keys.map((key) => [key, object[key]]));
 
 test("every client-side operation has cases and a runner", () => {
   assert.deepEqual(new Set(clientSide.map(({ op }) => op)), new Set(Object.keys(OPS)));
@@ -91,7 +98,7 @@ for (const [op, run] of Object.entries(OPS)) {
     for (const { name, input, output, refused } of own) {
       const result = run(input, optionsOf(input), output);
       if (refused) await assert.rejects(result, { code: /^(limit|unsafe|bad_message|bad_signature|invalid_input)$/ }, name);
-      else for (const [key, value] of Object.entries(output)) assert.deepEqual((await result)[key], value, name);
+      else assert.deepEqual(only(Object.keys(output), await result), output, name);
     }
   });
 }
