@@ -37,6 +37,9 @@ from servers import BYSTANDER, HERE, HTTP_ONLY, REALM, SALTED, TRUSTED, UNSALTED
 KINDS = (("salted", SALTED), ("unsalted", UNSALTED))
 SERIALIZERS = ("json", "msgpack", "cbor")
 WORKERS = 100
+# The workers derive their keys in turn, on one thread. At the default cost, a slow CPU would need
+# longer for that than the server lets a start wait.
+CHEAP_KEYS = "[wamp-cra]\niterations = 1000\n"
 WRONG = "not the pässwörd"
 
 
@@ -217,7 +220,7 @@ def main(binary: Path, peers: Path) -> int:
         tempfile.TemporaryDirectory(prefix="run-", dir=peers) as directory,
         # A throttled login gets the same ABORT as a wrong password, and would pass for one.
         servers.countersign(binary, Path(directory), "--no-throttle") as address,
-        servers.countersign(binary, Path(directory)) as throttling,
+        servers.countersign(binary, Path(directory), settings=CHEAP_KEYS) as throttling,
         servers.crossbar(peers / "crossbar/bin/crossbar", Path(directory)) as router,
         servers.crossbar_recipe(
             peers / "crossbar/bin/crossbar", Path(directory), address

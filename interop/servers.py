@@ -36,11 +36,11 @@ BYSTANDER = "someone else"
 
 
 @contextlib.contextmanager
-def countersign(binary: Path, parent: Path, *flags: str) -> Iterator[str]:
+def countersign(binary: Path, parent: Path, *flags: str, settings: str = "") -> Iterator[str]:
     """Runs `serve` on a new store, and gives its address."""
     directory = Path(tempfile.mkdtemp(dir=parent))
     config = directory / "countersign.toml"
-    config.write_text(f'[signer]\nsecret = "{SIGNER_SECRET}"\n', "utf-8")
+    config.write_text(f'[signer]\nsecret = "{SIGNER_SECRET}"\n{settings}', "utf-8")
     store: Command = ["--store", directory / "countersign.db", "--config", config]
 
     for user, protocol in ((SALTED, "wamp-cra"), (HTTP_ONLY, "chap"), (TRUSTED, "scram")):
