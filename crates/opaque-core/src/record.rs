@@ -1,0 +1,105 @@
+use alloc::string::String;
+
+use auth_hash::{SecretBytes, nonce, rand_core::CryptoRng};
+use serde::{Deserialize, Serialize};
+
+use crate::{Enrollment, Error, Ksf, Setup, bytes::Bytes, setup::NOBODYS_KEY};
+
+/// What the server stores for a user. It cannot log in. With its [`Setup`] it allows guessing the password,
+/// and posing as the server.
+///
+/// Its `serde` form has `"version": 1`, the `identifier`, the RFC's `record` in base64url, the `ksf`, and
+/// maybe a `setup`. Any other version or member is refused.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[must_use = "store the record, or the registration is lost"]
+pub struct Record {
+    version: Version,
+    pub(crate) identifier: String,
+    record: Bytes,
+    pub(crate) ksf: Ksf,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) setup: Option<Setup>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "u32", into = "u32")]
+struct Version;
+
+impl TryFrom<u32> for Version {
+    type Error = Error;
+
+    fn try_from(number: u32) -> Result<Self, Error> {
+        let unknown = Error::Record("its version is not 1, so a later release may have made it");
+        (number == 1).then_some(Self).ok_or(unknown)
+    }
+}
+
+impl From<Version> for u32 {
+    fn from(_: Version) -> Self {
+        1
+    }
+}
+
+impl Record {
+    /// A record that another program made. `identifier` is the RFC's `credential_identifier`, which
+    /// `@serenity-kit/opaque` calls `userIdentifier`. Give the setup to the
+    /// [server](crate::Server::with_setup) or to the [record](Self::with_setup).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the enrollment is not valid, and [`Error::Cost`] if no client would accept `ksf`.
+    pub fn new(identifier: &str, enrollment: &Enrollment, ksf: Ksf) -> Result<Self, Error> {
+        enrollment.read()?;
+        Ok(Self {
+            version: Version,
+            identifier: identifier.into(),
+            record: enrollment.message.clone(),
+            ksf: ksf.check()?,
+            setup: None,
+        })
+    }
+
+    /// The same record, complete with the setup that it was made under.
+    pub fn with_setup(self, setup: Setup) -> Self {
+        Self {
+            setup: Some(setup),
+            ..self
+        }
+    }
+
+    /// The RFC's `RegistrationRecord`.
+    pub fn enrollment(&self) -> Enrollment {
+        Enrollment {
+            message: self.record.clone(),
+        }
+    }
+
+    /// The stretching, which clients are told.
+    pub fn ksf(&self) -> Ksf {
+        self.ksf
+    }
+
+    /// The same record with no password that fits. Start the logins of a disabled account with it, since a
+    /// challenge tells the client whether its password is right. Nobody who lacks the password sees a change.
+    pub fn locked(self, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
+        Self::decoy(self.identifier, self.ksf, self.setup, rng)
+    }
+
+    /// As the RFC has it: a random masking key, and an envelope of zeros.
+    pub(crate) fn decoy(
+        identifier: String,
+        ksf: Ksf,
+        setup: Option<Setup>,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Self {
+        let masking_key = SecretBytes::from(nonce::bytes(rng, 64));
+        Self {
+            version: Version,
+            identifier,
+            record: Bytes::concat(&[NOBODYS_KEY, masking_key.expose(), &[0; 96]]),
+            ksf,
+            setup,
+        }
+    }
+}
