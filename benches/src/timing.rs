@@ -41,7 +41,11 @@ const LOGIN: [&str; 2] = ["start", "failed finish"];
 pub fn report() -> Result<Table> {
     let (rig, mut table) = (Rig::new()?, Table::default());
     // A protocol's known names are followed by as many unknown ones, of the same length.
-    let firsts = || Protocol::ALL.iter().zip((0..).step_by(2 * NAMES as usize));
+    let firsts = || {
+        Protocol::EVERY
+            .iter()
+            .zip((0..).step_by(2 * NAMES as usize))
+    };
     for (protocol, first) in firsts() {
         for number in first..first + NAMES {
             rig.add_user("timing", &accounts::name(number), protocol.name())?;

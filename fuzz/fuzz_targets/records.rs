@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
 
     if let Ok(fields) = serde_json::from_slice::<Fields>(data) {
         let config = Config::default();
-        for &protocol in Protocol::ALL {
+        for &protocol in Protocol::EVERY {
             if let Ok(credential) = Credential::new(protocol, &fields, &config) {
                 let again = Credential::new(protocol, credential.record(), &config);
                 assert_eq!(again.unwrap(), credential);

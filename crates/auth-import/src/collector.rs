@@ -269,7 +269,7 @@ impl<'a> Collector<'a> {
                 count => format!("the file has no user to import; {count} left out"),
             }));
         }
-        for protocol in Protocol::ALL {
+        for protocol in Protocol::EVERY {
             let uses_it = |account: &Account| account.credential().protocol() == *protocol;
             if !self.config.protocols().contains(protocol) && self.accounts.iter().any(uses_it) {
                 self.notes.push(Remark::about_file(format!(

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// The highest format that this release reads. A line has the lowest that can hold its account.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 
 #[derive(Serialize)]
 struct Line<'a> {

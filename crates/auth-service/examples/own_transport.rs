@@ -17,7 +17,7 @@ use auth_service::{
 };
 use auth_store::MemoryStore;
 
-/// Both sides of a login. Your transport would carry `hello`, `started` and the proof.
+/// Both sides of a login. Your transport would carry the fields of `begun` and `started`, and the proof.
 async fn log_in(
     service: &Service,
     protocol: Protocol,
@@ -27,9 +27,9 @@ async fn log_in(
     let client = Client::new(protocol);
     let applicant = Applicant::new(protocol, name, Ipv4Addr::LOCALHOST.into())?;
 
-    let hello = client.hello(name)?;
-    let started = service.login_start(&applicant, &hello).await?;
-    let answer = client.login(&hello, started.fields(), password, "/login")?;
+    let begun = client.begin_login(name, password)?;
+    let started = service.login_start(&applicant, begun.fields()).await?;
+    let answer = client.login(begun.kept(), started.fields(), password, "/login")?;
     service
         .login_finish(&applicant, started.attempt(), answer.proof().clone())
         .await
@@ -48,7 +48,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     });
 
     let (right, wrong) = (Password::new("correct horse")?, Password::new("wrong")?);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = format!("{protocol}-user");
         let credential = service.enroll(protocol, &right)?;
         service

@@ -221,6 +221,7 @@ fn format(protocol: Protocol, is_disabled: bool) -> u32 {
         | Protocol::BcryptSession
         | Protocol::WampCra => 1,
         Protocol::Scram => 2,
+        Protocol::Opaque => 3,
     };
     of_protocol.max(if is_disabled { 2 } else { 1 })
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use auth_hash::encoding::Encoding;
-use auth_store::Key;
+use auth_store::{Batch, Durability, Entry, Key, Version};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 use serde::{Deserialize, Serialize};
 
@@ -31,8 +31,54 @@ const MAX_SHARED_SALTS: usize = 4096;
 /// A salt is known to be shared once it comes twice within such a run of accounts.
 const RUN: usize = 200_000;
 
-pub(crate) fn key() -> Key {
-    Key::new("meta", "census")
+/// The name and the format of each entry that holds a part of the census. A release that has no opaque
+/// would overwrite a part that names it.
+const PARTS: [(&str, u32); 2] = [("census", 1), ("census-opaque", 3)];
+
+fn part_of(protocol: Protocol) -> usize {
+    usize::from(protocol == Protocol::Opaque)
+}
+
+/// The census as the store has it.
+pub(crate) struct Kept([Option<Entry>; PARTS.len()]);
+
+pub(crate) type Versions = [Option<Version>; PARTS.len()];
+
+impl Kept {
+    pub(crate) async fn load(entries: &Entries) -> Result<Self, Error> {
+        let mut parts = PARTS.map(|_| None);
+        for (part, (name, _)) in parts.iter_mut().zip(PARTS) {
+            *part = entries.get(&Key::new("meta", name)).await?;
+        }
+        Ok(Self(parts))
+    }
+
+    pub(crate) fn versions(&self) -> Versions {
+        (self.0.each_ref()).map(|part| part.as_ref().map(Entry::version))
+    }
+
+    /// A part that cannot be read is left out, since that must not stop logins.
+    pub(crate) fn tallies(&self) -> Vec<Tally> {
+        let read = |part| stored::decode::<Vec<Tally>>("census", part).unwrap_or_default();
+        self.0.iter().flatten().flat_map(read).collect()
+    }
+
+    /// The writes that put `tallies` in its place. A census that is lost in a crash is taken again.
+    pub(crate) fn replacement(self, tallies: &[Tally]) -> Batch {
+        let mut batch = Batch::new().with_durability(Durability::Buffered);
+        for (at, (old, (name, format))) in self.0.into_iter().zip(PARTS).enumerate() {
+            let own = Vec::from_iter(tallies.iter().filter(|tally| part_of(tally.protocol) == at));
+            let (key, value) = (Key::new("meta", name), stored::encode_as(format, &own));
+            batch = match old {
+                Some(old) if *old.value() != value && !stored::is_newer(&old) => {
+                    batch.swap(key, old.version(), value)
+                }
+                None if !own.is_empty() => batch.create(key, value, None),
+                _ => batch,
+            };
+        }
+        batch
+    }
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -126,7 +172,7 @@ impl Census {
 
     pub(crate) fn into_tallies(mut self) -> Vec<Tally> {
         let tally = |&protocol| Some(self.0.remove(&protocol)?.into_tally(protocol));
-        Protocol::ALL.iter().filter_map(tally).collect()
+        Protocol::EVERY.iter().filter_map(tally).collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use auth_hash::{Password, Progress, SystemRng};
-use countersign_client::Prover;
+use countersign_client::{ErrorKind, Prover};
 
 use crate::{Error, Fields, Proof, Protocol, Reason, SignedRequest};
 
@@ -43,7 +43,7 @@ impl Client {
         }
     }
 
-    /// Reports to `callback` during long derivations. bcrypt cannot report.
+    /// Reports to `callback` during long derivations. bcrypt and Argon2 cannot report.
     #[must_use]
     pub fn with_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self {
@@ -57,12 +57,48 @@ impl Client {
         self.protocol
     }
 
-    /// Answers the offer of a registration or a password change.
+    /// Begins a registration, or the new half of a password change, under any protocol.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the protocol cannot use the password.
+    pub fn begin_registration(&self, password: &Password) -> Result<Greeting, Error> {
+        Greeting::new(self.prover.begin_registration(password, &mut SystemRng))
+    }
+
+    /// Answers the offer that follows [`begin_registration`](Self::begin_registration), from what that
+    /// has [kept](Greeting::kept).
     ///
     /// # Errors
     ///
     /// [`Error::Malformed`] if the offer does not parse or is outside the client's limits, or the
     /// protocol cannot use the password.
+    pub fn enroll(
+        &self,
+        kept: &Fields,
+        offer: &Fields,
+        password: &Password,
+    ) -> Result<Fields, Error> {
+        let enrolled =
+            (self.prover).enroll(kept.expose(), offer.expose(), password, &mut SystemRng);
+        fields(enrolled.map_err(Error::malformed)?.expose())
+    }
+
+    /// Begins a login under any protocol. What it has [kept](Greeting::kept) is the `hello` of
+    /// [`login`](Self::login) and [`prove_change`](Self::prove_change).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the protocol cannot carry the name, or cannot use the password.
+    pub fn begin_login(&self, username: &str, password: &Password) -> Result<Greeting, Error> {
+        Greeting::new(self.prover.begin_login(username, password, &mut SystemRng))
+    }
+
+    /// [`enroll`](Self::enroll) for the protocols in [`Protocol::ALL`], which need no first step.
+    ///
+    /// # Errors
+    ///
+    /// As [`enroll`](Self::enroll), and for opaque.
     pub fn register(&self, offer: &Fields, password: &Password) -> Result<Fields, Error> {
         fields(
             self.prover
@@ -72,11 +108,11 @@ impl Client {
         )
     }
 
-    /// The fields that begin a login as `username`. They are empty unless the client speaks first.
+    /// [`begin_login`](Self::begin_login) for the protocols in [`Protocol::ALL`], which keep what they send.
     ///
     /// # Errors
     ///
-    /// [`Error::Malformed`] if the protocol cannot carry the name.
+    /// [`Error::Malformed`] if the protocol cannot carry the name, and for opaque.
     pub fn hello(&self, username: &str) -> Result<Fields, Error> {
         fields(
             self.prover
@@ -91,7 +127,7 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// As [`register`](Self::register).
+    /// As [`enroll`](Self::enroll).
     pub fn login(
         &self,
         hello: &Fields,
@@ -125,7 +161,8 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// As [`register`](Self::register).
+    /// As [`enroll`](Self::enroll). Under opaque, [`Error::Unauthorized`] for a wrong password or a false
+    /// server, which must not get the enrollment.
     pub fn prove_change(
         &self,
         hello: &Fields,
@@ -143,7 +180,10 @@ impl Client {
                 change,
                 &mut SystemRng,
             )
-            .map_err(Error::malformed)?;
+            .map_err(|error| match error.kind() {
+                ErrorKind::BadSignature => Error::unauthorized(Reason::WrongProof, error),
+                _ => Error::malformed(error),
+            })?;
         Ok(Answer {
             proof: Proof::Fields(fields(answer.proof())?),
             answer,
@@ -154,7 +194,7 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// As [`register`](Self::register). Also [`Error::Malformed`] for scram.
+    /// As [`enroll`](Self::enroll). Also [`Error::Malformed`] for scram and opaque.
     pub fn prove_current(
         &self,
         hello: &Fields,
@@ -162,10 +202,10 @@ impl Client {
         challenge: &Fields,
         password: &Password,
     ) -> Result<Fields, Error> {
-        if self.protocol == Protocol::Scram {
-            return Err(Error::malformed(
-                "a scram proof signs the change too: use `Client::prove_change`",
-            ));
+        if let protocol @ (Protocol::Scram | Protocol::Opaque) = self.protocol {
+            return Err(Error::Malformed(format!(
+                "a proof of {protocol} signs the change too: use `Client::prove_change`"
+            )));
         }
         let unused = Change::new(self.protocol, "", &Fields::default(), &Fields::default())?;
         fields(
@@ -180,6 +220,36 @@ fn fields(json: &str) -> Result<Fields, Error> {
     Fields::from_json(json.as_bytes())
 }
 
+/// A client's first move in a registration or a login.
+#[derive(Debug)]
+#[must_use = "send its fields, and give what it has kept to the next step"]
+pub struct Greeting {
+    fields: Fields,
+    kept: Fields,
+}
+
+impl Greeting {
+    fn new(
+        begun: Result<countersign_client::Greeting, countersign_client::Error>,
+    ) -> Result<Self, Error> {
+        let begun = begun.map_err(Error::malformed)?;
+        Ok(Self {
+            fields: fields(begun.fields())?,
+            kept: fields(begun.kept())?,
+        })
+    }
+
+    /// What to send. It is empty unless the client speaks first.
+    pub fn fields(&self) -> &Fields {
+        &self.fields
+    }
+
+    /// What the next step takes. Never send it: under opaque it allows guessing the password.
+    pub fn kept(&self) -> &Fields {
+        &self.kept
+    }
+}
+
 /// The new half of a password change, for [`Client::prove_change`] to sign.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Change(pub(crate) countersign_client::Change);
@@ -189,7 +259,7 @@ impl Change {
     ///
     /// # Errors
     ///
-    /// [`Error::Malformed`] unless their members are texts and whole numbers.
+    /// [`Error::Malformed`] unless their members are texts, whole numbers, or objects of those.
     pub fn new(
         protocol: Protocol,
         attempt: &str,

@@ -7,21 +7,20 @@ use std::{
 };
 
 use auth_hash::{encoding::Encoding, nonce};
-use auth_store::{Batch, Durability, Entry, Key, Version};
+use auth_store::{Key, Version};
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
 use crate::{
     Config, Error, Name, Protocol, Reason, Role,
     account::{self, GENERATION_LEN, Stored},
     accounts::Accounts,
-    census::{self, Census, Shape, Tally},
+    census::{self, Census, Kept, Shape, Tally},
     entries::Entries,
     former,
     lookalike::Lookalike,
     lottery::Lottery,
     protocols::Protocols,
     secret::ServerSecret,
-    stored,
 };
 
 /// How long a node goes on with a census that another may have replaced.
@@ -46,7 +45,7 @@ pub(crate) struct Source {
 /// The census, ready to draw from.
 #[derive(Debug, Default)]
 struct Odds {
-    version: Option<Version>,
+    versions: census::Versions,
     protocols: Lottery<Protocol>,
     /// Each with whether its record is like a new one. Such decoys are the same in every release.
     shapes: HashMap<Protocol, Lottery<(Shape, bool)>>,
@@ -197,27 +196,25 @@ impl Decoys {
     async fn odds(&self) -> Result<Arc<Odds>, Error> {
         let (confirmed, mut odds) = self.cache().clone();
         if confirmed.is_none_or(|time| time.elapsed() >= CACHE_TIME) {
-            let entry = self.entries.get(&census::key()).await?;
-            if entry.as_ref().map(Entry::version) != odds.version {
-                odds = Arc::new(self.read_odds(entry.as_ref())?);
+            let kept = Kept::load(&self.entries).await?;
+            if kept.versions() != odds.versions {
+                odds = Arc::new(self.read_odds(&kept)?);
             }
             *self.cache() = (Some(Instant::now()), odds.clone());
         }
         Ok(odds)
     }
 
-    fn read_odds(&self, entry: Option<&Entry>) -> Result<Odds, Error> {
+    fn read_odds(&self, kept: &Kept) -> Result<Odds, Error> {
         let mut odds = Odds {
-            version: entry.map(Entry::version),
+            versions: kept.versions(),
             ..Odds::default()
         };
-        // A census that cannot be read must not stop logins.
-        let tallies = entry.and_then(|entry| stored::decode::<Vec<Tally>>("census", entry).ok());
         for Tally {
             protocol,
             accounts,
             shapes,
-        } in tallies.unwrap_or_default()
+        } in kept.tallies()
         {
             let Ok(adapter) = self.protocols.served(protocol) else {
                 continue;
@@ -249,37 +246,23 @@ impl Decoys {
 
     /// Counts the accounts, stores the census if it has changed, and gives their number.
     pub(crate) async fn refresh(&self) -> Result<u64, Error> {
-        let old = self.entries.get(&census::key()).await?;
+        let old = Kept::load(&self.entries).await?;
         let tallies = census::take(&self.entries, &self.protocols).await?;
         self.replace(old, tallies).await
     }
 
-    /// The stored census and its entry, if it has too many accounts to count them again for an import.
-    pub(crate) async fn large_census(&self) -> Result<Option<(Entry, Census)>, Error> {
-        let entry = self.entries.get(&census::key()).await?;
-        Ok(entry.and_then(|entry| {
-            let census = Census::resume(stored::decode("census", &entry).ok()?);
-            (census.accounts() > QUICK_TO_COUNT).then_some((entry, census))
-        }))
+    /// The stored census, if it has too many accounts to count them again for an import.
+    pub(crate) async fn large_census(&self) -> Result<Option<(Kept, Census)>, Error> {
+        let kept = Kept::load(&self.entries).await?;
+        let census = Census::resume(kept.tallies());
+        Ok((census.accounts() > QUICK_TO_COUNT).then_some((kept, census)))
     }
 
     /// Stores a census that was begun when `old` was stored, and gives its number of accounts.
-    pub(crate) async fn replace(
-        &self,
-        old: Option<Entry>,
-        tallies: Vec<Tally>,
-    ) -> Result<u64, Error> {
-        let (key, value) = (census::key(), stored::encode(&tallies));
-        let batch = match old {
-            Some(old) if *old.value() != value && !stored::is_newer(&old) => {
-                Some(Batch::new().swap(key, old.version(), value))
-            }
-            None if !tallies.is_empty() => Some(Batch::new().create(key, value, None)),
-            _ => None,
-        };
-        if let Some(batch) = batch {
-            // On a conflict another node has just counted. One that is lost in a crash is taken again.
-            let batch = batch.with_durability(Durability::Buffered);
+    pub(crate) async fn replace(&self, old: Kept, tallies: Vec<Tally>) -> Result<u64, Error> {
+        let batch = old.replacement(&tallies);
+        if !batch.writes().is_empty() {
+            // On a conflict another node has just counted.
             self.entries.commit(&batch).await?;
         }
         self.cache().0 = None;

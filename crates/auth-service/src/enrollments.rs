@@ -36,6 +36,7 @@ impl Enrollments {
         &self,
         purpose: Purpose,
         applicant: &Applicant,
+        request: &Fields,
     ) -> Result<Started, Error> {
         let kind = if purpose == Purpose::Register {
             self.check_open(applicant)?;
@@ -43,22 +44,27 @@ impl Enrollments {
         } else {
             Kind::PasswordChange
         };
-        let opening = self
-            .protocols
-            .served(applicant.protocol)?
-            .register_start()?;
+        let adapter = self.protocols.served(applicant.protocol)?.clone();
         let receipt = self.throttle.admit(applicant, kind).await?;
-        let found = if purpose == Purpose::Register {
-            let taken = self.accounts.load(&applicant.name).await;
-            taken.and_then(|taken| taken.map_or(Ok(None), |_| Err(Error::NameTaken)))
-        } else {
-            self.decoys
-                .generation_of(applicant.protocol, &applicant.name)
-                .await
-                .map(Some)
+        let opened = async {
+            let Applicant {
+                protocol,
+                name,
+                address,
+                ..
+            } = applicant;
+            let generation = if purpose == Purpose::Register {
+                let taken = self.accounts.load(name).await?;
+                taken.map_or(Ok(None), |_| Err(Error::NameTaken))?
+            } else {
+                Some(self.decoys.generation_of(*protocol, name).await?)
+            };
+            let (work, request) = (adapter.start_work(), request.clone());
+            let offer = move || adapter.register_start(&request);
+            Ok::<_, Error>((self.pool.run(work, *address, offer).await?, generation))
         };
-        let generation = match found {
-            Ok(generation) => generation,
+        let (opening, generation) = match opened.await {
+            Ok(opened) => opened,
             Err(error) => {
                 // A taken name counts as a failure, which limits how fast names can be probed.
                 self.throttle.settle(receipt, !error.is_unavailable()).await;
@@ -109,10 +115,8 @@ impl Enrollments {
         id: &str,
         fields: &Fields,
     ) -> Result<Fields, Error> {
-        let shape = self
-            .protocols
-            .served(applicant.protocol)?
-            .check_enrollment(fields);
+        let adapter = self.protocols.served(applicant.protocol)?;
+        let shape = adapter.check_enrollment(fields);
         // First, so that a right proof is spent even if the rest of the request is wrong.
         let current = self.confirm_current(applicant, fields).await;
         let shape = match &current {
@@ -129,11 +133,9 @@ impl Enrollments {
             if attempt.generation.as_ref() != Some(&current.generation) {
                 return Err(Error::replaced_meanwhile());
             }
+            let offer = adapter.public_offer(&attempt.state)?;
             if let Scope::Change(signed) = &current.scope
-                && signed
-                    != Change::new(applicant.protocol, id, &attempt.state, fields)?
-                        .0
-                        .as_str()
+                && !signed.is(&Change::new(applicant.protocol, id, &offer, fields)?)
             {
                 return Err(Error::unauthorized(
                     Reason::WrongProof,

@@ -44,7 +44,7 @@ pub use auth_hash::{self, Password, Progress, SecretString};
 pub use auth_store::{self, Store, Timestamp};
 pub use bcrypt_session;
 pub use chap_core;
-pub use client::{Answer, Change, Client};
+pub use client::{Answer, Change, Client, Greeting};
 pub use config::Config;
 pub use connection::{Connection, HeldAttempt};
 pub use error::Error;
@@ -52,6 +52,7 @@ pub use event::Event;
 pub use fields::Fields;
 pub use message::{Applicant, Proof, SignedRequest, Started};
 pub use name::{Name, Role};
+pub use opaque_core;
 pub use phpwd;
 pub use places::network;
 #[doc(hidden)]

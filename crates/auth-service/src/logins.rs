@@ -131,23 +131,25 @@ impl Logins {
         let adapter = self.protocols.served(applicant.protocol)?;
         // First, since it may wait, and a record can change meanwhile.
         let receipt = self.throttle.admit(applicant, kind).await?;
-        let subject = self
-            .decoys
-            .subject(applicant.protocol, &applicant.name)
-            .await;
-        let opened = subject.and_then(|Subject { account, .. }| {
-            let start = Start {
-                applicant,
-                role: &account.role,
-                hello,
-                over_http: kind == Kind::Login,
+        let opened = async {
+            let subject = self.decoys.subject(applicant.protocol, &applicant.name);
+            let Subject { account, .. } = subject.await?;
+            let (work, address) = (adapter.start_work(), applicant.address);
+            let (adapter, applicant, hello) = (adapter.clone(), applicant.clone(), hello.clone());
+            let open = move || {
+                let start = Start {
+                    applicant: &applicant,
+                    role: &account.role,
+                    hello: &hello,
+                    over_http: kind == Kind::Login,
+                    is_disabled: account.disabled,
+                };
+                let opening = adapter.login_start(&account.record, &start)?;
+                Ok((opening, account.generation))
             };
-            Ok((
-                adapter.login_start(&account.record, &start)?,
-                account.generation,
-            ))
-        });
-        match opened {
+            self.pool.run(work, address, open).await
+        };
+        match opened.await {
             Ok((opening, generation)) => Ok((opening, generation, receipt)),
             Err(error) => {
                 self.throttle.settle(receipt, false).await;
@@ -200,7 +202,10 @@ impl Logins {
                 receipt,
             }),
             Err(error) => {
-                self.throttle.settle(receipt, error.is_guess()).await;
+                // A guess that the challenge has answered counts, even if we cannot check the finish.
+                let adapter = self.protocols.any(applicant.protocol);
+                let is_guess = error.is_guess() || adapter.start_is_the_guess();
+                self.throttle.settle(receipt, is_guess).await;
                 Err(error)
             }
         }

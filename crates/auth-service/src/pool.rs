@@ -1,4 +1,4 @@
-//! Key derivation, away from the async threads.
+//! Key derivation and curve arithmetic, away from the async threads.
 
 use std::{net::IpAddr, num::NonZero, sync::Arc, thread};
 

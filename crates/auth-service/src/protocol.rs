@@ -19,19 +19,26 @@ pub enum Protocol {
     BcryptSession,
     /// WAMP challenge-response authentication.
     WampCra,
-    /// SCRAM-SHA-256, the standard one to move to.
+    /// SCRAM-SHA-256, the standard challenge-response login.
     Scram,
+    /// OPAQUE, the only one that gives a listener or a false server nothing to guess against.
+    Opaque,
 }
 
 impl Protocol {
-    /// Every protocol.
-    pub const ALL: &'static [Self] = &[
+    /// The six challenge-response protocols: [every one](Self::EVERY) but opaque, whose first message
+    /// needs the password.
+    pub const ALL: &'static [Self] = Self::EVERY.split_at(6).0;
+
+    /// Every protocol. Later releases may add to it.
+    pub const EVERY: &'static [Self] = &[
         Self::Chap,
         Self::Phpwd,
         Self::SecureJsLogin,
         Self::BcryptSession,
         Self::WampCra,
         Self::Scram,
+        Self::Opaque,
     ];
 
     /// The name in routes, flags and files.
@@ -43,6 +50,7 @@ impl Protocol {
             Self::BcryptSession => "bcrypt-session",
             Self::WampCra => "wamp-cra",
             Self::Scram => "scram",
+            Self::Opaque => "opaque",
         }
     }
 }
@@ -56,6 +64,7 @@ impl From<Protocol> for countersign_client::Protocol {
             Protocol::BcryptSession => Self::BcryptSession,
             Protocol::WampCra => Self::WampCra,
             Protocol::Scram => Self::Scram,
+            Protocol::Opaque => Self::Opaque,
         }
     }
 }
@@ -71,12 +80,12 @@ impl FromStr for Protocol {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::ALL
+        Self::EVERY
             .iter()
             .copied()
             .find(|protocol| protocol.name().eq_ignore_ascii_case(name))
             .ok_or_else(|| {
-                let names: Vec<_> = Self::ALL.iter().map(|protocol| protocol.name()).collect();
+                let names: Vec<_> = Self::EVERY.iter().map(|protocol| protocol.name()).collect();
                 Error::Malformed(format!(
                     "unknown protocol: expected one of {}",
                     names.join(", ")

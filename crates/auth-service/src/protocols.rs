@@ -15,7 +15,7 @@ pub(crate) struct Protocols {
 
 impl Protocols {
     pub(crate) fn new(config: Arc<Config>) -> Self {
-        let adapters = Protocol::ALL
+        let adapters = Protocol::EVERY
             .iter()
             .map(|&protocol| (protocol, adapter::server(protocol, &config)));
         Self {

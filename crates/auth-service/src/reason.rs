@@ -22,7 +22,7 @@ pub enum Reason {
     NoSession,
     /// The account was removed, disabled, logged out or given a new password meanwhile.
     AccountChanged,
-    /// The password is right, but the account is disabled.
+    /// The account is disabled. The password was right, except that under opaque it is not checked.
     Disabled,
 }
 
@@ -96,6 +96,7 @@ macro_rules! classify {
 
 classify! {
     chap_core {}
+    opaque_core {}
     phpwd {}
     scram_core {}
     secure_js_login {}

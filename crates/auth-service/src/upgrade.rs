@@ -11,7 +11,7 @@ use crate::{Credential, Error, Fields, Protocol};
 pub enum Upgrade {
     /// It is now a scram account, with the same password.
     Converted,
-    /// It was one already.
+    /// It was one already, or is an opaque account.
     NotNeeded,
     /// Its record cannot be converted. A login can [upgrade](crate::Config::with_upgrade_from) it.
     NeedsPassword,
@@ -30,7 +30,7 @@ pub(crate) enum Source {
 pub(crate) fn source(credential: &Credential) -> Result<Result<Source, Upgrade>, Error> {
     let record: wamp_cra::Record = match credential.protocol {
         Protocol::WampCra => credential.record.parse()?,
-        Protocol::Scram => return Ok(Err(Upgrade::NotNeeded)),
+        Protocol::Scram | Protocol::Opaque => return Ok(Err(Upgrade::NotNeeded)),
         _ => return Ok(Err(Upgrade::NeedsPassword)),
     };
     let Some(salting) = record.salting() else {

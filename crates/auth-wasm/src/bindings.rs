@@ -46,6 +46,10 @@ extern "C" {
     fn normalize(text: &str, form: &str) -> String;
 }
 
+pub(crate) fn nfc(text: &str) -> String {
+    normalize(text, "NFC")
+}
+
 pub(crate) fn nfkc(text: &str) -> String {
     normalize(text, "NFKC")
 }

@@ -3,7 +3,10 @@ use std::fmt;
 use auth_hash::{Pbkdf2, SecretString, rand_core::CryptoRng};
 use countersign_client::{Protocol, Prover, Step};
 
-use crate::{Error, bindings::nfkc};
+use crate::{
+    Error,
+    bindings::{nfc, nfkc},
+};
 
 /// The inputs of one client step.
 #[must_use]
@@ -71,8 +74,10 @@ impl<'a> Call<'a> {
         step: &str,
         rng: &mut dyn CryptoRng,
     ) -> Result<SecretString, Error> {
-        let protocol = Protocol::ALL.iter().find(|known| known.name() == protocol);
-        // JavaScript cancels by ending the worker, which also stops bcrypt.
+        let protocol = Protocol::EVERY
+            .iter()
+            .find(|known| known.name() == protocol);
+        // JavaScript cancels by ending the worker, which also stops bcrypt and Argon2.
         let report = self.progress;
         let mut prover = prover(*protocol.ok_or_else(Error::unknown_protocol)?)
             .with_progress(move |progress| report(progress.fraction()));
@@ -96,9 +101,8 @@ impl<'a> Call<'a> {
 fn prover(protocol: Protocol) -> Prover {
     // JavaScript's own normalisation saves a quarter of the download.
     if cfg!(all(target_arch = "wasm32", target_os = "unknown")) {
-        Prover::with_scram(protocol, |algorithm| {
-            scram_core::Client::with_nfkc(algorithm, nfkc)
-        })
+        let scram = |algorithm| scram_core::Client::with_nfkc(algorithm, nfkc);
+        Prover::with_normalizers(protocol, scram, nfc)
     } else {
         Prover::new(protocol)
     }

@@ -23,8 +23,8 @@ impl Error {
         }
     }
 
-    /// The `code` that JavaScript sees: `invalid_input`, `bad_message`, `limit`, `unsafe` or
-    /// `bad_signature`.
+    /// The `code` that JavaScript sees: `invalid_input`, `bad_message`, `limit`, `unsafe`,
+    /// `bad_signature` or `memory`.
     pub fn code(&self) -> &'static str {
         self.kind.name()
     }

@@ -1,6 +1,7 @@
 use std::collections::BTreeMap;
 
 use auth_hash::{Algorithm, SecretString};
+use opaque_core::SessionKey;
 use serde_json::value::RawValue;
 
 use crate::{Error, ErrorKind, Protocol, json};
@@ -16,7 +17,7 @@ impl Change {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::BadMessage`] unless their members are texts and whole numbers.
+    /// [`ErrorKind::BadMessage`] unless their members are texts, whole numbers, or objects of those.
     pub fn new(
         protocol: Protocol,
         attempt: &str,
@@ -28,8 +29,16 @@ impl Change {
         values.insert("protocol".into(), protocol.name().into());
         for (prefix, object) in [("offer", offer), ("enrollment", enrollment)] {
             for (name, value) in json::read::<BTreeMap<String, &RawValue>>(object)? {
-                if !["attempt", "current", "username"].contains(&&*name) {
-                    values.insert(format!("{prefix}.{name}"), text(&name, value.get())?);
+                if ["attempt", "current", "username"].contains(&&*name) {
+                    continue;
+                }
+                let name = format!("{prefix}.{name}");
+                if !value.get().starts_with('{') {
+                    add(&mut values, name, value)?;
+                    continue;
+                }
+                for (inner, value) in json::read::<BTreeMap<String, &RawValue>>(value.get())? {
+                    add(&mut values, format!("{name}.{inner}"), value)?;
                 }
             }
         }
@@ -49,6 +58,26 @@ impl Change {
     pub fn as_str(&self) -> &str {
         &self.0
     }
+
+    /// The `signature` that goes with an opaque proof.
+    #[doc(hidden)]
+    pub fn signature(&self, key: &SessionKey) -> SecretString {
+        key.sign("countersign password change", self.0.as_bytes())
+    }
+}
+
+/// A member named `ksf.iterations` must not be signed in place of the nested one that the client uses.
+fn add(
+    values: &mut BTreeMap<String, SecretString>,
+    name: String,
+    value: &RawValue,
+) -> Result<(), Error> {
+    if values.contains_key(&name) {
+        return Err(ErrorKind::BadMessage.because(format_args!("{name:?} is given twice")));
+    }
+    let value = text(&name, value.get())?;
+    values.insert(name, value);
+    Ok(())
 }
 
 fn text(name: &str, json: &str) -> Result<SecretString, Error> {

@@ -35,6 +35,8 @@ pub enum ErrorKind {
     /// A registration or a password change may have taken effect: its reply was lost or was a server error,
     /// and a login with the new password did not settle it.
     Unknown,
+    /// The device cannot spare the memory that Argon2 needs.
+    Memory,
 }
 
 /// How a driver's request or job came to nothing.
@@ -80,6 +82,7 @@ impl ErrorKind {
             Self::Network => "network",
             Self::Refused => "refused",
             Self::Unknown => "unknown",
+            Self::Memory => "memory",
         }
     }
 

@@ -49,6 +49,11 @@ impl<'a> Members<'a> {
     pub(crate) fn get<T: Deserialize<'a>>(&self, name: &str) -> Result<T> {
         self.find(name)?.ok_or_else(|| missing(name))
     }
+
+    /// The member's value, unparsed.
+    pub(crate) fn json(&self, name: &str) -> Result<&'a str> {
+        self.get(name).map(RawValue::get)
+    }
 }
 
 pub(crate) fn missing(name: &str) -> Error {

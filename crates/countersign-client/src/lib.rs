@@ -25,7 +25,7 @@ pub use auth_hash::{self, Password, Progress, SecretString};
 pub use change::Change;
 pub use error::{Error, ErrorKind};
 pub use protocol::Protocol;
-pub use prover::{Answer, Prover};
+pub use prover::{Answer, Greeting, Prover};
 #[doc(hidden)]
 pub use step::Step;
 

@@ -29,6 +29,8 @@ pub(crate) struct Limits {
     pub(crate) length: Range,
     pub(crate) keylen: Range,
     pub(crate) cost: Range,
+    pub(crate) memory_kib: Range,
+    pub(crate) passes: Range,
     pub(crate) salted_only: bool,
 }
 

@@ -19,19 +19,26 @@ pub enum Protocol {
     BcryptSession,
     /// WAMP challenge-response authentication.
     WampCra,
-    /// SCRAM-SHA-256, the standard one to move to.
+    /// SCRAM-SHA-256, the standard challenge-response login.
     Scram,
+    /// OPAQUE, the only one that gives a listener or a false server nothing to guess against.
+    Opaque,
 }
 
 impl Protocol {
-    /// Every protocol.
-    pub const ALL: &'static [Self] = &[
+    /// The six challenge-response protocols: [every one](Self::EVERY) but opaque, whose first message
+    /// needs the password.
+    pub const ALL: &'static [Self] = Self::EVERY.split_at(6).0;
+
+    /// Every protocol. Later releases may add to it.
+    pub const EVERY: &'static [Self] = &[
         Self::Chap,
         Self::Phpwd,
         Self::SecureJsLogin,
         Self::BcryptSession,
         Self::WampCra,
         Self::Scram,
+        Self::Opaque,
     ];
 
     /// The name in routes, flags and files.
@@ -43,16 +50,20 @@ impl Protocol {
             Self::BcryptSession => "bcrypt-session",
             Self::WampCra => "wamp-cra",
             Self::Scram => "scram",
+            Self::Opaque => "opaque",
         }
     }
 
     /// The protocol of exactly this name.
     pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|known| known.name() == name)
+        Self::EVERY
+            .iter()
+            .copied()
+            .find(|known| known.name() == name)
     }
 
     pub(crate) fn unknown() -> Error {
-        let names: Vec<_> = Self::ALL.iter().map(|protocol| protocol.name()).collect();
+        let names: Vec<_> = Self::EVERY.iter().map(|protocol| protocol.name()).collect();
         let names = names.join(", ");
         ErrorKind::InvalidInput.because(format_args!("unknown protocol: expected one of {names}"))
     }

@@ -4,9 +4,10 @@ use auth_hash::{
     Algorithm, Observer, Password, Pbkdf2, Progress, SecretString, rand_core::CryptoRng,
 };
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::{
-    Change, Error, Protocol,
+    Change, Error, ErrorKind, Protocol,
     adapters::{self, Purpose, Question, Reply},
     json,
     options::Options,
@@ -20,6 +21,7 @@ pub struct Prover {
     pub(crate) protocol: Protocol,
     pub(crate) options: Options,
     pub(crate) scram: fn(Algorithm) -> scram_core::Client,
+    pub(crate) nfc: fn(&str) -> String,
     pub(crate) like_postgres: bool,
     progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
     pbkdf2: Option<Pbkdf2>,
@@ -28,15 +30,20 @@ pub struct Prover {
 impl Prover {
     /// A prover with its protocol crate's default limits.
     pub fn new(protocol: Protocol) -> Self {
-        Self::with_scram(protocol, scram_core::Client::new)
+        Self::with_normalizers(protocol, scram_core::Client::new, nfc)
     }
 
-    /// For wasm, which makes its scram client without the normalisation tables.
+    /// For wasm, which does without the normalisation tables.
     #[doc(hidden)]
-    pub fn with_scram(protocol: Protocol, scram: fn(Algorithm) -> scram_core::Client) -> Self {
+    pub fn with_normalizers(
+        protocol: Protocol,
+        scram: fn(Algorithm) -> scram_core::Client,
+        nfc: fn(&str) -> String,
+    ) -> Self {
         Self {
             protocol,
             scram,
+            nfc,
             options: Options::default(),
             like_postgres: false,
             progress: None,
@@ -50,7 +57,7 @@ impl Prover {
         self.pbkdf2 = Some(pbkdf2);
         match self.protocol {
             Protocol::SecureJsLogin | Protocol::WampCra | Protocol::Scram => Some(self),
-            Protocol::Chap | Protocol::Phpwd | Protocol::BcryptSession => None,
+            Protocol::Chap | Protocol::Phpwd | Protocol::BcryptSession | Protocol::Opaque => None,
         }
     }
 
@@ -66,7 +73,7 @@ impl Prover {
         self
     }
 
-    /// Reports to `callback` during long derivations. bcrypt cannot report.
+    /// Reports to `callback` during long derivations. bcrypt and Argon2 cannot report.
     pub fn with_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self {
             progress: Some(Arc::new(callback)),
@@ -74,11 +81,55 @@ impl Prover {
         }
     }
 
-    /// Answers the offer of a registration or a password change.
+    /// Begins a registration, or the new half of a password change, under any protocol.
+    ///
+    /// # Errors
+    ///
+    /// If the protocol cannot use the password.
+    pub fn begin_registration(
+        &self,
+        password: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Greeting, Error> {
+        adapters::of(self.protocol).begin_registration(self, password, rng)
+    }
+
+    /// Answers the offer that follows [`begin_registration`](Self::begin_registration), from what that
+    /// has [kept](Greeting::kept).
     ///
     /// # Errors
     ///
     /// If the offer does not parse or is outside the limits, or the protocol cannot use the password.
+    pub fn enroll(
+        &self,
+        kept: &str,
+        offer: &str,
+        password: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<SecretString, Error> {
+        adapters::of(self.protocol).enroll(self, kept, offer, password, rng)
+    }
+
+    /// Begins a login under any protocol. What it has [kept](Greeting::kept) is the `hello` of
+    /// [`login`](Self::login) and [`prove_change`](Self::prove_change).
+    ///
+    /// # Errors
+    ///
+    /// If the protocol cannot carry the name, or cannot use the password.
+    pub fn begin_login(
+        &self,
+        username: &str,
+        password: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Greeting, Error> {
+        adapters::of(self.protocol).begin_login(self, username, password, rng)
+    }
+
+    /// [`enroll`](Self::enroll) for the protocols in [`Protocol::ALL`], which need no first step.
+    ///
+    /// # Errors
+    ///
+    /// As [`enroll`](Self::enroll), and for opaque.
     pub fn register(
         &self,
         offer: &str,
@@ -88,21 +139,22 @@ impl Prover {
         adapters::of(self.protocol).register(self, offer, password, rng)
     }
 
-    /// The fields that begin a login as `username`. They are empty unless the client speaks first.
+    /// [`begin_login`](Self::begin_login) for the protocols in [`Protocol::ALL`], which keep what they send.
     ///
     /// # Errors
     ///
-    /// If the protocol cannot carry the name.
+    /// If the protocol cannot carry the name, and for opaque.
     pub fn hello(&self, username: &str, rng: &mut dyn CryptoRng) -> Result<SecretString, Error> {
         adapters::of(self.protocol).hello(self, username, rng)
     }
 
     /// Answers a challenge. For bcrypt-session the proof is the headers of a `POST` to `target`, the
-    /// path of the login; the other protocols ignore `target`.
+    /// path of the login; the other protocols ignore `target`. Under opaque a wrong password gives an empty
+    /// proof, which the server refuses and logs.
     ///
     /// # Errors
     ///
-    /// As [`register`](Self::register).
+    /// As [`enroll`](Self::enroll).
     pub fn login(
         &self,
         hello: &str,
@@ -130,8 +182,28 @@ impl Prover {
     ///
     /// # Errors
     ///
-    /// As [`register`](Self::register).
+    /// As [`enroll`](Self::enroll). Under opaque, [`ErrorKind::BadSignature`] for a wrong password or a
+    /// false server, which must not get the enrollment.
     pub fn prove_change(
+        &self,
+        hello: &str,
+        attempt: &str,
+        challenge: &str,
+        password: &Password,
+        change: &Change,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Answer, Error> {
+        match self.answer_for_change(hello, attempt, challenge, password, change, rng)? {
+            answer if answer.has_given_up() => {
+                Err(ErrorKind::BadSignature
+                    .because("the password is wrong, or the server is false"))
+            }
+            answer => Ok(answer),
+        }
+    }
+
+    /// The answer may have [given up](Answer::has_given_up).
+    pub(crate) fn answer_for_change(
         &self,
         hello: &str,
         attempt: &str,
@@ -150,6 +222,9 @@ impl Prover {
             password,
             rng,
         )?;
+        if answer.has_given_up() {
+            return Ok(answer);
+        }
         if !self.protocol.is_signed() {
             answer.proof = json::with_text(&answer.proof, "attempt", attempt)?;
         }
@@ -195,6 +270,40 @@ impl fmt::Debug for Prover {
     }
 }
 
+fn nfc(text: &str) -> String {
+    // NFC at most triples a text. Growing would leave unwiped copies behind.
+    let mut normal = String::with_capacity(3 * text.len());
+    normal.extend(text.nfc());
+    normal
+}
+
+/// A client's first move in a registration or a login.
+#[derive(Debug, Serialize, Deserialize)]
+#[must_use = "send its fields, and give what it has kept to the next step"]
+pub struct Greeting {
+    pub(crate) fields: SecretString,
+    pub(crate) kept: SecretString,
+}
+
+impl Greeting {
+    pub(crate) fn public(fields: SecretString) -> Self {
+        Self {
+            kept: fields.clone(),
+            fields,
+        }
+    }
+
+    /// The JSON object to send. It is empty unless the client speaks first.
+    pub fn fields(&self) -> &str {
+        self.fields.expose()
+    }
+
+    /// The JSON object for the next step. Never send it: under opaque it allows guessing the password.
+    pub fn kept(&self) -> &str {
+        self.kept.expose()
+    }
+}
+
 /// A client's answer to a challenge.
 #[derive(Debug, Serialize, Deserialize)]
 #[must_use = "send its proof to the server, and give the reply to `confirm`"]
@@ -209,6 +318,11 @@ impl Answer {
     /// The JSON object to send.
     pub fn proof(&self) -> &str {
         self.proof.expose()
+    }
+
+    /// Whether the challenge has shown that the password is wrong, or the server false.
+    pub(crate) fn has_given_up(&self) -> bool {
+        self.protocol == Protocol::Opaque && self.kept.is_some()
     }
 
     /// Checks the server's own proof in the reply to a login or a change that has passed. `auth` is

@@ -10,7 +10,7 @@ use crate::{
     Answer, Change, ErrorKind, Protocol, Prover,
     adapters::{self, Purpose, Question},
     error::Result,
-    json,
+    json::{self, Members},
 };
 
 /// Not part of the stable interface.
@@ -70,6 +70,22 @@ impl Step<'_> {
         match self.name {
             "register" => prover.register(self.message, &self.password()?, rng),
             "hello" => prover.hello(&json::read::<Name>(self.message)?.id, rng),
+            "begin-registration" => {
+                json::write(&prover.begin_registration(&self.password()?, rng)?)
+            }
+            "enroll" => {
+                let given: Members<'_> = json::read(self.message)?;
+                prover.enroll(
+                    given.json("kept")?,
+                    given.json("offer")?,
+                    &self.password()?,
+                    rng,
+                )
+            }
+            "begin-login" => {
+                let Name { id } = json::read(self.message)?;
+                json::write(&prover.begin_login(&id, &self.password()?, rng)?)
+            }
             "login" => self.login(&prover, rng),
             "prove" => json::write(&self.prove(&prover, rng)?),
             "prove-like-postgres" => {
@@ -122,7 +138,7 @@ impl Step<'_> {
             new.offer.get(),
             new.enrollment.get(),
         )?;
-        prover.prove_change(
+        prover.answer_for_change(
             hello.get(),
             &new.login_attempt,
             challenge.get(),

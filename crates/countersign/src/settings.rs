@@ -127,6 +127,6 @@ pub(crate) async fn start(
 
 /// Parses `--protocol`, and lists the names in the help.
 pub(crate) fn protocol_parser() -> impl TypedValueParser<Value = Protocol> {
-    PossibleValuesParser::new(Protocol::ALL.iter().map(|protocol| protocol.name()))
+    PossibleValuesParser::new(Protocol::EVERY.iter().map(|protocol| protocol.name()))
         .try_map(|name| name.parse::<Protocol>())
 }

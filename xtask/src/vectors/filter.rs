@@ -67,6 +67,7 @@ impl Filter {
         let named = input["alg"].as_str().or(input["options"]["alg"].as_str());
         let needed = named.unwrap_or(match split(op).0 {
             "chap" | "secure-js-login" => "sha1",
+            "opaque" => "sha512",
             _ => "sha256",
         });
         !self.algorithms.is_empty() && Algorithm::find(&self.algorithms, needed).is_err()

@@ -4,13 +4,18 @@ use auth_service::Protocol;
 
 use super::Settings;
 
-/// The first segments of the routes, besides the protocols' names.
+/// The first segments of the routes, besides the names in `Protocol::ALL`.
 const TAKEN: [&str; 6] = ["auth", "healthz", "info", "logout", "me", "readyz"];
-/// Routes whose first segment alone stays free, since `/login` is a natural base path.
-const TAKEN_IN_PAIRS: [&str; 4] = [
+/// Routes whose first segment alone stays free, since `/login` is a natural base path, and a release
+/// has allowed `/opaque`.
+const TAKEN_IN_PAIRS: [&str; 8] = [
     "/gate/forward",
     "/gate/nginx",
     "/login/protocol",
+    "/opaque/login/finish",
+    "/opaque/login/start",
+    "/opaque/password",
+    "/opaque/register",
     "/session/cookie",
 ];
 

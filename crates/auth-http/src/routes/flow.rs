@@ -96,7 +96,11 @@ pub(super) async fn protocol(
 }
 
 pub(super) async fn register_start(step: Step) -> Result<Response, Refusal> {
-    started(step.service.register_start(&step.applicant).await?)
+    started(
+        step.service
+            .register_start_with(&step.applicant, &step.fields)
+            .await?,
+    )
 }
 
 pub(super) async fn register_finish(step: Step) -> Result<Response, Refusal> {
@@ -111,7 +115,11 @@ pub(super) async fn register_finish(step: Step) -> Result<Response, Refusal> {
 }
 
 pub(super) async fn password_start(step: Step) -> Result<Response, Refusal> {
-    started(step.service.password_start(&step.applicant).await?)
+    started(
+        step.service
+            .password_start_with(&step.applicant, &step.fields)
+            .await?,
+    )
 }
 
 pub(super) async fn password_finish(step: Step) -> Result<Response, Refusal> {

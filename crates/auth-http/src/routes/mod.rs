@@ -73,7 +73,7 @@ fn table(auth: &Auth) -> Table {
         ("/me".into(), get(session::me)),
         ("/logout".into(), post(session::logout)),
     ];
-    for &protocol in Protocol::ALL
+    for &protocol in Protocol::EVERY
         .iter()
         .filter(|protocol| config.protocols().contains(protocol))
     {

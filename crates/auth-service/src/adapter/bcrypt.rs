@@ -41,7 +41,7 @@ impl Adapter for Server {
     type State = Fields;
     type Proof = SignedRequest;
 
-    fn offer(&self) -> Result<Fields, Error> {
+    fn offer(&self, _: &Fields) -> Result<Fields, Error> {
         Fields::new(&self.register_start(&mut SystemRng))
     }
 

@@ -13,7 +13,7 @@ impl Adapter for Server {
 
     const ROTATES: bool = true;
 
-    fn offer(&self) -> Result<Fields, Error> {
+    fn offer(&self, _: &Fields) -> Result<Fields, Error> {
         Fields::new(&self.register_start(&mut SystemRng))
     }
 

@@ -9,6 +9,7 @@ use super::{Adapter, Opening, Passed, ReadProof, Start};
 use crate::{Error, Fields, Proof, lookalike::Lookalike, pool::Work, stored};
 
 pub(crate) trait ServerHalf: Debug + Send + Sync {
+    fn start_work(&self) -> Work;
     fn register_work(&self) -> Work;
     fn login_work(&self) -> Work;
     /// Whether the fields are there and have the right types.
@@ -21,13 +22,19 @@ pub(crate) trait ServerHalf: Debug + Send + Sync {
     fn decoy(&self, rng: &mut dyn CryptoRng) -> Result<Fields, Error>;
     fn imitate(&self, record: &Fields, lookalike: &mut Lookalike<'_>) -> Result<Fields, Error>;
     fn shows_role(&self) -> bool;
-    fn register_start(&self) -> Result<Opening, Error>;
+    fn start_is_the_guess(&self) -> bool;
+    fn register_start(&self, request: &Fields) -> Result<Opening, Error>;
+    fn public_offer(&self, offer: &Fields) -> Result<Fields, Error>;
     fn register_finish(&self, offer: &Fields, enrollment: &Fields) -> Result<Fields, Error>;
     fn login_start(&self, record: &Fields, start: &Start<'_>) -> Result<Opening, Error>;
     fn login_finish(&self, record: &Fields, state: &Fields, proof: Proof) -> Result<Passed, Error>;
 }
 
 impl<A: Adapter> ServerHalf for A {
+    fn start_work(&self) -> Work {
+        A::START_WORK
+    }
+
     fn register_work(&self) -> Work {
         A::REGISTER_WORK
     }
@@ -66,14 +73,22 @@ impl<A: Adapter> ServerHalf for A {
         A::SHOWS_ROLE
     }
 
-    fn register_start(&self) -> Result<Opening, Error> {
-        let offer = self.offer()?;
+    fn start_is_the_guess(&self) -> bool {
+        A::START_IS_THE_GUESS
+    }
+
+    fn register_start(&self, request: &Fields) -> Result<Opening, Error> {
+        let offer = self.offer(request)?;
         Ok(Opening {
-            fields: offer.clone(),
+            fields: A::public_part(&offer)?,
             state: offer,
             id: None,
             record: None,
         })
+    }
+
+    fn public_offer(&self, offer: &Fields) -> Result<Fields, Error> {
+        A::public_part(offer)
     }
 
     fn register_finish(&self, offer: &Fields, enrollment: &Fields) -> Result<Fields, Error> {

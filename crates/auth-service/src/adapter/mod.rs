@@ -3,6 +3,7 @@
 mod bcrypt;
 mod chap;
 mod erased;
+mod opaque;
 mod phpwd;
 mod scram;
 mod secure_js;
@@ -10,12 +11,13 @@ mod wamp;
 
 use std::{fmt::Debug, sync::Arc};
 
-use auth_hash::rand_core::CryptoRng;
+use auth_hash::{SecretString, rand_core::CryptoRng};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 pub(crate) use self::erased::ServerHalf;
 use crate::{
-    Applicant, Config, Error, Fields, Proof, Protocol, Role, lookalike::Lookalike, pool::Work,
+    Applicant, Change, Config, Error, Fields, Proof, Protocol, Role, lookalike::Lookalike,
+    pool::Work,
 };
 
 pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf> {
@@ -26,6 +28,7 @@ pub(crate) fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf>
         Protocol::BcryptSession => Arc::new(bcrypt_session::Server::new(config.bcrypt_session)),
         Protocol::WampCra => Arc::new(wamp::Servers::new(config)),
         Protocol::Scram => Arc::new(scram_core::Server::new(config.scram)),
+        Protocol::Opaque => Arc::new(opaque_core::Server::new(config.opaque)),
     }
 }
 
@@ -39,6 +42,8 @@ trait Adapter: Debug + Send + Sync {
     type State: DeserializeOwned;
     type Proof: ReadProof;
 
+    /// Of any start. The other two are of a finish.
+    const START_WORK: Work = Work::Trivial;
     const REGISTER_WORK: Work = Work::Trivial;
     const LOGIN_WORK: Work = Work::Trivial;
 
@@ -48,8 +53,16 @@ trait Adapter: Debug + Send + Sync {
     /// Whether each login replaces the record, which outdates the challenges of all other open attempts.
     const ROTATES: bool = false;
 
-    /// The offer, which is both sent and remembered.
-    fn offer(&self) -> Result<Fields, Error>;
+    /// Whether a challenge tells the client if its password is right.
+    const START_IS_THE_GUESS: bool = false;
+
+    /// The offer, as it is remembered. `request` has the fields of the start.
+    fn offer(&self, request: &Fields) -> Result<Fields, Error>;
+
+    /// What is sent of an offer.
+    fn public_part(offer: &Fields) -> Result<Fields, Error> {
+        Ok(offer.clone())
+    }
 
     fn accept(
         &self,
@@ -115,6 +128,7 @@ pub(crate) struct Start<'a> {
     pub(crate) role: &'a Role,
     pub(crate) hello: &'a Fields,
     pub(crate) over_http: bool,
+    pub(crate) is_disabled: bool,
 }
 
 /// The server's first move.
@@ -151,13 +165,30 @@ pub(crate) struct Passed {
 }
 
 /// What a proof says that it is for.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Default)]
 pub(crate) enum Scope {
     #[default]
     Unstated,
     Login,
-    /// The password change with this hash.
-    Change(String),
+    Change(Signed),
+}
+
+/// Which password change a proof has signed.
+#[derive(Debug)]
+pub(crate) enum Signed {
+    /// The one with this hash.
+    Hash(String),
+    /// The one that has this signature under this key.
+    Keyed(opaque_core::SessionKey, SecretString),
+}
+
+impl Signed {
+    pub(crate) fn is(&self, Change(change): &Change) -> bool {
+        match self {
+            Self::Hash(hash) => hash == change.as_str(),
+            Self::Keyed(key, signature) => *signature == change.signature(key),
+        }
+    }
 }
 
 impl Passed {

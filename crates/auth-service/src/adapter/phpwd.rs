@@ -17,7 +17,7 @@ impl Adapter for Params {
     const LOGIN_WORK: Work = Work::Owed;
     const ROTATES: bool = true;
 
-    fn offer(&self) -> Result<Fields, Error> {
+    fn offer(&self, _: &Fields) -> Result<Fields, Error> {
         Fields::new(&self.format())?.with(&Server::new(*self).register_start(&mut SystemRng))
     }
 

@@ -1,7 +1,7 @@
 use auth_hash::{Algorithm, SystemRng, encoding::Encoding, nonce, rand_core::CryptoRng};
 use scram_core::{Attempt, Enrollment, Hello, Offer, Proof, Record, Server, saslprep};
 
-use super::{Adapter, Opening, Passed, Scope, Start};
+use super::{Adapter, Opening, Passed, Scope, Signed, Start};
 use crate::{Error, Fields, Name, lookalike::Lookalike};
 
 impl Adapter for Server {
@@ -11,7 +11,7 @@ impl Adapter for Server {
     type State = Attempt;
     type Proof = Proof;
 
-    fn offer(&self) -> Result<Fields, Error> {
+    fn offer(&self, _: &Fields) -> Result<Fields, Error> {
         Fields::new(&self.register_start(&mut SystemRng))
     }
 
@@ -73,9 +73,9 @@ impl Adapter for Server {
             .map_err(Error::refused)?;
         Ok(Passed {
             confirmation: Fields::new(&confirmation)?,
-            scope: proof
-                .extension('b')
-                .map_or(Scope::Login, |hash| Scope::Change(hash.into())),
+            scope: proof.extension('b').map_or(Scope::Login, |hash| {
+                Scope::Change(Signed::Hash(hash.into()))
+            }),
             ..Passed::default()
         })
     }

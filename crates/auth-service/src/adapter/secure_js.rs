@@ -14,7 +14,7 @@ impl Adapter for Server {
     const REGISTER_WORK: Work = Work::Heavy;
     const LOGIN_WORK: Work = Work::Heavy;
 
-    fn offer(&self) -> Result<Fields, Error> {
+    fn offer(&self, _: &Fields) -> Result<Fields, Error> {
         Fields::new(&self.register_start())
     }
 

@@ -37,7 +37,7 @@ impl Adapter for Servers {
 
     const SHOWS_ROLE: bool = true;
 
-    fn offer(&self) -> Result<Fields, Error> {
+    fn offer(&self, _: &Fields) -> Result<Fields, Error> {
         Fields::new(&self.http.register_start(&mut SystemRng))
     }
 

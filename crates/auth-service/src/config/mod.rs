@@ -49,6 +49,7 @@ pub struct Config {
     #[serde(rename = "wamp-cra")]
     pub(crate) wamp_cra: wamp_cra::Params,
     pub(crate) scram: scram_core::Params,
+    pub(crate) opaque: opaque_core::Params,
     #[serde(skip)]
     pub(crate) clock: Clock,
 }
@@ -71,10 +72,14 @@ fn one_in_any_case<'de, D: serde::Deserializer<'de>>(
     Option::deserialize(name)?.map(parse_protocol).transpose()
 }
 
+fn just_one_in_any_case<'de, D: serde::Deserializer<'de>>(name: D) -> Result<Protocol, D::Error> {
+    parse_protocol(String::deserialize(name)?)
+}
+
 impl Default for Config {
     fn default() -> Self {
         Self {
-            protocols: Protocol::ALL.into(),
+            protocols: Protocol::EVERY.into(),
             preferred_protocol: None,
             open_registration: false,
             attempt_seconds: Seconds::new(60),
@@ -89,6 +94,7 @@ impl Default for Config {
             bcrypt_session: Default::default(),
             wamp_cra: Default::default(),
             scram: Default::default(),
+            opaque: Default::default(),
             clock: Clock::new(Timestamp::now),
         }
     }
@@ -116,7 +122,7 @@ impl Config {
         self.upgrade
             .from
             .contains(&protocol)
-            .then_some(Protocol::Scram)
+            .then_some(self.upgrade.to)
     }
 
     /// Whether anyone may register.
@@ -139,12 +145,18 @@ impl Config {
     #[doc(hidden)]
     pub fn check_upgrades(&self) -> Result<(), Error> {
         let floor = scram_core::Limits::default().iterations().floor();
-        if !self.upgrade.from.is_empty() && self.scram.iterations() < floor {
-            return Err(Error::Malformed(format!(
-                "`scram.iterations` is under {floor}, which clients refuse, so each upgrade of `upgrade.from` would fail"
-            )));
-        }
-        Ok(())
+        let opaque = opaque_core::Limits::default().check(self.opaque.ksf());
+        let fault = match (self.upgrade.to, opaque) {
+            _ if self.upgrade.from.is_empty() => return Ok(()),
+            (Protocol::Scram, _) if self.scram.iterations() < floor => {
+                format!("`scram.iterations` is under {floor}")
+            }
+            (Protocol::Opaque, Err(error)) => format!("in `opaque`, {error}"),
+            _ => return Ok(()),
+        };
+        Err(Error::Malformed(format!(
+            "{fault}, which clients refuse, so each upgrade of `upgrade.from` would fail"
+        )))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -157,10 +169,6 @@ impl Config {
             "`protocols` is empty"
         } else if !self.protocols.contains(&self.preferred_protocol()) {
             "`preferred_protocol` is not in `protocols`"
-        } else if self.upgrade.from.contains(&Protocol::Scram) {
-            "`upgrade.from` names scram, which is what accounts move to"
-        } else if !self.upgrade.from.is_empty() && !self.protocols.contains(&Protocol::Scram) {
-            "`upgrade.from` moves accounts to scram, which is not in `protocols`"
         } else if signer.is_some_and(|signer| signer.secret.expose().is_empty()) {
             "`signer.secret` is empty"
         } else if self.secure_js_login.algorithm() != Algorithm::SHA1 {
@@ -174,17 +182,46 @@ impl Config {
         } else if !wamp_timeouts.contains(&self.wamp_cra.timeout()) {
             "`wamp-cra.timeout_seconds` has no effect here: set `attempt_seconds`"
         } else {
-            return Ok(());
+            return self.upgrade.check(&self.protocols);
         };
         Err(Error::malformed(fault))
     }
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Upgrading {
     #[serde(deserialize_with = "in_any_case")]
     from: Vec<Protocol>,
+    #[serde(deserialize_with = "just_one_in_any_case")]
+    to: Protocol,
+}
+
+impl Default for Upgrading {
+    fn default() -> Self {
+        Self {
+            from: Vec::new(),
+            to: Protocol::Scram,
+        }
+    }
+}
+
+impl Upgrading {
+    fn check(&self, served: &[Protocol]) -> Result<(), Error> {
+        let to = self.to;
+        let fault = if !matches!(to, Protocol::Scram | Protocol::Opaque) {
+            format!("`upgrade.to` is {to}, but accounts move only to scram or opaque")
+        } else if self.from.contains(&to) {
+            format!("`upgrade.from` names {to}, which is what accounts move to")
+        } else if self.from.contains(&Protocol::Opaque) {
+            "`upgrade.from` names opaque, which no account is moved from".into()
+        } else if !self.from.is_empty() && !served.contains(&to) {
+            format!("`upgrade.from` moves accounts to {to}, which is not in `protocols`")
+        } else {
+            return Ok(());
+        };
+        Err(Error::Malformed(fault))
+    }
 }
 
 /// At least one second, and at most `u32::MAX` seconds.

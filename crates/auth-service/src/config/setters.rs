@@ -144,7 +144,7 @@ impl Config {
         Ok(self)
     }
 
-    /// Sets how many threads check costly proofs (default: one per core).
+    /// Sets how many threads do the costly steps (default: one per core).
     ///
     /// # Errors
     ///
@@ -157,7 +157,7 @@ impl Config {
         Ok(self)
     }
 
-    /// Sets how many finishes may wait for such a thread (default 64).
+    /// Sets how many steps may wait for such a thread (default 64).
     pub fn with_derivation_queue(mut self, places: u16) -> Self {
         self.limits.derivation_queue = places;
         self
@@ -182,10 +182,16 @@ impl Config {
         Ok(self)
     }
 
-    /// Asks clients to move accounts of these protocols to scram at their next login. A wamp-cra
-    /// account's WAMP clients then stop working.
+    /// Asks clients to move accounts of these protocols to a [stronger one](Self::with_upgrade_to) at their
+    /// next login. A wamp-cra account's WAMP clients then stop working.
     pub fn with_upgrade_from(mut self, protocols: &[Protocol]) -> Self {
         self.upgrade.from = protocols.into();
+        self
+    }
+
+    /// Sets the protocol that those accounts move to: scram, which is the default, or opaque.
+    pub fn with_upgrade_to(mut self, protocol: Protocol) -> Self {
+        self.upgrade.to = protocol;
         self
     }
 
@@ -225,6 +231,14 @@ impl Config {
     pub fn with_scram(self, params: scram_core::Params) -> Self {
         Self {
             scram: params,
+            ..self
+        }
+    }
+
+    /// Sets the costs of Argon2id for new opaque records.
+    pub fn with_opaque(self, params: opaque_core::Params) -> Self {
+        Self {
+            opaque: params,
             ..self
         }
     }

@@ -21,10 +21,10 @@ impl Service {
     /// [`Error::Malformed`] if the protocol cannot use the password, such as one over 72 bytes for bcrypt.
     pub fn enroll(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
         let adapter = self.0.protocols.any(protocol);
-        let opening = adapter.register_start()?;
-        let enrollment = Client::new(protocol)
-            .without_floors()
-            .register(&opening.fields, password)?;
+        let client = Client::new(protocol).without_floors();
+        let begun = client.begin_registration(password)?;
+        let opening = adapter.register_start(begun.fields())?;
+        let enrollment = client.enroll(begun.kept(), &opening.fields, password)?;
         Ok(Credential {
             protocol,
             record: adapter.register_finish(&opening.state, &enrollment)?,
@@ -161,7 +161,7 @@ impl Service {
         let imported = self.0.accounts.import(accounts, dry_run, count).await?;
         if !dry_run && imported.added() > 0 {
             count_or_warn(match large {
-                Some((old, census)) => decoys.replace(Some(old), census.into_tallies()).await,
+                Some((old, census)) => decoys.replace(old, census.into_tallies()).await,
                 None => decoys.refresh().await,
             });
         }

@@ -168,18 +168,36 @@ impl Service {
         login
     }
 
-    /// Begins a registration. Send the offer to the client.
+    /// Begins a registration. `request` is the client's [first message](crate::Client::begin_registration),
+    /// in the protocols that have one. Send the offer to the client.
     ///
     /// # Errors
     ///
     /// - [`Error::RegistrationClosed`] unless registration is open.
     /// - [`Error::NameTaken`] if an account has the name.
-    /// - [`Error::Malformed`] if the name begins or ends with white space.
+    /// - [`Error::Malformed`] if the name begins or ends with white space, or `request` is not valid.
     /// - [`Error::Throttled`] if the address has failed or registered too often.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    pub async fn register_start_with(
+        &self,
+        applicant: &Applicant,
+        request: &Fields,
+    ) -> Result<Started, Error> {
+        let started = self
+            .0
+            .enrollments
+            .start(Purpose::Register, applicant, request);
+        applicant.log_start("registration", started.await)
+    }
+
+    /// [`register_start_with`](Self::register_start_with) for the protocols in [`Protocol::ALL`], which have no request.
+    ///
+    /// # Errors
+    ///
+    /// The same.
     pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
-        let started = self.0.enrollments.start(Purpose::Register, applicant).await;
-        applicant.log_start("registration", started)
+        self.register_start_with(applicant, &Fields::default())
+            .await
     }
 
     /// Ends a registration with a durable account in the default role.
@@ -209,16 +227,34 @@ impl Service {
         Ok(())
     }
 
-    /// Begins a password change. `applicant` names the protocol of the new password. The answer is
-    /// the same whether the name exists or not.
+    /// Begins a password change. `applicant` names the protocol of the new password, and `request` is as
+    /// in a [registration](Self::register_start_with). The answer is the same whether the name exists or not.
     ///
     /// # Errors
     ///
     /// - [`Error::Throttled`] if the address has failed too often.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    /// - [`Error::Malformed`] if `request` is not valid.
+    pub async fn password_start_with(
+        &self,
+        applicant: &Applicant,
+        request: &Fields,
+    ) -> Result<Started, Error> {
+        let started = self
+            .0
+            .enrollments
+            .start(Purpose::Password, applicant, request);
+        applicant.log_start("password change", started.await)
+    }
+
+    /// [`password_start_with`](Self::password_start_with) for the protocols in [`Protocol::ALL`], which have no request.
+    ///
+    /// # Errors
+    ///
+    /// The same.
     pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
-        let started = self.0.enrollments.start(Purpose::Password, applicant).await;
-        applicant.log_start("password change", started)
+        self.password_start_with(applicant, &Fields::default())
+            .await
     }
 
     /// Ends a password change, which ends the user's sessions and keeps the role. Send the client what

@@ -17,7 +17,7 @@ async fn one_at_a_time(protocol: Protocol) -> Harness {
 
 #[tokio::test(start_paused = true)]
 async fn a_start_that_waited_sees_the_record_that_the_login_before_it_left() {
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let harness = one_at_a_time(protocol).await;
         let first = harness.prove("alice", PASSWORD).await;
         let (second, first) = join(harness.login("alice", PASSWORD), async {

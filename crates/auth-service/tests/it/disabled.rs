@@ -15,6 +15,10 @@ async fn a_proof_that_a_disabling_or_a_logout_has_refused_never_passes_later() {
         for (disables_first, reason) in [(true, Reason::Disabled), (false, Reason::AccountChanged)]
         {
             if disables_first {
+                // It would give no proof to overhear.
+                if harness.protocol == Protocol::Opaque {
+                    continue;
+                }
                 service.disable_account(&alice).await.unwrap();
             }
             let overheard = harness.prove("alice", PASSWORD).await;

@@ -36,7 +36,7 @@ async fn pass(seconds: u64) {
 
 #[tokio::test(start_paused = true)]
 async fn an_attempt_lasts_its_lifetime() {
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let harness = harness(protocol, Arc::default(), json!({ "attempt_seconds": 60 })).await;
         let timely = harness.prove("alice", PASSWORD).await;
         let late = harness.prove("alice", PASSWORD).await;

@@ -14,7 +14,7 @@ use crate::{
 
 #[tokio::test]
 async fn a_login_takes_one_flush_and_does_not_pass_without_it() {
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let disk = Arc::new(Disk::default());
         let harness = Harness::new(
             protocol,

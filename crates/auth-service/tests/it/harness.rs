@@ -1,8 +1,8 @@
 use std::{net::Ipv4Addr, sync::Arc};
 
 use auth_service::{
-    Account, Applicant, Change, Client, Config, Error, Fields, Login, Password, Proof, Protocol,
-    Service, Started,
+    Account, Answer, Applicant, Change, Client, Config, Error, Fields, Greeting, Login, Password,
+    Proof, Protocol, Service, Started,
 };
 use auth_store::{MemoryStore, Store};
 use serde_json::{Value, json};
@@ -44,8 +44,12 @@ impl Current {
                     &password,
                     change,
                 );
-                match answer.unwrap().proof() {
-                    Proof::Fields(current) => current.parse().unwrap(),
+                match answer.as_ref().map(Answer::proof) {
+                    Ok(Proof::Fields(current)) => current.parse().unwrap(),
+                    // Our client stops at a wrong password under opaque. A guesser need not.
+                    Err(Error::Unauthorized(_)) => {
+                        json!({ "protocol": "opaque", "attempt": started.attempt(), "message": "A".repeat(86), "signature": "" })
+                    }
                     other => panic!("{other:?}"),
                 }
             }
@@ -63,6 +67,7 @@ pub(crate) fn config(overrides: Value) -> Config {
         "bcrypt-session": { "cost": 4 },
         "wamp-cra": { "iterations": 2 },
         "scram": { "iterations": 2 },
+        "opaque": { "memory_kib": 8, "iterations": 1, "parallelism": 1 },
     });
     config
         .as_object_mut()
@@ -87,7 +92,7 @@ impl Harness {
     /// A store in memory for each protocol, with the user `alice`.
     pub(crate) async fn all() -> Vec<Self> {
         let mut all = Vec::new();
-        for &protocol in Protocol::ALL {
+        for &protocol in Protocol::EVERY {
             all.push(Self::new(protocol, Arc::new(MemoryStore::new()), json!({})).await);
         }
         all
@@ -111,7 +116,7 @@ impl Harness {
 
     pub(crate) fn other_protocol(&self) -> Self {
         self.under(
-            *Protocol::ALL
+            *Protocol::EVERY
                 .iter()
                 .cycle()
                 .skip_while(|&&protocol| protocol != self.protocol)
@@ -135,13 +140,16 @@ impl Harness {
             .await
     }
 
+    /// Gives what the client keeps, and the challenge.
+    pub(crate) async fn start(&self, name: &str, text: &str) -> Result<(Fields, Started), Error> {
+        let begun = self.client().begin_login(name, &password(text))?;
+        let applicant = self.applicant(name);
+        let started = self.service.login_start(&applicant, begun.fields()).await?;
+        Ok((begun.kept().clone(), started))
+    }
+
     pub(crate) async fn prove(&self, name: &str, text: &str) -> (String, Proof) {
-        let hello = self.client().hello(name).unwrap();
-        let started = self
-            .service
-            .login_start(&self.applicant(name), &hello)
-            .await
-            .unwrap();
+        let (hello, started) = self.start(name, text).await.unwrap();
         let answer = self
             .client()
             .login(&hello, started.fields(), &password(text), "/login")
@@ -164,18 +172,29 @@ impl Harness {
     }
 
     pub(crate) async fn current(&self, name: &str, text: &str) -> Current {
-        let (client, hello) = (self.client(), self.client().hello(name).unwrap());
-        let started = self
-            .service
-            .login_start(&self.applicant(name), &hello)
-            .await
-            .unwrap();
+        let (hello, started) = self.start(name, text).await.unwrap();
         Current::Login {
-            client,
+            client: self.client(),
             hello,
             started,
             password: password(text),
         }
+    }
+
+    pub(crate) async fn start_change(
+        &self,
+        name: &str,
+        new: &str,
+    ) -> Result<(Greeting, Started), Error> {
+        let (begun, applicant) = (
+            self.client().begin_registration(&password(new))?,
+            self.applicant(name),
+        );
+        let started = self
+            .service
+            .password_start_with(&applicant, begun.fields())
+            .await?;
+        Ok((begun, started))
     }
 
     /// Changes to this harness's protocol.
@@ -196,10 +215,10 @@ impl Harness {
         new: &str,
         more: Value,
     ) -> Result<(), Error> {
-        let started = self.service.password_start(&self.applicant(name)).await?;
+        let (begun, started) = self.start_change(name, new).await?;
         let enrollment = self
             .client()
-            .register(started.fields(), &password(new))?
+            .enroll(begun.kept(), started.fields(), &password(new))?
             .with(&more)?;
         let change = Change::new(
             self.protocol,
@@ -214,15 +233,19 @@ impl Harness {
     }
 
     pub(crate) async fn enrollment(&self, name: &str) -> (String, Fields) {
+        let begun = self
+            .client()
+            .begin_registration(&password(PASSWORD))
+            .unwrap();
         let started = self
             .service
-            .register_start(&self.applicant(name))
+            .register_start_with(&self.applicant(name), begun.fields())
             .await
             .unwrap();
         (
             started.attempt().into(),
             self.client()
-                .register(started.fields(), &password(PASSWORD))
+                .enroll(begun.kept(), started.fields(), &password(PASSWORD))
                 .unwrap(),
         )
     }

@@ -29,7 +29,7 @@ async fn race(finishes: Vec<(Harness, (String, Proof))>) -> usize {
 #[tokio::test(flavor = "multi_thread", worker_threads = 8)]
 async fn one_of_32_simultaneous_finishes_wins() {
     let directory = tempfile::tempdir().unwrap();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let sqlite = SqliteStore::open(directory.path().join(protocol.name())).unwrap();
         for store in [
             Arc::new(MemoryStore::new()) as Arc<dyn Store>,
@@ -108,11 +108,7 @@ async fn an_attempt_serves_one_name_protocol_and_purpose() {
             CAUSE,
         );
 
-        let started = harness
-            .service
-            .password_start(&harness.applicant("alice"))
-            .await
-            .unwrap();
+        let (_, started) = harness.start_change("alice", "new").await.unwrap();
         assert_refused(
             harness
                 .finish("alice", &(started.attempt().into(), proof))
@@ -122,7 +118,7 @@ async fn an_attempt_serves_one_name_protocol_and_purpose() {
 
         // A password change is open to all, so it must not do for a registration.
         let carol = harness.applicant("carol");
-        let started = harness.service.password_start(&carol).await.unwrap();
+        let (_, started) = harness.start_change("carol", "new").await.unwrap();
         let (_, enrollment) = harness.enrollment("carol").await;
         assert_refused(
             harness

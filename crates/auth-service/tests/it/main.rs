@@ -10,6 +10,7 @@ mod expiry;
 mod faults;
 mod harness;
 mod logins;
+mod opaque;
 mod passwords;
 mod roles;
 mod scram;

@@ -6,7 +6,7 @@ use crate::harness::{Current, Harness, PASSWORD, assert_refused, password};
 #[tokio::test]
 async fn any_protocol_changes_to_any_other_and_keeps_the_role() {
     for harness in Harness::all().await {
-        for &protocol in Protocol::ALL {
+        for &protocol in Protocol::EVERY {
             let (name, new) = (protocol.name(), harness.under(protocol));
             harness.add(name, PASSWORD).await.unwrap();
             new.change(name, harness.current(name, PASSWORD).await, "new")

@@ -13,6 +13,12 @@ use crate::harness::{Harness, PASSWORD, assert_refused, config};
 
 const OLDER: &[Protocol] = Protocol::ALL.split_last().unwrap().1;
 
+/// Each protocol with each that it can be upgraded to.
+fn moves() -> impl Iterator<Item = (Protocol, Protocol)> {
+    let to_scram = OLDER.iter().map(|&from| (from, Protocol::Scram));
+    to_scram.chain(Protocol::ALL.iter().map(|&from| (from, Protocol::Opaque)))
+}
+
 struct Site {
     old: Harness,
     store: Arc<MemoryStore>,
@@ -21,13 +27,13 @@ struct Site {
 
 impl Site {
     /// Alice is under `protocol`, and the server asks for upgrades `from` these.
-    async fn new(protocol: Protocol, from: &[Protocol]) -> Self {
+    async fn new(protocol: Protocol, from: &[Protocol], to: Protocol) -> Self {
         let (store, millis) = (
             Arc::new(MemoryStore::new()),
             Arc::new(AtomicI64::new(1 << 40)),
         );
         let clock = millis.clone();
-        let config = config(json!({ "upgrade": { "from": from }, "throttle": {} }))
+        let config = config(json!({ "upgrade": { "from": from, "to": to }, "throttle": {} }))
             .with_clock(move || Timestamp::from_millis(clock.load(Ordering::SeqCst)));
         let service = Service::open(store.clone(), config).await.unwrap();
         let old = Harness { service, protocol };
@@ -35,9 +41,9 @@ impl Site {
         Self { old, store, millis }
     }
 
-    async fn upgraded(protocol: Protocol) -> Self {
-        let site = Self::new(protocol, OLDER).await;
-        site.upgrade(Protocol::Scram, PASSWORD).await.unwrap();
+    async fn upgraded(protocol: Protocol, to: Protocol) -> Self {
+        let site = Self::new(protocol, &[protocol], to).await;
+        site.upgrade(to, PASSWORD).await.unwrap();
         site
     }
 
@@ -59,33 +65,30 @@ impl Site {
 
 #[tokio::test]
 async fn no_session_ends_and_late_logins_pass_for_one_attempts_lifetime() {
-    for &protocol in OLDER {
-        let site = Site::new(protocol, OLDER).await;
+    for (protocol, to) in moves() {
+        let site = Site::new(protocol, &[protocol], to).await;
         let (old, service) = (&site.old, &site.old.service);
         let before = old.login("alice", PASSWORD).await.unwrap();
-        site.upgrade(Protocol::Scram, PASSWORD).await.unwrap();
+        site.upgrade(to, PASSWORD).await.unwrap();
         if protocol != Protocol::BcryptSession {
             service.authenticate(before.session()).await.unwrap();
         }
         for _ in 0..2 {
             let late = old.login("alice", PASSWORD).await.unwrap();
-            assert_eq!(late.user().protocol(), Protocol::Scram);
+            assert_eq!(late.user().protocol(), to);
         }
         assert_refused(old.login("alice", "wrong").await, "wrong proof");
         site.millis.fetch_add(60_000, Ordering::SeqCst);
         assert_refused(old.login("alice", PASSWORD).await, "wrong protocol");
         assert_eq!(site.formers().await, 0);
-        old.under(Protocol::Scram)
-            .login("alice", PASSWORD)
-            .await
-            .unwrap();
+        old.under(to).login("alice", PASSWORD).await.unwrap();
     }
 }
 
 #[tokio::test]
 async fn the_former_record_still_rotates() {
     for protocol in [Protocol::Chap, Protocol::Phpwd] {
-        let old = Site::upgraded(protocol).await.old;
+        let old = Site::upgraded(protocol, Protocol::Scram).await.old;
         let (first, second) = (
             old.prove("alice", PASSWORD).await,
             old.prove("alice", PASSWORD).await,
@@ -98,14 +101,11 @@ async fn the_former_record_still_rotates() {
 
 #[tokio::test]
 async fn the_former_record_changes_no_password_and_such_a_try_is_no_guess() {
-    for &protocol in OLDER {
-        let site = Site::upgraded(protocol).await;
-        let new = site.old.under(Protocol::Scram);
+    for (protocol, to) in moves() {
+        let site = Site::upgraded(protocol, to).await;
+        let new = site.old.under(to);
         for _ in 0..6 {
-            assert_refused(
-                site.upgrade(Protocol::Scram, "other").await,
-                "account changed",
-            );
+            assert_refused(site.upgrade(to, "other").await, "account changed");
             let current = site.old.current("alice", PASSWORD).await;
             assert_refused(
                 new.change("alice", current, "other").await,
@@ -118,8 +118,10 @@ async fn the_former_record_changes_no_password_and_such_a_try_is_no_guess() {
 
 #[tokio::test]
 async fn both_records_share_one_allowance_of_guesses() {
-    let old = Site::upgraded(Protocol::WampCra).await.old;
-    for harness in [&old, &old.under(Protocol::Scram)].repeat(5) {
+    let old = Site::upgraded(Protocol::WampCra, Protocol::Opaque)
+        .await
+        .old;
+    for harness in [&old, &old.under(Protocol::Opaque)].repeat(5) {
         assert_refused(harness.login("alice", "wrong").await, "wrong proof");
     }
     let start = old
@@ -132,7 +134,7 @@ async fn both_records_share_one_allowance_of_guesses() {
 #[tokio::test]
 async fn whatever_ends_the_sessions_deletes_the_former_record() {
     for way in ["change", "reset", "disable", "logout", "remove"] {
-        let site = Site::upgraded(Protocol::WampCra).await;
+        let site = Site::upgraded(Protocol::WampCra, Protocol::Scram).await;
         let (old, service, name) = (&site.old, &site.old.service, "alice".parse().unwrap());
         service
             .set_role(&name, "admin".parse().unwrap())
@@ -170,8 +172,9 @@ async fn the_flag_counts_only_for_a_move_that_the_server_asks_for() {
         (&[Protocol::Chap][..], Protocol::Scram),
         (OLDER, Protocol::Chap),
         (OLDER, Protocol::WampCra),
+        (OLDER, Protocol::Opaque),
     ] {
-        let site = Site::new(Protocol::WampCra, from).await;
+        let site = Site::new(Protocol::WampCra, from, Protocol::Scram).await;
         let before = site.old.login("alice", PASSWORD).await.unwrap();
         site.upgrade(to, "new").await.unwrap();
         let ended = site

@@ -62,6 +62,8 @@ export function explain(error: unknown, meanings: Meanings = {}): string {
       return `The server asked for a login that is not safe, so none was sent (${error.message}).`;
     case "bad_signature":
       return `The answer did not come from the real server, or was changed on its way. ${meanings.unsigned ?? ""}`.trimEnd();
+    case "memory":
+      return `${sentence(error.message)} Close other tabs and apps and try again, or use another device.`;
     case "runtime":
       return "Part of this page could not load or run. Reload it and try again.";
     default:

@@ -76,8 +76,8 @@ export class Client implements Signer {
   /**
    * Logs in, and keeps the session for `fetch`, `me` and `logout`.
    *
-   * If the server asks for it, this also moves the account to scram, with the same password. That happens only over
-   * TLS or to loopback. If the move fails, the login stands, unless the server can no longer say whether it does.
+   * If the server asks for it, this also moves the account to scram or opaque, with the same password. That happens only
+   * over TLS or to loopback. If the move fails, the login stands, unless the server can no longer say whether it does.
    */
   async login(credentials: Credentials): Promise<Login> {
     const { username, protocol, session, expires_at, signing } = await this.#drive<Opened>({ name: "login" }, credentials);
@@ -96,8 +96,8 @@ export class Client implements Signer {
    * Replaces the password. It needs no session, and ends all that the user has. The code `unknown` means that the
    * password may have changed.
    *
-   * Where the server prefers scram, the account moves to it as at a login. A wamp-cra account does not, since its WAMP
-   * clients would stop working.
+   * Where the server prefers scram or opaque, a weaker account moves to it as at a login. A wamp-cra account does not,
+   * since its WAMP clients would stop working.
    */
   async changePassword(change: PasswordChange): Promise<void> {
     const call = { name: "change", new_password: checkText("the new password", change.newPassword), new_protocol: change.newProtocol } as const;

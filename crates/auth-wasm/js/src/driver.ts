@@ -43,7 +43,9 @@ interface Job {
   protocol: Protocol;
   step: string;
   message: string;
-  password: string | null;
+  password: string;
+  /** Whether it is the slow step. */
+  hashes: boolean;
 }
 
 interface Failure {
@@ -73,9 +75,9 @@ function send(server: Server, { method, route, headers, body, uses_cookies }: Re
   });
 }
 
-async function run({ protocol, step, password, ...job }: Job, options: ProofOptions): Promise<Outcome> {
+async function run({ protocol, step, password, hashes, ...job }: Job, options: ProofOptions): Promise<Outcome> {
   const message = JSON.parse(job.message) as object;
-  const result = password === null ? compute(protocol, step, message) : derive(protocol, step, message, password, options);
+  const result = hashes ? derive(protocol, step, message, password, options) : compute(protocol, step, message, { password });
   return { text: JSON.stringify(await result) };
 }
 
@@ -102,7 +104,7 @@ export async function drive<T>(server: Server, call: Call, options: ProofOptions
       let outcome: Outcome;
       try {
         outcome = await ("send" in order ? send(server, order.send, signal) : run(order.compute, { ...options, signal, onProgress }));
-        if ("compute" in order && order.compute.password !== null) hashed++;
+        if ("compute" in order && order.compute.hashes) hashed++;
       } catch (error) {
         thrown = error;
         const text = error instanceof Error ? error.message : "cancelled";

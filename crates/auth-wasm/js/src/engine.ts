@@ -10,6 +10,8 @@ import { performWithWebCrypto } from "./webcrypto.js";
 
 /** Every option that some protocol has. */
 export interface StepOptions extends ProofOptions, DigestOptions {
+  /** For a cheap step that needs it. */
+  password?: string | undefined;
   newPassword?: string | undefined;
   jsonTokens?: boolean | undefined;
   salt?: string | undefined;
@@ -57,7 +59,7 @@ export function unwrap(outcome: Outcome): unknown {
   return JSON.parse(outcome.json);
 }
 
-/** Takes a step that needs the password, without blocking the calling thread. */
+/** Takes a step that hashes the password, without blocking the calling thread. */
 export async function derive<T>(
   protocol: Protocol,
   step: string,
@@ -81,7 +83,7 @@ export async function compute<T>(
   options: StepOptions = {},
   body: string | Uint8Array = "",
 ): Promise<T> {
-  const job = { ...describe(protocol, step, message, options), body: toBytes(body) };
+  const job = { ...describe(protocol, step, message, options), password: options.password, body: toBytes(body) };
   return unwrap(await perform({ module: await load(), job })) as T;
 }
 

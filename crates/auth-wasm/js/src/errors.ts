@@ -21,6 +21,7 @@ export type ErrorCode =
   | "bad_signature"
   | "network"
   | "unknown"
+  | "memory"
   | "runtime";
 
 /** What a failed call rejects with. A cancelled one rejects with its signal's reason, unless it may have taken effect. */

@@ -10,6 +10,7 @@ export { type SessionStore, memoryStore } from "./store.js";
 // The bare proof functions, for other transports.
 export * as bcryptSession from "./bcrypt-session.js";
 export * as chap from "./chap.js";
+export * as opaque from "./opaque.js";
 export * as phpwd from "./phpwd.js";
 export * as scram from "./scram.js";
 export * as secureJsLogin from "./secure-js-login.js";

@@ -1,4 +1,4 @@
-export type Protocol = "chap" | "phpwd" | "secure-js-login" | "bcrypt-session" | "wamp-cra" | "scram";
+export type Protocol = "chap" | "phpwd" | "secure-js-login" | "bcrypt-session" | "wamp-cra" | "scram" | "opaque";
 
 export type Algorithm = "sha1" | "sha224" | "sha256" | "sha384" | "sha512" | "ripemd160";
 
@@ -16,6 +16,10 @@ export interface Limits {
   keylen?: Range;
   /** The bcrypt cost. */
   cost?: Range;
+  /** Argon2's memory under opaque, in KiB. The floor applies only to a new password. */
+  memoryKib?: Range;
+  /** Argon2's iterations, likewise. */
+  passes?: Range;
   /** Refuses wamp-cra challenges without a salt. */
   saltedOnly?: boolean;
   /** `false` lifts the default floors, so that a false server can make guessing the password cheap. */
@@ -27,7 +31,7 @@ export interface Cancellable {
 }
 
 export interface WorkOptions extends Cancellable {
-  /** Is told the part of the hashing that is done, from 0 to 1. chap and bcrypt report nothing, and WebCrypto only its end. */
+  /** Is told the part of the hashing that is done, from 0 to 1. chap, bcrypt and Argon2 report nothing, and WebCrypto only its end. */
   onProgress?: ((fraction: number) => void) | undefined;
 }
 

@@ -42,7 +42,7 @@ function putBack(thread: Thread): void {
   idle.set(thread, platform.later(end, IDLE_MS));
 }
 
-/** Runs a job in a worker. Cancelling ends the worker, which is the only way to stop bcrypt. */
+/** Runs a job in a worker. Cancelling ends the worker, which is the only way to stop bcrypt or Argon2. */
 export function performInWorker(order: Order, { signal, onProgress }: WorkOptions): Promise<Outcome> {
   return gate.run(async () => {
     const thread = take();

@@ -2,6 +2,7 @@
 
 mod bcrypt_session;
 mod chap;
+mod opaque;
 mod phpwd;
 mod scram;
 mod secure_js_login;
@@ -10,7 +11,7 @@ mod wamp_cra;
 use auth_hash::{Password, SecretString, rand_core::CryptoRng};
 use serde::Serialize;
 
-use crate::{Change, Error, ErrorKind, Protocol, Prover, Step, error::Result, json};
+use crate::{Change, Error, ErrorKind, Greeting, Protocol, Prover, Step, error::Result, json};
 
 pub(crate) fn of(protocol: Protocol) -> &'static dyn Adapter {
     match protocol {
@@ -20,6 +21,7 @@ pub(crate) fn of(protocol: Protocol) -> &'static dyn Adapter {
         Protocol::BcryptSession => &bcrypt_session::BcryptSession,
         Protocol::WampCra => &wamp_cra::WampCra,
         Protocol::Scram => &scram::Scram,
+        Protocol::Opaque => &opaque::Opaque,
     }
 }
 
@@ -38,6 +40,38 @@ pub(crate) trait Adapter {
 
     fn hello(&self, _: &Prover, _username: &str, _: &mut dyn CryptoRng) -> Json {
         Ok("{}".into())
+    }
+
+    // These three are for a protocol whose first messages need the password.
+
+    fn begin_registration(
+        &self,
+        _: &Prover,
+        _: &Password,
+        _: &mut dyn CryptoRng,
+    ) -> Result<Greeting> {
+        Ok(Greeting::public("{}".into()))
+    }
+
+    fn enroll(
+        &self,
+        prover: &Prover,
+        _kept: &str,
+        offer: &str,
+        password: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Json {
+        self.register(prover, offer, password, rng)
+    }
+
+    fn begin_login(
+        &self,
+        prover: &Prover,
+        username: &str,
+        _: &Password,
+        rng: &mut dyn CryptoRng,
+    ) -> Result<Greeting> {
+        self.hello(prover, username, rng).map(Greeting::public)
     }
 
     fn login(

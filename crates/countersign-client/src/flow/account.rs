@@ -4,7 +4,7 @@ use auth_hash::Password;
 
 use super::{
     Account, Caller, Interruption, Login,
-    exchange::{Finish, Secret, confirm},
+    exchange::{Finish, Passed, Secret, confirm},
 };
 use crate::{Protocol, error::Result};
 
@@ -66,7 +66,7 @@ impl Caller {
         if is_new && error.interruption != Some(Interruption::TimedOut) {
             // Without cookies, so that it replaces nobody's session in a browser.
             match self.log_in(new, false).await {
-                Ok((login, _)) => {
+                Ok(Passed { login, .. }) => {
                     let username = login.username.clone();
                     let _ = self.log_out(login, false).await;
                     return Ok(Account { username, protocol });
@@ -81,14 +81,17 @@ impl Caller {
 
     pub(super) async fn login(self, password: Password) -> Result<Login> {
         let old = Secret::new(self.protocol_of_account().await?, &password);
-        let (mut login, asked) = self.log_in(old, true).await?;
+        let Passed {
+            mut login,
+            secret: old,
+            upgrade,
+        } = self.log_in(old, true).await?;
         // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
         let is_checked = old.protocol != Protocol::BcryptSession || password.expose().len() < 72;
-        let is_asked = old.protocol != Protocol::Scram && asked == Some(Protocol::Scram);
-        if !(is_asked && is_checked && self.may_move_to_scram()) {
+        let Some(to) = upgrade.filter(|&to| is_checked && self.may_move(old.protocol, to)) else {
             return Ok(login);
-        }
-        let upgraded = self.upgrade(old, &mut login).await;
+        };
+        let upgraded = self.upgrade(old, to, &mut login).await;
         let Some(cancellation) = self.port.take_cancellation() else {
             return upgraded.map(|()| login);
         };
@@ -99,29 +102,29 @@ impl Caller {
         })
     }
 
-    /// Tries to move the account to scram. It succeeds, moved or not, if `login` is a live session afterwards.
-    async fn upgrade(&self, old: Secret<'_>, login: &mut Login) -> Result<()> {
-        let new = Secret::new(Protocol::Scram, old.password);
+    /// Tries to move the account. It succeeds, moved or not, if `login` is a live session afterwards.
+    async fn upgrade(&self, old: Secret<'_>, to: Protocol, login: &mut Login) -> Result<()> {
+        let new = Secret::new(to, old.password);
         let Ok(finish) = self.prepare_change(old, new, true).await else {
             return Ok(());
         };
         let sent = self.call(finish.request).await;
         // An earlier release ends the session with the change, and any reply can be lost. So we ask.
         match self.ask_me(login).await {
-            // Callers expect a bearer token of a scram account. The signed session is the fallback.
-            Ok(Some(Protocol::Scram)) if login.signing.is_some() => {
-                if let Ok((fresh, _)) = self.log_in(new, true).await {
+            // Callers expect a bearer token of a moved account. The signed session is the fallback.
+            Ok(now) if now == Some(to) && login.signing.is_some() => {
+                if let Ok(Passed { login: fresh, .. }) = self.log_in(new, true).await {
                     let _ = self.log_out(std::mem::replace(login, fresh), false).await;
                 }
             }
-            Ok(Some(Protocol::Scram)) => login.protocol = Protocol::Scram,
+            Ok(now) if now == Some(to) => login.protocol = to,
             Ok(_) => {}
             Err(error)
                 if !error.is_unauthorized()
                     && sent.is_err_and(|refusal| !refusal.may_have_passed()) => {}
             Err(_) => {
                 let now = Secret::new(self.protocol_of_account().await?, old.password);
-                *login = self.log_in(now, true).await?.0;
+                *login = self.log_in(now, true).await?.login;
             }
         }
         Ok(())

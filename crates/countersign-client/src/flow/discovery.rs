@@ -33,29 +33,41 @@ impl Caller {
         }
     }
 
-    /// Where the server prefers scram, a new password moves to it. That of a wamp-cra account does not,
-    /// since its WAMP clients would stop working.
+    /// Where the server prefers scram or opaque, a new password moves to it. That of a wamp-cra account does
+    /// not, since its WAMP clients would stop working.
     pub(super) async fn protocol_after_change(&self, from: Protocol) -> Result<Protocol> {
-        let moves = !matches!(from, Protocol::WampCra | Protocol::Scram)
-            && self.may_move_to_scram()
-            && self.preferred().await? == Protocol::Scram.name();
-        Ok(if moves { Protocol::Scram } else { from })
+        let is_open = |&to: &Protocol| from != Protocol::WampCra && self.may_move(from, to);
+        if !Protocol::EVERY.iter().any(is_open) {
+            return Ok(from);
+        }
+        let preferred = Protocol::named(&self.preferred().await?);
+        Ok(preferred.filter(is_open).unwrap_or(from))
     }
 
-    /// A caller who named a protocol would be locked out. A listener who sees a new scram record and a
-    /// login with it can log in for good.
-    pub(super) fn may_move_to_scram(&self) -> bool {
-        self.plan.protocol.is_none()
-            && self.plan.accepted.contains(&Protocol::Scram)
+    /// Whether the server may move the account, which is only ever to a stronger protocol.
+    ///
+    /// A caller who named a protocol would be locked out. Without privacy, a listener who sees a new scram
+    /// record and a login can log in for good, and whoever makes an opaque offer can guess against the answer.
+    pub(super) fn may_move(&self, from: Protocol, to: Protocol) -> bool {
+        let strength = |protocol| match protocol {
+            Protocol::Opaque => 2,
+            Protocol::Scram => 1,
+            _ => 0,
+        };
+        strength(to) > strength(from)
+            && self.plan.protocol.is_none()
+            && self.plan.accepted.contains(&to)
             && self.plan.is_private
     }
 
-    /// The server's protocol for new passwords. If we do not know it, scram is the next best.
+    /// The server's protocol for new passwords. If we do not know it, scram is the next best. So it is if the
+    /// caller has left out opaque, as any list from before that protocol does.
     async fn preferred(&self) -> Result<String> {
         let reply = self.info().await?;
         let (info, scram) = (reply.members()?, String::from(Protocol::Scram.name()));
+        let is_known = |found| found != Protocol::Opaque || self.plan.accepted.contains(&found);
         match info.find::<String>("preferred_protocol")? {
-            Some(name) if Protocol::named(&name).is_some() => Ok(name),
+            Some(name) if Protocol::named(&name).is_some_and(is_known) => Ok(name),
             Some(_) if info.get::<Vec<String>>("protocols")?.contains(&scram) => Ok(scram),
             _ => info.get("default_protocol"),
         }

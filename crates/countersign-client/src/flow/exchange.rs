@@ -5,7 +5,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Caller, Job, Login, Reply, Request};
 use crate::{
-    Answer, ErrorKind, Protocol,
+    Answer, ErrorKind, Greeting, Protocol,
+    adapters::unproved,
     error::Result,
     json,
     step::{Asked, Changing},
@@ -46,6 +47,15 @@ pub(super) struct Finish {
     pub(super) answer: Option<Answer>,
 }
 
+/// A login that has passed.
+pub(super) struct Passed<'a> {
+    pub(super) login: Login,
+    /// In the spelling that passed.
+    pub(super) secret: Secret<'a>,
+    /// The protocol to which the server would like the account to move.
+    pub(super) upgrade: Option<Protocol>,
+}
+
 /// The server's answer to a start.
 struct Started {
     attempt: String,
@@ -73,7 +83,7 @@ impl Caller {
         if is_upgrade {
             enrollment = json::with_text(&enrollment, "upgrade", new.protocol.name())?;
         }
-        let (hello, started) = self.challenge(old.protocol).await?;
+        let (hello, started) = self.challenge(old).await?;
         let change = Changing {
             login_attempt: started.attempt.clone(),
             protocol: new.protocol,
@@ -82,6 +92,12 @@ impl Caller {
             enrollment: json::read(enrollment.expose())?,
         };
         let answer = self.prove(old, &hello, &started, Some(change)).await?;
+        if answer.has_given_up() {
+            // A false server that got the enrollment could guess the new password.
+            let request = self.finish(old.protocol, "login", &started, &answer.proof)?;
+            self.call(request).await?;
+            return Err(unproved());
+        }
         let fields = json::with(&enrollment, "current", answer.proof());
         Ok(Finish {
             request: self.finish(new.protocol, "password", &offer, &fields)?,
@@ -89,12 +105,11 @@ impl Caller {
         })
     }
 
-    /// Gives the session, and the protocol to which the server would like the account to move.
-    pub(super) async fn log_in(
+    pub(super) async fn log_in<'a>(
         &self,
-        secret: Secret<'_>,
+        secret: Secret<'a>,
         uses_cookies: bool,
-    ) -> Result<(Login, Option<Protocol>)> {
+    ) -> Result<Passed<'a>> {
         self.with_retries(secret, |secret| self.log_in_once(secret, uses_cookies))
             .await
     }
@@ -133,18 +148,14 @@ impl Caller {
             Protocol::Scram,
             "has-two-spellings",
             "{}".into(),
-            Some(secret.password),
+            secret.password,
         );
         Ok(self.port.compute(job).await?.expose() == "true")
     }
 
-    async fn log_in_once(
-        &self,
-        secret: Secret<'_>,
-        uses_cookies: bool,
-    ) -> Result<(Login, Option<Protocol>)> {
+    async fn log_in_once<'a>(&self, secret: Secret<'a>, uses_cookies: bool) -> Result<Passed<'a>> {
         let protocol = secret.protocol;
-        let (hello, started) = self.challenge(protocol).await?;
+        let (hello, started) = self.challenge(secret).await?;
         let answer = self.prove(secret, &hello, &started, None).await?;
         let mut request = if protocol.is_signed() {
             let proof: bcrypt_session::Proof = json::read(answer.proof())?;
@@ -163,8 +174,12 @@ impl Caller {
             expires_at: said.get("expires_at")?,
             signing: answer.into_session(),
         };
-        // A later release may ask for a protocol that we do not know.
-        Ok((login, said.get("upgrade").ok()))
+        Ok(Passed {
+            login,
+            secret,
+            // A later release may ask for a protocol that we do not know.
+            upgrade: said.get("upgrade").ok(),
+        })
     }
 
     /// The account's protocol, if the session is alive.
@@ -240,18 +255,30 @@ impl Caller {
             // Make no account that could never log in.
             self.signed_route()?;
         }
-        let offer = self.start(protocol, purpose, &"{}".into()).await?;
-        let job = Job::new(protocol, "register", offer.fields.clone(), Some(password));
+        let job = Job::new(protocol, "begin-registration", "{}".into(), password);
+        let begun: Greeting = json::read(self.port.compute(job).await?.expose())?;
+        let offer = self.start(protocol, purpose, &begun.fields).await?;
+        let given = json::with(&"{}".into(), "kept", begun.kept());
+        let given = json::with(&given, "offer", offer.fields.expose());
+        let job = Job::new(protocol, "enroll", given, password);
         Ok((offer, self.port.compute(job).await?))
     }
 
-    /// Sends the hello, and gives it with the server's answer.
-    async fn challenge(&self, protocol: Protocol) -> Result<(SecretString, Started)> {
+    /// Sends the hello, and gives what is kept of it with the server's answer.
+    async fn challenge(
+        &self,
+        Secret {
+            protocol, password, ..
+        }: Secret<'_>,
+    ) -> Result<(SecretString, Started)> {
         let name = json::with_text(&"{}".into(), "id", &self.plan.username)?;
-        let job = Job::new(protocol, "hello", name, None);
-        let hello = self.port.compute(job).await?;
+        let job = Job::new(protocol, "begin-login", name, password);
+        let Greeting {
+            fields,
+            kept: hello,
+        } = json::read(self.port.compute(job).await?.expose())?;
         if !protocol.is_signed() {
-            let started = self.start(protocol, "login", &hello).await?;
+            let started = self.start(protocol, "login", &fields).await?;
             return Ok((hello, started));
         }
         let sent: bcrypt_session::Hello = json::read(hello.expose())?;
@@ -294,7 +321,7 @@ impl Caller {
         } else {
             "prove"
         };
-        let job = Job::new(protocol, step, asked, Some(password));
+        let job = Job::new(protocol, step, asked, password);
         json::read(self.port.compute(job).await?.expose())
     }
 

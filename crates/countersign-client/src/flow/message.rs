@@ -146,7 +146,9 @@ pub struct Job {
     pub protocol: Protocol,
     pub(super) step: &'static str,
     pub(super) message: SecretString,
-    pub(super) password: Option<SecretString>,
+    pub(super) password: SecretString,
+    /// Whether it is the step that hashes the password. The others take a millisecond at most.
+    hashes: bool,
 }
 
 impl Job {
@@ -154,19 +156,20 @@ impl Job {
         protocol: Protocol,
         step: &'static str,
         message: SecretString,
-        password: Option<&Password>,
+        password: &Password,
     ) -> Self {
         Self {
             protocol,
             step,
             message,
-            password: password.map(|password| password.expose().into()),
+            password: password.expose().into(),
+            hashes: !step.starts_with("begin-"),
         }
     }
 
     /// Whether it takes longer than waking a thread.
     pub fn is_slow(&self) -> bool {
-        self.password.is_some() && self.protocol != Protocol::Chap
+        self.hashes && self.protocol != Protocol::Chap
     }
 
     /// `prover` has the limits and the progress callback. Its own protocol does not matter.
@@ -176,7 +179,7 @@ impl Job {
             name: self.step,
             message: self.message.expose(),
             options: None,
-            password: self.password.as_ref(),
+            password: Some(&self.password),
             new_password: None,
             body: &[],
         };

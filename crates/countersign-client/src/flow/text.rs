@@ -83,7 +83,7 @@ fn start(call: &str) -> Result<Flow<SecretString>> {
                 .iter()
                 .filter_map(|name| Protocol::named(name))
                 .collect(),
-            None => Protocol::ALL.into(),
+            None => Protocol::EVERY.into(),
         },
         prefix: call.get("prefix")?,
         is_private: call.get("is_private")?,

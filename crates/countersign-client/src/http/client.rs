@@ -50,11 +50,11 @@ impl Client {
             prover: Prover::new(Protocol::Chap),
             protocol: None,
             new_protocol: None,
-            accepted: Protocol::ALL.into(),
+            accepted: Protocol::EVERY.into(),
         }
     }
 
-    /// Uses this protocol, instead of asking the server. No call then moves the account to scram by itself.
+    /// Uses this protocol, instead of asking the server. No call then moves the account by itself.
     pub fn with_protocol(self, protocol: Protocol) -> Self {
         Self {
             protocol: Some(protocol),
@@ -87,7 +87,7 @@ impl Client {
         }
     }
 
-    /// Reports to `callback` during each long derivation. bcrypt cannot report.
+    /// Reports to `callback` during each long derivation. bcrypt and Argon2 cannot report.
     pub fn with_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self {
             prover: self.prover.with_progress(callback),
@@ -131,7 +131,7 @@ impl Client {
         Ok(self.drive(flow).await?.protocol)
     }
 
-    /// Logs in. If the server asks for it, this also moves the account to scram, with the same password.
+    /// Logs in. If the server asks for it, this also moves the account to scram or opaque, with the same password.
     /// That happens only over TLS or to loopback. If the move fails, the login stands, unless the server
     /// can no longer say whether it does.
     ///
@@ -147,8 +147,8 @@ impl Client {
     /// Replaces the password, and gives the account's protocol from now on. It needs no session, and
     /// ends all that the user has.
     ///
-    /// Where the server prefers scram, the account moves to it as at a [login](Self::login). A wamp-cra
-    /// account does not, since its WAMP clients would stop working.
+    /// Where the server prefers scram or opaque, a weaker account moves to it as at a [login](Self::login).
+    /// A wamp-cra account does not, since its WAMP clients would stop working.
     ///
     /// # Errors
     ///

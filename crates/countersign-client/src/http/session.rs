@@ -60,7 +60,7 @@ impl Session {
         &self.login.username
     }
 
-    /// The protocol of the login, or scram if that has moved the account.
+    /// The protocol of the login, or the new one if that has moved the account.
     pub fn protocol(&self) -> Protocol {
         self.login.protocol
     }

@@ -28,7 +28,7 @@ async fn each_protocol_registers_logs_in_changes_and_logs_out_under_a_prefix() {
         )
         .into_future(),
     );
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let client = Client::new(&format!("{url}/sso/"))
             .unwrap()
             .without_floors()

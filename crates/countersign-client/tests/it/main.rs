@@ -1,6 +1,7 @@
 //! The client against the real service. Only `driver` uses sockets.
 
 mod driver;
+mod opaque;
 mod rules;
 mod simulation;
 mod world;

@@ -7,7 +7,7 @@ use countersign_client::{
 use serde_json::json;
 use tokio::task::{JoinSet, LocalSet, yield_now};
 
-use crate::world::{NEW, OLD, World, older, password, plan, run_over, upgrading};
+use crate::world::{NEW, OLD, World, moves, password, plan, run_over, upgrading};
 
 fn replace_in(reply: &mut Reply, from: &str, to: &str) {
     reply.body = String::from_utf8_lossy(&reply.body)
@@ -24,7 +24,7 @@ fn replace_in(reply: &mut Reply, from: &str, to: &str) {
 #[tokio::test]
 async fn the_server_names_the_protocol_and_only_an_accepted_one_is_taken() {
     let world = World::new(json!({})).await;
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         world.add(name, protocol, OLD).await;
         assert_eq!(
@@ -95,8 +95,8 @@ async fn a_change_moves_to_scram_unless_that_would_lock_a_client_out() {
 
 #[tokio::test]
 async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow() {
-    let world = World::new(upgrading()).await;
-    for &protocol in older() {
+    for (config, protocol, to) in moves() {
+        let world = World::new(config).await;
         let name = protocol.name();
         world.add(name, protocol, OLD).await;
         for stays in [
@@ -121,10 +121,11 @@ async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow
             assert_eq!(world.protocol_of(name).await, name);
         }
         let mut login = world.run(plan(name).login(password(OLD))).await.unwrap();
-        assert!(login.protocol == Protocol::Scram && login.signing.is_none());
+        assert!(login.protocol == to && login.signing.is_none());
         assert!(world.is_alive(&mut login).await);
-        assert_eq!(world.protocol_of(name).await, "scram");
+        assert_eq!(world.protocol_of(name).await, to.name());
     }
+    let world = World::new(upgrading()).await;
     let long = "x".repeat(72);
     world.add("long", Protocol::BcryptSession, &long).await;
     world
@@ -136,9 +137,8 @@ async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow
 
 #[tokio::test]
 async fn twenty_logins_of_one_name_meet_its_upgrade_and_nothing_stays_counted() {
-    let cases = older().iter().flat_map(|&old| [(old, 0), (old, 1)]);
-    for (protocol, spread) in cases {
-        let mut config = upgrading();
+    let cases = moves().flat_map(|case| [(case.clone(), 0), (case, 1)]);
+    for ((mut config, protocol, to), spread) in cases {
         config["throttle"] = json!({ "per_name_and_address": 10, "per_address": 60 });
         let world = World::new(config).await;
         world.add("alice", protocol, OLD).await;
@@ -159,7 +159,7 @@ async fn twenty_logins_of_one_name_meet_its_upgrade_and_nothing_stays_counted() 
         for login in crowd.run_until(logins.join_all()).await {
             assert!(world.is_alive(&mut login.unwrap()).await, "{protocol}");
         }
-        assert_eq!(world.protocol_of("alice").await, "scram");
+        assert_eq!(world.protocol_of("alice").await, to.name());
 
         // Both counters still have all their room, and no more.
         for name in ["alice", "b", "c", "d", "e", "f", "g"] {
@@ -203,7 +203,7 @@ async fn a_change_that_a_login_overtakes_starts_again() {
 #[tokio::test]
 async fn a_false_server_gets_few_proofs_by_saying_that_others_came_first() {
     let world = World::new(json!({})).await;
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         world.add(name, protocol, OLD).await;
         let mut proofs = 0;

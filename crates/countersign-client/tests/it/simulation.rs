@@ -12,7 +12,9 @@ use rand_chacha::{
 };
 use serde_json::Value;
 
-use crate::world::{NEW, OLD, World, compute, older, password, plan, upgrading};
+use crate::world::{
+    NEW, OLD, World, compute, older, password, plan, upgrading, upgrading_to_opaque,
+};
 
 const SEED: u64 = 5802;
 const MIXED_RUNS: usize = 60;
@@ -205,10 +207,11 @@ fn broken(how: Interruption) -> Error {
 
 /// Tries each fault at each step, and then seeded mixtures of faults. It gives the outcomes that it has seen.
 async fn simulate(call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
-    let (world, mut rng) = (
-        World::new(upgrading()).await,
-        ChaCha8Rng::seed_from_u64(SEED),
-    );
+    simulate_under(upgrading(), call, protocols).await
+}
+
+async fn simulate_under(config: Value, call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
+    let (world, mut rng) = (World::new(config).await, ChaCha8Rng::seed_from_u64(SEED));
     let mut faults = faults();
     if call == Call::LoginAtOlderServer {
         // Such a server can end the session at any later time, and no client can know.
@@ -254,17 +257,28 @@ const EVERY_OUTCOME: [&str; 5] = ["cancelled", "done", "failed", "too slow", "un
 
 #[tokio::test]
 async fn a_registration_never_fails_plainly_after_the_account_was_made() {
-    assert_eq!(simulate(Call::Register, Protocol::ALL).await, EVERY_OUTCOME);
+    assert_eq!(
+        simulate(Call::Register, Protocol::EVERY).await,
+        EVERY_OUTCOME
+    );
 }
 
 #[tokio::test]
 async fn a_change_never_fails_plainly_after_the_password_has_changed() {
-    assert_eq!(simulate(Call::Change, Protocol::ALL).await, EVERY_OUTCOME);
+    assert_eq!(simulate(Call::Change, Protocol::EVERY).await, EVERY_OUTCOME);
 }
 
 #[tokio::test]
 async fn a_login_never_succeeds_with_a_dead_session() {
-    assert_eq!(simulate(Call::Login, Protocol::ALL).await, EVERY_OUTCOME);
+    assert_eq!(simulate(Call::Login, Protocol::EVERY).await, EVERY_OUTCOME);
+}
+
+#[tokio::test]
+async fn a_move_to_opaque_keeps_both_promises() {
+    for call in [Call::Login, Call::Change] {
+        let outcomes = simulate_under(upgrading_to_opaque(), call, Protocol::ALL).await;
+        assert_eq!(outcomes, EVERY_OUTCOME);
+    }
 }
 
 #[tokio::test]

@@ -29,7 +29,7 @@ pub(crate) fn plan(username: &str) -> Plan {
     Plan {
         username: username.into(),
         protocol: None,
-        accepted: Protocol::ALL.into(),
+        accepted: Protocol::EVERY.into(),
         prefix: String::new(),
         is_private: true,
         resolves_dots: false,
@@ -38,11 +38,24 @@ pub(crate) fn plan(username: &str) -> Plan {
 
 /// The five protocols from which an account can move.
 pub(crate) fn older() -> &'static [Protocol] {
-    &Protocol::ALL[..5]
+    &Protocol::EVERY[..5]
 }
 
 pub(crate) fn upgrading() -> Value {
     json!({ "upgrade": { "from": older() } })
+}
+
+pub(crate) fn upgrading_to_opaque() -> Value {
+    json!({ "preferred_protocol": "opaque", "upgrade": { "from": Protocol::ALL, "to": "opaque" } })
+}
+
+/// Each configuration that upgrades, with a protocol that it moves and where to.
+pub(crate) fn moves() -> impl Iterator<Item = (Value, Protocol, Protocol)> {
+    let to_scram = older()
+        .iter()
+        .map(|&from| (upgrading(), from, Protocol::Scram));
+    let to_opaque = |&from| (upgrading_to_opaque(), from, Protocol::Opaque);
+    to_scram.chain(Protocol::ALL.iter().map(to_opaque))
 }
 
 pub(crate) fn compute(job: &Job) -> Result<SecretString, Error> {
@@ -67,6 +80,7 @@ impl World {
             "bcrypt-session": { "cost": 4 },
             "wamp-cra": { "iterations": 2 },
             "scram": { "iterations": 2 },
+            "opaque": { "memory_kib": 8, "iterations": 1, "parallelism": 1 },
         });
         for (key, value) in overrides.as_object().unwrap() {
             config[key] = value.clone();

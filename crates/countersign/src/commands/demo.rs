@@ -33,7 +33,7 @@ pub(crate) async fn run(
     }
     let config = store.config()?.with_open_registration().without_throttle();
     let protocols = protocol.map_or_else(|| config.protocols().to_vec(), |protocol| vec![protocol]);
-    let config = config.with_protocols(Protocol::ALL);
+    let config = config.with_protocols(Protocol::EVERY);
     let service = if scratch.is_some() {
         // `open` would print the temporary file's name.
         settings::start(store.location()?.open().await?, store.key()?, config).await?
@@ -69,10 +69,14 @@ struct Demo<'a> {
 impl Demo<'_> {
     async fn register(&self, password: &Password) -> Result<()> {
         say!("Registration")?;
-        self.show_start(&Fields::default())?;
-        let offer = self.service.register_start(&self.applicant).await?;
+        let begun = self.client.begin_registration(password)?;
+        self.show_start(begun.fields())?;
+        let offer = self
+            .service
+            .register_start_with(&self.applicant, begun.fields())
+            .await?;
         show("server", offer.fields())?;
-        let enrollment = self.client.register(offer.fields(), password)?;
+        let enrollment = self.client.enroll(begun.kept(), offer.fields(), password)?;
         show("client", &enrollment)?;
         self.service
             .register_finish(&self.applicant, offer.attempt(), &enrollment)
@@ -118,12 +122,15 @@ impl Demo<'_> {
 
     async fn prove(&self, password: &Password) -> Result<(String, Answer)> {
         let name = self.applicant.name();
-        let hello = self.client.hello(name.as_str())?;
-        self.show_start(&hello)?;
-        let challenge = self.service.login_start(&self.applicant, &hello).await?;
+        let begun = self.client.begin_login(name.as_str(), password)?;
+        self.show_start(begun.fields())?;
+        let challenge = self
+            .service
+            .login_start(&self.applicant, begun.fields())
+            .await?;
         show("server", challenge.fields())?;
         let answer = self.client.login(
-            &hello,
+            begun.kept(),
             challenge.fields(),
             password,
             &format!("/auth/{name}"),

@@ -91,7 +91,7 @@ enum Action {
 pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     let config = store
         .config()?
-        .with_protocols(Protocol::ALL)
+        .with_protocols(Protocol::EVERY)
         .without_throttle();
     match action {
         Action::Add {
@@ -233,10 +233,10 @@ async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Resul
         .without_floors()
         .with_progress(terminal::progress_meter());
     let log_in = async |client: Client| {
-        let hello = client.hello(name.as_str())?;
+        let begun = client.begin_login(name.as_str(), &password)?;
         let applicant = Applicant::new(protocol, name.as_str(), HERE)?;
-        let attempt = service.connection_start(applicant, &hello).await?;
-        let answer = client.login(&hello, attempt.challenge(), &password, "/")?;
+        let attempt = service.connection_start(applicant, begun.fields()).await?;
+        let answer = client.login(begun.kept(), attempt.challenge(), &password, "/")?;
         service
             .connection_finish(attempt, answer.proof().clone())
             .await

@@ -9,7 +9,7 @@ fn user(sandbox: &Sandbox, args: &[&str], password: impl AsRef<[u8]>) -> Run {
 }
 
 #[test]
-fn the_demo_shows_all_six_and_leaves_nothing_behind() {
+fn the_demo_shows_every_protocol_and_leaves_nothing_behind() {
     let sandbox = Sandbox::new();
     let shown = sandbox.run(&["demo"]).succeeds();
     for line in [
@@ -18,10 +18,10 @@ fn the_demo_shows_all_six_and_leaves_nothing_behind() {
         "wrong password refused",
         "replay refused",
     ] {
-        assert_eq!(shown.matches(line).count(), 6, "{shown}");
+        assert_eq!(shown.matches(line).count(), 7, "{shown}");
     }
     assert!(
-        Protocol::ALL
+        Protocol::EVERY
             .iter()
             .all(|protocol| shown.contains(&format!("== {protocol} ==")))
     );
@@ -46,7 +46,7 @@ fn the_demo_shows_all_six_and_leaves_nothing_behind() {
 fn an_account_from_add_to_remove() {
     let sandbox = Sandbox::new();
     sandbox.write("cheap.toml", CHEAP);
-    for (&protocol, &next) in Protocol::ALL.iter().zip(Protocol::ALL.iter().rev()) {
+    for (&protocol, &next) in Protocol::EVERY.iter().zip(Protocol::EVERY.iter().rev()) {
         user(
             &sandbox,
             &[

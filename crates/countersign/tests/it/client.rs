@@ -91,7 +91,7 @@ fn relay(server: SocketAddr, tamper: fn(String) -> String) -> (String, Arc<Mutex
 fn the_client_registers_and_logs_in_without_sending_the_password() {
     let server = Server::start("", &[]);
     let (url, heard) = relay(server.address, |answer| answer);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         run(&server.sandbox, "register", &url, protocol, &[], PASSWORD).succeeds();
         run(&server.sandbox, "register", &url, protocol, &[], PASSWORD).fails(1, "409 name_taken");
         run(&server.sandbox, "login", &url, protocol, &[], "wrong").fails(1, "401 unauthorized");

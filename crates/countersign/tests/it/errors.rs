@@ -93,7 +93,7 @@ fn nonsense_is_malformed_in_a_registration_and_unauthorized_in_a_login() {
             fields.for_each(|(_, value)| *value = "é$.{".into());
         })
     };
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         http.send(&spoil(
             http.enrollment("register", protocol, "new", PASSWORD)
                 .unwrap(),

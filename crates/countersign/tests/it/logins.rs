@@ -10,7 +10,7 @@ use crate::{
 fn any_name_registers_and_logs_in_under_each_protocol() {
     let server = Server::start("", &[]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = format!("zoe\u{308} \"<img src=x>'; --/%2F?# {protocol}");
         http.register(protocol, &name, PASSWORD).unwrap();
         let me = http
@@ -31,7 +31,7 @@ fn any_name_registers_and_logs_in_under_each_protocol() {
 fn a_replay_is_refused() {
     let server = server_with_users("", &[]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let recorded = http
             .begin(protocol, protocol.name())
             .unwrap()
@@ -52,7 +52,7 @@ fn a_replay_is_refused() {
 fn one_of_the_parallel_finishes_wins() {
     let server = server_with_users("", &["--no-throttle"]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let begin = || http.begin(protocol, protocol.name()).unwrap();
         let finish = begin().finish(PASSWORD);
         let calls: Vec<_> = (0..32)
@@ -78,7 +78,7 @@ fn attempts_and_sessions_expire() {
         sandbox.serve("session_seconds = 1", &[]),
     );
     let mut kept = Vec::new();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let session = brief_sessions
             .http()
             .login(protocol, protocol.name(), PASSWORD)
@@ -106,7 +106,7 @@ fn attempts_and_sessions_expire() {
     }
     assert_eq!(
         brief_sessions.log().matches("expired").count(),
-        3 * Protocol::ALL.len()
+        3 * Protocol::EVERY.len()
     );
 }
 
@@ -126,13 +126,16 @@ fn no_password_is_sent_and_no_secret_is_logged() {
     let server = sandbox.spawn_server(command);
     let http = server.http();
     let (password, mut secrets) = ("Tr0ub4dor-and-3", Vec::new());
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let enrollment = http
             .enrollment("register", protocol, name, password)
             .unwrap();
         http.send(&enrollment).is(201);
-        let finish = http.begin(protocol, name).unwrap().finish(password);
+        let finish = http
+            .begin_with(protocol, name, password)
+            .unwrap()
+            .finish(password);
         http.send(&finish).is(200);
         http.send(&finish).is(401);
         http.login(protocol, name, "wrong").unwrap_err();
@@ -161,7 +164,7 @@ fn no_password_is_sent_and_no_secret_is_logged() {
         assert!(!sent.contains(&encoded) && !log.contains(&encoded));
     }
     assert_eq!(secrets.iter().find(|secret| log.contains(*secret)), None);
-    for protocol in Protocol::ALL {
+    for protocol in Protocol::EVERY {
         let line = |outcome: &str| {
             format!(
                 "login protocol={protocol} user=\"{protocol}\" address=127.0.0.1 outcome={outcome}"

@@ -31,7 +31,7 @@ use support::{PASSWORD, Server};
 /// A server with one user per protocol, named after it.
 fn server_with_users(config: &str, flags: &[&str]) -> Server {
     let server = Server::start(config, flags);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         server
             .http()
             .register(protocol, protocol.name(), PASSWORD)

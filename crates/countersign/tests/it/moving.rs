@@ -1,4 +1,4 @@
-//! The commands that choose a protocol, and the ways to scram. `countersign-client` tests the rules themselves.
+//! The commands that choose a protocol, and the ways to scram and opaque. `countersign-client` tests the rules themselves.
 
 use std::{
     io::{BufRead, BufReader, Read, Write},
@@ -17,13 +17,7 @@ use crate::{
 const UPGRADE: &str =
     "[upgrade]\nfrom = ['chap', 'phpwd', 'secure-js-login', 'bcrypt-session', 'wamp-cra']";
 
-fn old_protocols() -> Vec<Protocol> {
-    Protocol::ALL
-        .iter()
-        .copied()
-        .filter(|&protocol| protocol != Protocol::Scram)
-        .collect()
-}
+const TO_OPAQUE: &str = "[upgrade]\nto = 'opaque'\nfrom = ['chap', 'phpwd', 'secure-js-login', 'bcrypt-session', 'wamp-cra', 'scram']";
 
 fn client(server: &Server, verb: &str, name: &str, flags: &[&str], stdin: &str) -> Run {
     let url = server.url("http", "");
@@ -111,12 +105,26 @@ fn settings_that_need_a_protocol_are_refused_without_it() {
         ),
         ("[upgrade]\nfrom = ['chap']", "which is not in `protocols`"),
         ("[upgrade]\nfrom = ['scram']", "names scram"),
+        ("[upgrade]\nfrom = ['opaque']", "names opaque"),
+        ("[upgrade]\nto = 'chap'", "only to scram or opaque"),
+        (
+            "[upgrade]\nfrom = ['chap']\nto = 'opaque'",
+            "moves accounts to opaque, which is not in",
+        ),
+        ("[opaque]\nmemory_kib = 4194304", "memory_kib is 4194304"),
     ] {
         sandbox.write("bad.toml", format!("protocols = ['chap']\n{config}"));
         sandbox
             .run(&["serve", "--config", "bad.toml"])
             .fails(1, cause);
     }
+    sandbox.write(
+        "weak.toml",
+        format!("{TO_OPAQUE}\n[opaque]\niterations = 1"),
+    );
+    sandbox
+        .run(&["serve", "--config", "weak.toml"])
+        .fails(1, "each upgrade of `upgrade.from` would fail");
     sandbox.write("chap.toml", "protocols = ['chap']");
     sandbox
         .run(&["user", "upgrade", "--all", "--config", "chap.toml"])
@@ -165,7 +173,7 @@ fn read_message(stream: &TcpStream) -> Option<Vec<u8>> {
 }
 
 /// Logs in through a relay that holds back the answer to the `last` request, and kills one side then.
-fn interrupt(server: Server, name: &str, last: usize, kills_server: bool) -> Server {
+fn interrupt(server: Server, config: &str, name: &str, last: usize, kills_server: bool) -> Server {
     let relay = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", relay.local_addr().unwrap());
     let mut command = server
@@ -209,14 +217,22 @@ fn interrupt(server: Server, name: &str, last: usize, kills_server: bool) -> Ser
         kills_server && (4..=5).contains(&last),
         "{name}"
     );
-    server.unwrap_or_else(|| sandbox.serve(UPGRADE, &["--no-throttle"]))
+    server.unwrap_or_else(|| sandbox.serve(config, &["--no-throttle"]))
 }
 
 #[test]
 fn killing_either_side_at_any_step_of_an_upgrade_leaves_the_password_working() {
-    let protocols = old_protocols();
+    kill_at_each_step(UPGRADE, &Protocol::ALL[..5], "scram");
+}
+
+#[test]
+fn so_does_it_on_the_way_to_opaque() {
+    kill_at_each_step(TO_OPAQUE, Protocol::ALL, "opaque");
+}
+
+fn kill_at_each_step(config: &str, protocols: &[Protocol], to: &str) {
     in_parallel(protocols.len(), |index| {
-        let mut server = Server::start(UPGRADE, &["--no-throttle"]);
+        let mut server = Server::start(config, &["--no-throttle"]);
         // Finding the protocol, then two requests for the login, three for the change, and one for the session.
         for (last, kills_server) in (1..=7).flat_map(|last| [(last, false), (last, true)]) {
             let name = format!("{} {last} {kills_server}", protocols[index]);
@@ -224,15 +240,20 @@ fn killing_either_side_at_any_step_of_an_upgrade_leaves_the_password_working() {
                 .http()
                 .register(protocols[index], &name, PASSWORD)
                 .unwrap();
-            server = interrupt(server, &name, last, kills_server);
-            assert_eq!(
-                stored_protocol(&server, &name) == "scram",
-                last >= 6,
-                "{name}"
-            );
-            assert_eq!(log_in(&server, &name, &[], PASSWORD), "scram", "{name}");
+            server = interrupt(server, config, &name, last, kills_server);
+            assert_eq!(stored_protocol(&server, &name) == to, last >= 6, "{name}");
+            assert_eq!(log_in(&server, &name, &[], PASSWORD), to, "{name}");
         }
     });
+}
+
+#[test]
+fn twenty_commands_at_once_all_log_in_during_a_move_to_opaque_and_after_it() {
+    let server = server_with_users(TO_OPAQUE, &[]);
+    for name in Protocol::EVERY.iter().map(|protocol| protocol.name()) {
+        in_parallel(20, |_| log_in(&server, name, &[], PASSWORD));
+        assert_eq!(stored_protocol(&server, name), "opaque");
+    }
 }
 
 #[test]
@@ -299,10 +320,10 @@ fn the_manuals_configuration_moves_all_but_wamp_users() {
             .unwrap()
     };
     let server = server_with_users(block("```toml"), &[]);
-    for name in Protocol::ALL.iter().map(|protocol| protocol.name()) {
+    for name in Protocol::EVERY.iter().map(|protocol| protocol.name()) {
         assert_eq!(
             log_in(&server, name, &[], PASSWORD) == "scram",
-            name != "wamp-cra"
+            !["wamp-cra", "opaque"].contains(&name)
         );
     }
     for line in block("```sh").trim().lines() {

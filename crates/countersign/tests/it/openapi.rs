@@ -159,14 +159,9 @@ fn every_success_has_its_documented_fields() {
         let reply = http.send(&call);
         spec.check(&call, &reply);
     };
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
-        let start = |step: &str| {
-            Call::json(
-                &format!("/{protocol}/{step}/start"),
-                &json!({ "username": name }),
-            )
-        };
+        let start = |step| Call::start(protocol, step, name);
         send(start("register"));
         send(
             http.enrollment("register", protocol, name, PASSWORD)
@@ -175,8 +170,6 @@ fn every_success_has_its_documented_fields() {
         send(start("register"));
         send(if protocol == Protocol::BcryptSession {
             Call::new("GET", "/auth/alice").header("X-R1", "1")
-        } else if protocol == Protocol::Scram {
-            start("login").edit(|body| body["message"] = "n,,n=,r=nonce".into())
         } else {
             start("login")
         });

@@ -84,7 +84,7 @@ fn the_signers_secret_comes_from_a_file_beside_the_configuration() {
 fn disable_enable_and_logout_act_at_once_on_every_node() {
     let one = server_with_users("", &[]);
     let other = one.sandbox.serve("", &[]);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let log_in = |password| other.http().login(protocol, name, password);
         let user = |verb| one.sandbox.run(&["user", verb, name]).succeeds();
@@ -113,10 +113,11 @@ fn disable_enable_and_logout_act_at_once_on_every_node() {
         let [right, wrong] =
             [PASSWORD, "wrong"].map(|password| log_in(password).unwrap_err().is(401));
         assert_eq!(right.body, wrong.body);
-        other
-            .http()
-            .send(&other.http().change(protocol, name, PASSWORD, "new"))
-            .is(401);
+        // Under opaque the client finds no proof to send.
+        if protocol != Protocol::Opaque {
+            let change = other.http().change(protocol, name, PASSWORD, "new");
+            other.http().send(&change).is(401);
+        }
         other
             .http()
             .register(protocol, name, "new")

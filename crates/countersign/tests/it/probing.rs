@@ -3,7 +3,7 @@
 use auth_service::Protocol;
 use serde_json::{Value, json};
 
-use crate::support::{Http, PASSWORD, Reply, Server};
+use crate::support::{Call, Http, PASSWORD, Reply, Server};
 
 /// The fields that are the same at every start for one name.
 const STABLE: [&str; 7] = [
@@ -43,7 +43,7 @@ fn shape(reply: &Reply) -> Value {
 }
 
 fn stable(http: &Http, protocol: Protocol, name: &str) -> [Value; 7] {
-    let challenge = http.begin(protocol, name).unwrap().parameters();
+    let challenge = http.parameters(protocol, name);
     STABLE.map(|field| challenge[field].clone())
 }
 
@@ -52,26 +52,21 @@ fn an_unknown_name_is_answered_like_a_known_one() {
     let server = Server::start("", &[]);
     let http = server.http();
     let mut refusals = Vec::new();
-    for (index, &protocol) in Protocol::ALL.iter().enumerate() {
+    for (index, &protocol) in Protocol::EVERY.iter().enumerate() {
         http.register(protocol, &format!("known{index}"), PASSWORD)
             .unwrap();
     }
-    for (index, &protocol) in Protocol::ALL.iter().enumerate() {
+    for (index, &protocol) in Protocol::EVERY.iter().enumerate() {
         let names = [
             format!("known{index}"),
             "nobody".into(),
-            format!("known{}", (index + 1) % Protocol::ALL.len()),
+            format!("known{}", (index + 1) % Protocol::EVERY.len()),
         ];
         let shapes = names.map(|name| {
             let begun = http.begin(protocol, &name).unwrap();
             let refusal = http.send(&begun.finish("wrong")).is(401);
             refusals.push(refusal.body.clone());
-            let change = http
-                .post(
-                    &format!("/{protocol}/password/start"),
-                    &json!({ "username": name }),
-                )
-                .is(200);
+            let change = http.send(&Call::start(protocol, "password", &name)).is(200);
             [shape(&begun.reply), shape(&refusal), shape(&change)]
         });
         assert!(
@@ -86,7 +81,7 @@ fn an_unknown_name_is_answered_like_a_known_one() {
 #[test]
 fn a_decoy_is_stable_across_a_restart_and_differs_by_name_and_server() {
     let decoys = |server: &Server, name| {
-        Protocol::ALL
+        Protocol::EVERY
             .iter()
             .map(|&protocol| stable(&server.http(), protocol, name))
             .collect::<Vec<_>>()
@@ -113,7 +108,7 @@ fn a_decoy_is_stable_across_a_restart_and_differs_by_name_and_server() {
 fn a_prober_can_see_a_record_rotate_or_appear() {
     let server = Server::start("", &["--no-throttle"]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let decoy = stable(&http, protocol, name);
         http.register(protocol, name, PASSWORD).unwrap();

@@ -47,7 +47,7 @@ fn logout_a_password_change_and_a_removal_take_effect_at_once() {
     let server = server_with_users("", &[]);
     let closed = server.sandbox.serve_with(&["--config", "test.toml"]);
     let http = closed.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let [mut first, mut second] =
             [(); 2].map(|()| http.login(protocol, name, PASSWORD).unwrap());

@@ -12,7 +12,7 @@ use crate::{
 fn listener_can_use_an_overheard_token() {
     let server = server_with_users("", &[]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let overheard = http
             .send(
                 &http
@@ -38,10 +38,11 @@ fn listener_can_use_an_overheard_token() {
 }
 
 #[test]
-fn active_attacker_can_swap_the_new_credential_of_a_password_change_except_under_scram() {
+fn active_attacker_can_swap_the_new_credential_of_a_password_change_except_under_scram_and_opaque()
+{
     let server = server_with_users("", &[]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let enroll = |password| {
             http.enroll("password", protocol, protocol.name(), password)
                 .unwrap()
@@ -54,7 +55,7 @@ fn active_attacker_can_swap_the_new_credential_of_a_password_change_except_under
             .finish
             .edit(|body| body["current"] = held_back);
         let (status, password) = match protocol {
-            Protocol::Scram => (401, PASSWORD),
+            Protocol::Scram | Protocol::Opaque => (401, PASSWORD),
             _ => (200, "the attacker's"),
         };
         http.send(&swapped).is(status);
@@ -66,7 +67,7 @@ fn active_attacker_can_swap_the_new_credential_of_a_password_change_except_under
 fn active_attacker_can_turn_a_login_into_a_password_change() {
     let server = server_with_users("", &[]);
     let http = server.http();
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let held_back = http
             .begin(protocol, protocol.name())
             .unwrap()
@@ -92,7 +93,10 @@ fn active_attacker_can_turn_a_login_into_a_password_change() {
             .status;
         assert_eq!(
             status,
-            if matches!(protocol, Protocol::BcryptSession | Protocol::Scram) {
+            if matches!(
+                protocol,
+                Protocol::BcryptSession | Protocol::Scram | Protocol::Opaque
+            ) {
                 401
             } else {
                 200

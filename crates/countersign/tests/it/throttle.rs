@@ -29,7 +29,7 @@ fn known_and_unknown_names_get_ten_guesses_over_all_protocols() {
     let server = server_with_users("", &[]);
     let http = server.http();
     for name in ["chap", "nobody"] {
-        for &protocol in Protocol::ALL.iter().cycle().take(10) {
+        for &protocol in Protocol::EVERY.iter().cycle().take(10) {
             http.login(protocol, name, "wrong").unwrap_err().is(401);
         }
         let refusal = start(&http, name).has_error(429, "throttled");

@@ -73,7 +73,7 @@ fn an_anonymous_start_forces_no_flush() {
     let site = Site::sqlite();
     enroll_everyone(&site.serve(&[]).http());
     let lines = trace(&site, |http| {
-        for (&protocol, host) in Protocol::ALL.iter().zip(2..) {
+        for (&protocol, host) in Protocol::EVERY.iter().zip(2..) {
             let http = http.at(host);
             for name in [protocol.name(), "nobody"].repeat(4) {
                 http.begin(protocol, name).unwrap();
@@ -94,7 +94,7 @@ fn an_anonymous_start_forces_no_flush() {
 #[ignore = "needs strace"]
 fn logins_share_flushes_and_none_is_answered_before_its_own() {
     let site = Site::sqlite();
-    let users: Vec<_> = (Protocol::ALL.repeat(8).into_iter().enumerate())
+    let users: Vec<_> = (Protocol::EVERY.repeat(8).into_iter().enumerate())
         .map(|(number, protocol)| (protocol, format!("user-{number}")))
         .collect();
     let server = site.serve(&[]);

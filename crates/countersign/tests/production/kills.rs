@@ -91,7 +91,7 @@ fn a_user_whose_reply_was_lost_logs_in_after_a_kill(site: Site) {
         assert_eq!(stream.peek(&mut [0]).unwrap(), 1);
         (protocol, finish)
     };
-    let finishes: Vec<_> = Protocol::ALL.iter().map(lose_reply).collect();
+    let finishes: Vec<_> = Protocol::EVERY.iter().map(lose_reply).collect();
     drop(server);
 
     let server = site.serve(&[]);

@@ -53,7 +53,7 @@ fn race(calls: &[(&Http, &Call)]) -> Vec<u16> {
 
 fn a_start_on_one_node_finishes_on_the_other(site: Site) {
     let (_servers, one, other) = start_two(&site, &[]);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let finish = one.enrollment("register", protocol, name, PASSWORD);
         other.send(&finish.unwrap()).is(201);
@@ -69,7 +69,7 @@ fn a_start_on_one_node_finishes_on_the_other(site: Site) {
 
 fn one_proof_sent_to_both_nodes_wins_once(site: Site) {
     let (_servers, one, other) = start_two(&site, &["--no-throttle"]);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let [here, there] = [&one, &other].map(|http| {
             http.enrollment("register", protocol, name, PASSWORD)
@@ -105,7 +105,7 @@ fn a_password_change_holds_on_the_other_node(site: Site) {
     let sessions = enroll_everyone(&one);
     let mut socket = Wamp::connect(&one, Serializer::Json);
     assert_eq!(socket.join("wamp-cra", PASSWORD)[0], 2);
-    for (&protocol, mut session) in Protocol::ALL.iter().zip(sessions) {
+    for (&protocol, mut session) in Protocol::EVERY.iter().zip(sessions) {
         let name = protocol.name();
         one.me(&mut session).is(200);
         let change = one.change(protocol, name, PASSWORD, "new");
@@ -147,7 +147,7 @@ fn decoys_are_equal_across_nodes_and_restarts(site: Site) {
     assert_eq!(decoys(&site.serve(&[]).http(), "nobody"), expected);
 
     let elsewhere = decoys(&Site::sqlite().serve(&[]).http(), "nobody");
-    for protocol in Protocol::ALL {
+    for protocol in Protocol::EVERY {
         assert_ne!(elsewhere[protocol.name()], expected[protocol.name()]);
     }
 }
@@ -155,7 +155,7 @@ fn decoys_are_equal_across_nodes_and_restarts(site: Site) {
 fn throttling_is_shared(site: Site) {
     let (_servers, one, other) = start_two(&site, &[]);
     enroll_everyone(&one);
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         let name = protocol.name();
         // Ten failures are allowed, and each node sees five.
         for http in [&one, &other].repeat(5) {

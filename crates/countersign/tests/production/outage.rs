@@ -96,7 +96,7 @@ fn prepare_calls(http: &Http, sessions: &mut [Session]) -> Vec<Call> {
         http.send(&call).is(200);
         calls.push(call);
     }
-    for (&protocol, session) in Protocol::ALL.iter().zip(sessions) {
+    for (&protocol, session) in Protocol::EVERY.iter().zip(sessions) {
         let name = protocol.name();
         let begin = |name| http.begin(protocol, name).unwrap();
         let enroll = |purpose, name| http.enrollment(purpose, protocol, name, "new").unwrap();

@@ -80,8 +80,8 @@ fn the_log_says_later_how_many_lines_it_dropped() {
             break count.parse().unwrap();
         }
     };
-    // The six logins after the flood are among them.
-    assert!(dropped > 6 && logged + dropped == 106, "{logged} {dropped}");
+    // The seven logins after the flood are among them.
+    assert!(dropped > 7 && logged + dropped == 107, "{logged} {dropped}");
 }
 
 #[test]

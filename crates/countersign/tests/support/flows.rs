@@ -5,7 +5,10 @@ use bcrypt_session::ClientSession;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use super::{Call, Http, Reply};
+use super::{Call, Http, PASSWORD, Reply};
+
+/// A KE1 whose two points are the group's generator.
+pub(crate) const KE1: &str = "4vKuCmq8TnGohKlhxQBRX1jjC2qlgt2NtqZZReCNLXYAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAOLyrgpqvE5xqISpYcUAUV9Y4wtqpYLdjbamWUXgjS12";
 
 /// A login that the server has answered with a challenge.
 #[derive(Debug)]
@@ -39,6 +42,26 @@ fn fields(value: &Value) -> Fields {
     Fields::new(value).unwrap()
 }
 
+fn start(protocol: Protocol, purpose: &str, name: &str, first: &Fields) -> Call {
+    let body = first.clone().with(&json!({ "username": name })).unwrap();
+    Call::json(
+        &format!("/{protocol}/{purpose}/start"),
+        &body.parse().unwrap(),
+    )
+}
+
+impl Call {
+    /// A valid start of `login`, `register` or `password`.
+    pub(crate) fn start(protocol: Protocol, purpose: &str, name: &str) -> Self {
+        let (client, password) = (Client::new(protocol), Password::new(PASSWORD).unwrap());
+        let begun = match purpose {
+            "login" => client.begin_login(name, &password),
+            _ => client.begin_registration(&password),
+        };
+        start(protocol, purpose, name, begun.unwrap().fields())
+    }
+}
+
 fn expect(reply: Reply, status: u16) -> Result<Reply, Reply> {
     if reply.status == status {
         Ok(reply)
@@ -66,16 +89,12 @@ impl Http {
         name: &str,
         password: &str,
     ) -> Result<Enrolling, Reply> {
-        let offer = expect(
-            self.post(
-                &format!("/{protocol}/{purpose}/start"),
-                &json!({ "username": name }),
-            ),
-            200,
-        )?
-        .json();
-        let enrollment = Client::new(protocol)
-            .register(&fields(&offer), &Password::new(password).unwrap())
+        let (client, password) = (Client::new(protocol), Password::new(password).unwrap());
+        let begun = client.begin_registration(&password).unwrap();
+        let offer = self.send(&start(protocol, purpose, name, begun.fields()));
+        let offer = expect(offer, 200)?.json();
+        let enrollment = client
+            .enroll(begun.kept(), &fields(&offer), &password)
             .unwrap();
         let body = enrollment
             .with(&json!({ "username": name, "attempt": offer["attempt"] }))
@@ -98,7 +117,9 @@ impl Http {
     /// The finish of a password change within one protocol.
     pub(crate) fn change(&self, protocol: Protocol, name: &str, old: &str, new: &str) -> Call {
         let change = self.enroll("password", protocol, name, new).unwrap();
-        self.begin(protocol, name).unwrap().change(old, change)
+        self.begin_with(protocol, name, old)
+            .unwrap()
+            .change(old, change)
     }
 
     pub(crate) fn register(
@@ -113,8 +134,20 @@ impl Http {
         )
     }
 
+    /// Under opaque, only [`PASSWORD`] can finish it.
     pub(crate) fn begin(&self, protocol: Protocol, name: &str) -> Result<Begun, Reply> {
-        let hello = Client::new(protocol).hello(name).unwrap();
+        self.begin_with(protocol, name, PASSWORD)
+    }
+
+    pub(crate) fn begin_with(
+        &self,
+        protocol: Protocol,
+        name: &str,
+        password: &str,
+    ) -> Result<Begun, Reply> {
+        let begun = Client::new(protocol).begin_login(name, &Password::new(password).unwrap());
+        let begun = begun.unwrap();
+        let hello = begun.kept().clone();
         let (challenge, reply) = if protocol == Protocol::BcryptSession {
             let r1 = hello.parse::<bcrypt_session::Hello>().unwrap();
             let reply = expect(
@@ -130,15 +163,7 @@ impl Http {
             )
         } else {
             let reply = expect(
-                self.post(
-                    &format!("/{protocol}/login/start"),
-                    &hello
-                        .clone()
-                        .with(&json!({ "username": name }))
-                        .unwrap()
-                        .parse()
-                        .unwrap(),
-                ),
+                self.send(&start(protocol, "login", name, begun.fields())),
                 200,
             )?;
             (reply.json(), reply)
@@ -152,13 +177,23 @@ impl Http {
         })
     }
 
+    /// What a challenge shows of the name's record. Opaque's `salt` is its answer to one blinded element.
+    pub(crate) fn parameters(&self, protocol: Protocol, name: &str) -> Value {
+        if protocol != Protocol::Opaque {
+            return self.begin(protocol, name).unwrap().parameters();
+        }
+        let start = json!({ "username": name, "message": KE1 });
+        let challenge = self.post("/opaque/login/start", &start).is(200).json();
+        json!({ "salt": challenge["message"].as_str().unwrap()[..42], "ksf": challenge["ksf"] })
+    }
+
     pub(crate) fn login(
         &self,
         protocol: Protocol,
         name: &str,
         password: &str,
     ) -> Result<Session, Reply> {
-        let (finish, signing) = self.begin(protocol, name)?.answer(password);
+        let (finish, signing) = self.begin_with(protocol, name, password)?.answer(password);
         let reply = expect(self.send(&finish), 200)?;
         Ok(signing.map_or_else(
             || Session::Bearer(reply.json()["session"].as_str().unwrap().into()),

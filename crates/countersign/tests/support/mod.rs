@@ -8,7 +8,7 @@ mod process;
 mod wamp;
 
 pub(crate) use self::{
-    flows::{Begun, Session},
+    flows::{Begun, KE1, Session},
     http::{Call, Http, Reply},
     process::{Run, Sandbox, Server},
     wamp::Wamp,
@@ -30,4 +30,8 @@ cost = 5
 iterations = 50
 [scram]
 iterations = 4096
+[opaque]
+memory_kib = 19456
+iterations = 2
+parallelism = 1
 ";

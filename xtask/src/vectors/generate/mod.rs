@@ -3,6 +3,7 @@
 mod bcrypt;
 mod chap;
 mod hash;
+mod opaque;
 mod phpwd;
 mod pitfalls;
 mod scram;
@@ -19,13 +20,14 @@ use set::Set;
 
 type Recipe = fn(&mut Set) -> Result<()>;
 
-const FILES: [(&str, [Recipe; 2]); 7] = [
+const FILES: [(&str, [Recipe; 2]); 8] = [
     (
         "bcrypt-session.json",
         [bcrypt::cases, pitfalls::bcrypt::cases],
     ),
     ("chap.json", [chap::cases, pitfalls::chap::cases]),
     ("hash.json", [hash::cases, pitfalls::hash::cases]),
+    ("opaque.json", [opaque::cases, opaque::changes]),
     ("phpwd.json", [phpwd::cases, pitfalls::phpwd::cases]),
     ("scram.json", [scram::cases, pitfalls::scram::cases]),
     (

@@ -4,6 +4,7 @@ mod bcrypt;
 mod chap;
 mod hash;
 mod http;
+mod opaque;
 mod phpwd;
 mod scram;
 mod script;
@@ -79,6 +80,11 @@ ops! {
     "scram.parse": Server, job(scram::parse);
     "scram.verify": Server, job(scram::verify);
     "scram.transcript": Both, client_job(scram::transcript);
+    "opaque.enroll": Client, client_job(opaque::enroll);
+    "opaque.prove": Client, job(opaque::prove);
+    "opaque.offer": Server, job(opaque::offer);
+    "opaque.verify": Server, job(opaque::verify);
+    "opaque.change": Either, job(opaque::change);
     "http.change": Either, job(http::change);
 }
 
@@ -141,6 +147,7 @@ refusals!(
     bcrypt_session::Error,
     chap_core::Error,
     countersign_client::Error,
+    opaque_core::Error,
     ::phpwd::Error,
     scram_core::Error,
     ::secure_js_login::Error,

@@ -17,7 +17,7 @@ const LIMIT: usize = 40;
 /// Ten clients send [`LIMIT`] starts each. Gives the attempts that were opened.
 fn flood_with_starts(client: impl Fn(u8) -> Http + Sync, refusal: (u16, &str)) -> Vec<Begun> {
     let open = |number: u8| {
-        let (http, protocols) = (client(number), Protocol::ALL.iter().cycle());
+        let (http, protocols) = (client(number), Protocol::EVERY.iter().cycle());
         let start = |(name, &protocol)| http.begin(protocol, &format!("nobody-{number}-{name}"));
         let starts = (0..LIMIT).zip(protocols).map(start);
         let refused = |reply: Reply| reply.has_error(refusal.0, refusal.1);

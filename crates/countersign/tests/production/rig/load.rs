@@ -41,7 +41,7 @@ impl Drop for Stop<'_> {
 
 impl Load {
     pub(crate) fn new() -> Self {
-        let protocols = Protocol::ALL.iter().chain(Protocol::ALL).enumerate();
+        let protocols = Protocol::EVERY.iter().chain(Protocol::EVERY).enumerate();
         Self {
             visitors: protocols.map(|(id, &one)| Visitor::new(one, id)).collect(),
             tally: Tally::default(),

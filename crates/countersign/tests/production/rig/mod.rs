@@ -84,7 +84,7 @@ pub(crate) fn in_parallel<T: Send, R: Send>(
 
 /// Registers one user per protocol, named after it, and logs each in.
 pub(crate) fn enroll_everyone(http: &Http) -> Vec<Session> {
-    for &protocol in Protocol::ALL {
+    for &protocol in Protocol::EVERY {
         http.register(protocol, protocol.name(), PASSWORD).unwrap();
     }
     log_everyone_in(http)
@@ -93,18 +93,18 @@ pub(crate) fn enroll_everyone(http: &Http) -> Vec<Session> {
 /// Logs in the users of [`enroll_everyone`].
 pub(crate) fn log_everyone_in(http: &Http) -> Vec<Session> {
     let log_in = |&protocol: &Protocol| http.login(protocol, protocol.name(), PASSWORD).unwrap();
-    Protocol::ALL.iter().map(log_in).collect()
+    Protocol::EVERY.iter().map(log_in).collect()
 }
 
 /// For each protocol, the fields of an unknown name's challenge that the decoy secret decides.
 pub(crate) fn decoys(http: &Http, name: &str) -> Value {
     let fields = ["nonce", "nextnonce", "salt", "init_pbkdf2_salt", "X-Salt"];
     let decoy = |&protocol: &Protocol| {
-        let mut challenge = http.begin(protocol, name).unwrap().parameters();
+        let mut challenge = http.parameters(protocol, name);
         let object = challenge.as_object_mut().unwrap();
         object.retain(|field, _| fields.contains(&field.as_str()));
         assert_ne!(challenge, json!({}));
         (protocol.name(), challenge)
     };
-    Protocol::ALL.iter().map(decoy).collect()
+    Protocol::EVERY.iter().map(decoy).collect()
 }

@@ -1,0 +1,189 @@
+//! What a false server gets from a client under opaque, and when an account leaves it.
+
+use countersign_client::{
+    Error, ErrorKind, Protocol,
+    flow::{Flow, Plan, Reply},
+};
+use serde_json::{Value, json};
+
+use crate::world::{NEW, OLD, World, password, plan, run_over, upgrading_to_opaque};
+
+/// Runs `flow` at a server whose replies `edit` may change, and gives each request's route and body.
+async fn record<T>(
+    world: &World,
+    flow: Flow<T>,
+    edit: impl Fn(&str, &mut u16, &mut Value),
+) -> (Result<T, Error>, Vec<(String, Value)>) {
+    let mut sent = Vec::new();
+    let result = run_over(flow, async |request| {
+        let mut reply = world.deliver(&request).await;
+        let mut body = serde_json::from_slice(&reply.body).unwrap_or_default();
+        edit(&request.route, &mut reply.status, &mut body);
+        sent.push((
+            request.route,
+            request.body.expose().parse().unwrap_or_default(),
+        ));
+        Ok(Reply {
+            body: body.to_string().into(),
+            ..reply
+        })
+    });
+    (result.await, sent)
+}
+
+async fn world_with_alice(config: Value) -> World {
+    let world = World::new(config).await;
+    world.add("alice", Protocol::Opaque, OLD).await;
+    world
+}
+
+#[tokio::test]
+async fn a_wrong_password_ends_with_an_empty_proof_and_no_enrollment_leaves() {
+    let world = world_with_alice(json!({})).await;
+    for is_false in [false, true] {
+        let edit = |route: &str, status: &mut u16, body: &mut Value| {
+            if is_false && route.ends_with("/finish") {
+                (*status, *body) = (
+                    200,
+                    json!({ "username": "alice", "session": "x", "expires_at": 1 }),
+                );
+            }
+        };
+        let login = record(&world, plan("alice").login(password("wrong")), edit).await;
+        let change = plan("alice").change(password("wrong"), password(NEW), None);
+        let change = record(&world, change, edit).await;
+        for (error, sent) in [
+            (login.0.unwrap_err(), login.1),
+            (change.0.unwrap_err(), change.1),
+        ] {
+            match is_false {
+                true => assert_eq!(error.kind(), ErrorKind::BadSignature),
+                false => assert_eq!(error.code(), Some("unauthorized")),
+            }
+            let finishes =
+                Vec::from_iter(sent.iter().filter(|(route, _)| route.ends_with("/finish")));
+            let [(route, body)] = finishes[..] else {
+                panic!("{sent:?}")
+            };
+            assert_eq!(
+                (&**route, &body["message"]),
+                ("/opaque/login/finish", &json!(""))
+            );
+        }
+    }
+}
+
+#[tokio::test]
+async fn only_the_public_half_of_a_first_step_is_sent() {
+    let world = World::new(upgrading_to_opaque()).await;
+    let (_, mut sent) = record(&world, plan("alice").register(password(OLD)), |_, _, _| ()).await;
+    sent.extend(
+        record(&world, plan("alice").login(password(OLD)), |_, _, _| ())
+            .await
+            .1,
+    );
+    let starts = Vec::from_iter(sent.iter().filter(|(route, _)| route.ends_with("/start")));
+    assert_eq!(starts.len(), 2);
+    for (_, body) in starts {
+        assert_eq!(
+            *body,
+            json!({ "username": "alice", "message": body["message"] })
+        );
+    }
+}
+
+#[tokio::test]
+async fn an_account_leaves_opaque_only_for_a_protocol_that_its_caller_names() {
+    let world = world_with_alice(json!({ "preferred_protocol": "scram" })).await;
+    for asked in ["scram", "chap", "opaque"] {
+        let edit = |_: &str, _: &mut u16, body: &mut Value| body["upgrade"] = asked.into();
+        let (login, sent) = record(&world, plan("alice").login(password(OLD)), edit).await;
+        assert_eq!((login.unwrap().protocol, sent.len()), (Protocol::Opaque, 3));
+    }
+    for to in [None, Some(Protocol::Scram)] {
+        let changed = world
+            .run(plan("alice").change(password(OLD), password(OLD), to))
+            .await;
+        assert_eq!(changed.unwrap().protocol, to.unwrap_or(Protocol::Opaque));
+    }
+}
+
+#[tokio::test]
+async fn a_false_server_can_talk_a_client_down_unless_it_accepts_only_opaque() {
+    let world = world_with_alice(json!({})).await;
+    let edit = |_: &str, _: &mut u16, body: &mut Value| {
+        (body["protocol"], body["preferred_protocol"]) = ("chap".into(), "chap".into());
+    };
+    let (_, sent) = record(&world, plan("alice").login(password(OLD)), edit).await;
+    assert_eq!(sent[2].0, "/chap/login/finish");
+
+    let picky = || Plan {
+        accepted: vec![Protocol::Opaque],
+        ..plan("alice")
+    };
+    let login = record(&world, picky().login(password(OLD)), edit).await;
+    let register = record(&world, picky().register(password(OLD)), edit).await;
+    let change = record(
+        &world,
+        picky().change(password(OLD), password(NEW), None),
+        edit,
+    )
+    .await;
+    let errors = [login.0.map(drop), register.0.map(drop), change.0.map(drop)];
+    assert!(
+        errors
+            .into_iter()
+            .all(|error| error.unwrap_err().kind() == ErrorKind::Unsafe)
+    );
+    let routes = [login.1, register.1, change.1]
+        .concat()
+        .into_iter()
+        .map(|(route, _)| route);
+    assert_eq!(
+        Vec::from_iter(routes),
+        ["/login/protocol", "/info", "/login/protocol"]
+    );
+}
+
+#[tokio::test]
+async fn where_opaque_is_preferred_a_caller_who_lists_the_six_goes_on_with_scram() {
+    let world = World::new(upgrading_to_opaque()).await;
+    let six = |name| Plan {
+        accepted: Protocol::ALL.into(),
+        ..plan(name)
+    };
+    world.run(six("new").register(password(OLD))).await.unwrap();
+    world.add("old", Protocol::Chap, OLD).await;
+    world
+        .run(six("old").change(password(OLD), password(OLD), None))
+        .await
+        .unwrap();
+    for name in ["new", "old"] {
+        world.run(six(name).login(password(OLD))).await.unwrap();
+        assert_eq!(world.protocol_of(name).await, "scram");
+        world
+            .run(plan(name).change(password(OLD), password(NEW), None))
+            .await
+            .unwrap();
+        assert_eq!(world.protocol_of(name).await, "opaque");
+    }
+}
+
+#[tokio::test]
+async fn an_accent_may_be_spelt_either_way_but_a_ligature_is_not_two_letters() {
+    let world = World::new(upgrading_to_opaque()).await;
+    world
+        .add("alice", Protocol::Opaque, "cafe\u{301} \u{fb01}")
+        .await;
+    assert!(world.has_password("alice", "caf\u{e9} \u{fb01}").await);
+    assert!(!world.has_password("alice", "caf\u{e9} fi").await);
+}
+
+#[tokio::test]
+async fn a_scram_record_in_postgresqls_spelling_moves_too() {
+    let world = World::new(upgrading_to_opaque()).await;
+    world.add("alice", Protocol::Scram, "שלוםTMשלום").await;
+    let login = world.run(plan("alice").login(password("שלום™שלום"))).await;
+    assert_eq!(login.unwrap().protocol, Protocol::Opaque);
+    assert!(world.has_password("alice", "שלום™שלום").await);
+}
