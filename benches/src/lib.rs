@@ -6,6 +6,8 @@ pub mod gate;
 pub mod hash;
 #[cfg(all(feature = "load", target_os = "linux"))]
 mod load;
+#[cfg(feature = "peers")]
+pub mod opaque;
 #[cfg(all(feature = "load", target_os = "linux"))]
 pub mod postgres;
 #[cfg(all(feature = "load", target_os = "linux"))]

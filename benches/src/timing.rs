@@ -165,12 +165,12 @@ async fn fail_with_fields(
     let [start_path, finish_path] =
         ["start", "finish"].map(|step| format!("/{protocol}/login/{step}"));
     let (client, named) = (Client::new(protocol), json!({ "username": name }));
-    let first = client.hello(name)?;
-    let hello: Value = first.clone().with(&named)?.parse()?;
+    let begun = client.begin_login(name, &Password::new(WRONG)?)?;
+    let hello: Value = begun.fields().clone().with(&named)?.parse()?;
     let (started, start) = timed(http.post(&start_path, &hello, StatusCode::OK)).await?;
     let started = Fields::from_json(&started)?;
     if !proofs.contains_key(name) {
-        let answer = client.login(&first, &started, &Password::new(WRONG)?, "")?;
+        let answer = client.login(begun.kept(), &started, &Password::new(WRONG)?, "")?;
         let Proof::Fields(proof) = answer.proof() else {
             bail!("the proof is not made of fields")
         };
@@ -184,6 +184,10 @@ async fn fail_with_fields(
         .and_then(|text| text.split_once(','))
     {
         proof["message"] = format!("c=biws,{nonce},p={}=", "A".repeat(43)).into();
+    }
+    // opaque would refuse an empty message before it checks the proof.
+    if protocol == Protocol::Opaque {
+        proof["message"] = "A".repeat(86).into();
     }
     let (_, finish) = timed(http.post(&finish_path, &proof, StatusCode::UNAUTHORIZED)).await?;
     Ok([start, finish])

@@ -7,7 +7,7 @@ use std::{
 };
 
 use auth_http::Serializer;
-use countersign_fuzz::{chain, chap, rng, secure_js, wamp};
+use countersign_fuzz::{chain, chap, opaque, rng, secure_js, wamp};
 // Links the coverage hooks, so that this builds with the same flags as the targets.
 use libfuzzer_sys as _;
 use serde_json::{Value, json};
@@ -111,6 +111,25 @@ fn main() {
     }
     export("scram", json!(record));
     wamp_messages();
+    opaque_messages();
+}
+
+fn opaque_messages() {
+    let honest = &*opaque::HONEST;
+    let enrollment = honest.record.enrollment();
+    let messages = [
+        honest.request.as_bytes(),
+        honest.offer.as_bytes(),
+        enrollment.as_bytes(),
+        honest.hello.as_bytes(),
+        honest.challenge.as_bytes(),
+        honest.proof.as_bytes(),
+    ];
+    for (kind, bytes) in (0..).zip(messages) {
+        add("opaque", [&[kind], bytes].concat());
+    }
+    add("opaque", json!(honest.challenge).to_string());
+    export("opaque", json!(honest.record));
 }
 
 fn export(protocol: &str, record: Value) {

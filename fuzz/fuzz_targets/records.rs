@@ -11,6 +11,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     parse::<bcrypt_session::Record>(data);
     parse::<wamp_cra::Record>(data);
     parse::<scram_core::Record>(data);
+    parse::<opaque_core::Record>(data);
 
     if let Ok(fields) = serde_json::from_slice::<Fields>(data) {
         let config = Config::default();

@@ -121,3 +121,62 @@ exchange!(wamp, wamp_cra, {
     let proof = client.login(&challenge, &password()).unwrap();
     (server, client, offer, enrollment, record, challenge, proof)
 });
+
+/// One honest registration and login, in which every step draws from a new [`rng`].
+pub mod opaque {
+    use opaque_core::*;
+
+    use super::*;
+
+    pub struct Exchange {
+        pub server: Server,
+        /// Its ceilings keep any challenge cheap.
+        pub client: Client,
+        pub request: Request,
+        pub offer: Offer,
+        pub record: Record,
+        pub hello: Hello,
+        pub challenge: Challenge,
+        pub proof: Proof,
+    }
+
+    pub static HONEST: LazyLock<Exchange> = LazyLock::new(|| {
+        let server = Server::new(Params::new(8, 1, 1).unwrap());
+        let limits = Limits::default()
+            .with_memory_kib(1..=32)
+            .with_iterations(1..=2);
+        let client = Client::default().with_limits(limits);
+        let begun = client.request(&password(), &mut rng()).unwrap();
+        let request = begun.request().clone();
+        let draft = server.register_start("", &request, &mut rng()).unwrap();
+        let offer = draft.offer().clone();
+        let registered = client
+            .register(begun, &offer, &password(), &mut rng())
+            .unwrap();
+        let record = server
+            .register_finish(draft, registered.enrollment())
+            .unwrap();
+        let begun = client.hello(&password(), &mut rng()).unwrap();
+        let hello = begun.hello().clone();
+        let challenge = server
+            .login_start(&record, &hello, &mut rng())
+            .unwrap()
+            .challenge()
+            .clone();
+        let proof = client
+            .login(begun, &challenge, &password(), &mut rng())
+            .unwrap()
+            .proof()
+            .clone();
+        Exchange {
+            server,
+            client,
+            request,
+            offer,
+            record,
+            hello,
+            challenge,
+            proof,
+        }
+    });
+}

@@ -10,9 +10,10 @@ use crate::{
     web::empty_dir,
 };
 
-const SECTIONS: [&str; 8] = [
+const SECTIONS: [&str; 9] = [
     "criterion",
     "hash",
+    "opaque",
     "scram",
     "server",
     "gate",
@@ -26,7 +27,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
         args.iter().partition(|arg| **arg == "--check");
     if !sections.iter().all(|section| SECTIONS.contains(section)) {
         return Err(Usage(
-            "the sections are criterion, hash, scram, server, gate, postgres, scale and timing",
+            "the sections are criterion, hash, opaque, scram, server, gate, postgres, scale and timing",
         )
         .into());
     }
@@ -36,10 +37,12 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     let (criterion, report): (Vec<&str>, Vec<&str>) =
         sections.iter().partition(|name| **name == "criterion");
 
-    let needs_server = report.iter().any(|name| !["hash", "scram"].contains(name));
+    let needs_server = report
+        .iter()
+        .any(|name| !["hash", "opaque", "scram"].contains(name));
     ensure!(
         cfg!(target_os = "linux") || !needs_server,
-        "only the sections criterion, hash and scram run outside Linux"
+        "only the sections criterion, hash, opaque and scram run outside Linux"
     );
     if report.contains(&"server") {
         install_python("crossbar")?;

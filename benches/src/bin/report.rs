@@ -8,6 +8,7 @@ type Section = (&'static str, fn() -> anyhow::Result<Table>);
 
 const SECTIONS: &[Section] = &[
     ("hash", benches::hash::report),
+    ("opaque", benches::opaque::report),
     ("scram", benches::scram::report),
     #[cfg(target_os = "linux")]
     ("server", benches::server::report),

@@ -72,9 +72,9 @@ impl Setup {
         }
     }
 
-    /// The text that it parses from, which `@serenity-kit/opaque` can use too.
+    /// The text that it parses from.
     pub fn to_text(&self) -> SecretString {
-        // That package keeps the public key of its own decoys at the end.
+        // It ends with a public key for decoys.
         Bytes::concat(&[self.seed.expose(), self.private_key.expose(), NOBODYS_KEY]).to_text()
     }
 

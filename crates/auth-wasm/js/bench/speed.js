@@ -1,10 +1,12 @@
-// The installed package beside pure JavaScript and WebCrypto, in one run. Fails if a ratio misses its target.
+// The installed package beside pure JavaScript, WebCrypto and `@serenity-kit/opaque`, in one run. Fails if a ratio misses its target.
 
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { cpus } from "node:os";
 
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
+import * as serenity from "@serenity-kit/opaque";
 import bcryptjs from "bcryptjs";
 
 import { launch } from "../test/support/browser.js";
@@ -106,5 +108,54 @@ for (const [place, [ourTimes, peerTimes]] of [
   const cells = [`${ourMs.toFixed(1)} ms`, `${peerMs.toFixed(1)} ms`, (ourMs / peerMs).toFixed(2), `${MAX_OVER_WEBCRYPTO}${isMissed ? ", missed" : ""}`];
   console.log(`| ${place} | ${cells.join(" | ")} | ${ourTimes[0].toFixed(0)} and ${peerTimes[0].toFixed(0)} ms |`);
   if (isMissed) process.exitCode = 1;
+}
+
+/** Runs in Node and in the page. It gives the times of each package's half of a login, at the same server. */
+async function raceSerenity({ rounds, opaque, serenity }) {
+  opaque ??= (await import("/index.js")).opaque;
+  serenity ??= await import("/serenity.js");
+  await serenity.ready;
+  const { client, server } = serenity;
+  const [password, ksf] = ["correct horse", { algorithm: "argon2id", memory_kib: 65536, iterations: 3, parallelism: 4 }];
+  const user = { serverSetup: server.createSetup(), userIdentifier: "user" };
+  const applying = client.startRegistration({ password });
+  const { registrationRecord } = client.finishRegistration({ ...applying, ...server.createRegistrationResponse({ ...user, ...applying }), password });
+  const ours = async (answer) => {
+    const begun = await opaque.hello(password);
+    return (await opaque.login(begun, { message: answer(begun.first.message), ksf }, password)).proof.message;
+  };
+  const peer = (answer) => {
+    const begun = client.startLogin({ password });
+    return client.finishLogin({ ...begun, loginResponse: answer(begun.startLoginRequest), password }).finishLoginRequest;
+  };
+  const times = [[], []];
+  for (let round = 0; round < rounds; round++) {
+    for (const [side, run] of [ours, peer].entries()) {
+      let [start, started] = [performance.now()];
+      const finishLoginRequest = await run((startLoginRequest) => {
+        const paused = performance.now();
+        started = server.startLogin({ ...user, registrationRecord, startLoginRequest });
+        start += performance.now() - paused;
+        return started.loginResponse;
+      });
+      times[side].push(performance.now() - start);
+      server.finishLogin({ ...started, finishLoginRequest });
+    }
+  }
+  return times;
+}
+
+const body = readFileSync(new URL("../node_modules/@serenity-kit/opaque/esm/index.js", import.meta.url));
+await page.route("**/serenity.js", (route) => route.fulfill({ body, contentType: "text/javascript" }));
+console.log("\n| opaque login, default costs | countersign | `@serenity-kit/opaque` | ratio | target | first call, ours |");
+console.log("| --- | --- | --- | --- | --- | --- |");
+for (const [place, [ourTimes, peerTimes]] of [
+  [`Node ${process.versions.node}`, await raceSerenity({ rounds, opaque: countersign.opaque, serenity })],
+  [`Chromium ${browser.version()}`, await page.evaluate(raceSerenity, { rounds })],
+]) {
+  const [ourMs, peerMs] = [median(ourTimes), median(peerTimes)];
+  const cells = [`${ourMs.toFixed(1)} ms`, `${peerMs.toFixed(1)} ms`, (peerMs / ourMs).toFixed(2), peerMs < ourMs ? "1, missed" : "1"];
+  console.log(`| ${place} | ${cells.join(" | ")} | ${ourTimes[0].toFixed(0)} ms |`);
+  if (peerMs < ourMs) process.exitCode = 1;
 }
 await Promise.all([server.stop(), browser.close()]);

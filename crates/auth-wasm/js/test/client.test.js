@@ -88,12 +88,12 @@ test("the protocol and the state of registration come from the server", async (t
 test("costs outside the client's limits are never answered", async () => {
   const paths = [];
   const spy = (url, init) => (paths.push(url.pathname), fetch(url, init));
-  const limits = { iterations: [400_000, 500_000], index: [500_000, 600_000], cost: [5, 6] };
+  const limits = { iterations: [400_000, 500_000], index: [500_000, 600_000], cost: [5, 6], memoryKib: [8, 1024] };
   const client = new Client(server.url, { limits, fetch: spy });
   for (const protocol of PROTOCOLS.slice(1)) {
     await assert.rejects(client.login({ username: "nobody", password: "pw", protocol }), { code: "limit" });
   }
-  assert.deepEqual(paths, ["/phpwd/login/start", "/secure-js-login/login/start", "/auth/nobody", "/wamp-cra/login/start", "/scram/login/start"]);
+  assert.deepEqual(paths, ["/phpwd/login/start", "/secure-js-login/login/start", "/auth/nobody", "/wamp-cra/login/start", "/scram/login/start", "/opaque/login/start"]);
 });
 
 test("a redirect is named, and a server that hangs takes too long", async (t) => {

@@ -11,7 +11,7 @@ import { root } from "./support/paths.js";
 import { PROTOCOLS, serve } from "./support/server.js";
 
 const { Client } = countersign;
-const OLD = PROTOCOLS.filter((protocol) => protocol !== "scram");
+const OLD = PROTOCOLS.slice(0, 5);
 const config = `[upgrade]\nfrom = ${JSON.stringify(OLD)}\n[scram]\niterations = 4096`;
 const [server, browser] = [await serve({ config }), await launch()];
 after(() => Promise.all([server.stop(), browser.close()]));

@@ -16,11 +16,11 @@ const installed = join(project, "node_modules/countersign");
 const salting = (iterations) => ({ salt: "salt", iterations, keylen: 32 });
 const node = (...args) => execFileSync(process.execPath, args, { cwd: project, encoding: "utf8", timeout: 120_000 });
 
-test("the wasm is under 200 KB gzipped", (t) => {
+test("the wasm is under 300 KB gzipped", (t) => {
   const wasm = readFileSync(join(installed, "wasm_bg.wasm"));
   const size = gzipSync(wasm).length;
   t.diagnostic(`${wasm.length} bytes, ${size} gzipped`);
-  assert.ok(size < 200_000, `${size} bytes`);
+  assert.ok(size < 300_000, `${size} bytes`);
 });
 
 test("it has a README, both licences and the crates' version", () => {

@@ -10,11 +10,11 @@ import { pathToFileURL } from "node:url";
 
 import { launch, origin, visit } from "./support/browser.js";
 import { countersign, project } from "./support/package.js";
-import { RELEASES, target } from "./support/paths.js";
+import { RELEASES, root, target } from "./support/paths.js";
 import { PROTOCOLS, serve } from "./support/server.js";
 import { typeBreaks } from "./support/types.js";
 
-const BEFORE_SCRAM = PROTOCOLS.filter((protocol) => protocol !== "scram");
+const [BEFORE_SCRAM, BEFORE_OPAQUE] = [PROTOCOLS.slice(0, 5), PROTOCOLS.slice(0, 6)];
 const UPGRADE = `[upgrade]\nfrom = ${JSON.stringify(BEFORE_SCRAM)}`;
 
 const today = { name: "today", program: "debug/countersign", npm: join(project, "node_modules/countersign"), api: countersign };
@@ -59,7 +59,7 @@ for (const release of releases) {
 
   test(`today's binary reads the store that ${release.name} wrote`, async (t) => {
     const { url, store } = await start(t, release);
-    const protocols = release === first ? BEFORE_SCRAM : PROTOCOLS;
+    const protocols = release === first ? BEFORE_SCRAM : BEFORE_OPAQUE;
     for (const protocol of protocols) await new release.api.Client(url, { protocol }).register({ username: protocol, password: "pw" });
     const [before, now] = [release, today].map((version) => run(version, ["export", "--store", store]));
     for (const protocol of protocols) assert.ok(before.includes(`"${protocol}"`));
@@ -75,8 +75,42 @@ for (const release of releases) {
     await logIn();
   });
 
+  test(`the server of ${release.name} refuses an opaque account, serves the others and changes nothing`, async (t) => {
+    const { url, store, run: runOld } = await start(t, release, { imports: [["chap", "users/chap.csv"]] });
+    const account = { username: "moved", password: "pw" };
+    run(today, ["user", "add", "moved", "--protocol", "opaque", "--password-stdin", "--store", store], "pw");
+    // An import takes the census.
+    run(today, ["import", "htpasswd", join(root, "crates/auth-import/tests/fixtures/saved/traefik-comma.htpasswd"), "--store", store]);
+    const kept = () => execFileSync("sqlite3", [store, "SELECT name, hex(value) FROM entry WHERE space = 'meta' OR name = 'moved'"], { encoding: "utf8" });
+    const before = kept();
+    assert.match(before, /^census\|.*^census-opaque\|/ms);
+
+    const client = new release.api.Client(url, { protocol: "chap" });
+    for (const call of ["login", "register", "changePassword"]) await assert.rejects(client[call]({ ...account, newPassword: "new" }), { code: "unavailable" });
+    assert.throws(() => runOld("user", "remove", "moved"), /format 3/);
+    await client.login({ username: "alice", password: "correct horse" });
+    // The first release has no census. The other takes it at its start.
+    const second = await start(t, release, { path: store });
+    await new release.api.Client(second.url, { protocol: "chap" }).login({ username: "alice", password: "correct horse" });
+    assert.equal(kept(), before);
+    run(today, ["user", "check", "moved", "--password-stdin", "--store", store], "pw");
+  });
+
   // The first release has no command for either.
   if (release !== first) {
+    test(`clients of ${release.name} work at a server with a recipe's configuration, until their account moves`, async (t) => {
+      const { url } = await start(t, today, { config: readFileSync(join(root, "deploy/one-host/countersign.toml"), "utf8") });
+      const [user, account] = [new release.api.Client(url), { username: "npm", password: "pw" }];
+      await user.register(account);
+      await user.login(account);
+      const command = (...words) => run(release, [...words, url, "--user", "line", "--password-stdin"], "pw");
+      assert.throws(() => command("register"), /"opaque", which is not accepted/);
+      command("register", "--protocol", "scram");
+      command("login");
+      assert.equal((await new today.api.Client(url).login(account)).protocol, "opaque");
+      await assert.rejects(user.login(account), { code: "unsafe" });
+    });
+
     test(`a revocation by the binary of ${release.name} holds at the next request to today's server`, async (t) => {
       const { url, store } = await start(t, today, { imports: [["chap", "users/chap.csv"]] });
       const user = new today.api.Client(url);
@@ -93,7 +127,7 @@ for (const release of releases) {
 
   for (const [client, host] of [[release, today], [today, release]]) {
     const title = `clients of ${client.name}, server of ${host.name}`;
-    const [protocols, preferred] = release === first ? [BEFORE_SCRAM, "chap"] : [PROTOCOLS, "scram"];
+    const [protocols, preferred] = release === first ? [BEFORE_SCRAM, "chap"] : [BEFORE_OPAQUE, "scram"];
     // Clients that cannot upgrade must work although the server asks them to.
     const config = client === first ? UPGRADE : "";
     const command = (input, ...words) => run(client, [...words, "--password-stdin"], input);

@@ -2,15 +2,16 @@
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { test } from "node:test";
+import { mock, test } from "node:test";
 
 import { countersign } from "./support/package.js";
 import { cases, optionsOf } from "./support/vectors.js";
 
-const { bcryptSession, chap, phpwd, scram, secureJsLogin, wampCra } = countersign;
+const { bcryptSession, chap, opaque, phpwd, scram, secureJsLogin, wampCra } = countersign;
 
-// The hash layer's and the server's operations. Transcripts and password changes have tests of their own.
-const ELSEWHERE = /^(hash|http)\.|\.(verify|validate|parse|initial-data|auth-data|transcript)$/;
+// The hash layer's and the server's operations. Transcripts and password changes have tests of their own, and opaque's
+// enrollment draws its nonce in a worker.
+const ELSEWHERE = /^(hash|http)\.|^opaque\.(offer|enroll|change)|\.(verify|validate|parse|initial-data|auth-data|transcript)$/;
 
 /** Each gives the case's output. */
 const OPS = {
@@ -78,13 +79,26 @@ const OPS = {
     if (server_final !== undefined) await scram.finish(pending, { message: server_final });
     return { client_first: hello.message, client_final: pending.proof.message };
   },
+
+  async "opaque.prove"({ password, blind_login, client_keyshare_seed, client_nonce, ke2, ksf }) {
+    const draws = [blind_login.padEnd(128, "0"), client_keyshare_seed, client_nonce];
+    const scripted = mock.method(crypto, "getRandomValues", (bytes) => bytes.set(Buffer.from(draws.shift(), "hex")));
+    const begun = await opaque.hello(password).finally(() => scripted.mock.restore());
+    const done = await opaque.login(begun, { message: Buffer.from(ke2, "hex").toString("base64url"), ksf }, password);
+    const [ke1, ke3, session_key, export_key] = [begun.first.message, done.proof.message, done.sessionKey, done.exportKey]
+      .map((text) => Buffer.from(text, "base64url").toString("hex"));
+    return { ke1, ke3, session_key, export_key };
+  },
 };
 
 // A client makes its own salt, so a bad one is the server's to refuse.
 const isAboutSalt = ({ op, refused, input }) => op === "secure-js-login.enroll" && refused && /\W/.test(input.salt);
 // A browser cannot see its TLS connection, and our server refuses an authzid.
 const hasOtherHeader = ({ input }) => ["binding_hex", "could_bind", "authzid"].some((name) => name in input);
-const clientSide = cases.filter((vector) => !ELSEWHERE.test(vector.op) && !isAboutSalt(vector) && !hasOtherHeader(vector));
+// The package has opaque's default context, and normalises the password.
+const needsTheCrate = ({ op, input }) =>
+  op === "opaque.prove" && (input.password !== input.password.normalize() || Object.keys(input).some((name) => /^context$|_identity$/.test(name)));
+const clientSide = cases.filter((vector) => !ELSEWHERE.test(vector.op) && ![isAboutSalt, hasOtherHeader, needsTheCrate].some((holds) => holds(vector)));
 
 const only = (keys, object) => Object.fromEntries(keys.map((key) => [key, object[key]]));
 
@@ -97,7 +111,7 @@ for (const [op, run] of Object.entries(OPS)) {
   test(`${op}: ${own.length} cases`, async () => {
     for (const { name, input, output, refused } of own) {
       const result = run(input, optionsOf(input), output);
-      if (refused) await assert.rejects(result, { code: /^(limit|unsafe|bad_message|bad_signature|invalid_input)$/ }, name);
+      if (refused) await assert.rejects(result, { code: /^(limit|unsafe|bad_message|bad_signature|invalid_input|unauthorized)$/ }, name);
       else assert.deepEqual(only(Object.keys(output), await result), output, name);
     }
   });

@@ -308,6 +308,43 @@ fn user_upgrade_converts_what_needs_no_password_and_lists_the_rest() {
 }
 
 #[test]
+fn the_manual_and_the_recipes_move_all_but_wamp_users_to_opaque() {
+    let manual = include_str!("../../../../docs/opaque.md");
+    let (_, block) = manual.split_once("```toml").unwrap();
+    for config in [
+        block.split_once("```").unwrap().0,
+        include_str!("../../../../deploy/one-host/countersign.toml"),
+        include_str!("../../../../deploy/two-hosts/countersign.toml"),
+    ] {
+        let server = server_with_users(config, &[]);
+        client(
+            &server,
+            "register",
+            "new",
+            &["--accept", "opaque"],
+            PASSWORD,
+        )
+        .succeeds();
+        for name in Protocol::EVERY.iter().map(|protocol| protocol.name()) {
+            assert_eq!(
+                log_in(&server, name, &[], PASSWORD) == "opaque",
+                name != "wamp-cra"
+            );
+        }
+        let both = format!("{PASSWORD}\nnew");
+        client(
+            &server,
+            "passwd",
+            "new",
+            &["--new-protocol", "scram"],
+            &both,
+        )
+        .succeeds();
+        assert_eq!(stored_protocol(&server, "new"), "scram");
+    }
+}
+
+#[test]
 fn the_manuals_configuration_moves_all_but_wamp_users() {
     let manual = include_str!("../../../../docs/scram.md");
     let block = |language| {

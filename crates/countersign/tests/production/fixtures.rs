@@ -53,7 +53,7 @@ fn read(format: u8, name: &str) -> String {
 fn expected(format: u8, site: &Site) -> Expected {
     // That dump has sessions and decoys of its own.
     let name = match format {
-        2 if site.is_postgres() => "postgres.json",
+        2.. if site.is_postgres() => "postgres.json",
         _ => "expected.json",
     };
     serde_json::from_str(&read(format, name)).unwrap()
@@ -79,7 +79,7 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
     } = expected(format, site);
     assert_eq!(
         (users.len(), disabled.len()),
-        [(5, 0), (2, 2)][usize::from(format) - 1]
+        [(5, 0), (2, 2), (2, 2)][usize::from(format) - 1]
     );
     let server = site.serve(key);
     let http = server.http();
@@ -164,7 +164,7 @@ fn the_sealed_store_of_format_1_takes_a_new_key() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn the_postgres_dump_of_each_format_opens_whole() {
-    for format in [1, 2] {
+    for format in [1, 2, 3] {
         let site = install(format, Site::postgres(), None);
         let dump = fixture(format, "postgres.sql");
         output(site.psql().arg("--file").arg(dump));
@@ -173,15 +173,21 @@ fn the_postgres_dump_of_each_format_opens_whole() {
 }
 
 #[test]
-fn the_stores_of_format_2_open_whole() {
-    check_store(2, &install(2, Site::sqlite(), Some("plain.db")), &[]);
-    let sealed = install(2, Site::sqlite(), Some("sealed.db"));
-    check_store(2, &sealed, &["--key-file", "sealed.key"]);
+fn the_stores_of_formats_2_and_3_open_whole() {
+    for format in [2, 3] {
+        check_store(
+            format,
+            &install(format, Site::sqlite(), Some("plain.db")),
+            &[],
+        );
+        let sealed = install(format, Site::sqlite(), Some("sealed.db"));
+        check_store(format, &sealed, &["--key-file", "sealed.key"]);
+    }
 }
 
 #[test]
 fn the_export_of_each_format_imports_whole() {
-    for format in [1, 2] {
+    for format in [1, 2, 3] {
         let site = install(format, Site::sqlite(), None);
         site.run(&["import", "countersign", "export.jsonl"])
             .succeeds();

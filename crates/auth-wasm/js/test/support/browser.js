@@ -8,7 +8,7 @@ import { chromium } from "playwright-core";
 export const origin = ({ port }, host = "login.test") => `http://${host}:${port}`;
 
 /** With `trustedKey`, the hash of a certificate's public key, it also keeps pages for Back as a person's browser does. */
-export function launch(rules = [], trustedKey = undefined) {
+export function launch(rules = [], trustedKey = undefined, flags = []) {
   const onPath = process.env.PATH.split(delimiter).map((dir) => join(dir, "chromium"));
   const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
   assert.ok(executablePath, "put chromium on PATH, or set CHROMIUM");
@@ -21,6 +21,7 @@ export function launch(rules = [], trustedKey = undefined) {
       "--no-proxy-server",
       "--disable-gpu",
       "--disable-quic",
+      ...flags,
     ],
   });
 }

@@ -98,7 +98,14 @@ pub(crate) fn log_everyone_in(http: &Http) -> Vec<Session> {
 
 /// For each protocol, the fields of an unknown name's challenge that the decoy secret decides.
 pub(crate) fn decoys(http: &Http, name: &str) -> Value {
-    let fields = ["nonce", "nextnonce", "salt", "init_pbkdf2_salt", "X-Salt"];
+    let fields = [
+        "nonce",
+        "nextnonce",
+        "salt",
+        "init_pbkdf2_salt",
+        "X-Salt",
+        "ksf",
+    ];
     let decoy = |&protocol: &Protocol| {
         let mut challenge = http.parameters(protocol, name);
         let object = challenge.as_object_mut().unwrap();
