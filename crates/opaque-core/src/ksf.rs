@@ -1,17 +1,18 @@
 //! Key stretching: the slow hash that a client runs.
 
-use alloc::{string::String, vec::Vec};
+use alloc::string::String;
 
-use argon2::{Algorithm, Argon2, Block, Version};
 use auth_hash::Bounds;
 use opaque_ke::{
     errors::InternalError,
     generic_array::{ArrayLength, GenericArray},
 };
 use serde::{Deserialize, Serialize};
-use zeroize::{Zeroize, Zeroizing};
+use zeroize::Zeroizing;
 
 use crate::Error;
+#[cfg(target_arch = "wasm32")]
+use crate::interleaved::argon2id;
 
 /// The ceiling is what RFC 9807 recommends.
 pub(crate) const MEMORY_KIB: Bounds = Bounds::new(1, 1 << 21);
@@ -135,11 +136,16 @@ impl opaque_ke::ksf::Ksf for Stretcher {
     }
 }
 
-fn argon2id(costs: Costs, input: &[u8], output: &mut [u8]) -> Option<()> {
+/// `None` if the memory cannot be had.
+#[cfg(not(target_arch = "wasm32"))]
+pub(crate) fn argon2id(costs: Costs, input: &[u8], output: &mut [u8]) -> Option<()> {
+    use argon2::{Algorithm, Argon2, Block, Version};
+    use zeroize::Zeroize;
+
     let params = argon2::Params::new(costs.memory_kib, costs.iterations, costs.parallelism, None);
     let params = params.ok()?;
     // Our own memory, since `argon2` does not wipe its.
-    let mut memory = Vec::new();
+    let mut memory = alloc::vec::Vec::new();
     memory.try_reserve_exact(params.block_count()).ok()?;
     memory.resize(params.block_count(), Block::new());
     let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);

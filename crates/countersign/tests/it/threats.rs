@@ -106,6 +106,21 @@ fn active_attacker_can_turn_a_login_into_a_password_change() {
 }
 
 #[test]
+fn active_attacker_can_turn_an_opaque_password_change_into_a_login() {
+    let server = server_with_users("", &[]);
+    let http = server.http();
+    let change = http
+        .enroll("password", Protocol::Opaque, "opaque", "new")
+        .unwrap();
+    let held_back = http
+        .begin(Protocol::Opaque, "opaque")
+        .unwrap()
+        .current(PASSWORD, &change);
+    let unsigned = json!({ "username": "opaque", "attempt": held_back["attempt"], "message": held_back["message"] });
+    http.post("/opaque/login/finish", &unsigned).is(200);
+}
+
+#[test]
 fn a_phpwd_client_can_revive_spent_tokens_by_reusing_a_salt() {
     let server = server_with_users("", &[]);
     let http = server.http();

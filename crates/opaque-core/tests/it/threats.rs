@@ -83,6 +83,48 @@ fn false_server_that_answers_a_registration_can_guess_offline() {
 }
 
 #[test]
+fn active_attacker_can_relay_a_login_but_no_message_has_its_key() {
+    let mut account = Account::new();
+    let (begun, attempt) = account.start(RIGHT);
+    let hello = begun.hello().as_bytes().to_vec();
+    let relayed = Challenge::new(attempt.challenge().as_bytes(), attempt.challenge().ksf());
+    let login = account
+        .client
+        .login(begun, &relayed, &pw(RIGHT), &mut rng(1))
+        .unwrap();
+    let key = account
+        .server
+        .login_finish(attempt, &Proof::new(login.proof().as_bytes()))
+        .unwrap();
+    let seen = [&hello, relayed.as_bytes(), login.proof().as_bytes()].concat();
+    assert!(seen.windows(8).all(|bytes| *bytes != key.expose()[..8]));
+}
+
+#[test]
+fn thief_of_a_record_and_a_recording_cannot_log_in() {
+    let mut account = Account::new();
+    let (begun, attempt) = account.start(RIGHT);
+    let hello = begun.hello().clone();
+    let recorded = account
+        .client
+        .login(begun, attempt.challenge(), &pw(RIGHT), &mut rng(1))
+        .unwrap();
+    // The thief runs a copy of the server, but cannot know what the real one draws.
+    let copy = Server::default()
+        .login_start(&account.record, &hello, &mut rng(9))
+        .unwrap();
+    let real = account
+        .server
+        .login_start(&account.record, &hello, &mut account.rng)
+        .unwrap();
+    assert_ne!(json(&copy)["proof_hash"], json(&real)["proof_hash"]);
+    assert_eq!(
+        account.server.login_finish(real, recorded.proof()),
+        Err(Error::WrongProof)
+    );
+}
+
+#[test]
 fn active_attacker_cannot_lower_the_costs_of_a_login() {
     let mut account = Account::new();
     let (begun, attempt) = account.start(RIGHT);
