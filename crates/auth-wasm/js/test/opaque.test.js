@@ -86,7 +86,8 @@ test("an account of each older protocol moves at one login on the page, which st
 });
 
 test("twenty logins at once all pass, during the move and after it", async (t) => {
-  const throttling = await serve({ config, flags: ["--open-registration"] });
+  // Half of them wait for the others, for at most five seconds. The least costs keep this from timing the CPU.
+  const throttling = await serve({ config: `${config}\n[opaque]\nmemory_kib = 19456\niterations = 2`, flags: ["--open-registration"] });
   t.after(throttling.stop);
   const account = { username: "crowd", password };
   await new Client(throttling.url, { protocol: "scram" }).register(account);
