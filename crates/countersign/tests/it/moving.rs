@@ -316,7 +316,8 @@ fn the_manual_and_the_recipes_move_all_but_wamp_users_to_opaque() {
         include_str!("../../../../deploy/one-host/countersign.toml"),
         include_str!("../../../../deploy/two-hosts/countersign.toml"),
     ] {
-        let server = server_with_users(config, &[]);
+        // These clients come to the server itself, and not through a proxy's prefix.
+        let server = server_with_users(&config.replace("base_path", "# base_path"), &[]);
         client(
             &server,
             "register",

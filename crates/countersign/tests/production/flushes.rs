@@ -3,11 +3,10 @@
 use std::{fs, sync::Barrier};
 
 use auth_service::Protocol;
-use serde_json::json;
 
 use crate::{
     rig::{Site, enroll_everyone, eventually, in_parallel},
-    support::{Http, PASSWORD},
+    support::{Call, Http, PASSWORD},
 };
 
 const FLUSHES: [&str; 6] = [
@@ -78,11 +77,8 @@ fn an_anonymous_start_forces_no_flush() {
             for name in [protocol.name(), "nobody"].repeat(4) {
                 http.begin(protocol, name).unwrap();
                 http.login(protocol, name, "wrong").unwrap_err().is(401);
-                let start = |step| format!("/{protocol}/{step}/start");
-                http.post(&start("password"), &json!({ "username": name }))
-                    .is(200);
-                http.post(&start("register"), &json!({ "username": "new" }))
-                    .is(200);
+                http.send(&Call::start(protocol, "password", name)).is(200);
+                http.send(&Call::start(protocol, "register", "new")).is(200);
             }
         }
     });
