@@ -320,7 +320,8 @@ impl Answer {
         self.proof.expose()
     }
 
-    /// Whether the challenge has shown that the password is wrong, or the server false.
+    /// Whether the challenge has shown that the password is wrong, or the server false. An opaque
+    /// challenge carries the server's proof, so only then is that proof still due.
     pub(crate) fn has_given_up(&self) -> bool {
         self.protocol == Protocol::Opaque && self.kept.is_some()
     }

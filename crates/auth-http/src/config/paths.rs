@@ -6,9 +6,9 @@ use super::Settings;
 
 /// The first segments of the routes, besides the names in `Protocol::ALL`.
 const TAKEN: [&str; 6] = ["auth", "healthz", "info", "logout", "me", "readyz"];
-/// Routes whose first segment alone stays free, since `/login` is a natural base path, and a release
-/// has allowed `/opaque`.
-const TAKEN_IN_PAIRS: [&str; 8] = [
+/// Routes whose first segment stays free: `/login` is a natural base path, and earlier releases
+/// accept `/opaque` as one.
+const TAKEN_ROUTES: [&str; 8] = [
     "/gate/forward",
     "/gate/nginx",
     "/login/protocol",
@@ -26,8 +26,8 @@ fn below<'a>(prefix: &str, target: &'a str) -> Option<&'a str> {
         .filter(|rest| rest.is_empty() || rest.starts_with(['/', '?']))
 }
 
-fn taken_pair(target: &str) -> Option<&'static str> {
-    TAKEN_IN_PAIRS
+fn taken_route(target: &str) -> Option<&'static str> {
+    TAKEN_ROUTES
         .into_iter()
         .find(|route| below(route, target).is_some())
 }
@@ -57,7 +57,7 @@ impl Settings {
     /// The rest of `target`, a path with or without a query, if it begins with the base path.
     pub(crate) fn below_base<'a>(&self, target: &'a str) -> Option<&'a str> {
         below(&self.base_path, target)
-            .filter(|_| !self.base_path.is_empty() && taken_pair(target).is_none())
+            .filter(|_| !self.base_path.is_empty() && taken_route(target).is_none())
     }
 
     /// `target` as the client sent it, before a proxy stripped the base path.
@@ -88,7 +88,7 @@ fn check(key: &str, path: &str) -> Result<(), String> {
         || Protocol::ALL
             .iter()
             .any(|protocol| protocol.name() == first);
-    match taken_pair(path).or(is_taken.then(|| &path[..=first.len()])) {
+    match taken_route(path).or(is_taken.then(|| &path[..=first.len()])) {
         Some(route) => Err(format!(
             "`{key}` must not begin with {route}: the server has routes there, which would become ambiguous"
         )),

@@ -42,9 +42,11 @@ trait Adapter: Debug + Send + Sync {
     type State: DeserializeOwned;
     type Proof: ReadProof;
 
-    /// Of any start. The other two are of a finish.
+    /// The cost of starting a registration or a login.
     const START_WORK: Work = Work::Trivial;
+    /// The cost of finishing a registration.
     const REGISTER_WORK: Work = Work::Trivial;
+    /// The cost of finishing a login.
     const LOGIN_WORK: Work = Work::Trivial;
 
     /// Whether a challenge names the role.

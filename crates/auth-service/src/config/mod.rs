@@ -31,7 +31,7 @@ use crate::{Error, Protocol, clock::Clock};
 pub struct Config {
     #[serde(deserialize_with = "in_any_case")]
     protocols: Vec<Protocol>,
-    #[serde(deserialize_with = "one_in_any_case")]
+    #[serde(deserialize_with = "optional_in_any_case")]
     preferred_protocol: Option<Protocol>,
     open_registration: bool,
     pub(crate) attempt_seconds: Seconds,
@@ -66,13 +66,13 @@ fn in_any_case<'de, D: serde::Deserializer<'de>>(names: D) -> Result<Vec<Protoco
         .collect()
 }
 
-fn one_in_any_case<'de, D: serde::Deserializer<'de>>(
+fn optional_in_any_case<'de, D: serde::Deserializer<'de>>(
     name: D,
 ) -> Result<Option<Protocol>, D::Error> {
     Option::deserialize(name)?.map(parse_protocol).transpose()
 }
 
-fn just_one_in_any_case<'de, D: serde::Deserializer<'de>>(name: D) -> Result<Protocol, D::Error> {
+fn one_in_any_case<'de, D: serde::Deserializer<'de>>(name: D) -> Result<Protocol, D::Error> {
     parse_protocol(String::deserialize(name)?)
 }
 
@@ -193,7 +193,7 @@ impl Config {
 struct Upgrading {
     #[serde(deserialize_with = "in_any_case")]
     from: Vec<Protocol>,
-    #[serde(deserialize_with = "just_one_in_any_case")]
+    #[serde(deserialize_with = "one_in_any_case")]
     to: Protocol,
 }
 

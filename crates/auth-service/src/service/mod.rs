@@ -194,7 +194,7 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// The same.
+    /// As [`register_start_with`](Self::register_start_with).
     pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
         self.register_start_with(applicant, &Fields::default())
             .await
@@ -251,7 +251,7 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// The same.
+    /// As [`password_start_with`](Self::password_start_with).
     pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
         self.password_start_with(applicant, &Fields::default())
             .await

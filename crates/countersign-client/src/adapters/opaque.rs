@@ -117,7 +117,8 @@ impl Adapter for Opaque {
         rng: &mut dyn CryptoRng,
     ) -> Proved {
         let Some(done) = login(prover, question.hello, question.challenge, password, rng)? else {
-            // The empty proof lets the server log the failure. Since something is kept, no reply passes.
+            // The empty proof lets the server log the failure. Keeping a value marks the server's proof as
+            // still due, so `confirm` refuses every reply.
             return Ok((json::write(&Proof::new(&[]))?, Some("{}".into())));
         };
         let mut proof = json::write(done.proof())?;

@@ -60,8 +60,8 @@ impl Caller {
             && self.plan.is_private
     }
 
-    /// The server's protocol for new passwords. If we do not know it, scram is the next best. So it is if the
-    /// caller has left out opaque, as any list from before that protocol does.
+    /// The server's protocol for new passwords. If we do not know it, scram is the next best. Opaque counts as
+    /// unknown unless the caller accepts it, since a list written for an earlier release cannot name it.
     async fn preferred(&self) -> Result<String> {
         let reply = self.info().await?;
         let (info, scram) = (reply.members()?, String::from(Protocol::Scram.name()));
