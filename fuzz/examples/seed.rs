@@ -53,7 +53,7 @@ fn main() {
         add_file(utf16);
     }
     let folders =
-        ["saved", "hashes"].map(|name| format!("../crates/auth-import/tests/fixtures/{name}"));
+        ["saved", "hashes", "sources"].map(|name| format!("../crates/auth-import/tests/fixtures/{name}"));
     for file in folders.iter().flat_map(|folder| files(folder)) {
         add_file(fs::read(file).unwrap());
     }
@@ -173,6 +173,9 @@ fn pieces(value: &Value) {
         }
         Value::Array(items) => items.iter().for_each(pieces),
         Value::Object(members) => {
+            for text in ["hash", "setting"].map(|name| value[name].as_str()) {
+                text.into_iter().for_each(|text| add("stored_hashes", text));
+            }
             if !members
                 .values()
                 .any(|member| member.is_object() || member.is_array())

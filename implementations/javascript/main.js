@@ -12,7 +12,7 @@ const known = new Map(Object.entries({ ...operations, ...transcripts }));
 function answer(line) {
   try {
     const { op, input } = JSON.parse(line);
-    if (op.startsWith("opaque.")) return { unsupported: "this example has no opaque" };
+    if (/^(opaque|stored-hash)\./.test(op)) return { unsupported: "this example has neither opaque nor stored hashes" };
     const operation = known.get(op);
     return operation ? { output: operation(input) } : { error: `unknown op ${op}` };
   } catch (error) {

@@ -11,8 +11,8 @@ from transcripts import TRANSCRIPTS
 def answer(line: bytes) -> Output:
     try:
         request = json.loads(line)
-        if request["op"].startswith("opaque."):
-            return {"unsupported": "this example has no opaque"}
+        if request["op"].startswith(("opaque.", "stored-hash.")):
+            return {"unsupported": "this example has neither opaque nor stored hashes"}
         operation = (OPERATIONS | TRANSCRIPTS)[request["op"]]
         return {"output": operation({"floors": True, **request["input"]})}
     except RefusedError as refusal:

@@ -9,6 +9,7 @@ mod phpwd;
 mod scram;
 mod script;
 mod secure_js_login;
+mod stored;
 mod wamp;
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -85,6 +86,8 @@ ops! {
     "opaque.offer": Server, job(opaque::offer);
     "opaque.verify": Server, job(opaque::verify);
     "opaque.change": Either, job(opaque::change);
+    "stored-hash.parse": Server, job(stored::parse);
+    "stored-hash.compute": Client, job(stored::compute);
     "http.change": Either, job(http::change);
 }
 
@@ -151,6 +154,7 @@ refusals!(
     ::phpwd::Error,
     scram_core::Error,
     ::secure_js_login::Error,
+    stored_hash::Error,
     wamp_cra::Error
 );
 

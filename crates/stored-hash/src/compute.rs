@@ -1,0 +1,143 @@
+//! From a password to a digest.
+
+use auth_hash::{Algorithm, Password, SecretString};
+
+use crate::{Error, Scheme, Scheme::*, Setting};
+
+impl Scheme {
+    pub(crate) fn pbkdf2_digest(self) -> Option<Algorithm> {
+        match self {
+            Pbkdf2Sha1 => Some(Algorithm::SHA1),
+            Pbkdf2Sha256 => Some(Algorithm::SHA256),
+            Pbkdf2Sha512 => Some(Algorithm::SHA512),
+            _ => None,
+        }
+    }
+}
+
+impl Setting {
+    /// The digest of `password`, whose bytes are taken as they are. For bcrypt, phpass and the crypt schemes
+    /// it is the text that follows the salt in a stored hash. For the others it is lower-case hex.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Password`] if it has over 4,096 bytes, or under plain bcrypt a NUL.
+    /// - [`Error::Memory`] if Argon2 or scrypt cannot get its memory.
+    /// - [`Error::Disabled`] without the scheme's feature.
+    pub fn compute(&self, password: impl AsRef<[u8]>) -> Result<SecretString, Error> {
+        self.digest(password.as_ref())
+    }
+
+    fn digest(&self, password: &[u8]) -> Result<SecretString, Error> {
+        // The time of SHA-crypt grows with the square of the length.
+        if password.len() > Password::MAX_LEN {
+            return Err(Error::Password("it is longer than 4,096 bytes"));
+        }
+        let (scheme, salt) = (self.scheme, self.salt());
+        Ok(match (scheme, &self.numbers[..]) {
+            (Sha1, _) => Algorithm::SHA1.digest(&[password, salt]).to_hex(),
+            #[cfg(feature = "md5")]
+            (Md5Crypt, _) => crate::crypt::md5(b"$1$", password, salt),
+            #[cfg(feature = "md5")]
+            (Apr1, _) => crate::crypt::md5(b"$apr1$", password, salt),
+            #[cfg(feature = "md5")]
+            (Phpass, &[cost]) => crate::crypt::phpass(cost, password, salt),
+            #[cfg(feature = "sha-crypt")]
+            (Sha256Crypt | Sha512Crypt, &[rounds]) => {
+                crate::crypt::sha(scheme, rounds, password, salt).ok_or(Error::Malformed(scheme))?
+            }
+            #[cfg(feature = "bcrypt")]
+            (Bcrypt | BcryptSha256 | WordPress, &[cost]) => self.bcrypt(cost, password)?,
+            #[cfg(feature = "argon2")]
+            (Argon2i | Argon2id, &[version, memory, passes, lanes, len]) => {
+                self.argon2(version, [memory, passes, lanes], len, password)?
+            }
+            #[cfg(feature = "scrypt")]
+            (Scrypt, &[n, r, p, len]) => self.scrypt([n, r, p], len, password)?,
+            (_, &[iterations, len]) if let Some(digest) = scheme.pbkdf2_digest() => {
+                let key = digest.pbkdf2(password, salt, iterations, len as usize);
+                key.map_err(|_| Error::Malformed(scheme))?.to_hex()
+            }
+            _ => return Err(Error::Disabled(scheme)),
+        })
+    }
+
+    #[cfg(feature = "bcrypt")]
+    fn bcrypt(&self, cost: u32, password: &[u8]) -> Result<SecretString, Error> {
+        use base64ct::{Base64Bcrypt, Encoding};
+        use zeroize::Zeroizing;
+
+        let inner = match self.scheme {
+            BcryptSha256 => Some(Algorithm::SHA256.digest(&[password]).to_hex()),
+            WordPress => Some((Algorithm::SHA384.hmac(b"wp-sha384", &[password])).to_base64()),
+            _ => None,
+        };
+        let password = inner.as_ref().map_or(password, SecretString::expose_bytes);
+        if password.contains(&0) {
+            return Err(Error::Password("it contains NUL"));
+        }
+        let key = Zeroizing::new([password, &[0]].concat());
+        let salt = (self.salt().try_into()).map_err(|_| Error::Malformed(self.scheme))?;
+        let hash = Zeroizing::new(bcrypt::bcrypt(cost, salt, &key[..key.len().min(72)]));
+        Ok(Base64Bcrypt::encode_string(&hash[..23]).into())
+    }
+
+    #[cfg(feature = "argon2")]
+    fn argon2(
+        &self,
+        version: u32,
+        [memory, passes, lanes]: [u32; 3],
+        len: u32,
+        password: &[u8],
+    ) -> Result<SecretString, Error> {
+        use argon2::{Algorithm, Argon2, Block, Params};
+
+        let invalid = |_| Error::Malformed(self.scheme);
+        let params = Params::new(memory, passes, lanes, None).map_err(invalid)?;
+        // Our own memory, since `argon2` does not wipe its.
+        let mut blocks = zeroize::Zeroizing::new(self.reserve(params.block_count())?);
+        blocks.resize(params.block_count(), Block::new());
+        let algorithm = match self.scheme {
+            Argon2i => Algorithm::Argon2i,
+            _ => Algorithm::Argon2id,
+        };
+        let argon2 = Argon2::new(algorithm, version.try_into().map_err(invalid)?, params);
+        hex_of(len, |key| {
+            (argon2.hash_password_into_with_memory(password, self.salt(), key, &mut blocks[..]))
+                .map_err(invalid)
+        })
+    }
+
+    #[cfg(feature = "scrypt")]
+    fn scrypt(
+        &self,
+        [n, r, p]: [u32; 3],
+        len: u32,
+        password: &[u8],
+    ) -> Result<SecretString, Error> {
+        let invalid = Error::Malformed(self.scheme);
+        let params = scrypt::Params::new(n.ilog2() as u8, r, p).map_err(|_| invalid)?;
+        // `scrypt` aborts if it gets no memory, so we ask for as much first.
+        core::hint::black_box(self.reserve::<[u8; 128]>(((n + p + 1) * r) as usize)?);
+        hex_of(len, |key| {
+            scrypt::scrypt(password, self.salt(), &params, key).map_err(|_| invalid)
+        })
+    }
+
+    #[cfg(any(feature = "argon2", feature = "scrypt"))]
+    fn reserve<T>(&self, count: usize) -> Result<alloc::vec::Vec<T>, Error> {
+        let mut memory = alloc::vec::Vec::new();
+        (memory.try_reserve_exact(count)).map_err(|_| Error::Memory(self.memory_kib()))?;
+        Ok(memory)
+    }
+}
+
+#[cfg(any(feature = "argon2", feature = "scrypt"))]
+fn hex_of(
+    len: u32,
+    fill: impl FnOnce(&mut [u8]) -> Result<(), Error>,
+) -> Result<SecretString, Error> {
+    let mut key = zeroize::Zeroizing::new(alloc::vec![0; len as usize]);
+    fill(&mut key)?;
+    Ok(auth_hash::encoding::Encoding::Hex.encode(&key).into())
+}

@@ -1,0 +1,154 @@
+//! The workspace's `test-vectors/originals/stored-hash.json` has the answers of the real tools.
+
+use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
+use stored_hash::{Error, Scheme, Setting, StoredHash};
+
+/// Of the password `pw one`.
+const HASHES: [&str; 7] = [
+    "$apr1$Sfrxr3xa$1Ap3TGSwgZQyIPYHdmGxr0",
+    "$P$BkMLpvvH1pdvBPTnsRv1jt8F4jvwQh1",
+    "$6$LDLW6C.bjjPgCw2n$3tyhLBYywkBHza9PKsH0hSTC1bLI60TJQB0tWnqJE.KlUW85M7/gVOl1uUBBFqFxuKz2/3QIhwgUZraZYIN7k0",
+    "{BLF-CRYPT}$2a$05$hDqSEKd85O7N.Qx.CUGaZetFGCzyvMcRFjVZ/C8DvgT7iZAwqoU0u",
+    "bcrypt_sha256$$2b$05$KSIMo45G8z.mbchoRNJlfOd/TjoLwwHqlIavH7n7yp.8w4TEMCghq",
+    "$wp$2y$05$B3Z3EfPsLjIK/9uTUfp.YOSnZNNADlhUmLJvJ5KdSgDyxKx3JbvR6",
+    "pbkdf2:sha512:10000$NydE6nGZSwV3RYyC$b5903db554cd0d0df4fe07adfcadd4cac43833157c2f2e88045339afb8607579da4a08ac512f5eaa6a5075ef75d126e459d5ad87c17e7f4ca3f21d750507c9a2",
+];
+const SALT: &str = "c2FsdHNhbHRzYWx0c2FsdA";
+
+fn setting(head: &str) -> Result<Setting, Error> {
+    format!("{head}:{SALT}").parse()
+}
+
+#[test]
+fn only_the_right_password_verifies_and_nothing_prints_the_digest() {
+    for text in HASHES {
+        let hash: StoredHash = text.parse().unwrap();
+        assert_eq!(Scheme::of(text), Some(hash.scheme()));
+        for password in ["pw one", "pw one ", "pw on", "Pw one", ""] {
+            assert_eq!(hash.verify(password), Ok(password == "pw one"), "{text}");
+        }
+        let shown = format!("{hash:?} {}", hash.setting());
+        assert!(!shown.contains(&text[text.len() - 8..]), "{shown}");
+    }
+}
+
+#[test]
+fn each_limit_admits_its_last_value_and_names_the_next() {
+    for (head, last, cause) in [
+        ("bcrypt:cost=#", 18, "cost is 19"),
+        ("sha256-crypt:rounds=#", 10_000_000, "rounds is"),
+        (
+            "pbkdf2-sha1:iterations=#,length=40",
+            10_000_000,
+            "iterations is",
+        ),
+        (
+            "pbkdf2-sha1:iterations=#,length=64",
+            5_000_000,
+            "times blocks",
+        ),
+        ("pbkdf2-sha512:iterations=1,length=#", 256, "length is 257"),
+        ("argon2i:v=19,m=#,t=2,p=1,length=16", 1 << 21, "m is"),
+        ("argon2id:v=19,m=65536,t=#,p=4,length=32", 64, "m times t"),
+        ("scrypt:n=1048576,r=#,p=1,length=16", 16, "memory in KiB"),
+        ("scrypt:n=1048576,r=8,p=#,length=16", 4, "memory times p"),
+    ] {
+        let with = |value: u32| setting(&head.replace('#', &value.to_string()));
+        assert!(with(last).is_ok(), "{head}");
+        let refusal = with(last + 1).unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
+        assert!(matches!(with(u32::MAX), Err(Error::Limit(..))), "{head}");
+    }
+    let short = setting("pbkdf2-sha1:iterations=1,length=15");
+    assert_eq!(short, Err(Error::Short(Scheme::Pbkdf2Sha1)));
+    let long = "x".repeat(4097);
+    let refusal = setting("sha1:").unwrap().compute(&long);
+    assert!(matches!(refusal, Err(Error::Password(_))));
+    let padded = format!("{{SHA}}k8ajrPG0ob66JdikWjzNcZchU4s{}", "=".repeat(4096));
+    let refusal = padded.parse::<StoredHash>();
+    assert_eq!(refusal, Err(Error::Malformed(Scheme::Sha1)));
+}
+
+#[test]
+fn a_refusal_names_the_scheme() {
+    for (text, name) in [
+        ("{CRYPT}$y$j9T$salt$digest", "yescrypt"),
+        ("{CRYPT}abJnggxhB/yWI", "DES crypt"),
+        ("bcrypt$$2x$05$", "$2x$"),
+        ("argon2$argon2d$v=19$", "Argon2d"),
+        ("pbkdf2:sha384:1$salt$00", "PBKDF2 with another digest"),
+        ("md5a3556571e93b0d20722ba62be61e8c2d", "PostgreSQL's MD5"),
+        ("a3556571e93b0d20722ba62be61e8c2d", "a bare MD5"),
+        ("{plain}horse", "plain text"),
+        ("{horse}$horse$", "unknown scheme"),
+        ("$1$horse$", "md5-crypt hash is not well formed"),
+    ] {
+        let said = text.parse::<StoredHash>().unwrap_err().to_string();
+        assert!(said.contains(name) && !said.contains("horse"), "{said}");
+    }
+}
+
+#[test]
+fn only_plain_bcrypt_stops_reading_at_72_bytes() {
+    let password = "x".repeat(72);
+    for (name, reads_all) in [
+        ("bcrypt", false),
+        ("bcrypt-sha256", true),
+        ("wordpress", true),
+    ] {
+        let setting = setting(&format!("{name}:cost=4")).unwrap();
+        let differs = setting.compute(&password) != setting.compute(password.clone() + "y");
+        assert_eq!(
+            (differs, setting.reads_all_of(&password)),
+            (reads_all, reads_all)
+        );
+        assert!(setting.reads_all_of(&password[1..]));
+        // bcrypt repeats its key, so this would pass for `x`.
+        assert_eq!(setting.compute("x\0x").is_ok(), reads_all);
+    }
+}
+
+#[test]
+fn spare_bits_in_a_bcrypt_salt_do_not_count() {
+    let hash: StoredHash = HASHES[3].replace("GaZe", "GaZf").parse().unwrap();
+    assert_eq!(hash.verify("pw one"), Ok(true));
+}
+
+#[test]
+fn only_the_schemes_of_wordpress_have_another_spelling() {
+    for text in HASHES {
+        let hash: StoredHash = text.parse().unwrap();
+        let is_wordpress = text.starts_with("$P$") || text.starts_with("$wp$");
+        let other = hash.setting().other_spelling(r#"it's "ö"\"#);
+        assert_eq!(other, is_wordpress.then(|| r#"it\'s \"ö\"\\"#.into()));
+        assert_eq!(hash.setting().other_spelling("pw one"), None);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::with_cases(2000)
+    })]
+
+    #[test]
+    fn a_damaged_hash_or_setting_is_refused_or_has_one_text(
+        (which, at) in any::<(Index, Index)>(),
+        removed in 0..3_usize,
+        added in "[$:,=+0-9aé]{0,2}",
+    ) {
+        let damaged = |text: &str| {
+            let at = at.index(text.len());
+            [&text[..at], &added, &text[text.len().min(at + removed)..]].concat()
+        };
+        let text = *which.get(&HASHES);
+        if let Ok(hash) = damaged(text).parse::<StoredHash>() {
+            prop_assert_eq!(hash.setting().to_string().parse(), Ok(hash.setting().clone()));
+        }
+        let sent = damaged(&text.parse::<StoredHash>().unwrap().setting().to_string());
+        if let Ok(setting) = sent.parse::<Setting>() {
+            prop_assert_eq!(setting.to_string(), sent);
+        }
+    }
+}
