@@ -4,11 +4,13 @@ use std::{collections::BTreeSet, fmt, mem, rc::Rc};
 
 use auth_service::{Account, Config, Credential, Fields, Name, Protocol, Role};
 use serde::Serialize;
+use stored_hash::StoredHash;
 
 use crate::{
     Error, Importer, Report, floors,
     report::{AtLine, Remark, Result},
     restriction::{Finding, Kind, Screen},
+    wrapping::{self, Unwrapped},
 };
 
 /// Problems past this many are only counted, and so are notes.
@@ -18,9 +20,20 @@ const MAX_QUOTED_LEN: usize = 255;
 /// The columns that are named for one user, and that get a hint at the end.
 const MAX_NAMED: usize = 100;
 
+const LOGIN_KEYS: &str = "the old hashes are now login keys: whoever has this file, the table it came from or a backup of \
+                          either can log in without the password, until the user sets a new one or moves to opaque. \
+                          `user list` marks those accounts with `old-hash`";
+const WRAPPED: &str = "hashes that are wrapped in opaque are login keys until each user's first login: whoever has this file, \
+                       the table it came from or a backup of either can log in without the password. `user list` marks \
+                       those accounts with `old-hash`";
+
 /// What a user's row or entry holds.
 pub(crate) enum Found {
     Record(Protocol, Fields),
+    /// A record that was made from an old hash, which can log in to it.
+    Converted(Protocol, Fields),
+    /// A hash that becomes the password of an opaque record.
+    Wrapped(StoredHash),
     /// With the reason.
     LeftOut(String),
 }
@@ -28,6 +41,14 @@ pub(crate) enum Found {
 impl Found {
     pub(crate) fn record(line: usize, protocol: Protocol, record: &impl Serialize) -> Result<Self> {
         Ok(Self::Record(protocol, Fields::new(record).at(line)?))
+    }
+
+    pub(crate) fn converted(
+        line: usize,
+        protocol: Protocol,
+        record: &impl Serialize,
+    ) -> Result<Self> {
+        Ok(Self::Converted(protocol, Fields::new(record).at(line)?))
     }
 }
 
@@ -70,6 +91,8 @@ pub(crate) struct Collector<'a> {
     /// The columns that have left someone out.
     obeyed: BTreeSet<String>,
     accounts: Vec<Account>,
+    /// They wait until the whole file is known to be good.
+    unwrapped: Vec<Unwrapped>,
     /// Every name, also of rows that turned out to be bad, in one text: a set would take 100 bytes each.
     names: String,
     claims: Vec<Claim>,
@@ -91,6 +114,7 @@ impl<'a> Collector<'a> {
             drop_second_factor: options.drop_second_factor,
             obeyed: BTreeSet::new(),
             accounts: Vec::new(),
+            unwrapped: Vec::new(),
             names: String::new(),
             claims: Vec::new(),
             left_out: 0,
@@ -101,7 +125,11 @@ impl<'a> Collector<'a> {
     }
 
     pub(crate) fn found_nobody(&self) -> bool {
-        self.accounts.is_empty() && self.left_out == 0
+        self.accounts.is_empty() && self.unwrapped.is_empty() && self.left_out == 0
+    }
+
+    pub(crate) fn serves(&self, protocol: Protocol) -> bool {
+        self.config.protocols().contains(&protocol)
     }
 
     pub(crate) fn note(&mut self, line: usize, text: impl fmt::Display) {
@@ -222,14 +250,24 @@ impl<'a> Collector<'a> {
         (name, role): (Name, Role),
         found: Found,
     ) -> Result<()> {
-        let (protocol, record) = match found {
-            Found::Record(protocol, record) => (protocol, record),
+        let checked = |protocol, record| Credential::new(protocol, &record, self.config).at(line);
+        let credential = match found {
+            Found::Record(protocol, record) => checked(protocol, record)?,
+            Found::Converted(protocol, record) => {
+                let credential = checked(protocol, record)?.with_old_hash();
+                self.remark_once(LOGIN_KEYS);
+                credential
+            }
+            Found::Wrapped(hash) => {
+                self.remark_once(WRAPPED);
+                self.unwrapped.push((name, role, hash));
+                return Ok(());
+            }
             Found::LeftOut(reason) => {
                 self.leave_out(line, name.as_str(), reason);
                 return Ok(());
             }
         };
-        let credential = Credential::new(protocol, &record, self.config).at(line)?;
         if let Some(warning) = floors::warning(&credential) {
             self.note(line, format!("{name:?} {warning}"));
         }
@@ -259,8 +297,16 @@ impl<'a> Collector<'a> {
         }
     }
 
-    pub(crate) fn finish(mut self) -> std::result::Result<Report, Error> {
+    pub(crate) fn finish(
+        mut self,
+        progress: fn(usize, usize),
+    ) -> std::result::Result<Report, Error> {
         self.report_repeats();
+        if self.problems.kept.is_empty() {
+            let users = mem::take(&mut self.unwrapped);
+            let outcome = wrapping::wrap_all(users, &mut self.accounts, progress);
+            self.check(outcome);
+        }
         if !self.problems.kept.is_empty() {
             self.accounts = Vec::new();
         } else if self.accounts.is_empty() {
@@ -271,7 +317,7 @@ impl<'a> Collector<'a> {
         }
         for protocol in Protocol::EVERY {
             let uses_it = |account: &Account| account.credential().protocol() == *protocol;
-            if !self.config.protocols().contains(protocol) && self.accounts.iter().any(uses_it) {
+            if !self.serves(*protocol) && self.accounts.iter().any(uses_it) {
                 self.notes.push(Remark::about_file(format!(
                     "the configuration does not serve {protocol}, which these users need"
                 )));

@@ -3,16 +3,35 @@
 use std::{collections::BTreeSet, rc::Rc};
 
 use crate::{
+    Importer,
     collector::Collector,
     report::{Remark, Result},
     restriction::Screen,
-    tree::{is_key, quotable},
+    tree::{is_key, letters, quotable},
 };
 
 pub(crate) const NAME: &str = "username";
-const OTHER_NAMES: [&str; 5] = ["uname", "user", "login", "login_name", "user_login"];
+const NAMES: &[&str] = &[
+    NAME,
+    "uname",
+    "user",
+    "login",
+    "login_name",
+    "user_login",
+    "usename",
+    "rolname",
+];
 pub(crate) const PASSWORD: &str = "password";
-const OTHER_PASSWORDS: [&str; 3] = ["hash", "password_hash", "hashed_password"];
+#[rustfmt::skip]
+const PASSWORDS: &[&str] = &[
+    PASSWORD, "hash", "password_hash", "hashed_password",
+    "passwd", "rolpassword", "user_pass", "encrypted_password", "password_digest",
+];
+/// These are read only where no other heading has their meaning.
+#[rustfmt::skip]
+const SECOND_CHOICES: &[&str] = &[
+    "usename", "rolname", "passwd", "rolpassword", "user_pass", "encrypted_password", "password_digest",
+];
 
 const MAX_IGNORED: usize = 1000;
 
@@ -23,39 +42,97 @@ pub(crate) type Pick = (usize, String);
 /// The columns that a format needs, and the others that were met.
 pub(crate) struct Columns {
     required: &'static [&'static str],
+    /// The headings that the caller has chosen, by their keys.
+    chosen: Vec<(&'static str, String)>,
     screen: Rc<Screen>,
     ignored: BTreeSet<String>,
     /// A column that might have held the names, had there been no `username`.
     rival: Option<Remark>,
 }
 
-/// The spelling in this module of a heading that may hold the names.
-fn name_column(heading: &str) -> Option<&'static str> {
-    [NAME]
-        .into_iter()
-        .chain(OTHER_NAMES)
-        .find(|name| is_key(heading, name))
+/// The spelling of `heading` in `list`.
+fn among(list: &[&'static str], heading: &str) -> Option<&'static str> {
+    list.iter().copied().find(|name| is_key(heading, name))
+}
+
+pub(crate) fn is_usual_heading(text: &str) -> bool {
+    among(NAMES, text).or(among(PASSWORDS, text)).is_some()
 }
 
 impl Columns {
     /// `required` are the columns besides the name.
-    pub(crate) fn new(required: &'static [&'static str], screen: Rc<Screen>) -> Self {
+    pub(crate) fn new(
+        required: &'static [&'static str],
+        options: &Importer,
+        out: &Collector<'_>,
+    ) -> Self {
+        let chosen = [
+            (NAME, &options.name_column),
+            (PASSWORD, &options.hash_column),
+        ]
+        .into_iter();
         Self {
             required,
-            screen,
+            chosen: chosen
+                .filter(|(key, _)| *key == NAME || required.contains(key))
+                .filter_map(|(key, heading)| Some((key, heading.clone()?)))
+                .collect(),
+            screen: out.screen.clone(),
             ignored: BTreeSet::new(),
             rival: None,
         }
     }
 
+    pub(crate) fn needs(&self, key: &str) -> bool {
+        key == NAME || self.required.contains(&key)
+    }
+
+    fn choice(&self, key: &str) -> Option<&str> {
+        let chosen = self.chosen.iter().find(|(own, _)| *own == key);
+        chosen.map(|(_, heading)| heading.as_str())
+    }
+
+    /// The heading to name, or to write, for `key`.
+    pub(crate) fn heading<'a>(&'a self, key: &'a str) -> &'a str {
+        self.choice(key).unwrap_or(key)
+    }
+
+    /// The end of a message that says that these columns are missing.
+    pub(crate) fn advice(missing: &[&str]) -> &'static str {
+        match (missing.contains(&NAME), missing.contains(&PASSWORD)) {
+            (true, true) => ": `--name-column` and `--hash-column` choose others",
+            (true, false) => {
+                ": `--name-column` chooses another for the names that users log in with"
+            }
+            (false, true) => ": `--hash-column` chooses another",
+            (false, false) => "",
+        }
+    }
+
     /// The key of the column under `heading`, if it holds a part of the account.
     pub(crate) fn key(&self, heading: &str) -> Option<&'static str> {
-        let is_other_password = OTHER_PASSWORDS.iter().any(|name| is_key(heading, name));
-        let heading = if is_other_password { PASSWORD } else { heading };
-        let mut keys = self.required.iter().chain(&["role"]).copied();
-        name_column(heading)
-            .map(|_| NAME)
-            .or_else(|| keys.find(|key| is_key(heading, key)))
+        if let Some((key, _)) = self.chosen.iter().find(|(_, own)| is_key(heading, own)) {
+            return Some(key);
+        }
+        let usual = [(NAME, NAMES), (PASSWORD, PASSWORDS)].into_iter();
+        let mut usual = usual.filter(|(key, _)| self.needs(key) && self.choice(key).is_none());
+        match usual.find(|(_, headings)| among(headings, heading).is_some()) {
+            Some((key, _)) => Some(key),
+            None => among(self.required, heading)
+                .filter(|key| *key != PASSWORD)
+                .or(among(&["role"], heading)),
+        }
+    }
+
+    /// Whether a line may have a heading that we need.
+    pub(crate) fn is_mentioned_in(&self, line: &str) -> bool {
+        let squeezed: String = letters(line).collect();
+        let chosen = self.chosen.iter().map(|(_, heading)| heading.as_str());
+        let usual = [NAMES, PASSWORDS, self.required]
+            .into_iter()
+            .flatten()
+            .copied();
+        (usual.chain(chosen)).any(|heading| squeezed.contains(&String::from_iter(letters(heading))))
     }
 
     /// The required columns, the name first, that are not among `headings`.
@@ -73,11 +150,27 @@ impl Columns {
     /// Chooses the columns to read, and remembers the others. A repeated one is chosen twice.
     pub(crate) fn pick(&mut self, line: usize, headings: &[impl AsRef<str>]) -> Result<Vec<Pick>> {
         let headings = || headings.iter().map(AsRef::as_ref);
-        let name = self.choose_name(line, headings().filter_map(name_column).collect())?;
+        let mut keys: Vec<_> = headings().map(|heading| self.key(heading)).collect();
+        let is_second = |heading| among(SECOND_CHOICES, heading).is_some();
+        let firsts: BTreeSet<_> = (headings().zip(&keys))
+            .filter_map(|(heading, key)| key.filter(|_| !is_second(heading)))
+            .collect();
+        for (heading, key) in headings().zip(&mut keys) {
+            key.take_if(|key| firsts.contains(key) && is_second(heading));
+        }
+        let names = headings().zip(&keys).filter(|(_, key)| **key == Some(NAME));
+        let name = self.choose_name(
+            line,
+            names
+                .filter_map(|(heading, _)| among(NAMES, heading))
+                .collect(),
+        )?;
         let mut picks = Vec::new();
-        for (at, heading) in headings().enumerate() {
-            match (self.key(heading), self.screen.meaning(heading)) {
-                (Some(key), _) if key != NAME || is_key(heading, name) => {
+        for (at, (heading, key)) in headings().zip(keys).enumerate() {
+            match (key, self.screen.meaning(heading)) {
+                (Some(key), _)
+                    if key != NAME || is_key(heading, self.choice(NAME).unwrap_or(name)) =>
+                {
                     picks.push((at, key.into()))
                 }
                 (None, Some(_)) => picks.push((at, heading.into())),
@@ -104,7 +197,7 @@ impl Columns {
             (Some(one), Some(other)) => Err(Remark::at(
                 line,
                 format!(
-                    "`{one}` and `{other}` could both hold the names: call the right one `{NAME}`"
+                    "`{one}` and `{other}` could both hold the names: choose one with `--name-column`"
                 ),
             )),
             (name, _) => Ok(name.unwrap_or(NAME)),

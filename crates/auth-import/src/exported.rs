@@ -6,7 +6,7 @@ use auth_service::{Account, Fields, Name, Protocol, Role};
 use serde::Serialize;
 
 use crate::{
-    collector::Collector,
+    collector::{Collector, Found},
     json,
     report::{AtLine, Result},
     tree::Node,
@@ -24,6 +24,9 @@ struct Line<'a> {
     record: &'a Fields,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     disabled: bool,
+    /// It restricts nothing, so an earlier release may ignore it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    old_hash: bool,
 }
 
 /// Writes an account as one line of JSON, which [`Format::Countersign`](crate::Format::Countersign)
@@ -40,6 +43,7 @@ pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
         role: account.role(),
         record: account.credential().record(),
         disabled: account.is_disabled(),
+        old_hash: account.credential().is_marked(),
     };
     serde_json::to_writer(&mut out, &line)?;
     out.write_all(b"\n")
@@ -64,10 +68,13 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     out.claim(row.line, &name);
     let role = row.required_text("role")?.parse().at(row.line)?;
     let protocol = row.required_text("protocol")?.parse().at(row.line)?;
-    let is_disabled = row
-        .member("disabled")?
-        .map_or(Ok(false), |flag| flag.truth("disabled"))?;
-    out.add(row.line, (name, role), protocol, row.required("record")?)?;
+    let flag = |key| row.member(key)?.map_or(Ok(false), |flag| flag.truth(key));
+    let (is_disabled, record) = (flag("disabled")?, row.required("record")?);
+    let found = match flag("old_hash")? {
+        true => Found::converted(row.line, protocol, record)?,
+        false => Found::record(row.line, protocol, record)?,
+    };
+    out.add_found(row.line, (name, role), found)?;
     if is_disabled {
         out.disable_last();
     }

@@ -1,6 +1,6 @@
 use std::str::FromStr;
 
-use crate::{Error, hashes};
+use crate::{Error, authelia, hashes, pgbouncer};
 
 /// Whose file it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,10 +10,10 @@ pub enum Format {
     Chap,
     /// A table or JSON with `username` and `token`.
     Phpwd,
-    /// `name:hash` lines with bcrypt hashes, or such users in a Prometheus or Traefik configuration.
+    /// `name:hash` lines, or the users in a configuration of Prometheus, Traefik, Caddy or tinyauth.
     Htpasswd,
-    /// A table or JSON with `username`, and `password` or `hash`: PBKDF2-SHA256 as Django, Werkzeug or
-    /// passlib write it, PostgreSQL's SCRAM-SHA-256, or bcrypt.
+    /// A table or JSON with `username`, and `password` or `hash`: any hash that `stored-hash` reads, or
+    /// PostgreSQL's SCRAM-SHA-256. Also Authelia's user database, Keycloak's export and PgBouncer's list.
     Hashes,
     /// The output of Django's `dumpdata`.
     Django,
@@ -59,16 +59,36 @@ impl Format {
         Self::ALL.iter().copied().rfind(|format| match format {
             Self::Countersign => has("\"protocol\"") && has("\"record\""),
             Self::Django => ["\"model\"", "- model:"].into_iter().any(has) && has("fields"),
-            Self::Hashes => hashes::MARKS.into_iter().any(has),
+            Self::Hashes => {
+                let marks = [
+                    "pbkdf2_sha",
+                    "pbkdf2:sha",
+                    "$pbkdf2",
+                    "scrypt:",
+                    hashes::POSTGRES,
+                    "secretData",
+                ];
+                marks.into_iter().any(has)
+                    || authelia::is_database(text)
+                    || pgbouncer::is_list(text)
+            }
             Self::Crossbar => has("wampcra") || (has("workers") && has("transports")),
             Self::Chap => has("nextnonce") && has("passkey"),
             // The second is how a token begins: `{"index"` in base64.
             Self::Phpwd => {
                 (has("username") && has("token") && !has("passkey")) || has("eyJpbmRleC")
             }
-            Self::Htpasswd => [":$2", ":$$2", ":$apr1$", "basic_auth_users"]
-                .into_iter()
-                .any(has),
+            Self::Htpasswd => [
+                ":$2",
+                ":$$",
+                ":$apr1$",
+                ":$6$",
+                ":{SHA}",
+                "basic_auth",
+                "basicauth",
+            ]
+            .into_iter()
+            .any(has),
         })
     }
 }

@@ -1,160 +1,134 @@
-//! Password hashes of other programs that serve as records here.
+//! What another program's password hash becomes here.
 
-use auth_hash::{Algorithm, SecretBytes, SecretString, encoding::Encoding};
+use auth_hash::{Algorithm, SecretBytes, encoding::Encoding};
 use auth_service::Protocol;
+use stored_hash::{Scheme, StoredHash};
 
 use crate::{
-    Importer, Pbkdf2As,
+    Importer, Pbkdf2As, Wrap,
     collector::{Collector, Found},
-    htpasswd,
-    report::{AtLine, Result},
-    tree::Node,
+    report::{AtLine, Remark, Result},
 };
 
-const DJANGO: &str = "pbkdf2_sha256$";
-const WERKZEUG: &str = "pbkdf2:sha256:";
-const PASSLIB: &str = "$pbkdf2-sha256$";
-const POSTGRES: &str = "SCRAM-SHA-256$";
-pub(crate) const MARKS: [&str; 4] = [DJANGO, WERKZEUG, PASSLIB, POSTGRES];
-
-pub(crate) const LOGIN_KEYS: &str = "the old hashes are now login keys: whoever has this file, the table it came from or a backup of \
-                          either can log in without the password, until the user sets a new one";
+pub(crate) const POSTGRES: &str = "SCRAM-SHA-256$";
 
 pub(crate) fn is_hash(text: &str) -> bool {
-    MARKS.iter().any(|mark| text.starts_with(mark)) || htpasswd::is_bcrypt(text)
+    Scheme::of(text).is_some() || text.starts_with(POSTGRES)
 }
 
-/// A row of `import hashes`.
-pub(crate) fn read_row(
-    row: &Node,
+/// Whether a hash begins anywhere near the start of `text`.
+pub(crate) fn holds_hash(text: &str) -> bool {
+    let text = &text[..text.floor_char_boundary(StoredHash::MAX_LEN)];
+    text.contains(['$', '{']) && text.char_indices().any(|(at, _)| is_hash(&text[at..]))
+}
+
+/// [`convert`] for a file that a hash which we cannot use refuses, unless such users are to be skipped.
+pub(crate) fn read(
+    line: usize,
     name: &str,
+    hash: &str,
     options: &Importer,
     out: &mut Collector<'_>,
 ) -> Result<Found> {
-    // A row without the column is of another kind of table.
-    if row.member("password")?.is_none() {
-        return Err(row.fault("`password` or `hash` is missing"));
-    }
-    let hash = row.optional_text("password")?.unwrap_or_default().trim();
-    // Django marks an account without a password by `!`.
-    if hash.is_empty() || hash.starts_with('!') {
+    // Django and `/etc/shadow` lock a password with `!`, and the latter has `*` for none.
+    if matches!(hash, "" | "*") || hash.starts_with('!') {
         return Ok(Found::LeftOut("no password is set".into()));
     }
-    if let Some(pbkdf2) = Pbkdf2::parse(hash) {
-        return pbkdf2.at(row.line)?.convert(row.line, name, options, out);
-    }
-    if hash.starts_with(POSTGRES) {
-        return Found::record(
-            row.line,
-            Protocol::Scram,
-            &hash.parse::<scram_core::Record>().at(row.line)?,
-        );
-    }
-    if htpasswd::is_bcrypt(hash) {
-        out.remark_once(LOGIN_KEYS);
-        return Found::record(
-            row.line,
-            Protocol::BcryptSession,
-            &htpasswd::bcrypt_record(hash).at(row.line)?,
-        );
-    }
-    let scheme = htpasswd::other_scheme(hash)
-        .map(|scheme| format!(" but {scheme}"))
-        .unwrap_or_default();
-    let cause = format!("the hash is not PBKDF2-SHA256, SCRAM-SHA-256 or bcrypt{scheme}");
-    if options.skip_unsupported {
-        Ok(Found::LeftOut(cause))
-    } else {
-        Err(row.fault(format!(
-            "{cause}; `--skip-unsupported` leaves such users out"
-        )))
+    match convert(line, name, hash, options, out)? {
+        Found::LeftOut(cause) if !options.skip_unsupported => Err(Remark::at(
+            line,
+            format!("{cause}; `--skip-unsupported` leaves such users out"),
+        )),
+        found => Ok(found),
     }
 }
 
-/// A PBKDF2-HMAC-SHA256 hash.
-pub(crate) struct Pbkdf2 {
-    iterations: u32,
-    salt: Vec<u8>,
-    key: SecretBytes,
-}
-
-impl Pbkdf2 {
-    /// Whether Django could have written it up to 1.8, with at most that version's iterations and its
-    /// length of salt.
-    pub(crate) fn is_from_early_django(&self) -> bool {
-        self.iterations <= 20_000 && self.salt.len() == 12
-    }
-
-    /// Gives `None` if the hash is of another kind.
-    pub(crate) fn parse(hash: &str) -> Option<std::result::Result<Self, &'static str>> {
-        let (mark, rest) = [DJANGO, WERKZEUG, PASSLIB]
-            .into_iter()
-            .find_map(|mark| Some((mark, hash.strip_prefix(mark)?)))?;
-        let read = || {
-            let [iterations, salt, key] = rest.split('$').collect::<Vec<_>>()[..] else {
-                return None;
-            };
-            let (salt, key) = match mark {
-                DJANGO => (salt.into(), Encoding::Base64.decode(key).ok()?.into()),
-                WERKZEUG => (salt.into(), Encoding::Hex.decode(key).ok()?.into()),
-                _ => (passlib_base64(salt)?.expose().into(), passlib_base64(key)?),
-            };
-            Some(Self {
-                iterations: iterations.parse().ok()?,
-                salt,
-                key,
-            })
-        };
-        let whole = read().filter(|hash| hash.key.expose().len() == 32 && !hash.salt.is_empty());
-        Some(whole.ok_or("the PBKDF2 hash does not have an iteration count, a salt and a key of 32 bytes: was it cut short?"))
-    }
-
-    pub(crate) fn convert(
-        self,
-        line: usize,
-        name: &str,
-        options: &Importer,
-        out: &mut Collector<'_>,
-    ) -> Result<Found> {
-        out.remark_once(LOGIN_KEYS);
-        let is_too_cheap = self.iterations < scram_core::Limits::default().iterations().floor();
-        let wants_wamp = options.pbkdf2_as == Pbkdf2As::WampCra;
-        // WAMP sends a salt as text.
-        let text_salt = str::from_utf8(&self.salt)
-            .ok()
-            .filter(|salt| !salt.contains(char::is_control));
-        if let Some(salt) = text_salt.filter(|_| wants_wamp || is_too_cheap) {
-            if !wants_wamp {
-                let count = self.iterations;
-                out.note(
-                    line,
-                    format!("{name:?} gets wamp-cra: our SCRAM clients refuse {count} iterations"),
-                );
-            }
-            let salting = wamp_cra::Salting::new(salt, self.iterations, 32);
-            let record =
-                wamp_cra::Record::salted(wamp_cra::Key::new(self.key.to_base64()), salting);
-            return Found::record(line, Protocol::WampCra, &record.at(line)?);
-        }
-        if wants_wamp {
-            out.note(
-                line,
-                format!("{name:?} gets scram: the salt is not text, which wamp-cra needs"),
+/// It leaves the user out if we cannot use the hash.
+pub(crate) fn convert(
+    line: usize,
+    name: &str,
+    text: &str,
+    options: &Importer,
+    out: &mut Collector<'_>,
+) -> Result<Found> {
+    let (may_wrap, wraps_all) = (options.wrap != Wrap::Nothing, options.wrap == Wrap::All);
+    if text.starts_with(POSTGRES) {
+        if wraps_all {
+            out.remark_once(
+                "SCRAM verifiers stay under scram: they cannot be wrapped, and are no login keys",
             );
         }
-        let offer = scram_core::Offer::new(self.salt, self.iterations);
-        let record = scram_core::Record::from_pbkdf2(Algorithm::SHA256, offer, self.key.expose());
-        Found::record(line, Protocol::Scram, &record.at(line)?)
+        let record: scram_core::Record = text.parse().at(line)?;
+        return Found::record(line, Protocol::Scram, &record);
+    }
+    let hash = text.parse::<StoredHash>();
+    if Scheme::of(text) == Some(Scheme::Bcrypt) {
+        let unlabelled = &text[text.find("$2").unwrap_or(0)..];
+        let record: bcrypt_session::Record = unlabelled.parse().at(line)?;
+        let costs = bcrypt_session::Limits::default().cost();
+        let is_refused = costs.check("cost", record.salt().cost()).is_err();
+        let needs_wrapping = is_refused && may_wrap && out.serves(Protocol::Opaque);
+        if hash.is_err() || !(wraps_all || needs_wrapping) {
+            return Found::converted(line, Protocol::BcryptSession, &record);
+        }
+    }
+    match hash {
+        Ok(hash) if is_scram_key(&hash) && !wraps_all => {
+            convert_pbkdf2(line, name, &hash, options, out)
+        }
+        Ok(hash) if may_wrap => Ok(Found::Wrapped(hash)),
+        Ok(hash) => Ok(Found::LeftOut(format!(
+            "the {} hash must be wrapped, which `Importer::with_wrap` allows",
+            hash.scheme()
+        ))),
+        Err(cause) => Ok(Found::LeftOut(cause.to_string())),
     }
 }
 
-/// Base64 with `.` for `+`, and no padding.
-fn passlib_base64(text: &str) -> Option<SecretBytes> {
-    let padding = &"==="[..text.len().wrapping_neg() % 4];
-    let standard =
-        SecretString::concat(&[SecretString::from(text.replace('.', "+")).expose(), padding]);
-    Encoding::Base64
-        .decode(standard.expose())
+/// Whether it is what SCRAM-SHA-256 calls the salted password.
+fn is_scram_key(hash: &StoredHash) -> bool {
+    let setting = hash.setting();
+    hash.scheme() == Scheme::Pbkdf2Sha256
+        && setting.parameter("length") == Some(32)
+        && !setting.salt().is_empty()
+}
+
+fn convert_pbkdf2(
+    line: usize,
+    name: &str,
+    hash: &StoredHash,
+    options: &Importer,
+    out: &mut Collector<'_>,
+) -> Result<Found> {
+    let (salt, count) = (
+        hash.setting().salt(),
+        hash.setting().parameter("iterations").unwrap_or(0),
+    );
+    let key = SecretBytes::from(Encoding::Hex.decode(hash.digest().expose()).at(line)?);
+    let is_too_cheap = count < scram_core::Limits::default().iterations().floor();
+    let wants_wamp = options.pbkdf2_as == Pbkdf2As::WampCra;
+    // WAMP sends a salt as text.
+    let text_salt = str::from_utf8(salt)
         .ok()
-        .map(Into::into)
+        .filter(|salt| !salt.contains(char::is_control));
+    if let Some(salt) = text_salt.filter(|_| wants_wamp || is_too_cheap) {
+        if !wants_wamp {
+            out.note(
+                line,
+                format!("{name:?} gets wamp-cra: our SCRAM clients refuse {count} iterations"),
+            );
+        }
+        let salting = wamp_cra::Salting::new(salt, count, 32);
+        let record = wamp_cra::Record::salted(wamp_cra::Key::new(key.to_base64()), salting);
+        return Found::converted(line, Protocol::WampCra, &record.at(line)?);
+    }
+    if wants_wamp {
+        out.note(
+            line,
+            format!("{name:?} gets scram: the salt is not text, which wamp-cra needs"),
+        );
+    }
+    let offer = scram_core::Offer::new(salt, count);
+    let record = scram_core::Record::from_pbkdf2(Algorithm::SHA256, offer, key.expose());
+    Found::converted(line, Protocol::Scram, &record.at(line)?)
 }

@@ -28,6 +28,18 @@ pub enum Pbkdf2As {
     WampCra,
 }
 
+/// Which hashes become [wrapped](auth_service::Credential::wrap) opaque accounts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Wrap {
+    /// None, so that every account serves clients that lack opaque.
+    Nothing,
+    /// Those that no other protocol can use, and bcrypt of a cost that clients refuse.
+    WhereNeeded,
+    /// Also bcrypt and PBKDF2-SHA256.
+    All,
+}
+
 /// Reads files of one format. A setting that is meant for another format has no effect.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -38,6 +50,10 @@ pub struct Importer {
     pub(crate) drop_second_factor: bool,
     pub(crate) ignored_columns: Vec<String>,
     pub(crate) pbkdf2_as: Pbkdf2As,
+    pub(crate) wrap: Wrap,
+    pub(crate) name_column: Option<String>,
+    pub(crate) hash_column: Option<String>,
+    progress: fn(usize, usize),
     pub(crate) secrets: Option<Secrets>,
     pub(crate) environment: fn(&str) -> Option<String>,
     pub(crate) realm: String,
@@ -57,6 +73,10 @@ impl Importer {
             drop_second_factor: false,
             ignored_columns: Vec::new(),
             pbkdf2_as: Pbkdf2As::Scram,
+            wrap: Wrap::Nothing,
+            name_column: None,
+            hash_column: None,
+            progress: |_, _| {},
             secrets: None,
             environment: |_| None,
             realm: "realm1".into(),
@@ -97,6 +117,31 @@ impl Importer {
         self
     }
 
+    /// Says which hashes to wrap. The default is [`Wrap::Nothing`], under which only bcrypt and PBKDF2-SHA256
+    /// are supported.
+    pub fn with_wrap(mut self, wrap: Wrap) -> Self {
+        self.wrap = wrap;
+        self
+    }
+
+    /// Names the column of a table that holds the names, such as `email`.
+    pub fn with_name_column(mut self, heading: impl Into<String>) -> Self {
+        self.name_column = Some(heading.into());
+        self
+    }
+
+    /// Names the column of a table that holds the hashes.
+    pub fn with_hash_column(mut self, heading: impl Into<String>) -> Self {
+        self.hash_column = Some(heading.into());
+        self
+    }
+
+    /// Calls `report` while hashes are wrapped, with how many are done and how many there are.
+    pub fn with_progress(mut self, report: fn(usize, usize)) -> Self {
+        self.progress = report;
+        self
+    }
+
     /// Says what the secrets of salted Crossbar users are. Without it, such a user refuses the file.
     pub fn with_secrets(mut self, secrets: Secrets) -> Self {
         self.secrets = Some(secrets);
@@ -117,6 +162,7 @@ impl Importer {
     }
 
     /// Reads a whole file. Records are checked against `config`, so give the one that will serve them.
+    /// Wrapping takes all cores, on rayon's pool.
     ///
     /// # Errors
     ///
@@ -128,13 +174,13 @@ impl Importer {
         let text = text::decode(read_all(source, has_rows)?, self.encoding, &mut out);
         let outcome = text.map(|text| self.read_text(&text, &mut out));
         out.check(outcome);
-        out.finish()
+        out.finish(self.progress)
     }
 
     fn read_text(&self, text: &str, out: &mut Collector<'_>) {
         let outcome = match self.format {
-            Format::Chap => rows::read_chap(text, out),
-            Format::Phpwd => rows::read_phpwd(text, out),
+            Format::Chap => rows::read_chap(text, self, out),
+            Format::Phpwd => rows::read_phpwd(text, self, out),
             Format::Htpasswd => htpasswd::read(text, self, out),
             Format::Hashes => rows::read_hashes(text, self, out),
             Format::Django => django::read(text, self, out),

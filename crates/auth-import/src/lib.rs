@@ -2,6 +2,7 @@
 #![forbid(unsafe_code)]
 #![warn(clippy::missing_errors_doc)]
 
+mod authelia;
 mod collector;
 mod columns;
 mod crossbar;
@@ -14,7 +15,10 @@ mod hashes;
 mod htpasswd;
 mod importer;
 mod json;
+mod keycloak;
 mod names;
+mod objects;
+mod pgbouncer;
 mod report;
 mod restriction;
 mod rows;
@@ -22,12 +26,13 @@ mod table;
 mod text;
 mod tree;
 mod utf16;
+mod wrapping;
 mod yaml;
 
 pub use encoding::Encoding;
 pub use exported::export;
 pub use format::Format;
-pub use importer::{Importer, Pbkdf2As, Secrets};
+pub use importer::{Importer, Pbkdf2As, Secrets, Wrap};
 pub use report::{Error, Remark, Report};
 #[doc(hidden)]
 pub use utf16::Utf16;

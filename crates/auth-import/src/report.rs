@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use auth_service::Account;
+use auth_service::{Account, Name};
 
 pub(crate) type Result<T> = std::result::Result<T, Remark>;
 
@@ -77,6 +77,12 @@ impl Remark {
             line: Some(line),
             text: text.to_string(),
         }
+    }
+
+    /// The same, with whom it is about.
+    pub(crate) fn about(self, name: &Name) -> Self {
+        let text = format!("for {name:?}, {}", self.text);
+        Self { text, ..self }
     }
 
     pub(crate) fn about_file(text: impl fmt::Display) -> Self {

@@ -3,46 +3,60 @@
 use auth_service::{Fields, Protocol};
 
 use crate::{
-    Importer,
+    Importer, authelia,
     collector::{Collector, Found},
     columns::{Columns, NAME, PASSWORD},
-    hashes, json, names,
+    hashes, json, keycloak, names, objects, pgbouncer,
     report::{AtLine, Result},
     table,
-    tree::{Node, Value, Visit},
+    tree::{Node, Visit},
 };
 
-pub(crate) fn read_chap(text: &str, out: &mut Collector<'_>) -> Result<()> {
-    read(
-        text,
-        &["nonce", "nextnonce", "passkey"],
-        |row, _, out| chap_record(row, out),
-        out,
-    )
+pub(crate) fn read_chap(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+    let columns = Columns::new(&["nonce", "nextnonce", "passkey"], options, out);
+    read(text, columns, |row, _, out| chap_record(row, out), out)
 }
 
-pub(crate) fn read_phpwd(text: &str, out: &mut Collector<'_>) -> Result<()> {
-    read(text, &["token"], |row, _, _| phpwd_record(row), out)
+pub(crate) fn read_phpwd(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+    let columns = Columns::new(&["token"], options, out);
+    read(text, columns, |row, _, _| phpwd_record(row), out)
 }
 
 pub(crate) fn read_hashes(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
-    read(
-        text,
-        &[PASSWORD],
-        |row, name, out| hashes::read_row(row, name, options, out),
-        out,
-    )
+    let record = |row: &Node, name: &str, out: &mut Collector<'_>| {
+        let hash = row.optional_text(PASSWORD)?.unwrap_or_default();
+        hashes::read(row.line, name, hash.trim(), options, out)
+    };
+    read(text, Columns::new(&[PASSWORD], options, out), record, out)
 }
 
 /// `record` is given a row and its name as written.
 fn read(
     text: &str,
-    required: &'static [&'static str],
+    mut columns: Columns,
     record: impl Fn(&Node, &str, &mut Collector<'_>) -> Result<Found>,
     out: &mut Collector<'_>,
 ) -> Result<()> {
-    let mut columns = Columns::new(required, out.screen.clone());
+    let absences: Vec<_> = [NAME, PASSWORD]
+        .into_iter()
+        .filter(|key| columns.needs(key))
+        .map(|key| {
+            (
+                key,
+                format!(
+                    "`{}` is missing{}",
+                    columns.heading(key),
+                    Columns::advice(&[key])
+                ),
+            )
+        })
+        .collect();
     let mut visit = |row: Node, out: &mut Collector<'_>| {
+        for (key, cause) in &absences {
+            if row.member(key)?.is_none() {
+                return Err(row.fault(cause));
+            }
+        }
         let written = row.required_text(NAME)?;
         if !out.admits(row.line, written, out.screen.inspect(&row, |_| true)) {
             return Ok(());
@@ -58,107 +72,34 @@ fn read(
         let role = names::role(&row, "role")?.unwrap_or_default();
         out.add_found(row.line, (name, role), record?)
     };
-    let outcome = if json::is_json(text) {
-        json::for_each_row(text, out, &mut |value, out| {
-            unpack(&value, &mut columns, out, &mut visit)
-        })
-    } else {
-        table::for_each_row(text, &mut columns, out, &mut visit)
-    };
+    let outcome = for_each_row(text, &mut columns, out, &mut visit);
     columns.report(out);
     outcome
 }
 
-/// Visits the users in a JSON value: a row, a map from names, one entry of such a map as
-/// JavaScript lists it, or an object that wraps any of those.
-fn unpack(
-    value: &Node,
+fn for_each_row(
+    text: &str,
     columns: &mut Columns,
     out: &mut Collector<'_>,
     visit: Visit<'_>,
 ) -> Result<()> {
-    let members = match &*value.value {
-        Value::List(entry) if entry.len() == 2 && entry[0].as_text().is_some() => {
-            return visit(by_name(&entry[0], &entry[1], columns)?, out);
-        }
-        Value::Map(members) => members,
-        _ => return Err(value.fault(format!("expected an object with `{NAME}`"))),
-    };
-    let key = |name: &Node| name.as_text().and_then(|name| columns.key(name));
-    let has_name = members
-        .iter()
-        .any(|(name, value)| key(name) == Some(NAME) && !is_credential(value));
-    if !has_name
-        && members
-            .iter()
-            .any(|(name, value)| key(name).is_none_or(|key| key == NAME) && is_credential(value))
-    {
-        for (name, credential) in members {
-            let outcome = by_name(name, credential, columns).and_then(|row| visit(row, out));
-            out.check(outcome);
-        }
-        return Ok(());
-    }
-    match members.as_slice() {
-        [(_, inner)] if inner.as_map().is_some() => unpack(inner, columns, out, visit),
-        [(_, inner)] if let Value::List(rows) = &*inner.value => {
-            for row in rows {
-                let outcome = unpack(row, columns, out, visit);
-                out.check(outcome);
+    let has_hashes = columns.needs(PASSWORD);
+    if json::is_json(text) {
+        json::for_each_row(text, out, &mut |value, out| {
+            if has_hashes && keycloak::is_export(&value, columns) {
+                keycloak::read(&value, columns, out, visit)
+            } else {
+                objects::unpack(&value, columns, out, visit)
             }
-            Ok(())
-        }
-        _ => visit(picked(value.line, members, columns)?, out),
+        })
+    } else if has_hashes && authelia::is_database(text) {
+        authelia::read(text, columns, out, visit)
+    } else if has_hashes && pgbouncer::is_list(text) {
+        pgbouncer::read(text, out, visit);
+        Ok(())
+    } else {
+        table::for_each_row(text, columns, out, visit)
     }
-}
-
-fn is_credential(value: &Node) -> bool {
-    let has = |key| matches!(value.member(key), Ok(Some(_)));
-    match value.as_text() {
-        Some(text) => text.parse::<phpwd::Token>().is_ok() || hashes::is_hash(text),
-        None => {
-            ["token", "hash", "nextnonce"].into_iter().any(has) || (has(PASSWORD) && !has(NAME))
-        }
-    }
-}
-
-/// The row of `name`, whose value is a token, a hash, or an object with the other columns.
-fn by_name(name: &Node, value: &Node, columns: &mut Columns) -> Result<Node> {
-    let key = |key: &str| Node::new(name.line, Value::Text(key.into()));
-    let column = columns.key(PASSWORD).unwrap_or("token");
-    let mut members = match value.as_map() {
-        // A phpwd token is an object with `hash` too.
-        Some(members) if column == PASSWORD || value.member("hash")?.is_none() => members.to_vec(),
-        _ => vec![(key(column), value.clone())],
-    };
-    // A name in the row counts, since the map's key may then be an id.
-    if !members
-        .iter()
-        .any(|(key, _)| key.as_text().and_then(|key| columns.key(key)) == Some(NAME))
-    {
-        members.push((key(NAME), name.clone()));
-    }
-    picked(name.line, &members, columns)
-}
-
-/// An object of the members that are read, under their keys.
-fn picked(line: usize, members: &[(Node, Node)], columns: &mut Columns) -> Result<Node> {
-    let keys: Vec<_> = members
-        .iter()
-        .map(|(key, _)| key.as_text().unwrap_or_default())
-        .collect();
-    let mut picks = columns.pick(line, &keys)?.into_iter().peekable();
-    let member = |(at, (written, value)): (usize, &(Node, Node))| {
-        let key = match picks.next_if(|(picked, _)| *picked == at) {
-            Some((_, key)) => Node::new(written.line, Value::Text(key.into())),
-            // It may have a restriction inside.
-            None if matches!(*value.value, Value::Map(_) | Value::List(_)) => written.clone(),
-            None => return None,
-        };
-        Some((key, value.clone()))
-    };
-    let members = members.iter().enumerate().filter_map(member).collect();
-    Ok(Node::new(line, Value::Map(members)))
 }
 
 /// The passkey is a digest, whose case means nothing. The nonces are hashed as the text they are.

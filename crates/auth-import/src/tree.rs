@@ -77,6 +77,19 @@ impl Node {
         }
     }
 
+    pub(crate) fn from_text(line: usize, text: impl Into<SecretString>) -> Self {
+        Self::new(line, Value::Text(text.into()))
+    }
+
+    /// An object of these keys and texts.
+    pub(crate) fn from_texts<'a>(
+        line: usize,
+        members: impl IntoIterator<Item = (&'a str, String)>,
+    ) -> Self {
+        let member = |(key, text)| (Self::from_text(line, key), Self::from_text(line, text));
+        Self::new(line, Value::Map(members.into_iter().map(member).collect()))
+    }
+
     pub(crate) fn fault(&self, cause: impl std::fmt::Display) -> Remark {
         Remark::at(self.line, cause)
     }
@@ -104,6 +117,13 @@ impl Node {
     pub(crate) fn as_map(&self) -> Option<&[(Node, Node)]> {
         match &*self.value {
             Value::Map(members) => Some(members),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn as_list(&self) -> Option<&[Node]> {
+        match &*self.value {
+            Value::List(items) => Some(items),
             _ => None,
         }
     }

@@ -2,7 +2,7 @@ use auth_hash::{SystemRng, nonce};
 use auth_store::{Entry, Key, SecretBytes, Version};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Fields, Name, Protocol, Role, stored};
+use crate::{Credential, Error, Fields, Name, Protocol, Role, credential, stored};
 
 pub(crate) const SPACE: &str = "account";
 pub(crate) const GENERATION_LEN: usize = 32;
@@ -37,26 +37,6 @@ impl User {
     /// The role.
     pub fn role(&self) -> &Role {
         &self.role
-    }
-}
-
-/// A protocol's record, checked. [`Service::enroll`](crate::Service::enroll) makes one from a password.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[must_use = "a credential is stored only by `add_account` or `set_credential`"]
-pub struct Credential {
-    pub(crate) protocol: Protocol,
-    pub(crate) record: Fields,
-}
-
-impl Credential {
-    /// The protocol.
-    pub fn protocol(&self) -> Protocol {
-        self.protocol
-    }
-
-    /// The record, in its protocol crate's `serde` form.
-    pub fn record(&self) -> &Fields {
-        &self.record
     }
 }
 
@@ -120,6 +100,7 @@ impl Account {
                 Credential {
                     protocol,
                     record: _,
+                    is_marked: _,
                 },
             is_disabled,
         } = *self;
@@ -135,17 +116,11 @@ impl Account {
     }
 
     pub(crate) fn from_entry(name: &str, entry: &Entry) -> Result<Self, Error> {
-        let Stored {
-            protocol,
-            role,
-            record,
-            disabled,
-            ..
-        } = stored::decode("account", entry)?;
+        let (role, credential, disabled) = stored::decode::<Stored>("account", entry)?.into_parts();
         Ok(Self::new(
             name.parse().map_err(|_| stored::damaged("account"))?,
             role,
-            Credential { protocol, record },
+            credential,
         )
         .with_disabled(disabled))
     }
@@ -161,12 +136,19 @@ pub(crate) struct Stored {
     pub(crate) record: Fields,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) disabled: bool,
+    /// The credential's mark. It restricts nothing, so an earlier release may ignore or drop it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) old_hash: bool,
 }
 
 impl Stored {
     pub(crate) fn new(
         role: Role,
-        Credential { protocol, record }: Credential,
+        Credential {
+            protocol,
+            record,
+            is_marked,
+        }: Credential,
         disabled: bool,
     ) -> Self {
         Self {
@@ -175,18 +157,28 @@ impl Stored {
             generation: nonce::hex(&mut SystemRng, GENERATION_LEN),
             record,
             disabled,
+            old_hash: is_marked,
         }
+    }
+
+    /// The role, the credential, and whether it is disabled.
+    fn into_parts(self) -> (Role, Credential, bool) {
+        let credential = Credential {
+            protocol: self.protocol,
+            record: self.record,
+            is_marked: self.old_hash,
+        };
+        (self.role, credential, self.disabled)
+    }
+
+    pub(crate) fn is_wrapped(&self) -> bool {
+        credential::is_wrapped(self.protocol, &self.record)
     }
 
     /// The same account with a new generation, and so with no sessions.
     pub(crate) fn renewed(self, disabled: bool) -> Self {
-        let Self {
-            protocol,
-            role,
-            record,
-            ..
-        } = self;
-        Self::new(role, Credential { protocol, record }, disabled)
+        let (role, credential, _) = self.into_parts();
+        Self::new(role, credential, disabled)
     }
 
     pub(crate) fn encode(&self) -> SecretBytes {
@@ -197,6 +189,7 @@ impl Stored {
             generation: _,
             record: _,
             disabled,
+            old_hash: _,
         } = *self;
         stored::encode_as(format(protocol, disabled), self)
     }

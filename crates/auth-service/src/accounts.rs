@@ -6,10 +6,12 @@ use auth_store::{Batch, Outcome, Timestamp, Version};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::{
-    Account, Credential, Error, Name, Protocol, Reason, User,
+    Account, Credential, Error, Name, Reason, User,
     account::{self, Stored, key},
     entries::Entries,
-    former, stored,
+    former,
+    logins::Proven,
+    stored,
 };
 
 /// How often a swap is tried again while others keep changing the account.
@@ -134,25 +136,28 @@ impl Accounts {
         Err(KEEPS_CHANGING)
     }
 
-    /// Replaces the credential for a user who has just proved it, under `protocol` and at `generation`.
+    /// Replaces the credential for a user who has just proved it.
     ///
     /// With `keep_until` it is an upgrade: no session ends, and the old record serves logins until then.
+    /// A wrapped one is not kept, since the logins that it has started no longer need it.
     pub(crate) async fn replace_proven(
         &self,
         name: &Name,
-        (protocol, generation): (Protocol, &str),
+        proven: &Proven,
         credential: Credential,
         keep_until: Option<Timestamp>,
     ) -> Result<(), Error> {
         let replaced = self.change_with(name, |found| {
             // This also refuses a proof of the former record.
-            if (found.protocol, &*found.generation) != (protocol, generation) {
+            if !proven.is_of(&found) {
                 return Err(Error::replaced_meanwhile());
             }
             let mut next = Stored::new(found.role.clone(), credential.clone(), found.disabled);
             let mut batch = Batch::new();
+            if keep_until.is_some() && !proven.is_wrapped {
+                batch = batch.create(former::key(&found.generation), found.encode(), keep_until);
+            }
             if keep_until.is_some() {
-                batch = batch.create(former::key(generation), found.encode(), keep_until);
                 next.generation = found.generation;
             }
             Ok((next, batch))

@@ -94,6 +94,23 @@ impl Client {
         Greeting::new(self.prover.begin_login(username, password, &mut SystemRng))
     }
 
+    /// The password to log in with, if an opaque challenge has a `prehash`: the old hash of `password`.
+    /// [Begin again](Self::begin_login) with that.
+    ///
+    /// Both starts count against the throttle, unless each has a member `prehash` that names how its password
+    /// was hashed. That of the first is empty.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the `prehash` does not parse or is outside the limits.
+    pub fn prehash(
+        &self,
+        challenge: &Fields,
+        password: &Password,
+    ) -> Result<Option<Password>, Error> {
+        (self.prover.prehash(challenge.expose(), password)).map_err(Error::malformed)
+    }
+
     /// [`enroll`](Self::enroll) for the protocols in [`Protocol::ALL`], which need no first step.
     ///
     /// # Errors

@@ -38,6 +38,7 @@ impl HeldAttempt {
             .challenge(&applicant, hello, Kind::ConnectionLogin)
             .await;
         let (opening, generation, receipt) = applicant.log_start("login", challenge)?;
+        let receipt = (!opening.is_void).then_some(receipt);
         Ok(Self {
             attempt: Attempt::new(
                 Purpose::Login,
@@ -51,7 +52,7 @@ impl HeldAttempt {
             expires_at: logins.attempts.expiry(),
             unfinished: Unfinished {
                 applicant,
-                receipt: Some(receipt),
+                receipt,
                 throttle: AssertUnwindSafe(logins.throttle.clone()),
             },
         })

@@ -190,6 +190,7 @@ impl Decoys {
             generation: nonce::hex(&mut rng, GENERATION_LEN),
             record,
             disabled: false,
+            old_hash: false,
         })
     }
 

@@ -143,11 +143,10 @@ impl Enrollments {
                 ));
             }
             let credential = self.accept(applicant, attempt.state, fields).await?;
-            let is_upgrade = self.is_upgrade(current.protocol, applicant.protocol, fields);
+            let is_upgrade = self.is_upgrade(&current, applicant.protocol, fields)?;
             let keep_until = is_upgrade.then(|| self.attempts.expiry());
-            let proven = (current.protocol, &*current.generation);
             self.accounts
-                .replace_proven(&applicant.name, proven, credential, keep_until)
+                .replace_proven(&applicant.name, &current, credential, keep_until)
                 .await?;
             Ok(current.confirmation)
         };
@@ -170,13 +169,18 @@ impl Enrollments {
     }
 
     /// Whether the client calls this change an upgrade, and we have asked for that move.
-    fn is_upgrade(&self, from: Protocol, to: Protocol, fields: &Fields) -> bool {
+    fn is_upgrade(&self, from: &Proven, to: Protocol, fields: &Fields) -> Result<bool, Error> {
         #[derive(Deserialize)]
         struct Flag {
             upgrade: Protocol,
         }
-        self.config.upgrade_of(from) == Some(to)
-            && fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to)
+        let is_called_so = fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to);
+        let asked = self.protocols.upgrade_of(from.protocol, from.is_wrapped);
+        // Another client has replaced the wrapped record first. As a plain change, this would end its session.
+        if is_called_so && asked.is_none() && [from.protocol, to] == [Protocol::Opaque; 2] {
+            return Err(Error::replaced_meanwhile());
+        }
+        Ok(is_called_so && asked == Some(to))
     }
 
     async fn accept(
@@ -195,10 +199,7 @@ impl Enrollments {
                 adapter.register_finish(&offer, &enrollment)
             })
             .await?;
-        Ok(Credential {
-            protocol: applicant.protocol,
-            record,
-        })
+        Ok(Credential::checked(applicant.protocol, record))
     }
 
     /// Runs the login in `current` to its durable end.

@@ -52,6 +52,16 @@ pub(crate) struct Proven {
     pub(crate) generation: String,
     pub(crate) confirmation: Fields,
     pub(crate) scope: Scope,
+    /// Whether the proof was of a wrapped hash.
+    pub(crate) is_wrapped: bool,
+}
+
+impl Proven {
+    /// Whether `account` still has the record that was proved. An upgrade keeps the generation.
+    pub(crate) fn is_of(&self, account: &Stored) -> bool {
+        (account.protocol, &account.generation, account.is_wrapped())
+            == (self.protocol, &self.generation, self.is_wrapped)
+    }
 }
 
 #[derive(Debug)]
@@ -72,6 +82,10 @@ impl Logins {
         hello: &Fields,
     ) -> Result<Started, Error> {
         let (opening, generation, receipt) = self.challenge(applicant, hello, Kind::Login).await?;
+        if opening.is_void {
+            let (attempt, fields) = (String::new(), opening.fields);
+            return Ok(Started { attempt, fields });
+        }
         self.attempts
             .open(
                 Purpose::Login,
@@ -94,6 +108,8 @@ impl Logins {
             .check(applicant, attempt, proof, Purpose::Login)
             .await?;
         let signing = checked.passed.signing.take();
+        // Another login may have replaced the wrapped record since the start.
+        let is_wrapped = checked.passed.is_wrapped && checked.account.is_wrapped();
         let (ticket, batch) = self
             .sessions
             .prepare(&checked.name, &checked.generation, signing);
@@ -101,6 +117,7 @@ impl Logins {
             user, confirmation, ..
         } = self.commit(checked, batch).await?;
         Ok(Login {
+            upgrade: self.protocols.upgrade_of(user.protocol(), is_wrapped),
             user,
             confirmation,
             ticket,
@@ -150,6 +167,10 @@ impl Logins {
             self.pool.run(work, address, open).await
         };
         match opened.await {
+            Ok((opening, generation)) if opening.is_void => {
+                self.throttle.settle(receipt, false).await;
+                Ok((opening, generation, Receipt::default()))
+            }
             Ok((opening, generation)) => Ok((opening, generation, receipt)),
             Err(error) => {
                 self.throttle.settle(receipt, false).await;
@@ -297,6 +318,7 @@ impl Logins {
                     generation: checked.generation,
                     confirmation: checked.passed.confirmation,
                     scope: checked.passed.scope,
+                    is_wrapped: checked.passed.is_wrapped,
                 };
                 return refusal.map_or(Ok(proven), Err);
             }

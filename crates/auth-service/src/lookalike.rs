@@ -3,7 +3,9 @@
 use auth_hash::{encoding::Encoding, nonce, rand_core::CryptoRng};
 
 /// The first alphabet that holds all of a text is its form.
-const ALPHABETS: [fn(&u8) -> bool; 7] = [
+type Alphabets = [fn(&u8) -> bool];
+
+const ALPHABETS: &Alphabets = &[
     u8::is_ascii_digit,
     |c| matches!(c, b'0'..=b'9' | b'a'..=b'f'),
     |c| matches!(c, b'0'..=b'9' | b'A'..=b'F'),
@@ -13,6 +15,17 @@ const ALPHABETS: [fn(&u8) -> bool; 7] = [
     |_| true,
 ];
 const PRINTABLE: usize = 5;
+/// The same with crypt's alphabet, which cannot join the others: released decoys must stay as they are.
+const WITH_CRYPT: &Alphabets = &[
+    ALPHABETS[0],
+    ALPHABETS[1],
+    ALPHABETS[2],
+    ALPHABETS[3],
+    |c| c.is_ascii_alphanumeric() || b"./".contains(c),
+    ALPHABETS[4],
+    ALPHABETS[5],
+    ALPHABETS[6],
+];
 
 /// The source of an imitated record's random parts.
 pub(crate) struct Lookalike<'a> {
@@ -33,9 +46,19 @@ impl<'a> Lookalike<'a> {
     }
 
     pub(crate) fn salt(&mut self, real: &[u8]) -> Vec<u8> {
+        self.salt_in(ALPHABETS, real)
+    }
+
+    pub(crate) fn prehash_salt(&mut self, real: &[u8]) -> Vec<u8> {
+        self.salt_in(WITH_CRYPT, real)
+    }
+
+    fn salt_in(&mut self, alphabets: &Alphabets, real: &[u8]) -> Vec<u8> {
         self.seen_salt = Some(real.into());
-        self.shared_salt
-            .map_or_else(|| self.bytes(real, form(real)), Vec::from)
+        self.shared_salt.map_or_else(
+            || self.bytes(alphabets, real, form(alphabets, real)),
+            Vec::from,
+        )
     }
 
     pub(crate) fn text_salt(&mut self, real: &str) -> String {
@@ -47,11 +70,12 @@ impl<'a> Lookalike<'a> {
     }
 
     pub(crate) fn text(&mut self, real: &str) -> String {
-        let drawn = self.bytes(real.as_bytes(), form(real.as_bytes()).min(PRINTABLE));
+        let real = real.as_bytes();
+        let drawn = self.bytes(ALPHABETS, real, form(ALPHABETS, real).min(PRINTABLE));
         drawn.into_iter().map(char::from).collect()
     }
 
-    fn bytes(&mut self, real: &[u8], form_of_real: usize) -> Vec<u8> {
+    fn bytes(&mut self, alphabets: &Alphabets, real: &[u8], form_of_real: usize) -> Vec<u8> {
         let padded = str::from_utf8(real).ok().filter(|text| text.ends_with('='));
         if let Some(decoded) = padded.and_then(|text| Encoding::Base64.decode(text).ok()) {
             return Encoding::Base64
@@ -64,20 +88,20 @@ impl<'a> Lookalike<'a> {
                 drawn.extend(
                     nonce::bytes(self.rng, 64)
                         .into_iter()
-                        .filter(ALPHABETS[form_of_real]),
+                        .filter(alphabets[form_of_real]),
                 );
             }
             drawn.truncate(real.len());
             // One that happens to fit a smaller alphabet would be counted as another form.
-            if form(&drawn) == form_of_real {
+            if form(alphabets, &drawn) == form_of_real {
                 return drawn;
             }
         }
     }
 }
 
-fn form(text: &[u8]) -> usize {
-    ALPHABETS
+fn form(alphabets: &Alphabets, text: &[u8]) -> usize {
+    alphabets
         .iter()
         .take_while(|holds| !text.iter().all(holds))
         .count()
@@ -100,8 +124,8 @@ mod tests {
                 let drawn = Lookalike::new(&mut rng, None).text(real);
                 assert_eq!(drawn.len(), real.len());
                 assert_eq!(
-                    form(drawn.as_bytes()),
-                    form(real.as_bytes()).min(PRINTABLE),
+                    form(ALPHABETS, drawn.as_bytes()),
+                    form(ALPHABETS, real.as_bytes()).min(PRINTABLE),
                     "{drawn}"
                 );
                 assert!(drawn.ends_with("==") || !real.ends_with("=="));

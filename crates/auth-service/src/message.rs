@@ -90,7 +90,8 @@ pub struct Started {
 }
 
 impl Started {
-    /// What the finish must name. In a bcrypt-session login it is `X-Session`.
+    /// What the finish must name. In a bcrypt-session login it is `X-Session`. It is empty if an opaque
+    /// start has named another `prehash` than the account's: the fields then have only the right one.
     pub fn attempt(&self) -> &str {
         &self.attempt
     }

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, sync::Arc};
 
 use crate::{
-    Config, Credential, Error, Fields, Protocol,
+    Config, Error, Protocol,
     adapter::{self, ServerHalf},
 };
 
@@ -36,18 +36,11 @@ impl Protocols {
             Err(Error::NotServed(protocol))
         }
     }
-}
 
-impl Credential {
-    /// Takes an existing record, in its protocol crate's `serde` form.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Malformed`] if it does not parse, or could not log in to a service with `config`.
-    pub fn new(protocol: Protocol, record: &Fields, config: &Config) -> Result<Self, Error> {
-        Ok(Self {
-            protocol,
-            record: adapter::server(protocol, config).check_record(record)?,
-        })
+    /// Where an account should move to. A wrapped one needs no `[upgrade]`.
+    pub(crate) fn upgrade_of(&self, protocol: Protocol, is_wrapped: bool) -> Option<Protocol> {
+        is_wrapped
+            .then_some(protocol)
+            .or(self.config.upgrade_of(protocol))
     }
 }

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use crate::{
-    Error, Fields, Name, Reason, SignedRequest, User, account,
+    Error, Fields, Name, Protocol, Reason, SignedRequest, User, account,
     accounts::Accounts,
     adapter::Signing,
     entries::Entries,
@@ -33,6 +33,7 @@ pub struct Login {
     pub(crate) user: User,
     pub(crate) confirmation: Fields,
     pub(crate) ticket: Ticket,
+    pub(crate) upgrade: Option<Protocol>,
 }
 
 /// What the client gets of a new session.
@@ -58,6 +59,12 @@ impl Login {
     /// When the session ends.
     pub fn expires_at(&self) -> Timestamp {
         self.ticket.expires_at
+    }
+
+    /// The protocol under which the reply should ask the client to enroll the same password anew. It is the
+    /// [configured one](crate::Config::upgrade_of), or opaque for a [wrapped](crate::Credential::wrap) account.
+    pub fn upgrade(&self) -> Option<Protocol> {
+        self.upgrade
     }
 
     /// What signs the reply to a signed login.
@@ -278,6 +285,7 @@ impl Sessions {
             user,
             confirmation: Fields::default(),
             ticket,
+            upgrade: None,
         })
     }
 

@@ -15,6 +15,7 @@ pub mod flow;
 mod http;
 mod json;
 mod options;
+mod prehash;
 mod protocol;
 mod prover;
 mod step;

@@ -11,6 +11,7 @@ use crate::{
     adapters::{self, Purpose, Question, Reply},
     json,
     options::Options,
+    prehash,
 };
 
 /// Computes a client's messages under a protocol that is chosen at run time. Messages are JSON
@@ -123,6 +124,20 @@ impl Prover {
         rng: &mut dyn CryptoRng,
     ) -> Result<Greeting, Error> {
         adapters::of(self.protocol).begin_login(self, username, password, rng)
+    }
+
+    /// The password to log in with, if an opaque challenge has a `prehash`: the old hash of `password`, which
+    /// an import has wrapped. [Begin again](Self::begin_login) with that.
+    ///
+    /// Both starts count against the server's throttle, unless each has a member `prehash` that names how its
+    /// password was hashed. That of the first is empty.
+    ///
+    /// # Errors
+    ///
+    /// If the `prehash` does not parse or is outside the limits, or its scheme cannot use the password.
+    pub fn prehash(&self, challenge: &str, password: &Password) -> Result<Option<Password>, Error> {
+        let compute = |setting| prehash::compute(self, &setting, password);
+        prehash::setting(challenge)?.map(compute).transpose()
     }
 
     /// [`enroll`](Self::enroll) for the protocols in [`Protocol::ALL`], which need no first step.

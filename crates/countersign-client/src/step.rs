@@ -86,6 +86,10 @@ impl Step<'_> {
                 let Name { id } = json::read(self.message)?;
                 json::write(&prover.begin_login(&id, &self.password()?, rng)?)
             }
+            "prehash" => {
+                let hash = prover.prehash(self.message, &self.password()?)?;
+                json::write(&hash.as_ref().map(Password::expose))
+            }
             "login" => self.login(&prover, rng),
             "prove" => json::write(&self.prove(&prover, rng)?),
             "prove-like-postgres" => {

@@ -9,7 +9,7 @@ use crate::{Enrollment, Error, Ksf, Setup, bytes::Bytes, setup::NOBODYS_KEY};
 /// and posing as the server.
 ///
 /// Its `serde` form has `"version": 1`, the `identifier`, the RFC's `record` in base64url, the `ksf`, and
-/// maybe a `setup`. Any other version or member is refused.
+/// maybe a `setup` and a `prehash`. Any other version or member is refused.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[must_use = "store the record, or the registration is lost"]
@@ -20,6 +20,8 @@ pub struct Record {
     pub(crate) ksf: Ksf,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) setup: Option<Setup>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    prehash: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,6 +59,7 @@ impl Record {
             record: enrollment.message.clone(),
             ksf: ksf.check()?,
             setup: None,
+            prehash: None,
         })
     }
 
@@ -66,6 +69,20 @@ impl Record {
             setup: Some(setup),
             ..self
         }
+    }
+
+    /// The same record with a note for clients: how to compute the old hash that it
+    /// [wraps](crate::Server::wrap). This crate does not read the note.
+    pub fn with_prehash(self, prehash: impl Into<String>) -> Self {
+        Self {
+            prehash: Some(prehash.into()),
+            ..self
+        }
+    }
+
+    /// That note.
+    pub fn prehash(&self) -> Option<&str> {
+        self.prehash.as_deref()
     }
 
     /// The RFC's `RegistrationRecord`.
@@ -83,7 +100,10 @@ impl Record {
     /// The same record with no password that fits. Start the logins of a disabled account with it, since a
     /// challenge tells the client whether its password is right. Nobody who lacks the password sees a change.
     pub fn locked(self, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
-        Self::decoy(self.identifier, self.ksf, self.setup, rng)
+        Self {
+            prehash: self.prehash,
+            ..Self::decoy(self.identifier, self.ksf, self.setup, rng)
+        }
     }
 
     /// As the RFC has it: a random masking key, and an envelope of zeros.
@@ -100,6 +120,7 @@ impl Record {
             record: Bytes::concat(&[NOBODYS_KEY, masking_key.expose(), &[0; 96]]),
             ksf,
             setup,
+            prehash: None,
         }
     }
 }

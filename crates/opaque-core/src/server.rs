@@ -1,13 +1,13 @@
 use alloc::{string::String, vec::Vec};
 
-use auth_hash::{Algorithm, SecretBytes, constant_time_eq, rand_core::CryptoRng};
+use auth_hash::{Algorithm, Password, SecretBytes, constant_time_eq, rand_core::CryptoRng};
 use opaque_ke::{ServerLogin, ServerLoginParameters, ServerRegistration};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::{
-    Challenge, Context, Enrollment, Error, Hello, Ksf, Offer, Params, Proof, Record, Request,
-    SessionKey, Setup,
+    Challenge, Client, Context, Enrollment, Error, Hello, Ksf, Limits, Offer, Params, Proof,
+    Record, Request, SessionKey, Setup,
     bytes::Bytes,
     suite::{Rng, Suite},
 };
@@ -120,6 +120,30 @@ impl Server {
         let mut record = Record::new(&draft.identifier, enrollment, draft.offer.ksf)?;
         record.setup = draft.setup;
         Ok(record)
+    }
+
+    /// Makes a record whose password is `old_hash`, another tool's hash of the real password, with no
+    /// stretching. A client computes that hash first: the record can [say how](Record::with_prehash).
+    ///
+    /// **Whoever has the old hash can log in**, so have the user register anew at the first login.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Password`] if `old_hash` is empty.
+    pub fn wrap(
+        &self,
+        identifier: &str,
+        old_hash: &Password,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<Record, Error> {
+        let client = Client::default()
+            .with_limits(Limits::default().without_floors())
+            .with_context(self.context.clone());
+        let begun = client.request(old_hash, rng)?;
+        let mut draft = self.register_start(identifier, begun.request(), rng)?;
+        draft.offer.ksf = Ksf::IDENTITY;
+        let registered = client.register(begun, draft.offer(), old_hash, rng)?;
+        self.register_finish(draft, registered.enrollment())
     }
 
     /// Begins a login. Send the attempt's [challenge](Attempt::challenge), and keep the attempt.

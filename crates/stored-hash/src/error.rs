@@ -13,10 +13,10 @@ pub enum Error {
     #[error("the hash looks like {0}, which is not supported")]
     Unsupported(&'static str),
     /// The text begins like this scheme's, and does not go on like it.
-    #[error("the {0} hash is not well formed: was it cut short?")]
+    #[error("the {0} hash is not well formed, or was cut short")]
     Malformed(Scheme),
     /// The output has under 16 bytes, so that a wrong password could pass by luck.
-    #[error("the {0} hash has under 16 bytes of output: was it cut short?")]
+    #[error("the {0} hash has under 16 bytes of output, or was cut short")]
     Short(Scheme),
     /// A cost or a length is outside the limits.
     #[error("in the {0} hash, {1}")]

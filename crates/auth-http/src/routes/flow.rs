@@ -1,6 +1,6 @@
 //! The starts and finishes that every protocol shares.
 
-use auth_service::{Applicant, Config, Fields, Login, Proof, Protocol, Service, Started};
+use auth_service::{Applicant, Fields, Login, Proof, Protocol, Service, Started};
 use axum::{
     body::Body,
     extract::{FromRequest, Request, State},
@@ -62,17 +62,17 @@ impl Step {
 }
 
 fn started(started: Started) -> Result<Response, Refusal> {
-    let body = started
-        .fields()
-        .clone()
-        .with(&json!({ "attempt": started.attempt() }))?;
+    let mut body = started.fields().clone();
+    if !started.attempt().is_empty() {
+        body = body.with(&json!({ "attempt": started.attempt() }))?;
+    }
     Ok(reply::json(StatusCode::OK, &body))
 }
 
-pub(super) fn logged_in(login: &Login, config: &Config) -> Result<Response, Refusal> {
+pub(super) fn logged_in(login: &Login) -> Result<Response, Refusal> {
     let expires_at = login.expires_at().as_millis() / 1000;
     let mut body = json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at });
-    if let Some(protocol) = config.upgrade_of(login.user().protocol()) {
+    if let Some(protocol) = login.upgrade() {
         body["upgrade"] = protocol.name().into();
     }
     Ok(reply::json(
@@ -158,10 +158,5 @@ pub(super) async fn login_finish(
             .await
     })
     .await?;
-    Ok(cookie::set(
-        logged_in(&login, auth.service.config())?,
-        &auth,
-        &login,
-        secure,
-    ))
+    Ok(cookie::set(logged_in(&login)?, &auth, &login, secure))
 }

@@ -97,7 +97,7 @@ pub(super) async fn finish(
     })
     .await?;
     let verified = login.verified().ok_or(Refusal::UNAVAILABLE)?;
-    Ok(layer::sign(logged_in(&login, auth.service.config())?, false, verified).await)
+    Ok(layer::sign(logged_in(&login)?, false, verified).await)
 }
 
 /// The targets that the client may have signed, if a proxy has spelled the name in its own way. They

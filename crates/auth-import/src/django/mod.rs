@@ -6,13 +6,13 @@ use std::collections::{BTreeMap, HashMap};
 
 use auth_hash::SecretString;
 use auth_service::{Name, Protocol, Role};
+use stored_hash::{Scheme, StoredHash};
 
 use self::related::{Assigned, Related};
 use crate::{
-    Importer,
-    collector::Collector,
-    hashes::{LOGIN_KEYS, Pbkdf2},
-    htpasswd, json, names,
+    Importer, Wrap,
+    collector::{Collector, Found},
+    hashes, json, names,
     report::{AtLine, Remark, Result},
     restriction::{Finding, Screen},
     tree::{Node, Value},
@@ -26,6 +26,7 @@ const SYSTEM_MODELS: [&str; 2] = ["auth.permission", "contenttypes.contenttype"]
 /// Django's default hashes before 1.4, which are older than any profile.
 const ANCIENT_HASHES: [&str; 3] = ["sha1$", "md5$", "crypt$"];
 
+const NO_PROFILE: &str = "no secure-js-login profile to use";
 const PARTIAL: &str = "the dump seems to hold only some apps, so it may hide second factors and bans: \
                        make it with `dumpdata --all` and no app's name";
 const BOTH: &str = "some users have a profile and a hash from the same era, and got the profile. If the site let \
@@ -276,47 +277,27 @@ fn add(
     let name = names::name(line, &details.name, out)?;
     out.claim(line, &name);
     let profile = profile.filter(|_| !out.screen.ignores(PROFILE_MODEL));
+    let prefers_hash =
+        options.wrap == Wrap::All && !out.screen.ignores("password") && hashes::is_hash(password);
     if let Some(profile) = profile
         && let Some(record) = profile.record?
+        && !prefers_hash
         && is_current(password, out)
     {
         let who = (name, Role::default());
         return out.add(profile.line, who, Protocol::SecureJsLogin, &record);
     }
-    match Pbkdf2::parse(password) {
-        Some(Ok(hash)) => {
-            let found = hash.convert(line, name.as_str(), options, out)?;
-            return out.add_found(line, (name, Role::default()), found);
+    let found = match hashes::convert(line, name.as_str(), password, options, out)? {
+        Found::LeftOut(_) if password.is_empty() => Found::LeftOut(NO_PROFILE.into()),
+        Found::LeftOut(cause) => Found::LeftOut(format!("{NO_PROFILE}, and {cause}")),
+        found @ Found::Converted(Protocol::BcryptSession, _) => {
+            let note = format!("{name:?} has a bcrypt hash, and gets bcrypt-session");
+            out.note(line, note);
+            found
         }
-        Some(Err(cause)) => {
-            out.leave_out(line, name.as_str(), cause);
-            return Ok(());
-        }
-        None => {}
-    }
-    if htpasswd::is_bcrypt(password) {
-        let record = htpasswd::bcrypt_record(password).at(line)?;
-        out.note(
-            line,
-            format!("{name:?} has a bcrypt hash, and gets bcrypt-session"),
-        );
-        out.remark_once(LOGIN_KEYS);
-        return out.add(
-            line,
-            (name, Role::default()),
-            Protocol::BcryptSession,
-            &record,
-        );
-    }
-    let hash = htpasswd::other_scheme(password)
-        .map(|scheme| format!(", and the hash is not PBKDF2-SHA256 or bcrypt but {scheme}"))
-        .unwrap_or_default();
-    out.leave_out(
-        line,
-        name.as_str(),
-        format!("no secure-js-login profile to use{hash}"),
-    );
-    Ok(())
+        found => found,
+    };
+    out.add_found(line, (name, Role::default()), found)
 }
 
 /// Whether a profile can be trusted to hold the same password as the user's `hash`.
@@ -327,7 +308,13 @@ fn is_current(hash: &str, out: &mut Collector<'_>) -> bool {
     if hash.is_empty() || is_ancient || out.screen.ignores("password") {
         return true;
     }
-    let is_early = matches!(Pbkdf2::parse(hash), Some(Ok(hash)) if hash.is_from_early_django());
+    // Up to 1.8, Django had at most these iterations, and this length of salt.
+    let is_early = hash.parse().is_ok_and(|hash: StoredHash| {
+        let setting = hash.setting();
+        setting.scheme() == Scheme::Pbkdf2Sha256
+            && setting.parameter("iterations") <= Some(20_000)
+            && setting.salt().len() == 12
+    });
     out.remark_once(if is_early { BOTH } else { NEWER });
     is_early
 }

@@ -1,8 +1,8 @@
-//! Finds the `name:hash` entries in a Prometheus or Traefik configuration.
+//! Finds the `name:hash` entries in a configuration of Prometheus, Traefik, Caddy or tinyauth.
 
 use std::collections::HashSet;
 
-use super::{Entry, entries, unquote};
+use super::{Entry, caddy, entries, unquote};
 use crate::{
     collector::Collector,
     json,
@@ -13,8 +13,10 @@ use crate::{
 
 const PROMETHEUS: &str = "basic_auth_users";
 const TRAEFIK: &str = "basicAuth";
-/// How the Docker labels of Traefik end, from version 2 on and before.
-const LABELS: [&str; 2] = ["basicauth.users", "auth.basic.users"];
+/// How the Docker labels of Traefik end, from version 2 on and before, and tinyauth's variable.
+const LABELS: [&str; 3] = ["basicauth.users", "auth.basic.users", "tinyauth_auth_users"];
+/// That variable before tinyauth 5. It counts only as a whole name, and not before a colon as in htpasswd.
+const USERS: [&str; 3] = ["USERS=", "USERS: ", "USERS_FILE"];
 const IN_FILE: &str = "the users in `usersFile` are not in this file: import that one too";
 
 /// Visits each entry once, though several routes may list it. Gives false if `text` is no such file.
@@ -35,6 +37,7 @@ pub(super) fn for_each_entry(
         .filter_map(|(line, content)| Some((line, label(content, "")?)));
     let mut found: Vec<_> = labels
         .flat_map(|(line, list)| entries(line, list))
+        .chain(caddy::entries(text))
         .collect();
     for (line, content) in (1..).zip(text.lines()) {
         if label(content, "file").is_some() {
@@ -71,7 +74,19 @@ fn label<'a>(line: &'a str, suffix: &str) -> Option<&'a str> {
         Some(line.as_bytes().windows(label.len()).position(is_label)? + label.len())
     });
     let is_quote = |c| c == '"' || c == '\'';
+    let end = end.or_else(|| {
+        let rest = ["- ", "-e ", "export "]
+            .iter()
+            .find_map(|start| line.strip_prefix(start));
+        let rest = rest
+            .unwrap_or(line)
+            .trim_start()
+            .trim_start_matches(is_quote);
+        let is_users = USERS.iter().any(|start| rest.starts_with(start));
+        is_users.then(|| line.len() - rest.len() + "USERS".len())
+    });
     let (_, value) = line[end.filter(|_| !line.starts_with('#'))?..]
+        .trim_start_matches('_')
         .split_at_checked(suffix.len())
         .filter(|(written, _)| written.eq_ignore_ascii_case(suffix))?;
     let value = value

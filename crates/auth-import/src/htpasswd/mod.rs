@@ -1,44 +1,20 @@
 //! `name:hash` lines, as Apache and nginx read them.
 
+mod caddy;
 mod embedded;
 mod foreign;
+mod shadow;
 
-use auth_service::{Protocol, Role};
-use bcrypt_session::Record;
-use zeroize::Zeroizing;
+use auth_hash::{SecretString, encoding::Encoding};
+use auth_service::Role;
+use stored_hash::Scheme;
 
 use crate::{
     Importer,
     collector::Collector,
-    hashes::LOGIN_KEYS,
-    names,
-    report::{AtLine, Remark, Result},
+    hashes, names,
+    report::{Remark, Result},
 };
-
-/// What Django puts before a plain bcrypt string.
-const DJANGO_PREFIX: &str = "bcrypt$";
-
-const OTHER_SCHEMES: [(&str, &str); 13] = [
-    (
-        "bcrypt_sha256$",
-        "Django's bcrypt_sha256, which hashes the password first",
-    ),
-    (
-        "$bcrypt-sha256$",
-        "passlib's bcrypt-sha256, which hashes the password first",
-    ),
-    ("$2x$", "its faulty early variant ($2x$)"),
-    ("$apr1$", "Apache's MD5 ($apr1$)"),
-    ("$1$", "MD5-crypt"),
-    ("$5$", "SHA-256-crypt"),
-    ("$6$", "SHA-512-crypt"),
-    ("$y$", "yescrypt"),
-    ("$argon2", "Argon2"),
-    ("argon2$", "Argon2"),
-    ("pbkdf2_", "PBKDF2"),
-    ("{SHA}", "SHA-1 ({SHA})"),
-    ("{SSHA}", "salted SHA-1 ({SSHA})"),
-];
 
 struct Entry<'a> {
     line: usize,
@@ -103,7 +79,7 @@ fn entries(line: usize, mut rest: &str) -> impl Iterator<Item = Result<Entry<'_>
             (hash, third) = (start, "");
         } else if let Some((start, _)) = hash.rsplit_once(',')
             // Argon2 strings and plain passwords have commas of their own.
-            && (is_bcrypt(start.trim_start()) || start.starts_with("$$2") || third.starts_with(['$', '{']))
+            && (Scheme::of(start.trim_start()) == Some(Scheme::Bcrypt) || start.starts_with("$$2") || third.starts_with(['$', '{']))
         {
             (hash, third, rest) = (start, "", fields[start.len() + 1..].trim_start());
         } else if let Some((start, _)) = third
@@ -124,11 +100,7 @@ fn entries(line: usize, mut rest: &str) -> impl Iterator<Item = Result<Entry<'_>
 fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
     let line = entry.line;
     // Messages quote the name, and in a file of another layout a hash may come before the colon.
-    let marks = OTHER_SCHEMES.iter().map(|(mark, _)| *mark);
-    if marks
-        .chain(["$2a$", "$2b$", "$2y$"])
-        .any(|mark| mark.contains('$') && entry.name.contains(mark))
-    {
+    if hashes::holds_hash(entry.name) || entry.name.matches('$').count() > 2 {
         return Err(Remark::at(
             line,
             "the hash must come after the name and a colon",
@@ -136,64 +108,29 @@ fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result
     }
     let name = names::name(line, entry.name, out)?;
     out.claim(line, &name);
-    if !out.admits(
-        line,
-        name.as_str(),
-        out.screen.inspect_comment(entry.comment),
-    ) {
+    let aged = shadow::restrictions(line, entry.comment);
+    let findings = out.screen.inspect(&aged, |_| true).into_iter();
+    let findings = findings.chain(out.screen.inspect_comment(entry.comment));
+    if !out.admits(line, name.as_str(), findings) {
         return Ok(());
     }
-    // Docker Compose needs each `$` doubled.
-    let dollar = if entry.hash.starts_with("$$") {
-        "$$"
-    } else {
-        "$"
-    };
-    let hash = Zeroizing::new(entry.hash.replace(dollar, "$"));
-    if !is_bcrypt(&hash) || hash.starts_with("$2x$") {
-        let unknown = if hash.is_empty() {
-            "empty"
-        } else {
-            "crypt, plain text or an unknown scheme"
-        };
-        let scheme = other_scheme(&hash).unwrap_or(unknown);
-        if options.skip_unsupported {
-            out.leave_out(
-                line,
-                name.as_str(),
-                format!("the hash is not bcrypt but {scheme}"),
-            );
-            return Ok(());
-        }
-        return Err(Remark::at(
-            line,
-            format!(
-                "the hash of {name:?} is not bcrypt but {scheme}: pass `--skip-unsupported` to import the others"
-            ),
-        ));
-    }
-    let record = bcrypt_record(&hash).at(line)?;
-    out.remark_once(LOGIN_KEYS);
-    out.add(
+    let found = hashes::read(
         line,
-        (name, Role::default()),
-        Protocol::BcryptSession,
-        &record,
-    )
+        name.as_str(),
+        unescape(entry.hash).expose(),
+        options,
+        out,
+    );
+    let found = found.map_err(|problem| problem.about(&name))?;
+    out.add_found(line, (name, Role::default()), found)
 }
 
-/// Whether `hash` claims to be plain bcrypt.
-pub(crate) fn is_bcrypt(hash: &str) -> bool {
-    hash.starts_with("$2") || hash.starts_with(DJANGO_PREFIX)
-}
-
-pub(crate) fn other_scheme(hash: &str) -> Option<&'static str> {
-    let known = OTHER_SCHEMES
-        .iter()
-        .find(|(mark, _)| hash.starts_with(mark));
-    known.map(|(_, scheme)| *scheme)
-}
-
-pub(crate) fn bcrypt_record(hash: &str) -> std::result::Result<Record, bcrypt_session::Error> {
-    hash.strip_prefix(DJANGO_PREFIX).unwrap_or(hash).parse()
+/// Docker Compose needs each `$` doubled, and Caddy once needed the whole hash in base64.
+fn unescape(hash: &str) -> SecretString {
+    if hash.starts_with("$$") {
+        return hash.replace("$$", "$").into();
+    }
+    let decoded = Encoding::Base64.decode(hash).ok();
+    let decoded = decoded.and_then(|bytes| String::from_utf8(bytes).ok().map(SecretString::from));
+    (decoded.filter(|text| hashes::is_hash(text.expose()))).unwrap_or_else(|| hash.into())
 }

@@ -16,6 +16,8 @@ use crate::tree::{Node, Value, is_key, quotable};
 const MAX_KNOWN: usize = 4096;
 #[rustfmt::skip]
 const SWITCHED_OFF: [&str; 8] = ["banned", "blocked", "deactivated", "deleted", "disabled", "inactive", "locked", "suspended"];
+/// The fields that restrict a login in Dovecot's passwd-file, which otherwise reads as htpasswd.
+const DOVECOT: [&str; 3] = ["nologin", "allow_nets", "allow_real_nets"];
 /// Beside one of these, `user_status` is WordPress's, where 0 is the normal state.
 #[rustfmt::skip]
 const WORDPRESS: [&str; 5] = ["user_login", "user_pass", "user_nicename", "user_registered", "user_activation_key"];
@@ -140,10 +142,12 @@ impl Screen {
         const NAME: &str = "comment";
         if self.ignores(NAME) {
             None
-        } else if (comment.split(|c: char| !c.is_alphanumeric())).any(is_switched_off) {
+        } else if (comment.split(|c: char| !c.is_alphanumeric())).any(is_switched_off)
+            || DOVECOT.iter().any(|field| comment.contains(field))
+        {
             Some(Finding::kept_out(
                 NAME,
-                "says that the user is switched off",
+                "says that the user is switched off or restricted",
             ))
         } else {
             is_totp_secret(comment).then(|| Finding::new(NAME, Kind::SecondFactor))

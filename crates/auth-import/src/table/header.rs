@@ -25,7 +25,9 @@ impl Header {
             return Err(Remark::at(self.line, cause));
         }
         for (at, (_, key)) in picks.iter().enumerate() {
-            if columns.key(key).is_some() && picks[..at].iter().any(|(_, earlier)| earlier == key) {
+            if (columns.needs(key) || columns.key(key).is_some())
+                && picks[..at].iter().any(|(_, earlier)| earlier == key)
+            {
                 let cause = format!("the header has the column `{key}` twice");
                 return Err(Remark::at(self.line, cause));
             }

@@ -4,14 +4,14 @@ use super::{
     delimited::{DIALECTS, Dialect},
     drawn::Grid,
     header::{HEADER_LINES, Header},
-    line::{DIGEST_LEN, has_digest, is_statement},
+    line::{DIGEST_LEN, has_digest, is_rule, is_statement},
     row::MAX_ROW_LEN,
 };
 use crate::{
     collector::Collector,
-    columns::{Columns, NAME},
+    columns::Columns,
+    hashes::{holds_hash, is_hash},
     report::{Remark, Result},
-    tree::letters,
 };
 
 /// Other things that a database can print, by a mark in lower case.
@@ -45,10 +45,13 @@ impl Layout {
     pub(super) fn check_lines_above(&self, text: &str, header: &Header, out: &mut Collector<'_>) {
         let is_digest = |cell: &String| {
             let fits = |c: char| c.is_ascii_alphanumeric() || "+/=.{}:,\"".contains(c);
-            cell.len() >= DIGEST_LEN && cell.chars().all(fits) && !cell.contains("://")
+            is_hash(cell)
+                || (cell.len() >= DIGEST_LEN && cell.chars().all(fits) && !cell.contains("://"))
         };
         let above = (1..).zip(text[..header.offset].lines());
-        for (line, content) in above.filter(|(_, content)| content.len() > DIGEST_LEN) {
+        for (line, content) in
+            above.filter(|(_, content)| content.len() > DIGEST_LEN || holds_hash(content))
+        {
             let cells = self.headings(content);
             let is_user = match self {
                 Self::Delimited(_) => cells.iter().any(is_digest),
@@ -79,9 +82,7 @@ pub(super) fn find(text: &str, columns: &Columns) -> Result<(Header, Layout)> {
             dialects.insert(0, Dialect::new(*separator));
         }
         // Most lines that are no header name no column, and need not be parsed.
-        let squeezed: String = letters(content).collect();
-        let names_a_column = wanted.iter().any(|name| squeezed.contains(name));
-        if !names_a_column || is_statement(content) {
+        if !columns.is_mentioned_in(content) || is_statement(content) {
             continue;
         }
         let below = text[end..].lines().find(|line| !line.trim().is_empty());
@@ -110,7 +111,9 @@ pub(super) fn find(text: &str, columns: &Columns) -> Result<(Header, Layout)> {
                 };
                 return Ok((header, layout));
             }
-            if missing.len() < closest.as_ref().map_or(wanted.len(), |(_, m)| m.len()) {
+            if !has_digest(content)
+                && missing.len() < closest.as_ref().map_or(wanted.len(), |(_, m)| m.len())
+            {
                 closest = Some((line, missing));
             }
         }
@@ -118,24 +121,57 @@ pub(super) fn find(text: &str, columns: &Columns) -> Result<(Header, Layout)> {
     let head = text[..text.floor_char_boundary(end.min(MAX_ROW_LEN))].to_ascii_lowercase();
     let head = zeroize::Zeroizing::new(head);
     let other = NOT_TABLES.iter().find(|(mark, _)| head.contains(mark));
+    let named =
+        |keys: &[&str]| Vec::from_iter(keys.iter().map(|key| columns.heading(key))).join("`, `");
+    let found = likely_header(text);
+    let listed = (found.as_ref()).map_or(String::new(), |(_, cells)| {
+        format!(". It has {}", cells.join(", "))
+    });
+    let closest = closest.or(found.map(|(line, _)| (line, wanted.clone())));
     Err(match (other, closest) {
         (Some((_, kind)), _) => Remark::about_file(format!(
             "the file holds {kind}, which is not read: export the table as CSV"
         )),
         (_, Some((line, missing))) => {
-            let hint = if missing == [NAME] {
-                ": give that heading to the names that users log in with"
-            } else {
-                ""
-            };
+            let (names, advice) = (named(&missing), Columns::advice(&missing));
             Remark::at(
                 line,
-                format!("the header has no column `{}`{hint}", missing.join("`, `")),
+                format!("the header has no column `{names}`{advice}{listed}"),
             )
         }
         _ => Remark::about_file(format!(
             "none of the first {HEADER_LINES} lines is a header with the columns `{}`: export the table with its header",
-            wanted.join("`, `")
+            named(&wanted)
         )),
+    })
+}
+
+/// The number and the quoted cells of the first row. Since a user's row could hold a password, it is given
+/// only if every cell looks like a heading, and the next row has a digest.
+fn likely_header(text: &str) -> Option<(usize, Vec<String>)> {
+    let cells = |line| {
+        let cells = str::split(line, [',', ';', '|', '\t', '│']).flat_map(|cell| cell.split("  "));
+        Vec::from_iter(
+            cells
+                .map(|cell| cell.trim().trim_matches(['"', '\'']))
+                .filter(|cell| !cell.is_empty()),
+        )
+    };
+    let lines = (1..=HEADER_LINES).zip(text.lines());
+    let mut rows =
+        lines.filter(|(_, line)| !is_rule(line) && !is_statement(line) && cells(line).len() > 1);
+    let (line, header) = rows.next().filter(|(_, first)| !has_digest(first))?;
+    let is_heading = |cell: &&str| {
+        cell.len() <= 40
+            && cell
+                .chars()
+                .all(|c| c.is_alphanumeric() || " _-.".contains(c))
+    };
+    let header = cells(header);
+    (header.iter().all(is_heading) && has_digest(rows.next()?.1)).then(|| {
+        (
+            line,
+            header.iter().map(|cell| format!("{cell:?}")).collect(),
+        )
     })
 }

@@ -1,12 +1,14 @@
 //! Tells the kinds of lines in a table apart.
 
-/// Every user's row has a digest or a token, and none is shorter than this.
+use crate::hashes::holds_hash;
+
+/// Every user's row has a known hash, or else a digest or a token that is no shorter than this.
 pub(super) const DIGEST_LEN: usize = 40;
 
 pub(super) fn has_digest(line: &str) -> bool {
     let is_part = |c: char| c.is_ascii_alphanumeric() || "+/=".contains(c);
-    line.split(|c| !is_part(c))
-        .any(|word| word.len() >= DIGEST_LEN)
+    let mut words = line.split(|c| !is_part(c));
+    words.any(|word| word.len() >= DIGEST_LEN) || holds_hash(line)
 }
 
 /// A horizontal line, in ASCII or in box-drawing characters.

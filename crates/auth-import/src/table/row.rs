@@ -34,10 +34,7 @@ pub(super) fn row<'a>(
         } else {
             Value::Text(cell.into())
         };
-        Ok((
-            Node::new(line, Value::Text(key.into())),
-            Node::new(line, value),
-        ))
+        Ok((Node::from_text(line, key), Node::new(line, value)))
     };
     let members = cells.into_iter().map(member).collect::<Result<_>>()?;
     Ok(Node::new(line, Value::Map(members)))

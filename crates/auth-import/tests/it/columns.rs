@@ -79,7 +79,7 @@ fn the_name_has_other_headings_but_never_two() {
     );
     CHAP.refuses(
         CHAP.with("username", "email"),
-        &["line 1: the header has no column `username`: give that heading"],
+        &["line 1: the header has no column `username`: `--name-column` chooses"],
     );
 }
 

@@ -72,7 +72,7 @@ fn a_user_without_a_profile_keeps_a_plain_bcrypt_hash() {
     );
     assert_eq!(
         with_password("bcrypt_sha256$")
-            .warns("Django's bcrypt_sha256")
+            .warns("the bcrypt-sha256 hash must be wrapped")
             .accounts()
             .len(),
         2

@@ -1,6 +1,6 @@
 use std::{net::Ipv4Addr, sync::Arc};
 
-use auth_import::{Error, Format, Importer, Remark, Report, Secrets};
+use auth_import::{Error, Format, Importer, Remark, Report, Secrets, Wrap};
 use auth_service::{Account, Applicant, Client, Config, Protocol, Service};
 use auth_store::MemoryStore;
 
@@ -25,6 +25,12 @@ pub(crate) const PHPWD: Fixture = Fixture {
 pub(crate) const HTPASSWD: Fixture = Fixture {
     format: Format::Htpasswd,
     text: include_str!("../fixtures/users/bcrypt.htpasswd"),
+    settings: &|importer| importer,
+};
+/// The hashes are of Django 6.1, Werkzeug 3.1, passlib and PostgreSQL 15.
+pub(crate) const HASHES: Fixture = Fixture {
+    format: Format::Hashes,
+    text: include_str!("../fixtures/hashes/table.csv"),
     settings: &|importer| importer,
 };
 pub(crate) const DJANGO: Fixture = Fixture {
@@ -102,9 +108,16 @@ impl Outcome {
         let protocol = service.protocol_of(&name.parse()?).await?;
         let applicant = Applicant::new(protocol, name, Ipv4Addr::LOCALHOST.into())?;
         let client = Client::new(protocol);
-        let hello = client.hello(name)?;
-        let started = service.login_start(&applicant, &hello).await?;
-        let answer = client.login(&hello, started.fields(), &password.parse().unwrap(), "/")?;
+        let start = async |password| {
+            let begun = client.begin_login(name, &password)?;
+            let started = service.login_start(&applicant, begun.fields()).await?;
+            Ok::<_, auth_service::Error>((password, begun, started))
+        };
+        let (mut password, mut begun, mut started) = start(password.parse().unwrap()).await?;
+        if let Some(hash) = client.prehash(started.fields(), &password)? {
+            (password, begun, started) = start(hash).await?;
+        }
+        let answer = client.login(begun.kept(), started.fields(), &password, "/")?;
         let login = service.login_finish(&applicant, started.attempt(), answer.proof().clone());
         Ok(login.await?.user().protocol())
     }
@@ -132,6 +145,10 @@ impl Fixture {
 
     pub(crate) fn skipping_unsupported(self) -> Self {
         self.using(|importer| importer.with_skip_unsupported(true))
+    }
+
+    pub(crate) fn wrapping(self, wrap: Wrap) -> Self {
+        self.using(move |importer| importer.with_wrap(wrap))
     }
 
     fn read(self, file: &[u8], config: &Config) -> Result<Report, Error> {

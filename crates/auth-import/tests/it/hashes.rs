@@ -1,8 +1,8 @@
-//! Hashes that Django 6.1, Werkzeug 3.1, passlib and PostgreSQL 15 made.
+//! The hashes that become records of the older protocols.
 
 use std::collections::BTreeMap;
 
-use auth_import::{Format, Pbkdf2As};
+use auth_import::Pbkdf2As;
 use auth_service::{
     Config,
     Protocol::{BcryptSession, Chap, Scram, WampCra},
@@ -12,11 +12,6 @@ use serde_json::{Value, json};
 
 use crate::harness::*;
 
-const HASHES: Fixture = Fixture {
-    format: Format::Hashes,
-    text: include_str!("../fixtures/hashes/table.csv"),
-    settings: &|importer| importer,
-};
 /// The hashes were made without SASLprep, which would change this.
 const PASSWORD: &str = "tin\u{a0}kettle 4";
 
@@ -104,8 +99,8 @@ fn other_values_are_refused_or_left_out_and_never_quoted() {
     HASHES.refuses(
         &others,
         &[
-            "line 7: the hash is not PBKDF2-SHA256",
-            "line 8: the hash is not",
+            "line 7: the hash is plain text or of an unknown scheme",
+            "line 8: the argon2id hash is not well formed",
         ],
     );
     assert_eq!(

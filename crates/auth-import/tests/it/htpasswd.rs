@@ -1,7 +1,7 @@
 use crate::harness::*;
 
 #[test]
-fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
+fn an_htpasswd_line_that_cannot_be_used_is_named() {
     let hash = bcrypt_hash();
     let lines = [
         "a:$apr1$salt$0123456789012345678901".into(),
@@ -16,13 +16,13 @@ fn an_htpasswd_line_that_is_not_bcrypt_is_named() {
     HTPASSWD.refuses(
         format!("{}{}", HTPASSWD.text, lines.join("\n")),
         &[
-            "line 4: the hash of \"a\" is not bcrypt but Apache's MD5",
-            "line 5: the hash of \"b\" is not bcrypt but SHA-1",
-            "line 6: the hash of \"c\" is not bcrypt but crypt, plain text",
-            "line 7: the hash of \"d\" is not bcrypt but Django's bcrypt_sha256",
-            "line 8: the hash of \"e\" is not bcrypt but its faulty early variant",
-            "line 9: invalid bcrypt string: it does not have 60 characters",
-            "line 10: the hash of \"g\" is not bcrypt but Argon2",
+            "line 4: for \"a\", the apr1 hash must be wrapped",
+            "line 5: for \"b\", the sha1 hash is not well formed",
+            "line 6: for \"c\", the hash is plain text or of an unknown scheme",
+            "line 7: for \"d\", the bcrypt-sha256 hash must be wrapped",
+            "line 8: for \"e\", the hash looks like a faulty early bcrypt",
+            "line 9: for \"f\", invalid bcrypt string: it does not have 60 characters",
+            "line 10: for \"g\", the argon2id hash has under 16 bytes",
             "line 11: expected a name, a colon and a hash",
         ],
     );
@@ -96,9 +96,11 @@ fn faults_of_a_prometheus_file_are_named() {
         "basic_auth_users:\n  a:\u{a0} x",
         &["line 2: expected a name, a colon, an ordinary space"],
     );
-    HTPASSWD.refuses(
-        "basic_auth_users:\n  a:",
-        &["line 2: the hash of \"a\" is not bcrypt but empty"],
+    let refusal = HTPASSWD.refuses("basic_auth_users:\n  a:", &["1 left out"]);
+    assert!(
+        refusal
+            .warnings
+            .contains("line 2: skipped \"a\": no password")
     );
 }
 

@@ -11,5 +11,7 @@ mod hashes;
 mod htpasswd;
 mod restricted;
 mod saved;
+mod sources;
 mod tables;
 mod variants;
+mod wrapped;

@@ -256,12 +256,12 @@ fn a_configuration_of_an_unknown_form_is_refused_whole() {
     let hash = bcrypt_hash();
     for file in [
         file("yaml-user-database.yml"),
-        file("compose-env-users.yml"),
+        file("compose-env-users.yml").replace("TINYAUTH_AUTH", "OTHER"),
         format!("username: ann\npassword: {hash}"),
         format!("admin_password: '{hash}'"),
         format!("users:\n- ann:{hash}"),
-        format!("USERS: ann:{hash},ben:{hash}"),
-        format!("export USERS=ann:{hash}"),
+        format!("ADMINS: ann:{hash},ben:{hash}"),
+        format!("export ADMINS=ann:{hash}"),
         format!("ann:{hash},--users=ben:{hash}"),
         format!("users = [\"ann:{hash}\"]"),
         format!("{{\"ann\":\"{hash}\"}}"),

@@ -103,7 +103,8 @@ fn the_users_of_phpwd_s_example_server_are_read() {
 fn bcrypt_users_are_read_where_people_keep_them() {
     gives(HTPASSWD, "prometheus-web.yml", &["mira"]);
     gives(HTPASSWD, "traefik-comma.htpasswd", &["mira", "otto"]);
-    let refusal = "line 2: the hash of \"apr\" is not bcrypt but Apache's MD5 ($apr1$): pass `--skip-unsupported`";
+    let refusal =
+        "line 2: for \"apr\", the apr1 hash must be wrapped, which `Importer::with_wrap` allows";
     HTPASSWD.refuses(saved("mixed.htpasswd"), &[refusal]);
     gives(HTPASSWD.skipping_unsupported(), "mixed.htpasswd", &["mira"])
         .warns("line 2: skipped \"apr\"");

@@ -84,6 +84,7 @@ impl<A: Adapter> ServerHalf for A {
             state: offer,
             id: None,
             record: None,
+            is_void: false,
         })
     }
 

@@ -143,6 +143,8 @@ pub(crate) struct Opening {
     pub(crate) id: Option<String>,
     /// The record behind the challenge, if another login may replace it before the finish.
     pub(crate) record: Option<Fields>,
+    /// Whether it has no challenge, and only tells the client how to start again.
+    pub(crate) is_void: bool,
 }
 
 impl Opening {
@@ -152,6 +154,7 @@ impl Opening {
             state: Fields::new(state)?,
             id: None,
             record: None,
+            is_void: false,
         })
     }
 }
@@ -164,6 +167,8 @@ pub(crate) struct Passed {
     /// The server's own proof, where it travels in fields.
     pub(crate) confirmation: Fields,
     pub(crate) scope: Scope,
+    /// Whether it proves only an old hash that an opaque record has wrapped.
+    pub(crate) is_wrapped: bool,
 }
 
 /// What a proof says that it is for.

@@ -3,6 +3,7 @@
 use auth_hash::{SecretString, SystemRng, rand_core::CryptoRng};
 use opaque_core::{Attempt, Draft, Enrollment, Record, Server};
 use serde::{Deserialize, Serialize};
+use stored_hash::Setting;
 
 use super::{Adapter, Opening, Passed, Scope, Signed, Start};
 use crate::{Error, Fields, Reason, lookalike::Lookalike, pool::Work, stored};
@@ -11,6 +12,15 @@ use crate::{Error, Fields, Reason, lookalike::Lookalike, pool::Work, stored};
 pub(super) struct State {
     attempt: Attempt,
     is_disabled: bool,
+    /// Whether the record wrapped an old hash at the start.
+    is_wrapped: bool,
+}
+
+/// How a client has hashed the password of its hello, or how it must. It is empty for no hash.
+#[derive(Serialize, Deserialize)]
+struct Prehash {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    prehash: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -24,7 +34,8 @@ impl Adapter for Server {
     type Record = Record;
     type Offer = Draft;
     type Enrollment = Enrollment;
-    type State = State;
+    /// `None` after a start that got no challenge.
+    type State = Option<State>;
     type Proof = Proof;
 
     const START_WORK: Work = Work::Heavy;
@@ -49,15 +60,31 @@ impl Adapter for Server {
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
-        Ok(self.decoy_like(real, "", lookalike.rng))
+        let decoy = self.decoy_like(real, "", lookalike.rng);
+        let Some(setting) = setting(real)? else {
+            return Ok(decoy);
+        };
+        let salt = lookalike.prehash_salt(setting.salt());
+        let setting = setting.with_salt(salt).map_err(Error::malformed)?;
+        Ok(decoy.with_prehash(setting.to_string()))
     }
 
     fn admit(&self, record: &Record) -> Result<(), Error> {
+        setting(record)?;
         self.check_record(record).map_err(Error::malformed)
     }
 
     fn challenge(&self, record: &Record, start: &Start<'_>) -> Result<Opening, Error> {
-        let is_disabled = start.is_disabled;
+        let (is_disabled, needed) = (start.is_disabled, record.prehash().unwrap_or_default());
+        // A hello of the wrong hash cannot pass. It gets no challenge, so that it need not count as a guess.
+        let Prehash { prehash: used } = start.hello.parse()?;
+        if used.is_some_and(|used| used != needed) {
+            let prehash = Some(needed.into());
+            return Ok(Opening {
+                is_void: true,
+                ..Opening::new(&Prehash { prehash }, &None::<State>)?
+            });
+        }
         // For every account, or the time of the answer would show which are disabled.
         let locked = record.clone().locked(&mut SystemRng);
         let record = if is_disabled { &locked } else { record };
@@ -65,17 +92,20 @@ impl Adapter for Server {
             Err(opaque_core::Error::Record(_)) => Err(stored::damaged("record")),
             started => started.map_err(Error::malformed),
         }?;
-        let challenge = attempt.challenge().clone();
+        let prehash = record.prehash().map(Into::into);
         Opening::new(
-            &challenge,
+            &Fields::new(attempt.challenge())?.with(&Prehash { prehash })?,
             &State {
                 attempt,
                 is_disabled,
+                is_wrapped: record.prehash().is_some(),
             },
         )
     }
 
-    fn check(&self, _: &Record, state: State, proof: &Proof) -> Result<Passed, Error> {
+    fn check(&self, _: &Record, state: Option<State>, proof: &Proof) -> Result<Passed, Error> {
+        let state = state
+            .ok_or_else(|| Error::unauthorized(Reason::NoAttempt, "the start got no challenge"))?;
         let verdict = opaque_core::Proof::from_text(proof.message.expose())
             .and_then(|proof| self.login_finish(state.attempt, &proof));
         if state.is_disabled {
@@ -88,7 +118,13 @@ impl Adapter for Server {
                 Some(signature) => Scope::Change(Signed::Keyed(key, signature)),
                 None => Scope::Login,
             },
+            is_wrapped: state.is_wrapped,
             ..Passed::default()
         })
     }
+}
+
+fn setting(record: &Record) -> Result<Option<Setting>, Error> {
+    let setting = record.prehash().map(str::parse).transpose();
+    setting.map_err(|error| Error::Malformed(format!("`prehash`: {error}")))
 }

@@ -25,10 +25,8 @@ impl Service {
         let begun = client.begin_registration(password)?;
         let opening = adapter.register_start(begun.fields())?;
         let enrollment = client.enroll(begun.kept(), &opening.fields, password)?;
-        Ok(Credential {
-            protocol,
-            record: adapter.register_finish(&opening.state, &enrollment)?,
-        })
+        let record = adapter.register_finish(&opening.state, &enrollment)?;
+        Ok(Credential::checked(protocol, record))
     }
 
     /// Stores a new account.
@@ -154,7 +152,9 @@ impl Service {
         let mut large = decoys.large_census().await?.filter(|_| !dry_run);
         let count = |account: &Account| {
             if let Some((_, census)) = &mut large {
-                let Credential { protocol, record } = account.credential();
+                let Credential {
+                    protocol, record, ..
+                } = account.credential();
                 census.add(protocols, *protocol, account.role(), record);
             }
         };

@@ -17,3 +17,4 @@ mod scram;
 mod sparing;
 mod text;
 mod upgrades;
+mod wrapped;

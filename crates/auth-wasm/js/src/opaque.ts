@@ -13,6 +13,8 @@ export type Ksf = { algorithm: "argon2id"; memory_kib: number; iterations: numbe
 /** The server's answer to a first message. */
 export interface Reply extends Message {
   ksf: Ksf;
+  /** In a login: the account's password is an old hash. Begin again with what `prehash` gives. */
+  prehash?: string;
 }
 
 /** A registration or a login that waits for the server's reply. */
@@ -63,6 +65,13 @@ export async function register({ state }: Begun, offer: Reply, password: string,
 
 /** Begins a login, with KE1. */
 export const hello = (password: string): Promise<Begun> => begin("begin-login", password);
+
+/** Computes the old hash that a challenge's `prehash` describes, from the password as it was typed. */
+export async function prehash(setting: string, password: string, options?: ProofOptions): Promise<string> {
+  const hash = await derive<string | null>("opaque", "prehash", { prehash: setting }, password, options);
+  if (hash === null) throw new CountersignError("invalid_input", "the setting is empty");
+  return hash;
+}
 
 /** Answers KE2 with KE3. It rejects with `unauthorized` if the password is wrong or the server is false. */
 export async function login({ state }: Begun, challenge: Reply, password: string, options?: ProofOptions): Promise<Authenticated> {

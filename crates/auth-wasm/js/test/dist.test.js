@@ -56,7 +56,7 @@ test("the archive checks the Python example as its README says, with no cargo on
   const run = (script, cwd) => execFileSync("/bin/sh", ["-ec", script], { cwd, env: { PATH: bin }, encoding: "utf8" });
   assert.match(run(command, unpacked), /^[1-9]\d+ passed, 0 failed\n$/m);
   const everything = `'${unpacked}/countersign-vectors' --with "python3 '${unpacked}/implementations/python/main.py'"`;
-  assert.match(run(everything, bin), /^SKIP \d+: "this example has no opaque"\n\d{4} passed, 0 failed, \d+ skipped\n$/);
+  assert.match(run(everything, bin), /^SKIP \d+: "this example has neither opaque nor stored hashes"\n\d{4} passed, 0 failed, \d+ skipped\n$/);
 });
 
 test("the archive, its binary and the npm package have the crates' version", () => {
@@ -84,7 +84,7 @@ test("the binary, alone in a folder, serves its page, and --web overrides that",
 test("the five-minute guide works as written, but for its ports", async (t) => {
   const [app, site, own] = [await application(t), await freePort(), await freePort()];
   const guide = [...read("docs/gate.md").matchAll(/^```sh\n(.*?)^```$/gms)][1][1];
-  copyFileSync(USERS, join(unpacked, "users.htpasswd"));
+  execFileSync("htpasswd", ["-bc", join(unpacked, "users.htpasswd"), MIRA.Name, MIRA.Password], { stdio: "pipe" });
   const caddyfile = replace(read("deploy/one-host/Caddyfile"), [["127.0.0.1:8080", `127.0.0.1:${own}`]]);
   writeFileSync(join(unpacked, "deploy/one-host/Caddyfile"), `{\nadmin off\ndefault_bind 127.0.0.1\n}\n${caddyfile}`);
   const script = replace(guide, [[":8000", `:${site}`], [":3000", `:${app.port}`]]);

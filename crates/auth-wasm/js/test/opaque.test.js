@@ -9,6 +9,7 @@ import { heading, launch, message, press, submit, visit } from "./support/browse
 import { countersign } from "./support/package.js";
 import { blocks } from "./support/proxy.js";
 import { PROTOCOLS, serve } from "./support/server.js";
+import { stockClient } from "./support/stock.js";
 
 const { Client, opaque } = countersign;
 const OLDER = PROTOCOLS.slice(0, 6);
@@ -22,11 +23,7 @@ await serenity.ready;
 
 const protocolOf = (name) => new RegExp(`^${name}\t(\\S+)`, "m").exec(server.run("user", "list"))[1];
 
-/** The manual's two functions, which are the transport for the stock package. */
-const stock = await (async () => {
-  const source = blocks("js", "opaque.md")[0].replace("@serenity-kit/opaque", import.meta.resolve("@serenity-kit/opaque"));
-  return import(`data:text/javascript,${encodeURIComponent(source.replace("http://127.0.0.1:8080", server.url))}`);
-})();
+const stock = await stockClient(server);
 
 test("the stock package registers and logs in at our server, and each side logs in to the other's account", async () => {
   await stock.register("theirs", password);

@@ -89,6 +89,8 @@ const OPS = {
       .map((text) => Buffer.from(text, "base64url").toString("hex"));
     return { ke1, ke3, session_key, export_key };
   },
+
+  "stored-hash.compute": async ({ setting, password }) => ({ digest: await opaque.prehash(setting, password) }),
 };
 
 // A client makes its own salt, so a bad one is the server's to refuse.

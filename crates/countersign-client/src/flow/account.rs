@@ -83,12 +83,15 @@ impl Caller {
         let old = Secret::new(self.protocol_of_account().await?, &password);
         let Passed {
             mut login,
-            secret: old,
+            secret,
+            prehashed,
             upgrade,
         } = self.log_in(old, true).await?;
-        // bcrypt has checked only 72 bytes, so a typing mistake after them would become the password.
-        let is_checked = old.protocol != Protocol::BcryptSession || password.expose().len() < 72;
-        let Some(to) = upgrade.filter(|&to| is_checked && self.may_move(old.protocol, to)) else {
+        let old = Secret {
+            prehashed: prehashed.as_ref(),
+            ..secret
+        };
+        let Some(to) = upgrade.filter(|&to| self.may_upgrade(old, to)) else {
             return Ok(login);
         };
         let upgraded = self.upgrade(old, to, &mut login).await;
@@ -100,6 +103,21 @@ impl Caller {
             Ok(()) => cancellation,
             Err(error) => error.into_unknown("the cancelled login may still be open"),
         })
+    }
+
+    /// Plain bcrypt checks only 72 bytes, so a typing mistake after them would become the password.
+    fn may_upgrade(&self, old: Secret<'_>, to: Protocol) -> bool {
+        let typed = old.password.expose();
+        match old.prehashed {
+            // The protocol stays, so no choice of the caller's is at stake.
+            Some(hash) => {
+                to == old.protocol && self.plan.is_private && hash.setting.reads_all_of(typed)
+            }
+            None => {
+                self.may_move(old.protocol, to)
+                    && (old.protocol != Protocol::BcryptSession || typed.len() < 72)
+            }
+        }
     }
 
     /// Tries to move the account. It succeeds, moved or not, if `login` is a live session afterwards.

@@ -1,9 +1,11 @@
 //! The requests of a registration, a login and a password change, under a given protocol.
 
+use std::sync::atomic::Ordering;
+
 use auth_hash::{Password, SecretString};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Caller, Job, Login, Reply, Request};
+use super::{Caller, Job, Login, Reply, Request, wrapped::Prehashed};
 use crate::{
     Answer, ErrorKind, Greeting, Protocol,
     adapters::unproved,
@@ -27,7 +29,10 @@ const MAX_TURNS: u32 = 50;
 pub(super) struct Secret<'a> {
     pub(super) protocol: Protocol,
     pub(super) password: &'a Password,
-    like_postgres: bool,
+    /// Whether to spell it as the tool that made the record may have.
+    pub(super) is_respelled: bool,
+    /// Its old hash, if a login has computed that already.
+    pub(super) prehashed: Option<&'a Prehashed>,
 }
 
 impl<'a> Secret<'a> {
@@ -35,7 +40,8 @@ impl<'a> Secret<'a> {
         Self {
             protocol,
             password,
-            like_postgres: false,
+            is_respelled: false,
+            prehashed: None,
         }
     }
 }
@@ -52,14 +58,33 @@ pub(super) struct Passed<'a> {
     pub(super) login: Login,
     /// In the spelling that passed.
     pub(super) secret: Secret<'a>,
+    pub(super) prehashed: Option<Prehashed>,
     /// The protocol to which the server would like the account to move.
     pub(super) upgrade: Option<Protocol>,
 }
 
 /// The server's answer to a start.
-struct Started {
+pub(super) struct Started {
     attempt: String,
     fields: SecretString,
+}
+
+impl Started {
+    pub(super) fn read(reply: &Reply) -> Result<Self> {
+        Ok(Self {
+            attempt: reply.members()?.get("attempt")?,
+            fields: reply.text()?.into(),
+        })
+    }
+}
+
+/// A login that has its challenge.
+pub(super) struct Challenged {
+    /// What is kept of the hello.
+    pub(super) hello: SecretString,
+    pub(super) started: Started,
+    /// What stands in for the password of a wrapped account.
+    pub(super) prehashed: Option<Prehashed>,
 }
 
 impl Caller {
@@ -83,7 +108,8 @@ impl Caller {
         if is_upgrade {
             enrollment = json::with_text(&enrollment, "upgrade", new.protocol.name())?;
         }
-        let (hello, started) = self.challenge(old).await?;
+        let challenged = self.challenge(old).await?;
+        let started = &challenged.started;
         let change = Changing {
             login_attempt: started.attempt.clone(),
             protocol: new.protocol,
@@ -91,10 +117,10 @@ impl Caller {
             offer: json::read(offer.fields.expose())?,
             enrollment: json::read(enrollment.expose())?,
         };
-        let answer = self.prove(old, &hello, &started, Some(change)).await?;
+        let answer = self.prove(old, &challenged, Some(change)).await?;
         if answer.has_given_up() {
             // A false server that got the enrollment could guess the new password.
-            let request = self.finish(old.protocol, "login", &started, &answer.proof)?;
+            let request = self.finish(old.protocol, "login", started, &answer.proof)?;
             self.call(request).await?;
             return Err(unproved());
         }
@@ -117,7 +143,7 @@ impl Caller {
     /// Repeats `exchange` in two cases. In any other, that would only give a false server more proofs to relay.
     ///
     /// - A chap or phpwd record serves one login at a time, and others came first.
-    /// - A scram record may come from PostgreSQL, which spells a few passwords otherwise.
+    /// - The record may come from PostgreSQL or WordPress, which spell a few passwords otherwise.
     pub(super) async fn with_retries<'a, T, F: Future<Output = Result<T>>>(
         &self,
         mut secret: Secret<'a>,
@@ -133,7 +159,7 @@ impl Caller {
             if rotates && error.is_overtaken() && turn < MAX_TURNS {
                 turn += 1;
             } else if error.is_unauthorized() && self.has_untried_spelling(secret).await? {
-                secret.like_postgres = true;
+                secret.is_respelled = true;
             } else {
                 return Err(error);
             }
@@ -141,8 +167,11 @@ impl Caller {
     }
 
     async fn has_untried_spelling(&self, secret: Secret<'_>) -> Result<bool> {
-        if secret.protocol != Protocol::Scram || secret.like_postgres {
-            return Ok(false);
+        match secret.protocol {
+            _ if secret.is_respelled => return Ok(false),
+            Protocol::Opaque => return Ok(self.has_other_spelling.load(Ordering::Relaxed)),
+            Protocol::Scram => {}
+            _ => return Ok(false),
         }
         let job = Job::new(
             Protocol::Scram,
@@ -155,13 +184,13 @@ impl Caller {
 
     async fn log_in_once<'a>(&self, secret: Secret<'a>, uses_cookies: bool) -> Result<Passed<'a>> {
         let protocol = secret.protocol;
-        let (hello, started) = self.challenge(secret).await?;
-        let answer = self.prove(secret, &hello, &started, None).await?;
+        let challenged = self.challenge(secret).await?;
+        let answer = self.prove(secret, &challenged, None).await?;
         let mut request = if protocol.is_signed() {
             let proof: bcrypt_session::Proof = json::read(answer.proof())?;
             signed(Request::new("POST", self.signed_route()?), &proof)
         } else {
-            self.finish(protocol, "login", &started, &answer.proof)?
+            self.finish(protocol, "login", &challenged.started, &answer.proof)?
         };
         request.uses_cookies = uses_cookies;
         let reply = self.call(request).await?;
@@ -177,6 +206,7 @@ impl Caller {
         Ok(Passed {
             login,
             secret,
+            prehashed: challenged.prehashed,
             // A later release may ask for a protocol that we do not know.
             upgrade: said.get("upgrade").ok(),
         })
@@ -257,31 +287,39 @@ impl Caller {
         }
         let job = Job::new(protocol, "begin-registration", "{}".into(), password);
         let begun: Greeting = json::read(self.port.compute(job).await?.expose())?;
-        let offer = self.start(protocol, purpose, &begun.fields).await?;
+        let offer = Started::read(&self.start(protocol, purpose, &begun.fields).await?)?;
         let given = json::with(&"{}".into(), "kept", begun.kept());
         let given = json::with(&given, "offer", offer.fields.expose());
         let job = Job::new(protocol, "enroll", given, password);
         Ok((offer, self.port.compute(job).await?))
     }
 
-    /// Sends the hello, and gives what is kept of it with the server's answer.
-    async fn challenge(
-        &self,
-        Secret {
-            protocol, password, ..
-        }: Secret<'_>,
-    ) -> Result<(SecretString, Started)> {
+    pub(super) async fn greet(&self, protocol: Protocol, password: &Password) -> Result<Greeting> {
         let name = json::with_text(&"{}".into(), "id", &self.plan.username)?;
         let job = Job::new(protocol, "begin-login", name, password);
-        let Greeting {
-            fields,
-            kept: hello,
-        } = json::read(self.port.compute(job).await?.expose())?;
-        if !protocol.is_signed() {
-            let started = self.start(protocol, "login", &fields).await?;
-            return Ok((hello, started));
+        json::read(self.port.compute(job).await?.expose())
+    }
+
+    /// Sends the hello.
+    async fn challenge(&self, secret: Secret<'_>) -> Result<Challenged> {
+        let protocol = secret.protocol;
+        if protocol == Protocol::Opaque {
+            return self.challenge_opaque(secret).await;
         }
-        let sent: bcrypt_session::Hello = json::read(hello.expose())?;
+        let Greeting { fields, kept } = self.greet(protocol, secret.password).await?;
+        let started = if protocol.is_signed() {
+            self.start_signed(&json::read(kept.expose())?).await?
+        } else {
+            Started::read(&self.start(protocol, "login", &fields).await?)?
+        };
+        Ok(Challenged {
+            hello: kept,
+            started,
+            prehashed: None,
+        })
+    }
+
+    async fn start_signed(&self, sent: &bcrypt_session::Hello) -> Result<Started> {
         let request = Request::new("GET", self.signed_route()?).with_header("X-R1", sent.r1());
         let (reply, mut fields) = (self.call(request).await?, "{}".into());
         for name in ["X-R2", "X-Salt", "X-Session"] {
@@ -292,7 +330,7 @@ impl Caller {
             )?;
         }
         let attempt = reply.header("X-Session").unwrap_or_default().into();
-        Ok((hello, Started { attempt, fields }))
+        Ok(Started { attempt, fields })
     }
 
     async fn prove(
@@ -300,10 +338,14 @@ impl Caller {
         Secret {
             protocol,
             password,
-            like_postgres,
+            is_respelled,
+            ..
         }: Secret<'_>,
-        hello: &SecretString,
-        started: &Started,
+        Challenged {
+            hello,
+            started,
+            prehashed,
+        }: &Challenged,
         change: Option<Changing<'_>>,
     ) -> Result<Answer> {
         let mut target = String::new();
@@ -316,7 +358,8 @@ impl Caller {
             target,
             change,
         })?;
-        let step = if like_postgres {
+        let password = prehashed.as_ref().map_or(password, |old| &old.hash);
+        let step = if is_respelled && protocol == Protocol::Scram {
             "prove-like-postgres"
         } else {
             "prove"
@@ -325,18 +368,14 @@ impl Caller {
         json::read(self.port.compute(job).await?.expose())
     }
 
-    async fn start(
+    pub(super) async fn start(
         &self,
         protocol: Protocol,
         purpose: &str,
         fields: &SecretString,
-    ) -> Result<Started> {
+    ) -> Result<Reply> {
         let request = self.post(&format!("/{protocol}/{purpose}/start"), fields)?;
-        let reply = self.call(request).await?;
-        Ok(Started {
-            attempt: reply.members()?.get("attempt")?,
-            fields: reply.text()?.into(),
-        })
+        self.call(request).await
     }
 
     fn finish(

@@ -9,6 +9,9 @@ mod exchange;
 mod machine;
 mod message;
 mod text;
+mod wrapped;
+
+use std::sync::atomic::AtomicBool;
 
 use auth_hash::{Password, SecretString};
 use bcrypt_session::ClientSession;
@@ -63,19 +66,29 @@ pub struct Login {
 struct Caller {
     plan: Plan,
     port: Port,
+    /// Whether the last opaque login met a `prehash` whose tool may have spelt the password otherwise.
+    has_other_spelling: AtomicBool,
 }
 
 impl Plan {
+    fn caller(self, port: Port) -> Caller {
+        Caller {
+            plan: self,
+            port,
+            has_other_spelling: AtomicBool::new(false),
+        }
+    }
+
     pub fn register(self, password: Password) -> Flow<Account> {
-        Flow::start(|port| Caller { plan: self, port }.register(password))
+        Flow::start(|port| self.caller(port).register(password))
     }
 
     pub fn login(self, password: Password) -> Flow<Login> {
-        Flow::start(|port| Caller { plan: self, port }.login(password))
+        Flow::start(|port| self.caller(port).login(password))
     }
 
     /// `to` is the caller's choice of the new protocol.
     pub fn change(self, current: Password, new: Password, to: Option<Protocol>) -> Flow<Account> {
-        Flow::start(|port| Caller { plan: self, port }.change(current, new, to))
+        Flow::start(|port| self.caller(port).change(current, new, to))
     }
 }

@@ -5,7 +5,7 @@ use std::mem;
 use auth_hash::{Password, SecretString};
 use serde::Serialize;
 
-use super::{Caller, Flow, Plan, Reply};
+use super::{Flow, Plan, Reply};
 use crate::{
     Error, ErrorKind, Protocol,
     error::Result,
@@ -92,7 +92,7 @@ fn start(call: &str) -> Result<Flow<SecretString>> {
     let (name, to) = (call.get::<String>("name")?, protocol("new_protocol")?);
     let (old, new) = (password("password")?, password("new_password")?);
     Ok(Flow::start(async move |port| {
-        let caller = Caller { plan, port };
+        let caller = plan.caller(port);
         match (&*name, old, new) {
             ("register", Some(old), None) => json::write(&caller.register(old).await?),
             ("login", Some(old), None) => json::write(&caller.login(old).await?),

@@ -5,3 +5,4 @@ mod opaque;
 mod rules;
 mod simulation;
 mod world;
+mod wrapped;

@@ -1,35 +1,9 @@
 //! What a false server gets from a client under opaque, and when an account leaves it.
 
-use countersign_client::{
-    Error, ErrorKind, Protocol,
-    flow::{Flow, Plan, Reply},
-};
+use countersign_client::{ErrorKind, Protocol, flow::Plan};
 use serde_json::{Value, json};
 
-use crate::world::{NEW, OLD, World, password, plan, run_over, upgrading_to_opaque};
-
-/// Runs `flow` at a server whose replies `edit` may change, and gives each request's route and body.
-async fn record<T>(
-    world: &World,
-    flow: Flow<T>,
-    edit: impl Fn(&str, &mut u16, &mut Value),
-) -> (Result<T, Error>, Vec<(String, Value)>) {
-    let mut sent = Vec::new();
-    let result = run_over(flow, async |request| {
-        let mut reply = world.deliver(&request).await;
-        let mut body = serde_json::from_slice(&reply.body).unwrap_or_default();
-        edit(&request.route, &mut reply.status, &mut body);
-        sent.push((
-            request.route,
-            request.body.expose().parse().unwrap_or_default(),
-        ));
-        Ok(Reply {
-            body: body.to_string().into(),
-            ..reply
-        })
-    });
-    (result.await, sent)
-}
+use crate::world::{NEW, OLD, World, password, plan, record, upgrading_to_opaque};
 
 async fn world_with_alice(config: Value) -> World {
     let world = World::new(config).await;
@@ -84,11 +58,11 @@ async fn only_the_public_half_of_a_first_step_is_sent() {
     );
     let starts = Vec::from_iter(sent.iter().filter(|(route, _)| route.ends_with("/start")));
     assert_eq!(starts.len(), 2);
+    let mut public = json!({ "username": "alice" });
     for (_, body) in starts {
-        assert_eq!(
-            *body,
-            json!({ "username": "alice", "message": body["message"] })
-        );
+        public["message"] = body["message"].clone();
+        assert_eq!(*body, public);
+        public["prehash"] = "".into();
     }
 }
 

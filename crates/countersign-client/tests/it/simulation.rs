@@ -10,7 +10,7 @@ use rand_chacha::{
     ChaCha8Rng,
     rand_core::{Rng, SeedableRng},
 };
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::world::{
     NEW, OLD, World, compute, older, password, plan, upgrading, upgrading_to_opaque,
@@ -207,11 +207,11 @@ fn broken(how: Interruption) -> Error {
 
 /// Tries each fault at each step, and then seeded mixtures of faults. It gives the outcomes that it has seen.
 async fn simulate(call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
-    simulate_under(upgrading(), call, protocols).await
+    simulate_in(World::new(upgrading()).await, call, protocols).await
 }
 
-async fn simulate_under(config: Value, call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
-    let (world, mut rng) = (World::new(config).await, ChaCha8Rng::seed_from_u64(SEED));
+async fn simulate_in(world: World, call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
+    let mut rng = ChaCha8Rng::seed_from_u64(SEED);
     let mut faults = faults();
     if call == Call::LoginAtOlderServer {
         // Such a server can end the session at any later time, and no client can know.
@@ -276,8 +276,20 @@ async fn a_login_never_succeeds_with_a_dead_session() {
 #[tokio::test]
 async fn a_move_to_opaque_keeps_both_promises() {
     for call in [Call::Login, Call::Change] {
-        let outcomes = simulate_under(upgrading_to_opaque(), call, Protocol::ALL).await;
-        assert_eq!(outcomes, EVERY_OUTCOME);
+        let world = World::new(upgrading_to_opaque()).await;
+        assert_eq!(simulate_in(world, call, Protocol::ALL).await, EVERY_OUTCOME);
+    }
+}
+
+#[tokio::test]
+async fn so_does_a_wrapped_account() {
+    for call in [Call::Login, Call::Change] {
+        let mut world = World::new(json!({})).await;
+        world.wraps = true;
+        assert_eq!(
+            simulate_in(world, call, &[Protocol::Opaque]).await,
+            EVERY_OUTCOME
+        );
     }
 }
 

@@ -5,9 +5,9 @@ use std::sync::{
     atomic::{AtomicI64, Ordering},
 };
 
-use auth_hash::SystemRng;
+use auth_hash::{Algorithm, SystemRng};
 use auth_http::Auth;
-use auth_service::{Account, Config, Role, Service};
+use auth_service::{Account, Config, Credential, Role, Service};
 use auth_store::{MemoryStore, Timestamp};
 use axum::{Router, body};
 use countersign_client::{
@@ -66,6 +66,8 @@ pub(crate) fn compute(job: &Job) -> Result<SecretString, Error> {
 pub(crate) struct World {
     pub(crate) service: Service,
     pub(crate) router: Router,
+    /// Whether `add` imports the `{SHA}` hash of an opaque account's password.
+    pub(crate) wraps: bool,
     millis: Arc<AtomicI64>,
 }
 
@@ -96,13 +98,32 @@ impl World {
         Self {
             router: Auth::new(service.clone()).router(),
             service,
+            wraps: false,
             millis,
         }
     }
 
     pub(crate) async fn add(&self, name: &str, protocol: Protocol, text: &str) {
+        if self.wraps && protocol == Protocol::Opaque {
+            let digest = Algorithm::SHA1.digest(&[text.as_bytes()]).to_base64();
+            return self
+                .wrap(name, &format!("{{SHA}}{}", digest.expose()))
+                .await;
+        }
         let protocol = protocol.name().parse().unwrap();
-        let credential = self.service.enroll(protocol, &password(text)).unwrap();
+        self.store(
+            name,
+            self.service.enroll(protocol, &password(text)).unwrap(),
+        )
+        .await;
+    }
+
+    pub(crate) async fn wrap(&self, name: &str, hash: &str) {
+        self.store(name, Credential::wrap(&hash.parse().unwrap()).unwrap())
+            .await;
+    }
+
+    async fn store(&self, name: &str, credential: Credential) {
         let account = Account::new(name.parse().unwrap(), Role::default(), credential);
         self.service.add_account(account).await.unwrap();
     }
@@ -193,4 +214,27 @@ pub(crate) async fn run_over<T>(
             Flow::Done(result) => return result,
         };
     }
+}
+
+/// Runs `flow` at a server whose replies `edit` may change, and gives each request's route and body.
+pub(crate) async fn record<T>(
+    world: &World,
+    flow: Flow<T>,
+    edit: impl Fn(&str, &mut u16, &mut Value),
+) -> (Result<T, Error>, Vec<(String, Value)>) {
+    let mut sent = Vec::new();
+    let result = run_over(flow, async |request| {
+        let mut reply = world.deliver(&request).await;
+        let mut body = serde_json::from_slice(&reply.body).unwrap_or_default();
+        edit(&request.route, &mut reply.status, &mut body);
+        sent.push((
+            request.route,
+            request.body.expose().parse().unwrap_or_default(),
+        ));
+        Ok(Reply {
+            body: body.to_string().into(),
+            ..reply
+        })
+    });
+    (result.await, sent)
 }

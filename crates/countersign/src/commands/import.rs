@@ -1,12 +1,12 @@
 use std::{
     env,
     fs::File,
-    io::{self, BufWriter, Write},
+    io::{self, BufWriter, IsTerminal, Write},
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, bail};
-use auth_import::{Encoding, Error, Format, Importer, Pbkdf2As, Remark, Report, Secrets};
+use auth_import::{Encoding, Error, Format, Importer, Pbkdf2As, Remark, Report, Secrets, Wrap};
 use auth_service::{Config, Name};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
@@ -48,6 +48,18 @@ pub(crate) struct Args {
     #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = pbkdf2_parser())]
     pbkdf2_as: Option<Pbkdf2As>,
 
+    /// Wrap bcrypt and PBKDF2-SHA256 hashes in opaque too, like all others
+    #[arg(long = "as", ignore_case = true, value_name = "PROTOCOL", value_parser = ["opaque"], conflicts_with = "pbkdf2_as")]
+    wrap_as: Option<String>,
+
+    /// The column that holds the names, such as `email`
+    #[arg(long, value_name = "NAME")]
+    name_column: Option<String>,
+
+    /// The column that holds the hashes
+    #[arg(long, value_name = "NAME")]
+    hash_column: Option<String>,
+
     /// Import the users who have a second factor. They will log in with the password alone
     #[arg(long)]
     drop_second_factor: bool,
@@ -68,10 +80,10 @@ fn format_parser() -> impl TypedValueParser<Value = Format> {
             }
             Format::Phpwd => "A table or JSON with username, token and maybe role",
             Format::Htpasswd => {
-                "name:hash lines with bcrypt hashes, or a Prometheus or Traefik file"
+                "name:hash lines, or a file of Prometheus, Traefik, Caddy or tinyauth"
             }
             Format::Hashes => {
-                "A table or JSON with username, a PBKDF2, SCRAM or bcrypt hash, and maybe role"
+                "A table or JSON with username, password and maybe role, or a file of Authelia, Keycloak or PgBouncer"
             }
             Format::Django => "The output of `dumpdata --all`",
             Format::Crossbar => "A configuration in JSON or YAML, with static WAMP-CRA users",
@@ -107,15 +119,46 @@ fn pbkdf2_parser() -> impl TypedValueParser<Value = Pbkdf2As> {
 }
 
 impl Args {
+    fn check_flags(&self) -> Result<()> {
+        use Format::*;
+        let flags: [(_, _, &[Format]); 5] = [
+            ("--secrets", self.secrets.is_some(), &[Crossbar]),
+            ("--pbkdf2-as", self.pbkdf2_as.is_some(), &[Django, Hashes]),
+            ("--as", self.wrap_as.is_some(), &[Htpasswd, Hashes, Django]),
+            (
+                "--name-column",
+                self.name_column.is_some(),
+                &[Chap, Phpwd, Hashes],
+            ),
+            ("--hash-column", self.hash_column.is_some(), &[Hashes]),
+        ];
+        for (flag, is_given, formats) in flags {
+            if is_given && !formats.contains(&self.format) {
+                let commands = formats.iter().map(|own| format!("`import {}`", own.name()));
+                let commands = Vec::from_iter(commands).join(" and ");
+                return Err(usage(format!("{flag} applies only to {commands}")));
+            }
+        }
+        Ok(())
+    }
+
     fn importer(&self) -> Result<Importer> {
         let http = self.store.http_config()?;
         let mut importer = Importer::new(self.format)
             .with_skip_unsupported(self.skip_unsupported)
             .with_drop_second_factor(self.drop_second_factor)
+            .with_wrap((self.wrap_as.as_ref()).map_or(Wrap::WhereNeeded, |_| Wrap::All))
+            .with_progress(show_progress)
             .with_environment(|name| env::var(name).ok())
             .with_wamp_endpoint(http.realm(), http.websocket_path());
         for name in &self.ignore_column {
             importer = importer.with_ignored_column(name);
+        }
+        if let Some(heading) = &self.name_column {
+            importer = importer.with_name_column(heading);
+        }
+        if let Some(heading) = &self.hash_column {
+            importer = importer.with_hash_column(heading);
         }
         if let Some(secrets) = self.secrets {
             importer = importer.with_secrets(secrets);
@@ -131,14 +174,7 @@ impl Args {
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
-    if args.secrets.is_some() && args.format != Format::Crossbar {
-        return Err(usage("--secrets applies only to `import crossbar`"));
-    }
-    if args.pbkdf2_as.is_some() && !matches!(args.format, Format::Django | Format::Hashes) {
-        return Err(usage(
-            "--pbkdf2-as applies only to `import django` and `import hashes`",
-        ));
-    }
+    args.check_flags()?;
     let (store, config) = (&args.store, args.store.config()?);
     // A bad key file is reported before the work, and by a dry run too.
     store.key()?;
@@ -179,6 +215,19 @@ fn read(importer: &Importer, path: &Path, config: &Config) -> Result<Report, Err
         return Err(Error::TooLarge);
     }
     importer.read(file, config)
+}
+
+/// A terminal gets one line that changes. A log gets a line for each 10,000 hashes, which take seconds.
+fn show_progress(done: usize, total: usize) {
+    let mut stderr = io::stderr();
+    let _ = if stderr.is_terminal() {
+        let end = if done == total { "\n" } else { "" };
+        write!(stderr, "\rWrapped {done} of {total} hashes.{end}")
+    } else if done.is_multiple_of(10_000) || (done == total && total > 1000) {
+        writeln!(stderr, "Wrapped {done} of {total} hashes.")
+    } else {
+        Ok(())
+    };
 }
 
 fn tell(kind: &str, remarks: &[Remark]) {

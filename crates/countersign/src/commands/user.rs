@@ -1,7 +1,10 @@
 use std::mem;
 
 use anyhow::{Result, bail};
-use auth_service::{Account, Applicant, Client, Error, Name, Protocol, Role, Service};
+use auth_service::{
+    Account, Applicant, Client, Credential, Error, Name, Password, Protocol, Role, Service,
+    opaque_core, stored_hash::Setting,
+};
 use serde_json::json;
 
 use super::{HERE, pages::for_each_account, upgrade};
@@ -80,7 +83,8 @@ enum Action {
         /// The user's name
         name: String,
     },
-    /// Print each account's name, protocol and role, separated by tabs, and `disabled` where it is
+    /// Print each account's name, protocol and role, separated by tabs. A fourth field may say `disabled`,
+    /// and a fifth `old-hash`: whoever has the hash that was imported can still log in
     List {
         /// Print a JSON array instead
         #[arg(long)]
@@ -119,7 +123,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             password,
         } => {
             let (name, service) = (name.parse()?, store.open_existing(config).await?);
-            let protocol = protocol.unwrap_or(protocol_of(&service, &name).await?);
+            let protocol = protocol.unwrap_or(credential_of(&service, &name).await?.protocol());
             service
                 .set_credential(&name, service.enroll(protocol, &password.new_password()?)?)
                 .await?;
@@ -195,15 +199,18 @@ async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
             account.credential().protocol(),
             account.role(),
         );
-        let disabled = account.is_disabled();
+        let (disabled, old_hash) = (account.is_disabled(), account.credential().has_old_hash());
         if as_json {
-            let object = json!({ "username": name, "protocol": protocol, "role": role, "disabled": disabled });
+            let object = json!({ "username": name, "protocol": protocol, "role": role, "disabled": disabled, "old_hash": old_hash });
             say!("{}{object}", mem::replace(&mut before, ','))?;
         } else {
-            say!(
-                "{name}\t{protocol}\t{role}{}",
-                if disabled { "\tdisabled" } else { "" }
-            )?;
+            let marks = match (disabled, old_hash) {
+                (false, false) => "",
+                (true, false) => "\tdisabled",
+                (false, true) => "\t\told-hash",
+                (true, true) => "\tdisabled\told-hash",
+            };
+            say!("{name}\t{protocol}\t{role}{marks}")?;
         }
         Ok(())
     };
@@ -216,35 +223,44 @@ async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
     Ok(())
 }
 
-async fn protocol_of(service: &Service, name: &Name) -> Result<Protocol> {
-    Ok(service
-        .account(name)
-        .await?
-        .ok_or(Error::NoSuchAccount)?
-        .credential()
-        .protocol())
+async fn credential_of(service: &Service, name: &Name) -> Result<Credential> {
+    let account = service.account(name).await?.ok_or(Error::NoSuchAccount)?;
+    Ok(account.credential().clone())
 }
 
 async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Result<()> {
-    let protocol = protocol_of(service, name).await?;
-    let password = password.current()?;
+    let credential = credential_of(service, name).await?;
+    let (protocol, password) = (credential.protocol(), password.current()?);
+    let prehash = (credential.record().parse::<opaque_core::Record>().ok())
+        .and_then(|record| record.prehash()?.parse::<Setting>().ok());
     // The floors guard against a false server, and this one is our own.
     let client = Client::new(protocol)
         .without_floors()
         .with_progress(terminal::progress_meter());
-    let log_in = async |client: Client| {
+    let log_in = async |client: Client, typed: &str| {
+        let secret = match &prehash {
+            Some(setting) => setting.compute(typed)?,
+            None => typed.into(),
+        };
+        let password = Password::new(secret)?;
         let begun = client.begin_login(name.as_str(), &password)?;
         let applicant = Applicant::new(protocol, name.as_str(), HERE)?;
         let attempt = service.connection_start(applicant, begun.fields()).await?;
         let answer = client.login(begun.kept(), attempt.challenge(), &password, "/")?;
-        service
-            .connection_finish(attempt, answer.proof().clone())
-            .await
+        anyhow::Ok(
+            service
+                .connection_finish(attempt, answer.proof().clone())
+                .await,
+        )
     };
-    let mut verdict = log_in(client.clone()).await;
-    // The record may come from PostgreSQL, which spells a few such passwords otherwise.
-    if verdict.is_err() && protocol == Protocol::Scram && !password.expose().is_ascii() {
-        verdict = log_in(client.with_postgres_saslprep()).await;
+    let typed = password.expose();
+    let mut verdict = log_in(client.clone(), typed).await?;
+    // The record may come from PostgreSQL or WordPress, which spell a few passwords otherwise.
+    let other = prehash.as_ref().and_then(|own| own.other_spelling(typed));
+    if verdict.is_err() && protocol == Protocol::Scram && !typed.is_ascii() {
+        verdict = log_in(client.with_postgres_saslprep(), typed).await?;
+    } else if let Some(other) = other.filter(|_| verdict.is_err()) {
+        verdict = log_in(client, other.expose()).await?;
     }
     match verdict {
         Ok(_) => Ok(say!("The password of {name} is right ({protocol}).")?),

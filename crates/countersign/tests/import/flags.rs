@@ -10,12 +10,27 @@ fn each_flag_reaches_the_importer() {
     };
     let gbk = include_bytes!("../../../auth-import/tests/fixtures/saved/chap-gbk.csv");
     let totp = input!("saved/django-totp.json").as_bytes();
-    let mixed = input!("saved/mixed.htpasswd").as_bytes();
+    let mixed = concat!(input!("saved/mixed.htpasswd"), "des:abJnggxhB/yWI").as_bytes();
+    let by_email = input!("sources/wordpress-columns.csv").as_bytes();
+    let odd = input!("sources/devise.csv").replace("encrypted_password", "pw");
     let table = hashes.text.as_bytes();
     for (fixture, file, flags, listed) in [
         (CHAP, &gbk[..], &["--encoding", "gbk"][..], "毛小李\t"),
         (DJANGO, totp, &["--drop-second-factor"], "mira\t"),
-        (HTPASSWD, mixed, &["--skip-unsupported"], "mira\t"),
+        (HTPASSWD, mixed, &["--skip-unsupported"], "apr\topaque"),
+        (
+            HTPASSWD,
+            HTPASSWD.text.as_bytes(),
+            &["--as", "opaque"],
+            "alice\topaque",
+        ),
+        (
+            hashes,
+            by_email,
+            &["--name-column", "user_email"],
+            "a@example.org\t",
+        ),
+        (hashes, odd.as_bytes(), &["--hash-column", "pw"], "ann\t"),
         (
             hashes,
             table,
@@ -37,6 +52,45 @@ fn each_flag_reaches_the_importer() {
     unstated
         .run(&Sandbox::new(), PLAIN.text, &[])
         .fails(1, "this user is salted");
+}
+
+#[test]
+fn a_flag_for_another_format_is_refused() {
+    for flag in [["--as", "opaque"], ["--hash-column", "pw"]] {
+        (CHAP.run(&Sandbox::new(), CHAP.text, &flag)).fails(2, "applies only to");
+    }
+}
+
+#[test]
+fn the_list_marks_whom_an_old_file_can_log_in_as_until_a_new_password() {
+    let (sandbox, copy) = (Sandbox::new(), Sandbox::new());
+    let table = format!(
+        "{}apr,$apr1$PH7yBme9$vyZrvobDJtg2x3HVp9Yi60,\n\
+         2b,$2b$05$kC6rtKNQ.AhToF6iTmUc.e8JeFq2EQTOmPL55gRqvhOnm15Pw4XQ.,\n",
+        input!("hashes/table.csv")
+    );
+    sandbox.write("users", table);
+    let run = sandbox.run(&["import", "hashes", "users"]);
+    assert_eq!(run.stderr.matches("login keys").count(), 2);
+    let marked = |sandbox: &Sandbox| {
+        let list = sandbox.run(&["user", "list"]).succeeds();
+        let lines = list
+            .lines()
+            .filter(|line| line.split('\t').nth(4) == Some("old-hash"));
+        Vec::from_iter(lines.map(|line| line.split('\t').next().unwrap())).join(" ")
+    };
+    for action in ["disable", "enable", "logout"] {
+        sandbox.run(&["user", action, "2b"]).succeeds();
+        assert_eq!(marked(&sandbox), "2b apr cheap django passlib werkzeug");
+    }
+    copy.write("export", sandbox.run(&["export"]).succeeds());
+    copy.run(&["import", "countersign", "export"]).succeeds();
+    assert_eq!(marked(&copy), marked(&sandbox));
+    for name in ["2b", "apr", "cheap", "django"] {
+        let passwd = ["user", "passwd", name, "--password-stdin"];
+        sandbox.run_with(&passwd, "new").succeeds();
+    }
+    assert_eq!(marked(&sandbox), "passlib werkzeug");
 }
 
 #[test]

@@ -90,7 +90,14 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
             .succeeds();
         users.push(user);
     }
-    let line = |user: &User| format!("{}\t{}\t{}\n", user.username, user.protocol, user.role);
+    let line = |user: &User| {
+        let is_converted = format == 2 && user.username == "bjørn";
+        let mark = if is_converted { "\t\told-hash" } else { "" };
+        format!(
+            "{}\t{}\t{}{mark}\n",
+            user.username, user.protocol, user.role
+        )
+    };
     let list = site.run(&[&["user", "list"], key].concat()).succeeds();
     assert_eq!(list, users.iter().map(line).collect::<String>());
     for user in users {
@@ -197,5 +204,30 @@ fn the_export_of_each_format_imports_whole() {
             original.run(&["export"]).succeeds()
         );
         check_accounts(format, &site, &[]);
+    }
+}
+
+#[test]
+fn the_wrapped_accounts_of_format_3_open_whole() {
+    let imported = Site::sqlite();
+    imported.sandbox.write("export", read(3, "wrapped.jsonl"));
+    imported
+        .run(&["import", "countersign", "export"])
+        .succeeds();
+    for site in [imported, install(3, Site::sqlite(), Some("wrapped.db"))] {
+        assert_eq!(site.run(&["export"]).succeeds(), read(3, "wrapped.jsonl"));
+        let list = site.run(&["user", "list"]).succeeds();
+        assert_eq!(list.matches("\told-hash\n").count(), 9);
+        for name in list.lines().filter_map(|line| line.split('\t').next()) {
+            let check = [
+                "user",
+                "check",
+                name,
+                "--password-stdin",
+                "--store",
+                &site.store,
+            ];
+            site.sandbox.run_with(&check, "pw one").succeeds();
+        }
     }
 }

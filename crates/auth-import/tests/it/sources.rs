@@ -1,0 +1,300 @@
+//! The files of Authelia, Keycloak, PgBouncer, tinyauth and Caddy, and other tools' columns. Every password is `pw one`.
+
+use auth_import::Wrap;
+use serde_json::{Value, json};
+
+use crate::harness::*;
+
+const APR1: &str = "$apr1$PH7yBme9$vyZrvobDJtg2x3HVp9Yi60";
+const ARGON2: &str = "$argon2id$v=19$m=65536,t=3,p=4$/KD7vW7mmNHQABpo5aR8KA$Fg/jRC24W4S7lX53P0U6lksHy8wTF9wlLWbv/6BCC7Y";
+
+macro_rules! file {
+    ($path:literal) => {
+        include_str!(concat!("../fixtures/", $path))
+    };
+}
+
+fn hashes() -> Fixture {
+    HASHES.wrapping(Wrap::WhereNeeded)
+}
+
+fn htpasswd() -> Fixture {
+    HTPASSWD.wrapping(Wrap::WhereNeeded)
+}
+
+#[track_caller]
+fn lets_in(fixture: Fixture, file: impl AsRef<str>, names: &[&str]) -> Outcome {
+    let outcome = fixture.import(file.as_ref());
+    assert_eq!(outcome.names(), names, "{}", outcome.warnings);
+    for name in names {
+        outcome.login(name, "pw one").unwrap();
+    }
+    outcome
+}
+
+#[test]
+fn each_sample_imports_whole() {
+    let (one, two) = (&["ann"][..], &["ann", "ben"][..]);
+    for (fixture, file, names) in [
+        (htpasswd(), file!("sources/default.htpasswd"), one),
+        (htpasswd(), file!("sources/basicauth.Caddyfile"), two),
+        (htpasswd(), file!("restricted/compose-env-users.yml"), two),
+        (hashes(), file!("restricted/yaml-user-database.yml"), one),
+        (hashes(), file!("sources/realm-users.json"), one),
+        (hashes(), file!("sources/userlist.txt"), two),
+        (hashes(), file!("sources/pg-shadow.csv"), one),
+        (hashes(), file!("sources/wordpress-columns.csv"), one),
+        (hashes(), file!("sources/devise.csv"), one),
+    ] {
+        assert_eq!(lets_in(fixture, file, names).counts().1, 0);
+    }
+    for file in [
+        file!("restricted/yaml-user-database.yml"),
+        file!("sources/userlist.txt"),
+    ] {
+        assert!(
+            htpasswd()
+                .refusal(file)
+                .problems
+                .contains("`import hashes`")
+        );
+    }
+}
+
+#[test]
+fn authelia_s_disabled_users_stay_out() {
+    let file = format!(
+        "---\n# Ours.\nusers: # all\n  password:\n    disabled: false\n    password: {ARGON2}\n    groups: [admins]\n  \
+         gone:\n    disabled: true\n    password: '{APR1}'\n  new:\n    password: ''\n...\n"
+    );
+    lets_in(hashes(), file, &["password"])
+        .warns("skipped \"gone\": `disabled` is true")
+        .warns("skipped \"new\": no password")
+        .warns("second factors");
+    hashes().refuses("users:\n- ann", &["line 2: expected a map"]);
+}
+
+fn realm(change: impl FnOnce(&mut Value)) -> String {
+    let mut realm: Value = serde_json::from_str(file!("sources/realm-users.json")).unwrap();
+    let mut ben = realm["users"][0].clone();
+    let more = json!({
+        "username": "ben", "emailVerified": true, "totp": false, "notBefore": 0, "requiredActions": [],
+        "disableableCredentialTypes": ["password"], "realmRoles": ["default-roles-demo"],
+    });
+    ben.as_object_mut()
+        .unwrap()
+        .extend(more.as_object().unwrap().clone());
+    realm["users"].as_array_mut().unwrap().push(ben);
+    change(&mut realm);
+    serde_json::to_string_pretty(&realm).unwrap()
+}
+
+#[test]
+fn whom_keycloak_keeps_out_stays_out() {
+    let password =
+        serde_json::from_str::<Value>(&realm(|_| ())).unwrap()["users"][0]["credentials"][0].take();
+    let beside = |kind| json!([password, { "type": kind }]);
+    let mut temporary = password.clone();
+    temporary["temporary"] = true.into();
+    for (key, value, cause) in [
+        ("enabled", json!(false), "`enabled` is false"),
+        ("emailVerified", json!(false), "`emailVerified` is false"),
+        (
+            "requiredActions",
+            json!(["UPDATE_PASSWORD"]),
+            "`requiredActions` is set",
+        ),
+        ("totp", json!(true), "has a second factor"),
+        ("credentials", beside("otp"), "has a second factor"),
+        ("credentials", beside("a-new-kind"), "has a second factor"),
+        (
+            "credentials",
+            json!([temporary]),
+            "`temporary_password` is true",
+        ),
+        ("credentials", json!([]), "no password is set"),
+    ] {
+        let outcome = hashes().import(realm(|realm| realm["users"][1][key] = value));
+        assert_eq!(
+            outcome.warns(&format!("skipped \"ben\": {cause}")).names(),
+            ["ann"]
+        );
+    }
+    let harmless = realm(|realm| {
+        (realm["enabled"], realm["verifyEmail"]) = (true.into(), false.into());
+        realm["users"][1]["emailVerified"] = false.into();
+        realm["users"][1]["credentials"] = beside("password-history");
+    });
+    lets_in(hashes(), harmless, &["ann", "ben"]);
+    hashes().refuses(
+        realm(|realm| realm["enabled"] = false.into()),
+        &["2 left out"],
+    );
+    let twice = realm(|realm| realm["users"][1]["credentials"] = beside("password"));
+    hashes().refuses(twice, &["two passwords"]);
+    hashes().refuses(
+        r#"{"realm": "demo", "enabled": true}"#,
+        &["the realm has no `users`"],
+    );
+}
+
+#[test]
+fn keycloak_s_hashes_and_layouts() {
+    let with = |credential: Value| realm(|realm| realm["users"][1]["credentials"][0] = credential);
+    let costs =
+        json!({ "memory": ["65536"], "type": ["id"], "version": ["1.3"], "parallelism": ["4"] });
+    let argon2 = json!({
+        "type": "password",
+        "secretData": json!({ "value": "Fg/jRC24W4S7lX53P0U6lksHy8wTF9wlLWbv/6BCC7Y=", "salt": "/KD7vW7mmNHQABpo5aR8KA==" }).to_string(),
+        "credentialData": json!({ "hashIterations": 3, "algorithm": "argon2", "additionalParameters": costs }).to_string(),
+    });
+    let before_8 = json!({
+        "type": "password", "algorithm": "pbkdf2-sha256", "hashIterations": 27500,
+        "hashedSaltedValue": "9TdFf1U7Wj1prhTxX/vn7srkBK4+Z+08oTIQFiRvG+I=", "salt": "XKpDWJvcjWt0DlY2KzxKIw==",
+    });
+    let whole = realm(|_| ());
+    for file in [
+        with(argon2),
+        with(before_8),
+        format!("[{whole}]"),
+        realm(|realm| *realm = realm["users"].take()),
+        realm(|realm| drop(realm["users"].as_array_mut().unwrap().pop()))
+            + "\n"
+            + &realm(|realm| drop(realm["users"].as_array_mut().unwrap().remove(0))),
+    ] {
+        lets_in(hashes(), file, &["ann", "ben"]);
+    }
+    let plain = with(json!({ "type": "password", "value": "horse" }));
+    hashes().refuses(plain, &["a password in plain text"]);
+    let broken = with(json!({ "type": "password", "secretData": "{\"value\": horse" }));
+    hashes().refuses(broken, &["`secretData` is not valid JSON"]);
+}
+
+#[test]
+fn pgbouncer_s_quotes_comments_and_other_secrets() {
+    let list = file!("sources/userlist.txt");
+    let odd = format!(
+        "; ours\n\n{}",
+        list.replace("\"ann\" ", "\"a \"\"b\"\"\"\t")
+            .replace("=\"\n", "=\" \"\"\n")
+    );
+    lets_in(hashes(), odd, &["a \"b\"", "ben"]).warns("NOLOGIN");
+    hashes().refuses(
+        format!("{list}\"c\" \"md5{}\"\n\"d\" \"horse\"\n\"e\" \"horse\n\"f\" \"{APR1}\" \"2020-01-01\"", "0".repeat(32)),
+        &["line 3: the hash looks like PostgreSQL's MD5", "line 4: the hash is plain text", "line 5: expected", "line 6: expected"],
+    );
+    hashes().refuses(
+        format!("\"username\" \"password\"\n{list}"),
+        &["a Tcl list"],
+    );
+}
+
+#[test]
+fn tinyauth_s_variable_in_each_place_and_its_second_factor() {
+    let list = format!("ann:{APR1},ben:{APR1}:MFRGGZDFMZTWQ2LKNNWG23TPOBYXE43U,cho:{ARGON2}");
+    let doubled = list.replace('$', "$$");
+    for file in [
+        format!(
+            "services:\n  a:\n    environment:\n      - USERS={doubled} # all\n      - USERS_FILE=/users"
+        ),
+        format!("services:\n  a:\n    environment:\n      TINYAUTH_AUTH_USERS: \"{doubled}\""),
+        format!("APP_URL=https://a.example\n# USERS=old:{APR1}\nexport USERS='{list}'"),
+        format!("docker run \\\n  -e 'TINYAUTH_AUTH_USERS={list}' \\\n  tinyauth"),
+    ] {
+        lets_in(htpasswd(), file, &["ann", "cho"]).warns("skipped \"ben\": has a second factor");
+    }
+    lets_in(htpasswd(), format!("USERS:{APR1}"), &["USERS"]);
+}
+
+#[test]
+fn only_the_users_in_a_caddyfile_s_blocks_count() {
+    let site = |users: &str| {
+        format!(
+            "a.example:443 {{\n\tbasic_auth /x/* bcrypt {{ # ours\n{users}\n\t}}\n\theader eve {APR1}\n}}\n"
+        )
+    };
+    let hash = "$2a$05$RbC9sUUPsbzKgnOhd/OI.e2VDkWORL0VuZldt3Hp.oWWMVhsAkDqK";
+    let file = site(&format!(
+        "# old {hash}\n\"a b\" \"{hash}\" # c\n\nc#d {ARGON2}"
+    )) + &site(&format!("c#d {ARGON2}"));
+    lets_in(htpasswd(), file, &["a b", "c#d"]);
+    htpasswd().skipping_unsupported().refuses(
+        site(&format!(
+            "import users\n{{$USER}} {hash}\nann {{env.HASH}}\nann horse {hash}\nann"
+        )),
+        &[
+            "line 3: the users are in another file",
+            "placeholder",
+            "placeholder",
+            "line 6: expected",
+            "line 7: expected",
+        ],
+    );
+    htpasswd().refuses(
+        format!("basicauth {{\nann {hash}"),
+        &["line 1: this block is never closed"],
+    );
+}
+
+#[test]
+fn whom_a_shadow_or_dovecot_file_keeps_out_stays_out() {
+    let file = [
+        format!("ann:{APR1}:19000:0:99999:7:::"),
+        format!("ben:{APR1}:1000:1000::/home/ben::userdb_quota_rule=*:storage=1G"),
+        format!("locked:!{APR1}:19000:0:99999:7:::"),
+        "daemon:*:19000:0:99999:7:::".into(),
+        format!("expired:{APR1}:19000:0:99999:7::19100:"),
+        format!("closed:{APR1}:19000:0:99999:7::0:"),
+        format!("aged:{APR1}:19000:0:90:7:::"),
+        format!("new:{APR1}:0:0:99999:7:::"),
+        format!("off:{APR1}::::::nologin=y"),
+        format!("local:{APR1}::::::allow_nets=10.0.0.0/8"),
+    ];
+    assert_eq!(
+        lets_in(htpasswd(), file.join("\n"), &["ann", "ben"])
+            .counts()
+            .1,
+        8
+    );
+}
+
+#[test]
+fn the_caller_chooses_among_the_columns_that_the_message_lists() {
+    let choosing =
+        hashes().using(|importer| importer.with_name_column("E-Mail").with_hash_column("pw"));
+    let table = format!("Our users\nid,email,pw,banned\n1,a@b,{APR1},0\n2,c@d,{APR1},1\n");
+    hashes().refuses(
+        &table,
+        &[r#"line 2: the header has no column `username`, `password`: `--name-column` and `--hash-column` choose others. It has "id", "email", "pw", "banned""#],
+    );
+    let object = json!({ "email": "a@b", "pw": APR1 }).to_string();
+    let refusal = hashes()
+        .skipping_unsupported()
+        .refuses(&object, &["`--name-column`"]);
+    assert!(refusal.warnings.contains(r#""email", "pw""#));
+    for file in [
+        table.clone(),
+        table.replace("id,", "username,").replace(',', "\t"),
+        object,
+        json!({ "7": { "email": "a@b", "pw": APR1, "password": "horse" } }).to_string(),
+    ] {
+        lets_in(choosing, file, &["a@b"]);
+    }
+    choosing.refuses(format!("username,pw\nann,{APR1}"), &["no column `E-Mail`"]);
+    choosing.refuses(json!({ "ann": APR1 }).to_string(), &["`E-Mail` is missing"]);
+    // Without a header, no cell may be quoted.
+    hashes().refuses(
+        format!("ann,{APR1},user\nben,horse,user"),
+        &["the header has no column `password`"],
+    );
+    hashes().refuses(
+        format!("ben,{APR1}\nusername,password\nann,{APR1}"),
+        &["above the header"],
+    );
+}
+
+#[test]
+fn a_rarer_heading_gives_way_to_a_usual_one() {
+    let file = format!("rolname,login,encrypted_password,hash\nx,ann,horse,{APR1}");
+    lets_in(hashes(), file, &["ann"]).warns(r#"ignored columns: "encrypted_password", "rolname""#);
+}
