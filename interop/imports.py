@@ -61,7 +61,7 @@ def postgres_agrees(binary: Path, server: Cluster, folder: Path) -> None:
         server.sql(f"CREATE ROLE {role} {options} PASSWORD '{password(role)}'")
     there = list(filter(passes_there, roles))
     expect(there, ["plain", "lasting", "until_later", *SPELLINGS])
-    script = f"DATABASE={shlex.quote(server.url)}\n{manual('import.md', 'pg_authid')}"
+    script = f"DATABASE={shlex.quote(server.url)}\n{manual('sources.md', 'pg_authid')}"
     shell(folder, str(binary.parent), script)
     expect([role for role in roles if passes_here(binary, folder, role, password(role))], there)
     with serving(binary, folder) as address:

@@ -22,6 +22,7 @@ import manual
 import postgres
 import scram
 import servers
+import sources
 from processes import (
     TIMEOUT,
     Check,
@@ -233,6 +234,7 @@ def main(binary: Path, peers: Path) -> int:
         checks += signer_checks(binary, address, autobahn, router)
         checks += ticket_checks(binary, address, autobahn, recipe)
         checks += imports.checks(binary, peers / "django", Path(directory), cluster)
+        checks += sources.checks(binary, Path(directory), cluster)
         scram_peer = binary.with_name("scram-peer")
         checks += scram.checks(scram_peer, python("scramp", "with_scramp.py"))
         checks += postgres.checks(scram_peer, cluster)

@@ -22,3 +22,5 @@ pub mod server;
 pub mod table;
 #[cfg(all(feature = "load", target_os = "linux"))]
 pub mod timing;
+#[cfg(all(feature = "load", target_os = "linux"))]
+pub mod wrapping;

@@ -10,15 +10,20 @@ use crate::{
     table::{Row, Table, Target},
 };
 
-const LARGE: u64 = 1_000_000;
-const SMALL: u64 = 100_000;
+pub(crate) const LARGE: u64 = 1_000_000;
+pub(crate) const SMALL: u64 = 100_000;
 const TINY: u64 = 1000;
 /// In MB.
 const MAX_IMPORT_MEMORY: f64 = 500.0;
 /// An index makes n log n of it, which is 1.2 times as much for each account. Quadratic would be 10.
-const LINEAR: Target = Target::AtMost(1.5);
+pub(crate) const LINEAR: Target = Target::AtMost(1.5);
 /// Growing with the accounts would be 10.
 const CONSTANT: Target = Target::AtMost(1.2);
+
+/// In µs, for a large and a small store.
+pub(crate) fn per_account([large, small]: &[Cost; 2]) -> [f64; 2] {
+    [(large, LARGE), (small, SMALL)].map(|(cost, size)| cost.time.as_secs_f64() * 1e6 / size as f64)
+}
 
 /// Measures the targets for a large store.
 pub fn report() -> Result<Table> {
@@ -46,10 +51,6 @@ pub fn report() -> Result<Table> {
     let tallies = race.run::<ChapLogin, _>(&rig, [(&large, LARGE), (&small, SMALL)])?;
     let logins = tallies.each_ref();
 
-    let per_account = |[large, small]: &[Cost; 2]| {
-        [(large, LARGE), (small, SMALL)]
-            .map(|(cost, size)| cost.time.as_secs_f64() * 1e6 / size as f64)
-    };
     let memory = |costs: &[Cost; 2]| costs.each_ref().map(|cost| cost.peak_memory);
     let rows = [
         (

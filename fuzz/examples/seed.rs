@@ -52,8 +52,8 @@ fn main() {
         add_file(text);
         add_file(utf16);
     }
-    let folders =
-        ["saved", "hashes", "sources"].map(|name| format!("../crates/auth-import/tests/fixtures/{name}"));
+    let folders = ["saved", "hashes", "sources"]
+        .map(|name| format!("../crates/auth-import/tests/fixtures/{name}"));
     for file in folders.iter().flat_map(|folder| files(folder)) {
         add_file(fs::read(file).unwrap());
     }

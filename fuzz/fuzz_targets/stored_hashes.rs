@@ -21,7 +21,13 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
 
 /// The length of the digest, if it is cheap.
 fn compute(setting: &Setting, password: &str) -> Option<usize> {
-    let ceilings = [("cost", 7), ("rounds", 1000), ("iterations", 100), ("t", 3), ("p", 5)];
+    let ceilings = [
+        ("cost", 7),
+        ("rounds", 1000),
+        ("iterations", 100),
+        ("t", 3),
+        ("p", 5),
+    ];
     let is_cheap = |(name, most)| setting.parameter(name).is_none_or(|value| value <= most);
     if setting.memory_kib() > 64 || !ceilings.into_iter().all(is_cheap) {
         return None;

@@ -10,7 +10,7 @@ use crate::{
     web::empty_dir,
 };
 
-const SECTIONS: [&str; 9] = [
+const SECTIONS: [&str; 10] = [
     "criterion",
     "hash",
     "opaque",
@@ -20,6 +20,7 @@ const SECTIONS: [&str; 9] = [
     "postgres",
     "scale",
     "timing",
+    "wrapping",
 ];
 
 pub(crate) fn run(args: &[&str]) -> Result<()> {
@@ -27,7 +28,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
         args.iter().partition(|arg| **arg == "--check");
     if !sections.iter().all(|section| SECTIONS.contains(section)) {
         return Err(Usage(
-            "the sections are criterion, hash, opaque, scram, server, gate, postgres, scale and timing",
+            "the sections are criterion, hash, opaque, scram, server, gate, postgres, scale, timing and wrapping",
         )
         .into());
     }

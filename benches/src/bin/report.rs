@@ -20,6 +20,8 @@ const SECTIONS: &[Section] = &[
     ("scale", benches::scale::report),
     #[cfg(target_os = "linux")]
     ("timing", benches::timing::report),
+    #[cfg(target_os = "linux")]
+    ("wrapping", benches::wrapping::report),
 ];
 
 fn main() -> ExitCode {

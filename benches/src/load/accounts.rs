@@ -27,6 +27,15 @@ pub(crate) fn chap_table(count: u64) -> impl Iterator<Item = String> {
     iter::once("username,nonce,nextnonce,passkey".into()).chain(rows)
 }
 
+/// For `import htpasswd`, which wraps them. No password fits these hashes, which the import cannot see.
+pub(crate) fn apr1_file(count: u64) -> impl Iterator<Item = String> {
+    (0..count).map(name).map(|name| {
+        let random = Algorithm::SHA256.digest(&[name.as_bytes()]).to_base64();
+        let random = random.expose().replace('+', ".");
+        format!("{name}:$apr1${}${}", &random[..8], &random[8..30])
+    })
+}
+
 /// For `import countersign`. Unsalted, since Crossbar derives a salted user's key again at every handshake.
 pub(crate) fn wamp_cra(number: u64) -> String {
     let line = json!({

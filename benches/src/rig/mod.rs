@@ -25,7 +25,7 @@ use crate::{load::PASSWORD, sample::quartiles};
 
 /// The binary of the last release, which `cargo xtask bench` builds.
 pub(crate) const RELEASED: &str = "countersign-released";
-const COMMAND_PATIENCE: Duration = Duration::from_secs(300);
+const COMMAND_PATIENCE: Duration = Duration::from_secs(900);
 
 /// What a command took.
 pub(crate) struct Cost {

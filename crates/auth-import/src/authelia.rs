@@ -1,16 +1,23 @@
 //! Authelia's user database: YAML with a map of `users`.
 
-use crate::{collector::Collector, columns::Columns, objects, report::Result, tree::Visit, yaml};
+use crate::{
+    collector::Collector,
+    columns::{Columns, PASSWORD},
+    objects,
+    report::Result,
+    tree::{Visit, is_key},
+    yaml,
+};
 
 const FACTORS: &str = "Authelia keeps second factors and bans in its own database, which this file does not show: \
                        here every user logs in with the password alone";
 
 pub(crate) fn is_database(text: &str) -> bool {
-    let mut keys = text.lines().filter_map(|line| line.split_once(':'));
-    keys.any(|(key, rest)| {
-        key.trim_matches(['"', '\'']) == "users"
-            && rest.trim().chars().next().is_none_or(|c| c == '#')
-    })
+    let mut pairs = text.lines().filter_map(|line| line.split_once(':'));
+    // A table may have the title `users:` too, but no key below it that holds a password.
+    pairs.any(|(key, _)| key.trim_matches(['"', '\'']) == "users")
+        && pairs
+            .any(|(key, _)| key.starts_with(' ') && is_key(&key.replace(['"', '\''], ""), PASSWORD))
 }
 
 pub(crate) fn read(

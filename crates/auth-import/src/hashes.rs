@@ -2,7 +2,7 @@
 
 use auth_hash::{Algorithm, SecretBytes, encoding::Encoding};
 use auth_service::Protocol;
-use stored_hash::{Scheme, StoredHash};
+use stored_hash::{Scheme, Setting, StoredHash};
 
 use crate::{
     Importer, Pbkdf2As, Wrap,
@@ -62,20 +62,21 @@ pub(crate) fn convert(
         return Found::record(line, Protocol::Scram, &record);
     }
     let hash = text.parse::<StoredHash>();
+    let wraps_refused = may_wrap && out.serves(Protocol::Opaque);
     if Scheme::of(text) == Some(Scheme::Bcrypt) {
         let unlabelled = &text[text.find("$2").unwrap_or(0)..];
         let record: bcrypt_session::Record = unlabelled.parse().at(line)?;
         let costs = bcrypt_session::Limits::default().cost();
         let is_refused = costs.check("cost", record.salt().cost()).is_err();
-        let needs_wrapping = is_refused && may_wrap && out.serves(Protocol::Opaque);
-        if hash.is_err() || !(wraps_all || needs_wrapping) {
+        if hash.is_err() || !(wraps_all || (is_refused && wraps_refused)) {
             return Found::converted(line, Protocol::BcryptSession, &record);
         }
     }
     match hash {
-        Ok(hash) if is_scram_key(&hash) && !wraps_all => {
-            convert_pbkdf2(line, name, &hash, options, out)
+        Ok(hash) if wraps_all || (wraps_refused && is_refused_key(hash.setting())) => {
+            Ok(Found::Wrapped(hash))
         }
+        Ok(hash) if is_scram_key(&hash) => convert_pbkdf2(line, name, &hash, options, out),
         Ok(hash) if may_wrap => Ok(Found::Wrapped(hash)),
         Ok(hash) => Ok(Found::LeftOut(format!(
             "the {} hash must be wrapped, which `Importer::with_wrap` allows",
@@ -93,6 +94,21 @@ fn is_scram_key(hash: &StoredHash) -> bool {
         && !setting.salt().is_empty()
 }
 
+/// WAMP sends a salt as text.
+fn text_salt(setting: &Setting) -> Option<&str> {
+    let salt = str::from_utf8(setting.salt()).ok();
+    salt.filter(|salt| !salt.contains(char::is_control))
+}
+
+/// Whether it has too few iterations for the clients of each protocol that could take it.
+fn is_refused_key(setting: &Setting) -> bool {
+    let iterations = match text_salt(setting) {
+        Some(_) => wamp_cra::Limits::default().iterations(),
+        None => scram_core::Limits::default().iterations(),
+    };
+    (setting.parameter("iterations")).is_some_and(|count| count < iterations.floor())
+}
+
 fn convert_pbkdf2(
     line: usize,
     name: &str,
@@ -107,11 +123,7 @@ fn convert_pbkdf2(
     let key = SecretBytes::from(Encoding::Hex.decode(hash.digest().expose()).at(line)?);
     let is_too_cheap = count < scram_core::Limits::default().iterations().floor();
     let wants_wamp = options.pbkdf2_as == Pbkdf2As::WampCra;
-    // WAMP sends a salt as text.
-    let text_salt = str::from_utf8(salt)
-        .ok()
-        .filter(|salt| !salt.contains(char::is_control));
-    if let Some(salt) = text_salt.filter(|_| wants_wamp || is_too_cheap) {
+    if let Some(salt) = text_salt(hash.setting()).filter(|_| wants_wamp || is_too_cheap) {
         if !wants_wamp {
             out.note(
                 line,

@@ -34,7 +34,7 @@ pub enum Pbkdf2As {
 pub enum Wrap {
     /// None, so that every account serves clients that lack opaque.
     Nothing,
-    /// Those that no other protocol can use, and bcrypt of a cost that clients refuse.
+    /// Those that no other protocol can use, and those of a cost that their protocol's clients refuse.
     WhereNeeded,
     /// Also bcrypt and PBKDF2-SHA256.
     All,

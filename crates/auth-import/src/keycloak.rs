@@ -58,6 +58,10 @@ fn row(user: &Node, realm: Option<&Node>, columns: &mut Columns) -> Result<Node>
     };
     add("realm_enabled", of_realm("enabled")?);
     let mut password = Node::new(user.line, Value::Null);
+    if user.member("enabled")?.is_none() {
+        // Keycloak takes such a user for disabled.
+        add("enabled", Some(&Node::from_text(user.line, "false")));
+    }
     for credential in credentials {
         match credential.required_text("type")? {
             "password" if !password.is_null() => {

@@ -59,11 +59,14 @@ pub(crate) fn unpack(
 
 fn is_credential(value: &Node, columns: &Columns) -> bool {
     let has = |key| matches!(value.member(key), Ok(Some(_)));
+    let members = value.as_map().unwrap_or_default();
+    let is_hash_column =
+        |(key, _): &(Node, Node)| key.as_text().and_then(|key| columns.key(key)) == Some(PASSWORD);
     match value.as_text() {
         Some(text) => text.parse::<phpwd::Token>().is_ok() || hashes::is_hash(text),
         None => {
             ["token", "hash", "nextnonce"].into_iter().any(has)
-                || (has(columns.heading(PASSWORD)) && !has(NAME))
+                || (members.iter().any(is_hash_column) && !has(NAME))
         }
     }
 }

@@ -83,7 +83,7 @@ impl<'a> Call<'a> {
             .with_progress(move |progress| report(progress.fraction()));
         if let Some(pbkdf2) = self.pbkdf2 {
             prover = prover
-                .with_pbkdf2(pbkdf2)
+                .with_pbkdf2(pbkdf2, step)
                 .ok_or_else(Error::unknown_protocol)?;
         }
         let step = Step {

@@ -34,8 +34,11 @@ pub(crate) fn compute(prover: &Prover, setting: &Setting, password: &Password) -
             checked.map_err(|fault| sorted(Error::Limit(setting.scheme(), fault)))?;
         }
     }
-    let digest = setting.compute(password.expose()).map_err(sorted)?;
-    Password::new(digest).map_err(|error| ErrorKind::InvalidInput.because(error))
+    if prover.pbkdf2.is_some() && number("iterations").is_none() {
+        return Err(ErrorKind::InvalidInput.because("the platform computes only PBKDF2"));
+    }
+    let digest = setting.compute_with(password.expose_bytes(), &prover.observer());
+    Password::new(digest.map_err(sorted)?).map_err(|error| ErrorKind::InvalidInput.because(error))
 }
 
 fn sorted(error: Error) -> crate::Error {

@@ -25,7 +25,7 @@ pub struct Prover {
     pub(crate) nfc: fn(&str) -> String,
     pub(crate) like_postgres: bool,
     progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
-    pbkdf2: Option<Pbkdf2>,
+    pub(crate) pbkdf2: Option<Pbkdf2>,
 }
 
 impl Prover {
@@ -52,13 +52,14 @@ impl Prover {
         }
     }
 
-    /// Leaves the slow hash to the platform. It gives `None` for a protocol whose slow hash is not PBKDF2.
+    /// Leaves the slow hash to the platform. It gives `None` for a step whose slow hash is not PBKDF2.
     #[doc(hidden)]
-    pub fn with_pbkdf2(mut self, pbkdf2: Pbkdf2) -> Option<Self> {
+    pub fn with_pbkdf2(mut self, pbkdf2: Pbkdf2, step: &str) -> Option<Self> {
         self.pbkdf2 = Some(pbkdf2);
         match self.protocol {
             Protocol::SecureJsLogin | Protocol::WampCra | Protocol::Scram => Some(self),
-            Protocol::Chap | Protocol::Phpwd | Protocol::BcryptSession | Protocol::Opaque => None,
+            Protocol::Opaque => (step == "prehash").then_some(self),
+            Protocol::Chap | Protocol::Phpwd | Protocol::BcryptSession => None,
         }
     }
 

@@ -1,6 +1,6 @@
 //! From a password to a digest.
 
-use auth_hash::{Algorithm, Password, SecretString};
+use auth_hash::{Algorithm, Derivation, Observer, Password, SecretString};
 
 use crate::{Error, Scheme, Scheme::*, Setting};
 
@@ -25,10 +25,19 @@ impl Setting {
     /// - [`Error::Memory`] if Argon2 or scrypt cannot get its memory.
     /// - [`Error::Disabled`] without the scheme's feature.
     pub fn compute(&self, password: impl AsRef<[u8]>) -> Result<SecretString, Error> {
-        self.digest(password.as_ref())
+        self.compute_with(password.as_ref(), &Observer::default())
     }
 
-    fn digest(&self, password: &[u8]) -> Result<SecretString, Error> {
+    /// [`compute`](Self::compute), during which PBKDF2 reports to `observer`. The other schemes cannot.
+    ///
+    /// # Errors
+    ///
+    /// Also [`Error::Cancelled`] if the observer asks to stop.
+    pub fn compute_with(
+        &self,
+        password: &[u8],
+        observer: &Observer,
+    ) -> Result<SecretString, Error> {
         // The time of SHA-crypt grows with the square of the length.
         if password.len() > Password::MAX_LEN {
             return Err(Error::Password("it is longer than 4,096 bytes"));
@@ -55,8 +64,10 @@ impl Setting {
             #[cfg(feature = "scrypt")]
             (Scrypt, &[n, r, p, len]) => self.scrypt([n, r, p], len, password)?,
             (_, &[iterations, len]) if let Some(digest) = scheme.pbkdf2_digest() => {
-                let key = digest.pbkdf2(password, salt, iterations, len as usize);
-                key.map_err(|_| Error::Malformed(scheme))?.to_hex()
+                let run = Derivation::pbkdf2(digest, password, salt, iterations, len as usize);
+                let run = run.map_err(|_| Error::Malformed(scheme))?;
+                let [key] = observer.track(run.progress().total()).run([run])?;
+                key.to_hex()
             }
             _ => return Err(Error::Disabled(scheme)),
         })

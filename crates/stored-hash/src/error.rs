@@ -1,4 +1,4 @@
-use auth_hash::OutOfBounds;
+use auth_hash::{Cancelled, OutOfBounds};
 
 use crate::Scheme;
 
@@ -27,6 +27,9 @@ pub enum Error {
     /// This many KiB of memory cannot be had.
     #[error("this device cannot spare the {} MiB of memory that the old password hash needs", .0.div_ceil(1024))]
     Memory(u32),
+    /// An observer has asked to stop.
+    #[error(transparent)]
+    Cancelled(#[from] Cancelled),
     /// The crate was built without the scheme's feature.
     #[error("`stored-hash` was built without the feature for {0}")]
     Disabled(Scheme),

@@ -1,7 +1,9 @@
 //! The workspace's `test-vectors/originals/stored-hash.json` has the answers of the real tools.
 
+use std::ops::ControlFlow;
+
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
-use stored_hash::{Error, Scheme, Setting, StoredHash};
+use stored_hash::{Error, Scheme, Setting, StoredHash, auth_hash::Observer};
 
 /// Of the password `pw one`.
 const HASHES: [&str; 7] = [
@@ -106,6 +108,17 @@ fn only_plain_bcrypt_stops_reading_at_72_bytes() {
         // bcrypt repeats its key, so this would pass for `x`.
         assert_eq!(setting.compute("x\0x").is_ok(), reads_all);
     }
+}
+
+#[test]
+fn an_observer_can_stop_pbkdf2() {
+    let hash: StoredHash = HASHES[6].parse().unwrap();
+    let with = |answer| (hash.setting()).compute_with(b"pw one", &Observer::new(move |_| answer));
+    assert_eq!(with(ControlFlow::Continue(())).as_ref(), Ok(hash.digest()));
+    assert!(matches!(
+        with(ControlFlow::Break(())),
+        Err(Error::Cancelled(_))
+    ));
 }
 
 #[test]

@@ -71,7 +71,15 @@ fn authelia_s_disabled_users_stay_out() {
         .warns("skipped \"gone\": `disabled` is true")
         .warns("skipped \"new\": no password")
         .warns("second factors");
-    hashes().refuses("users:\n- ann", &["line 2: expected a map"]);
+    hashes().refuses(
+        "users:\n- name: ann\n  password: x",
+        &["line 2: expected a map"],
+    );
+    lets_in(
+        hashes(),
+        format!("users:\nusername,password\nann,{APR1}"),
+        &["ann"],
+    );
 }
 
 fn realm(change: impl FnOnce(&mut Value)) -> String {
@@ -130,6 +138,9 @@ fn whom_keycloak_keeps_out_stays_out() {
         realm(|realm| realm["enabled"] = false.into()),
         &["2 left out"],
     );
+    let unstated =
+        realm(|realm| drop(realm["users"][1].as_object_mut().unwrap().remove("enabled")));
+    assert_eq!(hashes().import(unstated).names(), ["ann"]);
     let twice = realm(|realm| realm["users"][1]["credentials"] = beside("password"));
     hashes().refuses(twice, &["two passwords"]);
     hashes().refuses(

@@ -72,6 +72,23 @@ fn bcrypt_is_wrapped_if_clients_refuse_its_cost_and_opaque_is_served() {
 }
 
 #[test]
+fn pbkdf2_is_wrapped_if_no_client_takes_its_iterations() {
+    let key = "A".repeat(43);
+    let file = [
+        ("a", 49, "c2FsdA"),
+        ("b", 50, "c2FsdA"),
+        ("c", 4095, "AAAA"),
+        ("d", 4096, "AAAA"),
+    ]
+    .map(|(name, count, salt)| format!("{name}:$pbkdf2-sha256${count}${salt}${key}\n"));
+    let outcome = HTPASSWD.wrapping(Wrap::WhereNeeded).import(file.concat());
+    assert_eq!(
+        protocols(&outcome),
+        ["opaque", "wamp-cra", "opaque", "scram"]
+    );
+}
+
+#[test]
 fn wrapping_all_leaves_only_a_scram_verifier() {
     let outcome = HASHES.wrapping(Wrap::All).import(HASHES.text);
     for name in ["django", "werkzeug", "passlib", "cheap"] {

@@ -86,6 +86,12 @@ test("the caller's ceilings hold for an old hash", async () => {
   }
 });
 
+test("PBKDF2 runs on WebCrypto", async (t) => {
+  const derive = t.mock.method(crypto.subtle, "deriveBits");
+  for (const name of ["werkzeug-scrypt", "passlib-pbkdf2_sha1"]) await opaque.prehash(settings.get(`cli ${name}`), password);
+  assert.deepEqual(derive.mock.calls.map((call) => call.arguments[0].hash), ["SHA-1"]);
+});
+
 test("a device without the memory for an old hash is told so", async (t) => {
   // 32 MiB, in pages.
   const small = await launch([], undefined, ["--js-flags=--wasm-max-mem-pages=512"]);
