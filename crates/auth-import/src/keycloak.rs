@@ -10,7 +10,7 @@ use crate::{
     tree::{Node, Value, Visit, is_key},
 };
 
-/// The first is read here. The second looks like a restriction, and lists what an operator could switch off.
+/// `credentials` is read here. The other only lists what an operator could switch off, but would be taken for a ban.
 const NOT_COLUMNS: [&str; 2] = ["credentials", "disableableCredentialTypes"];
 
 pub(crate) fn is_export(value: &Node, columns: &Columns) -> bool {
@@ -42,8 +42,9 @@ pub(crate) fn read(
 
 /// The user as a row of a table. What restricts the login becomes a column whose heading says so.
 fn row(user: &Node, realm: Option<&Node>, columns: &mut Columns) -> Result<Node> {
-    let of_realm = |key| realm.map_or(Ok(None), |realm| realm.optional(key));
-    let needs_email = of_realm("verifyEmail")?.and_then(Node::as_bool) != Some(false);
+    let of_realm = |key| realm.map_or(Ok(None), |realm| realm.member(key));
+    let verifies_email = of_realm("verifyEmail")?;
+    let needs_email = verifies_email.and_then(Node::as_bool) != Some(false);
     let credentials = match user.optional("credentials")? {
         Some(list) => (list.as_list()).ok_or_else(|| list.fault("`credentials` must be a list"))?,
         None => &[],
@@ -58,9 +59,14 @@ fn row(user: &Node, realm: Option<&Node>, columns: &mut Columns) -> Result<Node>
     };
     add("realm_enabled", of_realm("enabled")?);
     let mut password = Node::new(user.line, Value::Null);
-    if user.member("enabled")?.is_none() {
-        // Keycloak takes such a user for disabled.
-        add("enabled", Some(&Node::from_text(user.line, "false")));
+    // Keycloak takes a missing flag for false.
+    for (flag, counts) in [
+        ("enabled", true),
+        ("emailVerified", needs_email && verifies_email.is_some()),
+    ] {
+        if counts && user.member(flag)?.is_none() {
+            add(flag, Some(&Node::from_text(user.line, "false")));
+        }
     }
     for credential in credentials {
         match credential.required_text("type")? {

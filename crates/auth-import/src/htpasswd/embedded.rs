@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::{Entry, caddy, entries, unquote};
 use crate::{
     collector::Collector,
-    json,
+    hashes, json,
     report::Result,
     tree::{Node, Value, is_key},
     yaml,
@@ -15,8 +15,8 @@ const PROMETHEUS: &str = "basic_auth_users";
 const TRAEFIK: &str = "basicAuth";
 /// How the Docker labels of Traefik end, from version 2 on and before, and tinyauth's variable.
 const LABELS: [&str; 3] = ["basicauth.users", "auth.basic.users", "tinyauth_auth_users"];
-/// That variable before tinyauth 5. It counts only as a whole name, and not before a colon as in htpasswd.
-const USERS: [&str; 3] = ["USERS=", "USERS: ", "USERS_FILE"];
+/// That variable before tinyauth 5. Other programs have one of this name too, so it counts only if it holds a hash.
+const USERS: [&str; 2] = ["USERS=", "USERS: "];
 const IN_FILE: &str = "the users in `usersFile` are not in this file: import that one too";
 
 /// Visits each entry once, though several routes may list it. Gives false if `text` is no such file.
@@ -82,7 +82,8 @@ fn label<'a>(line: &'a str, suffix: &str) -> Option<&'a str> {
             .unwrap_or(line)
             .trim_start()
             .trim_start_matches(is_quote);
-        let is_users = USERS.iter().any(|start| rest.starts_with(start));
+        let is_users = rest.starts_with("USERS_FILE")
+            || (USERS.iter().any(|start| rest.starts_with(start)) && hashes::holds_hash(rest));
         is_users.then(|| line.len() - rest.len() + "USERS".len())
     });
     let (_, value) = line[end.filter(|_| !line.starts_with('#'))?..]

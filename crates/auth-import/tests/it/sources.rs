@@ -141,6 +141,13 @@ fn whom_keycloak_keeps_out_stays_out() {
     let unstated =
         realm(|realm| drop(realm["users"][1].as_object_mut().unwrap().remove("enabled")));
     assert_eq!(hashes().import(unstated).names(), ["ann"]);
+    // ann has no `emailVerified`.
+    let verifying = realm(|realm| realm["verifyEmail"] = true.into());
+    assert_eq!(hashes().import(verifying).names(), ["ben"]);
+    hashes().refuses(
+        realm(|realm| realm["enabled"] = Value::Null),
+        &["2 left out"],
+    );
     let twice = realm(|realm| realm["users"][1]["credentials"] = beside("password"));
     hashes().refuses(twice, &["two passwords"]);
     hashes().refuses(
@@ -215,6 +222,8 @@ fn tinyauth_s_variable_in_each_place_and_its_second_factor() {
         lets_in(htpasswd(), file, &["ann", "cho"]).warns("skipped \"ben\": has a second factor");
     }
     lets_in(htpasswd(), format!("USERS:{APR1}"), &["USERS"]);
+    let unrelated = format!("- a.basicauth.users=ann:{APR1}\n- USERS=ben,cho:horse");
+    lets_in(htpasswd(), unrelated, &["ann"]);
 }
 
 #[test]
