@@ -22,7 +22,7 @@ pub(crate) fn holds_hash(text: &str) -> bool {
     text.contains(['$', '{']) && text.char_indices().any(|(at, _)| is_hash(&text[at..]))
 }
 
-/// [`convert`] for a file that a hash which we cannot use refuses, unless such users are to be skipped.
+/// Like [`convert`], but a hash that we cannot use is an error, unless such users are to be skipped.
 pub(crate) fn read(
     line: usize,
     name: &str,
@@ -43,7 +43,7 @@ pub(crate) fn read(
     }
 }
 
-/// It leaves the user out if we cannot use the hash.
+/// Chooses what a hash becomes. If we cannot use it, the user is left out.
 pub(crate) fn convert(
     line: usize,
     name: &str,

@@ -76,6 +76,7 @@ impl Credential {
     }
 
     /// The same credential, known to be [made from an old hash](Self::has_old_hash).
+    #[doc(hidden)]
     pub fn with_old_hash(mut self) -> Self {
         self.is_marked |= !self.has_old_hash();
         self

@@ -20,7 +20,7 @@ pub(super) fn entries(text: &str) -> Vec<Result<Entry<'_>>> {
     found
 }
 
-/// A comment begins with a word.
+/// A `#` begins a comment only at the start of a word.
 fn without_comment(line: &str) -> &str {
     let mut marks = line.match_indices('#').map(|(at, _)| &line[..at]);
     let before = marks.find(|before| before.is_empty() || before.ends_with(char::is_whitespace));
