@@ -27,6 +27,16 @@ impl Refusal {
         "unauthorized",
         "authentication failed",
     );
+    pub(crate) const CODE_REQUIRED: Self = Self::new(
+        StatusCode::UNAUTHORIZED,
+        "code_required",
+        "the account has a second factor, whose code is needed",
+    );
+    pub(crate) const WITHHELD: Self = Self::new(
+        StatusCode::FORBIDDEN,
+        "forbidden",
+        "the user's role allows this only once they have set up a second factor",
+    );
     pub(crate) const CROSS_SITE: Self = Self::new(
         StatusCode::FORBIDDEN,
         "cross_site",
@@ -126,6 +136,50 @@ impl Refusal {
         }
     }
 
+    /// Only a client that has shown a password, a session or a link is told more than "no".
+    fn of_reason(reason: Option<Reason>) -> Self {
+        use StatusCode as Status;
+        let (status, code, message) = match reason {
+            // Unknown names have attempts too, so this shows nothing about the name.
+            Some(Reason::NoAttempt) => {
+                return Self {
+                    attempt: Some("stale"),
+                    ..Self::UNAUTHORIZED
+                };
+            }
+            Some(Reason::CodeRequired) => return Self::CODE_REQUIRED,
+            Some(Reason::RoleWithheld) => return Self::WITHHELD,
+            Some(Reason::WrongCode) => (Status::UNAUTHORIZED, "wrong_code", "that code is wrong"),
+            Some(Reason::SpentCode) => (
+                Status::UNAUTHORIZED,
+                "wrong_code",
+                "that code has been used: wait for the next one",
+            ),
+            Some(Reason::OldSession) => (
+                Status::FORBIDDEN,
+                "login_too_old",
+                "this needs a login that is under five minutes old",
+            ),
+            Some(Reason::FactorExists) => (
+                Status::CONFLICT,
+                "totp_exists",
+                "the account has a second factor already",
+            ),
+            Some(Reason::NotALogin) => (
+                Status::FORBIDDEN,
+                "forbidden",
+                "a script's token cannot do this",
+            ),
+            Some(Reason::BadInvitation) => (
+                Status::FORBIDDEN,
+                "bad_invitation",
+                "the invitation is used, replaced, expired or cancelled, or is not for this name",
+            ),
+            _ => return Self::UNAUTHORIZED,
+        };
+        Self::new(status, code, message)
+    }
+
     /// The status of the reply.
     pub fn status(&self) -> StatusCode {
         self.status
@@ -154,11 +208,7 @@ impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         match error {
             Error::Malformed(_) => Self::malformed(error),
-            // Unknown names have attempts too, so this shows nothing about the name.
-            Error::Unauthorized(_) | Error::NoSuchAccount => Self {
-                attempt: (error.reason() == Some(Reason::NoAttempt)).then_some("stale"),
-                ..Self::UNAUTHORIZED
-            },
+            Error::Unauthorized(_) | Error::NoSuchAccount => Self::of_reason(error.reason()),
             Error::RegistrationClosed => {
                 Self::saying(StatusCode::FORBIDDEN, "registration_closed", error)
             }

@@ -6,6 +6,7 @@ use std::{
     task::{Context, Poll},
 };
 
+use auth_service::Role;
 use axum::{
     extract::{FromRequestParts, Request},
     response::{IntoResponse, Response},
@@ -15,7 +16,7 @@ use tower::{Layer, Service};
 
 use crate::{LoggedIn, Refusal};
 
-/// Guards routes by role. Someone who is not logged in gets 401, and another role gets 403 with the
+/// Guards routes by role or group. Someone who is not logged in gets 401, and anyone else without it gets 403 with the
 /// error `forbidden`.
 ///
 /// ```
@@ -37,7 +38,7 @@ use crate::{LoggedIn, Refusal};
 pub struct RequireRole(Arc<[String]>);
 
 impl RequireRole {
-    /// Lets only `role` through.
+    /// Lets only those through who have `role`, as their role or as a group.
     pub fn new(role: impl Into<String>) -> Self {
         Self::any_of([role])
     }
@@ -50,9 +51,13 @@ impl RequireRole {
     async fn admit(&self, request: Request) -> Result<Request, Refusal> {
         let (mut parts, body) = request.into_parts();
         let user = LoggedIn::from_request_parts(&mut parts, &()).await?;
-        if !self.0.iter().any(|role| user.role() == role.as_str()) {
+        let fits = |held: &Role| self.0.iter().any(|role| held == role.as_str());
+        if !user.roles().any(fits) {
             tracing::info!(user = ?user.name(), role = ?user.role(), needed = ?self.0, outcome = %"refused", "guard");
-            return Err(Refusal::FORBIDDEN);
+            return Err(match user.withheld().iter().any(fits) {
+                true => Refusal::WITHHELD,
+                false => Refusal::FORBIDDEN,
+            });
         }
         // The handler then sees the user who was admitted, with no second look-up.
         parts.extensions.insert(user);

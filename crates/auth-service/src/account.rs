@@ -1,44 +1,14 @@
 use auth_hash::{SystemRng, nonce};
-use auth_store::{Entry, Key, SecretBytes, Version};
+use auth_store::{Batch, Entry, Key, SecretBytes, Version};
 use serde::{Deserialize, Serialize};
 
-use crate::{Credential, Error, Fields, Name, Protocol, Role, credential, stored};
+use crate::{
+    Credential, Error, Fields, Name, Protocol, Role, Token, Totp, credential, extras::Extras,
+    sessions, stored, strikes::Strikes,
+};
 
 pub(crate) const SPACE: &str = "account";
 pub(crate) const GENERATION_LEN: usize = 32;
-
-/// Who is logged in.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct User {
-    username: Name,
-    protocol: Protocol,
-    role: Role,
-}
-
-impl User {
-    pub(crate) fn new(username: Name, protocol: Protocol, role: Role) -> Self {
-        Self {
-            username,
-            protocol,
-            role,
-        }
-    }
-
-    /// The name.
-    pub fn name(&self) -> &Name {
-        &self.username
-    }
-
-    /// The protocol of the user's credential.
-    pub fn protocol(&self) -> Protocol {
-        self.protocol
-    }
-
-    /// The role.
-    pub fn role(&self) -> &Role {
-        &self.role
-    }
-}
 
 /// A name with its role and its one credential.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,6 +18,8 @@ pub struct Account {
     role: Role,
     credential: Credential,
     is_disabled: bool,
+    /// Boxed, since an import holds millions of accounts that have none.
+    extras: Option<Box<Extras>>,
 }
 
 impl Account {
@@ -58,6 +30,7 @@ impl Account {
             role,
             credential,
             is_disabled: false,
+            extras: None,
         }
     }
 
@@ -89,6 +62,39 @@ impl Account {
         &self.credential
     }
 
+    /// The groups. [`Service::set_groups`](crate::Service::set_groups) sets them.
+    pub fn groups(&self) -> &[Role] {
+        &self.extras().groups
+    }
+
+    /// The tokens of its scripts, expired ones too.
+    pub fn tokens(&self) -> &[Token] {
+        &self.extras().tokens
+    }
+
+    /// The second factor.
+    pub fn totp(&self) -> Option<&Totp> {
+        self.extras().totp.as_ref()
+    }
+
+    /// The same account, with a second factor from another tool.
+    pub fn with_totp(mut self, totp: Totp) -> Self {
+        self.extras.get_or_insert_default().totp = Some(totp);
+        self
+    }
+
+    /// The members `groups`, `totp` and `tokens` of its line in an export.
+    #[doc(hidden)]
+    pub fn exported_extras(&self) -> impl Serialize {
+        self.extras()
+    }
+
+    /// The same account, with those members of `line`.
+    #[doc(hidden)]
+    pub fn with_exported_extras(self, line: &Fields) -> Result<Self, Error> {
+        Ok(self.with_extras(line.parse::<Extras>()?.checked()?))
+    }
+
     /// The format number of its line in an export.
     #[doc(hidden)]
     pub fn format(&self) -> u32 {
@@ -103,26 +109,43 @@ impl Account {
                     is_marked: _,
                 },
             is_disabled,
+            extras: _,
         } = *self;
-        format(protocol, is_disabled)
+        format(protocol, is_disabled, self.extras())
     }
 
-    /// The entry of a new account.
-    pub(crate) fn into_entry(self) -> (Key, SecretBytes) {
-        (
-            key(&self.name),
-            Stored::new(self.role, self.credential, self.is_disabled).encode(),
-        )
+    fn extras(&self) -> &Extras {
+        self.extras.as_deref().unwrap_or(Extras::NONE)
+    }
+
+    fn with_extras(self, extras: Extras) -> Self {
+        Self {
+            extras: (!extras.is_empty()).then(|| extras.into()),
+            ..self
+        }
+    }
+
+    /// Adds the writes that store a new account.
+    pub(crate) fn add_to(self, batch: Batch) -> Batch {
+        let batch = sessions::add_tokens(&self.name, self.tokens(), batch);
+        let stored = Stored {
+            disabled: self.is_disabled,
+            extras: self.extras.map(|extras| *extras).unwrap_or_default(),
+            ..Stored::new(self.role, self.credential)
+        };
+        batch.create(key(&self.name), stored.encode(), None)
     }
 
     pub(crate) fn from_entry(name: &str, entry: &Entry) -> Result<Self, Error> {
-        let (role, credential, disabled) = stored::decode::<Stored>("account", entry)?.into_parts();
-        Ok(Self::new(
-            name.parse().map_err(|_| stored::damaged("account"))?,
-            role,
-            credential,
-        )
-        .with_disabled(disabled))
+        let stored: Stored = stored::decode("account", entry)?;
+        let credential = Credential {
+            protocol: stored.protocol,
+            record: stored.record,
+            is_marked: stored.old_hash,
+        };
+        let name = name.parse().map_err(|_| stored::damaged("account"))?;
+        let account = Self::new(name, stored.role, credential).with_disabled(stored.disabled);
+        Ok(account.with_extras(stored.extras))
     }
 }
 
@@ -139,36 +162,35 @@ pub(crate) struct Stored {
     /// The credential's mark. It restricts nothing, so an earlier release may ignore or drop it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) old_hash: bool,
+    #[serde(default, skip_serializing_if = "Extras::is_empty")]
+    pub(crate) extras: Extras,
+    /// Only an account with a second factor has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) strikes: Option<Strikes>,
 }
 
 impl Stored {
-    pub(crate) fn new(
-        role: Role,
-        Credential {
-            protocol,
-            record,
-            is_marked,
-        }: Credential,
-        disabled: bool,
-    ) -> Self {
+    pub(crate) fn new(role: Role, credential: Credential) -> Self {
         Self {
-            protocol,
+            protocol: credential.protocol,
             role,
             generation: nonce::hex(&mut SystemRng, GENERATION_LEN),
-            record,
-            disabled,
-            old_hash: is_marked,
+            record: credential.record,
+            disabled: false,
+            old_hash: credential.is_marked,
+            extras: Extras::default(),
+            strikes: None,
         }
     }
 
-    /// The role, the credential, and whether it is disabled.
-    fn into_parts(self) -> (Role, Credential, bool) {
-        let credential = Credential {
-            protocol: self.protocol,
-            record: self.record,
-            is_marked: self.old_hash,
-        };
-        (self.role, credential, self.disabled)
+    /// The same account with a new credential and no sessions. All else stays, above all the second factor.
+    pub(crate) fn with_credential(self, credential: Credential) -> Self {
+        Self {
+            protocol: credential.protocol,
+            record: credential.record,
+            old_hash: credential.is_marked,
+            ..self.renewed()
+        }
     }
 
     pub(crate) fn is_wrapped(&self) -> bool {
@@ -176,9 +198,19 @@ impl Stored {
     }
 
     /// The same account with a new generation, and so with no sessions.
-    pub(crate) fn renewed(self, disabled: bool) -> Self {
-        let (role, credential, _) = self.into_parts();
-        Self::new(role, credential, disabled)
+    pub(crate) fn renewed(self) -> Self {
+        Self {
+            generation: nonce::hex(&mut SystemRng, GENERATION_LEN),
+            ..self
+        }
+    }
+
+    pub(crate) fn checked(self) -> Result<Self, Error> {
+        self.role.check()?;
+        Ok(Self {
+            extras: self.extras.checked()?,
+            ..self
+        })
     }
 
     pub(crate) fn encode(&self) -> SecretBytes {
@@ -190,23 +222,24 @@ impl Stored {
             record: _,
             disabled,
             old_hash: _,
+            ref extras,
+            strikes: _,
         } = *self;
-        stored::encode_as(format(protocol, disabled), self)
+        stored::encode_as(format(protocol, disabled, extras), self)
     }
 
     /// The same account, at about the cost of loading it from the store.
     pub(crate) fn read_back(&self) -> Result<Self, Error> {
         stored::decode("account", &Entry::new(self.encode(), Version::new(0), None))
     }
-
-    pub(crate) fn user(&self, name: &Name) -> User {
-        User::new(name.clone(), self.protocol, self.role.clone())
-    }
 }
 
 /// The lowest format that can hold an account, in the store and in an export. A release refuses a
 /// format that it does not know, so whatever an earlier one would misread needs a higher number.
-fn format(protocol: Protocol, is_disabled: bool) -> u32 {
+fn format(protocol: Protocol, is_disabled: bool, extras: &Extras) -> u32 {
+    if !extras.is_empty() {
+        return 4;
+    }
     let of_protocol = match protocol {
         Protocol::Chap
         | Protocol::Phpwd

@@ -6,12 +6,12 @@ use auth_store::{Batch, Outcome, Timestamp, Version};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::{
-    Account, Credential, Error, Name, Reason, User,
+    Account, Credential, Error, Name, Reason,
     account::{self, Stored, key},
     entries::Entries,
-    former,
+    former, invitations,
     logins::Proven,
-    stored,
+    sessions,
 };
 
 /// How often a swap is tried again while others keep changing the account.
@@ -46,10 +46,7 @@ pub(crate) struct Accounts(pub(crate) Entries);
 
 impl Accounts {
     pub(crate) async fn load(&self, name: &Name) -> Result<Option<(Stored, Version)>, Error> {
-        let entry = self.0.get(&key(name)).await?;
-        entry
-            .map(|entry| Ok((stored::decode("account", &entry)?, entry.version())))
-            .transpose()
+        self.0.load("account", &key(name)).await
     }
 
     pub(crate) async fn get(&self, name: &Name) -> Result<Option<Account>, Error> {
@@ -71,10 +68,10 @@ impl Accounts {
             .collect()
     }
 
-    /// The user, if the account still has the `generation` that a session or a connection carries.
-    pub(crate) async fn live_user(&self, name: &Name, generation: &str) -> Result<User, Error> {
+    /// The account, if it still has the `generation` that a session or a connection carries.
+    pub(crate) async fn live(&self, name: &Name, generation: &str) -> Result<Stored, Error> {
         match self.load(name).await? {
-            Some((account, _)) if account.generation == generation => Ok(account.user(name)),
+            Some((account, _)) if account.generation == generation => Ok(account),
             _ => Err(Error::unauthorized(
                 Reason::AccountChanged,
                 "the account was removed, disabled or logged out, or its credential replaced",
@@ -88,17 +85,34 @@ impl Accounts {
     }
 
     pub(crate) async fn add(&self, account: Account) -> Result<(), Error> {
-        let (key, value) = account.into_entry();
-        let is_added = self.commit(&Batch::new().create(key, value, None)).await?;
+        account.role().check()?;
+        let is_added = self.commit(&account.add_to(Batch::new())).await?;
         is_added.then_some(()).ok_or(Error::NameTaken)
     }
 
+    /// Removes all that the name has: an account, an invitation, or both.
     pub(crate) async fn remove(&self, name: &Name) -> Result<(), Error> {
-        // Reading it first leaves a later release's account untouched.
-        let (account, _) = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
-        let is_removed = self.commit(&Batch::new().remove(key(name), None)).await?;
-        self.0.take(&former::key(&account.generation)).await?;
-        is_removed.then_some(()).ok_or(Error::NoSuchAccount)
+        for _ in 0..MAX_SWAPS {
+            let mut batch = (self.0.removing(invitations::key(name), Batch::new())).await?;
+            // Reading it first leaves a later release's account untouched.
+            if let Some((account, version)) = self.load(name).await? {
+                let tokens = account.extras.tokens.iter().map(|token| token.key());
+                for key in tokens
+                    .chain([former::key(&account.generation)])
+                    .collect::<Vec<_>>()
+                {
+                    batch = self.0.removing(key, batch).await?;
+                }
+                batch = batch.remove(key(name), Some(version));
+            }
+            if batch.writes().is_empty() {
+                return Err(Error::NoSuchAccount);
+            }
+            if self.commit(&batch).await? {
+                return Ok(());
+            }
+        }
+        Err(KEEPS_CHANGING)
     }
 
     /// Replaces an account by what `change` makes of it. By compare-and-swap, so that a record that
@@ -119,21 +133,62 @@ impl Accounts {
         change: impl Fn(Stored) -> Result<(Stored, Batch), Error>,
     ) -> Result<(), Error> {
         for _ in 0..MAX_SWAPS {
-            let (account, version) = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
-            let generation = account.generation.clone();
-            let (next, mut batch) = change(account)?;
-            let former = former::key(&generation);
-            if next.generation != generation && self.0.get(&former).await?.is_some() {
-                batch = batch.remove(former, None);
-            }
-            if self
-                .commit(&batch.swap(key(name), version, next.encode()))
-                .await?
-            {
+            let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
+            let (next, batch) = change(found.0.clone())?;
+            if self.replace(name, &found, &next, batch).await? {
                 return Ok(());
             }
         }
         Err(KEEPS_CHANGING)
+    }
+
+    /// Ends the account's sessions, but not its invitation, and makes `change` in the same commit.
+    pub(crate) async fn log_out(&self, name: &Name, change: fn(&mut Stored)) -> Result<(), Error> {
+        for _ in 0..MAX_SWAPS {
+            let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
+            let mut next = found.0.clone().renewed();
+            change(&mut next);
+            if (self.replace_keeping_invitation(name, &found, &next, Batch::new())).await? {
+                return Ok(());
+            }
+        }
+        Err(KEEPS_CHANGING)
+    }
+
+    /// Commits `batch` with the swap of an account, and of the entries that go with it. It says whether that was applied.
+    pub(crate) async fn replace(
+        &self,
+        name: &Name,
+        (found, version): &(Stored, Version),
+        next: &Stored,
+        mut batch: Batch,
+    ) -> Result<bool, Error> {
+        if next.generation != found.generation {
+            batch = (self.0.removing(former::key(&found.generation), batch)).await?;
+        }
+        let (before, after) = (&found.extras.tokens, &next.extras.tokens);
+        for token in before {
+            if !after.contains(token) {
+                batch = self.0.removing(token.key(), batch).await?;
+            }
+        }
+        let new = after.iter().filter(|token| !before.contains(token));
+        let batch = sessions::add_tokens(name, new, batch);
+        self.commit(&batch.swap(key(name), *version, next.encode()))
+            .await
+    }
+
+    /// Like [`replace`](Self::replace), for a new generation that only ends sessions.
+    pub(crate) async fn replace_keeping_invitation(
+        &self,
+        name: &Name,
+        found: &(Stored, Version),
+        next: &Stored,
+        batch: Batch,
+    ) -> Result<bool, Error> {
+        let generations = [&*found.0.generation, &next.generation];
+        let batch = invitations::carry(&self.0, name, generations, batch).await?;
+        self.replace(name, found, next, batch).await
     }
 
     /// Replaces the credential for a user who has just proved it.
@@ -152,7 +207,7 @@ impl Accounts {
             if !proven.is_of(&found) {
                 return Err(Error::replaced_meanwhile());
             }
-            let mut next = Stored::new(found.role.clone(), credential.clone(), found.disabled);
+            let mut next = found.clone().with_credential(credential.clone());
             let mut batch = Batch::new();
             if keep_until.is_some() && !proven.is_wrapped {
                 batch = batch.create(former::key(&found.generation), found.encode(), keep_until);
@@ -175,6 +230,7 @@ impl Accounts {
         dry_run: bool,
         count: impl FnMut(&Account),
     ) -> Result<Imported, Error> {
+        (accounts.iter()).try_for_each(|account| account.role().check())?;
         // In the order of the store's index, so that the time is linear whatever the file's order.
         accounts.sort_unstable_by(|a, b| a.name().cmp(b.name()));
         if let Some(pair) = accounts
@@ -199,10 +255,10 @@ impl Accounts {
         let added = accounts.len();
         accounts.iter().for_each(count);
         // Encoded only as the store asks for them, so that no account is in memory twice.
-        let mut entries = accounts.into_iter().map(Account::into_entry);
+        let mut accounts = accounts.into_iter();
         let batches = iter::from_fn(move || {
-            let add = |batch: Batch, (key, value)| batch.create(key, value, None);
-            let batch = entries.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
+            let add = |batch, account: Account| account.add_to(batch);
+            let batch = accounts.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
             (!batch.writes().is_empty()).then_some(Ok(batch))
         });
         let Entries { store, clock } = &self.0;
@@ -211,7 +267,7 @@ impl Accounts {
             && store.commit_all(Box::new(batches), clock.now()).await? != Outcome::Applied
         {
             return Err(Error::Overloaded(
-                "one of the names was registered during the import, so nothing was written; run it again",
+                "one of the names was registered during the import, or another account has one of the tokens, so nothing was written",
             ));
         }
         Ok(Imported { added, skipped })

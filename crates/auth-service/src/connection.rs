@@ -2,13 +2,14 @@
 
 use std::{panic::AssertUnwindSafe, sync::Arc};
 
-use auth_store::{Batch, Timestamp};
+use auth_store::Timestamp;
 use tokio::runtime::Handle;
 
 use crate::{
     Applicant, Error, Fields, Proof, Reason, User,
     attempts::{Attempt, Purpose},
-    logins::{Logins, Proven},
+    finished,
+    logins::{Committed, Logins, Proven, opening_nothing},
     throttle::{Kind, Receipt, Throttle},
 };
 
@@ -83,7 +84,14 @@ impl HeldAttempt {
                 Purpose::Login,
             )
             .await?;
-        logins.commit(checked, Batch::new()).await.map(Connection)
+        match logins.commit(checked, opening_nothing).await? {
+            // A WAMP challenge has named the role, and so would the welcome.
+            Committed::Passed(proven, ()) if proven.user.is_role_withheld() => {
+                Err(Error::role_withheld())
+            }
+            Committed::Passed(proven, ()) => Ok(Connection(proven)),
+            Committed::NeedsCode(_) => Err(finished::code_required()),
+        }
     }
 }
 

@@ -191,6 +191,8 @@ impl Decoys {
             record,
             disabled: false,
             old_hash: false,
+            extras: Default::default(),
+            strikes: None,
         })
     }
 

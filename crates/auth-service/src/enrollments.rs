@@ -2,16 +2,21 @@
 
 use std::sync::Arc;
 
+use auth_hash::SecretString;
 use serde::Deserialize;
 
 use crate::{
-    Account, Applicant, Change, Config, Credential, Error, Fields, Protocol, Reason, Role, Started,
+    Account, Applicant, Change, Config, Credential, Error, Fields, Finished, Protocol, Reason,
+    Role, Session, Started, User,
+    account::Stored,
     accounts::Accounts,
     adapter::Scope,
     attempts::{Attempts, Purpose},
     decoys::Decoys,
     event::Hooks,
-    logins::{Logins, Proven},
+    factors::Halfway,
+    invitations::Invitations,
+    logins::{Committed, Logins, Proven},
     new_name,
     pool::Pool,
     protocols::Protocols,
@@ -25,6 +30,7 @@ pub(crate) struct Enrollments {
     pub(crate) accounts: Accounts,
     pub(crate) attempts: Attempts,
     pub(crate) decoys: Arc<Decoys>,
+    pub(crate) invitations: Arc<Invitations>,
     pub(crate) logins: Arc<Logins>,
     pub(crate) throttle: Arc<Throttle>,
     pub(crate) pool: Arc<Pool>,
@@ -38,11 +44,12 @@ impl Enrollments {
         applicant: &Applicant,
         request: &Fields,
     ) -> Result<Started, Error> {
-        let kind = if purpose == Purpose::Register {
-            self.check_open(applicant)?;
-            Kind::Registration
-        } else {
-            Kind::PasswordChange
+        let (kind, invitation) = match purpose {
+            Purpose::Register => match self.admission(applicant, request)? {
+                None => (Kind::Registration, None),
+                token => (Kind::Invitation, token),
+            },
+            _ => (Kind::PasswordChange, None),
         };
         let adapter = self.protocols.served(applicant.protocol)?.clone();
         let receipt = self.throttle.admit(applicant, kind).await?;
@@ -53,7 +60,12 @@ impl Enrollments {
                 address,
                 ..
             } = applicant;
-            let generation = if purpose == Purpose::Register {
+            let generation = if let Some(token) = &invitation {
+                self.invitations
+                    .check(name, token.expose())
+                    .await
+                    .map(|_| None)?
+            } else if purpose == Purpose::Register {
                 let taken = self.accounts.load(name).await?;
                 taken.map_or(Ok(None), |_| Err(Error::NameTaken))?
             } else {
@@ -76,13 +88,14 @@ impl Enrollments {
             .await
     }
 
+    /// Gives the user if the account is new.
     pub(crate) async fn register(
         &self,
         applicant: &Applicant,
         attempt: &str,
         enrollment: &Fields,
-    ) -> Result<(), Error> {
-        self.check_open(applicant)?;
+    ) -> Result<Option<User>, Error> {
+        let invitation = self.admission(applicant, enrollment)?;
         let shape = self
             .protocols
             .any(applicant.protocol)
@@ -93,18 +106,28 @@ impl Enrollments {
             .await?;
         let added = async {
             let credential = self.accept(applicant, attempt.state, enrollment).await?;
-            self.accounts
-                .add(Account::new(
-                    applicant.name.clone(),
-                    Role::default(),
-                    credential,
-                ))
-                .await
+            let name = &applicant.name;
+            if let Some(token) = &invitation {
+                return self
+                    .invitations
+                    .redeem(name, token.expose(), credential)
+                    .await;
+            }
+            let user = User::new(
+                name,
+                &Stored::new(Role::default(), credential.clone()),
+                &self.config,
+            );
+            let account = Account::new(name.clone(), Role::default(), credential);
+            self.accounts.add(account).await.map(|()| Some(user))
         };
         let added = added.await;
         self.throttle
             .settle(attempt.receipt, is_failure(&added))
             .await;
+        if invitation.is_some() && added.is_ok() {
+            self.throttle.forgive(applicant).await;
+        }
         added
     }
 
@@ -114,7 +137,8 @@ impl Enrollments {
         applicant: &Applicant,
         id: &str,
         fields: &Fields,
-    ) -> Result<Fields, Error> {
+        session: Option<&Session>,
+    ) -> Result<Finished<Fields>, Error> {
         let adapter = self.protocols.served(applicant.protocol)?;
         let shape = adapter.check_enrollment(fields);
         // First, so that a right proof is spent even if the rest of the request is wrong.
@@ -129,7 +153,16 @@ impl Enrollments {
             .await?;
         let is_proven = current.is_ok();
         let replaced = async {
-            let current = current?;
+            let current = match current? {
+                Committed::Passed(proven, ()) => proven,
+                Committed::NeedsCode(halfway) => match self
+                    .second_factor(halfway, applicant, fields, session)
+                    .await?
+                {
+                    Ok(proven) => proven,
+                    Err(halfway) => return Ok(Finished::CodeRequired(halfway.into_request())),
+                },
+            };
             if attempt.generation.as_ref() != Some(&current.generation) {
                 return Err(Error::replaced_meanwhile());
             }
@@ -143,12 +176,16 @@ impl Enrollments {
                 ));
             }
             let credential = self.accept(applicant, attempt.state, fields).await?;
-            let is_upgrade = self.is_upgrade(&current, applicant.protocol, fields)?;
+            let is_upgrade = self.is_upgrade(
+                (current.protocol, current.is_wrapped),
+                applicant.protocol,
+                fields,
+            )?;
             let keep_until = is_upgrade.then(|| self.attempts.expiry());
             self.accounts
                 .replace_proven(&applicant.name, &current, credential, keep_until)
                 .await?;
-            Ok(current.confirmation)
+            Ok(Finished::Done(current.confirmation))
         };
         let replaced = replaced.await;
         // A right password that came too late, such as after another client's upgrade, was no guess.
@@ -160,24 +197,69 @@ impl Enrollments {
         replaced
     }
 
-    fn check_open(&self, applicant: &Applicant) -> Result<(), Error> {
-        self.protocols.served(applicant.protocol)?;
-        if !self.config.open_registration() {
-            return Err(Error::RegistrationClosed);
+    /// Checks the `code` of a change. For an upgrade, the session that a code has just opened will do.
+    async fn second_factor(
+        &self,
+        halfway: Halfway,
+        applicant: &Applicant,
+        fields: &Fields,
+        session: Option<&Session>,
+    ) -> Result<Result<Proven, Halfway>, Error> {
+        #[derive(Deserialize)]
+        struct Given {
+            code: Option<SecretString>,
         }
-        new_name::check(&applicant.name)
+        let factors = &self.logins.factors;
+        match (fields.parse::<Given>()?.code, session) {
+            (Some(code), _) => {
+                let proven = factors.complete(halfway, code.expose()).await;
+                if let Err(error) = &proven {
+                    self.hooks.tell_login(applicant, Err(error)).await;
+                }
+                proven.map(Ok)
+            }
+            (None, Some(session))
+                if self.is_upgrade(halfway.kind(), applicant.protocol, fields)? =>
+            {
+                factors.waive(halfway, session).await
+            }
+            (None, _) => Ok(Err(halfway)),
+        }
+    }
+
+    /// Gives the token of an invitation, unchecked. Without one, registration must be open.
+    fn admission(
+        &self,
+        applicant: &Applicant,
+        fields: &Fields,
+    ) -> Result<Option<SecretString>, Error> {
+        #[derive(Deserialize)]
+        struct Invited {
+            invite: Option<SecretString>,
+        }
+        self.protocols.served(applicant.protocol)?;
+        match fields.parse::<Invited>()?.invite {
+            None if !self.config.open_registration() => Err(Error::RegistrationClosed),
+            None => new_name::check(&applicant.name).map(|()| None),
+            token => Ok(token),
+        }
     }
 
     /// Whether the client calls this change an upgrade, and we have asked for that move.
-    fn is_upgrade(&self, from: &Proven, to: Protocol, fields: &Fields) -> Result<bool, Error> {
+    fn is_upgrade(
+        &self,
+        (from, is_wrapped): (Protocol, bool),
+        to: Protocol,
+        fields: &Fields,
+    ) -> Result<bool, Error> {
         #[derive(Deserialize)]
         struct Flag {
             upgrade: Protocol,
         }
         let is_called_so = fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to);
-        let asked = self.protocols.upgrade_of(from.protocol, from.is_wrapped);
+        let asked = self.protocols.upgrade_of(from, is_wrapped);
         // Another client has replaced the wrapped record first. As a plain change, this would end its session.
-        if is_called_so && asked.is_none() && [from.protocol, to] == [Protocol::Opaque; 2] {
+        if is_called_so && asked.is_none() && [from, to] == [Protocol::Opaque; 2] {
             return Err(Error::replaced_meanwhile());
         }
         Ok(is_called_so && asked == Some(to))
@@ -207,7 +289,7 @@ impl Enrollments {
         &self,
         applicant: &Applicant,
         fields: &Fields,
-    ) -> Result<Proven, Error> {
+    ) -> Result<Committed<()>, Error> {
         #[derive(Deserialize)]
         struct Outer {
             current: Fields,

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use auth_store::{Batch, Entry, Key, Outcome, Store};
+use auth_store::{Batch, Entry, Key, Outcome, Store, Version};
+use serde::de::DeserializeOwned;
 
-use crate::{Error, clock::Clock};
+use crate::{Error, clock::Clock, stored};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Entries {
@@ -15,6 +16,24 @@ pub(crate) struct Entries {
 impl Entries {
     pub(crate) async fn get(&self, key: &Key) -> Result<Option<Entry>, Error> {
         Ok(self.store.get(key, self.clock.now()).await?)
+    }
+
+    /// `what` names the kind of entry in an error.
+    pub(crate) async fn load<T: DeserializeOwned>(
+        &self,
+        what: &str,
+        key: &Key,
+    ) -> Result<Option<(T, Version)>, Error> {
+        let decode = |entry: Entry| Ok((stored::decode(what, &entry)?, entry.version()));
+        self.get(key).await?.map(decode).transpose()
+    }
+
+    /// Adds the removal of an entry, if there is one. That of a missing one would fail the batch.
+    pub(crate) async fn removing(&self, key: Key, batch: Batch) -> Result<Batch, Error> {
+        Ok(match self.get(&key).await? {
+            Some(_) => batch.remove(key, None),
+            None => batch,
+        })
     }
 
     pub(crate) async fn take(&self, key: &Key) -> Result<Option<Entry>, Error> {

@@ -25,7 +25,7 @@ pub enum Error {
     /// The configuration leaves the protocol out.
     #[error("{0} is not served")]
     NotServed(Protocol),
-    /// The address has made too many attempts, and has to wait this long. It is one second while
+    /// The address has made too many attempts, or the account has had too many wrong codes, and has to wait this long. It is one second while
     /// other attempts keep finishing, since each that passes makes room.
     #[error("too many attempts: try again in {} s", .0.as_secs())]
     Throttled(Duration),
@@ -58,15 +58,25 @@ impl Error {
         )
     }
 
+    pub(crate) fn role_withheld() -> Self {
+        Self::unauthorized(
+            Reason::RoleWithheld,
+            "the account's role needs a second factor",
+        )
+    }
+
     /// The proof was right for its challenge, but another login has replaced the record since.
     pub(crate) fn overtaken() -> Self {
         Self::unauthorized(Reason::Replayed, "another login spent the proof first")
     }
 
     /// Whether the throttle counts it. A proof that was never looked at is no guess, nor is a right one
-    /// that another login spent first.
+    /// that another login spent first. Wrong codes have a count of their own.
     pub(crate) fn is_guess(&self) -> bool {
-        !self.is_unavailable() && self.reason() != Some(Reason::Replayed)
+        use Reason::{Replayed, SpentCode, WrongCode};
+        !self.is_unavailable()
+            && !matches!(self, Self::Throttled(_))
+            && !matches!(self.reason(), Some(Replayed | SpentCode | WrongCode))
     }
 
     /// The cause of an [`Unauthorized`](Self::Unauthorized), as a value to match on.

@@ -22,8 +22,8 @@ pub enum Event {
         /// The client's address.
         address: IpAddr,
     },
-    /// A proof was refused, in a login or as the current password of a password change. A throttled
-    /// start is no event, and nor is a fault of the server.
+    /// A proof or a code was refused, in a login or a password change. A throttled start is no event, and nor
+    /// is a fault of the server, or a right proof that waits for its code.
     #[non_exhaustive]
     FailedLogin {
         /// The name that was tried. It may belong to nobody.
@@ -35,7 +35,7 @@ pub enum Event {
         /// Why it was refused.
         error: Error,
     },
-    /// Someone registered, and the account is durable. Accounts that you add or import are no event.
+    /// Someone registered, invited or not, and the new account is durable. Accounts that you add or import are no event.
     #[non_exhaustive]
     Registration {
         /// The new user.

@@ -6,12 +6,14 @@ use auth_store::Batch;
 use futures_util::future::join;
 
 use crate::{
-    Applicant, Error, Fields, Login, Name, Proof, Protocol, Reason, Started, User,
+    Applicant, Config, Error, Fields, Finished, Login, Name, Proof, Protocol, Reason, Started,
+    User,
     account::Stored,
     accounts::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
-    adapter::{Opening, Passed, Scope, Start},
+    adapter::{Opening, Passed, Scope, Signing, Start},
     attempts::{Attempt, Attempts, Purpose},
     decoys::{Decoys, Source, Subject},
+    factors::{Factors, Halfway},
     pool::Pool,
     protocols::Protocols,
     sessions::Sessions,
@@ -43,6 +45,14 @@ impl Checked {
     }
 }
 
+/// What [`Logins::commit`] makes of a right proof.
+pub(crate) enum Committed<T> {
+    /// With what it has opened.
+    Passed(Proven, T),
+    /// It has opened nothing.
+    NeedsCode(Halfway),
+}
+
 /// A proof that is durably spent.
 #[derive(Debug)]
 pub(crate) struct Proven {
@@ -52,6 +62,8 @@ pub(crate) struct Proven {
     pub(crate) generation: String,
     pub(crate) confirmation: Fields,
     pub(crate) scope: Scope,
+    /// The keys of a bcrypt session that is not open yet.
+    pub(crate) signing: Option<Signing>,
     /// Whether the proof was of a wrapped hash.
     pub(crate) is_wrapped: bool,
 }
@@ -66,6 +78,8 @@ impl Proven {
 
 #[derive(Debug)]
 pub(crate) struct Logins {
+    pub(crate) config: Arc<Config>,
+    pub(crate) factors: Arc<Factors>,
     pub(crate) protocols: Arc<Protocols>,
     pub(crate) accounts: Accounts,
     pub(crate) attempts: Attempts,
@@ -102,25 +116,34 @@ impl Logins {
         applicant: &Applicant,
         attempt: &str,
         proof: Proof,
-    ) -> Result<Login, Error> {
+    ) -> Result<Finished<Login>, Error> {
         let attempt = self.spend_attempt(applicant, attempt, &proof).await?;
-        let mut checked = self
+        let checked = self
             .check(applicant, attempt, proof, Purpose::Login)
             .await?;
-        let signing = checked.passed.signing.take();
         // Another login may have replaced the wrapped record since the start.
         let is_wrapped = checked.passed.is_wrapped && checked.account.is_wrapped();
-        let (ticket, batch) = self
-            .sessions
-            .prepare(&checked.name, &checked.generation, signing);
-        let Proven {
-            user, confirmation, ..
-        } = self.commit(checked, batch).await?;
-        Ok(Login {
-            upgrade: self.protocols.upgrade_of(user.protocol(), is_wrapped),
-            user,
-            confirmation,
-            ticket,
+        let open = |checked: &mut Checked| {
+            let signing = checked.passed.signing.take();
+            (self.sessions).prepare(
+                &checked.name,
+                &checked.generation,
+                signing,
+                applicant.address,
+            )
+        };
+        Ok(match self.commit(checked, open).await? {
+            Committed::Passed(proven, issued) => Finished::Done(Login {
+                upgrade: self
+                    .protocols
+                    .upgrade_of(proven.user.protocol(), is_wrapped),
+                user: proven.user,
+                confirmation: proven.confirmation,
+                issued,
+            }),
+            Committed::NeedsCode(halfway) => {
+                Finished::CodeRequired(self.factors.ask(halfway).await?)
+            }
         })
     }
 
@@ -130,12 +153,12 @@ impl Logins {
         applicant: &Applicant,
         attempt: &str,
         proof: Proof,
-    ) -> Result<Proven, Error> {
+    ) -> Result<Committed<()>, Error> {
         let attempt = self.spend_attempt(applicant, attempt, &proof).await?;
         let checked = self
             .check(applicant, attempt, proof, Purpose::Password)
             .await?;
-        self.commit(checked, Batch::new()).await
+        self.commit(checked, opening_nothing).await
     }
 
     /// Gives the opening, the account's generation, and the throttle's receipt.
@@ -274,9 +297,28 @@ impl Logins {
         Ok((account, source, verdict?))
     }
 
-    /// `batch` has other writes that share the login's flush. That flush also covers the spending of
-    /// the attempt before it.
-    pub(crate) async fn commit(&self, mut checked: Checked, batch: Batch) -> Result<Proven, Error> {
+    /// The one place where a proof becomes a login, and so the one that asks for a second factor.
+    ///
+    /// `open` gives what the login opens, and the writes for that. They share the login's flush, which also covers
+    /// the spending of the attempt before it. Setting up a factor renews the generation, so one that comes after the
+    /// account was read ends whatever is opened here.
+    pub(crate) async fn commit<T>(
+        &self,
+        mut checked: Checked,
+        open: impl FnOnce(&mut Checked) -> (T, Batch),
+    ) -> Result<Committed<T>, Error> {
+        if checked.account.extras.totp.is_some() {
+            let proven = self.settle(checked, Batch::new()).await?;
+            return Ok(Committed::NeedsCode(Halfway::new(proven)));
+        }
+        let (opened, batch) = open(&mut checked);
+        Ok(Committed::Passed(
+            self.settle(checked, batch).await?,
+            opened,
+        ))
+    }
+
+    async fn settle(&self, mut checked: Checked, batch: Batch) -> Result<Proven, Error> {
         let failed = checked.refusal().is_some();
         let refund = self
             .throttle
@@ -312,8 +354,11 @@ impl Logins {
                 );
             }
             if batch.writes().is_empty() || self.accounts.commit(&batch).await? {
+                let mut user = User::new(&checked.name, &checked.account, &self.config);
+                user.protocol = checked.source.protocol;
                 let proven = Proven {
-                    user: User::new(checked.name, checked.source.protocol, checked.account.role),
+                    user,
+                    signing: checked.passed.signing,
                     protocol: checked.account.protocol,
                     generation: checked.generation,
                     confirmation: checked.passed.confirmation,
@@ -337,6 +382,10 @@ impl Logins {
         }
         Err(KEEPS_CHANGING)
     }
+}
+
+pub(crate) fn opening_nothing(_: &mut Checked) -> ((), Batch) {
+    ((), Batch::new())
 }
 
 fn check_scope(scope: &Scope, purpose: Purpose) -> Result<(), Error> {

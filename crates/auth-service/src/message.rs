@@ -2,7 +2,7 @@ use std::{fmt, net::IpAddr};
 
 use auth_hash::SecretBytes;
 
-use crate::{Error, Fields, Name, Protocol, Reason};
+use crate::{Error, Fields, Finished, Name, Protocol, Reason};
 
 /// Who asks for a step: under which protocol, for which name, and from where.
 #[derive(Clone, Debug)]
@@ -70,6 +70,20 @@ impl Applicant {
                 tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"refused", cause = ?error.to_string(), "{step}")
             }
         }
+        result
+    }
+
+    /// Like [`log`](Self::log), but a step that waits for a code has not passed.
+    pub(crate) fn log_finish<T>(
+        &self,
+        step: &str,
+        result: Result<Finished<T>, Error>,
+    ) -> Result<Finished<T>, Error> {
+        let Ok(Finished::CodeRequired(_)) = result else {
+            return self.log(step, result);
+        };
+        let (protocol, user, address) = (self.protocol, &self.name, self.address);
+        tracing::info!(%protocol, ?user, %address, outcome = %"code_required", "{step}");
         result
     }
 

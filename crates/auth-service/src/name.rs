@@ -27,6 +27,16 @@ pub struct Name(Cow<'static, str>);
 #[serde(try_from = "String")]
 pub struct Role(Cow<'static, str>);
 
+impl Role {
+    /// What a user has while their role is withheld.
+    pub(crate) const NONE: Self = Self(Cow::Borrowed(""));
+
+    /// Keeps [`Self::NONE`] out of the store, which could not read it back.
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        normalise("role", &self.0).map(drop)
+    }
+}
+
 impl Default for Role {
     /// `user`.
     fn default() -> Self {
@@ -47,7 +57,7 @@ impl PartialEq<&str> for Role {
     }
 }
 
-fn normalise(what: &str, text: &str) -> Result<Cow<'static, str>, Error> {
+pub(crate) fn normalise(what: &str, text: &str) -> Result<Cow<'static, str>, Error> {
     // Nearly every account has it, and an import holds millions.
     if text == DEFAULT_ROLE {
         return Ok(DEFAULT_ROLE.into());

@@ -2,7 +2,8 @@ use std::fmt;
 
 /// Why a proof, an attempt or a session was refused. [`Error::reason`](crate::Error::reason) gives it.
 ///
-/// It is for your own log and metrics. Never pass it on to the client: it says whether a name exists.
+/// It is for your own log and metrics. Never pass on one up to [`Disabled`](Self::Disabled) to the client: it says
+/// whether a name exists. The later ones reach only someone who has the password, a session or a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Reason {
@@ -24,6 +25,22 @@ pub enum Reason {
     AccountChanged,
     /// The account is disabled. The password was right, except that under opaque it is not checked.
     Disabled,
+    /// The password is right, but the account has a second factor, and the method has no step for its code.
+    CodeRequired,
+    /// The second factor's code is wrong.
+    WrongCode,
+    /// The code is right, but it or a later one has been used.
+    SpentCode,
+    /// The account's role is [withheld](crate::User::withheld), and would have been named.
+    RoleWithheld,
+    /// The session is too old to set up a second factor.
+    OldSession,
+    /// The account has a second factor already.
+    FactorExists,
+    /// The session is a script's token, and this needs a login.
+    NotALogin,
+    /// The invitation is unknown, used, replaced, expired or cancelled.
+    BadInvitation,
 }
 
 /// Makes both directions from one list, so that a new reason cannot be missing from either.
@@ -55,6 +72,14 @@ impl Reason {
         NoSession => "no session",
         AccountChanged => "account changed",
         Disabled => "disabled",
+        CodeRequired => "code required",
+        WrongCode => "wrong code",
+        SpentCode => "spent code",
+        RoleWithheld => "role withheld",
+        OldSession => "old session",
+        FactorExists => "factor exists",
+        NotALogin => "not a login",
+        BadInvitation => "bad invitation",
     }
 
     /// `Error::Unauthorized` holds only a `String`, and released programs build and match that shape,

@@ -1,83 +1,31 @@
-//! What a login opens: a bearer token, or a bcrypt session that signs each request.
+//! What a login opens: a bearer token, or a bcrypt session that signs each request. A script's token is found
+//! in the same way.
 
 use std::{
     hash::{BuildHasher, RandomState},
+    net::IpAddr,
     sync::Arc,
-    time::Duration,
 };
 
-use auth_hash::{SecretBytes, SecretString, SystemRng, nonce};
 use auth_store::{Batch, Entry, Key, Timestamp};
 use bcrypt_session::Verified;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Mutex;
 
 use crate::{
-    Error, Fields, Name, Protocol, Reason, SignedRequest, User, account,
+    Config, Error, Fields, Login, Name, Reason, SignedRequest, Token, User, account,
     accounts::Accounts,
     adapter::Signing,
     entries::Entries,
+    finished::Issued,
     recent::{Kept, Recent},
     secret::ServerSecret,
-    stored,
+    stored, token,
 };
 
-const SPACE: &str = "session";
-const TOKEN_BYTES: usize = 32;
+pub(crate) const SPACE: &str = "session";
 /// A lost swap means that another request passed, and a window holds 64.
 const MAX_SWAPS: usize = 128;
-
-/// A login that passed.
-#[derive(Debug)]
-pub struct Login {
-    pub(crate) user: User,
-    pub(crate) confirmation: Fields,
-    pub(crate) ticket: Ticket,
-    pub(crate) upgrade: Option<Protocol>,
-}
-
-/// What the client gets of a new session.
-#[derive(Debug)]
-pub(crate) struct Ticket {
-    session: SecretString,
-    expires_at: Timestamp,
-    verified: Option<Verified>,
-}
-
-impl Login {
-    /// Who logged in.
-    pub fn user(&self) -> &User {
-        &self.user
-    }
-
-    /// The bearer token. After a bcrypt-session login it is `X-Session`, which opens nothing without
-    /// a signature.
-    pub fn session(&self) -> &str {
-        self.ticket.session.expose()
-    }
-
-    /// When the session ends.
-    pub fn expires_at(&self) -> Timestamp {
-        self.ticket.expires_at
-    }
-
-    /// The protocol under which the reply should ask the client to enroll the same password anew. It is the
-    /// [configured one](crate::Config::upgrade_of), or opaque for a [wrapped](crate::Credential::wrap) account.
-    pub fn upgrade(&self) -> Option<Protocol> {
-        self.upgrade
-    }
-
-    /// What signs the reply to a signed login.
-    pub fn verified(&self) -> Option<&Verified> {
-        self.ticket.verified.as_ref()
-    }
-
-    /// The server's own proof, to send with the reply. It is empty if the protocol has none, or
-    /// [signs the reply](Self::verified) instead.
-    pub fn confirmation(&self) -> &Fields {
-        &self.confirmation
-    }
-}
 
 /// The session that a request belongs to. [`Service::logout`](crate::Service::logout) takes it.
 #[derive(Clone, Debug)]
@@ -93,6 +41,8 @@ enum Kind {
     Signed,
     /// A bearer session that was opened by the signed one with this key.
     Twin(Key),
+    /// No login has opened it.
+    Token,
 }
 
 impl Session {
@@ -100,20 +50,56 @@ impl Session {
     pub fn user(&self) -> &User {
         &self.user
     }
+
+    pub(crate) fn key(&self) -> &Key {
+        &self.key
+    }
 }
 
 #[derive(Serialize, Deserialize)]
-struct Stored {
-    name: Name,
-    generation: String,
+pub(crate) struct Stored {
+    pub(crate) name: Name,
+    /// It is empty in a token's entry.
+    pub(crate) generation: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     signing: Option<bcrypt_session::Session>,
     /// The name of the signed session's entry, in a twin.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    twin_of: Option<String>,
+    pub(crate) twin_of: Option<String>,
+    /// The time of the login, in milliseconds. An earlier release leaves this and the address out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) since: Option<i64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) address: Option<IpAddr>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_token: bool,
 }
 
-fn bearer_key(token: &str) -> Key {
+/// Adds the entries that lead from `tokens` to their account.
+pub(crate) fn add_tokens<'a>(
+    name: &Name,
+    tokens: impl IntoIterator<Item = &'a Token>,
+    batch: Batch,
+) -> Batch {
+    tokens.into_iter().fold(batch, |batch, token| {
+        let value = Stored {
+            name: name.clone(),
+            generation: String::new(),
+            signing: None,
+            twin_of: None,
+            since: None,
+            address: None,
+            is_token: true,
+        };
+        batch.create(
+            token.key(),
+            stored::encode_as(4, &value),
+            Some(token.expires_at()),
+        )
+    })
+}
+
+pub(crate) fn bearer_key(token: &str) -> Key {
     stored::token_key(SPACE, "bearer", token)
 }
 
@@ -126,7 +112,7 @@ pub(crate) struct Sessions {
     entries: Entries,
     accounts: Accounts,
     secret: Arc<ServerSecret>,
-    lifetime: Duration,
+    config: Arc<Config>,
     recent: Recent,
     /// They queue this node's requests of one session, which would otherwise keep losing swaps to each other.
     locks: Vec<Mutex<()>>,
@@ -138,14 +124,14 @@ impl Sessions {
         entries: Entries,
         accounts: Accounts,
         secret: Arc<ServerSecret>,
-        lifetime: Duration,
+        config: Arc<Config>,
     ) -> Self {
         let locks = (0..1024).map(|_| Mutex::new(())).collect();
         Self {
             entries,
             accounts,
             secret,
-            lifetime,
+            config,
             recent: Recent::default(),
             locks,
             hasher: RandomState::new(),
@@ -159,7 +145,9 @@ impl Sessions {
         name: &Name,
         generation: &str,
         signing: Option<Signing>,
-    ) -> (Ticket, Batch) {
+        address: IpAddr,
+    ) -> (Issued, Batch) {
+        let now = self.entries.clock.now();
         let (key, session, signing, verified) = match signing {
             Some(Signing { session, verified }) => (
                 signed_key(session.id()),
@@ -168,7 +156,7 @@ impl Sessions {
                 Some(verified),
             ),
             None => {
-                let token = SecretBytes::from(nonce::bytes(&mut SystemRng, TOKEN_BYTES)).to_hex();
+                let token = token::random();
                 (bearer_key(token.expose()), token, None, None)
             }
         };
@@ -177,11 +165,15 @@ impl Sessions {
             generation: generation.into(),
             signing,
             twin_of: None,
+            since: Some(now.as_millis()),
+            address: Some(address),
+            is_token: false,
         };
-        let expires_at = self.entries.clock.now().after(self.lifetime);
-        let batch = Batch::new().create(key, stored::encode(&value), Some(expires_at));
+        let expires_at = now.after(self.config.session_seconds.get());
+        let batch = Batch::new().create(key.clone(), stored::encode(&value), Some(expires_at));
         (
-            Ticket {
+            Issued {
+                key,
                 session,
                 expires_at,
                 verified,
@@ -276,7 +268,8 @@ impl Sessions {
             self.remove(key).await?;
             return Err(error);
         }
-        let ticket = Ticket {
+        let issued = Issued {
+            key,
             session: token,
             expires_at,
             verified: None,
@@ -284,26 +277,83 @@ impl Sessions {
         Ok(Login {
             user,
             confirmation: Fields::default(),
-            ticket,
+            issued,
             upgrade: None,
         })
     }
 
+    /// Reads a session again, and gives its user and the time of its login. A token has had no login.
+    pub(crate) async fn login_of(
+        &self,
+        session: &Session,
+    ) -> Result<(User, Option<Timestamp>), Error> {
+        self.keys_of(session)?;
+        let (session, value, _) = self.load(session.key.clone()).await?;
+        Ok((session.user, value.since.map(Timestamp::from_millis)))
+    }
+
+    /// Adds the writes that keep a session alive under its account's next `generation`.
+    pub(crate) async fn carry(
+        &self,
+        session: &Session,
+        generation: &str,
+        mut batch: Batch,
+    ) -> Result<Batch, Error> {
+        for key in self.keys_of(session)? {
+            if let Some((mut value, version)) = self.entries.load::<Stored>("session", &key).await?
+            {
+                value.generation = generation.into();
+                batch = batch.swap(key, version, stored::encode(&value));
+            }
+        }
+        Ok(batch)
+    }
+
     /// Ends a session, and the one that goes with it. It says whether either was still there.
     pub(crate) async fn end(&self, session: &Session) -> Result<bool, Error> {
-        // The signed one goes first, since it can open its twin again.
+        let mut was_open = false;
+        for key in self.keys_of(session)? {
+            was_open |= self.remove(key).await?;
+        }
+        Ok(was_open)
+    }
+
+    /// The entries that a login may have. The signed one comes first, since it can open its twin again.
+    fn keys_of(&self, session: &Session) -> Result<Vec<Key>, Error> {
         let signed = match &session.kind {
-            Kind::Bearer => return self.remove(session.key.clone()).await,
+            Kind::Bearer => return Ok(vec![session.key.clone()]),
             Kind::Signed => &session.key,
             Kind::Twin(signed) => signed,
+            Kind::Token => {
+                return Err(Error::unauthorized(
+                    Reason::NotALogin,
+                    "a token cannot do this",
+                ));
+            }
         };
         let twin = bearer_key(self.secret.twin_token(signed).expose());
-        Ok(self.remove(signed.clone()).await? | self.remove(twin).await?)
+        Ok(vec![signed.clone(), twin])
     }
 
     async fn remove(&self, key: Key) -> Result<bool, Error> {
         let batch = Batch::new().remove(key, None);
         self.entries.commit(&batch).await
+    }
+
+    /// A token needs no second factor, so nothing is withheld from it.
+    async fn user_of_token(&self, name: &Name, key: &Key) -> Result<User, Error> {
+        let lists_it = |account: &account::Stored| {
+            account.extras.tokens.iter().any(|token| token.has_key(key))
+        };
+        match self.accounts.load(name).await? {
+            Some((account, _)) if !account.disabled && lists_it(&account) => {
+                Ok(User::withholding(name, &account, &[]))
+            }
+            _ => Err(Error::unauthorized(
+                Reason::AccountChanged,
+                "the token's account is disabled or removed",
+            )),
+        }
     }
 
     async fn load(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
@@ -315,11 +365,14 @@ impl Sessions {
             )
         })?;
         let value: Stored = stored::decode("session", &entry)?;
-        let user = self
-            .accounts
-            .live_user(&value.name, &value.generation)
-            .await?;
+        let user = if value.is_token {
+            self.user_of_token(&value.name, &key).await?
+        } else {
+            let account = self.accounts.live(&value.name, &value.generation).await?;
+            User::new(&value.name, &account, &self.config)
+        };
         let kind = match (&value.signing, &value.twin_of) {
+            _ if value.is_token => Kind::Token,
             (Some(_), _) => Kind::Signed,
             (_, Some(name)) => Kind::Twin(Key::new(SPACE, name)),
             _ => Kind::Bearer,

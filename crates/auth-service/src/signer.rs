@@ -7,6 +7,9 @@ pub(crate) fn sign(
     user: &User,
     challenge: &str,
 ) -> Result<wamp_cra::Proof, Error> {
+    if user.is_role_withheld() {
+        return Err(Error::role_withheld());
+    }
     let now = config.clock.unix_time();
     let config = config
         .signer

@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use crate::{Error, fields::USUAL_LEN};
 
 /// The highest format that this release reads.
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<T> {

@@ -43,8 +43,8 @@ impl Session {
     }
 }
 
-/// A request whose signature passed. It signs the reply.
-#[derive(Debug)]
+/// A request whose signature passed. It signs the reply. It holds the session's key, so store it only as you would that.
+#[derive(Debug, Serialize, Deserialize)]
 #[must_use = "every reply to a verified request is signed"]
 pub struct Verified {
     algorithm: Algorithm,

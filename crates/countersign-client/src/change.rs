@@ -29,7 +29,7 @@ impl Change {
         values.insert("protocol".into(), protocol.name().into());
         for (prefix, object) in [("offer", offer), ("enrollment", enrollment)] {
             for (name, value) in json::read::<BTreeMap<String, &RawValue>>(object)? {
-                if ["attempt", "current", "username"].contains(&&*name) {
+                if ["attempt", "code", "current", "username"].contains(&&*name) {
                     continue;
                 }
                 let name = format!("{prefix}.{name}");

@@ -67,6 +67,7 @@ impl Refusal {
     pub(crate) const TIMEOUT: &str = "timeout";
     /// The code of a right proof that another login spent first. As after a 429, a later try can pass.
     pub(crate) const THROTTLED: &str = "throttled";
+    pub(crate) const WRONG_CODE: &str = "wrong_code";
 }
 
 impl ErrorKind {
@@ -139,6 +140,11 @@ impl Error {
     /// Whether the server itself, and not a proxy, has refused a proof or a session.
     pub(crate) fn is_unauthorized(&self) -> bool {
         self.code() == Some("unauthorized")
+    }
+
+    /// Whether the password was right, and the account has a second factor.
+    pub(crate) fn is_code_required(&self) -> bool {
+        self.code() == Some("code_required")
     }
 
     /// Whether the attempt was gone. It has expired, or a browser has sent its finish twice.

@@ -324,7 +324,7 @@ impl Greeting {
 #[derive(Debug, Serialize, Deserialize)]
 #[must_use = "send its proof to the server, and give the reply to `confirm`"]
 pub struct Answer {
-    protocol: Protocol,
+    pub(crate) protocol: Protocol,
     pub(crate) proof: SecretString,
     /// What checks the server's proof, if one is due.
     pub(crate) kept: Option<SecretString>,

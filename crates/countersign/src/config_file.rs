@@ -30,6 +30,12 @@ pub(crate) struct StoreSettings {
     pub(crate) max_connections: Option<NonZero<usize>>,
 }
 
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PageSettings {
+    title: Option<String>,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct GateSettings {
@@ -158,6 +164,9 @@ fn parse(text: &str) -> Result<Settings> {
     let mut http: HttpConfig = take(&mut table, "http")?;
     if let Some(gate) = take::<Option<GateSettings>>(&mut table, "gate")? {
         http = gate.add_to(http)?;
+    }
+    if let Some(title) = take::<PageSettings>(&mut table, "page")?.title {
+        http = http.with_page_title(title).context("in `page`")?;
     }
     let has = |key| {
         table

@@ -1,10 +1,11 @@
-//! Passwords come from a prompt or from standard input, never from an argument.
+//! Passwords come from a prompt or from standard input, never from an argument. A code may, since it passes only once.
 
-use std::io::{self, BufRead};
+use std::io::{self, BufRead, IsTerminal};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use auth_import::Utf16;
-use auth_service::Password;
+use auth_service::{Config, Password};
+use countersign_client::Client;
 use zeroize::Zeroizing;
 
 #[derive(clap::Args)]
@@ -36,6 +37,40 @@ impl PasswordArgs {
             "the two passwords differ"
         );
         Ok(password)
+    }
+
+    /// A new password for a store, where no client checks its length.
+    pub(crate) fn new_password_under(&self, config: &Config) -> Result<Password> {
+        let (password, least) = (
+            self.new_password()?,
+            config.min_password_length().unwrap_or(0),
+        );
+        ensure!(
+            password.expose().chars().count() >= least.into(),
+            "the new password must have at least {least} characters (`min_password_length`)"
+        );
+        Ok(password)
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct CodeArgs {
+    /// The code from the authenticator app, if the account has a second factor [default: it is asked for]
+    #[arg(long, value_name = "DIGITS")]
+    code: Option<String>,
+}
+
+impl CodeArgs {
+    pub(crate) fn add_to(self, client: Client) -> Client {
+        client.with_code(move |refusal| {
+            if self.code.is_some() || !io::stderr().is_terminal() {
+                return self.code.clone();
+            }
+            if refusal.code() != Some("code_required") {
+                note!("{refusal}");
+            }
+            rpassword::prompt_password("Code from your authenticator app: ").ok()
+        })
     }
 }
 

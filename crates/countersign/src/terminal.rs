@@ -4,10 +4,10 @@ use std::{
     fmt,
     io::{self, IsTerminal, Write},
     sync::atomic::{AtomicU8, Ordering},
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
-use auth_service::Progress;
+use auth_service::{Progress, Timestamp};
 
 /// Writes a line of the result to standard output.
 macro_rules! say {
@@ -48,6 +48,18 @@ pub(crate) fn plain(text: &str) -> String {
             }
         })
         .collect()
+}
+
+/// Since the epoch, as JSON gives times.
+pub(crate) fn seconds(time: Timestamp) -> u64 {
+    time.since(Timestamp::from_millis(0)).as_secs()
+}
+
+/// Such as `2027-03-31T12:00:00Z`. An import may hold a time past what RFC 3339 can write.
+pub(crate) fn date(time: Timestamp) -> impl fmt::Display {
+    const END_OF_9999: u64 = 253_402_300_799;
+    let since = Duration::from_secs(seconds(time).min(END_OF_9999));
+    humantime::format_rfc3339_seconds(SystemTime::UNIX_EPOCH + since)
 }
 
 /// Shows a derivation's progress on standard error, once it has taken long enough to notice.

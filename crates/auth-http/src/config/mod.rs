@@ -48,6 +48,8 @@ pub(crate) struct Settings {
     pub(crate) max_connections: NonZero<usize>,
     pub(crate) max_connections_per_address: NonZero<usize>,
     #[serde(skip)]
+    pub(crate) page_title: Option<String>,
+    #[serde(skip)]
     pub(crate) gate: Option<gate::Gate>,
 }
 
@@ -69,6 +71,7 @@ impl Default for Settings {
             max_body_bytes: 64 * 1024,
             max_connections: NonZero::new(10_000).expect(NOT_ZERO),
             max_connections_per_address: NonZero::new(256).expect(NOT_ZERO),
+            page_title: None,
             gate: None,
         }
     }

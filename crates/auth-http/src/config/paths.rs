@@ -7,16 +7,19 @@ use super::Settings;
 /// The first segments of the routes, besides the names in `Protocol::ALL`.
 const TAKEN: [&str; 6] = ["auth", "healthz", "info", "logout", "me", "readyz"];
 /// Routes whose first segment stays free: `/login` is a natural base path, and earlier releases
-/// accept `/opaque` as one.
-const TAKEN_ROUTES: [&str; 8] = [
+/// accept `/opaque` and `/totp`.
+const TAKEN_ROUTES: [&str; 11] = [
     "/gate/forward",
     "/gate/nginx",
+    "/login/code",
     "/login/protocol",
     "/opaque/login/finish",
     "/opaque/login/start",
     "/opaque/password",
     "/opaque/register",
     "/session/cookie",
+    "/totp/finish",
+    "/totp/start",
 ];
 
 /// The rest of `target`, a path with or without a query, if its first segments are `prefix`.

@@ -139,6 +139,22 @@ impl HttpConfig {
         Ok(self)
     }
 
+    /// Names the site in the login page's heading and tab, and in authenticator apps (default `Countersign`).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is blank, is over 100 bytes, or has a control character.
+    pub fn with_page_title(mut self, title: impl Into<String>) -> Result<Self, Error> {
+        let title = title.into();
+        if title.trim().is_empty() || title.len() > 100 || title.contains(char::is_control) {
+            return Err(Error::Malformed(
+                "`title` must be one line of 1 to 100 bytes".into(),
+            ));
+        }
+        self.0.page_title = Some(title);
+        Ok(self)
+    }
+
     pub(super) fn checked(self) -> Result<Self, Error> {
         self.0.check().map(Self).map_err(Error::Malformed)
     }

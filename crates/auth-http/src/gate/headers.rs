@@ -13,26 +13,33 @@ const NAMED_IN_RECIPES: [&str; 4] = ["user", "groups", "name", "email"];
 
 /// With no user they are empty. If they were missing, Caddy 2.6 would send a placeholder's text.
 pub(super) fn naming(user: Option<&User>) -> [(&'static str, String); 3] {
-    let (name, role) = user.map_or(("", ""), |user| {
-        (user.name().as_str(), user.role().as_str())
-    });
+    let (mut name, mut groups) = (String::new(), String::new());
+    if let Some(user) = user {
+        escape(user.name().as_str(), &mut name);
+        for role in user.roles() {
+            if !groups.is_empty() {
+                groups.push(',');
+            }
+            escape(role.as_str(), &mut groups);
+        }
+    }
     [
-        ("remote-user", escape(name)),
-        ("remote-groups", escape(role)),
+        ("remote-user", name),
+        ("remote-groups", groups),
         ("cache-control", "no-store".into()),
     ]
 }
 
 /// Proxies trim a header, and `"alice "` must not become `alice`.
-fn escape(text: &str) -> String {
-    let mut text = utf8_percent_encode(text, ESCAPED).to_string();
-    if text.ends_with(' ') {
-        text.replace_range(text.len() - 1.., "%20");
+fn escape(text: &str, line: &mut String) {
+    let start = line.len();
+    line.extend(utf8_percent_encode(text, ESCAPED));
+    if line.ends_with(' ') {
+        line.replace_range(line.len() - 1.., "%20");
     }
-    if text.starts_with(' ') {
-        text.replace_range(..1, "%20");
+    if line[start..].starts_with(' ') {
+        line.replace_range(start..=start, "%20");
     }
-    text
 }
 
 /// A visitor's header that the proxy would pass on, and the application could take for ours.

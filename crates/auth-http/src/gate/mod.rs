@@ -6,7 +6,7 @@ mod path;
 mod refusal;
 mod site;
 
-use auth_service::{Error, Session, User};
+use auth_service::{Error, Role, Session, User};
 use axum::{
     extract::{Request, State},
     http::{HeaderMap, header},
@@ -102,27 +102,30 @@ async fn answer(
         return refuse(foreign.unwrap_or(Cause::NoSession));
     };
     let user = session.user();
-    if let Some(needed) = rules.lacking(original.path(), user) {
-        tracing::info!(user = ?user.name(), role = ?user.role(), ?needed, outcome = %"refused", "gate");
-        return Ok(refusal::answer(
-            &auth.config,
-            &original,
-            &Cause::Role(user, needed),
-        ));
+    if let Some(needed) = rules.lacking(original.path(), user.roles()) {
+        let with_factor = rules.lacking(original.path(), user.roles().chain(user.withheld()));
+        let needs_factor = with_factor.is_none().then_some(true);
+        tracing::info!(user = ?user.name(), role = ?user.role(), ?needed, needs_factor, outcome = %"refused", "gate");
+        let cause = with_factor.map_or(Cause::Withheld(user), |needed| Cause::Role(user, needed));
+        return Ok(refusal::answer(&auth.config, &original, &cause));
     }
     Ok(pass(&auth.config, &original, Some(user)))
 }
 
 impl Rules<'_> {
-    /// The roles of which `user` would need one to reach `path`, if it has none of them.
-    fn lacking(self, path: &[u8], user: &User) -> Option<Vec<String>> {
+    /// The roles of which a user would need one to reach `path`, if none of them is `held`.
+    fn lacking<'a>(
+        self,
+        path: &[u8],
+        held: impl Iterator<Item = &'a Role> + Clone,
+    ) -> Option<Vec<String>> {
         match self {
             Self::AnyUser => None,
             Self::Roles(list) => {
                 let roles = || list.split(',').map(percent_decode_str);
                 let has_one = roles()
                     .flat_map(|role| role.decode_utf8())
-                    .any(|role| user.role() == &*role);
+                    .any(|role| held.clone().any(|held| held == &*role));
                 (!has_one).then(|| {
                     roles()
                         .map(|role| role.decode_utf8_lossy().into())
@@ -130,7 +133,7 @@ impl Rules<'_> {
                 })
             }
             Self::Site(site) => {
-                let roles = site.lacking(path, user.role())?;
+                let roles = site.lacking(path, held)?;
                 Some(roles.iter().map(|role| role.as_str().into()).collect())
             }
         }

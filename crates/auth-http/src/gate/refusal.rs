@@ -31,6 +31,8 @@ pub(super) enum Cause<'a> {
     ForgedHeader,
     /// The user, and the roles of which one is needed.
     Role(&'a User, Vec<String>),
+    /// The user would pass with a second factor.
+    Withheld(&'a User),
 }
 
 pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> Response {
@@ -38,6 +40,7 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
         Cause::NoSession | Cause::OtherOrigin | Cause::HiddenOrigin => Refusal::UNAUTHORIZED,
         Cause::ForgedHeader => Refusal::FORGED_HEADER,
         Cause::Role(..) => Refusal::FORBIDDEN,
+        Cause::Withheld(_) => Refusal::WITHHELD,
     };
     let (is_nginx, is_html) = (
         original.proxy == Proxy::Nginx,
@@ -83,6 +86,14 @@ fn page(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> String
         let address = escape(&login_address(config, original, flag));
         format!("<a href=\"{address}\">{label}</a>")
     };
+    let name = |text: &str| format!("<bdi>{}</bdi>", escape(text));
+    let unless_form = |title| {
+        if original.method.is_safe() {
+            title
+        } else {
+            NOT_SENT
+        }
+    };
     let (title, text) = match cause {
         Cause::NoSession => (NOT_SENT, format!(
             "<p>You are not logged in. Your session may have ended.</p>{}\
@@ -101,20 +112,29 @@ fn page(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> String
             "<p>It has a <code>Remote-</code> header of its own, which the application could take for your name or role.</p>".into()
         ),
         Cause::Role(user, needed) => {
-            let name = |text: &str| format!("<bdi>{}</bdi>", escape(text));
             let needed: Vec<_> = needed.iter().map(|role| name(role)).collect();
-            let text = format!(
-                "<p>You are logged in as {}, with the role {}. This address needs the role {}.</p>{}",
+            let role = match user.role().as_str() {
+                "" => String::new(),
+                role => format!(", with the role {}", name(role)),
+            };
+            (unless_form("You do not have access"), format!(
+                "<p>You are logged in as {}{role}. This address needs the role {}.</p>{}",
                 name(user.name().as_str()),
-                name(user.role().as_str()),
                 needed.join(" or "),
                 link("Switch account", "switch&"),
-            );
-            (if original.method.is_safe() { "You do not have access" } else { NOT_SENT }, text)
+            ))
         }
+        Cause::Withheld(user) => (unless_form("You need a second factor"), format!(
+            "<p>You are logged in as {}. Your access to this address begins once you have set up a second factor: \
+             an app on your phone that gives you a code for each login.</p>{}",
+            name(user.name().as_str()),
+            link("Set up a second factor", "totp&"),
+        )),
     };
+    let site =
+        (config.page_title.as_deref()).map_or(String::new(), |site| escape(&format!(" · {site}")));
     let head: String = HEAD.lines().collect();
-    format!("{head}<title>{title}</title><main><h1>{title}</h1>{text}</main>")
+    format!("{head}<title>{title}{site}</title><main><h1>{title}</h1>{text}</main>")
 }
 
 fn escape(text: &str) -> String {

@@ -24,7 +24,7 @@ pub struct GateSite {
 }
 
 impl GateSite {
-    /// Lets only users with one of `roles` reach a path that an application could read as under
+    /// Lets only users with one of `roles`, as their role or as a group, reach a path that an application could read as under
     /// `prefix`. A request must meet every rule that matches it.
     ///
     /// # Errors
@@ -84,10 +84,14 @@ impl GateSite {
             && self.rules_for(path).all(|(prefix, _)| prefix.is_root())
     }
 
-    /// The roles of the first rule that keeps a user with `role` from `path`.
-    pub(super) fn lacking(&self, path: &[u8], role: &Role) -> Option<&[Role]> {
+    /// The roles of the first rule that keeps a user with the roles `held` from `path`.
+    pub(super) fn lacking<'a>(
+        &self,
+        path: &[u8],
+        held: impl Iterator<Item = &'a Role> + Clone,
+    ) -> Option<&[Role]> {
         let mut needs = self.rules_for(path).map(|(_, roles)| &roles[..]);
-        needs.find(|roles| !roles.contains(role))
+        needs.find(|roles| !held.clone().any(|role| roles.contains(role)))
     }
 
     /// A doubtful path could lead anywhere, so every rule applies to it.

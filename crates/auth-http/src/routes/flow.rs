@@ -1,6 +1,8 @@
 //! The starts and finishes that every protocol shares.
 
-use auth_service::{Applicant, Fields, Login, Proof, Protocol, Service, Started};
+use auth_service::{
+    Applicant, Fields, Finished, Login, Proof, Protocol, SecretString, Service, Started,
+};
 use axum::{
     body::Body,
     extract::{FromRequest, Request, State},
@@ -10,8 +12,8 @@ use axum::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::detached;
-use crate::{Auth, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
+use super::{detached, totp::code_required};
+use crate::{Auth, LoggedIn, Refusal, body, cookie, layer, origin::SameSite, peer::Peer, reply};
 
 #[derive(Deserialize)]
 struct Named {
@@ -69,16 +71,22 @@ fn started(started: Started) -> Result<Response, Refusal> {
     Ok(reply::json(StatusCode::OK, &body))
 }
 
-pub(super) fn logged_in(login: &Login) -> Result<Response, Refusal> {
+/// The reply is signed for a bcrypt session, and sets the cookie for any other.
+pub(super) async fn logged_in(
+    auth: &Auth,
+    login: Login,
+    secure: bool,
+) -> Result<Response, Refusal> {
     let expires_at = login.expires_at().as_millis() / 1000;
     let mut body = json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at });
     if let Some(protocol) = login.upgrade() {
         body["upgrade"] = protocol.name().into();
     }
-    Ok(reply::json(
-        StatusCode::OK,
-        &login.confirmation().clone().with(&body)?,
-    ))
+    let response = reply::json(StatusCode::OK, &login.confirmation().clone().with(&body)?);
+    Ok(match login.verified() {
+        Some(verified) => layer::sign(response, false, verified).await,
+        None => cookie::set(response, auth, &login, secure),
+    })
 }
 
 pub(super) async fn protocol(
@@ -86,8 +94,17 @@ pub(super) async fn protocol(
     _: SameSite,
     body: Body,
 ) -> Result<Response, Refusal> {
-    let Named { username } = body::read_json(body, &auth.config).await?.parse()?;
-    let found = auth.service.protocol_of(&username.parse()?).await;
+    #[derive(Deserialize)]
+    struct Asked {
+        username: String,
+        invite: Option<SecretString>,
+    }
+    let Asked { username, invite } = body::read_json(body, &auth.config).await?.parse()?;
+    let name = username.parse()?;
+    let found = match invite {
+        Some(token) => auth.service.invited_protocol(&name, token.expose()).await,
+        None => auth.service.protocol_of(&name).await,
+    };
     let protocol = found.map_err(|error| Refusal::logged("protocol", error))?;
     Ok(reply::json(
         StatusCode::OK,
@@ -122,15 +139,33 @@ pub(super) async fn password_start(step: Step) -> Result<Response, Refusal> {
     )
 }
 
-pub(super) async fn password_finish(step: Step) -> Result<Response, Refusal> {
+pub(super) async fn password_finish(
+    user: Option<LoggedIn>,
+    step: Step,
+) -> Result<Response, Refusal> {
     let (attempt, done) = (step.attempt()?, step.done());
-    let confirmation = detached(async move {
+    let finished = detached(async move {
+        let session = user.as_ref().map(LoggedIn::session);
         step.service
-            .password_finish_confirmed(&step.applicant, &attempt, &step.fields)
+            .password_finish_or_ask(&step.applicant, &attempt, &step.fields, session)
             .await
+    });
+    answer(finished.await?, |confirmation| async move {
+        Ok(reply::json(StatusCode::OK, &confirmation.with(&done)?))
     })
-    .await?;
-    Ok(reply::json(StatusCode::OK, &confirmation.with(&done)?))
+    .await
+}
+
+/// Gives the reply of `done`, or asks for a code.
+pub(super) async fn answer<T, F: Future<Output = Result<Response, Refusal>>>(
+    finished: Finished<T>,
+    done: impl FnOnce(T) -> F,
+) -> Result<Response, Refusal> {
+    match finished {
+        Finished::Done(result) => done(result).await,
+        Finished::CodeRequired(request) => code_required(&request).await,
+        _ => Err(Refusal::UNAUTHORIZED),
+    }
 }
 
 pub(super) async fn login_start(step: Step) -> Result<Response, Refusal> {
@@ -152,11 +187,10 @@ pub(super) async fn login_finish(
         fields,
         secure,
     } = step;
-    let login = detached(async move {
+    let finished = detached(async move {
         service
-            .login_finish(&applicant, &attempt, Proof::Fields(fields))
+            .login_finish_or_ask(&applicant, &attempt, Proof::Fields(fields))
             .await
-    })
-    .await?;
-    Ok(cookie::set(logged_in(&login)?, &auth, &login, secure))
+    });
+    answer(finished.await?, |login| logged_in(&auth, login, secure)).await
 }

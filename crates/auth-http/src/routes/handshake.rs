@@ -11,7 +11,10 @@ use axum::{
 use percent_encoding::percent_encode_byte;
 use serde_json::json;
 
-use super::{detached, flow::logged_in};
+use super::{
+    detached,
+    flow::{answer, logged_in},
+};
 use crate::{Auth, Refusal, body, layer, origin::SameSite, peer::Peer};
 
 /// What clients leave unescaped in a name, besides letters and digits.
@@ -90,14 +93,12 @@ pub(super) async fn finish(
         .map_err(|error| Refusal::logged("login", error))?
         .to_owned();
     let service = auth.service.clone();
-    let login = detached(async move {
+    let finished = detached(async move {
         service
-            .login_finish(&applicant, &attempt, Proof::Signed(request))
+            .login_finish_or_ask(&applicant, &attempt, Proof::Signed(request))
             .await
-    })
-    .await?;
-    let verified = login.verified().ok_or(Refusal::UNAVAILABLE)?;
-    Ok(layer::sign(logged_in(&login)?, false, verified).await)
+    });
+    answer(finished.await?, |login| logged_in(&auth, login, false)).await
 }
 
 /// The targets that the client may have signed, if a proxy has spelled the name in its own way. They

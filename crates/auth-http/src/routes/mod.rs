@@ -3,6 +3,7 @@
 mod flow;
 mod handshake;
 mod session;
+mod totp;
 
 use auth_service::Protocol;
 use axum::{
@@ -70,6 +71,9 @@ fn table(auth: &Auth) -> Table {
         ("/healthz".into(), get(async || ok())),
         ("/info".into(), get(info)),
         ("/login/protocol".into(), post(flow::protocol)),
+        ("/login/code".into(), post(totp::login_code)),
+        ("/totp/start".into(), post(totp::start)),
+        ("/totp/finish".into(), post(totp::finish)),
         ("/me".into(), get(session::me)),
         ("/logout".into(), post(session::logout)),
     ];
@@ -130,6 +134,12 @@ async fn info(State(auth): State<Auth>) -> Response {
         "preferred_protocol": config.preferred_protocol(),
         "open_registration": config.open_registration(),
     });
+    if let Some(length) = config.min_password_length() {
+        info["min_password_length"] = length.into();
+    }
+    if let Some(title) = &auth.config.page_title {
+        info["title"] = title.as_str().into();
+    }
     if let Some(domain) = &auth.config.cookie_domain {
         info["cookie_domain"] = domain.as_str().into();
     }

@@ -8,11 +8,14 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::Deserialize;
+use serde_json::json;
 
 use crate::{Auth, LoggedIn, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
 
 pub(super) async fn me(user: LoggedIn) -> Response {
-    reply::json(StatusCode::OK, &*user)
+    let mut me = json!(*user);
+    me["groups"] = json!(user.groups());
+    reply::json(StatusCode::OK, &me)
 }
 
 /// Ends the request's session and those of its cookies. It clears the cookie even if that is dead.
@@ -23,19 +26,20 @@ pub(super) async fn logout(
     user: Option<LoggedIn>,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
-    let end = async |user: &LoggedIn| {
-        let ended = auth.service.logout(user.session()).await;
-        ended.map_err(|error| Refusal::logged("logout", error))
-    };
     let mut response = Refusal::UNAUTHORIZED.into_response();
     if let Some(user) = user {
-        end(&user).await?;
+        let ended = auth.service.logout(user.session()).await;
+        ended.map_err(|error| Refusal::logged("logout", error))?;
         response = StatusCode::NO_CONTENT.into_response();
     }
     for token in cookie::tokens(&headers, &auth.config) {
-        match auth.service.authenticate(token).await {
-            Ok(session) => end(&LoggedIn(session)).await?,
-            Err(Error::Unauthorized(_)) => {}
+        let end = async {
+            auth.service
+                .logout(&auth.service.authenticate(token).await?)
+                .await
+        };
+        match end.await {
+            Ok(()) | Err(Error::Unauthorized(_)) => {}
             Err(error) => return Err(Refusal::logged("logout", error)),
         }
     }

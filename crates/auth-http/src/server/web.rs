@@ -46,13 +46,46 @@ impl Page {
                 );
             }
         }
-        if !files.contains_key(INDEX) {
-            return Err(about(io::Error::new(
+        let page = Self(Arc::new(files));
+        match page.missing() {
+            Some(name) => Err(about(io::Error::new(
                 io::ErrorKind::NotFound,
-                "it has no index.html",
-            )));
+                format!("it has no {name}"),
+            ))),
+            None => Ok(page),
         }
-        Ok(Self(Arc::new(files)))
+    }
+
+    /// The first file that the page needs and lacks. A page that does not load our script needs only its index.
+    fn missing(&self) -> Option<&str> {
+        let text = |name: &str| {
+            let (_, bytes) = self.file(&format!("/{name}"))?;
+            Some(str::from_utf8(bytes).unwrap_or_default())
+        };
+        let mut needed = vec![&INDEX[1..]];
+        for at in 0.. {
+            let name = *needed.get(at)?;
+            let Some(text) = text(name) else {
+                return Some(name);
+            };
+            let marks: &[&str] = match name.rsplit('.').next() {
+                Some("html") if text.contains("\"page.js\"") => {
+                    &["<img src=\"", "\" src=\"", "\" href=\""]
+                }
+                Some("js") => &["\"./"],
+                _ => &[],
+            };
+            let rests = marks.iter().flat_map(|mark| text.split(mark).skip(1));
+            for other in rests.filter_map(|rest| rest.split('"').next()) {
+                if !other.contains(['/', ':'])
+                    && media_type(other).is_some()
+                    && !needed.contains(&other)
+                {
+                    needed.push(other);
+                }
+            }
+        }
+        None
     }
 
     pub(super) fn embedded(files: &[(&str, &'static [u8])]) -> Self {

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, time::Duration};
 
-use auth_service::{Applicant, Connection, Error, Fields, Proof, Protocol};
+use auth_service::{Applicant, Connection, Error, Fields, Proof, Protocol, Reason};
 use tokio::time::{Instant, sleep};
 use wamp_cra::{
     Challenge, router,
@@ -106,6 +106,17 @@ impl From<Error> for End {
                 Abort::new(reason::AUTHENTICATION_FAILED, &error.to_string())
             }
             Error::Throttled(_) => Abort::new(reason::AUTHENTICATION_DENIED, &error.to_string()),
+            // Only a right proof gets either.
+            _ if matches!(
+                error.reason(),
+                Some(Reason::CodeRequired | Reason::RoleWithheld)
+            ) =>
+            {
+                Abort::new(
+                    reason::AUTHENTICATION_DENIED,
+                    "the account needs a second factor, for which WAMP has no step",
+                )
+            }
             _ if error.is_unavailable() => Abort::failed(),
             _ => Abort::denied(),
         })

@@ -207,6 +207,7 @@ impl Passed {
     }
 }
 
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Signing {
     pub(crate) session: bcrypt_session::Session,
     pub(crate) verified: bcrypt_session::Verified,

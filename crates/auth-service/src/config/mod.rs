@@ -6,7 +6,7 @@ use auth_hash::{Algorithm, SecretString};
 use auth_store::Timestamp;
 use serde::Deserialize;
 
-use crate::{Error, Protocol, clock::Clock};
+use crate::{Error, Protocol, Role, clock::Clock};
 
 /// Which protocols are served, with every parameter and limit.
 ///
@@ -34,12 +34,14 @@ pub struct Config {
     #[serde(deserialize_with = "optional_in_any_case")]
     preferred_protocol: Option<Protocol>,
     open_registration: bool,
+    min_password_length: Option<u8>,
     pub(crate) attempt_seconds: Seconds,
     pub(crate) session_seconds: Seconds,
     pub(crate) sweep_seconds: Seconds,
     pub(crate) throttle: Throttle,
     pub(crate) limits: Limits,
     pub(crate) signer: Option<Signer>,
+    totp: Factor,
     upgrade: Upgrading,
     pub(crate) phpwd: phpwd::Params,
     #[serde(rename = "secure-js-login")]
@@ -82,12 +84,14 @@ impl Default for Config {
             protocols: Protocol::EVERY.into(),
             preferred_protocol: None,
             open_registration: false,
+            min_password_length: None,
             attempt_seconds: Seconds::new(60),
             session_seconds: Seconds::new(24 * 60 * 60),
             sweep_seconds: Seconds::new(30),
             throttle: Throttle::default(),
             limits: Limits::default(),
             signer: None,
+            totp: Factor::default(),
             upgrade: Upgrading::default(),
             phpwd: Default::default(),
             secure_js_login: Default::default(),
@@ -128,6 +132,16 @@ impl Config {
     /// Whether anyone may register.
     pub fn open_registration(&self) -> bool {
         self.open_registration
+    }
+
+    /// How many characters clients should ask of a new password. The server sees none, and so cannot check.
+    pub fn min_password_length(&self) -> Option<u8> {
+        self.min_password_length
+    }
+
+    /// The roles and groups that a user has only with a second factor.
+    pub fn totp_required_for(&self) -> &[Role] {
+        &self.totp.required_for
     }
 
     /// How long a client has between a start and its finish.
@@ -186,6 +200,12 @@ impl Config {
         };
         Err(Error::malformed(fault))
     }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Factor {
+    required_for: Vec<Role>,
 }
 
 #[derive(Clone, Debug, Deserialize)]

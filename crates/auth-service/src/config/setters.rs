@@ -6,7 +6,7 @@ use auth_hash::SecretString;
 use auth_store::Timestamp;
 
 use super::{Config, Seconds, Signer};
-use crate::{Error, Protocol, clock::Clock};
+use crate::{Error, Protocol, Role, clock::Clock};
 
 impl Config {
     /// Serves only these protocols. The first is the default.
@@ -31,6 +31,12 @@ impl Config {
             open_registration: true,
             ..self
         }
+    }
+
+    /// Sets the [least length of a new password](Self::min_password_length) (default: none).
+    pub fn with_min_password_length(mut self, characters: u8) -> Self {
+        self.min_password_length = Some(characters);
+        self
     }
 
     /// Sets how long a client has between a start and its finish (default 60 seconds).
@@ -180,6 +186,12 @@ impl Config {
             max_age_seconds: Some(seconds("signer.max_age_seconds", max_age)?),
         });
         Ok(self)
+    }
+
+    /// Withholds these roles and groups from a user until they have a second factor. Tokens are exempt.
+    pub fn with_totp_required_for(mut self, roles: &[Role]) -> Self {
+        self.totp.required_for = roles.into();
+        self
     }
 
     /// Asks clients to move accounts of these protocols to a [stronger one](Self::with_upgrade_to) at their

@@ -38,14 +38,13 @@ impl Service {
         self.0.accounts.add(account).await
     }
 
-    /// Replaces a credential, which ends the user's sessions and keeps the role.
+    /// Replaces a credential, which ends the user's sessions. The role, groups, tokens and second factor stay.
     ///
     /// # Errors
     ///
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
-        let replace =
-            |found: Stored| Ok(Stored::new(found.role, credential.clone(), found.disabled));
+        let replace = |found: Stored| Ok(found.with_credential(credential.clone()));
         self.0.accounts.change(name, replace).await
     }
 
@@ -57,16 +56,14 @@ impl Service {
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn set_role(&self, name: &Name, role: Role) -> Result<(), Error> {
         let change = |found| {
-            Ok(Stored {
-                role: role.clone(),
-                ..found
-            })
+            let role = role.clone();
+            Stored { role, ..found }.checked()
         };
         self.0.accounts.change(name, change).await
     }
 
-    /// Ends the user's sessions on every node, and refuses their logins like a wrong password. The
-    /// account keeps its name and its credential.
+    /// Ends the user's sessions on every node, cancels their invitation, and refuses their logins and tokens.
+    /// The account keeps all that it has.
     ///
     /// # Errors
     ///
@@ -74,7 +71,12 @@ impl Service {
     pub async fn disable_account(&self, name: &Name) -> Result<(), Error> {
         self.0
             .accounts
-            .change(name, |found| Ok(found.renewed(true)))
+            .change(name, |found| {
+                Ok(Stored {
+                    disabled: true,
+                    ..found.renewed()
+                })
+            })
             .await
     }
 
@@ -95,24 +97,20 @@ impl Service {
             .await
     }
 
-    /// Ends all of the user's sessions and connections, on every node.
+    /// Ends all of the user's sessions and connections, on every node. Tokens and an invitation stay.
     ///
     /// # Errors
     ///
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn end_sessions(&self, name: &Name) -> Result<(), Error> {
-        let renew = |found: Stored| {
-            let disabled = found.disabled;
-            Ok(found.renewed(disabled))
-        };
-        self.0.accounts.change(name, renew).await
+        self.0.accounts.log_out(name, |_| {}).await
     }
 
-    /// Removes an account, which ends its sessions.
+    /// Removes an account, which ends its sessions and tokens. It also cancels the name's invitation.
     ///
     /// # Errors
     ///
-    /// [`Error::NoSuchAccount`] if no account has the name.
+    /// [`Error::NoSuchAccount`] if the name has neither an account nor an invitation.
     pub async fn remove_account(&self, name: &Name) -> Result<(), Error> {
         self.0.accounts.remove(name).await
     }

@@ -1,7 +1,9 @@
 //! The front. It logs each step and tells the hooks; the parts behind it do the work.
 
 mod admin;
+mod factor;
 mod parts;
+mod people;
 
 use std::sync::Arc;
 
@@ -10,8 +12,8 @@ use bcrypt_session::Verified;
 
 use self::parts::{Parts, keep_house};
 use crate::{
-    Applicant, Config, Connection, Error, Event, Fields, HeldAttempt, Login, Name, Proof, Protocol,
-    Role, Session, SignedRequest, Started, User,
+    Applicant, Config, Connection, Error, Event, Fields, Finished, HeldAttempt, Login, Name, Proof,
+    Protocol, Session, SignedRequest, Started, User,
     attempts::Purpose,
     entries::Entries,
     secret::{self, ServerSecret},
@@ -141,7 +143,8 @@ impl Service {
     }
 
     /// Checks the proof, and opens a session. It returns only once the proof is spent on disk, so a
-    /// replay fails even after a power cut.
+    /// replay fails even after a power cut. If the account has a second factor, it gives a ticket for
+    /// [`login_code`](Self::login_code) instead.
     ///
     /// Do not cancel it: a chap or phpwd proof that is dropped half way stays valid. If your caller may
     /// go away, run it in a task of its own.
@@ -151,28 +154,47 @@ impl Service {
     /// - [`Error::Unauthorized`] for a wrong password, an unknown name, or an attempt that is unknown,
     ///   spent or expired.
     /// - [`Error::Malformed`] if a field of the proof is missing or mistyped.
+    pub async fn login_finish_or_ask(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        proof: Proof,
+    ) -> Result<Finished<Login>, Error> {
+        let finished = self.0.logins.finish(applicant, attempt, proof).await;
+        let finished = applicant.log_finish("login", finished);
+        let outcome = match &finished {
+            Ok(Finished::CodeRequired(_)) => return finished,
+            Ok(Finished::Done(login)) => Ok(login.user()),
+            Err(error) => Err(error),
+        };
+        self.0.hooks.tell_login(applicant, outcome).await;
+        finished
+    }
+
+    /// [`login_finish_or_ask`](Self::login_finish_or_ask), for a transport that has no step for a code.
+    ///
+    /// # Errors
+    ///
+    /// The same, and [`Error::Unauthorized`] if the account has a second factor.
     pub async fn login_finish(
         &self,
         applicant: &Applicant,
         attempt: &str,
         proof: Proof,
     ) -> Result<Login, Error> {
-        let login = applicant.log(
-            "login",
-            self.0.logins.finish(applicant, attempt, proof).await,
-        );
-        self.0
-            .hooks
-            .tell_login(applicant, login.as_ref().map(Login::user))
-            .await;
-        login
+        self.login_finish_or_ask(applicant, attempt, proof)
+            .await?
+            .done()
     }
 
     /// Begins a registration. `request` is the client's [first message](crate::Client::begin_registration),
     /// in the protocols that have one. Send the offer to the client.
     ///
+    /// If it has an [invitation](Self::invite) as `invite`, registration need not be open, nor the name free.
+    ///
     /// # Errors
     ///
+    /// - [`Error::Unauthorized`] if the invitation does not pass.
     /// - [`Error::RegistrationClosed`] unless registration is open.
     /// - [`Error::NameTaken`] if an account has the name.
     /// - [`Error::Malformed`] if the name begins or ends with white space, or `request` is not valid.
@@ -200,11 +222,12 @@ impl Service {
             .await
     }
 
-    /// Ends a registration with a durable account in the default role.
+    /// Ends a registration with a durable account in the default role. With `invite` in `enrollment`, it spends that
+    /// [invitation](Self::invite) instead, and forgives the name's failed logins from this address.
     ///
     /// # Errors
     ///
-    /// - [`Error::Unauthorized`] if the attempt is unknown, spent or expired.
+    /// - [`Error::Unauthorized`] if the attempt is unknown, spent or expired, or the invitation does not pass.
     /// - [`Error::Malformed`] if the enrollment does not answer the offer.
     /// - [`Error::NameTaken`] if someone else registered the name first.
     pub async fn register_finish(
@@ -218,12 +241,13 @@ impl Service {
             .enrollments
             .register(applicant, attempt, enrollment)
             .await;
-        applicant.log("registration", registered)?;
-        let event = || Event::Registration {
-            user: User::new(applicant.name.clone(), applicant.protocol, Role::default()),
-            address: applicant.address,
-        };
-        self.0.hooks.tell(event).await;
+        if let Some(user) = applicant.log("registration", registered)? {
+            let event = || Event::Registration {
+                user: user.clone(),
+                address: applicant.address,
+            };
+            self.0.hooks.tell(event).await;
+        }
         Ok(())
     }
 
@@ -257,24 +281,46 @@ impl Service {
             .await
     }
 
-    /// Ends a password change, which ends the user's sessions and keeps the role. Send the client what
+    /// Ends a password change, which ends the user's sessions and keeps all else. Send the client what
     /// it returns: the server's own proof, if the old protocol has one.
     ///
     /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
-    /// [`Client::prove_change`](crate::Client::prove_change).
+    /// [`Client::prove_change`](crate::Client::prove_change). For an account with a second factor it also has `code`.
+    /// In an [upgrade](Login::upgrade), the `session` that a code has just opened replaces that, once.
     ///
     /// # Errors
     ///
-    /// - [`Error::Unauthorized`] if `current` does not pass, or the attempt is unknown, spent or expired.
+    /// - [`Error::Unauthorized`] if `current` or `code` does not pass, or the attempt is unknown, spent or expired.
     /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
+    /// - [`Error::Throttled`] after ten wrong codes for the account.
+    pub async fn password_finish_or_ask(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+        session: Option<&Session>,
+    ) -> Result<Finished<Fields>, Error> {
+        let changed = self
+            .0
+            .enrollments
+            .change(applicant, attempt, fields, session);
+        applicant.log_finish("password change", changed.await)
+    }
+
+    /// [`password_finish_or_ask`](Self::password_finish_or_ask) with no session.
+    ///
+    /// # Errors
+    ///
+    /// The same, and [`Error::Unauthorized`] if `code` is needed and missing.
     pub async fn password_finish_confirmed(
         &self,
         applicant: &Applicant,
         attempt: &str,
         fields: &Fields,
     ) -> Result<Fields, Error> {
-        let changed = self.0.enrollments.change(applicant, attempt, fields).await;
-        applicant.log("password change", changed)
+        self.password_finish_or_ask(applicant, attempt, fields, None)
+            .await?
+            .done()
     }
 
     /// [`password_finish_confirmed`](Self::password_finish_confirmed), without the server's proof.
@@ -293,7 +339,7 @@ impl Service {
             .map(drop)
     }
 
-    /// Finds the session of a bearer token.
+    /// Finds the session of a bearer token: a login's, or a [script's](Self::create_token).
     ///
     /// # Errors
     ///
@@ -329,7 +375,7 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// Only those of the store. A session that has ended already is no error.
+    /// [`Error::Unauthorized`] for a script's token, which only [`revoke_token`](Self::revoke_token) ends. A session that has ended already is no error.
     pub async fn logout(&self, session: &Session) -> Result<(), Error> {
         let was_open = self.0.sessions.end(session).await?;
         tracing::info!(user = ?session.user().name(), "logout");
@@ -347,7 +393,7 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// - [`Error::Unauthorized`] if the challenge names another user or role, or is not fresh.
+    /// - [`Error::Unauthorized`] if the challenge names another user or role or is not fresh, or the role is withheld.
     /// - [`Error::Malformed`] if it does not parse, or no signer is configured.
     pub fn sign_challenge(&self, user: &User, challenge: &str) -> Result<wamp_cra::Proof, Error> {
         signer::sign(self.config(), user, challenge)
@@ -371,7 +417,7 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// As [`login_finish`](Self::login_finish).
+    /// As [`login_finish`](Self::login_finish). Also [`Error::Unauthorized`] if the role is [withheld](User::withheld).
     pub async fn connection_finish(
         &self,
         held: HeldAttempt,
@@ -403,9 +449,8 @@ impl Service {
     /// As [`check_connection`](Self::check_connection).
     pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
         let Connection(login) = connection;
-        self.0
-            .accounts
-            .live_user(login.user.name(), &login.generation)
-            .await
+        let name = login.user.name();
+        let account = self.0.accounts.live(name, &login.generation).await?;
+        Ok(User::new(name, &account, self.config()))
     }
 }

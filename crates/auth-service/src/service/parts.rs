@@ -7,8 +7,9 @@ use std::{
 
 use crate::{
     Config, Error, accounts::Accounts, attempts::Attempts, decoys::Decoys,
-    enrollments::Enrollments, entries::Entries, event::Hooks, logins::Logins, pool::Pool,
-    protocols::Protocols, secret::ServerSecret, sessions::Sessions, throttle::Throttle,
+    enrollments::Enrollments, entries::Entries, event::Hooks, factors::Factors,
+    invitations::Invitations, logins::Logins, pool::Pool, protocols::Protocols,
+    secret::ServerSecret, sessions::Sessions, setups::Setups, throttle::Throttle,
 };
 
 #[derive(Debug)]
@@ -19,6 +20,9 @@ pub(super) struct Parts {
     pub(super) accounts: Accounts,
     pub(super) sessions: Arc<Sessions>,
     pub(super) decoys: Arc<Decoys>,
+    pub(super) invitations: Arc<Invitations>,
+    pub(super) factors: Arc<Factors>,
+    pub(super) setups: Setups,
     pub(super) logins: Arc<Logins>,
     pub(super) enrollments: Enrollments,
     pub(super) hooks: Arc<Hooks>,
@@ -44,7 +48,7 @@ impl Parts {
             entries.clone(),
             accounts.clone(),
             secret.clone(),
-            config.session_seconds.get(),
+            config.clone(),
         ));
         let decoys = Arc::new(Decoys::new(
             entries.clone(),
@@ -53,7 +57,26 @@ impl Parts {
             secret,
             config.clone(),
         ));
+        let invitations = Arc::new(Invitations {
+            config: config.clone(),
+            entries: entries.clone(),
+            accounts: accounts.clone(),
+        });
+        let factors = Arc::new(Factors {
+            config: config.clone(),
+            protocols: protocols.clone(),
+            entries: entries.clone(),
+            accounts: accounts.clone(),
+            sessions: sessions.clone(),
+        });
+        let setups = Setups {
+            entries: entries.clone(),
+            accounts: accounts.clone(),
+            sessions: sessions.clone(),
+        };
         let logins = Arc::new(Logins {
+            config: config.clone(),
+            factors: factors.clone(),
             protocols: protocols.clone(),
             accounts: accounts.clone(),
             attempts: attempts.clone(),
@@ -68,6 +91,7 @@ impl Parts {
             accounts: accounts.clone(),
             attempts,
             decoys: decoys.clone(),
+            invitations: invitations.clone(),
             logins: logins.clone(),
             throttle,
             pool,
@@ -80,6 +104,9 @@ impl Parts {
             accounts,
             sessions,
             decoys,
+            invitations,
+            factors,
+            setups,
             logins,
             enrollments,
             hooks,

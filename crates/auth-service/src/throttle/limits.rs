@@ -34,10 +34,20 @@ pub(super) enum WhenFull<'a> {
     Overloaded(&'a Shared),
 }
 
+fn client(applicant: &Applicant) -> String {
+    let origin = if applicant.is_foreign { "foreign/" } else { "" };
+    format!("{origin}{}", network(applicant.address))
+}
+
+/// The name of the counter for one name at one address.
+pub(super) fn failures_of_name(throttle: &Throttle, applicant: &Applicant) -> String {
+    let pseudonym = throttle.secret.pseudonym(&applicant.name);
+    format!("failed/{}/{pseudonym}", client(applicant))
+}
+
 pub(super) fn of<'a>(
-    Throttle {
+    all @ Throttle {
         config,
-        secret,
         failures,
         open,
         ..
@@ -54,13 +64,12 @@ pub(super) fn of<'a>(
     };
     let (throttle, network) = (&config.throttle, network(applicant.address));
     if throttle.enabled {
-        let origin = if applicant.is_foreign { "foreign/" } else { "" };
-        let client = format!("{origin}{network}");
-        list.failures(Scope::address(applicant), &client, throttle.per_address);
+        let of_address = format!("failed/{}", client(applicant));
+        list.failures(Scope::address(applicant), &of_address, throttle.per_address);
         match Scope::narrower(applicant, kind) {
             Some(scope @ Scope::Name(..)) => list.failures(
                 scope,
-                &format!("{client}/{}", secret.pseudonym(&applicant.name)),
+                &failures_of_name(all, applicant),
                 throttle.per_name_and_address,
             ),
             Some(scope) => list.add(
@@ -126,9 +135,9 @@ impl<'a> List<'a> {
         let (now, length) = (self.now.as_millis(), self.lifetime.as_millis() as i64);
         let period = now / length;
         // A counter has expired by the time that its name comes up again.
-        let name = |period: i64| format!("failed/{key}/open{}", period.rem_euclid(3));
+        let name = |period: i64| format!("{key}/open{}", period.rem_euclid(3));
         self.add(
-            Counter::new(format!("failed/{key}"), limit.get(), self.window),
+            Counter::new(key, limit.get(), self.window),
             Refund::AtAPass,
             WhenFull::Throttled {
                 scope,

@@ -45,6 +45,7 @@ pub(crate) enum Kind {
     /// Its attempt takes no room in the store.
     ConnectionLogin,
     Registration,
+    Invitation,
     PasswordChange,
 }
 
@@ -104,7 +105,7 @@ impl Throttle {
         }
         let step = match kind {
             Kind::Login | Kind::ConnectionLogin => "login",
-            Kind::Registration => "registration",
+            Kind::Registration | Kind::Invitation => "registration",
             Kind::PasswordChange => "password change",
         };
         match self.wait_for_room(applicant, kind).await {
@@ -227,6 +228,31 @@ impl Throttle {
         })
     }
 
+    /// Takes back the failures of the applicant's name at its address. As in a refund, a fault costs only tries.
+    pub(crate) async fn forgive(&self, applicant: &Applicant) {
+        let (limits, now) = (&self.config.throttle, self.config.clock.now());
+        let name = limits::failures_of_name(self, applicant);
+        // As in `closed_until`: this is refused at the first counter for as long as that holds a failure.
+        let probes = [(&*name, 1), ("none", 0)]
+            .map(|(name, limit)| Counter::new(name, limit, limits.window_seconds.get()));
+        for _ in 0..limits.per_name_and_address.get() {
+            let Ok(Charge::Refused { index: 0, until }) = self.store.charge(&probes, now).await
+            else {
+                break;
+            };
+            let failures = vec![(name.clone(), until.as_millis())];
+            self.settle(
+                Receipt {
+                    failures,
+                    open: Vec::new(),
+                },
+                false,
+            )
+            .await;
+        }
+        self.refusals.forget(applicant);
+    }
+
     /// Refunds the counters that the attempt was charged to, except the failures of one that
     /// `failed`. A refund that fails costs the client some tries, not its login.
     pub(crate) async fn settle(&self, receipt: Receipt, failed: bool) {
@@ -246,6 +272,6 @@ impl Throttle {
 }
 
 /// In whole seconds, rounded up.
-fn wait(end: Timestamp, now: Timestamp) -> Duration {
+pub(crate) fn wait(end: Timestamp, now: Timestamp) -> Duration {
     Duration::from_secs(end.since(now).as_millis().div_ceil(1000) as u64)
 }

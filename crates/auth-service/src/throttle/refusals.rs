@@ -41,7 +41,7 @@ impl Scope {
                 applicant.name.clone(),
             )),
             Kind::Registration => Some(Self::Registrations(network)),
-            Kind::PasswordChange => None,
+            Kind::Invitation | Kind::PasswordChange => None,
         }
     }
 }
@@ -118,6 +118,12 @@ impl Refusals {
         let refusal = all.get_mut(longest)?;
         refusal.repeats += 1;
         Some(refusal.until)
+    }
+
+    pub(super) fn forget(&self, applicant: &Applicant) {
+        // Dropped after the lock, since that writes to the log.
+        let _refusal =
+            Scope::narrower(applicant, Kind::Login).and_then(|scope| self.all().remove(&scope));
     }
 
     fn all(&self) -> MutexGuard<'_, HashMap<Scope, Refusal>> {

@@ -1,19 +1,30 @@
 //! The three flows, and what each does when a request fails halfway.
 
-use auth_hash::Password;
+use auth_hash::{Password, SecretString};
 
 use super::{
-    Account, Caller, Interruption, Login,
+    Account, Caller, Interruption, Login, code,
     exchange::{Finish, Passed, Secret, confirm},
 };
-use crate::{Protocol, error::Result};
+use crate::{Protocol, error::Result, json};
 
 impl Caller {
-    pub(super) async fn register(self, password: Password) -> Result<Account> {
-        let new = Secret::new(self.protocol_of_new_account().await?, &password);
-        let finish = self.prepare_registration(new).await?;
-        self.commit(finish, new, true, "the account may have been created")
-            .await
+    pub(super) async fn register(
+        self,
+        password: Password,
+        invite: Option<SecretString>,
+    ) -> Result<Account> {
+        let new = Secret::new(
+            self.protocol_of_new_account(invite.as_ref()).await?,
+            &password,
+        );
+        self.check_length(&password).await?;
+        let finish = self.prepare_registration(new, invite.as_ref()).await?;
+        let doubt = match invite {
+            Some(_) => "the password may have been set",
+            None => "the account may have been created",
+        };
+        self.commit(finish, new, true, doubt).await
     }
 
     pub(super) async fn change(
@@ -27,14 +38,29 @@ impl Caller {
             Some(protocol) => protocol,
             None => self.protocol_after_change(from).await?,
         };
+        self.check_length(&new).await?;
         let is_new = from != to || current != new;
         let (old, new) = (Secret::new(from, &current), Secret::new(to, &new));
         let caller = &self;
-        self.with_retries(old, |old| async move {
-            let finish = caller.prepare_change(old, new, false).await?;
+        let change = |old, code: Option<SecretString>| async move {
+            let mut finish = caller.prepare_change(old, new, false).await?;
+            if let Some(code) = code {
+                finish.request.body = json::with_text(&finish.request.body, "code", code.expose())?;
+            }
             caller
                 .commit(finish, new, is_new, "the password may have changed")
                 .await
+        };
+        let change = &change;
+        self.with_retries(old, |old| async move {
+            match change(old, None).await {
+                Err(refusal) if refusal.is_code_required() => {
+                    caller
+                        .with_codes(refusal, |code| change(old, Some(code)))
+                        .await
+                }
+                done => done,
+            }
         })
         .await
     }
@@ -49,7 +75,11 @@ impl Caller {
         doubt: &str,
     ) -> Result<Account> {
         let protocol = new.protocol;
-        let error = match self.call(finish.request).await {
+        let sent = self.port.send(finish.request).await;
+        if let (Ok(reply), Some(answer)) = (&sent, &finish.answer) {
+            code::request_in(reply, answer)?;
+        }
+        let error = match sent.and_then(|reply| reply.accepted()) {
             Ok(reply) => {
                 if let Some(answer) = &finish.answer {
                     confirm(answer, &reply).map_err(|error| error.and(doubt))?;
@@ -64,11 +94,14 @@ impl Caller {
         };
         // A server that hangs would only make the caller wait as long again.
         if is_new && error.interruption != Some(Interruption::TimedOut) {
-            // Without cookies, so that it replaces nobody's session in a browser.
             match self.log_in(new, false).await {
                 Ok(Passed { login, .. }) => {
                     let username = login.username.clone();
                     let _ = self.log_out(login, false).await;
+                    return Ok(Account { username, protocol });
+                }
+                Err(refusal) if refusal.is_code_required() => {
+                    let username = self.plan.username.clone();
                     return Ok(Account { username, protocol });
                 }
                 // After a lost request this would prove nothing, since it may still be on its way.
@@ -86,6 +119,7 @@ impl Caller {
             secret,
             prehashed,
             upgrade,
+            took_code,
         } = self.log_in(old, true).await?;
         let old = Secret {
             prehashed: prehashed.as_ref(),
@@ -94,7 +128,7 @@ impl Caller {
         let Some(to) = upgrade.filter(|&to| self.may_upgrade(old, to)) else {
             return Ok(login);
         };
-        let upgraded = self.upgrade(old, to, &mut login).await;
+        let upgraded = self.upgrade(old, to, &mut login, took_code).await;
         let Some(cancellation) = self.port.take_cancellation() else {
             return upgraded.map(|()| login);
         };
@@ -121,17 +155,29 @@ impl Caller {
     }
 
     /// Tries to move the account. It succeeds, moved or not, if `login` is a live session afterwards.
-    async fn upgrade(&self, old: Secret<'_>, to: Protocol, login: &mut Login) -> Result<()> {
+    async fn upgrade(
+        &self,
+        old: Secret<'_>,
+        to: Protocol,
+        login: &mut Login,
+        took_code: bool,
+    ) -> Result<()> {
         let new = Secret::new(to, old.password);
         let Ok(finish) = self.prepare_change(old, new, true).await else {
             return Ok(());
         };
-        let sent = self.call(finish.request).await;
+        let sent = match took_code {
+            // The session stands in for a second code.
+            true => self.call_as(login, finish.request).await,
+            false => self.call(finish.request).await,
+        };
         // An earlier release ends the session with the change, and any reply can be lost. So we ask.
         match self.ask_me(login).await {
-            // Callers expect a bearer token of a moved account. The signed session is the fallback.
+            // Callers expect a bearer token of a moved account. The signed session is the fallback, and
+            // better than asking for another code.
             Ok(now) if now == Some(to) && login.signing.is_some() => {
-                if let Ok(Passed { login: fresh, .. }) = self.log_in(new, true).await {
+                if !took_code && let Ok(Passed { login: fresh, .. }) = self.log_in(new, true).await
+                {
                     let _ = self.log_out(std::mem::replace(login, fresh), false).await;
                 }
             }

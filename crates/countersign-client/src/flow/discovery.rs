@@ -1,7 +1,9 @@
-//! Choosing the protocol. The server may name one that this release does not know.
+//! Asking the server which protocol to use, and what it asks of a password. It may name a protocol that this release does not know.
+
+use auth_hash::{Password, SecretString};
 
 use super::{Caller, Interruption, Reply, Request};
-use crate::{ErrorKind, Protocol, error::Result};
+use crate::{ErrorKind, Protocol, error::Result, json};
 
 impl Caller {
     pub(super) async fn protocol_of_account(&self) -> Result<Protocol> {
@@ -26,11 +28,38 @@ impl Caller {
         self.accept(info.get("default_protocol")?)
     }
 
-    pub(super) async fn protocol_of_new_account(&self) -> Result<Protocol> {
-        match self.plan.protocol {
-            Some(protocol) => Ok(protocol),
-            None => self.accept(self.preferred().await?),
+    pub(super) async fn protocol_of_new_account(
+        &self,
+        invite: Option<&SecretString>,
+    ) -> Result<Protocol> {
+        match (self.plan.protocol, invite) {
+            (Some(protocol), _) => Ok(protocol),
+            (None, None) => self.accept(self.preferred().await?),
+            (None, Some(token)) => {
+                let fields = json::with_text(&"{}".into(), "invite", token.expose())?;
+                let reply = self.call(self.post("/login/protocol", &fields)?).await?;
+                self.accept(reply.members()?.get("protocol")?)
+            }
         }
+    }
+
+    /// The server never sees a password, so only we can hold it to the server's minimum.
+    pub(super) async fn check_length(&self, new: &Password) -> Result<()> {
+        let least = match self.info().await {
+            Ok(reply) => reply
+                .members()
+                .and_then(|info| info.get("min_password_length"))
+                .unwrap_or(0),
+            // An application may leave the route out.
+            Err(error) if error.status().is_some_and(|status| status < 500) => 0,
+            Err(error) => return Err(error),
+        };
+        if (new.expose().chars().count() as u64) < least {
+            return Err(ErrorKind::InvalidInput.because(format_args!(
+                "the new password must have at least {least} characters"
+            )));
+        }
+        Ok(())
     }
 
     /// Where the server prefers scram or opaque, a new password moves to it. That of a wamp-cra account does
@@ -73,8 +102,12 @@ impl Caller {
         }
     }
 
-    async fn info(&self) -> Result<Reply> {
-        self.call(Request::new("GET", "/info")).await
+    async fn info(&self) -> Result<&Reply> {
+        if let Some(known) = self.info.get() {
+            return Ok(known);
+        }
+        let reply = self.call(Request::new("GET", "/info")).await?;
+        Ok(self.info.get_or_init(|| reply))
     }
 
     fn accept(&self, name: String) -> Result<Protocol> {

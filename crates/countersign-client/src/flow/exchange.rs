@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use auth_hash::{Password, SecretString};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Caller, Job, Login, Reply, Request, wrapped::Prehashed};
+use super::{Caller, Job, Login, Reply, Request, code, wrapped::Prehashed};
 use crate::{
     Answer, ErrorKind, Greeting, Protocol,
     adapters::unproved,
@@ -61,6 +61,7 @@ pub(super) struct Passed<'a> {
     pub(super) prehashed: Option<Prehashed>,
     /// The protocol to which the server would like the account to move.
     pub(super) upgrade: Option<Protocol>,
+    pub(super) took_code: bool,
 }
 
 /// The server's answer to a start.
@@ -88,8 +89,12 @@ pub(super) struct Challenged {
 }
 
 impl Caller {
-    pub(super) async fn prepare_registration(&self, new: Secret<'_>) -> Result<Finish> {
-        let (offer, enrollment) = self.enroll(new, "register").await?;
+    pub(super) async fn prepare_registration(
+        &self,
+        new: Secret<'_>,
+        invite: Option<&SecretString>,
+    ) -> Result<Finish> {
+        let (offer, enrollment) = self.enroll(new, "register", invite).await?;
         Ok(Finish {
             request: self.finish(new.protocol, "register", &offer, &enrollment)?,
             answer: None,
@@ -104,7 +109,7 @@ impl Caller {
         is_upgrade: bool,
     ) -> Result<Finish> {
         // The new password comes first, so that an unusable one costs no login attempt.
-        let (offer, mut enrollment) = self.enroll(new, "password").await?;
+        let (offer, mut enrollment) = self.enroll(new, "password", None).await?;
         if is_upgrade {
             enrollment = json::with_text(&enrollment, "upgrade", new.protocol.name())?;
         }
@@ -131,12 +136,13 @@ impl Caller {
         })
     }
 
+    /// A login that is not `for_user` only tries the password: it asks for no code, and replaces no browser's cookie.
     pub(super) async fn log_in<'a>(
         &self,
         secret: Secret<'a>,
-        uses_cookies: bool,
+        for_user: bool,
     ) -> Result<Passed<'a>> {
-        self.with_retries(secret, |secret| self.log_in_once(secret, uses_cookies))
+        self.with_retries(secret, |secret| self.log_in_once(secret, for_user))
             .await
     }
 
@@ -182,7 +188,7 @@ impl Caller {
         Ok(self.port.compute(job).await?.expose() == "true")
     }
 
-    async fn log_in_once<'a>(&self, secret: Secret<'a>, uses_cookies: bool) -> Result<Passed<'a>> {
+    async fn log_in_once<'a>(&self, secret: Secret<'a>, for_user: bool) -> Result<Passed<'a>> {
         let protocol = secret.protocol;
         let challenged = self.challenge(secret).await?;
         let answer = self.prove(secret, &challenged, None).await?;
@@ -192,8 +198,12 @@ impl Caller {
         } else {
             self.finish(protocol, "login", &challenged.started, &answer.proof)?
         };
-        request.uses_cookies = uses_cookies;
-        let reply = self.call(request).await?;
+        request.uses_cookies = for_user;
+        let reply = self.port.send(request).await?;
+        let (reply, took_code) = match code::request_in(&reply, &answer)? {
+            Some(refusal) if for_user => (self.send_codes(&reply, refusal).await?, true),
+            _ => (reply.accepted()?, false),
+        };
         confirm(&answer, &reply)?;
         let said = reply.members()?;
         let login = Login {
@@ -209,6 +219,7 @@ impl Caller {
             prehashed: challenged.prehashed,
             // A later release may ask for a protocol that we do not know.
             upgrade: said.get("upgrade").ok(),
+            took_code,
         })
     }
 
@@ -236,13 +247,11 @@ impl Caller {
     }
 
     pub(super) fn post(&self, route: &str, fields: &SecretString) -> Result<Request> {
-        Ok(Request {
-            body: json::with_text(fields, "username", &self.plan.username)?,
-            ..Request::new("POST", route).with_header("Content-Type", "application/json")
-        })
+        let body = json::with_text(fields, "username", &self.plan.username)?;
+        Ok(Request::json(route, body))
     }
 
-    async fn call_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
+    pub(super) async fn call_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
         let Some(session) = &mut login.signing else {
             let bearer = SecretString::concat(&["Bearer ", login.session.expose()]);
             return self
@@ -253,7 +262,8 @@ impl Caller {
         let target = format!("{}{}", self.plan.prefix, request.route);
         let proof = client.sign(
             session,
-            &bcrypt_session::Request::new(request.method, &target),
+            &bcrypt_session::Request::new(request.method, &target)
+                .with_body(request.body.expose_bytes()),
         );
         let proof = proof.map_err(|error| ErrorKind::InvalidInput.because(error))?;
         let reply = self.port.send(signed(request, &proof)).await?;
@@ -280,18 +290,27 @@ impl Caller {
             protocol, password, ..
         }: Secret<'_>,
         purpose: &str,
+        invite: Option<&SecretString>,
     ) -> Result<(Started, SecretString)> {
+        let invited = |fields| match invite {
+            Some(token) => json::with_text(&fields, "invite", token.expose()),
+            None => Ok(fields),
+        };
         if protocol.is_signed() {
             // Make no account that could never log in.
             self.signed_route()?;
         }
         let job = Job::new(protocol, "begin-registration", "{}".into(), password);
         let begun: Greeting = json::read(self.port.compute(job).await?.expose())?;
-        let offer = Started::read(&self.start(protocol, purpose, &begun.fields).await?)?;
+        let offer = Started::read(
+            &self
+                .start(protocol, purpose, &invited(begun.fields.clone())?)
+                .await?,
+        )?;
         let given = json::with(&"{}".into(), "kept", begun.kept());
         let given = json::with(&given, "offer", offer.fields.expose());
         let job = Job::new(protocol, "enroll", given, password);
-        Ok((offer, self.port.compute(job).await?))
+        Ok((offer, invited(self.port.compute(job).await?)?))
     }
 
     pub(super) async fn greet(&self, protocol: Protocol, password: &Password) -> Result<Greeting> {

@@ -19,6 +19,8 @@ use crate::{Error, error::Result};
 pub enum Flow<T> {
     Send(Request, Waiting<T, Reply>),
     Compute(Job, Waiting<T, SecretString>),
+    /// A second factor's code, for the reason that the server's refusal gives. An empty one gives up.
+    Ask(Error, Waiting<T, SecretString>),
     Done(Result<T>),
 }
 
@@ -44,6 +46,7 @@ pub(super) struct Port {
 enum Order {
     Send(Request, Slot<Result<Reply>>),
     Compute(Job, Slot<Result<SecretString>>),
+    Ask(Error, Slot<Result<SecretString>>),
 }
 
 type Slot<T> = Arc<Mutex<Option<T>>>;
@@ -87,6 +90,7 @@ impl<T> Task<T> {
         match order.expect("a flow waits only for its port") {
             Order::Send(request, answer) => Flow::Send(request, Waiting { task, answer }),
             Order::Compute(job, answer) => Flow::Compute(job, Waiting { task, answer }),
+            Order::Ask(refusal, answer) => Flow::Ask(refusal, Waiting { task, answer }),
         }
     }
 }
@@ -98,6 +102,10 @@ impl Port {
 
     pub(super) async fn compute(&self, job: Job) -> Result<SecretString> {
         self.ask(|answer| Order::Compute(job, answer)).await
+    }
+
+    pub(super) async fn ask_code(&self, refusal: Error) -> Result<SecretString> {
+        self.ask(|answer| Order::Ask(refusal, answer)).await
     }
 
     /// Once the caller has cancelled, every order fails at once. Taking the cancellation lets a flow

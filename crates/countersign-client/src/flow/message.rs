@@ -36,6 +36,13 @@ impl Request {
         }
     }
 
+    pub(super) fn json(route: &str, body: SecretString) -> Self {
+        Self {
+            body,
+            ..Self::new("POST", route).with_header("Content-Type", "application/json")
+        }
+    }
+
     pub(super) fn with_header(mut self, name: &str, value: impl Into<SecretString>) -> Self {
         self.headers.push((name.into(), value.into()));
         self
@@ -100,7 +107,7 @@ impl Reply {
     }
 
     /// The reply may come from a proxy, and not be JSON.
-    fn refusal(&self) -> Error {
+    pub(super) fn refusal(&self) -> Error {
         let (status, said) = (self.status, self.members().unwrap_or_default());
         let [mut code, mut reason] = ["error", "message"].map(|name| said.get::<String>(name).ok());
         let better = match self.header("X-Attempt") {

@@ -1,9 +1,10 @@
 //! Registration, login and the password change, with no I/O. Not part of the stable interface.
 //!
 //! Every rule about protocols and upgrades is here. A driver, for Tokio or in TypeScript, only sends the
-//! requests, runs the jobs and keeps the session.
+//! requests, runs the jobs, asks for codes and keeps the session.
 
 mod account;
+mod code;
 mod discovery;
 mod exchange;
 mod machine;
@@ -11,7 +12,7 @@ mod message;
 mod text;
 mod wrapped;
 
-use std::sync::atomic::AtomicBool;
+use std::sync::{OnceLock, atomic::AtomicBool};
 
 use auth_hash::{Password, SecretString};
 use bcrypt_session::ClientSession;
@@ -68,6 +69,8 @@ struct Caller {
     port: Port,
     /// Whether the last opaque login met a `prehash` whose tool may have spelt the password otherwise.
     has_other_spelling: AtomicBool,
+    /// The reply to `/info`, once there is one.
+    info: OnceLock<Reply>,
 }
 
 impl Plan {
@@ -76,11 +79,16 @@ impl Plan {
             plan: self,
             port,
             has_other_spelling: AtomicBool::new(false),
+            info: OnceLock::new(),
         }
     }
 
     pub fn register(self, password: Password) -> Flow<Account> {
-        Flow::start(|port| self.caller(port).register(password))
+        Flow::start(|port| self.caller(port).register(password, None))
+    }
+
+    pub fn register_invited(self, password: Password, invite: SecretString) -> Flow<Account> {
+        Flow::start(|port| self.caller(port).register(password, Some(invite)))
     }
 
     pub fn login(self, password: Password) -> Flow<Login> {

@@ -29,18 +29,19 @@ impl TextFlow {
         Self(start(call).unwrap_or_else(|error| Flow::Done(Err(error))))
     }
 
-    /// Gives the next order or the end, as an object with one member: `send`, `compute`, `done` or `failed`.
+    /// Gives the next order or the end, as an object with one member: `send`, `compute`, `ask`, `done` or `failed`.
     pub fn order(&self) -> Result<SecretString> {
         let (name, value) = match &self.0 {
             Flow::Send(request, _) => ("send", json::write(request)?),
             Flow::Compute(job, _) => ("compute", json::write(job)?),
+            Flow::Ask(refusal, _) => ("ask", describe(refusal)?),
             Flow::Done(Ok(result)) => ("done", result.clone()),
             Flow::Done(Err(error)) => ("failed", describe(error)?),
         };
         Ok(json::with(&"{}".into(), name, value.expose()))
     }
 
-    /// `outcome` has a reply's `status` and `headers`, a job's result as `text`, or an `interruption`
+    /// `outcome` has a reply's `status` and `headers`, a job's result or a code as `text`, or an `interruption`
     /// with its cause as `text`.
     pub fn resume(&mut self, outcome: &str, body: Vec<u8>) {
         let outcome = json::read::<Members<'_>>(outcome).and_then(|outcome| {
@@ -57,7 +58,7 @@ impl TextFlow {
                     body,
                 })
             })),
-            Flow::Compute(_, waiting) => {
+            Flow::Compute(_, waiting) | Flow::Ask(_, waiting) => {
                 waiting.resume(outcome.and_then(|outcome| outcome.get("text")))
             }
             done => done,
@@ -91,10 +92,11 @@ fn start(call: &str) -> Result<Flow<SecretString>> {
     };
     let (name, to) = (call.get::<String>("name")?, protocol("new_protocol")?);
     let (old, new) = (password("password")?, password("new_password")?);
+    let invite = call.find("invite")?;
     Ok(Flow::start(async move |port| {
         let caller = plan.caller(port);
         match (&*name, old, new) {
-            ("register", Some(old), None) => json::write(&caller.register(old).await?),
+            ("register", Some(old), None) => json::write(&caller.register(old, invite).await?),
             ("login", Some(old), None) => json::write(&caller.login(old).await?),
             ("change", Some(old), Some(new)) => json::write(&caller.change(old, new, to).await?),
             _ => Err(ErrorKind::InvalidInput.because("there is no such call")),

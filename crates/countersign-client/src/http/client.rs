@@ -1,4 +1,4 @@
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use auth_hash::{Password, Progress, SecretString, SystemRng};
 use http::{HeaderName, HeaderValue};
@@ -23,7 +23,10 @@ pub struct Client {
     protocol: Option<Protocol>,
     new_protocol: Option<Protocol>,
     accepted: Vec<Protocol>,
+    code: Option<Arc<AskCode>>,
 }
+
+type AskCode = dyn Fn(&Error) -> Option<String> + Send + Sync;
 
 impl Client {
     /// `url` is the server's, with any prefix. An `https` one is checked against the system's certificates.
@@ -51,6 +54,7 @@ impl Client {
             protocol: None,
             new_protocol: None,
             accepted: Protocol::EVERY.into(),
+            code: None,
         }
     }
 
@@ -95,6 +99,21 @@ impl Client {
         }
     }
 
+    /// Asks `callback` for a code if the account has a second factor. Without it, a login or a password change
+    /// then fails with the [code](Error::code) `code_required`.
+    ///
+    /// It gets that refusal, after any proof of the server has been checked, and then `wrong_code` for each code that
+    /// does not pass. `None`, or the same code again, ends the call with the refusal. It may block.
+    pub fn with_code(
+        self,
+        callback: impl Fn(&Error) -> Option<String> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            code: Some(Arc::new(callback)),
+            ..self
+        }
+    }
+
     /// Adds a header to every request, such as one that a proxy asks for.
     ///
     /// # Errors
@@ -124,10 +143,28 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// The [codes](Error::code) `name_taken` and `registration_closed`. [`ErrorKind::Unknown`] if the
-    /// account may have been created.
+    /// The [codes](Error::code) `name_taken` and `registration_closed`. [`ErrorKind::InvalidInput`] if the password is
+    /// shorter than the server asks. [`ErrorKind::Unknown`] if the account may have been created.
     pub async fn register(&self, username: &str, password: &Password) -> Result<Protocol, Error> {
         let flow = self.plan(username).register(password.clone());
+        Ok(self.drive(flow).await?.protocol)
+    }
+
+    /// Sets the password of a new or an existing account with the token of an invitation, and gives the account's
+    /// protocol. It does not log in.
+    ///
+    /// # Errors
+    ///
+    /// The [code](Error::code) `bad_invitation`. Otherwise as [`register`](Self::register).
+    pub async fn register_invited(
+        &self,
+        username: &str,
+        password: &Password,
+        token: &str,
+    ) -> Result<Protocol, Error> {
+        let flow = self
+            .plan(username)
+            .register_invited(password.clone(), token.into());
         Ok(self.drive(flow).await?.protocol)
     }
 
@@ -137,7 +174,8 @@ impl Client {
     ///
     /// # Errors
     ///
-    /// The [codes](Error::code) `unauthorized` for a wrong name or password, `throttled` and `timeout`.
+    /// The [codes](Error::code) `unauthorized` for a wrong name or password, `throttled` and `timeout`, and
+    /// those of a [second factor](Self::with_code).
     /// [`ErrorKind::BadSignature`] if the server should have proved itself, and did not.
     pub async fn login(&self, username: &str, password: &Password) -> Result<Session, Error> {
         let flow = self.plan(username).login(password.clone());
@@ -179,9 +217,20 @@ impl Client {
             flow = match flow {
                 Flow::Send(request, waiting) => waiting.resume(self.server.call(request).await),
                 Flow::Compute(job, waiting) => waiting.resume(self.compute(job).await),
+                Flow::Ask(refusal, waiting) => waiting.resume(self.ask_code(refusal).await),
                 Flow::Done(result) => return result,
             };
         }
+    }
+
+    async fn ask_code(&self, refusal: Error) -> Result<SecretString, Error> {
+        let Some(callback) = self.code.clone() else {
+            return Err(refusal);
+        };
+        let code = tokio::task::spawn_blocking(move || callback(&refusal)).await;
+        let code =
+            code.map_err(|_| ErrorKind::InvalidInput.because("the callback for a code panicked"))?;
+        Ok(code.unwrap_or_default().into())
     }
 
     async fn compute(&self, job: Job) -> Result<SecretString, Error> {

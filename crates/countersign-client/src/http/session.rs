@@ -31,6 +31,8 @@ pub struct Session {
 pub struct User {
     username: String,
     role: String,
+    #[serde(default)]
+    groups: Vec<String>,
 }
 
 impl User {
@@ -39,9 +41,14 @@ impl User {
         &self.username
     }
 
-    /// The role.
+    /// The role. It is empty while the server withholds it for want of a second factor.
     pub fn role(&self) -> &str {
         &self.role
+    }
+
+    /// The groups.
+    pub fn groups(&self) -> &[String] {
+        &self.groups
     }
 }
 

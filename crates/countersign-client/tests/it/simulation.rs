@@ -95,6 +95,7 @@ impl Run<'_> {
             }
             flow = match (flow, fault) {
                 (Flow::Done(result), _) => return result,
+                (Flow::Ask(refusal, _), _) => panic!("{refusal}"),
                 (Flow::Send(request, waiting), _) => {
                     waiting.resume(self.send(request, fault).await)
                 }

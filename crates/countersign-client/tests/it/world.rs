@@ -211,6 +211,7 @@ pub(crate) async fn run_over<T>(
         flow = match flow {
             Flow::Send(request, waiting) => waiting.resume(network(request).await),
             Flow::Compute(job, waiting) => waiting.resume(compute(&job)),
+            Flow::Ask(refusal, waiting) => waiting.resume(Err(refusal)),
             Flow::Done(result) => return result,
         };
     }

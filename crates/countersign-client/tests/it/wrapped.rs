@@ -41,6 +41,7 @@ async fn the_first_login_hashes_once_and_replaces_the_record_also_under_a_named_
                     hashes += usize::from(json!(job)["step"] == "prehash");
                     waiting.resume(compute(&job))
                 }
+                Flow::Ask(refusal, _) => panic!("{refusal}"),
                 Flow::Done(login) => break login.unwrap(),
             };
         };

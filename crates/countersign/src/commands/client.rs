@@ -6,7 +6,7 @@ use countersign_client::{Client, ErrorKind};
 use serde_json::{Value, json};
 
 use crate::{
-    password::PasswordArgs,
+    password::{CodeArgs, PasswordArgs},
     remote::{Endpoint, Url, wamp},
     settings::protocol_parser,
     terminal::{self, plain},
@@ -43,12 +43,25 @@ pub(crate) struct Args {
 }
 
 #[derive(clap::Args)]
+pub(crate) struct RegisterArgs {
+    #[command(flatten)]
+    args: Args,
+
+    /// The token of an invitation: what follows `invite=` in its link, up to the `&`
+    #[arg(long, value_name = "TOKEN")]
+    invite: Option<String>,
+}
+
+#[derive(clap::Args)]
 #[command(
     after_help = "It prints the server's answer as JSON. Over HTTP, `session` in it is a bearer token, except for bcrypt-session."
 )]
 pub(crate) struct LoginArgs {
     #[command(flatten)]
     args: Args,
+
+    #[command(flatten)]
+    code: CodeArgs,
 
     /// The WAMP realm
     #[arg(long, default_value = "realm1")]
@@ -62,6 +75,9 @@ pub(crate) struct LoginArgs {
 pub(crate) struct PasswdArgs {
     #[command(flatten)]
     args: Args,
+
+    #[command(flatten)]
+    code: CodeArgs,
 
     /// Move the account to this protocol
     #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = protocol_parser())]
@@ -140,6 +156,9 @@ impl Args {
 
 /// Names the flag that helps, where there is one.
 fn advise(error: countersign_client::Error) -> anyhow::Error {
+    if error.code() == Some("code_required") {
+        return anyhow!("{error}. Give it with --code");
+    }
     let (kind, error) = (error.kind(), anyhow::Error::from(error));
     match kind {
         ErrorKind::Network if format!("{error:#}").contains("certificate") => {
@@ -153,20 +172,24 @@ fn advise(error: countersign_client::Error) -> anyhow::Error {
     }
 }
 
-pub(crate) async fn register(args: Args) -> Result<()> {
-    let (client, password) = (args.client()?, args.password.new_password()?);
-    let protocol = client
-        .register(&args.user, &password)
-        .await
-        .map_err(advise)?;
-    Ok(say!("Registered {} ({protocol}).", plain(&args.user))?)
+pub(crate) async fn register(RegisterArgs { args, invite }: RegisterArgs) -> Result<()> {
+    let (client, password, name) = (args.client()?, args.password.new_password()?, &args.user);
+    let (registered, done) = match invite {
+        Some(token) => (
+            client.register_invited(name, &password, &token).await,
+            "Set the password of",
+        ),
+        None => (client.register(name, &password).await, "Registered"),
+    };
+    let protocol = registered.map_err(advise)?;
+    Ok(say!("{done} {} ({protocol}).", plain(name))?)
 }
 
-pub(crate) async fn login(LoginArgs { args, realm }: LoginArgs) -> Result<()> {
+pub(crate) async fn login(LoginArgs { args, code, realm }: LoginArgs) -> Result<()> {
     let answer = if args.url()?.is_websocket() {
         args.join(&realm).await?
     } else {
-        let (client, password) = (args.client()?, args.password.current()?);
+        let (client, password) = (code.add_to(args.client()?), args.password.current()?);
         let session = client.login(&args.user, &password).await.map_err(advise)?;
         let expires_at = session
             .expires_at()
@@ -177,8 +200,14 @@ pub(crate) async fn login(LoginArgs { args, realm }: LoginArgs) -> Result<()> {
     Ok(say!("{answer}")?)
 }
 
-pub(crate) async fn passwd(PasswdArgs { args, new_protocol }: PasswdArgs) -> Result<()> {
-    let mut client = args.client()?;
+pub(crate) async fn passwd(
+    PasswdArgs {
+        args,
+        code,
+        new_protocol,
+    }: PasswdArgs,
+) -> Result<()> {
+    let mut client = code.add_to(args.client()?);
     if let Some(protocol) = new_protocol {
         client = client.with_new_protocol(protocol.into());
     }

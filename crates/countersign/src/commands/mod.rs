@@ -1,11 +1,15 @@
 mod backup;
 mod client;
+mod config;
 mod demo;
 mod export;
 mod import;
+mod invite;
 mod keys;
 mod pages;
 mod serve;
+mod session;
+mod token;
 mod upgrade;
 mod user;
 
@@ -24,10 +28,16 @@ pub(crate) enum Command {
     Demo(demo::Args),
     /// Manage the accounts of a store
     User(user::Args),
+    /// Manage the bearer tokens of scripts
+    Token(token::Args),
+    /// See who is logged in
+    Session(session::Args),
+    /// Try a configuration without serving it
+    Config(config::Args),
     /// Serve logins over HTTP and WAMP
     Serve(serve::Args),
-    /// Register at a server
-    Register(client::Args),
+    /// Register at a server, or use an invitation
+    Register(client::RegisterArgs),
     /// Log in to a server, or to any WAMP router
     Login(client::LoginArgs),
     /// Change a password at a server
@@ -54,6 +64,9 @@ impl Command {
         match self {
             Self::Demo(args) => demo::run(args).await,
             Self::User(args) => user::run(args).await,
+            Self::Token(args) => token::run(args).await,
+            Self::Session(args) => session::run(args).await,
+            Self::Config(args) => config::run(args).await,
             Self::Serve(args) => serve::run(args).await,
             Self::Register(args) => client::register(args).await,
             Self::Login(args) => client::login(args).await,

@@ -1,9 +1,10 @@
 use std::{io, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, ensure};
-use auth_http::{Auth, HttpConfig, Server};
+use auth_http::{Auth, HttpConfig, Server, Service};
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
 
+use super::config::lockout;
 use crate::settings::StoreArgs;
 
 /// Empty unless the build was given a page.
@@ -37,6 +38,16 @@ pub(crate) struct Args {
     #[arg(long)]
     no_throttle: bool,
 
+    #[command(flatten)]
+    files: Files,
+
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+/// The files that a server reads besides its configuration.
+#[derive(clap::Args)]
+pub(super) struct Files {
     /// Serve the login page in this directory at /, instead of any that is built in
     #[arg(long, value_name = "DIR")]
     web: Option<PathBuf>,
@@ -48,9 +59,22 @@ pub(crate) struct Args {
     /// The PEM private key of --tls-cert
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
+}
 
-    #[command(flatten)]
-    store: StoreArgs,
+impl Files {
+    pub(super) fn server(&self, service: &Service, http: HttpConfig) -> Result<Server> {
+        let auth = Auth::new(service.clone()).with_config(http);
+        let mut server = Server::new(auth).with_embedded_page(PAGE);
+        if let (Some(certificates), Some(key)) = (&self.tls_cert, &self.tls_key) {
+            server = server.with_tls(certificates, key)?;
+        }
+        if let Some(directory) = &self.web {
+            server = server
+                .with_page(directory)
+                .context("cannot serve the page: start from `web` in the archive, or from what `cargo xtask web` builds")?;
+        }
+        Ok(server)
+    }
 }
 
 pub(crate) async fn run(args: Args) -> Result<()> {
@@ -64,17 +88,12 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     let http = fit_open_files(http, args.store.connections()?)?;
 
     let service = args.store.open(config).await?;
-    let mut server =
-        Server::new(Auth::new(service.clone()).with_config(http)).with_embedded_page(PAGE);
-    let mut scheme = "http";
-    if let Some((certificates, key)) = args.tls_cert.zip(args.tls_key) {
-        (server, scheme) = (server.with_tls(&certificates, &key)?, "https");
-    }
-    if let Some(directory) = &args.web {
-        server = server
-            .with_page(directory)
-            .context("cannot serve the page, which `cargo xtask web` builds")?;
-    }
+    let server = args.files.server(&service, http)?;
+    let scheme = if args.files.tls_cert.is_some() {
+        "https"
+    } else {
+        "http"
+    };
     let shutdown = shutdown_signal()?;
     #[cfg(unix)]
     reload_on_hangup(server.tls_reloader())?;
@@ -82,8 +101,15 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         .await
         .with_context(|| format!("cannot listen on {}", args.listen))?;
     let census = tokio::spawn(async move {
-        if let Err(error) = service.refresh_census().await {
-            tracing::warn!(cause = ?error.to_string(), "cannot take the census");
+        let counted = async {
+            service.refresh_census().await?;
+            service.locked_out().await
+        };
+        match counted.await {
+            Ok(counts) => counts
+                .into_iter()
+                .for_each(|count| tracing::warn!("{}", lockout(count))),
+            Err(error) => tracing::warn!(cause = ?error.to_string(), "cannot take the census"),
         }
     });
     let _ = tokio::time::timeout(CENSUS_PATIENCE, census).await;

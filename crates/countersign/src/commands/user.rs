@@ -2,12 +2,12 @@ use std::mem;
 
 use anyhow::{Result, bail};
 use auth_service::{
-    Account, Applicant, Client, Credential, Error, Name, Password, Protocol, Role, Service,
+    Account, Applicant, Client, Credential, Error, Name, Password, Protocol, Reason, Role, Service,
     opaque_core, stored_hash::Setting,
 };
 use serde_json::json;
 
-use super::{HERE, pages::for_each_account, upgrade};
+use super::{HERE, invite, pages::for_each_account, upgrade};
 use crate::{
     password::PasswordArgs,
     settings::{StoreArgs, protocol_parser},
@@ -25,7 +25,8 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Add an account
+    Invite(invite::Args),
+    /// Add an account with a password that you choose
     Add {
         /// The user's name
         name: String,
@@ -55,8 +56,22 @@ enum Action {
         /// What the user may do, as your application understands it
         role: String,
     },
+    /// Replace an account's groups, in its open sessions too. A rule takes the role or any group
+    SetGroups {
+        /// The user's name
+        name: String,
+        /// With none, the account has no groups
+        #[arg(value_name = "GROUP")]
+        groups: Vec<String>,
+    },
+    /// Remove an account's second factor, which ends its sessions
+    TotpReset {
+        /// The user's name
+        name: String,
+    },
     Upgrade(upgrade::Args),
-    /// Check a password by a real login, which rotates a chap or phpwd record
+    /// Check a password by a real login, which rotates a chap or phpwd record. It fails if the account has a
+    /// second factor, and then says whether the password is right
     Check {
         /// The user's name
         name: String,
@@ -78,7 +93,7 @@ enum Action {
         /// The user's name
         name: String,
     },
-    /// Remove an account, which ends its sessions
+    /// Remove an account, which ends its sessions and tokens, or withdraw the invitation of a new user
     Remove {
         /// The user's name
         name: String,
@@ -86,7 +101,7 @@ enum Action {
     /// Print each account's name, protocol and role, separated by tabs. A fourth field may say `disabled`,
     /// and a fifth `old-hash`: whoever has the hash that was imported can still log in
     List {
-        /// Print a JSON array instead
+        /// Print a JSON array instead, which also has the groups, and whether there is a second factor
         #[arg(long)]
         json: bool,
     },
@@ -96,17 +111,19 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     let config = store
         .config()?
         .with_protocols(Protocol::EVERY)
+        .with_totp_required_for(&[])
         .without_throttle();
     match action {
+        Action::Invite(args) => invite::run(args, &store).await?,
         Action::Add {
             name,
             protocol,
             role,
             password,
         } => {
-            let (name, role): (Name, Role) = (name.parse()?, role.parse()?);
+            let (name, role): (Name, Role) = (name.parse()?, one_role(&role)?);
             let protocol = protocol.unwrap_or(store.config()?.preferred_protocol());
-            let password = password.new_password()?;
+            let password = password.new_password_under(&config)?;
             let service = store.open(config).await?;
             service
                 .add_account(Account::new(
@@ -125,15 +142,35 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             let (name, service) = (name.parse()?, store.open_existing(config).await?);
             let protocol = protocol.unwrap_or(credential_of(&service, &name).await?.protocol());
             service
-                .set_credential(&name, service.enroll(protocol, &password.new_password()?)?)
+                .set_credential(
+                    &name,
+                    service.enroll(protocol, &password.new_password_under(service.config())?)?,
+                )
                 .await?;
             say!("Changed the password of {name} ({protocol}).")?;
         }
         Action::SetRole { name, role } => {
-            let (name, role): (Name, Role) = (name.parse()?, role.parse()?);
+            let (name, role): (Name, Role) = (name.parse()?, one_role(&role)?);
             let service = store.open_existing(config).await?;
             service.set_role(&name, role.clone()).await?;
             say!("{name} now has the role {role}.")?;
+        }
+        Action::SetGroups { name, groups } => {
+            let name: Name = name.parse()?;
+            let parsed: Result<Vec<Role>, _> = groups.iter().map(|group| group.parse()).collect();
+            let (parsed, service) = (parsed?, store.open_existing(config).await?);
+            service.set_groups(&name, &parsed).await?;
+            match &groups[..] {
+                [] => say!("{name} now has no groups.")?,
+                _ => say!("{name} now has the groups {}.", groups.join(", "))?,
+            }
+        }
+        Action::TotpReset { name } => {
+            let name = name.parse()?;
+            match store.open_existing(config).await?.reset_totp(&name).await? {
+                true => say!("Removed the second factor of {name}, and ended the sessions.")?,
+                false => say!("{name} has no second factor.")?,
+            }
         }
         Action::Upgrade(args) => upgrade::run(args, &store).await?,
         Action::Check { name, password } => {
@@ -191,6 +228,16 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     Ok(())
 }
 
+pub(super) fn one_role(text: &str) -> Result<Role> {
+    let role: Role = text.parse()?;
+    if text.contains(',') {
+        note!(
+            "warning: {role:?} is one role, with a comma in its name. To give a user several, use `user set-groups`"
+        );
+    }
+    Ok(role)
+}
+
 async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
     let mut before = '[';
     let print = |account: &Account| {
@@ -201,7 +248,7 @@ async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
         );
         let (disabled, old_hash) = (account.is_disabled(), account.credential().has_old_hash());
         if as_json {
-            let object = json!({ "username": name, "protocol": protocol, "role": role, "disabled": disabled, "old_hash": old_hash });
+            let object = json!({ "username": name, "protocol": protocol, "role": role, "groups": account.groups(), "totp": account.totp().is_some(), "disabled": disabled, "old_hash": old_hash });
             say!("{}{object}", mem::replace(&mut before, ','))?;
         } else {
             let marks = match (disabled, old_hash) {
@@ -257,9 +304,11 @@ async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Resul
     let mut verdict = log_in(client.clone(), typed).await?;
     // The record may come from PostgreSQL or WordPress, which spell a few passwords otherwise.
     let other = prehash.as_ref().and_then(|own| own.other_spelling(typed));
-    if verdict.is_err() && protocol == Protocol::Scram && !typed.is_ascii() {
+    let is_wrong =
+        (verdict.as_ref()).is_err_and(|error| error.reason() != Some(Reason::CodeRequired));
+    if is_wrong && protocol == Protocol::Scram && !typed.is_ascii() {
         verdict = log_in(client.with_postgres_saslprep(), typed).await?;
-    } else if let Some(other) = other.filter(|_| verdict.is_err()) {
+    } else if let Some(other) = other.filter(|_| is_wrong) {
         verdict = log_in(client, other.expose()).await?;
     }
     match verdict {

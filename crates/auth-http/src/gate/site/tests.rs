@@ -22,7 +22,8 @@ fn site(prefixes: &[&str]) -> GateSite {
 }
 
 fn needs_role(site: &GateSite, path: &str) -> bool {
-    site.lacking(path.as_bytes(), &role("user")).is_some()
+    site.lacking(path.as_bytes(), [role("user")].iter())
+        .is_some()
 }
 
 #[test]
@@ -35,7 +36,7 @@ fn a_role_rule_matches_generously() {
         for path in paths.split(' ') {
             assert_eq!(needs_role(&site, path), expected, "{path}");
             assert_eq!(
-                site.lacking(path.as_bytes(), &role("admin")),
+                site.lacking(path.as_bytes(), [role("admin")].iter()),
                 None,
                 "{path}"
             );
@@ -49,9 +50,15 @@ fn a_request_must_meet_every_rule_that_matches() {
     let site = site(&["/admin"])
         .with_roles("/", [staff.clone(), role("guest")])
         .unwrap();
-    assert_eq!(site.lacking(b"/", &staff), None);
-    assert_eq!(site.lacking(b"/admin", &staff).unwrap(), ["admin"]);
-    assert_eq!(site.lacking(b"/admin", &admin).unwrap(), ["staff", "guest"]);
+    assert_eq!(site.lacking(b"/", [&staff].into_iter()), None);
+    assert_eq!(
+        site.lacking(b"/admin", [&staff].into_iter()).unwrap(),
+        ["admin"]
+    );
+    assert_eq!(
+        site.lacking(b"/admin", [&admin].into_iter()).unwrap(),
+        ["staff", "guest"]
+    );
 }
 
 #[test]

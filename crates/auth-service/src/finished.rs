@@ -1,0 +1,114 @@
+//! What comes of a right proof.
+
+use auth_hash::SecretString;
+use auth_store::{Key, Timestamp};
+use bcrypt_session::Verified;
+
+use crate::{Error, Fields, Protocol, Reason, User};
+
+/// How a login or a password change has ended, if its proof was right.
+#[derive(Debug)]
+#[non_exhaustive]
+#[must_use = "a second factor may still be due"]
+pub enum Finished<T> {
+    /// It has taken effect.
+    Done(T),
+    /// The account has a second factor, and nothing has been opened or changed.
+    CodeRequired(CodeRequest),
+}
+
+impl<T> Finished<T> {
+    /// For callers that have no step for a code.
+    pub(crate) fn done(self) -> Result<T, Error> {
+        match self {
+            Self::Done(done) => Ok(done),
+            Self::CodeRequired(_) => Err(code_required()),
+        }
+    }
+}
+
+pub(crate) fn code_required() -> Error {
+    Error::unauthorized(
+        Reason::CodeRequired,
+        "the password is right, but the account has a second factor, and this way in cannot ask for its code",
+    )
+}
+
+/// What to send a client that must give a code.
+#[derive(Debug)]
+pub struct CodeRequest {
+    pub(crate) ticket: Option<SecretString>,
+    pub(crate) confirmation: Fields,
+    pub(crate) verified: Option<Verified>,
+}
+
+impl CodeRequest {
+    /// What [`Service::login_code`](crate::Service::login_code) takes. A password change has none: the client
+    /// makes it again, with `code`.
+    pub fn ticket(&self) -> Option<&str> {
+        self.ticket.as_ref().map(SecretString::expose)
+    }
+
+    /// The server's own proof, as in [`Login::confirmation`].
+    pub fn confirmation(&self) -> &Fields {
+        &self.confirmation
+    }
+
+    /// What signs the reply to a signed login.
+    pub fn verified(&self) -> Option<&Verified> {
+        self.verified.as_ref()
+    }
+}
+
+/// A login that passed.
+#[derive(Debug)]
+pub struct Login {
+    pub(crate) user: User,
+    pub(crate) confirmation: Fields,
+    pub(crate) issued: Issued,
+    pub(crate) upgrade: Option<Protocol>,
+}
+
+/// What the client gets of a new session.
+#[derive(Debug)]
+pub(crate) struct Issued {
+    pub(crate) key: Key,
+    pub(crate) session: SecretString,
+    pub(crate) expires_at: Timestamp,
+    pub(crate) verified: Option<Verified>,
+}
+
+impl Login {
+    /// Who logged in.
+    pub fn user(&self) -> &User {
+        &self.user
+    }
+
+    /// The bearer token. After a bcrypt-session login it is `X-Session`, which opens nothing without
+    /// a signature.
+    pub fn session(&self) -> &str {
+        self.issued.session.expose()
+    }
+
+    /// When the session ends.
+    pub fn expires_at(&self) -> Timestamp {
+        self.issued.expires_at
+    }
+
+    /// The protocol under which the reply should ask the client to enroll the same password anew. It is the
+    /// [configured one](crate::Config::upgrade_of), or opaque for a [wrapped](crate::Credential::wrap) account.
+    pub fn upgrade(&self) -> Option<Protocol> {
+        self.upgrade
+    }
+
+    /// What signs the reply to a signed login.
+    pub fn verified(&self) -> Option<&Verified> {
+        self.issued.verified.as_ref()
+    }
+
+    /// The server's own proof, to send with the reply. It is empty if the protocol has none, or
+    /// [signs the reply](Self::verified) instead.
+    pub fn confirmation(&self) -> &Fields {
+        &self.confirmation
+    }
+}

@@ -1,0 +1,73 @@
+//! The second factor.
+
+use std::net::IpAddr;
+
+use super::Service;
+use crate::{Error, Login, Name, Session, TotpSetup, account::Stored};
+
+impl Service {
+    /// Ends a login that has [asked for a code](Self::login_finish_or_ask). The ticket survives a wrong code. It lasts
+    /// two minutes, or an attempt's lifetime if that is longer.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the code is wrong or spent, or the ticket is unknown, spent or expired.
+    /// - [`Error::Throttled`] after ten wrong codes for the account.
+    pub async fn login_code(
+        &self,
+        ticket: &str,
+        code: &str,
+        address: IpAddr,
+    ) -> Result<Login, Error> {
+        let factors = &self.0.factors;
+        let found = factors.ticket(ticket).await.inspect_err(|error| {
+            tracing::info!(%address, outcome = %"refused", cause = ?error.to_string(), "login");
+        })?;
+        let applicant = found.applicant(address)?;
+        let login = factors
+            .log_in((ticket, found), code, applicant.address)
+            .await;
+        let login = applicant.log("login", login);
+        let outcome = login.as_ref().map(Login::user);
+        self.0.hooks.tell_login(&applicant, outcome).await;
+        login
+    }
+
+    /// Draws a secret for the user's authenticator app, which lists it under `issuer`. The account has no second
+    /// factor until [`totp_finish`](Self::totp_finish), which must follow in this session within ten minutes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session has ended, is a token's or is over five minutes old, or the account has
+    /// a second factor.
+    pub async fn totp_start(&self, session: &Session, issuer: &str) -> Result<TotpSetup, Error> {
+        self.0.setups.start(session, issuer).await
+    }
+
+    /// Gives the account its second factor, if `code` comes from the secret. The user's other sessions end.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the code is wrong, which may be tried again, if no setup is under way in the
+    /// session, or if the account has a second factor.
+    pub async fn totp_finish(&self, session: &Session, code: &str) -> Result<(), Error> {
+        self.0.setups.finish(session, code).await?;
+        tracing::info!(user = ?session.user().name(), outcome = %"passed", "second factor set up");
+        Ok(())
+    }
+
+    /// Removes an account's second factor, and ends its sessions, since a thief may have set it up. It says whether
+    /// there was one. If not, nothing changes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchAccount`] if no account has the name.
+    pub async fn reset_totp(&self, name: &Name) -> Result<bool, Error> {
+        let account = self.account(name).await?.ok_or(Error::NoSuchAccount)?;
+        if account.totp().is_none() {
+            return Ok(false);
+        }
+        let remove = |found: &mut Stored| (found.extras.totp, found.strikes) = (None, None);
+        self.0.accounts.log_out(name, remove).await.map(|()| true)
+    }
+}

@@ -1,0 +1,124 @@
+//! What the operator of a team does: invitations, groups, tokens, and looking at who is in or locked out.
+
+use std::time::Duration;
+
+use super::Service;
+use crate::{
+    Error, LiveSession, Name, NewToken, Protocol, Role, Token, account::Stored, census, name,
+    session_list,
+};
+
+impl Service {
+    /// Makes a token with which `name` sets a password, as a new user or a forgetful one. It replaces any earlier
+    /// invitation. The client sends it as `invite` in both halves of a [registration](Self::register_start_with).
+    ///
+    /// `role` is for a new account. An existing one keeps its password until the token is used, and its role, groups,
+    /// tokens and second factor after that. Removing or disabling it, or changing its password, cancels the invitation.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if the account has another role than `role`, or `lifetime` is under a second.
+    pub async fn invite(
+        &self,
+        name: &Name,
+        role: Option<Role>,
+        lifetime: Duration,
+    ) -> Result<NewToken, Error> {
+        self.0.invitations.create(name, role, lifetime).await
+    }
+
+    /// The protocol under which the holder of an invitation should register: the account's own, unless the
+    /// configuration moves accounts from it or does not serve it. It does not spend the invitation.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the invitation is unknown, used, replaced, expired or cancelled.
+    pub async fn invited_protocol(&self, name: &Name, token: &str) -> Result<Protocol, Error> {
+        self.0.invitations.protocol(name, token).await
+    }
+
+    /// Replaces an account's groups, in its open sessions too.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::NoSuchAccount`] if no account has the name.
+    /// - [`Error::Malformed`] if a group has a comma, or they are over 2,000 bytes together.
+    pub async fn set_groups(&self, name: &Name, groups: &[Role]) -> Result<(), Error> {
+        let change = |mut found: Stored| {
+            found.extras.groups = groups.into();
+            found.checked()
+        };
+        self.0.accounts.change(name, change).await
+    }
+
+    /// Makes a bearer token for a script, which [`authenticate`](Self::authenticate) takes like a session's. It outlives
+    /// a new password and a logout, and needs no second factor. [`Account::tokens`](crate::Account::tokens) lists it.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::NoSuchAccount`] if no account has the name.
+    /// - [`Error::Malformed`] if a live token has the label, the label breaks the rules of a [`Name`], the account
+    ///   has 50 tokens, or `lifetime` is under a second.
+    pub async fn create_token(
+        &self,
+        name: &Name,
+        label: &str,
+        lifetime: Duration,
+    ) -> Result<NewToken, Error> {
+        let new = NewToken::new(self.now(), lifetime)?;
+        let token = Token::new(label, &new)?;
+        let add = |mut found: Stored| {
+            let tokens = &mut found.extras.tokens;
+            tokens.retain(|old| old.label() != token.label() || self.now() < old.expires_at());
+            tokens.push(token.clone());
+            found.checked()
+        };
+        self.0.accounts.change(name, add).await.map(|()| new)
+    }
+
+    /// Ends a token, on every node.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::NoSuchAccount`] if no account has the name.
+    /// - [`Error::Malformed`] if none of its tokens has the label.
+    pub async fn revoke_token(&self, name: &Name, label: &str) -> Result<(), Error> {
+        let label = name::normalise("label", label)?;
+        let revoke = |mut found: Stored| {
+            let tokens = &mut found.extras.tokens;
+            let at = tokens.iter().position(|token| token.label() == label);
+            let unknown = || Error::Malformed(format!("the account has no token {label:?}"));
+            tokens.remove(at.ok_or_else(unknown)?);
+            Ok(found)
+        };
+        self.0.accounts.change(name, revoke).await
+    }
+
+    /// The live sessions of one user or of all, by name and then by age. It reads every session. Tokens and
+    /// connections are not among them.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn sessions(&self, name: Option<&Name>) -> Result<Vec<LiveSession>, Error> {
+        session_list::list(&self.0.accounts, name).await
+    }
+
+    /// How many accounts have each protocol that is not served, and so cannot log in. Unless all are served, it reads
+    /// every account.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn locked_out(&self) -> Result<Vec<(Protocol, u64)>, Error> {
+        let is_served = |protocol: &Protocol| self.config().protocols().contains(protocol);
+        if Protocol::EVERY.iter().all(is_served) {
+            return Ok(Vec::new());
+        }
+        let tallies = census::take(&self.0.entries, &self.0.protocols).await?;
+        let counts = tallies.iter().map(|tally| (tally.protocol, tally.accounts));
+        Ok(counts
+            .filter(|(protocol, _)| !is_served(protocol))
+            .collect())
+    }
+}

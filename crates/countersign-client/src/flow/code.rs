@@ -1,0 +1,62 @@
+//! The second factor. A person is asked for a code only once the server has given any proof of its own.
+
+use auth_hash::SecretString;
+
+use super::{Caller, Reply, Request, exchange::confirm};
+use crate::{
+    Answer, Error,
+    error::{Refusal, Result},
+    json,
+};
+
+/// A server stops at ten wrong codes, but a false one would not.
+const MAX_CODES: u32 = 20;
+
+/// If `reply` asks for a code, this checks the server's proof in it, and gives the refusal.
+pub(super) fn request_in(reply: &Reply, answer: &Answer) -> Result<Option<Error>> {
+    let refusal = (reply.status == 401).then(|| reply.refusal());
+    let refusal = refusal.filter(Error::is_code_required);
+    if refusal.is_some() && answer.protocol.is_signed() {
+        confirm(answer, reply)?;
+    } else if refusal.is_some() {
+        let proof = reply.members()?.json("confirmation").unwrap_or("{}");
+        answer.confirm(reply.status, proof.as_bytes(), None)?;
+    }
+    Ok(refusal)
+}
+
+impl Caller {
+    /// Asks for codes until `send` does not find one wrong. An empty or a repeated code ends it with the last refusal,
+    /// so that a caller who has only one code does not use up the account's tries.
+    pub(super) async fn with_codes<T, F: Future<Output = Result<T>>>(
+        &self,
+        mut refusal: Error,
+        send: impl Fn(SecretString) -> F,
+    ) -> Result<T> {
+        let mut last = SecretString::from("");
+        for _ in 0..MAX_CODES {
+            let typed = self.port.ask_code(refusal.clone()).await?;
+            let code = SecretString::from(typed.expose().replace(char::is_whitespace, ""));
+            if code.expose().is_empty() || code == last {
+                break;
+            }
+            match send(code.clone()).await {
+                Err(error) if error.code() == Some(Refusal::WRONG_CODE) => refusal = error,
+                done => return done,
+            }
+            last = code;
+        }
+        Err(refusal)
+    }
+
+    /// Trades the ticket in `asking` and a code for the login's reply.
+    pub(super) async fn send_codes(&self, asking: &Reply, refusal: Error) -> Result<Reply> {
+        let ticket = json::with(&"{}".into(), "ticket", asking.members()?.json("ticket")?);
+        let ticket = &ticket;
+        self.with_codes(refusal, |code| async move {
+            let body = json::with_text(ticket, "code", code.expose())?;
+            self.call(Request::json("/login/code", body)).await
+        })
+        .await
+    }
+}

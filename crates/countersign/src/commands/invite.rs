@@ -1,0 +1,78 @@
+use std::{num::NonZero, time::Duration};
+
+use anyhow::Result;
+use auth_service::Name;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::json;
+
+use super::user::one_role;
+use crate::{
+    remote::Url,
+    settings::StoreArgs,
+    terminal::{date, seconds},
+    usage,
+};
+
+/// Print a link with which someone sets their own password, as a new user or a forgetful one
+///
+/// Whoever has the link can use it, once. It replaces any earlier one for the name.
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The user's name
+    name: String,
+
+    /// The address of the login page, such as https://example.org/sso/
+    #[arg(long, value_name = "BASE")]
+    url: String,
+
+    /// The role of a new user [default: user]
+    #[arg(long)]
+    role: Option<String>,
+
+    /// How long the link works
+    #[arg(long, default_value = "72")]
+    hours: NonZero<u16>,
+
+    /// Print a JSON object with `url`, `token` and `expires_at`
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
+    let (name, page): (Name, _) = (args.name.parse()?, page(&args.url)?);
+    let role = args.role.as_deref().map(one_role).transpose()?;
+    let service = store.open(store.config()?).await?;
+    let lifetime = Duration::from_hours(args.hours.get().into());
+    let invitation = service.invite(&name, role, lifetime).await?;
+    let (token, expiry) = (invitation.token(), invitation.expires_at());
+    // In the fragment, which a browser sends to no server.
+    let user = utf8_percent_encode(name.as_str(), NON_ALPHANUMERIC);
+    let url = format!("{page}#invite={token}&user={user}");
+    let effect = match service.account(&name).await? {
+        None => "creates the account",
+        Some(account) if account.is_disabled() => {
+            "replaces the password, but does not enable the disabled account"
+        }
+        Some(_) => "replaces the password of the existing account",
+    };
+    note!("Until {}, this link {effect} {name}.", date(expiry));
+    match args.json {
+        true => say!(
+            "{}",
+            json!({ "url": url, "token": token, "expires_at": seconds(expiry) })
+        )?,
+        false => say!("{url}")?,
+    }
+    Ok(())
+}
+
+/// With a slash at the end of its path, which the page's relative links need.
+fn page(base: &str) -> Result<String> {
+    if !base.parse().is_ok_and(|url: Url| !url.is_websocket()) || base.contains('#') {
+        return Err(usage(
+            "--url must be like https://example.org/sso/, with no name, password or #",
+        ));
+    }
+    let (path, query) = base.split_at(base.find('?').unwrap_or(base.len()));
+    Ok(format!("{}/{query}", path.trim_end_matches('/')))
+}

@@ -1,0 +1,65 @@
+use anyhow::Result;
+use auth_service::{Error, LiveSession, Name};
+use serde_json::{Value, json};
+
+use crate::{
+    settings::StoreArgs,
+    terminal::{date, seconds},
+};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Print each live session's user, start, end and address, separated by tabs. `user logout` ends a user's sessions
+    List {
+        /// Only those of this user
+        name: Option<String>,
+        /// Print a JSON array instead
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
+    let Action::List { name, json } = action;
+    let name: Option<Name> = name.map(|name| name.parse()).transpose()?;
+    let service = store.open_existing(store.config()?).await?;
+    if let Some(name) = &name {
+        drop(service.account(name).await?.ok_or(Error::NoSuchAccount)?);
+    }
+    let sessions = service.sessions(name.as_ref()).await?;
+    if json {
+        return Ok(say!("{}", Value::from_iter(sessions.iter().map(object)))?);
+    }
+    for session in sessions {
+        let since = session
+            .since()
+            .map_or("-".into(), |since| date(since).to_string());
+        let address = session
+            .address()
+            .map_or("-".into(), |address| address.to_string());
+        say!(
+            "{}\t{since}\t{}\t{address}",
+            session.name(),
+            date(session.expires_at())
+        )?;
+    }
+    Ok(())
+}
+
+fn object(session: &LiveSession) -> Value {
+    json!({
+        "username": session.name(),
+        "since": session.since().map(seconds),
+        "expires_at": seconds(session.expires_at()),
+        "address": session.address(),
+    })
+}

@@ -1,0 +1,99 @@
+use std::{num::NonZero, time::Duration};
+
+use anyhow::Result;
+use auth_service::{Account, Error, Timestamp};
+use serde_json::json;
+
+use super::pages::for_each_account;
+use crate::{
+    settings::StoreArgs,
+    terminal::{date, seconds},
+};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    action: Action,
+
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Print a new token, which a script sends as `Authorization: Bearer TOKEN`. It cannot be shown again
+    Create {
+        /// The user as whom the script acts
+        name: String,
+        /// What the token is for
+        label: String,
+        /// How long it works
+        #[arg(long, default_value = "90")]
+        days: NonZero<u16>,
+        /// Print a JSON object with `token` and `expires_at`
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print each token's user, label and end, separated by tabs. A fourth field may say `expired`
+    List {
+        /// Only those of this user
+        name: Option<String>,
+    },
+    /// End a token at once
+    Revoke {
+        /// The user's name
+        name: String,
+        /// The token's label
+        label: String,
+    },
+}
+
+pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
+    let service = store.open_existing(store.config()?).await?;
+    match action {
+        Action::Create {
+            name,
+            label,
+            days,
+            json,
+        } => {
+            let lifetime = Duration::from_hours(24 * u64::from(days.get()));
+            let new = service
+                .create_token(&name.parse()?, &label, lifetime)
+                .await?;
+            match json {
+                true => say!(
+                    "{}",
+                    json!({ "token": new.token(), "expires_at": seconds(new.expires_at()) })
+                )?,
+                false => say!("{}", new.token())?,
+            }
+        }
+        Action::List { name: None } => for_each_account(&service, list).await?,
+        Action::List { name: Some(name) } => list(
+            &service
+                .account(&name.parse()?)
+                .await?
+                .ok_or(Error::NoSuchAccount)?,
+        )?,
+        Action::Revoke { name, label } => {
+            let name = name.parse()?;
+            service.revoke_token(&name, &label).await?;
+            say!("Revoked the token {label} of {name}.")?;
+        }
+    }
+    Ok(())
+}
+
+fn list(account: &Account) -> Result<()> {
+    for token in account.tokens() {
+        let end = token.expires_at();
+        let mark = if end <= Timestamp::now() {
+            "\texpired"
+        } else {
+            ""
+        };
+        say!("{}\t{}\t{}{mark}", account.name(), token.label(), date(end))?;
+    }
+    Ok(())
+}
