@@ -1,5 +1,5 @@
-//! `cargo xtask dist`: a release binary with the login page inside, and an archive of it with the test vectors
-//! and their runner, in `target/dist`.
+//! `cargo xtask dist`: a release binary with the login page inside, and an archive of it with the page's
+//! files, the test vectors and their runner, in `target/dist`.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -76,6 +76,7 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     ] {
         copy(&root().join(item), &folder.join(item))?;
     }
+    copy(&target_dir().join("web"), &folder.join("web"))?;
     fs::write(
         folder.join("LICENSES-THIRD-PARTY.txt"),
         third_party_licences()?,

@@ -53,7 +53,9 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     process::run(cargo().arg("run").args(bindgen).arg(wasm).arg(&library))?;
 
     let web = empty_dir(target_dir().join("web"))?;
-    let runs_in_browsers = |name: &str| !name.ends_with(".ts") && !name.starts_with("node");
+    // `options` has only types, so nothing loads it.
+    let runs_in_browsers =
+        |name: &str| !name.ends_with(".ts") && !name.starts_with("node") && name != "options.js";
     for dir in [&library, &page, &js.join("page")] {
         copy_files(dir, &web, runs_in_browsers)?;
     }

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fmt, mem, rc::Rc};
 
-use auth_service::{Account, Config, Credential, Fields, Name, Protocol, Role};
+use auth_service::{Account, Config, Credential, Fields, Name, Protocol};
 use serde::Serialize;
 use stored_hash::StoredHash;
 
@@ -10,6 +10,7 @@ use crate::{
     Error, Importer, Report, floors,
     report::{AtLine, Remark, Result},
     restriction::{Finding, Kind, Screen},
+    who::{Admission, Who},
     wrapping::{self, Unwrapped},
 };
 
@@ -88,6 +89,7 @@ pub(crate) struct Collector<'a> {
     config: &'a Config,
     pub(crate) screen: Rc<Screen>,
     drop_second_factor: bool,
+    keeps_totp: bool,
     /// The columns that have left someone out.
     obeyed: BTreeSet<String>,
     accounts: Vec<Account>,
@@ -112,6 +114,7 @@ impl<'a> Collector<'a> {
             config,
             screen: Rc::new(Screen::new(&options.ignored_columns)),
             drop_second_factor: options.drop_second_factor,
+            keeps_totp: options.totp && !options.drop_second_factor,
             obeyed: BTreeSet::new(),
             accounts: Vec::new(),
             unwrapped: Vec::new(),
@@ -154,34 +157,57 @@ impl<'a> Collector<'a> {
         self.note(line, format!("skipped {:?}: {reason}", shortened(name)));
     }
 
+    /// [`admit`](Self::admit), for a source in which no second factor can be read.
+    pub(crate) fn admits(&mut self, line: usize, name: &str, findings: Vec<Finding>) -> bool {
+        matches!(self.admit(line, name, findings), Some(Admission(None)))
+    }
+
     /// Whether the user may have an account, given what the source holds against them. If not, it
     /// leaves them out.
-    pub(crate) fn admits(
+    pub(crate) fn admit(
         &mut self,
         line: usize,
         name: &str,
         findings: impl IntoIterator<Item = Finding>,
-    ) -> bool {
-        let (mut reasons, mut losses) = (Vec::new(), Vec::new());
-        let mut has_factor = false;
+    ) -> Option<Admission> {
+        let findings = Vec::from_iter(findings);
+        let keeps_totp =
+            self.keeps_totp && (findings.iter()).any(|found| matches!(found.kind, Kind::Totp(..)));
+        let (mut reasons, mut notes) = (Vec::new(), Vec::new());
+        let (mut has_factor, mut kept) = (false, None);
         for Finding { column, kind } in findings {
             let shown = column.escape_debug();
             let reason = match kind {
                 Kind::KeptOut(reason) => reason,
-                Kind::SecondFactor if mem::replace(&mut has_factor, true) => continue,
-                Kind::SecondFactor if self.drop_second_factor => {
-                    losses.push("loses a second factor".into());
+                Kind::Totp(totp, doubt) if keeps_totp => {
+                    notes.push(match kept.replace(totp) {
+                        None => format!("keeps a second factor (`{shown}`)"),
+                        Some(_) => {
+                            "has several authenticators, and keeps only the last in the file".into()
+                        }
+                    });
+                    notes.extend(doubt.map(String::from));
                     continue;
                 }
-                Kind::SecondFactor => format!(
-                    "has a second factor (`{shown}`), which Countersign cannot check; `--drop-second-factor` imports the password alone"
-                ),
+                Kind::BackupCodes if keeps_totp => {
+                    notes
+                        .push("loses the backup codes: `user totp-reset` takes their place".into());
+                    continue;
+                }
                 Kind::Expires => {
-                    losses.push(format!(
+                    notes.push(format!(
                         "has a future date in `{shown}`, but accounts do not expire here: use `user disable` then"
                     ));
                     continue;
                 }
+                _ if mem::replace(&mut has_factor, true) => continue,
+                _ if self.drop_second_factor => {
+                    notes.push("loses a second factor".into());
+                    continue;
+                }
+                _ => format!(
+                    "has a second factor (`{shown}`), which cannot be carried over; `--drop-second-factor` imports the password alone"
+                ),
             };
             reasons.push(reason);
             self.obey(column);
@@ -189,12 +215,12 @@ impl<'a> Collector<'a> {
         if !reasons.is_empty() {
             reasons.truncate(MAX_NAMED);
             self.leave_out(line, name, reasons.join("; "));
-            return false;
+            return None;
         }
-        for loss in losses {
-            self.note(line, format!("{:?} {loss}", shortened(name)));
+        for note in notes {
+            self.note(line, format!("{:?} {note}", shortened(name)));
         }
-        true
+        Some(Admission(kept))
     }
 
     fn obey(&mut self, column: String) {
@@ -236,20 +262,21 @@ impl<'a> Collector<'a> {
     pub(crate) fn add(
         &mut self,
         line: usize,
-        (name, role): (Name, Role),
+        who: impl Into<Who>,
         protocol: Protocol,
         record: &impl Serialize,
     ) -> Result<()> {
-        self.add_found(line, (name, role), Found::record(line, protocol, record)?)
+        self.add_found(line, who, Found::record(line, protocol, record)?)
     }
 
     /// Like [`add`](Self::add), but it may leave the user out.
     pub(crate) fn add_found(
         &mut self,
         line: usize,
-        (name, role): (Name, Role),
+        who: impl Into<Who>,
         found: Found,
     ) -> Result<()> {
+        let who = who.into();
         let checked = |protocol, record| Credential::new(protocol, &record, self.config).at(line);
         let credential = match found {
             Found::Record(protocol, record) => checked(protocol, record)?,
@@ -260,25 +287,29 @@ impl<'a> Collector<'a> {
             }
             Found::Wrapped(hash) => {
                 self.remark_once(WRAPPED);
-                self.unwrapped.push((name, role, hash));
+                self.unwrapped.push((who, hash));
                 return Ok(());
             }
             Found::LeftOut(reason) => {
-                self.leave_out(line, name.as_str(), reason);
+                self.leave_out(line, who.name.as_str(), reason);
                 return Ok(());
             }
         };
         if let Some(warning) = floors::warning(&credential) {
-            self.note(line, format!("{name:?} {warning}"));
+            self.note(line, format!("{:?} {warning}", who.name));
         }
-        self.accounts.push(Account::new(name, role, credential));
+        self.accounts.push(who.with(credential));
         Ok(())
     }
 
-    pub(crate) fn disable_last(&mut self) {
-        let last = self.accounts.pop();
-        self.accounts
-            .extend(last.map(|account| account.with_disabled(true)));
+    /// Changes the account that was just added.
+    pub(crate) fn amend_last(
+        &mut self,
+        change: impl FnOnce(Account) -> Result<Account>,
+    ) -> Result<()> {
+        let last = self.accounts.pop().map(change).transpose()?;
+        self.accounts.extend(last);
+        Ok(())
     }
 
     fn report_repeats(&mut self) {

@@ -1,6 +1,9 @@
 //! The format of `export`. Every later release must read what any release wrote.
 
-use std::io::{self, Write};
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+};
 
 use auth_service::{Account, Fields, Name, Protocol, Role};
 use serde::Serialize;
@@ -13,10 +16,10 @@ use crate::{
 };
 
 /// The highest format that this release reads. A line has the lowest that can hold its account.
-const FORMAT: u32 = 3;
+const FORMAT: u32 = 4;
 
 #[derive(Serialize)]
-struct Line<'a> {
+struct Line<'a, E> {
     format: u32,
     username: &'a Name,
     protocol: Protocol,
@@ -27,10 +30,12 @@ struct Line<'a> {
     /// It restricts nothing, so an earlier release may ignore it.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     old_hash: bool,
+    #[serde(flatten)]
+    extras: E,
 }
 
 /// Writes an account as one line of JSON, which [`Format::Countersign`](crate::Format::Countersign)
-/// reads in this and every later release. The line holds the account's secret.
+/// reads in this and every later release. The line holds the account's secrets.
 ///
 /// # Errors
 ///
@@ -44,6 +49,7 @@ pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
         record: account.credential().record(),
         disabled: account.is_disabled(),
         old_hash: account.credential().is_marked(),
+        extras: account.exported_extras(),
     };
     serde_json::to_writer(&mut out, &line)?;
     out.write_all(b"\n")
@@ -75,8 +81,15 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
         false => Found::record(row.line, protocol, record)?,
     };
     out.add_found(row.line, (name, role), found)?;
-    if is_disabled {
-        out.disable_last();
+    let mut extras = BTreeMap::new();
+    for key in ["groups", "totp", "tokens"] {
+        extras.extend(row.member(key)?.map(|value| (key, value)));
     }
-    Ok(())
+    out.amend_last(|account| {
+        let account = account.with_disabled(is_disabled);
+        if extras.is_empty() {
+            return Ok(account);
+        }
+        (Fields::new(&extras).and_then(|extras| account.with_exported_extras(&extras))).at(row.line)
+    })
 }

@@ -48,6 +48,7 @@ pub struct Importer {
     encoding: Option<Encoding>,
     pub(crate) skip_unsupported: bool,
     pub(crate) drop_second_factor: bool,
+    pub(crate) totp: bool,
     pub(crate) ignored_columns: Vec<String>,
     pub(crate) pbkdf2_as: Pbkdf2As,
     pub(crate) wrap: Wrap,
@@ -71,6 +72,7 @@ impl Importer {
             encoding: None,
             skip_unsupported: false,
             drop_second_factor: false,
+            totp: false,
             ignored_columns: Vec::new(),
             pbkdf2_as: Pbkdf2As::Scram,
             wrap: Wrap::Nothing,
@@ -101,6 +103,14 @@ impl Importer {
     /// in with the password alone.
     pub fn with_drop_second_factor(mut self, drop: bool) -> Self {
         self.drop_second_factor = drop;
+        self
+    }
+
+    /// Gives users the TOTP secret that they have in django-otp, django-allauth or tinyauth, instead of leaving them
+    /// out. Store their accounts whole: a credential alone has no [second factor](auth_service::Account::totp).
+    /// [`with_drop_second_factor`](Self::with_drop_second_factor) overrules it.
+    pub fn with_totp(mut self, keep: bool) -> Self {
+        self.totp = keep;
         self
     }
 

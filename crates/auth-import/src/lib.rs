@@ -26,6 +26,7 @@ mod table;
 mod text;
 mod tree;
 mod utf16;
+mod who;
 mod wrapping;
 mod yaml;
 

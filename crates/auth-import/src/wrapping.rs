@@ -2,16 +2,19 @@
 
 use std::iter;
 
-use auth_service::{Account, Credential, Name, Role};
+use auth_service::{Account, Credential};
 use rayon::prelude::*;
 use stored_hash::StoredHash;
 
-use crate::report::{Remark, Result};
+use crate::{
+    report::{Remark, Result},
+    who::Who,
+};
 
 /// The accounts between two reports of progress.
 const BATCH_LEN: usize = 1000;
 
-pub(crate) type Unwrapped = (Name, Role, StoredHash);
+pub(crate) type Unwrapped = (Who, StoredHash);
 
 pub(crate) fn wrap_all(
     users: Vec<Unwrapped>,
@@ -32,7 +35,7 @@ pub(crate) fn wrap_all(
     Ok(())
 }
 
-fn wrap((name, role, hash): Unwrapped) -> Result<Account> {
+fn wrap((who, hash): Unwrapped) -> Result<Account> {
     let credential = Credential::wrap(&hash).map_err(Remark::about_file)?;
-    Ok(Account::new(name, role, credential))
+    Ok(who.with(credential))
 }

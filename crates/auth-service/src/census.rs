@@ -114,21 +114,31 @@ pub(crate) fn pattern(
 
 /// Reads every account.
 pub(crate) async fn take(entries: &Entries, protocols: &Protocols) -> Result<Vec<Tally>, Error> {
-    let (mut census, mut last) = (Census::default(), None::<String>);
+    let mut census = Census::default();
+    let add =
+        |account: Stored| census.add(protocols, account.protocol, &account.role, &account.record);
+    for_each(entries, add).await?;
+    Ok(census.into_tallies())
+}
+
+/// It passes over an account that cannot be read, since that shows nobody a shape.
+pub(crate) async fn for_each(
+    entries: &Entries,
+    mut visit: impl FnMut(Stored),
+) -> Result<(), Error> {
+    let mut last = None::<String>;
     loop {
         let mut page = entries.list(account::SPACE, last.as_deref(), PAGE).await?;
-        // An account that cannot be read shows nobody a shape.
-        for account in page
+        let accounts = page
             .iter()
-            .flat_map(|(_, entry)| stored::decode::<Stored>("account", entry))
-        {
-            census.add(protocols, account.protocol, &account.role, &account.record);
-        }
-        let Some((name, _)) = page.pop() else { break };
+            .flat_map(|(_, entry)| stored::decode("account", entry));
+        accounts.for_each(&mut visit);
+        let Some((name, _)) = page.pop() else {
+            return Ok(());
+        };
         last = Some(name);
         tokio::task::yield_now().await;
     }
-    Ok(census.into_tallies())
 }
 
 /// A count in progress.

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
-use auth_store::{Batch, Key};
+use auth_store::{Batch, Key, Version};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -22,11 +22,18 @@ use crate::{
 const MIN_TICKET_LIFETIME: Duration = Duration::from_secs(120);
 
 /// A right proof for an account that has a second factor. Only this module can get at the [`Proven`] inside.
-pub(crate) struct Halfway(Proven);
+pub(crate) struct Halfway(Proven, Option<Renewal>);
+
+/// A new chain that a phpwd login has brought. It may be of a new password, so it waits for the code.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Renewal {
+    pub(crate) from: Fields,
+    pub(crate) to: Fields,
+}
 
 impl Halfway {
-    pub(crate) fn new(proven: Proven) -> Self {
-        Self(proven)
+    pub(crate) fn new(proven: Proven, renewal: Option<Renewal>) -> Self {
+        Self(proven, renewal)
     }
 
     /// The protocol that was proved, and whether its record was a wrapped hash.
@@ -53,6 +60,7 @@ pub(crate) struct Ticket {
     is_wrapped: bool,
     confirmation: Fields,
     signing: Option<Signing>,
+    renewal: Option<Renewal>,
 }
 
 impl Ticket {
@@ -97,7 +105,10 @@ pub(crate) struct Factors {
 
 impl Factors {
     /// Stores a ticket. Its flush also makes the spending of the attempt durable.
-    pub(crate) async fn ask(&self, Halfway(proven): Halfway) -> Result<CodeRequest, Error> {
+    pub(crate) async fn ask(
+        &self,
+        Halfway(proven, renewal): Halfway,
+    ) -> Result<CodeRequest, Error> {
         let ticket = Ticket {
             name: proven.user.name().clone(),
             generation: proven.generation,
@@ -105,6 +116,7 @@ impl Factors {
             is_wrapped: proven.is_wrapped,
             confirmation: proven.confirmation,
             signing: proven.signing,
+            renewal,
         };
         let lifetime = self.config.attempt_lifetime().max(MIN_TICKET_LIFETIME);
         let (token, expiry) = (token::random(), self.entries.clock.now().after(lifetime));
@@ -154,7 +166,13 @@ impl Factors {
                 let value = stored::encode_as(4, generation);
                 batch = batch.create(waiver_key(&issued.key), value, Some(expiry));
             }
-            if self.try_code(name, &found, code, batch).await? {
+            let mut next = found.0.clone();
+            if let Some(Renewal { from, to }) = &ticket.renewal
+                && next.record == *from
+            {
+                next.record = to.clone();
+            }
+            if self.try_code(name, &found, code, (next, batch)).await? {
                 return Ok(Login {
                     user: User::new(name, &found.0, &self.config),
                     confirmation: ticket.confirmation,
@@ -169,7 +187,7 @@ impl Factors {
     /// Checks the code of a password change.
     pub(crate) async fn complete(
         &self,
-        Halfway(proven): Halfway,
+        Halfway(proven, _): Halfway,
         code: &str,
     ) -> Result<Proven, Error> {
         let name = proven.user.name();
@@ -177,7 +195,10 @@ impl Factors {
             let found = self.accounts.load(name).await?;
             let found = found.filter(|(account, _)| proven.is_of(account));
             let found = found.ok_or_else(Error::replaced_meanwhile)?;
-            if self.try_code(name, &found, code, Batch::new()).await? {
+            if self
+                .try_code(name, &found, code, (found.0.clone(), Batch::new()))
+                .await?
+            {
                 return Ok(proven);
             }
         }
@@ -198,23 +219,24 @@ impl Factors {
         })
     }
 
-    /// Commits `batch` if the code is right. It gives `false` if the account has changed since it was read.
+    /// Commits `next` and `batch` if the code is right. It gives `false` if the account has changed since it was read.
     ///
     /// No verdict leaves before it is stored, so guesses in parallel cannot get past the limit.
     async fn try_code(
         &self,
         name: &Name,
-        found: &(Stored, auth_store::Version),
+        found: &(Stored, Version),
         code: &str,
-        batch: Batch,
+        (mut next, batch): (Stored, Batch),
     ) -> Result<bool, Error> {
-        let (mut next, now) = (found.0.clone(), self.entries.clock.now());
+        let now = self.entries.clock.now();
         let strikes = next.strikes.take().unwrap_or_default();
         strikes.check(now)?;
         let totp = (next.extras.totp.as_mut()).ok_or_else(Error::replaced_meanwhile)?;
         let Err(refusal) = spend(totp, code, &self.entries) else {
             return self.accounts.replace(name, found, &next, batch).await;
         };
+        let mut next = found.0.clone();
         // A spent code is no guess: it is what the app still shows after a login.
         next.strikes = Some(match refusal.reason() {
             Some(Reason::SpentCode) => strikes,

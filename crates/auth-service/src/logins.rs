@@ -13,7 +13,7 @@ use crate::{
     adapter::{Opening, Passed, Scope, Signing, Start},
     attempts::{Attempt, Attempts, Purpose},
     decoys::{Decoys, Source, Subject},
-    factors::{Factors, Halfway},
+    factors::{Factors, Halfway, Renewal},
     pool::Pool,
     protocols::Protocols,
     sessions::Sessions,
@@ -308,8 +308,17 @@ impl Logins {
         open: impl FnOnce(&mut Checked) -> (T, Batch),
     ) -> Result<Committed<T>, Error> {
         if checked.account.extras.totp.is_some() {
+            let Passed {
+                next_record,
+                same_password,
+                ..
+            } = &mut checked.passed;
+            let renewal = same_password.take().and_then(|from| {
+                let to = next_record.replace(from.clone())?;
+                Some(Renewal { from, to })
+            });
             let proven = self.settle(checked, Batch::new()).await?;
-            return Ok(Committed::NeedsCode(Halfway::new(proven)));
+            return Ok(Committed::NeedsCode(Halfway::new(proven, renewal)));
         }
         let (opened, batch) = open(&mut checked);
         Ok(Committed::Passed(

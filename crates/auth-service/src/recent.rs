@@ -23,13 +23,14 @@ pub(crate) struct Kept {
     pub(crate) keys: [Key; 2],
     /// Of `keys`, from before they were read. The first read has none, since it finds the account's key.
     pub(crate) revision: Option<u64>,
-    pub(crate) expires_at: Timestamp,
 }
 
 impl Recent {
     pub(crate) fn get(&self, key: &Key, now: Timestamp) -> Option<Arc<Kept>> {
         let all = self.0.lock().ok()?;
-        all.get(key).filter(|kept| now < kept.expires_at).cloned()
+        all.get(key)
+            .filter(|kept| now < kept.session.expires_at)
+            .cloned()
     }
 
     pub(crate) fn put(&self, kept: Kept) {

@@ -33,6 +33,7 @@ pub struct Session {
     user: User,
     key: Key,
     kind: Kind,
+    pub(crate) expires_at: Timestamp,
 }
 
 #[derive(Clone, Debug)]
@@ -75,7 +76,7 @@ pub(crate) struct Stored {
     pub(crate) is_token: bool,
 }
 
-/// Adds the entries that lead from `tokens` to their account.
+/// Adds the entries that lead from `tokens` to their account. They do not expire, since a restore drops all that do.
 pub(crate) fn add_tokens<'a>(
     name: &Name,
     tokens: impl IntoIterator<Item = &'a Token>,
@@ -91,11 +92,7 @@ pub(crate) fn add_tokens<'a>(
             address: None,
             is_token: true,
         };
-        batch.create(
-            token.key(),
-            stored::encode_as(4, &value),
-            Some(token.expires_at()),
-        )
+        batch.create(token.key(), stored::encode_as(4, &value), None)
     })
 }
 
@@ -193,16 +190,13 @@ impl Sessions {
         {
             return Ok(kept.session.clone());
         }
-        let (session, value, entry) = self.load(key.clone()).await?;
+        let (session, value, _) = self.load(key.clone()).await?;
         // A store that is too busy to give a revision leaves what is kept in place.
-        if let Some(expires_at) = entry.expires_at()
-            && (revision.is_some() || kept.is_none())
-        {
+        if revision.is_some() || kept.is_none() {
             self.recent.put(Kept {
                 session: session.clone(),
                 keys: [key, account::key(&value.name)],
                 revision,
-                expires_at,
             });
         }
         Ok(session)
@@ -240,10 +234,11 @@ impl Sessions {
             Session {
                 user,
                 kind: Kind::Signed,
+                expires_at,
                 ..
             },
             value,
-            entry,
+            _,
         ) = self.load(signed.key.clone()).await?
         else {
             return Err(Error::unauthorized(
@@ -251,9 +246,6 @@ impl Sessions {
                 "the session is not a signed one",
             ));
         };
-        let expires_at = entry
-            .expires_at()
-            .ok_or_else(|| stored::damaged("session"))?;
         let token = self.secret.twin_token(&signed.key);
         let key = bearer_key(token.expose());
         let twin = Stored {
@@ -340,20 +332,23 @@ impl Sessions {
         self.entries.commit(&batch).await
     }
 
-    /// A token needs no second factor, so nothing is withheld from it.
-    async fn user_of_token(&self, name: &Name, key: &Key) -> Result<User, Error> {
-        let lists_it = |account: &account::Stored| {
-            account.extras.tokens.iter().any(|token| token.has_key(key))
-        };
-        match self.accounts.load(name).await? {
-            Some((account, _)) if !account.disabled && lists_it(&account) => {
-                Ok(User::withholding(name, &account, &[]))
-            }
-            _ => Err(Error::unauthorized(
+    /// Gives the token's user and its end. It needs no second factor, so nothing is withheld from it.
+    async fn holder_of_token(&self, name: &Name, key: &Key) -> Result<(User, Timestamp), Error> {
+        let refusal = |reason, detail| Error::unauthorized(reason, detail);
+        let account = (self.accounts.load(name).await?).filter(|(account, _)| !account.disabled);
+        let (account, _) = account.ok_or_else(|| {
+            refusal(
                 Reason::AccountChanged,
                 "the token's account is disabled or removed",
-            )),
-        }
+            )
+        })?;
+        let token = (account.extras.tokens.iter()).find(|token| token.has_key(key));
+        let end = token
+            .map(Token::expires_at)
+            .filter(|end| self.entries.clock.now() < *end);
+        let end =
+            end.ok_or_else(|| refusal(Reason::NoSession, "the token is revoked or expired"))?;
+        Ok((User::withholding(name, &account, &[]), end))
     }
 
     async fn load(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
@@ -365,11 +360,14 @@ impl Sessions {
             )
         })?;
         let value: Stored = stored::decode("session", &entry)?;
-        let user = if value.is_token {
-            self.user_of_token(&value.name, &key).await?
+        let (user, expires_at) = if value.is_token {
+            self.holder_of_token(&value.name, &key).await?
         } else {
             let account = self.accounts.live(&value.name, &value.generation).await?;
-            User::new(&value.name, &account, &self.config)
+            let end = entry
+                .expires_at()
+                .ok_or_else(|| stored::damaged("session"))?;
+            (User::new(&value.name, &account, &self.config), end)
         };
         let kind = match (&value.signing, &value.twin_of) {
             _ if value.is_token => Kind::Token,
@@ -377,6 +375,15 @@ impl Sessions {
             (_, Some(name)) => Kind::Twin(Key::new(SPACE, name)),
             _ => Kind::Bearer,
         };
-        Ok((Session { user, key, kind }, value, entry))
+        Ok((
+            Session {
+                user,
+                key,
+                kind,
+                expires_at,
+            },
+            value,
+            entry,
+        ))
     }
 }

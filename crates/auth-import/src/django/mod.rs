@@ -1,11 +1,12 @@
 //! The output of Django's `dumpdata`: users, and the profiles of django-secure-js-login.
 
+mod devices;
 mod related;
 
 use std::collections::{BTreeMap, HashMap};
 
 use auth_hash::SecretString;
-use auth_service::{Name, Protocol, Role};
+use auth_service::{Name, Protocol};
 use stored_hash::{Scheme, StoredHash};
 
 use self::related::{Assigned, Related};
@@ -267,13 +268,10 @@ fn add(
         out.leave_out(line, &details.name, "the password is marked as unusable");
         return Ok(());
     }
-    if !out.admits(
-        line,
-        &details.name,
-        details.findings.into_iter().chain(related),
-    ) {
+    let findings = details.findings.into_iter().chain(related);
+    let Some(admission) = out.admit(line, &details.name, findings) else {
         return Ok(());
-    }
+    };
     let name = names::name(line, &details.name, out)?;
     out.claim(line, &name);
     let profile = profile.filter(|_| !out.screen.ignores(PROFILE_MODEL));
@@ -284,7 +282,7 @@ fn add(
         && !prefers_hash
         && is_current(password, out)
     {
-        let who = (name, Role::default());
+        let who = admission.of(name);
         return out.add(profile.line, who, Protocol::SecureJsLogin, &record);
     }
     let found = match hashes::convert(line, name.as_str(), password, options, out)? {
@@ -297,7 +295,7 @@ fn add(
         }
         found => found,
     };
-    out.add_found(line, (name, Role::default()), found)
+    out.add_found(line, admission.of(name), found)
 }
 
 /// Whether a profile can be trusted to hold the same password as the user's `hash`.

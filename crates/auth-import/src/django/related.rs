@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Key;
+use super::{Key, devices};
 use crate::{
     collector::Collector,
     report::{Remark, Result},
@@ -55,7 +55,10 @@ impl Related {
             {
                 return Ok(Vec::new());
             }
-            Some(Kind::SecondFactor)
+            // A secret must go to its owner alone.
+            let has_one_owner = owner_fields(fields).len() == 1;
+            let portable = devices::read(label, fields).filter(|_| has_one_owner);
+            Some(portable.unwrap_or(Kind::SecondFactor))
         } else if meaning.is_some_and(|meaning| meaning.is_ban()) {
             let reason = format!("`{}` looks like a ban", label.escape_debug());
             Some(Kind::KeptOut(reason))
@@ -147,9 +150,7 @@ impl Assigned {
                 Owner::MaybePrimary(_) => continue,
                 Owner::Field(_)
                     if drop_second_factor
-                        && findings
-                            .iter()
-                            .all(|found| found.kind == Kind::SecondFactor) =>
+                        && findings.iter().all(|found| found.kind.is_factor()) =>
                 {
                     continue;
                 }

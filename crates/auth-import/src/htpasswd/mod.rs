@@ -6,7 +6,6 @@ mod foreign;
 mod shadow;
 
 use auth_hash::{SecretString, encoding::Encoding};
-use auth_service::Role;
 use stored_hash::Scheme;
 
 use crate::{
@@ -111,9 +110,9 @@ fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result
     let aged = shadow::restrictions(line, entry.comment);
     let findings = out.screen.inspect(&aged, |_| true).into_iter();
     let findings = findings.chain(out.screen.inspect_comment(entry.comment));
-    if !out.admits(line, name.as_str(), findings) {
+    let Some(admission) = out.admit(line, name.as_str(), findings) else {
         return Ok(());
-    }
+    };
     let found = hashes::read(
         line,
         name.as_str(),
@@ -122,7 +121,7 @@ fn add(entry: &Entry<'_>, options: &Importer, out: &mut Collector<'_>) -> Result
         out,
     );
     let found = found.map_err(|problem| problem.about(&name))?;
-    out.add_found(line, (name, Role::default()), found)
+    out.add_found(line, admission.of(name), found)
 }
 
 /// Docker Compose needs each `$` doubled, and Caddy once needed the whole hash in base64.

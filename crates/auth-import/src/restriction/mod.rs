@@ -8,6 +8,8 @@ use std::{
     collections::HashMap,
 };
 
+use auth_service::Totp;
+
 pub(crate) use self::heading::Meaning;
 use self::rule::{Rule, Verdict};
 use crate::tree::{Node, Value, is_key, quotable};
@@ -34,8 +36,22 @@ pub(crate) struct Finding {
 pub(crate) enum Kind {
     /// With the reason.
     KeptOut(String),
+    /// One that cannot move here.
     SecondFactor,
+    /// With a doubt about it.
+    Totp(Totp, Option<&'static str>),
+    /// A way in for someone who has lost their other factor.
+    BackupCodes,
     Expires,
+}
+
+impl Kind {
+    pub(crate) fn is_factor(&self) -> bool {
+        matches!(
+            self,
+            Self::SecondFactor | Self::Totp(..) | Self::BackupCodes
+        )
+    }
 }
 
 impl Finding {
@@ -150,7 +166,10 @@ impl Screen {
                 "says that the user is switched off or restricted",
             ))
         } else {
-            is_totp_secret(comment).then(|| Finding::new(NAME, Kind::SecondFactor))
+            let kind = || {
+                Totp::from_base32(comment).map_or(Kind::SecondFactor, |totp| Kind::Totp(totp, None))
+            };
+            is_totp_secret(comment).then(|| Finding::new(NAME, kind()))
         }
     }
 }

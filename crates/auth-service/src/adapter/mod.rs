@@ -163,6 +163,8 @@ impl Opening {
 #[derive(Default)]
 pub(crate) struct Passed {
     pub(crate) next_record: Option<Fields>,
+    /// If the next record may be of another password: one that spends the proof, and is sure to be of the same.
+    pub(crate) same_password: Option<Fields>,
     pub(crate) signing: Option<Signing>,
     /// The server's own proof, where it travels in fields.
     pub(crate) confirmation: Fields,

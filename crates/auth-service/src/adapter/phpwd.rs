@@ -54,6 +54,11 @@ impl Adapter for Params {
         let next = self
             .fitted_to(record)
             .and_then(|params| Server::new(params).login_finish(record, proof));
-        Passed::rotating(&next.map_err(Error::refused)?)
+        let mut passed = Passed::rotating(&next.map_err(Error::refused)?)?;
+        if proof.token_update().is_some() {
+            let step: Record = proof.token().parse().map_err(Error::malformed)?;
+            passed.same_password = Some(Fields::new(&step)?);
+        }
+        Ok(passed)
     }
 }

@@ -104,21 +104,30 @@ impl Service {
         session_list::list(&self.0.accounts, name).await
     }
 
-    /// How many accounts have each protocol that is not served, and so cannot log in. Unless all are served, it reads
-    /// every account.
+    /// For each protocol, how many enabled accounts this configuration keeps from logging in. Either the protocol is not
+    /// served, or it is phpwd and their indexes are outside its range. It reads every account.
     ///
     /// # Errors
     ///
     /// Only those of the store.
     pub async fn locked_out(&self) -> Result<Vec<(Protocol, u64)>, Error> {
-        let is_served = |protocol: &Protocol| self.config().protocols().contains(protocol);
-        if Protocol::EVERY.iter().all(is_served) {
-            return Ok(Vec::new());
-        }
-        let tallies = census::take(&self.0.entries, &self.0.protocols).await?;
-        let counts = tallies.iter().map(|tally| (tally.protocol, tally.accounts));
-        Ok(counts
-            .filter(|(protocol, _)| !is_served(protocol))
-            .collect())
+        let mut counts = Vec::from_iter(Protocol::EVERY.iter().map(|&protocol| (protocol, 0)));
+        let fits = |account: &Stored| {
+            let served = self.0.protocols.served(account.protocol);
+            served.is_ok_and(|adapter| {
+                account.protocol != Protocol::Phpwd || adapter.check_record(&account.record).is_ok()
+            })
+        };
+        census::for_each(&self.0.entries, |account| {
+            if !account.disabled && !fits(&account) {
+                let own = counts
+                    .iter_mut()
+                    .filter(|(protocol, _)| *protocol == account.protocol);
+                own.for_each(|(_, count)| *count += 1);
+            }
+        })
+        .await?;
+        counts.retain(|(_, count)| *count > 0);
+        Ok(counts)
     }
 }

@@ -30,6 +30,14 @@ export const REGISTRATION: Meanings = {
   unknown: "The server did not confirm it, but your account may have been created. Try to log in before you create it again.",
 };
 
+export const INVITATION: Meanings = {
+  unknown: "The server did not confirm it, but your password may have been set. If this link now says that it is used, log in.",
+};
+
+export const SETUP: Meanings = {
+  unauthorized: "That took too long, or your session has ended. Go back to your account and start again.",
+};
+
 export const CHANGE: Meanings = {
   unauthorized: "The current password is wrong.",
   unknown: "The server did not confirm it, but your password may have changed. If the new one is refused at your next login, use the old one.",

@@ -1,9 +1,18 @@
 // What the page's address asks for, and where the page may send someone after the login.
 
 /** The gate puts its parameters in the fragment when they are too long for a query. */
-const isInFragment = /^#(switch&)?next=/.test(location.hash) && !new URLSearchParams(location.search).has("next");
+const isInFragment = /^#(switch&|totp&)?next=/.test(location.hash) && !new URLSearchParams(location.search).has("next");
 
 export const query = new URLSearchParams(isInFragment ? `${location.search}&${location.hash.slice(1)}` : location.search);
+
+/** The invitation in the address, if there is one. It is in the fragment, so that no log has it. */
+export function readInvitation(): { username: string; invite: string } | undefined {
+  const fragment = new URLSearchParams(location.hash.slice(1));
+  const invite = fragment.get("invite");
+  // With `next`, the fragment may be an application's own, so only a whole link counts.
+  const form = query.has("next") ? /^#invite=[0-9a-f]{64}&user=/ : /^#invite=/;
+  return invite && form.test(location.hash) ? { username: fragment.get("user") ?? "", invite } : undefined;
+}
 
 export const isUnder = (host: string, domain: string): boolean => host === domain || host.endsWith(`.${domain}`);
 
@@ -25,7 +34,7 @@ export function readNext(cookieDomain: string | undefined): { next?: string; ref
     if (location.protocol === "https:" && url.protocol === "http:") return because("that connection would not be encrypted");
   }
   // The gate never saw the fragment, but the browser has carried it here.
-  if (!isInFragment) url.hash ||= location.hash;
+  if (!isInFragment && !readInvitation()) url.hash ||= location.hash;
   return { next: url.href };
 }
 

@@ -1,6 +1,8 @@
 // The page's elements, and what is shown in them. Text is only ever set as text.
 
-const VIEWS = ["loading", "login", "register", "account", "change", "leave"] as const;
+import type { Info, User } from "./index.js";
+
+const VIEWS = ["loading", "login", "register", "invite", "dead-link", "code", "totp", "account", "change", "leave"] as const;
 
 export type View = (typeof VIEWS)[number];
 
@@ -32,7 +34,9 @@ export function say({ error = "", notice = "" }: { error?: string; notice?: stri
   if (error) part("error").scrollIntoView({ block: "nearest" });
 }
 
-/** Switches to `view`, and leaves no password behind in the others. */
+export const shownView = (): View => VIEWS.find((id) => !part(id).hidden) ?? "loading";
+
+/** Switches to `view`, and leaves no password, code or key behind in the others. */
 export function show(view: View, notice = ""): void {
   for (const id of VIEWS) part(id).hidden = id !== view;
   for (const button of reveals) {
@@ -40,11 +44,32 @@ export function show(view: View, notice = ""): void {
     if (view !== "login" || !part(view).contains(button)) secretOf(button).value = "";
     reveal(button, false);
   }
+  input("code-digits").value = input("totp-digits").value = part("totp-secret").textContent = "";
+  part("totp-link").removeAttribute("href");
+  part("totp").querySelector("path")?.removeAttribute("d");
   say({ notice });
   const heading = part(view).querySelector("h1");
-  document.title = `${heading?.textContent ?? ""} · Countersign`;
+  document.title = `${heading?.textContent ?? ""} · ${part("site").textContent}`;
   const fields = [...part(view).querySelectorAll("input")].filter((field) => !field.hidden);
-  (fields.find((field) => !field.value) ?? fields[0] ?? heading)?.focus();
+  // A heading that can take the focus has something to read below it, which a phone's keyboard would cover.
+  (heading?.hasAttribute("tabindex") ? heading : (fields.find((field) => !field.value) ?? fields[0]))?.focus();
+}
+
+export function showSite({ title, minPasswordLength }: Info): void {
+  if (title !== undefined) part("site").textContent = title;
+  for (const hint of document.querySelectorAll(".minimum")) hint.textContent = minPasswordLength ? `At least ${minPasswordLength} characters.` : "";
+}
+
+export function showAccount(user: User | null): void {
+  part("account-name").textContent = part("leave-name").textContent = input("change-name").value = user?.username ?? "";
+  part("account-role").textContent = user?.role === "" ? "none yet" : (user?.role ?? "");
+  part("account-groups").textContent = user?.groups?.join(", ") ?? "";
+  part("account-groups-row").hidden = !user?.groups;
+  part("account-totp").textContent = user?.totp ? "on" : "off";
+  part("account-protocol").textContent = user?.protocol ?? "";
+  part("withheld-roles").textContent = user?.withheld?.join(", ") ?? "";
+  part("withheld").hidden = !user?.withheld;
+  part("start-totp").hidden = user?.totp === true;
 }
 
 /** Shows the progress bar under `label`, or with no label hides it. */

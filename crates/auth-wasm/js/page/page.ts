@@ -1,9 +1,10 @@
 // The login page.
 
 import { Client, CountersignError, type Credentials, type Info, type Protocol, type User, type WorkOptions, preload } from "./index.js";
-import { CHANGE, LOGIN, type Meanings, REGISTRATION, explain, explainLostCookie, hasCode } from "./page-messages.js";
-import { query, readNext } from "./page-next.js";
-import { type View, input, part, say, show, showProgress, showWork } from "./page-view.js";
+import { askCode, showSetup } from "./page-code.js";
+import { CHANGE, INVITATION, LOGIN, type Meanings, REGISTRATION, SETUP, explain, explainLostCookie, hasCode } from "./page-messages.js";
+import { query, readInvitation, readNext } from "./page-next.js";
+import { type View, input, part, say, show, showAccount, showProgress, showSite, showWork, shownView } from "./page-view.js";
 
 const LOAD_TIMEOUT_MS = 10_000;
 const RECHECK_MS = 10_000;
@@ -17,18 +18,19 @@ let user: User | null = null;
 let running: AbortController | undefined;
 /** How many tasks have begun. An answer from before the latest is out of date. */
 let tasks = 0;
+/** Whether the next login leads to the setup of a second factor. */
+let wantsTotp = query.has("totp");
 
 function showUser(found: User | null, notice?: string): void {
   user = found;
-  part("account-name").textContent = part("leave-name").textContent = input("change-name").value = user?.username ?? "";
-  part("account-role").textContent = user?.role ?? "";
-  part("account-protocol").textContent = user?.protocol ?? "";
+  showAccount(user);
   show(user ? "account" : "login", notice);
 }
 
 /** Asks the server what it offers, unless it has said so, and gives the protocol that the address names. */
 async function namedProtocol(signal: AbortSignal | undefined): Promise<Protocol | undefined> {
   info ??= await client.info({ signal });
+  showSite(info);
   part("offer-registration").hidden = !info.openRegistration;
   const found = readNext(info.cookieDomain);
   next = found.next;
@@ -42,7 +44,7 @@ async function namedProtocol(signal: AbortSignal | undefined): Promise<Protocol 
 async function attempt(label: string, meanings: Meanings, task: (work: WorkOptions) => Promise<void>): Promise<void> {
   if (running) return;
   const { signal } = (running = new AbortController());
-  const focused = document.activeElement;
+  const [focused, form] = [document.activeElement, shownView()];
   let isInDoubt = false;
   tasks++;
   say({});
@@ -50,6 +52,7 @@ async function attempt(label: string, meanings: Meanings, task: (work: WorkOptio
   try {
     await task({ signal, onProgress: showProgress });
   } catch (error) {
+    if (shownView() === "code") show(form);
     say(signal.aborted && !hasCode(error, "unknown") ? { notice: "Cancelled." } : { error: explain(error, meanings) });
     if (focused instanceof HTMLElement) focused.focus();
     if (hasCode(error, "unauthorized")) {
@@ -102,7 +105,7 @@ async function logInAfter(done: string, credentials: Credentials, prepare?: () =
   showWork("Logging in…");
   try {
     await prepare?.();
-    await client.login(credentials);
+    await client.login({ ...credentials, onCode: (refusal) => askCode(refusal, `${done} Logging in needs a code that you have not used yet.`) });
     await enter(done);
   } catch (error) {
     input("login-name").value = credentials.username;
@@ -113,7 +116,7 @@ async function logInAfter(done: string, credentials: Credentials, prepare?: () =
 
 async function read(form: "login" | "register", work: WorkOptions): Promise<Credentials> {
   const [username, password] = [input(`${form}-name`).value, input(`${form}-password`).value];
-  return { username, password, protocol: await namedProtocol(work.signal), ...work };
+  return { username, password, protocol: await namedProtocol(work.signal), onCode: askCode, ...work };
 }
 
 function leave(): void {
@@ -163,7 +166,8 @@ onSubmit("login", "Logging in…", LOGIN, async (work) => {
   await endLastSession(work);
   await logInTrimmed(credentials);
   await enter();
-  leave();
+  if (wantsTotp && user && !user.totp) await startTotp(work);
+  else leave();
 });
 
 onSubmit("register", "Creating your account…", REGISTRATION, async (work) => {
@@ -174,11 +178,49 @@ onSubmit("register", "Creating your account…", REGISTRATION, async (work) => {
   leave();
 });
 
+onSubmit("invite", "Setting your password…", INVITATION, async (work) => {
+  const invitation = readInvitation();
+  const credentials = { username: input("invite-name").value, password: input("invite-password").value, ...work };
+  try {
+    await client.register({ ...credentials, invite: invitation?.invite ?? "" });
+  } catch (error) {
+    if (!hasCode(error, "bad_invitation")) throw error;
+    show("dead-link");
+    return;
+  }
+  history.replaceState(null, "", location.pathname + location.search);
+  await logInAfter("Your password is set.", credentials, () => client.logout(work));
+  leave();
+});
+
+async function startTotp(work: WorkOptions): Promise<void> {
+  try {
+    showSetup(await client.startTotp(work));
+    wantsTotp = false;
+  } catch (error) {
+    if (!hasCode(error, "login_too_old")) throw error;
+    wantsTotp = true;
+    input("login-name").value = user?.username ?? "";
+    show("login", "To set up a second factor, log in once more.");
+  }
+}
+
+const offerTotp = (): Promise<void> => attempt("Preparing…", SETUP, startTotp);
+
+part("start-totp").addEventListener("click", () => void offerTotp());
+
+onSubmit("totp", "Checking the code…", SETUP, async (work) => {
+  input("totp-digits").select();
+  await client.finishTotp(input("totp-digits").value, work);
+  await enter("Your second factor is on. Each login now asks for a code.");
+  leave();
+});
+
 onSubmit("change", "Changing your password…", CHANGE, async (work) => {
   if (!user) return;
   const account = { username: user.username, protocol: (await namedProtocol(work.signal)) && user.protocol, ...work };
   const newPassword = input("change-new").value;
-  await client.changePassword({ ...account, password: input("change-current").value, newPassword });
+  await client.changePassword({ ...account, password: input("change-current").value, newPassword, onCode: askCode });
   await logInAfter("Your password is changed.", { ...account, password: newPassword });
 });
 
@@ -210,22 +252,36 @@ for (const button of document.querySelectorAll<HTMLElement>("[data-view]")) {
   });
 }
 
-part("cancel").addEventListener("click", () => running?.abort());
+// A link that is pasted into this tab changes only the fragment.
+addEventListener("hashchange", () => readInvitation() && location.reload());
+
+for (const id of ["cancel", "code-cancel"]) part(id).addEventListener("click", () => running?.abort());
 document.addEventListener("keydown", ({ key }) => {
   if (key === "Escape") running?.abort();
 });
+
+async function showInvitation(invitation: { username: string; invite: string }, signal: AbortSignal): Promise<void> {
+  input("invite-name").value = part("invite-shown").textContent = invitation.username;
+  const [checked] = await Promise.allSettled([client.checkInvitation({ ...invitation, signal }), namedProtocol(signal)]);
+  // Any other failure shows when the form is sent.
+  show(checked.status === "rejected" && hasCode(checked.reason, "bad_invitation", "malformed") ? "dead-link" : "invite");
+}
 
 async function start(): Promise<void> {
   part("insecure").hidden = isSecureContext;
   // A failure shows when a form needs the module and loads it again.
   preload().catch(() => undefined);
   const signal = AbortSignal.timeout(LOAD_TIMEOUT_MS);
+  const invitation = readInvitation();
+  if (invitation) return showInvitation(invitation, signal);
   try {
     showUser(await findUser(signal));
     if (query.has("logout")) {
       // It takes a click, or any site could log people out. With no session, there is still a cache to clear.
       if (user) show("leave");
       else await logOut({ signal });
+    } else if (user && wantsTotp && !user.totp) {
+      await offerTotp();
     } else if (user && query.has("switch")) {
       show("login", `You are logged in as ${user.username}. Logging in here ends that session.`);
     } else if (!user && query.has("protocol") && !(await namedProtocol(signal))) {

@@ -1,7 +1,7 @@
 import { Counters } from "./counters.js";
-import { type Account, type Call, type Opened, drive } from "./driver.js";
+import { type Account, type AskCode, type Call, type Opened, drive } from "./driver.js";
 import { CountersignError, checkText } from "./errors.js";
-import { type Fields, Server, field, inTime, readFields, refusal } from "./http.js";
+import { type Fields, Server, field, inTime, posting, readFields, refusal, texts } from "./http.js";
 import { type Info, info } from "./info.js";
 import type { Signer } from "./onchallenge.js";
 import type { Cancellable, Limits, Protocol, WorkOptions } from "./options.js";
@@ -25,6 +25,27 @@ export interface Credentials extends WorkOptions {
   username: string;
   password: string;
   protocol?: Protocol | undefined;
+  /**
+   * Gives the code of the account's second factor. Without it, such a login or change fails with `code_required`.
+   *
+   * It gets that error, after any proof of the server has been checked, and then `wrong_code` for each code that does
+   * not pass. No code, or the same one again, ends the call with the error.
+   */
+  onCode?: AskCode | undefined;
+}
+
+export interface Registration extends Credentials {
+  /** The token of an invitation. With it, registration may be closed, and an existing account gets the password. */
+  invite?: string | undefined;
+}
+
+export interface TotpSetup {
+  /** In base32, to type into an authenticator app. */
+  secret: string;
+  /** The `otpauth:` address. */
+  uri: string;
+  /** The rows of that address's QR code, with `1` for a dark square. */
+  qr: string[];
 }
 
 export interface PasswordChange extends Credentials {
@@ -45,7 +66,14 @@ export interface Login {
 export interface User {
   username: string;
   protocol: Protocol;
+  /** It is empty while it is withheld. */
   role: string;
+  /** Present if there are any. */
+  groups?: string[];
+  /** The role and the groups that wait for a second factor, if there are any. */
+  withheld?: string[];
+  /** Present if the account has a second factor. */
+  totp?: true;
 }
 
 /** One user's connection to a Countersign server. */
@@ -69,8 +97,13 @@ export class Client implements Signer {
   }
 
   /** Creates an account. It does not log in. The code `unknown` means that the account may have been created. */
-  async register(credentials: Credentials): Promise<void> {
-    await this.#drive({ name: "register" }, credentials);
+  async register(credentials: Registration): Promise<void> {
+    await this.#drive({ name: "register", invite: credentials.invite }, credentials);
+  }
+
+  /** Fails with `bad_invitation` unless the invitation can still be used. */
+  async checkInvitation({ username, invite, signal }: { username: string; invite: string } & Cancellable): Promise<void> {
+    await inTime(signal, async (signal) => readFields(await this.#server.send("login/protocol", posting({ username, invite }, signal)), signal));
   }
 
   /**
@@ -114,7 +147,31 @@ export class Client implements Signer {
     if (!fields) return null;
     const username = field(fields, "username", "string");
     if (session === UNKNOWN_COOKIE) await this.#sessions.update((stored) => stored ?? { kind: "cookie", username });
-    return { username, protocol: field(fields, "protocol", "string") as Protocol, role: field(fields, "role", "string") };
+    const [groups, withheld] = [texts(fields, "groups"), texts(fields, "withheld")];
+    return {
+      username,
+      protocol: field(fields, "protocol", "string") as Protocol,
+      role: field(fields, "role", "string"),
+      ...(groups.length > 0 && { groups }),
+      ...(withheld.length > 0 && { withheld }),
+      ...(fields.totp === true && { totp: true }),
+    };
+  }
+
+  /** Draws the secret of a second factor. It fails with `login_too_old` five minutes after the login. */
+  startTotp(options: Cancellable = {}): Promise<TotpSetup> {
+    return inTime(options.signal, async (signal) => {
+      const fields = await readFields(await this.fetch("totp/start", { method: "POST", signal }), signal);
+      return { secret: field(fields, "secret", "string"), uri: field(fields, "uri", "string"), qr: texts(fields, "qr") };
+    });
+  }
+
+  /** Turns that second factor on, and ends the user's other sessions. After `wrong_code`, it may be called again. */
+  finishTotp(code: string, options: Cancellable = {}): Promise<void> {
+    return inTime(options.signal, async (signal) => {
+      const response = await this.fetch("totp/finish", posting({ code }, signal));
+      if (!response.ok) throw await refusal(response, signal);
+    });
   }
 
   /** Ends the session, if there is one. If the server cannot be told, the session is kept for another try. */
@@ -139,8 +196,7 @@ export class Client implements Signer {
   /** Has the server sign a router's challenge for the logged-in user: three-legged WAMP-CRA. */
   signChallenge(challenge: string, options: Cancellable = {}): Promise<string> {
     return inTime(options.signal, async (signal) => {
-      const init = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify({ challenge }), signal };
-      return field(await readFields(await this.fetch("wamp-cra/sign", init), signal), "signature", "string");
+      return field(await readFields(await this.fetch("wamp-cra/sign", posting({ challenge }, signal)), signal), "signature", "string");
     });
   }
 
@@ -149,14 +205,14 @@ export class Client implements Signer {
     return (await this.#sessions.read())?.kind === "signed";
   }
 
-  #drive<T>(call: Pick<Call, "name" | "new_password" | "new_protocol">, credentials: Credentials, hashes?: number): Promise<T> {
-    const { signal, onProgress } = credentials;
+  #drive<T>(call: Pick<Call, "name" | "invite" | "new_password" | "new_protocol">, credentials: Credentials, hashes?: number): Promise<T> {
+    const { signal, onProgress, onCode } = credentials;
     const username = checkText("the name", credentials.username);
     if (!username) throw new CountersignError("invalid_input", "the name is empty");
     const password = checkText("the password", credentials.password);
     const { protocol, accept: accepted, limits } = this.#options;
     const whole = { ...call, username, password, protocol: credentials.protocol ?? protocol, accepted };
-    return drive(this.#server, whole, { signal, onProgress, limits }, hashes);
+    return drive(this.#server, whole, { signal, onProgress, onCode, limits }, hashes);
   }
 
   async #current(): Promise<Session | undefined> {

@@ -3,7 +3,7 @@
 
 import type { Key } from "./bcrypt-session.js";
 import { compute, derive, instantiate, unwrap } from "./engine.js";
-import { CountersignError, type ErrorCode } from "./errors.js";
+import { CountersignError, type ErrorCode, checkText } from "./errors.js";
 import { unlessAborted } from "./gate.js";
 import { type Server, inTime, overNetwork, refused } from "./http.js";
 import { receive } from "./job.js";
@@ -15,10 +15,13 @@ export interface Call {
   username: string;
   password: string;
   new_password?: string;
+  invite?: string | undefined;
   protocol: Protocol | undefined;
   new_protocol?: Protocol | undefined;
   accepted: readonly Protocol[] | undefined;
 }
+
+export type AskCode = (refusal: CountersignError) => string | undefined | Promise<string | undefined>;
 
 export interface Account {
   username: string;
@@ -56,7 +59,7 @@ interface Failure {
   retry_after: number | null;
 }
 
-type Order<T> = { send: Request } | { compute: Job } | { done: T } | { failed: Failure };
+type Order<T> = { send: Request } | { compute: Job } | { ask: Failure } | { done: T } | { failed: Failure };
 
 interface Outcome {
   text?: string;
@@ -87,8 +90,14 @@ function toError({ code, message, status, retry_after }: Failure, thrown: unknow
   return new CountersignError(code as ErrorCode, message, thrown === undefined ? {} : { cause: thrown });
 }
 
+async function ask(refusal: Failure, onCode: AskCode | undefined, signal?: AbortSignal): Promise<Outcome> {
+  signal?.throwIfAborted();
+  const code = await unlessAborted(Promise.resolve(onCode?.(toError(refusal, undefined) as CountersignError)), signal);
+  return { text: checkText("the code", code ?? "") };
+}
+
 /** Runs a flow to its end. Its first `hashes` slow jobs share the progress. */
-export async function drive<T>(server: Server, call: Call, options: ProofOptions, hashes = 1): Promise<T> {
+export async function drive<T>(server: Server, call: Call, { onCode, ...options }: ProofOptions & { onCode: AskCode | undefined }, hashes = 1): Promise<T> {
   let { signal } = options;
   await unlessAborted(instantiate(), signal);
   const flow = new Flow(JSON.stringify({ ...call, prefix: server.base.pathname.slice(0, -1), is_private: server.isPrivate }));
@@ -103,7 +112,9 @@ export async function drive<T>(server: Server, call: Call, options: ProofOptions
       if ("failed" in order) throw toError(order.failed, thrown);
       let outcome: Outcome;
       try {
-        outcome = await ("send" in order ? send(server, order.send, signal) : run(order.compute, { ...options, signal, onProgress }));
+        if ("send" in order) outcome = await send(server, order.send, signal);
+        else if ("ask" in order) outcome = await ask(order.ask, onCode, signal);
+        else outcome = await run(order.compute, { ...options, signal, onProgress });
         if ("compute" in order && order.compute.hashes) hashed++;
       } catch (error) {
         thrown = error;

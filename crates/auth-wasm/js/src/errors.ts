@@ -9,6 +9,12 @@ export const SERVER_CODES = [
   "throttled",
   "unavailable",
   "timeout",
+  "forbidden",
+  "bad_invitation",
+  "code_required",
+  "wrong_code",
+  "login_too_old",
+  "totp_exists",
 ] as const;
 
 /** Why a call failed. Later releases may add codes. */

@@ -81,6 +81,16 @@ export function field<T extends keyof Types>(fields: Fields, name: string, type:
   return fields[name] as Types[T];
 }
 
+/** A list of texts, which is empty if the server has left it out. */
+export function texts(fields: Fields, name: string): string[] {
+  const list: unknown = fields[name];
+  return Array.isArray(list) ? list.filter((item) => typeof item === "string") : [];
+}
+
+export function posting(body: Fields, signal: AbortSignal): RequestInit {
+  return { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), signal };
+}
+
 /** A server, at a URL that may have a path prefix. */
 export class Server {
   readonly base: URL;

@@ -17,6 +17,10 @@ export interface Info {
   cookieDomain?: string;
   /** Present if the server has a gate for other applications. */
   gate?: true;
+  /** The characters that a new password must have, if the server asks for any. */
+  minPasswordLength?: number;
+  /** The site's name, if it has one. */
+  title?: string;
 }
 
 const isKnown = (name: unknown): name is Protocol => PROTOCOLS.some((known) => known === name);
@@ -34,5 +38,7 @@ export async function info(server: Server, cancel: AbortSignal | undefined): Pro
     openRegistration: field(fields, "open_registration", "boolean"),
     ...(typeof fields.cookie_domain === "string" && { cookieDomain: fields.cookie_domain }),
     ...(fields.gate === true && { gate: true }),
+    ...(typeof fields.min_password_length === "number" && { minPasswordLength: fields.min_password_length }),
+    ...(typeof fields.title === "string" && { title: fields.title }),
   };
 }

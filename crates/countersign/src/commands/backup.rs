@@ -73,30 +73,58 @@ pub(crate) async fn restore(RestoreArgs { file, store }: RestoreArgs) -> Result<
     if let Some(kept) = kept {
         say!("The replaced store is now {}.", kept.display())?;
         // The replaced store may be damaged, or sealed with another key. The warning below holds anyway.
-        let _ = name_the_enabled(&store, &kept).await;
+        let _ = name_the_exposed(&store, &kept).await;
     }
     note!(
-        "warning: users who were removed or disabled since the backup are back, and so are old passwords and roles. \
+        "warning: users who were removed or disabled since the backup are back, and so are old passwords and roles, groups, tokens and second factors. \
          A chap or phpwd proof that was spent since then passes again; only a new password is sure to end that."
     );
     Ok(())
 }
 
-/// Warns of each user who is disabled in the `replaced` store, and not in the restored one.
-async fn name_the_enabled(store: &StoreArgs, replaced: &Path) -> Result<()> {
+/// Warns of each user who is easier to log in as than in the `replaced` store.
+async fn name_the_exposed(store: &StoreArgs, replaced: &Path) -> Result<()> {
     let old = Arc::new(SqliteOptions::new().create(false).open(replaced)?);
     anyhow::ensure!(Service::exists_in(&*old).await?, "it was never used");
     let old = settings::start(old, store.key()?, store.config()?).await?;
-    let mut disabled = Vec::new();
+    let mut guarded = Vec::new();
     for_each_account(&old, |account| {
-        disabled.extend(account.is_disabled().then(|| account.name().clone()));
+        let (is_disabled, has_totp) = (account.is_disabled(), account.totp().is_some());
+        if is_disabled || has_totp {
+            guarded.push((account.name().clone(), is_disabled, has_totp));
+        }
         Ok(())
     })
     .await?;
     let restored = store.open_existing(store.config()?).await?;
-    for name in disabled {
-        if (restored.account(&name).await?).is_some_and(|account| !account.is_disabled()) {
+    for (name, was_disabled, had_totp) in guarded {
+        let Some(now) = (restored.account(&name).await?).filter(|now| !now.is_disabled()) else {
+            continue;
+        };
+        if was_disabled {
             note!("warning: {name:?} was disabled, and can now log in again: see `user disable`");
+        }
+        if had_totp && now.totp().is_none() {
+            note!("warning: {name:?} had a second factor, and now logs in with the password alone");
+        }
+    }
+    let mut tokens = Vec::new();
+    for_each_account(&restored, |account| {
+        tokens.extend(
+            account
+                .tokens()
+                .iter()
+                .map(|token| (account.name().clone(), token.clone())),
+        );
+        Ok(())
+    })
+    .await?;
+    for (name, token) in tokens {
+        if !(old.account(&name).await?).is_some_and(|old| old.tokens().contains(&token)) {
+            note!(
+                "warning: the token {:?} of {name:?} was gone, and is back: see `token revoke`",
+                token.label()
+            );
         }
     }
     Ok(())

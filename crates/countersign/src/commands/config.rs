@@ -51,7 +51,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     }
     let counts = service.locked_out().await?;
     for &count in &counts {
-        say!("{}.", lockout(count))?;
+        say!("{}.", lockout(&service, count))?;
     }
     let total = counts.iter().map(|(_, count)| count).sum();
     ensure!(
@@ -64,11 +64,12 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     )?)
 }
 
-pub(super) fn lockout((protocol, count): (Protocol, u64)) -> String {
-    format!(
-        "{} cannot log in, since {protocol} is not in `protocols`",
-        accounts(count)
-    )
+pub(super) fn lockout(service: &Service, (protocol, count): (Protocol, u64)) -> String {
+    let cause = match service.config().protocols().contains(&protocol) {
+        true => format!("the record does not fit the settings in `{protocol}`"),
+        false => format!("{protocol} is not in `protocols`"),
+    };
+    format!("{} cannot log in, since {cause}", accounts(count))
 }
 
 fn accounts(count: u64) -> String {

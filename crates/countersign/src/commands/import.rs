@@ -60,7 +60,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME")]
     hash_column: Option<String>,
 
-    /// Import the users who have a second factor. They will log in with the password alone
+    /// Drop every second factor, also those that could move. Their users will log in with the password alone
     #[arg(long)]
     drop_second_factor: bool,
 
@@ -146,6 +146,7 @@ impl Args {
         let http = self.store.http_config()?;
         let mut importer = Importer::new(self.format)
             .with_skip_unsupported(self.skip_unsupported)
+            .with_totp(true)
             .with_drop_second_factor(self.drop_second_factor)
             .with_wrap((self.wrap_as.as_ref()).map_or(Wrap::WhereNeeded, |_| Wrap::All))
             .with_progress(show_progress)

@@ -108,7 +108,7 @@ pub(crate) async fn run(args: Args) -> Result<()> {
         match counted.await {
             Ok(counts) => counts
                 .into_iter()
-                .for_each(|count| tracing::warn!("{}", lockout(count))),
+                .for_each(|count| tracing::warn!("{}", lockout(&service, count))),
             Err(error) => tracing::warn!(cause = ?error.to_string(), "cannot take the census"),
         }
     });
