@@ -44,6 +44,13 @@ def django_agrees(binary: Path, environment: Path, site: Path) -> None:
     run(manual("moving/django.md", "dumpdata"))
     here = [(name, word) for name, word, _ in tries if passes_here(binary, site, name, word)]
     expect(here, there)
+    with serving(binary, site) as address:
+        said = run("python manage.py shell --verbosity 0 --command 'import codes'")
+        codes = dict(line.split("\t") for line in said.splitlines())
+        expect(list(codes), ["totp", "allauth"])
+        for name, code in codes.items():
+            login = ["login", f"http://{address}", "--user", name, "--password-stdin"]
+            output_of([binary, *login, "--code", code], "pw one")
 
 
 def postgres_agrees(binary: Path, server: Cluster, folder: Path) -> None:
@@ -72,5 +79,5 @@ def postgres_agrees(binary: Path, server: Cluster, folder: Path) -> None:
 
 def checks(binary: Path, django: Path, folder: Path, server: Cluster) -> Iterator[Check]:
     title = "the manual's import lets in just those whom a password alone lets in there"
-    yield f"Django: {title}", partial(django_agrees, binary, django, folder / "site")
+    yield f"Django: {title}, and others with their code", partial(django_agrees, binary, django, folder / "site")
     yield f"PostgreSQL: {title}", partial(postgres_agrees, binary, server, folder / "roles")

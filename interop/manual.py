@@ -1,6 +1,7 @@
 """Runs the manual's own commands, and checks its scripts."""
 
 import json
+import re
 import shlex
 from collections.abc import Iterator
 from functools import partial
@@ -10,10 +11,14 @@ from processes import Check, CheckError, expect, output_of
 from servers import HERE, serving
 
 
+def blocks(page: str, language: str = "sh") -> list[str]:
+    text = (HERE.parent / "docs" / page).read_text(encoding="utf-8")
+    return [rest.split("```")[0] for rest in text.split(f"```{language}")[1:]]
+
+
 def manual(page: str, mark: str, language: str = "sh") -> str:
     """The page's block of code that has `mark` in it."""
-    blocks = (HERE.parent / "docs" / page).read_text(encoding="utf-8").split(f"```{language}")[1:]
-    return next(text for block in blocks if mark in (text := block.split("```")[0]))
+    return next(block for block in blocks(page, language) if mark in block)
 
 
 def shell(folder: Path, programs: str, script: str) -> str:
@@ -29,7 +34,7 @@ def logs_in(binary: Path, scramp: Path, folder: Path, script: str) -> None:
         settings = settings.replace("127.0.0.1:8080", address) + " no_proxy=127.0.0.1"
         run(f"{settings}\n{add}")
         me = json.loads(run(f"{settings}\n{script}"))
-        expect(me, {"username": "robot", "protocol": "scram", "role": "user"})
+        expect(me, {"username": "robot", "protocol": "scram", "role": "user", "groups": []})
         try:
             said = run(f"{settings}\nPASSWORD=wrong\n{script}")
         except CheckError as error:
@@ -38,7 +43,37 @@ def logs_in(binary: Path, scramp: Path, folder: Path, script: str) -> None:
             raise CheckError(f"a wrong password was not refused as one: {said}")
 
 
+def a_week_passes(binary: Path, folder: Path) -> None:
+    """Runs the page on people from top to bottom. Gina uses each link that she gets."""
+    folder.mkdir()
+    (folder / "countersign.toml").write_text(manual("people.md", "required_for", "toml"))
+    settings, *steps = blocks("people.md")
+    with serving(binary, folder) as address:
+        settings = settings.replace("https://example.org/sso", f"http://{address}")
+
+        def run(script: str) -> str:
+            return shell(folder, str(binary.parent), f"{settings}export no_proxy=127.0.0.1\n{script}")
+
+        said = ""
+        for step in steps:
+            said += (output := run(step)) + "\n"
+            for token in re.findall("#invite=([0-9a-f]+)", output):
+                gina = '"$SSO" --user gina --password-stdin'
+                run(f"echo 'battery staple' | countersign register {gina} --invite {token}")
+                run(f"echo 'battery staple' | countersign login {gina}")
+    expected = [
+        "1 account would lack a role",
+        '"groups":["admin","finance"]',
+        "gina\treports\t",
+        "Z\t127.0.0.1\n",
+        '"disabled":true',
+        "Removed gina",
+    ]
+    expect([line for line in expected if line in said], expected)
+
+
 def checks(binary: Path, scramp: Path, folder: Path) -> Iterator[Check]:
     python = f"python -c {shlex.quote(manual('scripts.md', 'scramp', 'python'))}"
     for name, script in (("shell", manual("scripts.md", "curl")), ("Python", python)):
         yield f"the manual's {name} login", partial(logs_in, binary, scramp, folder / name, script)
+    yield "the manual's week of an operator", partial(a_week_passes, binary, folder / "week")

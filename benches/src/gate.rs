@@ -36,15 +36,22 @@ const STRANGER: &str = "stranger";
 #[derive(Clone, Copy)]
 enum Work {
     Get(&'static str),
+    /// The site's route, as a user who has five groups.
+    WithGroups,
+    /// The site's route, with a script's token and no cookie.
+    WithToken,
     /// A login's start for a name that is throttled.
     Throttled,
     /// A login, and then [`CHECKS_PER_LOGIN`] requests, each with the next of many sessions.
     BesideLogins(&'static str),
 }
 
-const DIRECT: [Work; 5] = [
+const SITE: &str = "/gate/nginx/site/main";
+const DIRECT: [Work; 7] = [
     Work::Get("/gate/nginx"),
-    Work::Get("/gate/nginx/site/main"),
+    Work::Get(SITE),
+    Work::WithGroups,
+    Work::WithToken,
     Work::Get("/healthz"),
     Work::Get("/me"),
     Work::Throttled,
@@ -61,6 +68,8 @@ struct Requests {
     headers: HeaderMap,
     cookies: Vec<String>,
     next_cookie: AtomicUsize,
+    /// The `Authorization` of a script.
+    bearer: String,
 }
 
 static REQUESTS: OnceLock<Requests> = OnceLock::new();
@@ -116,6 +125,23 @@ impl<const IS_BUSY: bool> Login for Visitor<IS_BUSY> {
     async fn log_in(&mut self, name: &str) -> Result<()> {
         match self.work {
             Work::Get(path) => self.get(path, 0).await,
+            Work::WithGroups => self.get(SITE, 1).await,
+            Work::WithToken => {
+                let Requests {
+                    headers, bearer, ..
+                } = self.requests;
+                let mut request = Request::get(SITE).header(header::AUTHORIZATION, bearer);
+                for (name, value) in headers
+                    .iter()
+                    .filter(|(name, _)| *name != header::AUTHORIZATION)
+                {
+                    request = request.header(name, value);
+                }
+                self.http
+                    .send(request, String::new(), StatusCode::OK)
+                    .await
+                    .map(drop)
+            }
             Work::Throttled => {
                 let request = Request::post("/chap/login/start")
                     .header(header::CONTENT_TYPE, "application/json");
@@ -182,6 +208,22 @@ pub fn report() -> Result<Table> {
     rig.import("gate", "htpasswd", [line].into_iter())?;
     rig.import("gate", "chap", accounts::chap_table(2 * ACCOUNTS))?;
 
+    let (member, script) = (accounts::name(ACCOUNTS), accounts::name(ACCOUNTS + 1));
+    rig.command(
+        "gate",
+        &[
+            "user",
+            "set-groups",
+            &member,
+            "staff",
+            "finance",
+            "on-call",
+            "berlin",
+            "admin",
+        ],
+    )?;
+    let token = rig.command("gate", &["token", "create", &script, "job"])?;
+
     let gate = rig.serve_gate("gate")?;
     let (_, asking) = RECIPE
         .split_once("location /_countersign {")
@@ -226,6 +268,7 @@ pub fn report() -> Result<Table> {
             headers,
             cookies,
             next_cookie: AtomicUsize::new(0),
+            bearer: format!("Bearer {token}"),
         })
         .map_err(|_| anyhow!("the section runs only once"))?;
 
@@ -247,7 +290,8 @@ pub fn report() -> Result<Table> {
     let direct = race.run::<Visitor<false>, _>(&rig, DIRECT.map(|_| (&gate, ACCOUNTS)))?;
     let busy = race.run::<Visitor<true>, _>(&rig, BUSY.map(|_| (&gate, ACCOUNTS)))?;
     let [open, gated, basic] = through.each_ref().map(Tally::per_second);
-    let [gate, site, health, me, throttled] = direct.each_ref().map(Tally::cpu_micros);
+    let [gate, site, groups, token, health, me, throttled] =
+        direct.each_ref().map(Tally::cpu_micros);
     let [busy_gate, busy_health] = busy.each_ref().map(Tally::cpu_micros);
     // The logins cost the same in both, and so drop out.
     let beside_logins = health + (busy_gate - busy_health) / CHECKS_PER_LOGIN as f64;
@@ -280,6 +324,20 @@ pub fn report() -> Result<Table> {
                 [site, gate],
                 "µs",
                 Target::AtMost(1.1),
+            ),
+            Row::new(
+                "server CPU for that site, with five groups",
+                "no groups",
+                [groups, site],
+                "µs",
+                Target::AtMost(1.2),
+            ),
+            Row::new(
+                "server CPU for that site, with a token",
+                "a cookie",
+                [token, site],
+                "µs",
+                Target::AtMost(1.2),
             ),
             Row::new(
                 "server CPU for the gate beside logins",

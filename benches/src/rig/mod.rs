@@ -191,6 +191,13 @@ impl Rig {
         )
     }
 
+    /// Runs a command on `store`, and gives the line that it prints.
+    pub(crate) fn command(&self, store: &str, args: &[&str]) -> Result<String> {
+        let output = self.countersign(store, args).output()?;
+        ensure!(output.status.success(), "{args:?} failed");
+        Ok(String::from_utf8(output.stdout)?.trim().into())
+    }
+
     /// One nginx process, whose `server` block has these `directives`, with `upstream` as `countersign`.
     pub(crate) fn nginx(&self, name: &str, upstream: &Server, directives: &str) -> Result<Server> {
         let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;

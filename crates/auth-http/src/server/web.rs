@@ -72,7 +72,7 @@ impl Page {
                 Some("html") if text.contains("\"page.js\"") => {
                     &["<img src=\"", "\" src=\"", "\" href=\""]
                 }
-                Some("js") => &["\"./"],
+                Some("js") => &["from \"./", "import \"./", "URL(\"./"],
                 _ => &[],
             };
             let rests = marks.iter().flat_map(|mark| text.split(mark).skip(1));

@@ -10,8 +10,8 @@ fn an_export_has_one_line_of_format_1_for_each_account() {
         Some(line)
     );
     EXPORT.refuses(
-        line.replace(":1,", ":4,"),
-        &["line 1: format 4 is from a newer release"],
+        line.replace(":1,", ":5,"),
+        &["line 1: format 5 is from a newer release"],
     );
     EXPORT.refuses(
         line.replace("bcrypt-session", "srp"),

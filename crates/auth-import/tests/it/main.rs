@@ -5,6 +5,7 @@ mod crossbar;
 mod django;
 mod errors;
 mod exported;
+mod factors;
 mod floors;
 mod harness;
 mod hashes;

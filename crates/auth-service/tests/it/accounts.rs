@@ -126,7 +126,7 @@ async fn a_record_of_a_later_release_is_refused_and_left_untouched() {
     let (key, now) = (Key::new("account", "bob"), Timestamp::now());
     let _ = store
         .commit(
-            &Batch::new().create(key.clone(), br#"{"format":4,"value":[]}"#[..].into(), None),
+            &Batch::new().create(key.clone(), br#"{"format":5,"value":[]}"#[..].into(), None),
             now,
         )
         .await

@@ -21,7 +21,11 @@ use crate::harness::{Harness, PASSWORD, assert_refused, config};
 /// In 2001, so that a step which read the system clock instead would find everything expired.
 const BEGINNING: Timestamp = Timestamp::from_millis(1_000_000_000_000);
 
-async fn harness(protocol: Protocol, store: Arc<MemoryStore>, overrides: Value) -> Harness {
+pub(crate) async fn harness(
+    protocol: Protocol,
+    store: Arc<MemoryStore>,
+    overrides: Value,
+) -> Harness {
     let began = Instant::now();
     let config = config(overrides).with_clock(move || BEGINNING.after(began.elapsed()));
     let service = Service::open(store, config).await.unwrap();
@@ -30,7 +34,7 @@ async fn harness(protocol: Protocol, store: Arc<MemoryStore>, overrides: Value) 
     harness
 }
 
-async fn pass(seconds: u64) {
+pub(crate) async fn pass(seconds: u64) {
     advance(Duration::from_secs(seconds)).await;
 }
 

@@ -215,6 +215,20 @@ impl Harness {
         new: &str,
         more: Value,
     ) -> Result<(), Error> {
+        let (attempt, fields) = self.prepare_change(name, current, new, more).await?;
+        self.service
+            .password_finish(&self.applicant(name), &attempt, &fields)
+            .await
+    }
+
+    /// Gives the attempt and the fields of the finish.
+    pub(crate) async fn prepare_change(
+        &self,
+        name: &str,
+        current: Current,
+        new: &str,
+        more: Value,
+    ) -> Result<(String, Fields), Error> {
         let (begun, started) = self.start_change(name, new).await?;
         let enrollment = self
             .client()
@@ -227,9 +241,7 @@ impl Harness {
             &enrollment,
         )?;
         let fields = enrollment.with(&json!({ "current": current.signing(&change) }))?;
-        self.service
-            .password_finish(&self.applicant(name), started.attempt(), &fields)
-            .await
+        Ok((started.attempt().into(), fields))
     }
 
     pub(crate) async fn enrollment(&self, name: &str) -> (String, Fields) {

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, readdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
@@ -11,7 +11,7 @@ import { after, test } from "node:test";
 import { application } from "./support/application.js";
 import { heading, launch, submit, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
-import { root, target } from "./support/paths.js";
+import { RELEASES, root, target } from "./support/paths.js";
 import { freePort, replace, untilListening } from "./support/proxy.js";
 
 const MIRA = { Name: "mira", Password: "tin kettle 4" };
@@ -79,6 +79,20 @@ test("the binary, alone in a folder, serves its page, and --web overrides that",
   writeFileSync(join(folder("own"), "index.html"), "our own");
   await start(t, `./countersign serve --listen 127.0.0.1:${other} --web ../own`, [other], { cwd });
   assert.equal(await (await fetch(`http://127.0.0.1:${other}`)).text(), "our own");
+});
+
+test("--web takes the archive's page and each release's, and names any file that is missing", () => {
+  const check = (web) => execFileSync(join(unpacked, "countersign"), ["config", "check", "--store", "memory", "--web", web], { stdio: "pipe" });
+  for (const release of RELEASES) check(join(target, "released", release, "web"));
+  const web = join(unpacked, "web");
+  const files = readdirSync(web);
+  assert.ok(files.includes("page.css"));
+  for (const file of files) {
+    renameSync(join(web, file), join(scratch, file));
+    assert.throws(() => check(web), new RegExp(`it has no ${file}`));
+    renameSync(join(scratch, file), join(web, file));
+  }
+  check(web);
 });
 
 test("the five-minute guide works as written, but for its ports", async (t) => {

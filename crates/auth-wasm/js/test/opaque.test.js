@@ -31,7 +31,7 @@ test("the stock package registers and logs in at our server, and each side logs 
   for (const username of ["theirs", "ours"]) {
     const { session } = await stock.login(username, password);
     const me = await fetch(`${server.url}/me`, { headers: { Authorization: `Bearer ${session}` } });
-    assert.deepEqual(await me.json(), { username, protocol: "opaque", role: "user" });
+    assert.deepEqual(await me.json(), { username, protocol: "opaque", role: "user", groups: [] });
     await assert.rejects(stock.login(username, "wrong"), /401/);
     await new Client(server.url).login({ username, password: password.normalize("NFD") });
   }

@@ -96,6 +96,20 @@ for (const release of releases) {
     run(today, ["user", "check", "moved", "--password-stdin", "--store", store], "pw");
   });
 
+  test(`the server of ${release.name} lets nobody in to an account with a second factor, groups or a token`, async (t) => {
+    const fixtures = join(root, "crates/countersign/tests/fixtures/format-4");
+    const { password, token } = JSON.parse(readFileSync(join(fixtures, "expected.json")));
+    const { url, store, run: runOld } = await start(t, release, { imports: [["chap", "users/chap.csv"]] });
+    assert.throws(() => runOld("import", "countersign", join(fixtures, "export.jsonl")), /format 4/);
+    run(today, ["import", "countersign", join(fixtures, "export.jsonl"), "--store", store]);
+    run(today, ["user", "set-groups", "alice", "staff", "--store", store]);
+    const client = new release.api.Client(url, { protocol: "chap" });
+    for (const username of ["gina", "robot", "alice"]) await assert.rejects(client.login({ username, password }), { code: "unavailable" });
+    assert.equal((await fetch(`${url}/me`, { headers: { Authorization: `Bearer ${token}` } })).status, 503);
+    run(today, ["user", "set-groups", "alice", "--store", store]);
+    await client.login({ username: "alice", password: "correct horse" });
+  });
+
   // The first release has no command for either.
   if (release !== first) {
     test(`clients of ${release.name} work at a server with a recipe's configuration, until their account moves`, async (t) => {

@@ -53,14 +53,20 @@ impl Caller {
         };
         let change = &change;
         self.with_retries(old, |old| async move {
-            match change(old, None).await {
-                Err(refusal) if refusal.is_code_required() => {
-                    caller
-                        .with_codes(refusal, |code| change(old, Some(code)))
-                        .await
-                }
-                done => done,
+            let refusal = match change(old, None).await {
+                Err(refusal) if refusal.is_code_required() => refusal,
+                done => return done,
+            };
+            // That server proves itself only at a login.
+            if from.is_signed()
+                && let Err(error) = caller.log_in(old, false).await
+                && !error.is_code_required()
+            {
+                return Err(error);
             }
+            caller
+                .with_codes(refusal, |code| change(old, Some(code)))
+                .await
         })
         .await
     }

@@ -260,11 +260,12 @@ impl Caller {
         };
         let client = bcrypt_session::Client::default();
         let target = format!("{}{}", self.plan.prefix, request.route);
-        let proof = client.sign(
-            session,
-            &bcrypt_session::Request::new(request.method, &target)
-                .with_body(request.body.expose_bytes()),
-        );
+        let bare = bcrypt_session::Request::new(request.method, &target)
+            .with_body(request.body.expose_bytes());
+        let whole = (request.headers.iter()).fold(bare, |whole, (name, value)| {
+            whole.with_header(name, value.expose())
+        });
+        let proof = client.sign(session, &whole);
         let proof = proof.map_err(|error| ErrorKind::InvalidInput.because(error))?;
         let reply = self.port.send(signed(request, &proof)).await?;
         reply.check_signature(session, &proof)?;

@@ -2,6 +2,7 @@
 
 mod driver;
 mod opaque;
+mod people;
 mod rules;
 mod simulation;
 mod world;

@@ -31,7 +31,7 @@ pub(crate) struct Args {
 
     /// How long the link works
     #[arg(long, default_value = "72")]
-    hours: NonZero<u16>,
+    hours: NonZero<u32>,
 
     /// Print a JSON object with `url`, `token` and `expires_at`
     #[arg(long)]

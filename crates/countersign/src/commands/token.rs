@@ -29,7 +29,7 @@ enum Action {
         label: String,
         /// How long it works
         #[arg(long, default_value = "90")]
-        days: NonZero<u16>,
+        days: NonZero<u32>,
         /// Print a JSON object with `token` and `expires_at`
         #[arg(long)]
         json: bool,

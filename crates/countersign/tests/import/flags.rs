@@ -9,14 +9,19 @@ fn each_flag_reaches_the_importer() {
         text: input!("hashes/table.csv"),
     };
     let gbk = include_bytes!("../../../auth-import/tests/fixtures/saved/chap-gbk.csv");
-    let totp = input!("saved/django-totp.json").as_bytes();
+    let by_mail = input!("saved/django-totp.json").replace("otp_totp.totp", "otp_email.email");
     let mixed = concat!(input!("saved/mixed.htpasswd"), "des:abJnggxhB/yWI").as_bytes();
     let by_email = input!("sources/wordpress-columns.csv").as_bytes();
     let odd = input!("sources/devise.csv").replace("encrypted_password", "pw");
     let table = hashes.text.as_bytes();
     for (fixture, file, flags, listed) in [
         (CHAP, &gbk[..], &["--encoding", "gbk"][..], "毛小李\t"),
-        (DJANGO, totp, &["--drop-second-factor"], "mira\t"),
+        (
+            DJANGO,
+            by_mail.as_bytes(),
+            &["--drop-second-factor"],
+            "mira\t",
+        ),
         (HTPASSWD, mixed, &["--skip-unsupported"], "apr\topaque"),
         (
             HTPASSWD,

@@ -19,7 +19,7 @@ fn any_name_registers_and_logs_in_under_each_protocol() {
             .json();
         assert_eq!(
             me,
-            json!({ "username": name.replace("e\u{308}", "\u{eb}"), "protocol": protocol, "role": "user" })
+            json!({ "username": name.replace("e\u{308}", "\u{eb}"), "protocol": protocol, "role": "user", "groups": [] })
         );
         http.login(protocol, &name, "wrong")
             .unwrap_err()

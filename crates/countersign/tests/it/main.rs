@@ -14,6 +14,7 @@ mod logins;
 mod moving;
 mod openapi;
 mod operating;
+mod people;
 mod probing;
 mod proxies;
 mod running;
@@ -21,6 +22,7 @@ mod sessions;
 mod threats;
 mod throttle;
 mod wamp_peers;
+mod ways_in;
 mod websocket;
 
 use std::time::Duration;

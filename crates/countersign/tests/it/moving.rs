@@ -301,7 +301,7 @@ fn user_upgrade_converts_what_needs_no_password_and_lists_the_rest() {
     }
     assert_eq!(
         server.http().me(&mut session).json(),
-        json!({ "username": "long", "protocol": "scram", "role": "staff" })
+        json!({ "username": "long", "protocol": "scram", "role": "staff", "groups": [] })
     );
     run(&["user", "upgrade", "nobody"]).fails(1, "no account");
     run(&["user", "upgrade"]).fails(2, "required");
@@ -332,7 +332,7 @@ fn the_manual_and_the_recipes_move_all_but_wamp_users_to_opaque() {
                 name != "wamp-cra"
             );
         }
-        let both = format!("{PASSWORD}\nnew");
+        let both = format!("{PASSWORD}\nbattery staple");
         client(
             &server,
             "passwd",

@@ -1,8 +1,8 @@
 //! Holds the OpenAPI file against what the server really takes and gives.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Duration};
 
-use auth_service::Protocol;
+use auth_service::{Protocol, Timestamp, Totp};
 use serde_json::{Value, json};
 
 use crate::support::{Call, PASSWORD, Reply, Server};
@@ -158,6 +158,7 @@ fn every_success_has_its_documented_fields() {
     let mut send = |call: Call| {
         let reply = http.send(&call);
         spec.check(&call, &reply);
+        reply
     };
     for &protocol in Protocol::EVERY {
         let name = protocol.name();
@@ -207,6 +208,21 @@ fn every_success_has_its_documented_fields() {
     ] {
         send(session.authorize(Call::new(method, target)));
     }
+    let mut session = http.login(Protocol::Scram, "scram", PASSWORD).unwrap();
+    let started = send(session.authorize(Call::new("POST", "/totp/start")));
+    let totp = Totp::from_base32(started.json()["secret"].as_str().unwrap()).unwrap();
+    let code = |seconds| totp.code_at(Timestamp::now().after(Duration::from_secs(seconds)));
+    send(session.authorize(Call::json("/totp/finish", &json!({ "code": code(0) }))));
+    send(session.authorize(Call::new("GET", "/me")));
+    let asked = send(
+        http.begin(Protocol::Scram, "scram")
+            .unwrap()
+            .finish(PASSWORD),
+    );
+    send(Call::json(
+        "/login/code",
+        &json!({ "ticket": asked.json()["ticket"], "code": code(30) }),
+    ));
     spec.seen.insert(("GET".into(), "/ws".into()));
     assert_eq!(spec.seen, spec.operations());
 }

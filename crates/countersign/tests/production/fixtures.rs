@@ -6,13 +6,13 @@ use std::{
 };
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use auth_service::{Protocol, Timestamp, Totp};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::{
-    rig::{Site, decoys, output},
-    support::{Http, Session, Wamp},
+    rig::{Secrets, Site, decoys, output},
+    support::{Call, Http, Session, Wamp},
 };
 
 #[derive(Deserialize)]
@@ -37,7 +37,7 @@ struct User {
 
 impl User {
     fn check_session(&self, http: &Http, session: &mut Session) {
-        let me = json!({ "username": self.username, "protocol": self.protocol, "role": self.role });
+        let me = json!({ "username": self.username, "protocol": self.protocol, "role": self.role, "groups": [] });
         assert_eq!(http.me(session).is(200).json(), me);
     }
 }
@@ -130,6 +130,9 @@ fn check_store(format: u8, site: &Site, key: &[&str]) {
             }
         };
         user.check_session(&http, &mut session);
+        // These sessions do not say when they began.
+        let setup = http.send_as(&mut session, Call::new("POST", "/totp/start"));
+        setup.has_error(403, "login_too_old");
     }
     assert!(!expected.decoys.is_empty());
     for (name, pinned) in &expected.decoys {
@@ -230,4 +233,90 @@ fn the_wrapped_accounts_of_format_3_open_whole() {
             site.sandbox.run_with(&check, "pw one").succeeds();
         }
     }
+}
+
+/// An export or a restore is not `is_whole`: it has lost the invitation and the session.
+fn check_people(site: &Site, key: &[&str], is_whole: bool) {
+    let (server, expected) = (
+        site.serve(key),
+        read(4, "expected.json").parse::<Value>().unwrap(),
+    );
+    let run = |args: &[&str]| site.run(&[args, key].concat()).succeeds();
+    assert_eq!(run(&["export"]), read(4, "export.jsonl"));
+    let (http, text) = (server.http(), |key: &str| expected[key].as_str().unwrap());
+    let me = |token: &str| http.me(&mut Session::Bearer(token.into()));
+    assert_eq!(me(text("token")).is(200).json()["username"], "robot");
+    me(text("revoked")).is(401);
+    assert_eq!(me(text("session")).status == 200, is_whole);
+    let invited = http.post(
+        "/login/protocol",
+        &json!({ "username": "new", "invite": text("invite") }),
+    );
+    assert_eq!(invited.status == 200, is_whole);
+
+    let asked = http
+        .login(Protocol::Chap, "gina", text("password"))
+        .unwrap_err();
+    let code = Totp::from_base32(text("secret"))
+        .unwrap()
+        .code_at(Timestamp::now());
+    let login = http.post(
+        "/login/code",
+        &json!({ "ticket": asked.json()["ticket"], "code": code }),
+    );
+    let gina = me(login.is(200).json()["session"].as_str().unwrap()).json();
+    assert_eq!(gina["groups"], json!(["admin", "financé"]));
+}
+
+#[test]
+fn the_people_of_format_4_travel_whole_and_sealed() {
+    check_people(&install(4, Site::sqlite(), Some("plain.db")), &[], true);
+
+    let imported = install(4, Site::sqlite(), None);
+    imported
+        .run(&["import", "countersign", "export.jsonl"])
+        .succeeds();
+    check_people(&imported, &[], false);
+
+    let sealed = install(4, Site::sqlite(), Some("sealed.db"));
+    sealed.keygen("new.key");
+    sealed
+        .run(&[
+            "rekey",
+            "--key-file",
+            "sealed.key",
+            "--new-key-file",
+            "new.key",
+        ])
+        .succeeds();
+    let key = ["--key-file", "new.key"];
+    sealed.run(&["backup", "copy.db"]).succeeds();
+    check_people(&sealed, &key, true);
+    let secrets = Secrets::of(read(4, "export.jsonl").lines().next().unwrap());
+    assert!(
+        !secrets
+            .found_in([&fs::read(fixture(4, "plain.db")).unwrap()])
+            .is_empty()
+    );
+    assert!(secrets.found_in(sealed.files().values()).is_empty());
+
+    sealed
+        .run(&[&["token", "revoke", "robot", "job"][..], &key].concat())
+        .succeeds();
+    let restored = sealed.run(&[&["restore", "copy.db"][..], &key].concat());
+    assert!(
+        restored
+            .stderr
+            .contains(r#"the token "job" of "robot" was gone, and is back"#),
+        "{restored:?}"
+    );
+    check_people(&sealed, &key, false);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_postgres_dump_of_format_4_opens_whole() {
+    let site = install(4, Site::postgres(), None);
+    output(site.psql().arg("--file").arg(fixture(4, "postgres.sql")));
+    check_people(&site, &[], false);
 }

@@ -4,7 +4,7 @@ use std::{io::Write, sync::Barrier};
 
 use auth_http::Serializer;
 use auth_service::Protocol;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{
     rig::{Site, decoys, enroll_everyone, in_parallel, log_everyone_in, on_each_store},
@@ -14,6 +14,7 @@ use crate::{
 on_each_store!(
     a_start_on_one_node_finishes_on_the_other,
     one_proof_sent_to_both_nodes_wins_once,
+    one_code_and_one_invitation_sent_to_both_nodes_win_once,
     a_logout_holds_on_the_other_node,
     a_password_change_holds_on_the_other_node,
     a_signed_counter_passes_once_across_nodes,
@@ -87,6 +88,60 @@ fn one_proof_sent_to_both_nodes_wins_once(site: Site) {
         }
     }
     log_everyone_in(&other);
+}
+
+fn one_code_and_one_invitation_sent_to_both_nodes_win_once(site: Site) {
+    let (_servers, one, other) = start_two(&site, &[]);
+    let protocol = Protocol::Chap;
+    for name in (0..RACES).map(|round| format!("user{round}")) {
+        // As a new user, and then as a forgetful one.
+        let mut password = "";
+        for passwords in [["a", "b"], ["c", "d"]] {
+            let invite = [
+                "user",
+                "invite",
+                &name,
+                "--url",
+                "http://localhost",
+                "--json",
+            ];
+            let invited: Value = site.run(&invite).succeeds().parse().unwrap();
+            let more = json!({ "invite": invited["token"] });
+            let enroll = |password| {
+                one.enroll_with("register", protocol, &name, password, &more)
+                    .unwrap()
+                    .finish
+            };
+            let [here, there] = passwords.map(enroll);
+            assert_eq!(race(&[(&one, &here), (&other, &there)]), [201, 403]);
+            password = (passwords
+                .into_iter()
+                .find(|password| one.login(protocol, &name, password).is_ok()))
+            .unwrap();
+        }
+
+        // With two tickets, so that only the code's time step can decide.
+        let code = one.set_up_totp(&mut one.login(protocol, &name, password).unwrap());
+        let [here, there] = [&one, &other].map(|http| {
+            let ticket = http.login(protocol, &name, password).unwrap_err().json()["ticket"].take();
+            Call::json("/login/code", &json!({ "ticket": ticket, "code": code }))
+        });
+        assert_eq!(race(&[(&one, &here), (&other, &there)]), [200, 401]);
+        assert_eq!(
+            site.run(&["session", "list", &name])
+                .succeeds()
+                .lines()
+                .count(),
+            2
+        );
+    }
+
+    one.register(protocol, "guessed", PASSWORD).unwrap();
+    one.set_up_totp(&mut one.login(protocol, "guessed", PASSWORD).unwrap());
+    let ticket = one.login(protocol, "guessed", PASSWORD).unwrap_err().json()["ticket"].take();
+    let guess = Call::json("/login/code", &json!({ "ticket": ticket, "code": "wrong" }));
+    let statuses = race(&[(&one, &guess), (&other, &guess)].repeat(8));
+    assert_eq!(statuses, [&[401; 10][..], &[429; 6]].concat());
 }
 
 fn a_logout_holds_on_the_other_node(site: Site) {

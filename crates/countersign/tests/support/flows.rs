@@ -1,6 +1,6 @@
 //! Registrations and logins, step by step. An `Err` is the reply that ended one early.
 
-use auth_service::{Change, Client, Fields, Password, Proof, Protocol};
+use auth_service::{Change, Client, Fields, Password, Proof, Protocol, Timestamp, Totp};
 use bcrypt_session::ClientSession;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
@@ -89,15 +89,29 @@ impl Http {
         name: &str,
         password: &str,
     ) -> Result<Enrolling, Reply> {
+        self.enroll_with(purpose, protocol, name, password, &json!({}))
+    }
+
+    /// The start and the finish also have the members of `more`.
+    pub(crate) fn enroll_with(
+        &self,
+        purpose: &str,
+        protocol: Protocol,
+        name: &str,
+        password: &str,
+        more: &Value,
+    ) -> Result<Enrolling, Reply> {
         let (client, password) = (Client::new(protocol), Password::new(password).unwrap());
         let begun = client.begin_registration(&password).unwrap();
-        let offer = self.send(&start(protocol, purpose, name, begun.fields()));
+        let request = begun.fields().clone().with(more).unwrap();
+        let offer = self.send(&start(protocol, purpose, name, &request));
         let offer = expect(offer, 200)?.json();
         let enrollment = client
             .enroll(begun.kept(), &fields(&offer), &password)
             .unwrap();
         let body = enrollment
             .with(&json!({ "username": name, "attempt": offer["attempt"] }))
+            .and_then(|body| body.with(more))
             .unwrap();
         Ok(Enrolling {
             finish: Call::json(
@@ -206,6 +220,21 @@ impl Http {
         self.send(&session.authorize(call))
     }
 
+    /// Gives the app's next code, which passes for at least a minute.
+    pub(crate) fn set_up_totp(&self, session: &mut Session) -> String {
+        let started = self
+            .send_as(session, Call::new("POST", "/totp/start"))
+            .is(200)
+            .json();
+        let totp = Totp::from_base32(started["secret"].as_str().unwrap()).unwrap();
+        let now = Timestamp::now();
+        let finish = Call::json("/totp/finish", &json!({ "code": totp.code_at(now) }));
+        self.send_as(session, finish).is(204);
+        totp.code_at(now.after(std::time::Duration::from_secs(30)))
+            .expose()
+            .into()
+    }
+
     pub(crate) fn me(&self, session: &mut Session) -> Reply {
         self.send_as(session, Call::new("GET", "/me"))
     }
@@ -273,7 +302,7 @@ impl Begun {
             .unwrap()
     }
 
-    fn answer(&self, password: &str) -> (Call, Option<ClientSession>) {
+    pub(crate) fn answer(&self, password: &str) -> (Call, Option<ClientSession>) {
         let (path, password) = (auth_path(&self.name), Password::new(password).unwrap());
         let answer = Client::new(self.protocol)
             .login(&self.hello, &fields(&self.challenge), &password, &path)

@@ -1,0 +1,197 @@
+// Invitations and the second factor, on a phone-sized page behind the Caddy recipe. The codes come from `otpauth`.
+
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { X509Certificate, createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { test } from "node:test";
+
+import jsQR from "jsqr";
+import { Secret, TOTP, URI } from "otpauth";
+import { PNG } from "pngjs";
+
+import { application } from "./support/application.js";
+import { field, heading, launch, message, visit } from "./support/browser.js";
+import { countersign } from "./support/package.js";
+import { replace } from "./support/proxy.js";
+import { LAYOUTS, MIRA, deploy, recipe, send, serveUsers } from "./support/recipes.js";
+import { serve } from "./support/server.js";
+
+const PHONE = { viewport: { width: 360, height: 640 }, deviceScaleFactor: 2, isMobile: true, hasTouch: true, colorScheme: "dark" };
+const CHEAP = "[opaque]\nmemory_kib = 19456\niterations = 2\nparallelism = 1\n[scram]\niterations = 4096\n";
+const PASSWORD = "battery staple";
+const { app, login } = LAYOUTS["one-host"];
+
+/** A step passes once, so each call gives a later one, as far as the server allows. */
+function codesOf(totp) {
+  let spent = -Infinity;
+  return () => {
+    spent = Math.max(spent + 1, Math.floor(Date.now() / 30_000));
+    return totp.generate({ timestamp: 30_000 * spent });
+  };
+}
+
+const invite = (server, name, ...flags) => JSON.parse(server.run("user", "invite", name, "--url", login, "--json", ...flags));
+const sql = (server, statement) => execFileSync("sqlite3", ["-cmd", ".timeout 5000", server.store, statement]);
+
+/** Presses Tab until `target` has the focus. */
+async function tabTo(page, target) {
+  await target.waitFor();
+  for (let tabs = 0; !(await target.evaluate((element) => element === document.activeElement)); tabs++) {
+    assert.ok(tabs < 12, "the keyboard does not reach it");
+    await page.keyboard.press("Tab");
+  }
+  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "the page is wider than the phone");
+}
+
+async function type(page, values) {
+  for (const [label, text] of Object.entries(values)) {
+    await tabTo(page, field(page, label));
+    await page.keyboard.press("Control+A");
+    await page.keyboard.insertText(text);
+  }
+  await page.keyboard.press("Enter");
+}
+
+async function follow(page, role, name) {
+  await tabTo(page, page.getByRole(role, { name, exact: true }));
+  await page.keyboard.press("Enter");
+}
+
+/** Scans the QR code from the screen, and holds it against the key beside it. */
+async function scan(page) {
+  await heading(page, "Set up a second factor");
+  const { data, width, height } = PNG.sync.read(await page.screenshot());
+  const totp = URI.parse(jsQR(data, width, height, { inversionAttempts: "dontInvert" }).data);
+  assert.equal(totp.secret.base32, await page.locator("code").textContent());
+  return totp;
+}
+
+test("a team behind the Caddy recipe", async (t) => {
+  const config = recipe("one-host", "countersign.toml").replace(/^# (\[page\]|title = |\[totp\]|required_for = )/gm, "$1");
+  const server = await serveUsers(t, replace(config, [["[http]", `${CHEAP}[http]`]]));
+  const behind = await application(t);
+  const front = await deploy(t, "Caddy", "one-host", server, behind);
+  const key = new X509Certificate(readFileSync(front.certificate)).publicKey.export({ type: "spki", format: "der" });
+  const browser = await launch([`MAP example.org 127.0.0.1:${front.port}`], createHash("sha256").update(key).digest("base64"));
+  t.after(() => browser.close());
+  const secrets = [];
+
+  await t.test("an invited user sets a password and a second factor, and reaches /admin", async (t) => {
+    const { url, token } = invite(server, "gina");
+    const { page, context, faults, requests } = await visit(t, browser, url, PHONE);
+    await heading(page, "Set your password");
+    assert.equal(await page.title(), "Set your password · Example Ltd");
+    assert.equal(await page.getByRole("banner").textContent(), "Example Ltd");
+    await type(page, { "New password": "eleven char" });
+    assert.equal(await message(page, "alert"), "The new password must have at least 12 characters.");
+    await type(page, { "New password": PASSWORD });
+    await heading(page, "You are logged in");
+    assert.equal(page.url(), login);
+
+    server.run("user", "set-groups", "gina", "admin", "finance");
+    await page.goto(`${app}/admin/users`);
+    await heading(page, "You need a second factor");
+    await follow(page, "link", "Set up a second factor");
+    const totp = await scan(page);
+    assert.deepEqual([totp.issuer, totp.label], ["Example Ltd", "gina"]);
+    const next = codesOf(totp);
+    secrets.push(token, totp.secret.base32);
+    await type(page, { "Code from the app": "1" });
+    assert.equal(await message(page, "alert"), "That code is wrong.");
+    assert.deepEqual(behind.take(), []);
+    const first = next();
+    await type(page, { "Code from the app": first.replace(/^.../, "$& ") });
+    await page.waitForURL(`${app}/admin/users`);
+    const [{ user, view, headers }] = behind.take();
+    assert.deepEqual([user, view, headers["remote-groups"]], ["gina", "admin", "user,admin,finance"]);
+
+    await context.clearCookies();
+    await page.goto(`${app}/admin/users`);
+    await type(page, { Name: "gina", Password: PASSWORD });
+    await heading(page, "Enter your code");
+    assert.equal(await field(page, "Code").getAttribute("autocomplete"), "one-time-code");
+    await page.keyboard.press("Escape");
+    assert.equal(await message(page, "status"), "Cancelled.");
+    await type(page, { Password: PASSWORD });
+    await type(page, { Code: first });
+    assert.match(await message(page, "alert"), /^That code (has been used|is wrong)/);
+    assert.deepEqual(await context.cookies(), []);
+    await type(page, { Code: next() });
+    await page.waitForURL(`${app}/admin/users`);
+    assert.deepEqual(faults, []);
+    assert.ok(requests.every((address) => !address.split("#")[0].includes(token)));
+  });
+
+  await t.test("a used, replaced or expired link says so", async (t) => {
+    const [replaced, used, expired, late] = ["hal", "hal", "ivy", "jo"].map((name) => invite(server, name));
+    await new countersign.Client(`${server.url}/sso`).register({ username: "hal", password: PASSWORD, invite: used.token });
+    sql(server, "UPDATE entry SET expires_at = 1 WHERE space = 'invitation' AND name = 'ivy'");
+    const { page } = await visit(t, browser, login, PHONE);
+    await heading(page, "Log in");
+    for (const { url } of [replaced, used, expired]) {
+      // As when it is pasted into the same tab.
+      await Promise.all([page.waitForEvent("load"), page.goto(url)]);
+      await heading(page, "This link no longer works");
+    }
+    await Promise.all([page.waitForEvent("load"), page.goto(late.url)]);
+    await heading(page, "Set your password");
+    invite(server, "jo");
+    await type(page, { "New password": PASSWORD });
+    await heading(page, "This link no longer works");
+    await follow(page, "link", "Go to the login");
+    await heading(page, "Log in");
+  });
+
+  await t.test("an old session logs in again for the setup, and a password change asks for the code", async (t) => {
+    // With the protocol named, the account stays on bcrypt-session.
+    const { page, faults } = await visit(t, browser, `${login}?protocol=bcrypt-session`, PHONE);
+    await type(page, MIRA);
+    await heading(page, "You are logged in");
+    sql(server, `UPDATE entry SET value = CAST(json_set(CAST(value AS TEXT), '$.value.since', 0) AS BLOB) WHERE space = 'session'`);
+    await follow(page, "button", "Set up a second factor");
+    assert.equal(await message(page, "status"), "To set up a second factor, log in once more.");
+    await type(page, { Password: MIRA.Password });
+    const next = codesOf(await scan(page));
+    await type(page, { "Code from the app": next() });
+    await heading(page, "You are logged in");
+    assert.equal(await page.locator("code").textContent(), "");
+
+    await follow(page, "button", "Change password");
+    await type(page, { "Current password": MIRA.Password, "New password": PASSWORD });
+    await type(page, { Code: next() });
+    assert.match(await message(page, "status"), /^Your password is changed\. Logging in needs a code/);
+    await follow(page, "button", "Go back");
+    await heading(page, "Log in");
+    assert.deepEqual(faults, []);
+  });
+
+  await t.test("a script's token passes, and no log has a secret", async () => {
+    const token = server.run("token", "create", "gina", "job").trim();
+    behind.take();
+    assert.equal((await send(front, `${app}/admin/users`, { headers: { Authorization: `Bearer ${token}` } })).status, 200);
+    assert.deepEqual(behind.take().map(({ user }) => user), ["gina"]);
+    assert.deepEqual([token, ...secrets].filter((secret) => (server.log() + front.log()).includes(secret)), []);
+  });
+});
+
+test("the package asks for a code through its callback", async (t) => {
+  const server = await serve({ config: CHEAP });
+  t.after(server.stop);
+  const [client, account] = [new countersign.Client(server.url), { username: "kim", password: PASSWORD }];
+  await client.register(account);
+  await client.login(account);
+  const next = codesOf(new TOTP({ secret: Secret.fromBase32((await client.startTotp()).secret) }));
+  await assert.rejects(client.finishTotp("1"), { code: "wrong_code" });
+  await client.finishTotp(next());
+  assert.equal((await client.me()).totp, true);
+
+  await assert.rejects(client.login(account), { code: "code_required", status: 401 });
+  await assert.rejects(client.changePassword({ ...account, newPassword: "new" }), { code: "code_required" });
+  await assert.rejects(client.login({ ...account, onCode: () => "1" }), { code: "wrong_code" });
+  await assert.rejects(client.login({ ...account, onCode: () => 123456 }), { code: "invalid_input" });
+  await assert.rejects(client.login({ ...account, onCode: () => Promise.reject(new RangeError("closed")) }), RangeError);
+  const asked = [];
+  await client.login({ ...account, onCode: async ({ code }) => (asked.push(code) > 1 ? next() : "1") });
+  assert.deepEqual(asked, ["code_required", "wrong_code"]);
+});

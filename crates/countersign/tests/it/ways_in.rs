@@ -1,0 +1,261 @@
+//! Every way to a session or a new credential, against someone who has the password and not the code.
+
+use std::collections::BTreeSet;
+
+use auth_http::Serializer;
+use auth_service::Protocol;
+use serde_json::{Value, json};
+
+use crate::support::{Call, Http, PASSWORD, Reply, Server, Session, Wamp};
+
+/// Routes that open and change nothing for someone without a session. Each is still tried with all that they have.
+#[rustfmt::skip]
+const CLOSED: [&str; 16] = [
+    "/healthz", "/readyz", "/info", "/login/protocol", "/me", "/logout", "/session/cookie", "/totp/start", "/totp/finish",
+    "/wamp-cra/sign", "/gate/nginx", "/gate/nginx/{roles}", "/gate/nginx/site/{name}", "/gate/forward",
+    "/gate/forward/{roles}", "/gate/forward/site/{name}",
+];
+
+struct Thief {
+    server: Server,
+    http: Http,
+    tried: BTreeSet<String>,
+}
+
+impl Thief {
+    fn run(&self, args: &[&str]) -> String {
+        self.server.sandbox.run(args).succeeds()
+    }
+
+    /// An account with a second factor and no session, and a code that it has not used.
+    fn victim(&self, protocol: Protocol, way: &str) -> (String, String) {
+        let name = format!("{protocol}-{way}");
+        self.http.register(protocol, &name, PASSWORD).unwrap();
+        let mut session = self.http.login(protocol, &name, PASSWORD).unwrap();
+        let code = self.http.set_up_totp(&mut session);
+        self.http
+            .send_as(&mut session, Call::new("POST", "/logout"))
+            .is(204);
+        (name, code)
+    }
+
+    fn mark(&mut self, protocol: Protocol, purpose: &str) {
+        self.tried.extend(match (protocol, purpose) {
+            (Protocol::BcryptSession, "login") => vec!["/auth/{id}".into()],
+            _ => ["start", "finish"]
+                .map(|half| format!("/{protocol}/{purpose}/{half}"))
+                .into(),
+        });
+    }
+
+    /// The account has no session, has its factor, and has this password and protocol.
+    #[track_caller]
+    fn gained_nothing(&self, protocol: Protocol, name: &str, password: &str) {
+        assert_eq!(self.run(&["session", "list", name]), "", "{name}");
+        needs_code(self.http.login(protocol, name, password).unwrap_err());
+    }
+
+    fn try_login(&mut self, protocol: Protocol) {
+        let (name, code) = self.victim(protocol, "login");
+        let begun = self.http.begin(protocol, &name).unwrap();
+        let (finish, signing) = begun.answer(PASSWORD);
+        let asked = needs_code(self.http.send(&finish));
+        let ticket = asked.json()["ticket"].as_str().unwrap().to_owned();
+        let replay = self.http.begin(protocol, &name).unwrap().replay(&finish);
+        for again in [&finish, &replay] {
+            self.http.send(again).has_error(401, "unauthorized");
+        }
+
+        let mut held = vec![
+            Session::Bearer(ticket.clone()),
+            Session::Bearer(begun.attempt().into()),
+        ];
+        held.extend(signing.map(Session::Signed));
+        for session in &mut held {
+            self.try_closed_routes(&name, &ticket, session);
+        }
+        let send = |body| self.http.post("/login/code", &body);
+        send(json!({ "ticket": ticket })).has_error(400, "malformed");
+        for wrong in ["", "000000x"] {
+            send(json!({ "ticket": ticket, "code": wrong })).has_error(401, "wrong_code");
+        }
+        send(json!({ "ticket": begun.attempt(), "code": code })).has_error(401, "unauthorized");
+        let check = ["user", "check", &name, "--password-stdin"];
+        self.server
+            .sandbox
+            .run_with(&check, PASSWORD)
+            .fails(1, "second factor");
+        if protocol == Protocol::WampCra {
+            let abort = Wamp::connect(&self.http, Serializer::Json).join(&name, PASSWORD);
+            assert_eq!(abort[0], 3, "{abort}");
+            assert!(
+                abort[1]["message"]
+                    .as_str()
+                    .unwrap()
+                    .contains("second factor")
+            );
+            self.tried.insert("/ws".into());
+        }
+        self.gained_nothing(protocol, &name, PASSWORD);
+
+        let reply = send(json!({ "ticket": ticket, "code": code })).is(200);
+        let mut session = held.pop().unwrap();
+        if protocol == Protocol::BcryptSession {
+            assert!(session.signed(&finish, &asked) && session.signed(&finish, &reply));
+            self.http
+                .send_as(&mut session, Call::new("POST", "/session/cookie"))
+                .is(204);
+        } else {
+            assert!(reply.header("set-cookie").is_some());
+            session = Session::Bearer(reply.json()["session"].as_str().unwrap().into());
+        }
+        assert_eq!(self.http.me(&mut session).is(200).json()["totp"], true);
+        assert_eq!(self.run(&["session", "list", &name]).lines().count(), 1);
+        self.mark(protocol, "login");
+        self.tried.insert("/login/code".into());
+    }
+
+    fn try_closed_routes(&mut self, name: &str, ticket: &str, session: &mut Session) {
+        let body = json!({ "username": name, "ticket": ticket, "code": "", "challenge": "{}" });
+        for route in CLOSED {
+            let path = route.replace("{roles}", "user").replace("{name}", "main");
+            let calls = match path.strip_prefix("/gate/") {
+                Some(rest) => {
+                    crate::gate::asks("GET", "/", &rest[rest.find('/').unwrap_or(rest.len())..])
+                        .into()
+                }
+                None => vec![Call::new("GET", &path), Call::json(&path, &body)],
+            };
+            for call in calls {
+                let call = call.header("Cookie", &format!("countersign_session={ticket}"));
+                let reply = self.http.send_as(session, call);
+                let is_public = CLOSED[..4].contains(&route);
+                assert!(
+                    is_public || [401, 405].contains(&reply.status),
+                    "{route}: {reply:?}"
+                );
+            }
+            self.tried.insert(route.into());
+        }
+    }
+
+    /// A plain change, and the upgrade that the server asks of every account but an opaque one.
+    fn try_change(&mut self, from: Protocol) {
+        let (name, code) = self.victim(from, "change");
+        let change = |to, more: Value| {
+            let enrolling = self
+                .http
+                .enroll_with("password", to, &name, "new", &more)
+                .unwrap();
+            self.http
+                .begin(from, &name)
+                .unwrap()
+                .change(PASSWORD, enrolling)
+        };
+        let ticket =
+            needs_code(self.http.login(from, &name, PASSWORD).unwrap_err()).json()["ticket"].take();
+        let other = self
+            .http
+            .login(Protocol::Chap, "accomplice", PASSWORD)
+            .unwrap();
+        let token = self.run(&["token", "create", &name, "job"]).trim().into();
+        for mut session in [
+            Session::Bearer(ticket.as_str().unwrap().into()),
+            Session::Bearer(token),
+            other,
+        ] {
+            needs_code(
+                self.http
+                    .send_as(&mut session, change(from, json!({ "code": null }))),
+            );
+            if from != Protocol::Opaque {
+                let upgrade = change(Protocol::Opaque, json!({ "upgrade": "opaque" }));
+                needs_code(self.http.send_as(&mut session, upgrade));
+            }
+        }
+        self.http
+            .send(&change(from, json!({ "code": "" })))
+            .has_error(401, "wrong_code");
+        self.gained_nothing(from, &name, PASSWORD);
+
+        self.http
+            .send(&change(from, json!({ "code": code })))
+            .is(200);
+        self.gained_nothing(from, &name, "new");
+        self.mark(from, "password");
+    }
+
+    /// An invitation needs no code, and leaves the next login in need of one.
+    fn try_registration(&mut self, protocol: Protocol) {
+        let (name, _) = self.victim(protocol, "register");
+        let register = |more| {
+            let enrolling = self
+                .http
+                .enroll_with("register", protocol, &name, "new", &more);
+            enrolling.map_or_else(
+                |refusal| refusal,
+                |enrolling| self.http.send(&enrolling.finish),
+            )
+        };
+        register(json!({})).has_error(409, "name_taken");
+        register(json!({ "invite": "0" })).has_error(403, "bad_invitation");
+        self.gained_nothing(protocol, &name, PASSWORD);
+
+        let invited: Value = (self
+            .run(&[
+                "user",
+                "invite",
+                &name,
+                "--url",
+                "http://localhost",
+                "--json",
+            ])
+            .parse())
+        .unwrap();
+        let reply = register(json!({ "invite": invited["token"] })).is(201);
+        assert_eq!(
+            (reply.json(), reply.header("set-cookie")),
+            (json!({ "username": name }), None)
+        );
+        self.gained_nothing(protocol, &name, "new");
+        self.mark(protocol, "register");
+    }
+}
+
+#[track_caller]
+fn needs_code(reply: Reply) -> Reply {
+    assert!(
+        reply.header("set-cookie").is_none() && reply.json()["session"].is_null(),
+        "{reply:?}"
+    );
+    reply.has_error(401, "code_required")
+}
+
+/// A unit test holds `openapi.json` to the router, so a new route or protocol fails this one until it is tried here.
+#[test]
+fn every_way_in_needs_the_code_except_an_invitation_which_opens_no_session() {
+    let upgrade = format!("[upgrade]\nfrom = {}\nto = 'opaque'", json!(Protocol::ALL));
+    let config =
+        format!("attempt_seconds = 600\n[gate.sites.main]\n[signer]\nsecret = 'shared'\n{upgrade}");
+    let server = Server::start(&config, &["--no-throttle"]);
+    let (http, tried) = (server.http(), BTreeSet::new());
+    let mut thief = Thief {
+        server,
+        http,
+        tried,
+    };
+    thief
+        .http
+        .register(Protocol::Chap, "accomplice", PASSWORD)
+        .unwrap();
+    for &protocol in Protocol::EVERY {
+        thief.try_login(protocol);
+        thief.try_change(protocol);
+        thief.try_registration(protocol);
+    }
+    let openapi: Value = include_str!("../../../auth-http/openapi.json")
+        .parse()
+        .unwrap();
+    let routes = openapi["paths"].as_object().unwrap().keys().cloned();
+    assert_eq!(thief.tried, routes.collect());
+}
