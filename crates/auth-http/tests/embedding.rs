@@ -7,14 +7,14 @@ use std::{
 };
 
 use auth_http::{Auth, Config, HttpConfig, LoggedIn, RequireRole, Service};
-use auth_service::{Account, Applicant, Client, Fields, Protocol};
+use auth_service::{Account, Applicant, Client, Fields, Protocol, Totp};
 use axum::{
     Router,
     body::{Body, to_bytes},
     extract::{Request, State},
     routing::get,
 };
-use serde_json::json;
+use serde_json::{Value, json};
 use tower::ServiceExt;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -106,6 +106,58 @@ async fn an_application_keeps_its_own_routes_and_can_end_a_session() -> Result {
     assert!(ask(&app, "/me", &token).await?.starts_with("200"));
     assert_eq!(ask(&app, "/logout", &token).await?, "200 ");
     assert!(ask(&app, "/me", &token).await?.starts_with("401"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_invited_user_gets_past_the_guard_with_a_group_and_a_second_factor() -> Result {
+    let admin = ["admin".parse()?];
+    let config =
+        (Config::default().with_protocols(&[Protocol::Chap])).with_totp_required_for(&admin);
+    let service = Service::open(Arc::new(auth_store::MemoryStore::new()), config).await?;
+    let auth = Auth::new(service.clone());
+    let app = Router::new()
+        .route("/admin", get("secret"))
+        .route_layer(RequireRole::new("admin"))
+        .nest("/sso", auth.router())
+        .layer(auth.layer());
+    let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let client =
+        countersign_client::Client::new(&format!("http://{}/sso", listener.local_addr()?))?;
+    tokio::spawn(axum::serve(listener, app.clone()).into_future());
+
+    let (name, password, minute) = ("gina".parse()?, "secret".parse()?, Duration::from_secs(60));
+    let invitation = service.invite(&name, None, minute).await?;
+    client
+        .register_invited("gina", &password, invitation.token())
+        .await?;
+    service.set_groups(&name, &admin).await?;
+    let session = client.login("gina", &password).await?;
+    assert!(
+        ask(&app, "/admin", session.token())
+            .await?
+            .contains("second factor")
+    );
+
+    let post = |path, body: String| session.send(Request::post(path).body(body).unwrap());
+    let started: Value =
+        serde_json::from_slice(post("/sso/totp/start", String::new()).await?.body())?;
+    let (totp, now) = (
+        Totp::from_base32(started["secret"].as_str().unwrap())?,
+        service.now(),
+    );
+    post(
+        "/sso/totp/finish",
+        json!({ "code": totp.code_at(now) }).to_string(),
+    )
+    .await?;
+    let refusal = client.login("gina", &password).await.unwrap_err();
+    assert_eq!(refusal.code(), Some("code_required"));
+    let client =
+        client.with_code(move |_| Some(totp.code_at(now.after(minute / 2)).expose().into()));
+    let session = client.login("gina", &password).await?;
+    assert_eq!(session.me().await?.groups(), ["admin"]);
+    assert_eq!(ask(&app, "/admin", session.token()).await?, "200 secret");
     Ok(())
 }
 

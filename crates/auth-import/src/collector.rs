@@ -206,7 +206,7 @@ impl<'a> Collector<'a> {
                     continue;
                 }
                 _ => format!(
-                    "has a second factor (`{shown}`), which cannot be carried over; `--drop-second-factor` imports the password alone"
+                    "has a second factor (`{shown}`), which is not carried over; `--drop-second-factor` imports the password alone"
                 ),
             };
             reasons.push(reason);

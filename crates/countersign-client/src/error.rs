@@ -60,6 +60,8 @@ pub(crate) struct Refusal {
     /// The server's own words.
     pub(crate) reason: Option<String>,
     pub(crate) retry_after: Option<Duration>,
+    /// Not set by the code alone, which a false server can send in answer to anything.
+    pub(crate) may_ask: bool,
 }
 
 impl Refusal {
@@ -142,9 +144,9 @@ impl Error {
         self.code() == Some("unauthorized")
     }
 
-    /// Whether the password was right, and the account has a second factor.
+    /// Whether the server asks for a code, in answer to a proof and with any proof of its own.
     pub(crate) fn is_code_required(&self) -> bool {
-        self.code() == Some("code_required")
+        (self.refusal.as_ref()).is_some_and(|refusal| refusal.may_ask)
     }
 
     /// Whether the attempt was gone. It has expired, or a browser has sent its finish twice.

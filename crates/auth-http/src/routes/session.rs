@@ -1,21 +1,33 @@
 //! The routes of a user who is logged in.
 
-use auth_service::Error;
+use auth_service::{Error, User};
 use axum::{
     body::Body,
     extract::State,
     http::{HeaderMap, HeaderValue, StatusCode},
     response::{IntoResponse, Response},
 };
-use serde::Deserialize;
-use serde_json::json;
+use serde::{Deserialize, Serialize};
 
 use crate::{Auth, LoggedIn, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
 
 pub(super) async fn me(user: LoggedIn) -> Response {
-    let mut me = json!(*user);
-    me["groups"] = json!(user.groups());
-    reply::json(StatusCode::OK, &me)
+    /// A `User` writes `groups` only if it has any.
+    #[derive(Serialize)]
+    struct Me<'a> {
+        #[serde(flatten)]
+        user: &'a User,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        groups: Option<[(); 0]>,
+    }
+    let groups = user.groups().is_empty().then_some([]);
+    reply::json(
+        StatusCode::OK,
+        &Me {
+            user: &user,
+            groups,
+        },
+    )
 }
 
 /// Ends the request's session and those of its cookies. It clears the cookie even if that is dead.

@@ -82,8 +82,10 @@ impl Caller {
     ) -> Result<Account> {
         let protocol = new.protocol;
         let sent = self.port.send(finish.request).await;
-        if let (Ok(reply), Some(answer)) = (&sent, &finish.answer) {
-            code::request_in(reply, answer)?;
+        if let (Ok(reply), Some(answer)) = (&sent, &finish.answer)
+            && let Some(refusal) = code::request_in(reply, answer)?
+        {
+            return Err(refusal);
         }
         let error = match sent.and_then(|reply| reply.accepted()) {
             Ok(reply) => {

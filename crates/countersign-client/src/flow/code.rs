@@ -15,14 +15,19 @@ const MAX_CODES: u32 = 20;
 /// If `reply` asks for a code, this checks the server's proof in it, and gives the refusal.
 pub(super) fn request_in(reply: &Reply, answer: &Answer) -> Result<Option<Error>> {
     let refusal = (reply.status == 401).then(|| reply.refusal());
-    let refusal = refusal.filter(Error::is_code_required);
-    if refusal.is_some() && answer.protocol.is_signed() {
+    let Some(mut error) = refusal.filter(|error| error.code() == Some("code_required")) else {
+        return Ok(None);
+    };
+    if answer.protocol.is_signed() {
         confirm(answer, reply)?;
-    } else if refusal.is_some() {
+    } else {
         let proof = reply.members()?.json("confirmation").unwrap_or("{}");
         answer.confirm(reply.status, proof.as_bytes(), None)?;
     }
-    Ok(refusal)
+    if let Some(refusal) = &mut error.refusal {
+        refusal.may_ask = true;
+    }
+    Ok(Some(error))
 }
 
 impl Caller {

@@ -202,7 +202,8 @@ impl Caller {
         let reply = self.port.send(request).await?;
         let (reply, took_code) = match code::request_in(&reply, &answer)? {
             Some(refusal) if for_user => (self.send_codes(&reply, refusal).await?, true),
-            _ => (reply.accepted()?, false),
+            Some(refusal) => return Err(refusal),
+            None => (reply.accepted()?, false),
         };
         confirm(&answer, &reply)?;
         let said = reply.members()?;

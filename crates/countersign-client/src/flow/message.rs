@@ -142,6 +142,7 @@ impl Reply {
             code,
             reason,
             retry_after: wait.map(Duration::from_secs),
+            may_ask: false,
         }));
         error
     }

@@ -1,6 +1,6 @@
 //! Codes, invitations and the least length of a password.
 
-use std::time::Duration;
+use std::{cell::Cell, time::Duration};
 
 use auth_service::Totp;
 use countersign_client::{
@@ -128,19 +128,9 @@ async fn an_upgrade_asks_for_no_second_code() {
 
 #[tokio::test]
 async fn a_server_that_has_not_proved_itself_is_given_no_code() {
-    let forge = |route: &str, reply: Reply| {
-        let body = json!({ "error": "code_required", "message": "", "ticket": "t", "confirmation": { "message": format!("v={}=", "A".repeat(43)) } });
-        let is_finish =
-            route.ends_with("/finish") || (route.starts_with("/auth/") && reply.status != 202);
-        Ok(match is_finish {
-            true => Reply {
-                status: 401,
-                body: body.to_string().into(),
-                ..reply
-            },
-            false => reply,
-        })
-    };
+    let proof = json!({ "message": format!("v={}=", "A".repeat(43)) });
+    let body =
+        json!({ "error": "code_required", "message": "", "ticket": "t", "confirmation": proof });
     // Under opaque, a false server looks like a wrong password.
     for (protocol, typed) in [
         (Protocol::Scram, OLD),
@@ -148,20 +138,41 @@ async fn a_server_that_has_not_proved_itself_is_given_no_code() {
         (Protocol::Opaque, "wrong"),
     ] {
         let world = guarded(json!({}), protocol).await;
-        let (login, asked) = run_with(
-            &world,
-            plan("alice").login(password(typed)),
-            &["right"],
-            forge,
-        )
-        .await;
-        assert_eq!(
-            (login.unwrap_err().kind(), asked.len()),
-            (ErrorKind::BadSignature, 0)
-        );
-        let change = plan("alice").change(password(typed), password(NEW), None);
-        let (changed, asked) = run_with(&world, change, &["right"], forge).await;
-        assert!(changed.is_err() && asked.is_empty(), "{protocol}");
+        // It asks for the code in every reply from this one on, or in all but those to a start.
+        for (first, spares_starts) in (0..8).flat_map(|first| [(first, false), (first, true)]) {
+            let (count, has_seen_proof) = (Cell::new(0), Cell::new(false));
+            let forge = |route: &str, reply: Reply| {
+                count.set(count.get() + 1);
+                let is_start = route.ends_with("/start") || reply.status == 202;
+                if count.get() <= first || (spares_starts && is_start) {
+                    // A bcrypt server's reply to a change has no proof.
+                    let proves = reply.status == 401
+                        && !route.starts_with("/bcrypt-session/")
+                        && typed == OLD;
+                    has_seen_proof.set(has_seen_proof.get() || proves);
+                    return Ok(reply);
+                }
+                Ok(Reply {
+                    status: 401,
+                    body: body.to_string().into(),
+                    ..reply
+                })
+            };
+            let (login, asked) =
+                run_with(&world, plan("alice").login(password(typed)), &[], forge).await;
+            assert!(
+                login.is_err() && (asked.is_empty() || has_seen_proof.get()),
+                "{protocol} {first}"
+            );
+            count.set(0);
+            has_seen_proof.set(false);
+            let change = plan("alice").change(password(typed), password(NEW), None);
+            let (changed, asked) = run_with(&world, change, &[], forge).await;
+            assert!(
+                changed.is_err() && (asked.is_empty() || has_seen_proof.get()),
+                "{protocol} {first}"
+            );
+        }
     }
 }
 

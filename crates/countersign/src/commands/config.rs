@@ -36,18 +36,38 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     };
     drop(files.server(&service, http)?);
 
-    let (required, mut waiting) = (service.config().totp_required_for(), 0);
+    let (required, mut waiting, mut of_wamp) = (service.config().totp_required_for(), 0, 0);
     let count = |account: &Account| {
-        let mut roles = account.groups().iter().chain([account.role()]);
-        waiting += u64::from(account.totp().is_none() && roles.any(|role| required.contains(role)));
+        if account.totp().is_none() && !account.is_disabled() {
+            let (role, is_wamp) = (
+                account.role(),
+                account.credential().protocol() == Protocol::WampCra,
+            );
+            waiting += u64::from(
+                account
+                    .groups()
+                    .iter()
+                    .chain([role])
+                    .any(|role| required.contains(role)),
+            );
+            of_wamp += u64::from(is_wamp && required.contains(role));
+        }
         Ok(())
     };
     for_each_account(&service, count).await?;
-    if waiting > 0 {
-        say!(
-            "{} would lack a role or a group until a second factor is set up.",
-            accounts(waiting)
-        )?;
+    for (count, fate) in [
+        (
+            waiting,
+            "would lack a role or a group until a second factor is set up",
+        ),
+        (
+            of_wamp,
+            "of those could log in only over HTTP, since WAMP has no step for a code",
+        ),
+    ] {
+        if count > 0 {
+            say!("{} {fate}.", accounts(count))?;
+        }
     }
     let counts = service.locked_out().await?;
     for &count in &counts {

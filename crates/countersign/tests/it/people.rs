@@ -268,7 +268,20 @@ fn config_check_counts_who_would_be_locked_out_and_serve_warns() {
     run(&server, "user disable off");
     run(&server, "user set-groups a admin");
     let said = check("[totp]\nrequired_for = ['admin']", &[]).succeeds();
-    assert!(said.starts_with("1 account would lack a role"), "{said}");
+    assert!(
+        said.starts_with("1 account would lack a role") && !said.contains("WAMP"),
+        "{said}"
+    );
+    server
+        .http()
+        .register(Protocol::WampCra, "robot", PASSWORD)
+        .unwrap();
+    let said = check("[totp]\nrequired_for = ['user']", &[]).succeeds();
+    assert!(
+        said.contains("1 account of those could log in only over HTTP"),
+        "{said}"
+    );
+    run(&server, "user remove robot");
     let config = "protocols = ['scram', 'phpwd']\n[phpwd]\nmin_index = 30000";
     let said = check(config, &[]).fails(1, "lock out 3 accounts").stdout;
     let lines = [
