@@ -79,5 +79,6 @@ def postgres_agrees(binary: Path, server: Cluster, folder: Path) -> None:
 
 def checks(binary: Path, django: Path, folder: Path, server: Cluster) -> Iterator[Check]:
     title = "the manual's import lets in just those whom a password alone lets in there"
-    yield f"Django: {title}, and others with their code", partial(django_agrees, binary, django, folder / "site")
+    django_check = partial(django_agrees, binary, django, folder / "site")
+    yield f"Django: {title}, and others with their code", django_check
     yield f"PostgreSQL: {title}", partial(postgres_agrees, binary, server, folder / "roles")

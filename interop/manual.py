@@ -50,9 +50,10 @@ def a_week_passes(binary: Path, folder: Path) -> None:
     settings, *steps = blocks("people.md")
     with serving(binary, folder) as address:
         settings = settings.replace("https://example.org/sso", f"http://{address}")
+        settings += "export no_proxy=127.0.0.1\n"
 
         def run(script: str) -> str:
-            return shell(folder, str(binary.parent), f"{settings}export no_proxy=127.0.0.1\n{script}")
+            return shell(folder, str(binary.parent), settings + script)
 
         said = ""
         for step in steps:

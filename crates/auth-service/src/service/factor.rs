@@ -21,7 +21,11 @@ impl Service {
     ) -> Result<Login, Error> {
         let factors = &self.0.factors;
         let found = factors.ticket(ticket).await.inspect_err(|error| {
-            tracing::info!(%address, outcome = %"refused", cause = ?error.to_string(), "login");
+            let cause = error.to_string();
+            match error.is_unavailable() {
+                true => tracing::warn!(%address, outcome = %"unavailable", ?cause, "login"),
+                false => tracing::info!(%address, outcome = %"refused", ?cause, "login"),
+            }
         })?;
         let applicant = found.applicant(address)?;
         let login = factors

@@ -65,7 +65,7 @@ export function showAccount(user: User | null): void {
   part("account-role").textContent = user?.role === "" ? "none yet" : (user?.role ?? "");
   part("account-groups").textContent = user?.groups?.join(", ") ?? "";
   part("account-groups-row").hidden = !user?.groups;
-  part("account-totp").textContent = user?.totp ? "on" : "off";
+  part("account-totp").hidden = !user?.totp;
   part("account-protocol").textContent = user?.protocol ?? "";
   part("withheld-roles").textContent = user?.withheld?.join(", ") ?? "";
   part("withheld").hidden = !user?.withheld;

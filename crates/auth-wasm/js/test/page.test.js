@@ -93,7 +93,7 @@ test("it works by keyboard alone, and tells password managers what each field is
   assert.equal(await message(page, "status"), "You are logged out.");
   assert.equal(
     await page.locator("input").evaluateAll((all) => all.map((input) => input.autocomplete).join(" ")),
-    "username current-password username new-password username current-password new-password",
+    "username current-password username new-password username new-password one-time-code one-time-code username current-password new-password",
   );
 });
 

@@ -18,7 +18,7 @@ impl Caller {
             self.protocol_of_new_account(invite.as_ref()).await?,
             &password,
         );
-        self.check_length(&password).await?;
+        self.check_new(new.protocol, &password).await?;
         let finish = self.prepare_registration(new, invite.as_ref()).await?;
         let doubt = match invite {
             Some(_) => "the password may have been set",
@@ -38,7 +38,7 @@ impl Caller {
             Some(protocol) => protocol,
             None => self.protocol_after_change(from).await?,
         };
-        self.check_length(&new).await?;
+        self.check_new(to, &new).await?;
         let is_new = from != to || current != new;
         let (old, new) = (Secret::new(from, &current), Secret::new(to, &new));
         let caller = &self;

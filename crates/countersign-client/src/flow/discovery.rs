@@ -44,7 +44,11 @@ impl Caller {
     }
 
     /// The server never sees a password, so only we can hold it to the server's minimum.
-    pub(super) async fn check_length(&self, new: &Password) -> Result<()> {
+    pub(super) async fn check_new(&self, protocol: Protocol, new: &Password) -> Result<()> {
+        if protocol.is_signed() {
+            // Make no account that could never log in.
+            self.signed_route()?;
+        }
         let least = match self.info().await {
             Ok(reply) => reply
                 .members()

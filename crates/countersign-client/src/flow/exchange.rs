@@ -273,7 +273,7 @@ impl Caller {
         reply.accepted()
     }
 
-    fn signed_route(&self) -> Result<String> {
+    pub(super) fn signed_route(&self) -> Result<String> {
         let name = self.plan.username.as_str();
         let escaped = match name {
             "." | ".." if self.plan.resolves_dots => {
@@ -298,10 +298,6 @@ impl Caller {
             Some(token) => json::with_text(&fields, "invite", token.expose()),
             None => Ok(fields),
         };
-        if protocol.is_signed() {
-            // Make no account that could never log in.
-            self.signed_route()?;
-        }
         let job = Job::new(protocol, "begin-registration", "{}".into(), password);
         let begun: Greeting = json::read(self.port.compute(job).await?.expose())?;
         let offer = Started::read(

@@ -21,7 +21,7 @@ pub(crate) struct Args {
     /// The user's name
     name: String,
 
-    /// The address of the login page, such as https://example.org/sso/
+    /// The address of the login page, such as `https://example.org/sso/`
     #[arg(long, value_name = "BASE")]
     url: String,
 
