@@ -12,11 +12,15 @@ use crate::{
     collector::{Collector, Found},
     json,
     report::{AtLine, Result},
-    tree::Node,
+    tree::{Node, is_key, quotable},
 };
 
 /// The highest format that this release reads. A line has the lowest that can hold its account.
 const FORMAT: u32 = 4;
+
+const EXTRAS: [&str; 3] = ["groups", "totp", "tokens"];
+#[rustfmt::skip]
+const OTHERS: [&str; 7] = ["format", "username", "protocol", "role", "record", "disabled", "old_hash"];
 
 #[derive(Serialize)]
 struct Line<'a, E> {
@@ -62,7 +66,8 @@ pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
 /// Any name that a store can hold is taken as it is, however odd it looks.
 fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     match row.optional_number("format")? {
-        Some(1..=FORMAT) => {}
+        Some(1..=3) => {}
+        Some(FORMAT) => refuse_unknown_members(&row)?,
         Some(newer) if newer > FORMAT => {
             return Err(row.fault(format!(
                 "format {newer} is from a newer release; this one reads up to format {FORMAT}"
@@ -82,7 +87,7 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     };
     out.add_found(row.line, (name, role), found)?;
     let mut extras = BTreeMap::new();
-    for key in ["groups", "totp", "tokens"] {
+    for key in EXTRAS {
         extras.extend(row.member(key)?.map(|value| (key, value)));
     }
     out.amend_last(|account| {
@@ -92,4 +97,19 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
         }
         (Fields::new(&extras).and_then(|extras| account.with_exported_extras(&extras))).at(row.line)
     })
+}
+
+/// A misspelt `totp` would let the account in on its password alone. Lines of the earlier formats may have any member.
+fn refuse_unknown_members(row: &Node) -> Result<()> {
+    for (key, _) in row.as_map().unwrap_or_default() {
+        let name = key.as_text().unwrap_or_default();
+        if !EXTRAS
+            .iter()
+            .chain(&OTHERS)
+            .any(|known| is_key(name, known))
+        {
+            return Err(key.fault(format!("format 4 has no member {:?}", quotable(name))));
+        }
+    }
+    Ok(())
 }

@@ -149,6 +149,7 @@ fn an_export_with_a_damaged_extra_is_refused() {
             "seconds",
         ),
         ("TOTP", json!(null), "twice"),
+        ("topt", json!(SECRET), "no member \"topt\""),
         ("groups", json!(["a,b"]), "comma"),
         ("groups", json!([""]), "empty"),
         ("tokens", token("short"), "SHA-256"),
