@@ -96,13 +96,10 @@ impl Accounts {
             let mut batch = (self.0.removing(invitations::key(name), Batch::new())).await?;
             // Reading it first leaves a later release's account untouched.
             if let Some((account, version)) = self.load(name).await? {
-                let tokens = account.extras.tokens.iter().map(|token| token.key());
-                for key in tokens
-                    .chain([former::key(&account.generation)])
-                    .collect::<Vec<_>>()
-                {
-                    batch = self.0.removing(key, batch).await?;
+                for token in &account.extras.tokens {
+                    batch = self.0.removing(token.key(), batch).await?;
                 }
+                batch = (self.0.removing(former::key(&account.generation), batch)).await?;
                 batch = batch.remove(key(name), Some(version));
             }
             if batch.writes().is_empty() {

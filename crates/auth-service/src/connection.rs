@@ -8,7 +8,6 @@ use tokio::runtime::Handle;
 use crate::{
     Applicant, Error, Fields, Proof, Reason, User,
     attempts::{Attempt, Purpose},
-    finished,
     logins::{Committed, Logins, Proven, opening_nothing},
     throttle::{Kind, Receipt, Throttle},
 };
@@ -90,7 +89,7 @@ impl HeldAttempt {
                 Err(Error::role_withheld())
             }
             Committed::Passed(proven, ()) => Ok(Connection(proven)),
-            Committed::NeedsCode(_) => Err(finished::code_required()),
+            Committed::NeedsCode(_) => Err(Error::code_required()),
         }
     }
 }

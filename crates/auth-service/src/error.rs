@@ -58,6 +58,13 @@ impl Error {
         )
     }
 
+    pub(crate) fn code_required() -> Self {
+        Self::unauthorized(
+            Reason::CodeRequired,
+            "the password is right, but the account has a second factor, and this way in cannot ask for its code",
+        )
+    }
+
     pub(crate) fn role_withheld() -> Self {
         Self::unauthorized(
             Reason::RoleWithheld,

@@ -4,7 +4,7 @@ use auth_hash::SecretString;
 use auth_store::{Key, Timestamp};
 use bcrypt_session::Verified;
 
-use crate::{Error, Fields, Protocol, Reason, User};
+use crate::{Error, Fields, Protocol, User};
 
 /// How a login or a password change has ended, if its proof was right.
 #[derive(Debug)]
@@ -22,16 +22,9 @@ impl<T> Finished<T> {
     pub(crate) fn done(self) -> Result<T, Error> {
         match self {
             Self::Done(done) => Ok(done),
-            Self::CodeRequired(_) => Err(code_required()),
+            Self::CodeRequired(_) => Err(Error::code_required()),
         }
     }
-}
-
-pub(crate) fn code_required() -> Error {
-    Error::unauthorized(
-        Reason::CodeRequired,
-        "the password is right, but the account has a second factor, and this way in cannot ask for its code",
-    )
 }
 
 /// What to send a client that must give a code.

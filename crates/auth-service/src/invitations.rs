@@ -1,6 +1,7 @@
 //! Invitations: a token with which one name sets its password, once.
 //!
-//! An invitation names the account's generation, so whatever renews that cancels it, unless it [carries](carry) it along.
+//! An invitation holds the account's generation, so a new generation cancels it. A change that only ends sessions
+//! uses [`carry`] to move it to the new one.
 
 use std::{sync::Arc, time::Duration};
 

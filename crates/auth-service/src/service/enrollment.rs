@@ -1,0 +1,158 @@
+//! Registration and the password change.
+
+use super::Service;
+use crate::{Applicant, Error, Event, Fields, Finished, Session, Started, attempts::Purpose};
+
+impl Service {
+    /// Begins a registration. `request` is the client's [first message](crate::Client::begin_registration),
+    /// in the protocols that have one. Send the offer to the client.
+    ///
+    /// If it has an [invitation](Self::invite) as `invite`, registration need not be open, nor the name free.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the invitation does not pass.
+    /// - [`Error::RegistrationClosed`] unless registration is open.
+    /// - [`Error::NameTaken`] if an account has the name.
+    /// - [`Error::Malformed`] if the name begins or ends with white space, or `request` is not valid.
+    /// - [`Error::Throttled`] if the address has failed or registered too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    pub async fn register_start_with(
+        &self,
+        applicant: &Applicant,
+        request: &Fields,
+    ) -> Result<Started, Error> {
+        let started = self
+            .0
+            .enrollments
+            .start(Purpose::Register, applicant, request);
+        applicant.log_start("registration", started.await)
+    }
+
+    /// [`register_start_with`](Self::register_start_with) for the protocols in [`Protocol::ALL`](crate::Protocol::ALL), which have no request.
+    ///
+    /// # Errors
+    ///
+    /// As [`register_start_with`](Self::register_start_with).
+    pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
+        self.register_start_with(applicant, &Fields::default())
+            .await
+    }
+
+    /// Ends a registration with a durable account in the default role. With `invite` in `enrollment`, it spends that
+    /// [invitation](Self::invite) instead, and forgives the name's failed logins from this address.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the attempt is unknown, spent or expired, or the invitation does not pass.
+    /// - [`Error::Malformed`] if the enrollment does not answer the offer.
+    /// - [`Error::NameTaken`] if someone else registered the name first.
+    pub async fn register_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        enrollment: &Fields,
+    ) -> Result<(), Error> {
+        let registered = self
+            .0
+            .enrollments
+            .register(applicant, attempt, enrollment)
+            .await;
+        if let Some(user) = applicant.log("registration", registered)? {
+            let event = || Event::Registration {
+                user: user.clone(),
+                address: applicant.address,
+            };
+            self.0.hooks.tell(event).await;
+        }
+        Ok(())
+    }
+
+    /// Begins a password change. `applicant` names the protocol of the new password, and `request` is as
+    /// in a [registration](Self::register_start_with). The answer is the same whether the name exists or not.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Throttled`] if the address has failed too often.
+    /// - [`Error::NotServed`] if the configuration leaves the protocol out.
+    /// - [`Error::Malformed`] if `request` is not valid.
+    pub async fn password_start_with(
+        &self,
+        applicant: &Applicant,
+        request: &Fields,
+    ) -> Result<Started, Error> {
+        let started = self
+            .0
+            .enrollments
+            .start(Purpose::Password, applicant, request);
+        applicant.log_start("password change", started.await)
+    }
+
+    /// [`password_start_with`](Self::password_start_with) for the protocols in [`Protocol::ALL`](crate::Protocol::ALL), which have no request.
+    ///
+    /// # Errors
+    ///
+    /// As [`password_start_with`](Self::password_start_with).
+    pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
+        self.password_start_with(applicant, &Fields::default())
+            .await
+    }
+
+    /// Ends a password change, which ends the user's sessions and keeps all else. Send the client what
+    /// it returns: the server's own proof, if the old protocol has one.
+    ///
+    /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
+    /// [`Client::prove_change`](crate::Client::prove_change). For an account with a second factor it also has `code`.
+    /// In an [upgrade](crate::Login::upgrade), the `session` that a code has just opened replaces that, once.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if `current` or `code` does not pass, or the attempt is unknown, spent or expired.
+    /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
+    /// - [`Error::Throttled`] after ten wrong codes for the account.
+    pub async fn password_finish_or_ask(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+        session: Option<&Session>,
+    ) -> Result<Finished<Fields>, Error> {
+        let changed = self
+            .0
+            .enrollments
+            .change(applicant, attempt, fields, session);
+        applicant.log_finish("password change", changed.await)
+    }
+
+    /// [`password_finish_or_ask`](Self::password_finish_or_ask) with no session.
+    ///
+    /// # Errors
+    ///
+    /// The same, and [`Error::Unauthorized`] if `code` is needed and missing.
+    pub async fn password_finish_confirmed(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+    ) -> Result<Fields, Error> {
+        self.password_finish_or_ask(applicant, attempt, fields, None)
+            .await?
+            .done()
+    }
+
+    /// [`password_finish_confirmed`](Self::password_finish_confirmed), without the server's proof.
+    ///
+    /// # Errors
+    ///
+    /// The same.
+    pub async fn password_finish(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        fields: &Fields,
+    ) -> Result<(), Error> {
+        self.password_finish_confirmed(applicant, attempt, fields)
+            .await
+            .map(drop)
+    }
+}

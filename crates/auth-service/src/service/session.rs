@@ -1,0 +1,68 @@
+//! What a user who is logged in can do.
+
+use bcrypt_session::Verified;
+
+use super::Service;
+use crate::{Error, Event, Login, Session, SignedRequest, User, signer};
+
+impl Service {
+    /// Finds the session of a bearer token: a login's, or a [script's](Self::create_token).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended.
+    pub async fn authenticate(&self, token: &str) -> Result<Session, Error> {
+        self.0.sessions.authenticate(token).await
+    }
+
+    /// Checks a signed request and durably spends its counter. Sign the reply with what it returns.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended, the signature is wrong, or the
+    /// counter is spent.
+    pub async fn authenticate_signed(
+        &self,
+        request: &SignedRequest,
+    ) -> Result<(Session, Verified), Error> {
+        self.0.sessions.authenticate_signed(request).await
+    }
+
+    /// Opens a bearer session for the user of a signed one, for where requests cannot be signed. The
+    /// two expire together, and a logout of either ends both. A second call gives the same token.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if `signed` has ended, or is not a signed session.
+    pub async fn bearer_session(&self, signed: &Session) -> Result<Login, Error> {
+        self.0.sessions.open_twin(signed).await
+    }
+
+    /// Ends a session, durably and on every node.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] for a script's token, which only [`revoke_token`](Self::revoke_token) ends. A session that has ended already is no error.
+    pub async fn logout(&self, session: &Session) -> Result<(), Error> {
+        let was_open = self.0.sessions.end(session).await?;
+        tracing::info!(user = ?session.user().name(), "logout");
+        if was_open {
+            let event = || Event::Logout {
+                user: session.user().clone(),
+            };
+            self.0.hooks.tell(event).await;
+        }
+        Ok(())
+    }
+
+    /// Signs a WAMP router's challenge for a logged-in user, with the secret that the configuration
+    /// shares with that router. The user can then join the router without having the secret.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the challenge names another user or role or is not fresh, or the role is withheld.
+    /// - [`Error::Malformed`] if it does not parse, or no signer is configured.
+    pub fn sign_challenge(&self, user: &User, challenge: &str) -> Result<wamp_cra::Proof, Error> {
+        signer::sign(self.config(), user, challenge)
+    }
+}
