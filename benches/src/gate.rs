@@ -12,8 +12,8 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, ensure};
 use auth_hash::{Password, SystemRng, encoding::Encoding};
-use auth_service::bcrypt_session;
 use countersign_client::{Client, Protocol};
+use countersign_service::bcrypt_session;
 use hyper::{HeaderMap, Request, StatusCode, header, http::request::Builder};
 use serde_json::json;
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
-use auth_service::{Client, Fields, Password, Proof, Protocol};
+use countersign_service::{Client, Fields, Password, Proof, Protocol};
 use hyper::{Request, StatusCode};
 use rand_chacha::{
     ChaCha8Rng,

@@ -5,7 +5,7 @@
 use std::{collections::HashSet, env, sync::LazyLock};
 
 use auth_import::{Error, Format, Importer, Secrets};
-use auth_service::{Account, Config};
+use countersign_service::{Account, Config};
 
 static ONLY: LazyLock<Option<Format>> =
     LazyLock::new(|| env::var("FORMAT").ok().map(|name| name.parse().unwrap()));

@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use auth_service::{Config, Credential, Fields, Protocol};
 use countersign_fuzz::parse;
+use countersign_service::{Config, Credential, Fields, Protocol};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     parse::<chap_core::Record>(data);

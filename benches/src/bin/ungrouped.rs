@@ -4,8 +4,8 @@ use std::{env, future, io, net::Ipv4Addr, sync::Arc};
 
 use anyhow::{Context, Result};
 use auth_http::{Auth, Server};
-use auth_service::{Config, Service};
 use auth_store::SqliteOptions;
+use countersign_service::{Config, Service};
 use tokio::net::TcpListener;
 
 #[tokio::main]

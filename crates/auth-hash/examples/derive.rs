@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-hash = "0.1"
+//! auth-hash = { path = "../countersign/crates/auth-hash" }
 //! ```
 
 use auth_hash::{Algorithm, CodePath, Derivation, sha2::Sha256};

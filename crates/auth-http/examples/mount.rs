@@ -5,21 +5,21 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-http = "0.1"
-//! auth-service = "0.1"
-//! auth-store = "0.1"
+//! auth-http = { path = "../countersign/crates/auth-http" }
+//! countersign-service = { path = "../countersign/crates/countersign-service" }
+//! auth-store = { path = "../countersign/crates/auth-store" }
 //! axum = "0.8"
-//! countersign-client = "0.1"
+//! countersign-client = { path = "../countersign/crates/countersign-client" }
 //! tokio = { version = "1", features = ["macros", "net", "rt-multi-thread"] }
 //! ```
 
 use std::{error::Error, net::SocketAddr, sync::Arc};
 
 use auth_http::{Auth, LoggedIn, Service};
-use auth_service::Config;
 use auth_store::MemoryStore;
 use axum::{Router, routing::post};
 use countersign_client::{Client, Password, Protocol, Request};
+use countersign_service::Config;
 use tokio::net::TcpListener;
 
 /// The app's own route. Taking `LoggedIn` is all it needs.

@@ -5,9 +5,9 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-http = "0.1"
-//! auth-service = "0.1"
-//! auth-store = "0.1"
+//! auth-http = { path = "../countersign/crates/auth-http" }
+//! countersign-service = { path = "../countersign/crates/countersign-service" }
+//! auth-store = { path = "../countersign/crates/auth-store" }
 //! axum = "0.8"
 //! rusqlite = "0.37"
 //! serde_json = "1"
@@ -18,7 +18,6 @@
 use std::sync::{Arc, Mutex};
 
 use auth_http::{Auth, Config, LoggedIn, RequireRole, Service};
-use auth_service::{Client, Event, Fields, Proof, Protocol};
 use axum::{
     Router,
     body::{Body, to_bytes},
@@ -26,6 +25,7 @@ use axum::{
     http::StatusCode,
     routing::get,
 };
+use countersign_service::{Client, Event, Fields, Proof, Protocol};
 use rusqlite::Connection;
 use serde_json::{Value, json};
 use tower::ServiceExt;

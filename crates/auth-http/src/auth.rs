@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
-use auth_service::Service;
 use axum::Router;
+use countersign_service::Service;
 
 use crate::{AuthLayer, HttpConfig, config::Settings, routes};
 

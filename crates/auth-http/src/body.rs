@@ -1,7 +1,7 @@
 //! Request bodies, within the limits on size, time and nesting.
 
-use auth_service::Fields;
 use axum::body::{Body, Bytes, HttpBody};
+use countersign_service::Fields;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 
 use crate::{Refusal, config::Settings};

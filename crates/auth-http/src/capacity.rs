@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use auth_service::{Place, Places};
+use countersign_service::{Place, Places};
 
 use crate::config::Settings;
 

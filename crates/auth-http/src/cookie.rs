@@ -1,10 +1,10 @@
 //! The session cookie.
 
-use auth_service::Login;
 use axum::{
     http::{HeaderMap, HeaderValue, header},
     response::Response,
 };
+use countersign_service::Login;
 
 use crate::{Auth, config::Settings};
 

@@ -1,10 +1,10 @@
 use std::borrow::Cow;
 
-use auth_service::{Error, Reason};
 use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
+use countersign_service::{Error, Reason};
 use serde::Serialize;
 
 use crate::reply;

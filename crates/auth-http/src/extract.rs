@@ -1,10 +1,10 @@
 use std::ops::Deref;
 
-use auth_service::{Error, Session, User};
 use axum::{
     extract::{FromRequestParts, OptionalFromRequestParts},
     http::{HeaderMap, header, request::Parts},
 };
+use countersign_service::{Error, Session, User};
 
 use crate::{Auth, Refusal, cookie, layer::Signature, origin::SameSite};
 

@@ -6,11 +6,11 @@ use std::{
     task::{Context, Poll},
 };
 
-use auth_service::Role;
 use axum::{
     extract::{FromRequestParts, Request},
     response::{IntoResponse, Response},
 };
+use countersign_service::Role;
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 

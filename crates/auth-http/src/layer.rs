@@ -5,7 +5,6 @@ use std::{
     task::{Context, Poll},
 };
 
-use auth_service::{Session, SignedRequest};
 use axum::{
     body::Body,
     extract::{OriginalUri, Request},
@@ -13,6 +12,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use bcrypt_session::Verified;
+use countersign_service::{Session, SignedRequest};
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 
@@ -24,7 +24,7 @@ const MAX_SIGNED_REPLY: usize = 16 << 20;
 
 /// The verdict on a signed request, which the layer leaves for the extractor.
 #[derive(Clone)]
-pub(crate) struct Signature(pub(crate) Result<Session, auth_service::Error>);
+pub(crate) struct Signature(pub(crate) Result<Session, countersign_service::Error>);
 
 /// See [`Auth::layer`].
 #[derive(Clone, Debug)]

@@ -22,10 +22,10 @@ mod server;
 mod wamp;
 
 pub use auth::Auth;
-pub use auth_service::{self, Config, Service, Session, User};
 pub use auth_store;
 pub use axum;
 pub use config::HttpConfig;
+pub use countersign_service::{self, Config, Service, Session, User};
 pub use error::Refusal;
 pub use extract::LoggedIn;
 pub use gate::GateSite;

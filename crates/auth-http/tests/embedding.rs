@@ -7,13 +7,13 @@ use std::{
 };
 
 use auth_http::{Auth, Config, HttpConfig, LoggedIn, RequireRole, Service};
-use auth_service::{Account, Applicant, Client, Fields, Protocol, Totp};
 use axum::{
     Router,
     body::{Body, to_bytes},
     extract::{Request, State},
     routing::get,
 };
+use countersign_service::{Account, Applicant, Client, Fields, Protocol, Totp};
 use serde_json::{Value, json};
 use tower::ServiceExt;
 

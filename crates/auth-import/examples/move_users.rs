@@ -4,14 +4,14 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-import = "0.1"
-//! auth-service = "0.1"
-//! auth-store = "0.1"
+//! auth-import = { path = "../countersign/crates/auth-import" }
+//! countersign-service = { path = "../countersign/crates/countersign-service" }
+//! auth-store = { path = "../countersign/crates/auth-store" }
 //! tokio = { version = "1", features = ["macros", "rt-multi-thread"] }
 //! ```
 
 use auth_import::{Format, Importer};
-use auth_service::{Config, Service};
+use countersign_service::{Config, Service};
 
 const TABLE: &str = "
  login |  nonce   | nextnonce |                 passkey                  | enabled

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fmt, mem, rc::Rc};
 
-use auth_service::{Account, Config, Credential, Fields, Name, Protocol};
+use countersign_service::{Account, Config, Credential, Fields, Name, Protocol};
 use serde::Serialize;
 use stored_hash::StoredHash;
 

@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use auth_service::{Account, Fields, Name, Protocol, Role};
+use countersign_service::{Account, Fields, Name, Protocol, Role};
 use serde::Serialize;
 
 use crate::{

@@ -1,7 +1,7 @@
 //! Kept parameters that a client refuses by default.
 
 use auth_hash::Bounds;
-use auth_service::{Credential, Protocol};
+use countersign_service::{Credential, Protocol};
 
 /// The rest of a sentence that begins with the user's name.
 pub(crate) fn warning(credential: &Credential) -> Option<String> {

@@ -1,7 +1,7 @@
 //! What another program's password hash becomes here.
 
 use auth_hash::{Algorithm, SecretBytes, encoding::Encoding};
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use stored_hash::{Scheme, Setting, StoredHash};
 
 use crate::{

@@ -1,6 +1,6 @@
 use std::io::Read;
 
-use auth_service::Config;
+use countersign_service::Config;
 use zeroize::Zeroizing;
 
 use crate::{
@@ -28,7 +28,7 @@ pub enum Pbkdf2As {
     WampCra,
 }
 
-/// Which hashes become [wrapped](auth_service::Credential::wrap) opaque accounts.
+/// Which hashes become [wrapped](countersign_service::Credential::wrap) opaque accounts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Wrap {
@@ -107,7 +107,7 @@ impl Importer {
     }
 
     /// Gives users the TOTP secret that they have in django-otp, django-allauth or tinyauth, instead of leaving them
-    /// out. Store their accounts whole: a credential alone has no [second factor](auth_service::Account::totp).
+    /// out. Store their accounts whole: a credential alone has no [second factor](countersign_service::Account::totp).
     /// [`with_drop_second_factor`](Self::with_drop_second_factor) overrules it.
     pub fn with_totp(mut self, keep: bool) -> Self {
         self.totp = keep;

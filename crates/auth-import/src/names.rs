@@ -1,6 +1,6 @@
 //! Names and roles from other tools' files, which may have been damaged on their way.
 
-use auth_service::{Name, Role};
+use countersign_service::{Name, Role};
 use encoding_rs::WINDOWS_1252;
 
 use crate::{

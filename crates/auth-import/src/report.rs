@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use auth_service::{Account, Name};
+use countersign_service::{Account, Name};
 
 pub(crate) type Result<T> = std::result::Result<T, Remark>;
 

@@ -1,6 +1,6 @@
 //! chap, phpwd and hashes: a row for each user, in a table or in JSON.
 
-use auth_service::{Fields, Protocol};
+use countersign_service::{Fields, Protocol};
 
 use crate::{
     Importer, authelia,

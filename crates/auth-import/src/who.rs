@@ -1,6 +1,6 @@
 //! An account that has no credential yet.
 
-use auth_service::{Account, Credential, Name, Role, Totp};
+use countersign_service::{Account, Credential, Name, Role, Totp};
 
 pub(crate) struct Who {
     pub(crate) name: Name,

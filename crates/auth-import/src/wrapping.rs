@@ -2,7 +2,7 @@
 
 use std::iter;
 
-use auth_service::{Account, Credential};
+use countersign_service::{Account, Credential};
 use rayon::prelude::*;
 use stored_hash::StoredHash;
 

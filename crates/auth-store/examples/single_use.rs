@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-store = "0.1"
+//! auth-store = { path = "../countersign/crates/auth-store" }
 //! futures-executor = "0.3"
 //! ```
 

@@ -4,8 +4,8 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-hash = "0.1"
-//! auth-wasm = "0.1"
+//! auth-hash = { path = "../countersign/crates/auth-hash" }
+//! auth-wasm = { path = "../countersign/crates/auth-wasm" }
 //! ```
 
 use auth_hash::SystemRng;

@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! bcrypt-session = "0.1"
+//! bcrypt-session = { path = "../countersign/crates/bcrypt-session" }
 //! ```
 
 use bcrypt_session::{Client, Error, Password, Record, Request, Server, SystemRng};

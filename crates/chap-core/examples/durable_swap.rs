@@ -5,8 +5,8 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-store = "0.1"
-//! chap-core = "0.1"
+//! auth-store = { path = "../countersign/crates/auth-store" }
+//! chap-core = { path = "../countersign/crates/chap-core" }
 //! futures-executor = "0.3"
 //! serde_json = "1"
 //! tempfile = "3"

@@ -4,8 +4,8 @@
 //!
 //! ```toml
 //! [dependencies]
-//! auth-hash = "0.1"
-//! countersign-client = { version = "0.1", default-features = false }
+//! auth-hash = { path = "../countersign/crates/auth-hash" }
+//! countersign-client = { path = "../countersign/crates/countersign-client", default-features = false }
 //! ```
 
 use auth_hash::SystemRng;

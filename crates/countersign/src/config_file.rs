@@ -11,7 +11,7 @@ use std::{
 use anyhow::{Context, Result, anyhow, ensure};
 use auth_http::{GateSite, HttpConfig};
 use auth_import::Utf16;
-use auth_service::{Config, Role};
+use countersign_service::{Config, Role};
 use serde::{Deserialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
@@ -67,7 +67,7 @@ impl GateSettings {
 }
 
 impl SiteSettings {
-    fn check(self) -> Result<GateSite, auth_service::Error> {
+    fn check(self) -> Result<GateSite, countersign_service::Error> {
         let mut site = GateSite::default().with_preflight(self.preflight);
         for (prefix, roles) in self.roles {
             site = site.with_roles(&prefix, roles)?;

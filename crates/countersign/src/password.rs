@@ -4,8 +4,8 @@ use std::io::{self, BufRead, IsTerminal};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use auth_import::Utf16;
-use auth_service::{Config, Password};
 use countersign_client::Client;
+use countersign_service::{Config, Password};
 use zeroize::Zeroizing;
 
 #[derive(clap::Args)]

@@ -9,9 +9,9 @@ use std::{
 
 use anyhow::{Context, Result};
 use auth_http::HttpConfig;
-use auth_service::{Config, Protocol, Service};
 use auth_store::{Location, SealKey, Store};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use countersign_service::{Config, Protocol, Service};
 
 use crate::{config_file::Settings, terminal};
 

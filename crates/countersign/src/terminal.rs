@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use auth_service::{Progress, Timestamp};
+use countersign_service::{Progress, Timestamp};
 
 /// Writes a line of the result to standard output.
 macro_rules! say {

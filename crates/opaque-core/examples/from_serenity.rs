@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! opaque-core = "0.1"
+//! opaque-core = { path = "../countersign/crates/opaque-core" }
 //! ```
 
 use opaque_core::{Client, Enrollment, Ksf, Password, Record, Server, SystemRng};

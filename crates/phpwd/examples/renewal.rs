@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! phpwd = "0.1"
+//! phpwd = { path = "../countersign/crates/phpwd" }
 //! ```
 
 use phpwd::{Client, Params, Password, Server, SystemRng};

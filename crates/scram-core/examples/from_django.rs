@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! scram-core = "0.1"
+//! scram-core = { path = "../countersign/crates/scram-core" }
 //! ```
 
 use std::error::Error;

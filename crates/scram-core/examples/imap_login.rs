@@ -14,7 +14,7 @@
 //! ```toml
 //! [dependencies]
 //! rustls = { version = "0.23", default-features = false, features = ["aws_lc_rs", "std"] }
-//! scram-core = "0.1"
+//! scram-core = { path = "../countersign/crates/scram-core" }
 //! ```
 
 use std::{

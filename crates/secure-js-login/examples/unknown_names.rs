@@ -5,7 +5,7 @@
 //! ```toml
 //! [dependencies]
 //! rand_chacha = "0.10"
-//! secure-js-login = "0.1"
+//! secure-js-login = { path = "../countersign/crates/secure-js-login" }
 //! ```
 
 use std::{collections::HashMap, error::Error};

@@ -4,7 +4,7 @@
 //!
 //! ```toml
 //! [dependencies]
-//! stored-hash = "0.1"
+//! stored-hash = { path = "../countersign/crates/stored-hash" }
 //! ```
 
 use stored_hash::{Error, StoredHash};

@@ -7,7 +7,7 @@
 //! rand_chacha = "0.10"
 //! serde_json = "1"
 //! tungstenite = "0.29"
-//! wamp-cra = "0.1"
+//! wamp-cra = { path = "../countersign/crates/wamp-cra" }
 //! ```
 
 use std::{

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use auth_service::Error;
 use axum::http::Uri;
+use countersign_service::Error;
 
 use super::{HttpConfig, Settings};
 use crate::GateSite;

@@ -16,7 +16,7 @@ use serde::{Deserialize, Deserializer, de};
 /// let config = auth_http::HttpConfig::default()
 ///     .with_trusted_proxies([IpAddr::V4(Ipv4Addr::LOCALHOST)])
 ///     .with_allowed_origins(["https://app.example.org"])?;
-/// # Ok::<(), auth_service::Error>(())
+/// # Ok::<(), countersign_service::Error>(())
 /// ```
 ///
 /// It also deserializes from the `[http]` table of `countersign`'s configuration file. Every key is

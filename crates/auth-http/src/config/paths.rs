@@ -1,6 +1,6 @@
 //! `base_path` and `websocket_path`, which must leave every request one meaning.
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use super::Settings;
 

@@ -2,7 +2,7 @@
 
 use std::{num::NonZero, time::Duration};
 
-use auth_service::Error;
+use countersign_service::Error;
 use ipnet::IpNet;
 
 use super::{HttpConfig, Origin, Proxy};

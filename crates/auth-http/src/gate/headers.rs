@@ -1,7 +1,7 @@
 //! The headers that tell the application who the user is, and those that could pass for them.
 
-use auth_service::User;
 use axum::http::{HeaderMap, HeaderName};
+use countersign_service::User;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use super::Proxy;

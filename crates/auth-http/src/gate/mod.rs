@@ -6,13 +6,13 @@ mod path;
 mod refusal;
 mod site;
 
-use auth_service::{Error, Role, Session, User};
 use axum::{
     extract::{Request, State},
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
     routing::{MethodRouter, any},
 };
+use countersign_service::{Error, Role, Session, User};
 use percent_encoding::percent_decode_str;
 
 pub use self::site::GateSite;

@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
-use auth_service::User;
 use axum::{
     http::{HeaderValue, Method, StatusCode, header},
     response::{IntoResponse, Response},
 };
+use countersign_service::User;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
 use super::{Proxy, original::Original};

@@ -1,6 +1,6 @@
 //! A site's rules: which paths need a role, and which need no login.
 
-use auth_service::{Error, Role};
+use countersign_service::{Error, Role};
 
 use super::path::{Folded, is_plain};
 
@@ -13,7 +13,7 @@ use super::path::{Folded, is_plain};
 ///     .with_roles("/admin", ["admin".parse()?])?
 ///     .with_public("/health")?;
 /// let config = HttpConfig::default().with_gate_site("main", site)?;
-/// # Ok::<(), auth_service::Error>(())
+/// # Ok::<(), countersign_service::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]

@@ -1,13 +1,13 @@
 //! The starts and finishes that every protocol shares.
 
-use auth_service::{
-    Applicant, Fields, Finished, Login, Proof, Protocol, SecretString, Service, Started,
-};
 use axum::{
     body::Body,
     extract::{FromRequest, Request, State},
     http::StatusCode,
     response::Response,
+};
+use countersign_service::{
+    Applicant, Fields, Finished, Login, Proof, Protocol, SecretString, Service, Started,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use auth_service::{Applicant, Fields, Proof, Protocol};
 use axum::{
     extract::{FromRequestParts, RawPathParams, Request, State},
     http::{HeaderMap, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
 };
+use countersign_service::{Applicant, Fields, Proof, Protocol};
 use percent_encoding::percent_encode_byte;
 use serde_json::json;
 

@@ -5,7 +5,6 @@ mod handshake;
 mod session;
 mod totp;
 
-use auth_service::Protocol;
 use axum::{
     Router,
     extract::{Request, State},
@@ -14,6 +13,7 @@ use axum::{
     response::Response,
     routing::{MethodRouter, get, post},
 };
+use countersign_service::Protocol;
 use serde_json::json;
 
 use crate::{Auth, Refusal, body, gate, origin, reply, wamp};
@@ -151,7 +151,7 @@ async fn info(State(auth): State<Auth>) -> Response {
 
 /// Runs a finish to its end even if the client hangs up, so that a proof that was seen is spent.
 async fn detached<T: Send + 'static>(
-    finish: impl Future<Output = Result<T, auth_service::Error>> + Send + 'static,
+    finish: impl Future<Output = Result<T, countersign_service::Error>> + Send + 'static,
 ) -> Result<T, Refusal> {
     tokio::spawn(finish)
         .await
@@ -163,7 +163,7 @@ async fn detached<T: Send + 'static>(
 mod tests {
     use std::{collections::BTreeSet, sync::Arc};
 
-    use auth_service::Service;
+    use countersign_service::Service;
     use serde_json::Value;
 
     use super::*;

@@ -1,12 +1,12 @@
 //! The routes of a user who is logged in.
 
-use auth_service::{Error, User};
 use axum::{
     body::Body,
     extract::State,
     http::{HeaderMap, HeaderValue, StatusCode},
     response::{IntoResponse, Response},
 };
+use countersign_service::{Error, User};
 use serde::{Deserialize, Serialize};
 
 use crate::{Auth, LoggedIn, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};

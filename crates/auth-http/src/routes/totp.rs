@@ -1,12 +1,12 @@
 //! The second factor: asking for its code, and setting it up.
 
-use auth_service::{CodeRequest, Fields, SecretString};
 use axum::{
     body::Body,
     extract::State,
     http::StatusCode,
     response::{IntoResponse, Response},
 };
+use countersign_service::{CodeRequest, Fields, SecretString};
 use qrcode::{Color, QrCode};
 use serde::{Deserialize, Serialize};
 

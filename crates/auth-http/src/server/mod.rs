@@ -17,11 +17,11 @@ use std::{
     time::Duration,
 };
 
-use auth_service::Place;
 use axum::{
     body::Body,
     extract::{ConnectInfo, Request},
 };
+use countersign_service::Place;
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
 use tokio::{

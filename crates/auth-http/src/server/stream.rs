@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use auth_service::Place;
+use countersign_service::Place;
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     net::TcpStream,

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use auth_service::auth_hash::encoding::retain_ascii;
+use countersign_service::auth_hash::encoding::retain_ascii;
 use rustls::{
     ServerConfig,
     crypto::aws_lc_rs,

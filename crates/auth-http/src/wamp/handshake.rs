@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, time::Duration};
 
-use auth_service::{Applicant, Connection, Error, Fields, Proof, Protocol, Reason};
+use countersign_service::{Applicant, Connection, Error, Fields, Proof, Protocol, Reason};
 use tokio::time::{Instant, sleep};
 use wamp_cra::{
     Challenge, router,

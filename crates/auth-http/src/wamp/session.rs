@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 
-use auth_service::Connection;
+use countersign_service::Connection;
 use serde_json::json;
 use tokio::time::Instant;
 

@@ -4,7 +4,7 @@ mod place;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use auth_service::{Name, Password, Protocol, Role};
+use countersign_service::{Name, Password, Protocol, Role};
 use wamp_cra::{Key, Record, Salting};
 
 use crate::{

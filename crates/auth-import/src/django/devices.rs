@@ -1,7 +1,7 @@
 //! The second factors of django-otp and django-allauth that can move with their user.
 
 use auth_hash::{SecretBytes, encoding::Encoding};
-use auth_service::Totp;
+use countersign_service::Totp;
 
 use crate::{restriction::Kind, tree::Node};
 

@@ -6,7 +6,7 @@ mod related;
 use std::collections::{BTreeMap, HashMap};
 
 use auth_hash::SecretString;
-use auth_service::{Name, Protocol};
+use countersign_service::{Name, Protocol};
 use stored_hash::{Scheme, StoredHash};
 
 use self::related::{Assigned, Related};

@@ -8,7 +8,7 @@ use std::{
     collections::HashMap,
 };
 
-use auth_service::Totp;
+use countersign_service::Totp;
 
 pub(crate) use self::heading::Meaning;
 use self::rule::{Rule, Verdict};

@@ -1,6 +1,6 @@
 //! The warning about records that a client refuses by default.
 
-use auth_service::Config;
+use countersign_service::Config;
 use serde_json::json;
 
 use crate::harness::*;

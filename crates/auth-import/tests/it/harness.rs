@@ -1,8 +1,8 @@
 use std::{net::Ipv4Addr, sync::Arc};
 
 use auth_import::{Error, Format, Importer, Remark, Report, Secrets, Wrap};
-use auth_service::{Account, Applicant, Client, Config, Protocol, Service};
 use auth_store::MemoryStore;
+use countersign_service::{Account, Applicant, Client, Config, Protocol, Service};
 
 /// A user table, with how to read it.
 #[derive(Clone, Copy)]
@@ -102,7 +102,7 @@ impl Outcome {
         &self,
         name: &str,
         password: &str,
-    ) -> Result<Protocol, auth_service::Error> {
+    ) -> Result<Protocol, countersign_service::Error> {
         let service = Service::open(Arc::new(MemoryStore::new()), self.config.clone()).await?;
         service.import(self.accounts.clone(), false).await?;
         let protocol = service.protocol_of(&name.parse()?).await?;
@@ -111,7 +111,7 @@ impl Outcome {
         let start = async |password| {
             let begun = client.begin_login(name, &password)?;
             let started = service.login_start(&applicant, begun.fields()).await?;
-            Ok::<_, auth_service::Error>((password, begun, started))
+            Ok::<_, countersign_service::Error>((password, begun, started))
         };
         let (mut password, mut begun, mut started) = start(password.parse().unwrap()).await?;
         if let Some(hash) = client.prehash(started.fields(), &password)? {

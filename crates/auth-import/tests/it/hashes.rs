@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use auth_import::Pbkdf2As;
-use auth_service::{
+use countersign_service::{
     Config,
     Protocol::{BcryptSession, Chap, Scram, WampCra},
     Reason,

@@ -3,7 +3,7 @@
 use std::{fs, time::SystemTime};
 
 use auth_import::Format;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::harness::*;

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use auth_import::Wrap;
-use auth_service::{
+use countersign_service::{
     Config,
     Protocol::{self, BcryptSession, Opaque, Scram},
     stored_hash::StoredHash,

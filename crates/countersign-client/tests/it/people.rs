@@ -2,11 +2,11 @@
 
 use std::{cell::Cell, time::Duration};
 
-use auth_service::Totp;
 use countersign_client::{
     Error, ErrorKind, Protocol,
     flow::{Flow, Interruption, Reply},
 };
+use countersign_service::Totp;
 use serde_json::{Value, json};
 
 use crate::world::*;

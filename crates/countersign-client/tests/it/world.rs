@@ -7,13 +7,13 @@ use std::sync::{
 
 use auth_hash::{Algorithm, SystemRng};
 use auth_http::Auth;
-use auth_service::{Account, Config, Credential, Role, Service};
 use auth_store::{MemoryStore, Timestamp};
 use axum::{Router, body};
 use countersign_client::{
     Error, Password, Protocol, Prover, SecretString,
     flow::{Flow, Job, Login, Plan, Reply, Request},
 };
+use countersign_service::{Account, Config, Credential, Role, Service};
 use serde_json::{Value, json};
 use tower::ServiceExt;
 

@@ -4,8 +4,8 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use auth_service::Service;
 use auth_store::{Location, SqliteOptions, SqliteStore};
+use countersign_service::Service;
 
 use super::pages::for_each_account;
 use crate::settings::{self, StoreArgs};

@@ -1,8 +1,8 @@
 use std::{fs, path::PathBuf, time::SystemTime};
 
 use anyhow::{Context, Result, anyhow};
-use auth_service::Protocol;
 use countersign_client::{Client, ErrorKind};
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{
@@ -136,8 +136,8 @@ impl Args {
             return Err(usage("only wamp-cra runs over WebSocket"));
         }
         let endpoint = self.trusting(|pem| Endpoint::new(self.url()?, pem))?;
-        let client =
-            auth_service::Client::new(Protocol::WampCra).with_progress(terminal::progress_meter());
+        let client = countersign_service::Client::new(Protocol::WampCra)
+            .with_progress(terminal::progress_meter());
         let client = if self.no_floors {
             client.without_floors()
         } else {

@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use auth_service::{Account, Protocol, Service};
 use auth_store::MemoryStore;
+use countersign_service::{Account, Protocol, Service};
 
 use super::{pages::for_each_account, serve::Files};
 use crate::settings::StoreArgs;

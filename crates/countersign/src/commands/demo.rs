@@ -1,6 +1,6 @@
 use anyhow::{Context, Result, bail};
 use auth_hash::{SecretString, SystemRng, nonce};
-use auth_service::{
+use countersign_service::{
     Answer, Applicant, Client, Error, Fields, Login, Password, Proof, Protocol, Service,
 };
 

@@ -7,8 +7,8 @@ use std::{
 
 use anyhow::{Context, Result, bail};
 use auth_import::{Encoding, Error, Format, Importer, Pbkdf2As, Remark, Report, Secrets, Wrap};
-use auth_service::{Config, Name};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use countersign_service::{Config, Name};
 
 use crate::{settings::StoreArgs, terminal::OutputError, usage};
 

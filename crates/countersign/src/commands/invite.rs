@@ -1,7 +1,7 @@
 use std::{num::NonZero, time::Duration};
 
 use anyhow::Result;
-use auth_service::Name;
+use countersign_service::Name;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::json;
 

@@ -1,7 +1,7 @@
 //! Reads all accounts, a page at a time.
 
 use anyhow::Result;
-use auth_service::{Account, Service};
+use countersign_service::{Account, Service};
 
 pub(super) const PAGE: usize = 1000;
 

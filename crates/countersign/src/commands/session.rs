@@ -1,5 +1,5 @@
 use anyhow::Result;
-use auth_service::{Error, LiveSession, Name};
+use countersign_service::{Error, LiveSession, Name};
 use serde_json::{Value, json};
 
 use crate::{

@@ -1,7 +1,7 @@
 use std::{num::NonZero, time::Duration};
 
 use anyhow::Result;
-use auth_service::{Account, Error, Timestamp};
+use countersign_service::{Account, Error, Timestamp};
 use serde_json::json;
 
 use super::pages::for_each_account;

@@ -1,5 +1,5 @@
 use anyhow::{Context, Result, ensure};
-use auth_service::{Error, Name, Protocol, Service, Upgrade};
+use countersign_service::{Error, Name, Protocol, Service, Upgrade};
 use futures_util::{StreamExt, stream};
 
 use super::pages::PAGE;

@@ -1,7 +1,7 @@
 use std::mem;
 
 use anyhow::{Result, bail};
-use auth_service::{
+use countersign_service::{
     Account, Applicant, Client, Credential, Error, Name, Password, Protocol, Reason, Role, Service,
     opaque_core, stored_hash::Setting,
 };

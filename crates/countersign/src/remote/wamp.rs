@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
 use auth_http::Serializer;
-use auth_service::{Client, Fields, Password, Proof};
+use countersign_service::{Client, Fields, Password, Proof};
 use futures_util::{SinkExt, StreamExt};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};

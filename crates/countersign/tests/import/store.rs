@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fs};
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::Value;
 
 use super::*;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use auth_hash::{SystemRng, encoding::Encoding, nonce};
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

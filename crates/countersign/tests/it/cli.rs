@@ -1,6 +1,6 @@
 //! The commands that work on a store directly.
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use crate::support::{CHEAP, Run, Sandbox};
 
@@ -235,12 +235,12 @@ fn the_documented_configuration_is_the_default_one() {
     let mut table: toml::Table = example.parse().unwrap();
     let http: auth_http::HttpConfig = table.remove("http").unwrap().try_into().unwrap();
     assert_eq!(table.remove("store").unwrap()["max_connections"], 16.into());
-    let config: auth_service::Config = table.try_into().unwrap();
+    let config: countersign_service::Config = table.try_into().unwrap();
     assert_eq!(
         format!("{config:?} {http:?}"),
         format!(
             "{:?} {:?}",
-            auth_service::Config::default(),
+            countersign_service::Config::default(),
             auth_http::HttpConfig::default()
         )
     );

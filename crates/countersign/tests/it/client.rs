@@ -8,7 +8,7 @@ use std::{
     thread,
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::Value;
 
 use crate::{

@@ -1,7 +1,7 @@
 //! Many starts for one name at once, under the default limits.
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::json;
 
 use crate::{

@@ -1,6 +1,6 @@
 //! The gate, asked as nginx and Caddy ask it. The tests of the login page use the real ones.
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::json;
 
 use crate::{

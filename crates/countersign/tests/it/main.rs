@@ -27,7 +27,7 @@ mod websocket;
 
 use std::time::Duration;
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use support::{PASSWORD, Server};
 
 /// A server with one user per protocol, named after it.

@@ -6,7 +6,7 @@ use std::{
     process::Stdio,
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use auth_service::{Protocol, Timestamp, Totp};
+use countersign_service::{Protocol, Timestamp, Totp};
 use serde_json::{Value, json};
 
 use crate::support::{Call, PASSWORD, Reply, Server};

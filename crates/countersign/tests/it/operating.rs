@@ -1,6 +1,6 @@
 //! What an operator needs: the environment, disabling users, reloading, and the missing page.
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

@@ -1,7 +1,7 @@
 //! The operator's commands for a team, and what the gate makes of them.
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

@@ -1,6 +1,6 @@
 //! What a stranger can learn about which names exist.
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::support::{Call, Http, PASSWORD, Reply, Server};

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 
 use auth_http::Serializer;
-use auth_service::{Client, Fields, Proof, Protocol};
+use countersign_service::{Client, Fields, Proof, Protocol};
 use serde_json::Value;
 
 use crate::{

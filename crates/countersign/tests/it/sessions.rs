@@ -1,4 +1,4 @@
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::json;
 
 use crate::{

@@ -1,6 +1,6 @@
 //! The weaknesses that `docs/security.md` states for the server as a whole.
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

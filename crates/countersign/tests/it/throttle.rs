@@ -1,7 +1,7 @@
 //! What is counted against whom. `crowds.rs` has the starts that come together.
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::json;
 
 use crate::{

@@ -7,7 +7,7 @@ use std::{
 };
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

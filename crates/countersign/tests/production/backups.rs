@@ -7,7 +7,7 @@ use std::{
     process::Command,
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use crate::{
     rig::{Load, Site, enroll_everyone, log_everyone_in, output},

@@ -5,7 +5,7 @@ use std::{
     os::unix::fs::PermissionsExt,
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use rusqlite::Connection;
 
 use crate::{

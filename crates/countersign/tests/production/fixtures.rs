@@ -6,7 +6,7 @@ use std::{
 };
 
 use auth_http::Serializer;
-use auth_service::{Protocol, Timestamp, Totp};
+use countersign_service::{Protocol, Timestamp, Totp};
 use serde::Deserialize;
 use serde_json::{Value, json};
 

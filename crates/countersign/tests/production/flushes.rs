@@ -2,7 +2,7 @@
 
 use std::{fs, sync::Barrier};
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use crate::{
     rig::{Site, enroll_everyone, eventually, in_parallel},

@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use crate::{
     rig::{Site, enroll_everyone, in_parallel, log_everyone_in, on_each_store, output},

@@ -2,7 +2,7 @@
 
 use std::{env, io::Write, sync::atomic::Ordering, time::Instant};
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use crate::{
     rig::{Load, Site, enroll_everyone, eventually, log_everyone_in, on_each_store},

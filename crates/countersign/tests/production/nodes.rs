@@ -3,7 +3,7 @@
 use std::{io::Write, sync::Barrier};
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::Value;
 
 use crate::{

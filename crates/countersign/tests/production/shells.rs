@@ -87,7 +87,7 @@ fn compare(
         };
         let expected = export(modes[0]);
         for (name, role) in users() {
-            let name: auth_service::Name = name.parse().unwrap();
+            let name: countersign_service::Name = name.parse().unwrap();
             let line = expected
                 .lines()
                 .find(|line| line.contains(&format!("\"username\":{name:?}")));

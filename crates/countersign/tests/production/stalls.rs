@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::json;
 
 use crate::{

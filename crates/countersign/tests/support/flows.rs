@@ -1,7 +1,7 @@
 //! Registrations and logins, step by step. An `Err` is the reply that ended one early.
 
-use auth_service::{Change, Client, Fields, Password, Proof, Protocol, Timestamp, Totp};
 use bcrypt_session::ClientSession;
+use countersign_service::{Change, Client, Fields, Password, Proof, Protocol, Timestamp, Totp};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 

@@ -3,7 +3,7 @@
 use std::{io::Write, net::TcpStream};
 
 use auth_http::Serializer;
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::json;
 
 use super::{beside_honest_users, capped};

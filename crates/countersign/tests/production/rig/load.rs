@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 
 use super::{Tally, eventually, in_parallel, visitor::Visitor};
 use crate::support::{Http, Server};

@@ -13,7 +13,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 pub(crate) use self::{

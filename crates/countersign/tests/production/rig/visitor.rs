@@ -5,7 +5,7 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
 };
 
-use auth_service::Protocol;
+use countersign_service::Protocol;
 use serde_json::Value;
 
 use crate::support::{Call, Http, PASSWORD, Reply, Session};

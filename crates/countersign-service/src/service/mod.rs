@@ -1,0 +1,113 @@
+//! The front. It logs each step and tells the hooks; the parts behind it do the work.
+
+mod admin;
+mod enrollment;
+mod factor;
+mod login;
+mod parts;
+mod people;
+mod session;
+
+use std::sync::Arc;
+
+use auth_store::{Store, Timestamp};
+
+use self::parts::{Parts, keep_house};
+use crate::{
+    Config, Error, Event,
+    entries::Entries,
+    secret::{self, ServerSecret},
+    stored,
+};
+
+/// The protocols, joined to a store. Cloning is cheap. The [crate's front page](crate) has a whole login.
+///
+/// Any method that uses the store can fail with [`Error::Store`] or [`Error::Overloaded`], so the
+/// methods list only their other errors.
+#[derive(Clone, Debug)]
+pub struct Service(Arc<Parts>);
+
+impl Service {
+    /// Starts serving from `store`, and until the last clone is dropped, deletes its expired entries and
+    /// takes its [census](Self::refresh_census) in the background. It needs a Tokio runtime with timers.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if `config` serves no protocol, has an empty signer secret, or has protocol
+    /// parameters that this service cannot use.
+    pub async fn open(store: Arc<dyn Store>, config: Config) -> Result<Self, Error> {
+        config.check()?;
+        if let Err(error) = config.check_upgrades() {
+            tracing::warn!("{error}");
+        }
+        let clock = config.clock.clone();
+        let entries = Entries { store, clock };
+        let secret = ServerSecret::load_or_create(&entries).await?;
+        let parts = Arc::new(Parts::new(entries, config.into(), secret.into()));
+        tokio::spawn(keep_house(
+            Arc::downgrade(&parts),
+            parts.config.sweep_seconds.get(),
+        ));
+        Ok(Self(parts))
+    }
+
+    /// Whether a service has ever been opened on `store`. If not, it has no accounts, and
+    /// [`open`](Self::open) would write its first entry.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn exists_in(store: &dyn Store) -> Result<bool, Error> {
+        Ok(store.get(&secret::key(), Timestamp::now()).await?.is_some())
+    }
+
+    /// Reads one entry, to see whether the store answers.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn check_store(&self) -> Result<(), Error> {
+        let entry = self.0.entries.get(&secret::key()).await?;
+        entry
+            .map(drop)
+            .ok_or_else(|| stored::damaged("decoy secret"))
+    }
+
+    /// The configuration.
+    pub fn config(&self) -> &Config {
+        &self.0.config
+    }
+
+    /// The time on the service's [clock](Config::with_clock), by which sessions expire.
+    #[doc(hidden)]
+    pub fn now(&self) -> Timestamp {
+        self.config().clock.now()
+    }
+
+    /// Calls `hook` for each login, failed login, registration and logout on this service and its
+    /// clones. Other nodes call their own hooks.
+    ///
+    /// ```
+    /// use countersign_service::{Event, Service};
+    ///
+    /// fn audit(service: &Service) {
+    ///     service.on_event(async |event| match event {
+    ///         Event::Login { user, address, .. } => println!("{:?} from {address}", user.name()),
+    ///         Event::FailedLogin { name, error, .. } => println!("{name:?}: {:?}", error.reason()),
+    ///         _ => {}
+    ///     });
+    /// }
+    /// ```
+    ///
+    /// The client is answered after the hook has finished, so a row that it writes at registration
+    /// is there for the first request. A hook cannot refuse anything, and a crash can skip it. For a
+    /// failed login, take equally long whether the name exists or not, or hand the work to a task.
+    pub fn on_event<F>(&self, hook: impl Fn(Event) -> F + Send + Sync + 'static)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        self.0
+            .hooks
+            .add(Arc::new(move |event| Box::pin(hook(event))));
+    }
+}

@@ -1,0 +1,265 @@
+//! What the service does for opaque alone.
+
+use std::sync::Arc;
+
+use auth_store::{Batch, Key, MemoryStore, Outcome, Store};
+use countersign_service::{Change, Error, Fields, Proof, Protocol, Reason, Service};
+use futures_util::future::join_all;
+use serde_json::{Value, json};
+
+use crate::harness::{Current, Harness, PASSWORD, assert_refused, config, password};
+
+async fn harness(overrides: Value) -> Harness {
+    Harness::new(Protocol::Opaque, Arc::new(MemoryStore::new()), overrides).await
+}
+
+fn sent(proof: &Proof) -> Value {
+    match proof {
+        Proof::Fields(fields) => fields.parse().unwrap(),
+        other => panic!("{other:?}"),
+    }
+}
+
+fn proof(value: &Value) -> Proof {
+    Proof::Fields(Fields::new(value).unwrap())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_start_is_a_guess_whether_it_is_abandoned_or_ended_in_any_way_but_a_pass() {
+    let endings = [
+        None,
+        Some(json!({ "message": "" })),
+        Some(json!({ "message": "!" })),
+        Some(json!({})),
+    ];
+    for ending in endings {
+        let harness = harness(json!({ "throttle": { "per_name_and_address": 3 } })).await;
+        for _ in 0..3 {
+            harness.login("alice", PASSWORD).await.unwrap();
+            let (attempt, _) = harness.prove("alice", "a guess").await;
+            if let Some(ending) = &ending {
+                harness
+                    .finish("alice", &(attempt, proof(ending)))
+                    .await
+                    .unwrap_err();
+            }
+        }
+        let fourth = harness.start("alice", PASSWORD).await;
+        assert!(matches!(fourth, Err(Error::Throttled(_))), "{ending:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_fault_of_the_store_at_the_finish_does_not_take_the_guess_back() {
+    let (store, throttle) = (
+        Arc::new(MemoryStore::new()),
+        json!({ "throttle": { "per_name_and_address": 1 } }),
+    );
+    let harness = Harness::new(Protocol::Opaque, store.clone(), throttle).await;
+    let finish = harness.prove("alice", "a guess").await;
+    let (key, now) = (Key::new("account", "alice"), harness.service.now());
+    let version = store.get(&key, now).await.unwrap().unwrap().version();
+    let damage = Batch::new().swap(key, version, b"damaged".to_vec().into());
+    assert_eq!(store.commit(&damage, now).await.unwrap(), Outcome::Applied);
+    assert!(matches!(
+        harness.finish("alice", &finish).await,
+        Err(Error::Store(_))
+    ));
+    assert!(matches!(
+        harness.start("alice", PASSWORD).await,
+        Err(Error::Throttled(_))
+    ));
+}
+
+#[tokio::test]
+async fn a_disabled_account_tells_no_password_and_looks_as_before() {
+    let harness = harness(json!({})).await;
+    let (service, alice) = (&harness.service, harness.applicant("alice"));
+    let probe = harness
+        .client()
+        .begin_login("alice", &password("probe"))
+        .unwrap();
+    let look = async || {
+        let started = service.login_start(&alice, probe.fields()).await.unwrap();
+        let challenge: opaque_core::Challenge = started.fields().parse().unwrap();
+        (challenge.ksf(), challenge.as_bytes()[..32].to_vec())
+    };
+    let before = look().await;
+    service.disable_account(alice.name()).await.unwrap();
+    assert_eq!(look().await, before);
+
+    let finish = harness.prove("alice", PASSWORD).await;
+    assert_eq!(sent(&finish.1), json!({ "message": "" }));
+    service.enable_account(alice.name()).await.unwrap();
+    let refusal = harness.finish("alice", &finish).await.unwrap_err();
+    assert_eq!(refusal.reason(), Some(Reason::Disabled));
+}
+
+#[tokio::test]
+async fn a_change_needs_a_signature_and_a_login_must_have_none() {
+    let harness = harness(json!({})).await;
+    for (signature, cause) in [
+        (Value::Null, "does not sign the change"),
+        ("".into(), "signs another change"),
+    ] {
+        let (attempt, login) = harness.prove("alice", PASSWORD).await;
+        let message = &sent(&login)["message"];
+        let current = json!({ "protocol": "opaque", "attempt": attempt, "message": message, "signature": signature });
+        assert_refused(
+            harness
+                .change("alice", Current::Given(current), "new")
+                .await,
+            cause,
+        );
+    }
+    let none = Fields::default();
+    let change = Change::new(Protocol::Opaque, "any", &none, &none).unwrap();
+    let current = harness.current("alice", PASSWORD).await.signing(&change);
+    let finish = (current["attempt"].as_str().unwrap().into(), proof(&current));
+    assert_refused(
+        harness.finish("alice", &finish).await,
+        "for a password change",
+    );
+    harness.login("alice", PASSWORD).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_change_is_refused_if_the_client_saw_other_costs_or_messages() {
+    let harness = harness(json!({})).await;
+    let (service, alice, new) = (
+        &harness.service,
+        harness.applicant("alice"),
+        password("new"),
+    );
+    for changed in [
+        "/0/message",
+        "/0/ksf/algorithm",
+        "/0/ksf/memory_kib",
+        "/0/ksf/parallelism",
+        "/1/message",
+        "nothing",
+    ] {
+        let (begun, started) = harness.start_change("alice", "new").await.unwrap();
+        let enrollment = harness
+            .client()
+            .enroll(begun.kept(), started.fields(), &new)
+            .unwrap();
+        let mut seen = json!([started.fields(), enrollment]);
+        // Nothing of the new setup is sent.
+        assert_eq!(seen[0].as_object().unwrap().len(), 2);
+        if let Some(value) = seen.pointer_mut(changed) {
+            *value = 7.into();
+        }
+        let [offer, answer] = [0, 1].map(|at| Fields::new(&seen[at]).unwrap());
+        let change = Change::new(Protocol::Opaque, started.attempt(), &offer, &answer).unwrap();
+        let current = harness.current("alice", PASSWORD).await.signing(&change);
+        let body = enrollment.with(&json!({ "current": current })).unwrap();
+        match (
+            changed,
+            service
+                .password_finish(&alice, started.attempt(), &body)
+                .await,
+        ) {
+            ("nothing", outcome) => outcome.unwrap(),
+            (_, outcome) => assert_refused(outcome, "signs another change"),
+        }
+    }
+    harness.login("alice", "new").await.unwrap();
+}
+
+#[tokio::test]
+async fn the_start_of_a_change_tells_nothing_about_the_present_password() {
+    let harness = harness(json!({})).await;
+    let (service, alice) = (&harness.service, harness.applicant("alice"));
+    let request = harness
+        .client()
+        .begin_registration(&password(PASSWORD))
+        .unwrap();
+    let mut keys = Vec::new();
+    for _ in 0..2 {
+        let started = service
+            .password_start_with(&alice, request.fields())
+            .await
+            .unwrap();
+        let offer: opaque_core::Offer = started.fields().parse().unwrap();
+        keys.extend(offer.as_bytes().chunks(32).map(Vec::from));
+    }
+    keys.sort();
+    keys.dedup();
+    assert_eq!(keys.len(), 4);
+}
+
+/// On this test's one thread, a start that did its arithmetic in place would never find the pool full.
+#[tokio::test]
+async fn starts_wait_for_the_bounded_pool_and_one_that_is_turned_away_is_no_guess() {
+    let limits = json!({ "derivation_threads": 1, "derivation_queue": 0 });
+    let harness =
+        harness(json!({ "limits": limits, "throttle": { "per_name_and_address": 50 } })).await;
+    let (service, alice) = (&harness.service, harness.applicant("alice"));
+    let hello = harness
+        .client()
+        .begin_login("alice", &password("x"))
+        .unwrap();
+    let request = harness.client().begin_registration(&password("x")).unwrap();
+    let logins = join_all((0..50).map(|_| service.login_start(&alice, hello.fields()))).await;
+    let changes =
+        join_all((0..40).map(|_| service.password_start_with(&alice, request.fields()))).await;
+    for starts in [logins, changes] {
+        assert!(starts[0].is_ok());
+        assert!(
+            starts
+                .iter()
+                .any(|start| matches!(start, Err(Error::Overloaded(_))))
+        );
+    }
+    harness.login("alice", PASSWORD).await.unwrap();
+}
+
+#[tokio::test]
+async fn decoys_take_the_accounts_costs_from_a_census_that_earlier_releases_do_not_see() {
+    let store = Arc::new(MemoryStore::new());
+    let harness = Harness::new(Protocol::Opaque, store.clone(), json!({})).await;
+    harness
+        .under(Protocol::Chap)
+        .add("bob", PASSWORD)
+        .await
+        .unwrap();
+    let costlier = config(json!({ "opaque": { "memory_kib": 64 } }));
+    let service = Service::open(store.clone(), costlier).await.unwrap();
+    let harness = Harness { service, ..harness };
+    let memory = async |name| {
+        let (_, started) = harness.start(name, "x").await.unwrap();
+        started.fields().parse::<Value>().unwrap()["ksf"]["memory_kib"].clone()
+    };
+    assert_eq!([memory("alice").await, memory("nobody").await], [8, 64]);
+    harness.service.refresh_census().await.unwrap();
+    assert_eq!([memory("nobody").await, memory("bob").await], [8, 8]);
+
+    for (name, format, protocol) in [("census", 1, "chap"), ("census-opaque", 3, "opaque")] {
+        let entry = store
+            .get(&Key::new("meta", name), harness.service.now())
+            .await;
+        let kept: Value = serde_json::from_slice(entry.unwrap().unwrap().value().expose()).unwrap();
+        assert_eq!(kept["format"], format);
+        assert_eq!(kept["value"].as_array().unwrap().len(), 1);
+        assert_eq!(kept["value"][0]["protocol"], protocol);
+    }
+}
+
+#[tokio::test]
+async fn the_methods_that_take_no_password_first_name_those_that_do() {
+    let client = harness(json!({})).await.client();
+    assert!(
+        client
+            .hello("alice")
+            .unwrap_err()
+            .to_string()
+            .contains("begin_login")
+    );
+    let refusal = client
+        .register(&Fields::default(), &password("x"))
+        .unwrap_err();
+    assert!(refusal.to_string().contains("begin_registration"));
+    assert_eq!(Protocol::ALL.len(), 6);
+    assert!(!Protocol::ALL.contains(&Protocol::Opaque));
+}

@@ -1,0 +1,409 @@
+//! Invitations, groups, tokens and the list of sessions.
+
+use std::{
+    net::{IpAddr, Ipv4Addr},
+    sync::Arc,
+    time::Duration,
+};
+
+use auth_store::{Key, MemoryStore};
+use countersign_service::{Account, Applicant, Error, Name, Protocol, Role, Store};
+use serde_json::{Value, json};
+
+use crate::{
+    expiry::{harness, pass},
+    factor::{Guarded, alice},
+    harness::{Harness, PASSWORD, assert_refused, password},
+};
+
+pub(crate) const DAY: Duration = Duration::from_secs(86_400);
+
+fn roles(names: &[&str]) -> Vec<Role> {
+    names.iter().map(|name| name.parse().unwrap()).collect()
+}
+
+#[track_caller]
+fn assert_malformed<T: std::fmt::Debug>(result: Result<T, Error>, cause: &str) {
+    assert!(
+        matches!(&result, Err(Error::Malformed(found)) if found.contains(cause)),
+        "{result:?}"
+    );
+}
+
+impl Harness {
+    async fn invite(&self, name: &str) -> String {
+        let invitation = self.service.invite(&name.parse().unwrap(), None, DAY).await;
+        invitation.unwrap().token().into()
+    }
+
+    /// Each half of the registration has its own `invite`.
+    async fn accept_with(
+        &self,
+        name: &str,
+        tokens: [Option<&str>; 2],
+        new: &str,
+    ) -> Result<(), Error> {
+        let [first, last] = tokens.map(|token| json!({ "invite": token }));
+        let (client, applicant, new) = (self.client(), self.applicant(name), password(new));
+        let begun = client.begin_registration(&new)?;
+        let request = begun.fields().clone().with(&first)?;
+        let started = self
+            .service
+            .register_start_with(&applicant, &request)
+            .await?;
+        let enrollment = client
+            .enroll(begun.kept(), started.fields(), &new)?
+            .with(&last)?;
+        self.service
+            .register_finish(&applicant, started.attempt(), &enrollment)
+            .await
+    }
+
+    async fn accept(&self, name: &str, token: &str, new: &str) -> Result<(), Error> {
+        self.accept_with(name, [Some(token); 2], new).await
+    }
+}
+
+async fn closed(protocol: Protocol) -> Harness {
+    harness(
+        protocol,
+        Arc::default(),
+        json!({ "open_registration": false }),
+    )
+    .await
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_invitation_serves_one_name_once_under_every_protocol() {
+    for &protocol in Protocol::EVERY {
+        let (harness, gina) = (closed(protocol).await, "gina".parse().unwrap());
+        let (service, replaced) = (&harness.service, harness.invite("gina").await);
+        let invitation = service
+            .invite(&gina, "boss".parse().ok(), DAY)
+            .await
+            .unwrap();
+        let token = invitation.token();
+        for (name, tokens) in [
+            ("gina", [&*replaced; 2]),
+            ("gina", [token, &replaced]),
+            ("gina", [token, ""]),
+            ("Gina", [token; 2]),
+            ("alice", [token; 2]),
+        ] {
+            assert_refused(
+                harness.accept_with(name, tokens.map(Some), "pw").await,
+                "bad invitation",
+            );
+        }
+        let half = harness.accept_with("gina", [Some(token), None], "pw").await;
+        assert!(matches!(half, Err(Error::RegistrationClosed)), "{half:?}");
+        assert_eq!(service.accounts(None, 9).await.unwrap().len(), 1);
+
+        harness.accept("gina", token, "pw").await.unwrap();
+        assert_eq!(service.sessions(None).await.unwrap(), []);
+        assert_refused(
+            harness.accept("gina", token, "other").await,
+            "bad invitation",
+        );
+        assert_eq!(
+            harness.login("gina", "pw").await.unwrap().user().role(),
+            "boss"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_cancels_an_invitation_and_what_does_not() {
+    for (event, name, is_kept) in [
+        ("logout", "alice", true),
+        ("role", "alice", true),
+        ("login", "alice", true),
+        ("remove", "alice", false),
+        ("remove and add", "alice", false),
+        ("disable and enable", "alice", false),
+        ("passwd", "alice", false),
+        ("change", "alice", false),
+        ("expire", "alice", false),
+        ("remove", "gina", false),
+        ("add", "gina", false),
+        ("add and remove", "gina", false),
+    ] {
+        let harness = closed(Protocol::Chap).await;
+        let (service, token) = (&harness.service, harness.invite(name).await);
+        let who: &Name = &name.parse().unwrap();
+        for step in event.split(" and ") {
+            match step {
+                "logout" => service.end_sessions(who).await,
+                "role" => service.set_role(who, Role::default()).await,
+                "login" => harness.login(name, PASSWORD).await.map(drop),
+                "remove" => service.remove_account(who).await,
+                "add" => harness.add(name, PASSWORD).await,
+                "disable" => service.disable_account(who).await,
+                "enable" => service.enable_account(who).await,
+                "passwd" => {
+                    service
+                        .set_credential(
+                            who,
+                            service.enroll(Protocol::Chap, &password("x")).unwrap(),
+                        )
+                        .await
+                }
+                "change" => {
+                    harness
+                        .change(name, harness.current(name, PASSWORD).await, "x")
+                        .await
+                }
+                _ => {
+                    pass(DAY.as_secs()).await;
+                    Ok(())
+                }
+            }
+            .unwrap();
+        }
+        assert_eq!(
+            harness.accept(name, &token, "new").await.is_ok(),
+            is_kept,
+            "{event} {name}"
+        );
+        assert_eq!(
+            harness.login(name, "new").await.is_ok(),
+            is_kept,
+            "{event} {name}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reset_keeps_the_account_and_lifts_its_throttles() {
+    let user = Guarded::new(Protocol::Scram, json!({ "throttle": {} })).await;
+    let (harness, service) = (&user.harness, &user.harness.service);
+    service
+        .set_groups(&alice(), &roles(&["staff"]))
+        .await
+        .unwrap();
+    assert_malformed(
+        service.invite(&alice(), "boss".parse().ok(), DAY).await,
+        "editor",
+    );
+    let token = harness.invite("alice").await;
+    let earlier = user.log_in(&user.code(-1)).await.unwrap();
+    user.guess(10).await;
+    assert_eq!(user.wait().await, 900);
+    let elsewhere =
+        Applicant::new(Protocol::Chap, "alice", Ipv4Addr::new(127, 0, 0, 2).into()).unwrap();
+    for _ in 0..10 {
+        assert_refused(harness.login("alice", "forgotten").await, "wrong proof");
+        assert_refused(harness.login("bob", "forgotten").await, "unknown name");
+        service
+            .login_start(&elsewhere, &Default::default())
+            .await
+            .unwrap();
+    }
+    assert!(matches!(
+        harness.start("alice", PASSWORD).await,
+        Err(Error::Throttled(_))
+    ));
+
+    harness.accept("alice", &token, PASSWORD).await.unwrap();
+    assert_refused(
+        service.authenticate(earlier.session()).await,
+        "account changed",
+    );
+    let login = user.log_in(&user.code(0)).await.unwrap();
+    assert!(login.user().roles().eq(&roles(&["editor", "staff"])));
+    assert!(matches!(
+        harness.start("bob", PASSWORD).await,
+        Err(Error::Throttled(_))
+    ));
+    let stranger = service.login_start(&elsewhere, &Default::default()).await;
+    assert!(matches!(stranger, Err(Error::Throttled(_))));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_invitation_names_the_protocol_that_the_account_should_have() {
+    for (overrides, name, expected) in [
+        (json!({}), "alice", Protocol::Chap),
+        (json!({}), "gina", Protocol::Scram),
+        (
+            json!({ "upgrade": { "from": ["chap"], "to": "opaque" } }),
+            "alice",
+            Protocol::Opaque,
+        ),
+        (json!({ "protocols": ["phpwd"] }), "alice", Protocol::Phpwd),
+    ] {
+        let harness = harness(Protocol::Chap, Arc::default(), overrides).await;
+        let (token, name) = (harness.invite(name).await, name.parse().unwrap());
+        assert_eq!(
+            harness
+                .service
+                .invited_protocol(&name, &token)
+                .await
+                .unwrap(),
+            expected
+        );
+        assert_refused(
+            harness.service.invited_protocol(&name, "other").await,
+            "bad invitation",
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_role_or_group_is_withheld_from_a_login_and_not_from_a_token() {
+    let config = json!({ "totp": { "required_for": ["editor", "admin"] }, "signer": { "secret": "shared" } });
+    let harness = harness(Protocol::WampCra, Arc::default(), config.clone()).await;
+    let (service, all) = (&harness.service, roles(&["editor", "admin", "staff"]));
+    service
+        .set_groups(&alice(), &roles(&["admin", "staff", "editor", "staff"]))
+        .await
+        .unwrap();
+    let (_, session) = harness.session().await;
+    let user = session.user();
+    assert_eq!((user.role().as_str(), user.withheld()), ("", &all[..2]));
+    assert!(user.roles().eq(&all[2..]));
+    assert_refused(service.sign_challenge(user, "{}"), "role withheld");
+    // The store could not read it back.
+    assert_malformed(
+        service.set_role(&alice(), user.role().clone()).await,
+        "empty",
+    );
+    let credential = service.enroll(Protocol::Chap, &password("x")).unwrap();
+    let copy = Account::new("copy".parse().unwrap(), user.role().clone(), credential);
+    assert_malformed(service.add_account(copy).await, "empty");
+
+    let token = service.create_token(&alice(), "job", DAY).await.unwrap();
+    assert!(
+        service
+            .authenticate(token.token())
+            .await
+            .unwrap()
+            .user()
+            .roles()
+            .eq(&all)
+    );
+    let guarded = Guarded::new(Protocol::Chap, config).await;
+    assert_eq!(
+        guarded
+            .log_in(&guarded.code(0))
+            .await
+            .unwrap()
+            .user()
+            .role(),
+        "editor"
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_token_ends_with_time_revocation_or_its_account() {
+    let harness = closed(Protocol::Chap).await;
+    let (service, name) = (&harness.service, &alice());
+    let create = async |label, days: u32| service.create_token(name, label, days * DAY).await;
+    let passes = async |token: &countersign_service::NewToken| {
+        service.authenticate(token.token()).await.is_ok()
+    };
+    let (short, revoked, long) = (
+        create("a", 1).await.unwrap(),
+        create("b", 9).await.unwrap(),
+        create("c", 9).await.unwrap(),
+    );
+    assert_malformed(create("a", 1).await, "taken");
+    assert_malformed(create("a\tb", 1).await, "control");
+    assert_malformed(create("d", 0).await, "lifetime");
+    assert_malformed(service.revoke_token(name, "d").await, "no token");
+
+    let session = service.authenticate(long.token()).await.unwrap();
+    assert_refused(service.logout(&session).await, "not a login");
+    assert_refused(service.totp_start(&session, "Test").await, "not a login");
+    assert_refused(service.totp_finish(&session, "123456").await, "not a login");
+    assert_refused(service.bearer_session(&session).await, "not a signed one");
+    harness
+        .change("alice", harness.current("alice", PASSWORD).await, "new")
+        .await
+        .unwrap();
+
+    pass(DAY.as_secs() - 1).await;
+    assert!(passes(&short).await && passes(&revoked).await);
+    pass(1).await;
+    service.revoke_token(name, "b").await.unwrap();
+    let renewed = create("a", 1).await.unwrap();
+    assert!(!passes(&short).await && !passes(&revoked).await && passes(&renewed).await);
+
+    service.disable_account(name).await.unwrap();
+    assert!(!passes(&long).await);
+    service.enable_account(name).await.unwrap();
+    assert!(passes(&long).await);
+    let account = service.account(name).await.unwrap().unwrap();
+    service.remove_account(name).await.unwrap();
+    harness.add("alice", PASSWORD).await.unwrap();
+    assert!(!passes(&long).await);
+    service.remove_account(name).await.unwrap();
+    service.import(vec![account], false).await.unwrap();
+    assert!(passes(&long).await && !passes(&revoked).await);
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_an_account_with_extras_has_format_4_and_they_are_bounded() {
+    let store = Arc::new(MemoryStore::new());
+    let harness = harness(Protocol::Chap, store.clone(), json!({})).await;
+    let (service, name) = (&harness.service, &alice());
+    let stored = async || {
+        let entry = store
+            .get(&Key::new("account", "alice"), service.now())
+            .await;
+        serde_json::from_slice::<Value>(entry.unwrap().unwrap().value().expose()).unwrap()
+    };
+    let before = stored().await;
+    assert_eq!(before["format"], 1);
+    service.set_groups(name, &roles(&["staff"])).await.unwrap();
+    assert_eq!(stored().await["format"], 4);
+    service.set_groups(name, &[]).await.unwrap();
+    let token = service.create_token(name, "job", DAY).await.unwrap();
+    assert_eq!(stored().await["format"], 4);
+    assert!(!stored().await.to_string().contains(token.token()));
+    service.revoke_token(name, "job").await.unwrap();
+    assert_malformed(service.set_groups(name, &roles(&["a,b"])).await, "comma");
+    let many = Vec::from_iter((0..201).map(|number| format!("{number:09}").parse().unwrap()));
+    assert_malformed(service.set_groups(name, &many).await, "2000 bytes");
+    assert_eq!(stored().await, before);
+
+    service.set_groups(name, &many[1..]).await.unwrap();
+    for label in 0..50 {
+        drop(
+            service
+                .create_token(name, &label.to_string(), DAY)
+                .await
+                .unwrap(),
+        );
+    }
+    assert_malformed(service.create_token(name, "more", DAY).await, "at most 50");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_list_has_each_live_login_once() {
+    let harness = closed(Protocol::Chap).await;
+    let service = &harness.service;
+    harness.add("bob", PASSWORD).await.unwrap();
+    harness.login("alice", PASSWORD).await.unwrap();
+    service.end_sessions(&alice()).await.unwrap();
+    service.logout(&harness.session().await.1).await.unwrap();
+    drop(service.create_token(&alice(), "job", DAY).await.unwrap());
+    let began = service.now();
+    harness.login("bob", PASSWORD).await.unwrap();
+    pass(5).await;
+    harness.login("alice", PASSWORD).await.unwrap();
+
+    let all = service.sessions(None).await.unwrap();
+    assert!(
+        all.iter()
+            .map(|session| session.name().as_str())
+            .eq(["alice", "bob"])
+    );
+    let address = IpAddr::from(Ipv4Addr::LOCALHOST);
+    assert_eq!(
+        (all[1].since(), all[1].expires_at(), all[1].address()),
+        (Some(began), began.after(DAY), Some(address))
+    );
+    assert_eq!(service.sessions(Some(&alice())).await.unwrap(), all[..1]);
+    pass(DAY.as_secs() - 5).await;
+    assert_eq!(service.sessions(None).await.unwrap(), all[..1]);
+}

@@ -1,0 +1,189 @@
+//! A change that the client calls an upgrade, and the former record that it leaves.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicI64, Ordering},
+};
+
+use auth_store::{MemoryStore, Store, Timestamp};
+use countersign_service::{Error, Protocol, Reason, Service};
+use serde_json::json;
+
+use crate::harness::{Harness, PASSWORD, assert_refused, config};
+
+const OLDER: &[Protocol] = Protocol::ALL.split_last().unwrap().1;
+
+/// Each protocol with each that it can be upgraded to.
+fn moves() -> impl Iterator<Item = (Protocol, Protocol)> {
+    let to_scram = OLDER.iter().map(|&from| (from, Protocol::Scram));
+    to_scram.chain(Protocol::ALL.iter().map(|&from| (from, Protocol::Opaque)))
+}
+
+struct Site {
+    old: Harness,
+    store: Arc<MemoryStore>,
+    millis: Arc<AtomicI64>,
+}
+
+impl Site {
+    /// Alice is under `protocol`, and the server asks for upgrades `from` these.
+    async fn new(protocol: Protocol, from: &[Protocol], to: Protocol) -> Self {
+        let (store, millis) = (
+            Arc::new(MemoryStore::new()),
+            Arc::new(AtomicI64::new(1 << 40)),
+        );
+        let clock = millis.clone();
+        let config = config(json!({ "upgrade": { "from": from, "to": to }, "throttle": {} }))
+            .with_clock(move || Timestamp::from_millis(clock.load(Ordering::SeqCst)));
+        let service = Service::open(store.clone(), config).await.unwrap();
+        let old = Harness { service, protocol };
+        old.add("alice", PASSWORD).await.unwrap();
+        Self { old, store, millis }
+    }
+
+    async fn upgraded(protocol: Protocol, to: Protocol) -> Self {
+        let site = Self::new(protocol, &[protocol], to).await;
+        site.upgrade(to, PASSWORD).await.unwrap();
+        site
+    }
+
+    async fn upgrade(&self, to: Protocol, new: &str) -> Result<(), Error> {
+        let current = self.old.current("alice", PASSWORD).await;
+        (self.old.under(to))
+            .change_with("alice", current, new, json!({ "upgrade": to }))
+            .await
+    }
+
+    async fn formers(&self) -> usize {
+        self.store
+            .list("former", None, 9, self.old.service.now())
+            .await
+            .unwrap()
+            .len()
+    }
+}
+
+#[tokio::test]
+async fn no_session_ends_and_late_logins_pass_for_one_attempts_lifetime() {
+    for (protocol, to) in moves() {
+        let site = Site::new(protocol, &[protocol], to).await;
+        let (old, service) = (&site.old, &site.old.service);
+        let before = old.login("alice", PASSWORD).await.unwrap();
+        site.upgrade(to, PASSWORD).await.unwrap();
+        if protocol != Protocol::BcryptSession {
+            service.authenticate(before.session()).await.unwrap();
+        }
+        for _ in 0..2 {
+            let late = old.login("alice", PASSWORD).await.unwrap();
+            assert_eq!(late.user().protocol(), to);
+        }
+        assert_refused(old.login("alice", "wrong").await, "wrong proof");
+        site.millis.fetch_add(60_000, Ordering::SeqCst);
+        assert_refused(old.login("alice", PASSWORD).await, "wrong protocol");
+        assert_eq!(site.formers().await, 0);
+        old.under(to).login("alice", PASSWORD).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn the_former_record_still_rotates() {
+    for protocol in [Protocol::Chap, Protocol::Phpwd] {
+        let old = Site::upgraded(protocol, Protocol::Scram).await.old;
+        let (first, second) = (
+            old.prove("alice", PASSWORD).await,
+            old.prove("alice", PASSWORD).await,
+        );
+        old.finish("alice", &first).await.unwrap();
+        assert_refused(old.finish("alice", &(second.0, first.1)).await, "");
+        old.login("alice", PASSWORD).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn the_former_record_changes_no_password_and_such_a_try_is_no_guess() {
+    for (protocol, to) in moves() {
+        let site = Site::upgraded(protocol, to).await;
+        let new = site.old.under(to);
+        for _ in 0..6 {
+            assert_refused(site.upgrade(to, "other").await, "account changed");
+            let current = site.old.current("alice", PASSWORD).await;
+            assert_refused(
+                new.change("alice", current, "other").await,
+                "account changed",
+            );
+        }
+        new.login("alice", PASSWORD).await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn both_records_share_one_allowance_of_guesses() {
+    let old = Site::upgraded(Protocol::WampCra, Protocol::Opaque)
+        .await
+        .old;
+    for harness in [&old, &old.under(Protocol::Opaque)].repeat(5) {
+        assert_refused(harness.login("alice", "wrong").await, "wrong proof");
+    }
+    let start = old
+        .service
+        .login_start(&old.applicant("alice"), &Default::default())
+        .await;
+    assert!(matches!(start, Err(Error::Throttled(_))));
+}
+
+#[tokio::test]
+async fn whatever_ends_the_sessions_deletes_the_former_record() {
+    for way in ["change", "reset", "disable", "logout", "remove"] {
+        let site = Site::upgraded(Protocol::WampCra, Protocol::Scram).await;
+        let (old, service, name) = (&site.old, &site.old.service, "alice".parse().unwrap());
+        service
+            .set_role(&name, "admin".parse().unwrap())
+            .await
+            .unwrap();
+        assert!(*old.login("alice", PASSWORD).await.unwrap().user().role() == "admin");
+        let (new, open) = (
+            old.under(Protocol::Scram),
+            old.prove("alice", PASSWORD).await,
+        );
+        assert_eq!(site.formers().await, 1);
+        let credential = service
+            .enroll(Protocol::Scram, &"new".parse().unwrap())
+            .unwrap();
+        let ended = match way {
+            "change" => {
+                new.change("alice", new.current("alice", PASSWORD).await, "new")
+                    .await
+            }
+            "reset" => service.set_credential(&name, credential).await,
+            "disable" => service.disable_account(&name).await,
+            "logout" => service.end_sessions(&name).await,
+            _ => service.remove_account(&name).await,
+        };
+        ended.unwrap();
+        assert_eq!(site.formers().await, 0, "{way}");
+        assert_refused(old.finish("alice", &open).await, "");
+        assert_refused(old.login("alice", PASSWORD).await, "");
+    }
+}
+
+#[tokio::test]
+async fn the_flag_counts_only_for_a_move_that_the_server_asks_for() {
+    for (from, to) in [
+        (&[Protocol::Chap][..], Protocol::Scram),
+        (OLDER, Protocol::Chap),
+        (OLDER, Protocol::WampCra),
+        (OLDER, Protocol::Opaque),
+    ] {
+        let site = Site::new(Protocol::WampCra, from, Protocol::Scram).await;
+        let before = site.old.login("alice", PASSWORD).await.unwrap();
+        site.upgrade(to, "new").await.unwrap();
+        let ended = site
+            .old
+            .service
+            .authenticate(before.session())
+            .await
+            .unwrap_err();
+        assert_eq!(ended.reason(), Some(Reason::AccountChanged));
+        assert_eq!(site.formers().await, 0);
+    }
+}
