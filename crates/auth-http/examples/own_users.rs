@@ -135,7 +135,7 @@ async fn register_and_log_in(app: &Router, name: &str) -> Result<String> {
     let offer = post("register/start", &none, &none).await?;
     let _ = post(
         "register/finish",
-        &client.register(&offer, &password)?,
+        &client.enroll(&none, &offer, &password)?,
         &offer,
     )
     .await?;

@@ -13,7 +13,7 @@ use axum::{
     extract::{Request, State},
     routing::get,
 };
-use countersign_service::{Account, Applicant, Client, Fields, Protocol, Totp};
+use countersign_service::{Account, Applicant, Client, Fields, Finished, Protocol, Totp};
 use serde_json::{Value, json};
 use tower::ServiceExt;
 
@@ -35,7 +35,10 @@ async fn token(service: &Service, role: &str) -> Result<String> {
     let started = service.login_start(&applicant, &hello).await?;
     let answer = Client::new(Protocol::Chap).login(&hello, started.fields(), &password, "")?;
     let login = service.login_finish(&applicant, started.attempt(), answer.proof().clone());
-    Ok(login.await?.session().into())
+    let Finished::Done(login) = login.await? else {
+        panic!("a code is asked for");
+    };
+    Ok(login.session().into())
 }
 
 /// The status and the body, as one line.

@@ -5,8 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use countersign_service::{Account, Fields, Name, Protocol, Role};
-use serde::Serialize;
+use countersign_service::{Account, Fields};
 
 use crate::{
     collector::{Collector, Found},
@@ -22,22 +21,6 @@ const EXTRAS: [&str; 3] = ["groups", "totp", "tokens"];
 #[rustfmt::skip]
 const OTHERS: [&str; 7] = ["format", "username", "protocol", "role", "record", "disabled", "old_hash"];
 
-#[derive(Serialize)]
-struct Line<'a, E> {
-    format: u32,
-    username: &'a Name,
-    protocol: Protocol,
-    role: &'a Role,
-    record: &'a Fields,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    disabled: bool,
-    /// It restricts nothing, so an earlier release may ignore it.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    old_hash: bool,
-    #[serde(flatten)]
-    extras: E,
-}
-
 /// Writes an account as one line of JSON, which [`Format::Countersign`](crate::Format::Countersign)
 /// reads in this and every later release. The line holds the account's secrets.
 ///
@@ -45,18 +28,8 @@ struct Line<'a, E> {
 ///
 /// Those of `out`.
 pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
-    let line = Line {
-        format: account.format(),
-        username: account.name(),
-        protocol: account.credential().protocol(),
-        role: account.role(),
-        record: account.credential().record(),
-        disabled: account.is_disabled(),
-        old_hash: account.credential().is_marked(),
-        extras: account.exported_extras(),
-    };
-    serde_json::to_writer(&mut out, &line)?;
-    out.write_all(b"\n")
+    let line = account.export().map_err(io::Error::other)?;
+    writeln!(out, "{}", line.expose())
 }
 
 pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {

@@ -16,8 +16,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         Prover::new(Protocol::WampCra),
         Password::new("correct horse")?,
     );
-    let hello = prover.hello("alice", &mut SystemRng)?;
-    let answer = |challenge| prover.login(hello.expose(), challenge, &password, "", &mut SystemRng);
+    let begun = prover.begin_login("alice", &password, &mut SystemRng)?;
+    let answer = |challenge| prover.login(begun.kept(), challenge, &password, "", &mut SystemRng);
 
     let fair = answer(r#"{"challenge": "c", "salt": "pepper", "iterations": 1000, "keylen": 32}"#)?;
     println!("send {}", fair.proof());

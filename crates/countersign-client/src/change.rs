@@ -60,7 +60,6 @@ impl Change {
     }
 
     /// The `signature` that goes with an opaque proof.
-    #[doc(hidden)]
     pub fn signature(&self, key: &SessionKey) -> SecretString {
         key.sign("countersign password change", self.0.as_bytes())
     }

@@ -73,8 +73,7 @@ impl Refusal {
 }
 
 impl ErrorKind {
-    /// The `code` in the npm package.
-    #[doc(hidden)]
+    /// The name in snake case, which is the `code` of an error in the npm package.
     pub fn name(self) -> &'static str {
         match self {
             Self::InvalidInput => "invalid_input",
@@ -130,8 +129,7 @@ impl Error {
         self.refusal.as_ref()?.retry_after
     }
 
-    /// A driver's own failure.
-    #[doc(hidden)]
+    /// The failure of a [flow's](crate::flow) driver to carry out an order.
     pub fn interrupted(how: Interruption, cause: impl fmt::Display) -> Self {
         Self {
             interruption: Some(how),

@@ -9,7 +9,6 @@
 mod adapters;
 mod change;
 mod error;
-#[doc(hidden)]
 pub mod flow;
 #[cfg(feature = "http")]
 mod http;
@@ -27,11 +26,7 @@ pub use change::Change;
 pub use error::{Error, ErrorKind};
 pub use protocol::Protocol;
 pub use prover::{Answer, Greeting, Prover};
-#[doc(hidden)]
 pub use step::Step;
 
 #[cfg(feature = "http")]
-pub use self::http::{Client, Session, User};
-#[cfg(feature = "http")]
-#[doc(hidden)]
-pub use self::http::{Dialer, tls_config};
+pub use self::http::{Client, Dialer, Session, User, tls_config};

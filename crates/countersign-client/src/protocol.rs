@@ -7,7 +7,6 @@ use crate::{Error, ErrorKind};
 /// A way to log in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
 pub enum Protocol {
     /// Paul Johnston's alternative CHAP.
     Chap,
@@ -26,11 +25,7 @@ pub enum Protocol {
 }
 
 impl Protocol {
-    /// The six challenge-response protocols: [every one](Self::EVERY) but opaque, whose first message
-    /// needs the password.
-    pub const ALL: &'static [Self] = Self::EVERY.split_at(6).0;
-
-    /// Every protocol. Later releases may add to it.
+    /// Every protocol.
     pub const EVERY: &'static [Self] = &[
         Self::Chap,
         Self::Phpwd,

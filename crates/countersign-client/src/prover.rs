@@ -34,8 +34,8 @@ impl Prover {
         Self::with_normalizers(protocol, scram_core::Client::new, nfc)
     }
 
-    /// For wasm, which does without the normalisation tables.
-    #[doc(hidden)]
+    /// Like [`new`](Self::new), for a platform that has Unicode normalisation of its own, as JavaScript does.
+    /// That keeps the tables out of the program. `scram` makes its client with [`scram_core::Client::with_nfkc`].
     pub fn with_normalizers(
         protocol: Protocol,
         scram: fn(Algorithm) -> scram_core::Client,
@@ -52,8 +52,8 @@ impl Prover {
         }
     }
 
-    /// Leaves the slow hash to the platform. It gives `None` for a step whose slow hash is not PBKDF2.
-    #[doc(hidden)]
+    /// Leaves the slow hash of a [`Step`](crate::Step) to the platform's PBKDF2. It gives `None` if that
+    /// step needs another hash.
     pub fn with_pbkdf2(mut self, pbkdf2: Pbkdf2, step: &str) -> Option<Self> {
         self.pbkdf2 = Some(pbkdf2);
         match self.protocol {
@@ -83,7 +83,7 @@ impl Prover {
         }
     }
 
-    /// Begins a registration, or the new half of a password change, under any protocol.
+    /// Begins a registration, or the new half of a password change.
     ///
     /// # Errors
     ///
@@ -112,7 +112,7 @@ impl Prover {
         adapters::of(self.protocol).enroll(self, kept, offer, password, rng)
     }
 
-    /// Begins a login under any protocol. What it has [kept](Greeting::kept) is the `hello` of
+    /// Begins a login. What it has [kept](Greeting::kept) is the `hello` of
     /// [`login`](Self::login) and [`prove_change`](Self::prove_change).
     ///
     /// # Errors
@@ -139,29 +139,6 @@ impl Prover {
     pub fn prehash(&self, challenge: &str, password: &Password) -> Result<Option<Password>, Error> {
         let compute = |setting| prehash::compute(self, &setting, password);
         prehash::setting(challenge)?.map(compute).transpose()
-    }
-
-    /// [`enroll`](Self::enroll) for the protocols in [`Protocol::ALL`], which need no first step.
-    ///
-    /// # Errors
-    ///
-    /// As [`enroll`](Self::enroll), and for opaque.
-    pub fn register(
-        &self,
-        offer: &str,
-        password: &Password,
-        rng: &mut dyn CryptoRng,
-    ) -> Result<SecretString, Error> {
-        adapters::of(self.protocol).register(self, offer, password, rng)
-    }
-
-    /// [`begin_login`](Self::begin_login) for the protocols in [`Protocol::ALL`], which keep what they send.
-    ///
-    /// # Errors
-    ///
-    /// If the protocol cannot carry the name, and for opaque.
-    pub fn hello(&self, username: &str, rng: &mut dyn CryptoRng) -> Result<SecretString, Error> {
-        adapters::of(self.protocol).hello(self, username, rng)
     }
 
     /// Answers a challenge. For bcrypt-session the proof is the headers of a `POST` to `target`, the

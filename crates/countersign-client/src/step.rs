@@ -13,15 +13,20 @@ use crate::{
     json::{self, Members},
 };
 
-/// Not part of the stable interface.
-#[doc(hidden)]
+/// One step of a [`Prover`], chosen by name, for bindings that pass only text and bytes. The README of
+/// `auth-wasm` lists the steps.
 pub struct Step<'a> {
+    /// Such as `begin-login`.
     pub name: &'a str,
+    /// A JSON object, most often the one that the server sent.
     pub message: &'a str,
-    /// They replace the prover's own.
+    /// A JSON object with the npm package's names, such as `limits`. It replaces the prover's own options.
     pub options: Option<&'a str>,
+    /// For the steps that need one.
     pub password: Option<&'a SecretString>,
+    /// The password that a chap or phpwd login changes to.
     pub new_password: Option<&'a SecretString>,
+    /// The body of the request to sign, or of the reply to check.
     pub body: &'a [u8],
 }
 
@@ -59,17 +64,25 @@ struct Replied {
 }
 
 impl Step<'_> {
-    #[doc(hidden)]
+    /// Takes the step, and gives its result as JSON.
+    ///
+    /// # Errors
+    ///
+    /// If the protocol has no such step, an input is missing or malformed, or the message is outside the limits.
     pub fn run(&self, mut prover: Prover, rng: &mut dyn CryptoRng) -> Result<SecretString> {
         if let Some(options) = self.options {
             prover.options = json::parse(options, ErrorKind::InvalidInput, "invalid options")?;
         }
-        if let Some(outcome) = adapters::of(prover.protocol).own_step(&prover, self, rng) {
+        let adapter = adapters::of(prover.protocol);
+        if let Some(outcome) = adapter.own_step(&prover, self, rng) {
             return outcome;
         }
         match self.name {
-            "register" => prover.register(self.message, &self.password()?, rng),
-            "hello" => prover.hello(&json::read::<Name>(self.message)?.id, rng),
+            "register" => prover.enroll("{}", self.message, &self.password()?, rng),
+            "hello" => {
+                let Name { id } = json::read(self.message)?;
+                adapter.hello(&prover, &id, rng)
+            }
             "begin-registration" => {
                 json::write(&prover.begin_registration(&self.password()?, rng)?)
             }

@@ -9,13 +9,20 @@
 //! tokio = { version = "1", features = ["macros", "rt-multi-thread"] }
 //! ```
 
-use std::{net::Ipv4Addr, sync::Arc, time::Duration};
+use std::{
+    io,
+    net::{IpAddr, Ipv4Addr},
+    sync::Arc,
+    time::Duration,
+};
 
 use auth_store::MemoryStore;
 use countersign_service::{
-    Account, Applicant, Client, Config, Error, Event, Login, Password, Protocol, Reason, Role,
-    Service, bcrypt_session,
+    Account, Applicant, Client, Config, Error, Event, Finished, Login, Password, Protocol, Reason,
+    Role, Service, bcrypt_session,
 };
+
+const ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 
 /// Both sides of a login. Your transport would carry the fields of `begun` and `started`, and the proof.
 async fn log_in(
@@ -25,14 +32,21 @@ async fn log_in(
     password: &Password,
 ) -> Result<Login, Error> {
     let client = Client::new(protocol);
-    let applicant = Applicant::new(protocol, name, Ipv4Addr::LOCALHOST.into())?;
+    let applicant = Applicant::new(protocol, name, ADDRESS)?;
 
     let begun = client.begin_login(name, password)?;
     let started = service.login_start(&applicant, begun.fields()).await?;
     let answer = client.login(begun.kept(), started.fields(), password, "/login")?;
-    service
-        .login_finish(&applicant, started.attempt(), answer.proof().clone())
-        .await
+    let finished = service.login_finish(&applicant, started.attempt(), answer.proof().clone());
+    match finished.await? {
+        Finished::Done(login) => Ok(login),
+        Finished::CodeRequired(request) => {
+            let (ticket, mut code) = (request.ticket().unwrap_or_default(), String::new());
+            println!("The code of your second factor:");
+            io::stdin().read_line(&mut code).expect("a terminal");
+            service.login_code(ticket, &code, ADDRESS).await
+        }
+    }
 }
 
 #[tokio::main]

@@ -83,35 +83,58 @@ impl Account {
         self
     }
 
-    /// The members `groups`, `totp` and `tokens` of its line in an export.
-    #[doc(hidden)]
-    pub fn exported_extras(&self) -> impl Serialize {
-        self.extras()
-    }
-
-    /// The same account, with those members of `line`.
-    #[doc(hidden)]
-    pub fn with_exported_extras(self, line: &Fields) -> Result<Self, Error> {
-        Ok(self.with_extras(line.parse::<Extras>()?.checked()?))
-    }
-
-    /// The format number of its line in an export.
-    #[doc(hidden)]
-    pub fn format(&self) -> u32 {
-        // No `..`: a new field must be weighed in `format`.
+    /// The account as one line of `countersign export`, with all its secrets.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it cannot be written as JSON.
+    pub fn export(&self) -> Result<Fields, Error> {
+        #[derive(Serialize)]
+        struct Line<'a> {
+            format: u32,
+            username: &'a Name,
+            protocol: Protocol,
+            role: &'a Role,
+            record: &'a Fields,
+            #[serde(skip_serializing_if = "std::ops::Not::not")]
+            disabled: bool,
+            #[serde(skip_serializing_if = "std::ops::Not::not")]
+            old_hash: bool,
+            #[serde(flatten)]
+            extras: &'a Extras,
+        }
+        // No `..`: a new field must be exported, and weighed in `format`.
         let Self {
-            name: _,
-            role: _,
+            name: username,
+            role,
             credential:
                 Credential {
                     protocol,
-                    record: _,
-                    is_marked: _,
+                    record,
+                    is_marked,
                 },
             is_disabled,
             extras: _,
-        } = *self;
-        format(protocol, is_disabled, self.extras())
+        } = self;
+        Fields::new(&Line {
+            format: format(*protocol, *is_disabled, self.extras()),
+            username,
+            protocol: *protocol,
+            role,
+            record,
+            disabled: *is_disabled,
+            old_hash: *is_marked,
+            extras: self.extras(),
+        })
+    }
+
+    /// The same account, with the `groups`, `totp` and `tokens` of an [exported](Self::export) line.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if one of them is not valid.
+    pub fn with_exported_extras(self, line: &Fields) -> Result<Self, Error> {
+        Ok(self.with_extras(line.parse::<Extras>()?.checked()?))
     }
 
     fn extras(&self) -> &Extras {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use auth_hash::{Password, Progress, SystemRng};
 use countersign_client::{ErrorKind, Prover};
 
-use crate::{Error, Fields, Proof, Protocol, Reason, SignedRequest};
+use crate::{Change, Error, Fields, Proof, Protocol, Reason, SignedRequest};
 
 /// Computes a protocol's answers. It does no I/O, and blocks while it hashes. To talk to a server
 /// over HTTP, use the crate `countersign-client`.
@@ -20,7 +20,7 @@ impl Client {
     pub fn new(protocol: Protocol) -> Self {
         Self {
             protocol,
-            prover: Prover::new(protocol.into()),
+            prover: Prover::new(protocol),
         }
     }
 
@@ -33,8 +33,7 @@ impl Client {
         }
     }
 
-    /// For the command line's `user check`.
-    #[doc(hidden)]
+    /// Under scram, prepares the password [as PostgreSQL does](scram_core::Client::with_postgres_saslprep).
     #[must_use]
     pub fn with_postgres_saslprep(self) -> Self {
         Self {
@@ -57,7 +56,7 @@ impl Client {
         self.protocol
     }
 
-    /// Begins a registration, or the new half of a password change, under any protocol.
+    /// Begins a registration, or the new half of a password change.
     ///
     /// # Errors
     ///
@@ -84,7 +83,7 @@ impl Client {
         fields(enrolled.map_err(Error::malformed)?.expose())
     }
 
-    /// Begins a login under any protocol. What it has [kept](Greeting::kept) is the `hello` of
+    /// Begins a login. What it has [kept](Greeting::kept) is the `hello` of
     /// [`login`](Self::login) and [`prove_change`](Self::prove_change).
     ///
     /// # Errors
@@ -109,34 +108,6 @@ impl Client {
         password: &Password,
     ) -> Result<Option<Password>, Error> {
         (self.prover.prehash(challenge.expose(), password)).map_err(Error::malformed)
-    }
-
-    /// [`enroll`](Self::enroll) for the protocols in [`Protocol::ALL`], which need no first step.
-    ///
-    /// # Errors
-    ///
-    /// As [`enroll`](Self::enroll), and for opaque.
-    pub fn register(&self, offer: &Fields, password: &Password) -> Result<Fields, Error> {
-        fields(
-            self.prover
-                .register(offer.expose(), password, &mut SystemRng)
-                .map_err(Error::malformed)?
-                .expose(),
-        )
-    }
-
-    /// [`begin_login`](Self::begin_login) for the protocols in [`Protocol::ALL`], which keep what they send.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Malformed`] if the protocol cannot carry the name, and for opaque.
-    pub fn hello(&self, username: &str) -> Result<Fields, Error> {
-        fields(
-            self.prover
-                .hello(username, &mut SystemRng)
-                .map_err(Error::malformed)?
-                .expose(),
-        )
     }
 
     /// Answers a challenge. For bcrypt-session the proof is a signed `POST` to `target`, the path of
@@ -186,7 +157,7 @@ impl Client {
         attempt: &str,
         challenge: &Fields,
         password: &Password,
-        Change(change): &Change,
+        change: &Change,
     ) -> Result<Answer, Error> {
         let answer = (self.prover)
             .prove_change(
@@ -205,31 +176,6 @@ impl Client {
             proof: Proof::Fields(fields(answer.proof())?),
             answer,
         })
-    }
-
-    /// [`prove_change`](Self::prove_change) for the protocols whose proof does not sign the change.
-    ///
-    /// # Errors
-    ///
-    /// As [`enroll`](Self::enroll). Also [`Error::Malformed`] for scram and opaque.
-    pub fn prove_current(
-        &self,
-        hello: &Fields,
-        attempt: &str,
-        challenge: &Fields,
-        password: &Password,
-    ) -> Result<Fields, Error> {
-        if let protocol @ (Protocol::Scram | Protocol::Opaque) = self.protocol {
-            return Err(Error::Malformed(format!(
-                "a proof of {protocol} signs the change too: use `Client::prove_change`"
-            )));
-        }
-        let unused = Change::new(self.protocol, "", &Fields::default(), &Fields::default())?;
-        fields(
-            self.prove_change(hello, attempt, challenge, password, &unused)?
-                .answer
-                .proof(),
-        )
     }
 }
 
@@ -264,33 +210,6 @@ impl Greeting {
     /// What the next step takes. Never send it: under opaque it allows guessing the password.
     pub fn kept(&self) -> &Fields {
         &self.kept
-    }
-}
-
-/// The new half of a password change, for [`Client::prove_change`] to sign.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Change(pub(crate) countersign_client::Change);
-
-impl Change {
-    /// From the new protocol, the attempt and the offer that the change's start gave, and the enrollment.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Malformed`] unless their members are texts, whole numbers, or objects of those.
-    pub fn new(
-        protocol: Protocol,
-        attempt: &str,
-        offer: &Fields,
-        enrollment: &Fields,
-    ) -> Result<Self, Error> {
-        countersign_client::Change::new(
-            protocol.into(),
-            attempt,
-            offer.expose(),
-            enrollment.expose(),
-        )
-        .map(Self)
-        .map_err(Error::malformed)
     }
 }
 

@@ -76,16 +76,9 @@ impl Credential {
     }
 
     /// The same credential, known to be [made from an old hash](Self::has_old_hash).
-    #[doc(hidden)]
     pub fn with_old_hash(mut self) -> Self {
         self.is_marked |= !self.has_old_hash();
         self
-    }
-
-    /// Whether an export must say that it has an old hash.
-    #[doc(hidden)]
-    pub fn is_marked(&self) -> bool {
-        self.is_marked
     }
 }
 

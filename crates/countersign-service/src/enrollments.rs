@@ -167,8 +167,9 @@ impl Enrollments {
                 return Err(Error::replaced_meanwhile());
             }
             let offer = adapter.public_offer(&attempt.state)?;
+            let change = || Change::new(applicant.protocol, id, offer.expose(), fields.expose());
             if let Scope::Change(signed) = &current.scope
-                && !signed.is(&Change::new(applicant.protocol, id, &offer, fields)?)
+                && !signed.is(&change().map_err(Error::malformed)?)
             {
                 return Err(Error::unauthorized(
                     Reason::WrongProof,

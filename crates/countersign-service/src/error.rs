@@ -1,6 +1,6 @@
 use std::{fmt::Display, time::Duration};
 
-use crate::{Protocol, Reason, reason::Classify};
+use crate::{Cause, Protocol, Reason, reason::Classify};
 
 /// Why a step failed. No variant holds a secret.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -12,7 +12,7 @@ pub enum Error {
     /// A proof, an attempt or a session was refused; [`reason`](Self::reason) says why. Keep the cause
     /// from the client, since it may say whether a name exists.
     #[error("refused: {0}")]
-    Unauthorized(String),
+    Unauthorized(Cause),
     /// The configuration does not let strangers register.
     #[error("registration is closed")]
     RegistrationClosed,
@@ -43,7 +43,8 @@ impl Error {
     }
 
     pub(crate) fn unauthorized(reason: Reason, detail: impl Display) -> Self {
-        Self::Unauthorized(reason.text(detail))
+        let detail = detail.to_string();
+        Self::Unauthorized(Cause { reason, detail })
     }
 
     /// A protocol refused the proof.
@@ -89,7 +90,7 @@ impl Error {
     /// The cause of an [`Unauthorized`](Self::Unauthorized), as a value to match on.
     pub fn reason(&self) -> Option<Reason> {
         match self {
-            Self::Unauthorized(text) => Reason::of(text),
+            Self::Unauthorized(cause) => Some(cause.reason),
             _ => None,
         }
     }

@@ -4,27 +4,16 @@ use auth_hash::SecretString;
 use auth_store::{Key, Timestamp};
 use bcrypt_session::Verified;
 
-use crate::{Error, Fields, Protocol, User};
+use crate::{Fields, Protocol, User};
 
 /// How a login or a password change has ended, if its proof was right.
 #[derive(Debug)]
-#[non_exhaustive]
 #[must_use = "a second factor may still be due"]
 pub enum Finished<T> {
     /// It has taken effect.
     Done(T),
     /// The account has a second factor, and nothing has been opened or changed.
     CodeRequired(CodeRequest),
-}
-
-impl<T> Finished<T> {
-    /// For callers that have no step for a code.
-    pub(crate) fn done(self) -> Result<T, Error> {
-        match self {
-            Self::Done(done) => Ok(done),
-            Self::CodeRequired(_) => Err(Error::code_required()),
-        }
-    }
 }
 
 /// What to send a client that must give a code.

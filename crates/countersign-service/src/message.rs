@@ -64,7 +64,7 @@ impl Applicant {
                 tracing::warn!(%protocol, ?user, %address, foreign_origin, outcome = %"unavailable", cause = ?error.to_string(), "{step}");
             }
             Err(Error::Unauthorized(cause)) => {
-                tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"refused", ?cause, "{step}")
+                tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"refused", cause = ?cause.to_string(), "{step}")
             }
             Err(error) => {
                 tracing::info!(%protocol, ?user, %address, foreign_origin, outcome = %"refused", cause = ?error.to_string(), "{step}")

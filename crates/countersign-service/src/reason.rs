@@ -25,7 +25,7 @@ pub enum Reason {
     AccountChanged,
     /// The account is disabled. The password was right, except that under opaque it is not checked.
     Disabled,
-    /// The password is right, but the account has a second factor, and the method has no step for its code.
+    /// The password is right, but the account has a second factor, and a connection has no step for its code.
     CodeRequired,
     /// The second factor's code is wrong.
     WrongCode,
@@ -43,61 +43,36 @@ pub enum Reason {
     BadInvitation,
 }
 
-/// Makes both directions from one list, so that a new reason cannot be missing from either.
-macro_rules! labels {
-    ($($reason:ident => $label:literal,)*) => {
-        const fn label(self) -> &'static str {
-            match self {
-                $(Self::$reason => $label,)*
-            }
-        }
-
-        fn from_label(label: &str) -> Option<Self> {
-            match label {
-                $($label => Some(Self::$reason),)*
-                _ => None,
-            }
-        }
-    };
-}
-
-impl Reason {
-    labels! {
-        WrongProof => "wrong proof",
-        Replayed => "replayed",
-        BadMessage => "bad message",
-        UnknownName => "unknown name",
-        WrongProtocol => "wrong protocol",
-        NoAttempt => "no attempt",
-        NoSession => "no session",
-        AccountChanged => "account changed",
-        Disabled => "disabled",
-        CodeRequired => "code required",
-        WrongCode => "wrong code",
-        SpentCode => "spent code",
-        RoleWithheld => "role withheld",
-        OldSession => "old session",
-        FactorExists => "factor exists",
-        NotALogin => "not a login",
-        BadInvitation => "bad invitation",
-    }
-
-    /// `Error::Unauthorized` holds only a `String`, and released programs build and match that shape,
-    /// so it has no room for the reason. The text begins with the label, and [`Self::of`] reads it back.
-    pub(crate) fn text(self, detail: impl fmt::Display) -> String {
-        format!("{self}: {detail}")
-    }
-
-    pub(crate) fn of(text: &str) -> Option<Self> {
-        let (label, _) = text.split_once(": ")?;
-        Self::from_label(label)
-    }
-}
-
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.label())
+        f.pad(match self {
+            Self::WrongProof => "wrong proof",
+            Self::Replayed => "replayed",
+            Self::BadMessage => "bad message",
+            Self::UnknownName => "unknown name",
+            Self::WrongProtocol => "wrong protocol",
+            Self::NoAttempt => "no attempt",
+            Self::NoSession => "no session",
+            Self::AccountChanged => "account changed",
+            Self::Disabled => "disabled",
+            Self::CodeRequired => "code required",
+            Self::WrongCode => "wrong code",
+            Self::SpentCode => "spent code",
+            Self::RoleWithheld => "role withheld",
+            Self::OldSession => "old session",
+            Self::FactorExists => "factor exists",
+            Self::NotALogin => "not a login",
+            Self::BadInvitation => "bad invitation",
+        })
     }
+}
+
+/// What [`Error::Unauthorized`](crate::Error::Unauthorized) holds: a [`Reason`], and a sentence for your log.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{reason}: {detail}")]
+pub struct Cause {
+    pub(crate) reason: Reason,
+    pub(crate) detail: String,
 }
 
 /// A protocol crate's error, as the reason for refusing a proof.

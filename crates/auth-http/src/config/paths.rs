@@ -4,19 +4,14 @@ use countersign_service::Protocol;
 
 use super::Settings;
 
-/// The first segments of the routes, besides the names in `Protocol::ALL`.
+/// The first segments of the routes, besides the names in `Protocol::EVERY`.
 const TAKEN: [&str; 6] = ["auth", "healthz", "info", "logout", "me", "readyz"];
-/// Routes whose first segment stays free: `/login` is a natural base path, and earlier releases
-/// accept `/opaque` and `/totp`.
-const TAKEN_ROUTES: [&str; 11] = [
+/// Routes whose first segment stays free, since `/login` and its like are natural base paths.
+const TAKEN_ROUTES: [&str; 7] = [
     "/gate/forward",
     "/gate/nginx",
     "/login/code",
     "/login/protocol",
-    "/opaque/login/finish",
-    "/opaque/login/start",
-    "/opaque/password",
-    "/opaque/register",
     "/session/cookie",
     "/totp/finish",
     "/totp/start",
@@ -88,7 +83,7 @@ fn check(key: &str, path: &str) -> Result<(), String> {
     };
     let first = rest.split('/').next().unwrap_or(rest);
     let is_taken = TAKEN.contains(&first)
-        || Protocol::ALL
+        || Protocol::EVERY
             .iter()
             .any(|protocol| protocol.name() == first);
     match taken_route(path).or(is_taken.then(|| &path[..=first.len()])) {

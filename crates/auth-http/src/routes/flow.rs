@@ -115,7 +115,7 @@ pub(super) async fn protocol(
 pub(super) async fn register_start(step: Step) -> Result<Response, Refusal> {
     started(
         step.service
-            .register_start_with(&step.applicant, &step.fields)
+            .register_start(&step.applicant, &step.fields)
             .await?,
     )
 }
@@ -134,7 +134,7 @@ pub(super) async fn register_finish(step: Step) -> Result<Response, Refusal> {
 pub(super) async fn password_start(step: Step) -> Result<Response, Refusal> {
     started(
         step.service
-            .password_start_with(&step.applicant, &step.fields)
+            .password_start(&step.applicant, &step.fields)
             .await?,
     )
 }
@@ -147,7 +147,7 @@ pub(super) async fn password_finish(
     let finished = detached(async move {
         let session = user.as_ref().map(LoggedIn::session);
         step.service
-            .password_finish_or_ask(&step.applicant, &attempt, &step.fields, session)
+            .password_finish(&step.applicant, &attempt, &step.fields, session)
             .await
     });
     answer(finished.await?, |confirmation| async move {
@@ -164,7 +164,6 @@ pub(super) async fn answer<T, F: Future<Output = Result<Response, Refusal>>>(
     match finished {
         Finished::Done(result) => done(result).await,
         Finished::CodeRequired(request) => code_required(&request).await,
-        _ => Err(Refusal::UNAUTHORIZED),
     }
 }
 
@@ -189,7 +188,7 @@ pub(super) async fn login_finish(
     } = step;
     let finished = detached(async move {
         service
-            .login_finish_or_ask(&applicant, &attempt, Proof::Fields(fields))
+            .login_finish(&applicant, &attempt, Proof::Fields(fields))
             .await
     });
     answer(finished.await?, |login| logged_in(&auth, login, secure)).await

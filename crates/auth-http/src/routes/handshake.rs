@@ -95,7 +95,7 @@ pub(super) async fn finish(
     let service = auth.service.clone();
     let finished = detached(async move {
         service
-            .login_finish_or_ask(&applicant, &attempt, Proof::Signed(request))
+            .login_finish(&applicant, &attempt, Proof::Signed(request))
             .await
     });
     answer(finished.await?, |login| logged_in(&auth, login, false)).await

@@ -130,7 +130,6 @@ async fn info(State(auth): State<Auth>) -> Response {
     let config = auth.service.config();
     let mut info = json!({
         "protocols": config.protocols(),
-        "default_protocol": config.protocols().first(),
         "preferred_protocol": config.preferred_protocol(),
         "open_registration": config.open_registration(),
     });

@@ -2,7 +2,7 @@ use std::{net::Ipv4Addr, sync::Arc};
 
 use auth_import::{Error, Format, Importer, Remark, Report, Secrets, Wrap};
 use auth_store::MemoryStore;
-use countersign_service::{Account, Applicant, Client, Config, Protocol, Service};
+use countersign_service::{Account, Applicant, Client, Config, Finished, Protocol, Service};
 
 /// A user table, with how to read it.
 #[derive(Clone, Copy)]
@@ -119,7 +119,10 @@ impl Outcome {
         }
         let answer = client.login(begun.kept(), started.fields(), &password, "/")?;
         let login = service.login_finish(&applicant, started.attempt(), answer.proof().clone());
-        Ok(login.await?.user().protocol())
+        match login.await? {
+            Finished::Done(login) => Ok(login.user().protocol()),
+            Finished::CodeRequired(_) => panic!("a code is asked for"),
+        }
     }
 }
 

@@ -63,7 +63,7 @@ fn bcrypt_is_wrapped_if_clients_refuse_its_cost_and_opaque_is_served() {
         [wrapped, kept, kept, wrapped, wrapped, kept]
     );
 
-    let without = || Config::default().with_protocols(Protocol::ALL);
+    let without = || Config::default().with_protocols(&Protocol::EVERY[..6]);
     assert_eq!(
         protocols(&importer.import_under(without(), file)),
         [kept; 6]

@@ -9,7 +9,6 @@ const PROTOCOLS: readonly Protocol[] = ["chap", "phpwd", "secure-js-login", "bcr
 export interface Info {
   /** Those that both the server and this package have. */
   protocols: Protocol[];
-  defaultProtocol: Protocol;
   /** That of new passwords. */
   preferredProtocol: Protocol;
   openRegistration: boolean;
@@ -28,12 +27,10 @@ const isKnown = (name: unknown): name is Protocol => PROTOCOLS.some((known) => k
 export async function info(server: Server, cancel: AbortSignal | undefined): Promise<Info> {
   const fields = await inTime(cancel, async (signal) => readFields(await server.send("info", { signal }), signal));
   const protocols = Array.isArray(fields.protocols) ? fields.protocols.filter(isKnown) : [];
-  const defaultProtocol = [fields.default_protocol, ...protocols].find(isKnown);
-  if (!defaultProtocol) throw new CountersignError("bad_message", "the server offers no known protocol");
-  const preferredProtocol = isKnown(fields.preferred_protocol) ? fields.preferred_protocol : defaultProtocol;
+  const preferredProtocol = fields.preferred_protocol;
+  if (!isKnown(preferredProtocol)) throw new CountersignError("bad_message", "the server prefers an unknown protocol");
   return {
     protocols,
-    defaultProtocol,
     preferredProtocol,
     openRegistration: field(fields, "open_registration", "boolean"),
     ...(typeof fields.cookie_domain === "string" && { cookieDomain: fields.cookie_domain }),

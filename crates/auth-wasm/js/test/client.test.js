@@ -78,7 +78,7 @@ test("the protocol and the state of registration come from the server", async (t
   const closed = await serve({ flags: [], config: 'protocols = ["wamp-cra", "chap"]' });
   t.after(closed.stop);
   const client = new Client(closed.url);
-  const info = { protocols: ["wamp-cra", "chap"], defaultProtocol: "wamp-cra", preferredProtocol: "wamp-cra", openRegistration: false };
+  const info = { protocols: ["wamp-cra", "chap"], preferredProtocol: "wamp-cra", openRegistration: false };
   assert.deepEqual(await client.info(), info);
   await assert.rejects(client.register({ username: "a", password: "b" }), { code: "registration_closed" });
   await closed.stop();

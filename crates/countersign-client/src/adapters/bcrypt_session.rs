@@ -51,9 +51,10 @@ fn client(prover: &Prover) -> Client {
 }
 
 impl Adapter for BcryptSession {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        _: &str,
         offer: &str,
         password: &Password,
         _: &mut dyn CryptoRng,

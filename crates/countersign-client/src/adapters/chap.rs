@@ -14,9 +14,10 @@ fn client(prover: &Prover) -> Client {
 }
 
 impl Adapter for Chap {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        _: &str,
         offer: &str,
         password: &Password,
         _: &mut dyn CryptoRng,

@@ -30,19 +30,19 @@ type Json = Result<SecretString>;
 type Proved = Result<(SecretString, Option<SecretString>)>;
 
 pub(crate) trait Adapter {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        kept: &str,
         offer: &str,
         password: &Password,
         rng: &mut dyn CryptoRng,
     ) -> Json;
 
+    /// The first message of a login, if it can be made without the password.
     fn hello(&self, _: &Prover, _username: &str, _: &mut dyn CryptoRng) -> Json {
         Ok("{}".into())
     }
-
-    // These three are for a protocol whose first messages need the password.
 
     fn begin_registration(
         &self,
@@ -51,17 +51,6 @@ pub(crate) trait Adapter {
         _: &mut dyn CryptoRng,
     ) -> Result<Greeting> {
         Ok(Greeting::public("{}".into()))
-    }
-
-    fn enroll(
-        &self,
-        prover: &Prover,
-        _kept: &str,
-        offer: &str,
-        password: &Password,
-        rng: &mut dyn CryptoRng,
-    ) -> Json {
-        self.register(prover, offer, password, rng)
     }
 
     fn begin_login(

@@ -54,19 +54,10 @@ fn login(
     }
 }
 
-fn needs_password(method: &str) -> crate::Error {
-    ErrorKind::InvalidInput.because(format_args!(
-        "the first message of opaque needs the password: use `{method}`"
-    ))
-}
-
 impl Adapter for Opaque {
-    fn register(&self, _: &Prover, _: &str, _: &Password, _: &mut dyn CryptoRng) -> Json {
-        Err(needs_password("begin_registration"))
-    }
-
     fn hello(&self, _: &Prover, _: &str, _: &mut dyn CryptoRng) -> Json {
-        Err(needs_password("begin_login"))
+        Err(ErrorKind::InvalidInput
+            .because("the first message of opaque needs the password: use `begin-login`"))
     }
 
     fn begin_registration(

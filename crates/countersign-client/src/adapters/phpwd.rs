@@ -20,9 +20,10 @@ fn client(prover: &Prover, message: &str) -> Result<Client> {
 }
 
 impl Adapter for Phpwd {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        _: &str,
         offer: &str,
         password: &Password,
         _: &mut dyn CryptoRng,

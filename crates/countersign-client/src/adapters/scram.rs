@@ -26,9 +26,10 @@ fn client(prover: &Prover) -> Client {
 }
 
 impl Adapter for Scram {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        _: &str,
         offer: &str,
         password: &Password,
         _: &mut dyn CryptoRng,

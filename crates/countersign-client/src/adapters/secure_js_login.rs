@@ -23,9 +23,10 @@ fn client(prover: &Prover) -> Client {
 }
 
 impl Adapter for SecureJsLogin {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        _: &str,
         offer: &str,
         password: &Password,
         rng: &mut dyn CryptoRng,

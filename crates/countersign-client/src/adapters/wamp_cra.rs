@@ -25,9 +25,10 @@ fn client(prover: &Prover) -> Client {
 }
 
 impl Adapter for WampCra {
-    fn register(
+    fn enroll(
         &self,
         prover: &Prover,
+        _: &str,
         offer: &str,
         password: &Password,
         _: &mut dyn CryptoRng,

@@ -179,7 +179,7 @@ impl Caller {
             true => self.call_as(login, finish.request).await,
             false => self.call(finish.request).await,
         };
-        // An earlier release ends the session with the change, and any reply can be lost. So we ask.
+        // The reply may have been lost, and another client may have ended the session. So we ask.
         match self.ask_me(login).await {
             // Callers expect a bearer token of a moved account. The signed session is the fallback, and
             // better than asking for another code.

@@ -1,8 +1,8 @@
-//! Asking the server which protocol to use, and what it asks of a password. It may name a protocol that this release does not know.
+//! Asking the server which protocol to use, and what it asks of a password.
 
 use auth_hash::{Password, SecretString};
 
-use super::{Caller, Interruption, Reply, Request};
+use super::{Caller, Reply, Request};
 use crate::{ErrorKind, Protocol, error::Result, json};
 
 impl Caller {
@@ -11,21 +11,7 @@ impl Caller {
             return Ok(protocol);
         }
         let request = self.post("/login/protocol", &"{}".into())?;
-        let error = match self.call(request).await {
-            Ok(reply) => return self.accept(reply.members()?.get("protocol")?),
-            Err(error) => error,
-        };
-        // The first release lacks the route. To a page of another origin, its 404 looks like a lost connection.
-        let is_lost = error.interruption == Some(Interruption::Lost);
-        if !is_lost && error.status() != Some(404) {
-            return Err(error);
-        }
-        let reply = self.info().await?;
-        let info = reply.members()?;
-        if is_lost && info.find::<String>("preferred_protocol")?.is_some() {
-            return Err(error);
-        }
-        self.accept(info.get("default_protocol")?)
+        self.accept(self.call(request).await?.members()?.get("protocol")?)
     }
 
     pub(super) async fn protocol_of_new_account(
@@ -93,17 +79,9 @@ impl Caller {
             && self.plan.is_private
     }
 
-    /// The server's protocol for new passwords. If we do not know it, scram is the next best. Opaque counts as
-    /// unknown unless the caller accepts it, since a list written for an earlier release cannot name it.
+    /// The server's protocol for new passwords.
     async fn preferred(&self) -> Result<String> {
-        let reply = self.info().await?;
-        let (info, scram) = (reply.members()?, String::from(Protocol::Scram.name()));
-        let is_known = |found| found != Protocol::Opaque || self.plan.accepted.contains(&found);
-        match info.find::<String>("preferred_protocol")? {
-            Some(name) if Protocol::named(&name).is_some_and(is_known) => Ok(name),
-            Some(_) if info.get::<Vec<String>>("protocols")?.contains(&scram) => Ok(scram),
-            _ => info.get("default_protocol"),
-        }
+        self.info().await?.members()?.get("preferred_protocol")
     }
 
     async fn info(&self) -> Result<&Reply> {

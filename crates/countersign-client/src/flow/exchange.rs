@@ -218,7 +218,7 @@ impl Caller {
             login,
             secret,
             prehashed: challenged.prehashed,
-            // A later release may ask for a protocol that we do not know.
+            // The server may ask for a protocol that we do not know.
             upgrade: said.get("upgrade").ok(),
             took_code,
         })

@@ -17,10 +17,13 @@ use crate::{Error, error::Result};
 #[derive(Debug)]
 #[must_use]
 pub enum Flow<T> {
+    /// A request to the server.
     Send(Request, Waiting<T, Reply>),
+    /// The result of [`Job::run`].
     Compute(Job, Waiting<T, SecretString>),
     /// A second factor's code, for the reason that the server's refusal gives. An empty one gives up.
     Ask(Error, Waiting<T, SecretString>),
+    /// Nothing: the flow has ended.
     Done(Result<T>),
 }
 
@@ -67,7 +70,7 @@ impl<T> Flow<T> {
 }
 
 impl<T, A> Waiting<T, A> {
-    /// A driver that was itself stopped answers with [`Error::interrupted`].
+    /// Goes on with the answer. A driver that could not get one gives [`Error::interrupted`].
     pub fn resume(self, answer: Result<A>) -> Flow<T> {
         *open(&self.answer) = Some(answer);
         self.task.advance()

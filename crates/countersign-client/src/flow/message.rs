@@ -16,10 +16,13 @@ use crate::{
 /// A request to one of the server's own routes. The driver follows no redirect.
 #[derive(Debug, Serialize)]
 pub struct Request {
+    /// `GET` or `POST`.
     pub method: &'static str,
     /// It begins with a slash, and lacks the server's prefix.
     pub route: String,
+    /// Names and values.
     pub headers: Vec<(String, SecretString)>,
+    /// JSON, or nothing.
     pub body: SecretString,
     /// If this is false, a browser must neither send cookies nor keep any.
     pub uses_cookies: bool,
@@ -51,8 +54,11 @@ impl Request {
 
 /// A reply with any status.
 pub struct Reply {
+    /// The HTTP status.
     pub status: u16,
+    /// Names, in any case, and values.
     pub headers: Vec<(String, SecretString)>,
+    /// The whole body.
     pub body: Vec<u8>,
 }
 
@@ -151,6 +157,7 @@ impl Reply {
 /// One step of a protocol's client. It may be run on any thread.
 #[derive(Debug, Serialize)]
 pub struct Job {
+    /// The protocol whose step it is.
     pub protocol: Protocol,
     pub(super) step: &'static str,
     pub(super) message: SecretString,
@@ -180,7 +187,11 @@ impl Job {
         self.hashes && self.protocol != Protocol::Chap
     }
 
-    /// `prover` has the limits and the progress callback. Its own protocol does not matter.
+    /// Computes it. `prover` has the limits and the progress callback. Its own protocol does not matter.
+    ///
+    /// # Errors
+    ///
+    /// As [`Step::run`]. Pass the error on to the flow.
     pub fn run(&self, mut prover: Prover, rng: &mut dyn CryptoRng) -> Result<SecretString> {
         prover.protocol = self.protocol;
         let step = Step {

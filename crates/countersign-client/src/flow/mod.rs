@@ -1,7 +1,8 @@
-//! Registration, login and the password change, with no I/O. Not part of the stable interface.
+//! Registration, login and the password change, with no I/O.
 //!
-//! Every rule about protocols and upgrades is here. A driver, for Tokio or in TypeScript, only sends the
-//! requests, runs the jobs, asks for codes and keeps the session.
+//! Every rule about protocols and upgrades is here. A driver only sends the requests, runs the jobs, asks for
+//! codes and keeps the session. `Client` is the driver for Tokio, and the npm package has one in TypeScript. To write
+//! another, start a [`Flow`] from a [`Plan`], and carry out its orders until it is [done](Flow::Done).
 
 mod account;
 mod code;
@@ -30,6 +31,7 @@ use machine::Port;
 /// Who calls, with which choices, and what the driver knows of its way to the server.
 #[derive(Clone, Debug)]
 pub struct Plan {
+    /// The name as the user typed it.
     pub username: String,
     /// The caller's choice. Without one, the server is asked.
     pub protocol: Option<Protocol>,
@@ -48,6 +50,7 @@ pub struct Plan {
 pub struct Account {
     /// The name as the server keeps it.
     pub username: String,
+    /// That of the new password.
     pub protocol: Protocol,
 }
 
@@ -56,8 +59,11 @@ pub struct Account {
 pub struct Login {
     /// The name as the server keeps it.
     pub username: String,
+    /// The account's, after any upgrade.
     pub protocol: Protocol,
+    /// The bearer token, or the `X-Session` of a signed session.
     pub session: SecretString,
+    /// In seconds since the Unix epoch.
     pub expires_at: u64,
     /// With it, each request is signed. Without it, `session` is a bearer token.
     pub signing: Option<ClientSession>,
@@ -83,19 +89,22 @@ impl Plan {
         }
     }
 
+    /// Creates an account.
     pub fn register(self, password: Password) -> Flow<Account> {
         Flow::start(|port| self.caller(port).register(password, None))
     }
 
+    /// Sets the password of a new or an existing account, with an invitation's token.
     pub fn register_invited(self, password: Password, invite: SecretString) -> Flow<Account> {
         Flow::start(|port| self.caller(port).register(password, Some(invite)))
     }
 
+    /// Logs in, and upgrades the account if the server asks for that.
     pub fn login(self, password: Password) -> Flow<Login> {
         Flow::start(|port| self.caller(port).login(password))
     }
 
-    /// `to` is the caller's choice of the new protocol.
+    /// Changes the password. `to` is the caller's choice of the new protocol.
     pub fn change(self, current: Password, new: Password, to: Option<Protocol>) -> Flow<Account> {
         Flow::start(|port| self.caller(port).change(current, new, to))
     }

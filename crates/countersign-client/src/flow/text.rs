@@ -1,5 +1,3 @@
-//! A flow behind JSON, for `auth-wasm`. `js/src/driver.ts` there has the other side of these messages.
-
 use std::mem;
 
 use auth_hash::{Password, SecretString};
@@ -21,15 +19,22 @@ struct Failed<'a> {
     retry_after: Option<u64>,
 }
 
+/// A [`Flow`] behind JSON, for a driver in another language. `js/src/driver.ts` in `auth-wasm` is one.
 #[derive(Debug)]
 pub struct TextFlow(Flow<SecretString>);
 
 impl TextFlow {
+    /// Starts a flow. `call` has the members of a [`Plan`] but `resolves_dots`, the flow's `name` (`register`,
+    /// `login` or `change`), a `password`, and where they apply `new_password`, `new_protocol` and `invite`.
     pub fn new(call: &str) -> Self {
         Self(start(call).unwrap_or_else(|error| Flow::Done(Err(error))))
     }
 
     /// Gives the next order or the end, as an object with one member: `send`, `compute`, `ask`, `done` or `failed`.
+    ///
+    /// # Errors
+    ///
+    /// If the order cannot be written as JSON.
     pub fn order(&self) -> Result<SecretString> {
         let (name, value) = match &self.0 {
             Flow::Send(request, _) => ("send", json::write(request)?),

@@ -23,15 +23,18 @@ use crate::{ErrorKind, error::Result};
 
 type Failure = Box<dyn StdError + Send + Sync>;
 
-/// Not part of the stable interface. The default one uses no proxy.
-#[doc(hidden)]
+/// Opens TCP connections as [`Client`](super::Client) does, for a protocol of your own, such as a WebSocket.
+/// The default one uses no proxy.
 #[derive(Clone, Debug, Default)]
 pub struct Dialer(Option<Intercept>);
 
-#[doc(hidden)]
 impl Dialer {
-    /// Only TLS goes through a proxy, which could otherwise read the proofs. No error repeats the
-    /// variable, since it may hold a password.
+    /// Obeys `HTTPS_PROXY` and `NO_PROXY`. Only TLS goes through a proxy, which could otherwise read the proofs.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorKind::InvalidInput`] if the proxy is needed, and is not an `http` URL. The error does not repeat
+    /// the variable, since it may hold a password.
     pub fn from_env(server: &Uri) -> Result<Self> {
         let variable = |name: &str| {
             let values = [name.to_lowercase(), name.into()].map(env::var);
@@ -59,7 +62,7 @@ impl Dialer {
         }
     }
 
-    /// What an error says that it could not connect to.
+    /// Names `server`, and the proxy if there is one, for an error message.
     pub fn describe(&self, server: &str) -> String {
         match self.0.as_ref().and_then(|proxy| proxy.uri().authority()) {
             Some(proxy) => format!("{server} through the proxy {proxy} (HTTPS_PROXY)"),
@@ -67,6 +70,11 @@ impl Dialer {
         }
     }
 
+    /// Connects to the host and port of `server`.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be reached, or the proxy refuses.
     pub async fn connect(self, server: Uri) -> std::result::Result<TcpStream, Failure> {
         let mut tcp = HttpConnector::new();
         tcp.enforce_http(false);

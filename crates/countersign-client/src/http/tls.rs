@@ -3,8 +3,12 @@ use rustls::ClientConfig;
 
 use crate::{ErrorKind, error::Result};
 
-/// Trusts the certificates in `pem`, or else the system's. Not part of the stable interface.
-#[doc(hidden)]
+/// The TLS settings of [`Client`](super::Client), for a connection of your own, such as a WebSocket. They trust
+/// the certificates in `pem`, or else the system's.
+///
+/// # Errors
+///
+/// [`ErrorKind::InvalidInput`] if that leaves no certificate to trust.
 pub fn tls_config(pem: Option<&[u8]>) -> Result<ClientConfig> {
     let (roots, lack) = match pem {
         Some(pem) => (

@@ -120,30 +120,6 @@ async fn a_false_server_can_talk_a_client_down_unless_it_accepts_only_opaque() {
 }
 
 #[tokio::test]
-async fn where_opaque_is_preferred_a_caller_who_lists_the_six_goes_on_with_scram() {
-    let world = World::new(upgrading_to_opaque()).await;
-    let six = |name| Plan {
-        accepted: Protocol::ALL.into(),
-        ..plan(name)
-    };
-    world.run(six("new").register(password(OLD))).await.unwrap();
-    world.add("old", Protocol::Chap, OLD).await;
-    world
-        .run(six("old").change(password(OLD), password(OLD), None))
-        .await
-        .unwrap();
-    for name in ["new", "old"] {
-        world.run(six(name).login(password(OLD))).await.unwrap();
-        assert_eq!(world.protocol_of(name).await, "scram");
-        world
-            .run(plan(name).change(password(OLD), password(NEW), None))
-            .await
-            .unwrap();
-        assert_eq!(world.protocol_of(name).await, "opaque");
-    }
-}
-
-#[tokio::test]
 async fn an_accent_may_be_spelt_either_way_but_a_ligature_is_not_two_letters() {
     let world = World::new(upgrading_to_opaque()).await;
     world

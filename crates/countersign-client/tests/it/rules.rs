@@ -4,10 +4,12 @@ use countersign_client::{
     Error, ErrorKind, Protocol,
     flow::{Interruption, Plan, Reply},
 };
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::task::{JoinSet, LocalSet, yield_now};
 
-use crate::world::{NEW, OLD, World, moves, password, plan, run_over, upgrading};
+use crate::world::{
+    NEW, OLD, World, all_but_opaque, moves, password, plan, record, run_over, upgrading,
+};
 
 fn replace_in(reply: &mut Reply, from: &str, to: &str) {
     reply.body = String::from_utf8_lossy(&reply.body)
@@ -54,19 +56,41 @@ async fn the_server_names_the_protocol_and_only_an_accepted_one_is_taken() {
 }
 
 #[tokio::test]
-async fn a_new_account_gets_the_preferred_protocol_or_scram_if_that_is_unknown() {
-    let world = World::new(json!({ "preferred_protocol": "phpwd" })).await;
-    for (name, preferred, expected) in [
-        ("a", r#""preferred_protocol":"phpwd""#, Protocol::Phpwd),
-        ("b", r#""preferred_protocol":"later""#, Protocol::Scram),
-        ("c", r#""first_release":true"#, Protocol::Chap),
-    ] {
-        let account = run_over(plan(name).register(password(OLD)), async |request| {
-            let mut reply = world.deliver(&request).await;
-            replace_in(&mut reply, r#""preferred_protocol":"phpwd""#, preferred);
-            Ok(reply)
-        });
-        assert_eq!(account.await.unwrap().protocol, expected);
+async fn a_new_account_gets_the_preferred_protocol_or_none() {
+    let world = World::new(json!({ "preferred_protocol": "opaque" })).await;
+    let picky = Plan {
+        accepted: all_but_opaque().into(),
+        ..plan("a")
+    };
+    for (plan, preferred) in [(picky, "opaque"), (plan("a"), "later")] {
+        let prefer =
+            |_: &str, _: &mut u16, body: &mut Value| body["preferred_protocol"] = preferred.into();
+        let (account, sent) = record(&world, plan.register(password(OLD)), prefer).await;
+        assert_eq!(account.unwrap_err().kind(), ErrorKind::Unsafe);
+        assert_eq!(sent, [("/info".into(), Value::Null)]);
+    }
+    let account = world.run(plan("a").register(password(OLD))).await;
+    assert_eq!(account.unwrap().protocol, Protocol::Opaque);
+}
+
+#[tokio::test]
+async fn nothing_is_sent_after_the_question_for_the_protocol_has_failed() {
+    let world = World::new(json!({})).await;
+    world.add("a", Protocol::Opaque, OLD).await;
+    let hide = |route: &str, status: &mut u16, _: &mut Value| {
+        if route == "/login/protocol" {
+            *status = 404;
+        }
+    };
+    let login = record(&world, plan("a").login(password(OLD)), hide).await;
+    let change = plan("a").change(password(OLD), password(NEW), None);
+    let change = record(&world, change, hide).await;
+    for (error, sent) in [(login.0.err(), login.1), (change.0.err(), change.1)] {
+        assert_eq!(error.unwrap().status(), Some(404));
+        assert_eq!(
+            sent,
+            [("/login/protocol".into(), json!({ "username": "a" }))]
+        );
     }
 }
 

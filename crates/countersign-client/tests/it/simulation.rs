@@ -13,7 +13,7 @@ use rand_chacha::{
 use serde_json::{Value, json};
 
 use crate::world::{
-    NEW, OLD, World, compute, older, password, plan, upgrading, upgrading_to_opaque,
+    NEW, OLD, World, all_but_opaque, compute, password, plan, upgrading, upgrading_to_opaque,
 };
 
 const SEED: u64 = 5802;
@@ -64,8 +64,6 @@ enum Call {
     Register,
     Change,
     Login,
-    /// At a server that ends the session with an upgrade, as the last release does.
-    LoginAtOlderServer,
 }
 
 struct Run<'a> {
@@ -108,14 +106,7 @@ impl Run<'_> {
         }
     }
 
-    async fn send(&mut self, mut request: Request, fault: Option<Fault>) -> Result<Reply, Error> {
-        if self.call == Call::LoginAtOlderServer {
-            request.body = request
-                .body
-                .expose()
-                .replace(r#""upgrade":"scram","#, "")
-                .into();
-        }
+    async fn send(&mut self, request: Request, fault: Option<Fault>) -> Result<Reply, Error> {
         if let Some(Fault::Doubled | Fault::Broken(_, Fate::Delivered)) = fault {
             self.world.deliver(&request).await;
         }
@@ -151,15 +142,13 @@ impl Run<'_> {
                 .drive(plan(name).change(password(OLD), password(NEW), None))
                 .await
                 .map(drop),
-            Call::Login | Call::LoginAtOlderServer => {
-                match self.drive(plan(name).login(password(OLD))).await {
-                    Ok(mut login) => match world.is_alive(&mut login).await {
-                        true => Ok(()),
-                        false => return Err("success with a dead session".into()),
-                    },
-                    Err(error) => Err(error),
-                }
-            }
+            Call::Login => match self.drive(plan(name).login(password(OLD))).await {
+                Ok(mut login) => match world.is_alive(&mut login).await {
+                    true => Ok(()),
+                    false => return Err("success with a dead session".into()),
+                },
+                Err(error) => Err(error),
+            },
         };
         let outcome = match &result {
             Ok(()) => "done",
@@ -171,7 +160,7 @@ impl Run<'_> {
             }
             Err(_) => "failed",
         };
-        let is_login = matches!(self.call, Call::Login | Call::LoginAtOlderServer);
+        let is_login = self.call == Call::Login;
         let (has_old, has_new) = (
             world.has_password(name, OLD).await,
             world.has_password(name, NEW).await,
@@ -213,11 +202,7 @@ async fn simulate(call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
 
 async fn simulate_in(world: World, call: Call, protocols: &[Protocol]) -> Vec<&'static str> {
     let mut rng = ChaCha8Rng::seed_from_u64(SEED);
-    let mut faults = faults();
-    if call == Call::LoginAtOlderServer {
-        // Such a server can end the session at any later time, and no client can know.
-        faults.retain(|fault| !matches!(fault, Fault::Broken(_, Fate::Delayed(_))));
-    }
+    let faults = faults();
     let (mut seen, mut runs) = (BTreeSet::new(), 0);
     for &protocol in protocols {
         let mut run = async |faults: &[(usize, Fault)]| {
@@ -278,7 +263,10 @@ async fn a_login_never_succeeds_with_a_dead_session() {
 async fn a_move_to_opaque_keeps_both_promises() {
     for call in [Call::Login, Call::Change] {
         let world = World::new(upgrading_to_opaque()).await;
-        assert_eq!(simulate_in(world, call, Protocol::ALL).await, EVERY_OUTCOME);
+        assert_eq!(
+            simulate_in(world, call, all_but_opaque()).await,
+            EVERY_OUTCOME
+        );
     }
 }
 
@@ -292,12 +280,4 @@ async fn so_does_a_wrapped_account() {
             EVERY_OUTCOME
         );
     }
-}
-
-#[tokio::test]
-async fn nor_does_it_where_an_upgrade_ends_the_session() {
-    assert_eq!(
-        simulate(Call::LoginAtOlderServer, older()).await,
-        EVERY_OUTCOME
-    );
 }

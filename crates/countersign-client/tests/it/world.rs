@@ -41,12 +41,16 @@ pub(crate) fn older() -> &'static [Protocol] {
     &Protocol::EVERY[..5]
 }
 
+pub(crate) fn all_but_opaque() -> &'static [Protocol] {
+    &Protocol::EVERY[..6]
+}
+
 pub(crate) fn upgrading() -> Value {
     json!({ "upgrade": { "from": older() } })
 }
 
 pub(crate) fn upgrading_to_opaque() -> Value {
-    json!({ "preferred_protocol": "opaque", "upgrade": { "from": Protocol::ALL, "to": "opaque" } })
+    json!({ "preferred_protocol": "opaque", "upgrade": { "from": all_but_opaque(), "to": "opaque" } })
 }
 
 /// Each configuration that upgrades, with a protocol that it moves and where to.
@@ -55,7 +59,7 @@ pub(crate) fn moves() -> impl Iterator<Item = (Value, Protocol, Protocol)> {
         .iter()
         .map(|&from| (upgrading(), from, Protocol::Scram));
     let to_opaque = |&from| (upgrading_to_opaque(), from, Protocol::Opaque);
-    to_scram.chain(Protocol::ALL.iter().map(to_opaque))
+    to_scram.chain(all_but_opaque().iter().map(to_opaque))
 }
 
 pub(crate) fn compute(job: &Job) -> Result<SecretString, Error> {
@@ -110,7 +114,6 @@ impl World {
                 .wrap(name, &format!("{{SHA}}{}", digest.expose()))
                 .await;
         }
-        let protocol = protocol.name().parse().unwrap();
         self.store(
             name,
             self.service.enroll(protocol, &password(text)).unwrap(),

@@ -192,7 +192,7 @@ pub(crate) enum Signed {
 }
 
 impl Signed {
-    pub(crate) fn is(&self, Change(change): &Change) -> bool {
+    pub(crate) fn is(&self, change: &Change) -> bool {
         match self {
             Self::Hash(hash) => hash == change.as_str(),
             Self::Keyed(key, signature) => *signature == change.signature(key),

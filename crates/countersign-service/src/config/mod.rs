@@ -105,7 +105,7 @@ impl Default for Config {
 }
 
 impl Config {
-    /// The protocols that are served. The first is the default.
+    /// The protocols that are served.
     pub fn protocols(&self) -> &[Protocol] {
         &self.protocols
     }
@@ -156,7 +156,10 @@ impl Config {
 
     /// Fails if clients would refuse the upgrades that are asked of them. A service only warns of that,
     /// since its own clients may have lifted their floors.
-    #[doc(hidden)]
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`], which names the setting.
     pub fn check_upgrades(&self) -> Result<(), Error> {
         let floor = scram_core::Limits::default().iterations().floor();
         let opaque = opaque_core::Limits::default().check(self.opaque.ksf());

@@ -9,7 +9,7 @@ use super::{Config, Seconds, Signer};
 use crate::{Error, Protocol, Role, clock::Clock};
 
 impl Config {
-    /// Serves only these protocols. The first is the default.
+    /// Serves only these protocols.
     pub fn with_protocols(self, protocols: &[Protocol]) -> Self {
         Self {
             protocols: protocols.into(),

@@ -17,7 +17,7 @@ impl Service {
     /// - [`Error::Malformed`] if the name begins or ends with white space, or `request` is not valid.
     /// - [`Error::Throttled`] if the address has failed or registered too often.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
-    pub async fn register_start_with(
+    pub async fn register_start(
         &self,
         applicant: &Applicant,
         request: &Fields,
@@ -27,16 +27,6 @@ impl Service {
             .enrollments
             .start(Purpose::Register, applicant, request);
         applicant.log_start("registration", started.await)
-    }
-
-    /// [`register_start_with`](Self::register_start_with) for the protocols in [`Protocol::ALL`](crate::Protocol::ALL), which have no request.
-    ///
-    /// # Errors
-    ///
-    /// As [`register_start_with`](Self::register_start_with).
-    pub async fn register_start(&self, applicant: &Applicant) -> Result<Started, Error> {
-        self.register_start_with(applicant, &Fields::default())
-            .await
     }
 
     /// Ends a registration with a durable account in the default role. With `invite` in `enrollment`, it spends that
@@ -69,14 +59,14 @@ impl Service {
     }
 
     /// Begins a password change. `applicant` names the protocol of the new password, and `request` is as
-    /// in a [registration](Self::register_start_with). The answer is the same whether the name exists or not.
+    /// in a [registration](Self::register_start). The answer is the same whether the name exists or not.
     ///
     /// # Errors
     ///
     /// - [`Error::Throttled`] if the address has failed too often.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
     /// - [`Error::Malformed`] if `request` is not valid.
-    pub async fn password_start_with(
+    pub async fn password_start(
         &self,
         applicant: &Applicant,
         request: &Fields,
@@ -86,16 +76,6 @@ impl Service {
             .enrollments
             .start(Purpose::Password, applicant, request);
         applicant.log_start("password change", started.await)
-    }
-
-    /// [`password_start_with`](Self::password_start_with) for the protocols in [`Protocol::ALL`](crate::Protocol::ALL), which have no request.
-    ///
-    /// # Errors
-    ///
-    /// As [`password_start_with`](Self::password_start_with).
-    pub async fn password_start(&self, applicant: &Applicant) -> Result<Started, Error> {
-        self.password_start_with(applicant, &Fields::default())
-            .await
     }
 
     /// Ends a password change, which ends the user's sessions and keeps all else. Send the client what
@@ -110,7 +90,7 @@ impl Service {
     /// - [`Error::Unauthorized`] if `current` or `code` does not pass, or the attempt is unknown, spent or expired.
     /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
     /// - [`Error::Throttled`] after ten wrong codes for the account.
-    pub async fn password_finish_or_ask(
+    pub async fn password_finish(
         &self,
         applicant: &Applicant,
         attempt: &str,
@@ -122,37 +102,5 @@ impl Service {
             .enrollments
             .change(applicant, attempt, fields, session);
         applicant.log_finish("password change", changed.await)
-    }
-
-    /// [`password_finish_or_ask`](Self::password_finish_or_ask) with no session.
-    ///
-    /// # Errors
-    ///
-    /// The same, and [`Error::Unauthorized`] if `code` is needed and missing.
-    pub async fn password_finish_confirmed(
-        &self,
-        applicant: &Applicant,
-        attempt: &str,
-        fields: &Fields,
-    ) -> Result<Fields, Error> {
-        self.password_finish_or_ask(applicant, attempt, fields, None)
-            .await?
-            .done()
-    }
-
-    /// [`password_finish_confirmed`](Self::password_finish_confirmed), without the server's proof.
-    ///
-    /// # Errors
-    ///
-    /// The same.
-    pub async fn password_finish(
-        &self,
-        applicant: &Applicant,
-        attempt: &str,
-        fields: &Fields,
-    ) -> Result<(), Error> {
-        self.password_finish_confirmed(applicant, attempt, fields)
-            .await
-            .map(drop)
     }
 }

@@ -6,7 +6,7 @@ use super::Service;
 use crate::{Error, Login, Name, Session, TotpSetup, account::Stored};
 
 impl Service {
-    /// Ends a login that has [asked for a code](Self::login_finish_or_ask). The ticket survives a wrong code. It lasts
+    /// Ends a login that has [asked for a code](Self::login_finish). The ticket survives a wrong code. It lasts
     /// two minutes, or an attempt's lifetime if that is longer.
     ///
     /// # Errors

@@ -50,7 +50,7 @@ impl Service {
     /// - [`Error::Unauthorized`] for a wrong password, an unknown name, or an attempt that is unknown,
     ///   spent or expired.
     /// - [`Error::Malformed`] if a field of the proof is missing or mistyped.
-    pub async fn login_finish_or_ask(
+    pub async fn login_finish(
         &self,
         applicant: &Applicant,
         attempt: &str,
@@ -65,22 +65,6 @@ impl Service {
         };
         self.0.hooks.tell_login(applicant, outcome).await;
         finished
-    }
-
-    /// [`login_finish_or_ask`](Self::login_finish_or_ask), for a transport that has no step for a code.
-    ///
-    /// # Errors
-    ///
-    /// The same, and [`Error::Unauthorized`] if the account has a second factor.
-    pub async fn login_finish(
-        &self,
-        applicant: &Applicant,
-        attempt: &str,
-        proof: Proof,
-    ) -> Result<Login, Error> {
-        self.login_finish_or_ask(applicant, attempt, proof)
-            .await?
-            .done()
     }
 
     /// Begins a login on a connection that stays open, such as a WebSocket. The attempt stays with you
@@ -101,7 +85,8 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// As [`login_finish`](Self::login_finish). Also [`Error::Unauthorized`] if the role is [withheld](User::withheld).
+    /// As [`login_finish`](Self::login_finish). Also [`Error::Unauthorized`] if the account has a second
+    /// factor, or its role is [withheld](User::withheld).
     pub async fn connection_finish(
         &self,
         held: HeldAttempt,
@@ -116,21 +101,12 @@ impl Service {
         connection
     }
 
-    /// Checks that a connection may go on. Call it before you act on a message.
+    /// The connection's user as the account is now, with any new role. Call it before you act on a message.
     ///
     /// # Errors
     ///
     /// [`Error::Unauthorized`] once the account is removed, disabled or logged out, or its credential
     /// replaced.
-    pub async fn check_connection(&self, connection: &Connection) -> Result<(), Error> {
-        self.connection_user(connection).await.map(drop)
-    }
-
-    /// The connection's user as the account is now, with any new role.
-    ///
-    /// # Errors
-    ///
-    /// As [`check_connection`](Self::check_connection).
     pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
         let Connection(login) = connection;
         let name = login.user.name();

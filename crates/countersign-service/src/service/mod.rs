@@ -79,7 +79,6 @@ impl Service {
     }
 
     /// The time on the service's [clock](Config::with_clock), by which sessions expire.
-    #[doc(hidden)]
     pub fn now(&self) -> Timestamp {
         self.config().clock.now()
     }

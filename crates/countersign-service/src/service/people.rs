@@ -10,7 +10,7 @@ use crate::{
 
 impl Service {
     /// Makes a token with which `name` sets a password, as a new user or a forgetful one. It replaces any earlier
-    /// invitation. The client sends it as `invite` in both halves of a [registration](Self::register_start_with).
+    /// invitation. The client sends it as `invite` in both halves of a [registration](Self::register_start).
     ///
     /// `role` is for a new account. An existing one keeps its password until the token is used, and its role, groups,
     /// tokens and second factor after that. Removing or disabling it, or changing its password, cancels the invitation.

@@ -13,7 +13,7 @@ async fn a_name_belongs_to_one_account_whatever_the_protocol() {
         assert!(matches!(
             other
                 .service
-                .register_start(&other.applicant("alice"))
+                .register_start(&other.applicant("alice"), &Fields::default())
                 .await,
             Err(Error::NameTaken)
         ));

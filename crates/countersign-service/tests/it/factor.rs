@@ -54,10 +54,7 @@ impl Guarded {
     async fn ticket_for(&self, (attempt, proof): (String, Proof)) -> String {
         let Harness { service, .. } = &self.harness;
         let applicant = self.harness.applicant("alice");
-        match service
-            .login_finish_or_ask(&applicant, &attempt, proof)
-            .await
-        {
+        match service.login_finish(&applicant, &attempt, proof).await {
             Ok(Finished::CodeRequired(request)) => request.ticket().unwrap().into(),
             other => panic!("{other:?}"),
         }
@@ -263,7 +260,7 @@ async fn a_session_replaces_the_code_only_of_an_upgrade_and_only_at_first() {
             .prepare_change("alice", current, PASSWORD, more.clone())
             .await?;
         let applicant = scram.applicant("alice");
-        let finished = service.password_finish_or_ask(&applicant, &attempt, &fields, Some(session));
+        let finished = service.password_finish(&applicant, &attempt, &fields, Some(session));
         Ok(matches!(finished.await?, Finished::Done(_)))
     };
     let upgrade = json!({ "upgrade": "scram" });

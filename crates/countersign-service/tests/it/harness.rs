@@ -2,8 +2,8 @@ use std::{net::Ipv4Addr, sync::Arc};
 
 use auth_store::{MemoryStore, Store};
 use countersign_service::{
-    Account, Answer, Applicant, Change, Client, Config, Error, Fields, Greeting, Login, Password,
-    Proof, Protocol, Service, Started,
+    Account, Answer, Applicant, Change, Client, Config, Error, Fields, Finished, Greeting, Login,
+    Password, Proof, Protocol, Service, Started,
 };
 use serde_json::{Value, json};
 
@@ -80,10 +80,17 @@ pub(crate) fn password(text: &str) -> Password {
     text.parse().unwrap()
 }
 
+pub(crate) fn done<T>(finished: Finished<T>) -> T {
+    match finished {
+        Finished::Done(done) => done,
+        Finished::CodeRequired(_) => panic!("a code is asked for"),
+    }
+}
+
 #[track_caller]
 pub(crate) fn assert_refused<T: std::fmt::Debug>(result: Result<T, Error>, cause: &str) {
     assert!(
-        matches!(&result, Err(Error::Unauthorized(found)) if found.contains(cause)),
+        matches!(&result, Err(Error::Unauthorized(found)) if found.to_string().contains(cause)),
         "expected {cause:?}: {result:?}"
     );
 }
@@ -165,6 +172,7 @@ impl Harness {
         self.service
             .login_finish(&self.applicant(name), attempt, proof.clone())
             .await
+            .map(done)
     }
 
     pub(crate) async fn login(&self, name: &str, text: &str) -> Result<Login, Error> {
@@ -192,7 +200,7 @@ impl Harness {
         );
         let started = self
             .service
-            .password_start_with(&applicant, begun.fields())
+            .password_start(&applicant, begun.fields())
             .await?;
         Ok((begun, started))
     }
@@ -217,8 +225,9 @@ impl Harness {
     ) -> Result<(), Error> {
         let (attempt, fields) = self.prepare_change(name, current, new, more).await?;
         self.service
-            .password_finish(&self.applicant(name), &attempt, &fields)
+            .password_finish(&self.applicant(name), &attempt, &fields, None)
             .await
+            .map(|finished| drop(done(finished)))
     }
 
     /// Gives the attempt and the fields of the finish.
@@ -237,9 +246,10 @@ impl Harness {
         let change = Change::new(
             self.protocol,
             started.attempt(),
-            started.fields(),
-            &enrollment,
-        )?;
+            started.fields().expose(),
+            enrollment.expose(),
+        )
+        .unwrap();
         let fields = enrollment.with(&json!({ "current": current.signing(&change) }))?;
         Ok((started.attempt().into(), fields))
     }
@@ -251,7 +261,7 @@ impl Harness {
             .unwrap();
         let started = self
             .service
-            .register_start_with(&self.applicant(name), begun.fields())
+            .register_start(&self.applicant(name), begun.fields())
             .await
             .unwrap();
         (

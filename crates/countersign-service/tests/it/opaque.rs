@@ -7,7 +7,7 @@ use countersign_service::{Change, Error, Fields, Proof, Protocol, Reason, Servic
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use crate::harness::{Current, Harness, PASSWORD, assert_refused, config, password};
+use crate::harness::{Current, Harness, PASSWORD, assert_refused, config, done, password};
 
 async fn harness(overrides: Value) -> Harness {
     Harness::new(Protocol::Opaque, Arc::new(MemoryStore::new()), overrides).await
@@ -112,8 +112,7 @@ async fn a_change_needs_a_signature_and_a_login_must_have_none() {
             cause,
         );
     }
-    let none = Fields::default();
-    let change = Change::new(Protocol::Opaque, "any", &none, &none).unwrap();
+    let change = Change::new(Protocol::Opaque, "any", "{}", "{}").unwrap();
     let current = harness.current("alice", PASSWORD).await.signing(&change);
     let finish = (current["attempt"].as_str().unwrap().into(), proof(&current));
     assert_refused(
@@ -150,17 +149,17 @@ async fn a_change_is_refused_if_the_client_saw_other_costs_or_messages() {
         if let Some(value) = seen.pointer_mut(changed) {
             *value = 7.into();
         }
-        let [offer, answer] = [0, 1].map(|at| Fields::new(&seen[at]).unwrap());
+        let [offer, answer] = [0, 1].map(|at| seen[at].to_string());
         let change = Change::new(Protocol::Opaque, started.attempt(), &offer, &answer).unwrap();
         let current = harness.current("alice", PASSWORD).await.signing(&change);
         let body = enrollment.with(&json!({ "current": current })).unwrap();
         match (
             changed,
             service
-                .password_finish(&alice, started.attempt(), &body)
+                .password_finish(&alice, started.attempt(), &body, None)
                 .await,
         ) {
-            ("nothing", outcome) => outcome.unwrap(),
+            ("nothing", outcome) => drop(done(outcome.unwrap())),
             (_, outcome) => assert_refused(outcome, "signs another change"),
         }
     }
@@ -178,7 +177,7 @@ async fn the_start_of_a_change_tells_nothing_about_the_present_password() {
     let mut keys = Vec::new();
     for _ in 0..2 {
         let started = service
-            .password_start_with(&alice, request.fields())
+            .password_start(&alice, request.fields())
             .await
             .unwrap();
         let offer: opaque_core::Offer = started.fields().parse().unwrap();
@@ -202,8 +201,7 @@ async fn starts_wait_for_the_bounded_pool_and_one_that_is_turned_away_is_no_gues
         .unwrap();
     let request = harness.client().begin_registration(&password("x")).unwrap();
     let logins = join_all((0..50).map(|_| service.login_start(&alice, hello.fields()))).await;
-    let changes =
-        join_all((0..40).map(|_| service.password_start_with(&alice, request.fields()))).await;
+    let changes = join_all((0..40).map(|_| service.password_start(&alice, request.fields()))).await;
     for starts in [logins, changes] {
         assert!(starts[0].is_ok());
         assert!(
@@ -216,7 +214,7 @@ async fn starts_wait_for_the_bounded_pool_and_one_that_is_turned_away_is_no_gues
 }
 
 #[tokio::test]
-async fn decoys_take_the_accounts_costs_from_a_census_that_earlier_releases_do_not_see() {
+async fn decoys_take_the_accounts_costs_from_the_census() {
     let store = Arc::new(MemoryStore::new());
     let harness = Harness::new(Protocol::Opaque, store.clone(), json!({})).await;
     harness
@@ -244,22 +242,4 @@ async fn decoys_take_the_accounts_costs_from_a_census_that_earlier_releases_do_n
         assert_eq!(kept["value"].as_array().unwrap().len(), 1);
         assert_eq!(kept["value"][0]["protocol"], protocol);
     }
-}
-
-#[tokio::test]
-async fn the_methods_that_take_no_password_first_name_those_that_do() {
-    let client = harness(json!({})).await.client();
-    assert!(
-        client
-            .hello("alice")
-            .unwrap_err()
-            .to_string()
-            .contains("begin_login")
-    );
-    let refusal = client
-        .register(&Fields::default(), &password("x"))
-        .unwrap_err();
-    assert!(refusal.to_string().contains("begin_registration"));
-    assert_eq!(Protocol::ALL.len(), 6);
-    assert!(!Protocol::ALL.contains(&Protocol::Opaque));
 }

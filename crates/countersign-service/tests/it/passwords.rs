@@ -1,4 +1,4 @@
-use countersign_service::{Error, Fields, Proof, Protocol};
+use countersign_service::{Change, Error, Fields, Proof, Protocol};
 use serde_json::json;
 
 use crate::harness::{Current, Harness, PASSWORD, assert_refused, password};
@@ -60,23 +60,18 @@ async fn a_change_that_fails_still_spends_a_right_proof() {
         .into_iter()
         .filter(|harness| matches!(harness.protocol, Protocol::Chap | Protocol::Phpwd))
     {
-        let Current::Login {
-            client,
-            hello,
-            started,
-            password,
-        } = harness.current("alice", PASSWORD).await
-        else {
-            panic!()
-        };
-        let current = client
-            .prove_current(&hello, started.attempt(), started.fields(), &password)
-            .unwrap();
+        let change = Change::new(harness.protocol, "", "{}", "{}").unwrap();
+        let current = harness.current("alice", PASSWORD).await.signing(&change);
         let fields = Fields::new(&json!({ "current": current })).unwrap();
         assert!(
             harness
                 .service
-                .password_finish(&harness.applicant("alice"), "no such attempt", &fields)
+                .password_finish(
+                    &harness.applicant("alice"),
+                    "no such attempt",
+                    &fields,
+                    None
+                )
                 .await
                 .is_err()
         );

@@ -47,10 +47,7 @@ impl Harness {
         let (client, applicant, new) = (self.client(), self.applicant(name), password(new));
         let begun = client.begin_registration(&new)?;
         let request = begun.fields().clone().with(&first)?;
-        let started = self
-            .service
-            .register_start_with(&applicant, &request)
-            .await?;
+        let started = self.service.register_start(&applicant, &request).await?;
         let enrollment = client
             .enroll(begun.kept(), started.fields(), &new)?
             .with(&last)?;

@@ -6,7 +6,7 @@ use auth_store::MemoryStore;
 use countersign_service::{Change, Error, Fields, Proof, Protocol};
 use serde_json::{Value, json};
 
-use crate::harness::{Current, Harness, PASSWORD, assert_refused, password};
+use crate::harness::{Current, Harness, PASSWORD, assert_refused, done, password};
 
 async fn harness() -> Harness {
     Harness::new(Protocol::Scram, Arc::new(MemoryStore::new()), json!({})).await
@@ -87,13 +87,7 @@ async fn a_login_and_a_change_do_not_serve_as_each_other() {
         .await;
     assert_refused(changed, "does not sign the change");
 
-    let change = Change::new(
-        Protocol::Scram,
-        "any",
-        &Fields::default(),
-        &Fields::default(),
-    )
-    .unwrap();
+    let change = Change::new(Protocol::Scram, "any", "{}", "{}").unwrap();
     let current = harness.current("alice", PASSWORD).await.signing(&change);
     let finish = (
         current["attempt"].as_str().unwrap().into(),
@@ -119,10 +113,13 @@ async fn a_change_is_refused_if_the_client_saw_anything_else() {
         "server_key",
         "nothing",
     ] {
-        let started = service.password_start(&alice).await.unwrap();
+        let started = service
+            .password_start(&alice, &Fields::default())
+            .await
+            .unwrap();
         let enrollment = harness
             .client()
-            .register(started.fields(), &password("new"))
+            .enroll(&Fields::default(), started.fields(), &password("new"))
             .unwrap();
         let seen = |object: &Fields| {
             let mut object: Value = object.parse().unwrap();
@@ -130,7 +127,7 @@ async fn a_change_is_refused_if_the_client_saw_anything_else() {
                 .get_mut(changed)
                 .into_iter()
                 .for_each(|value| *value = 7.into());
-            fields(object)
+            object.to_string()
         };
         let protocol = if changed == "protocol" {
             Protocol::Chap
@@ -152,29 +149,16 @@ async fn a_change_is_refused_if_the_client_saw_anything_else() {
         let current = harness.current("alice", PASSWORD).await.signing(&change);
         let body = enrollment.with(&json!({ "current": current })).unwrap();
         let outcome = service
-            .password_finish_confirmed(&alice, started.attempt(), &body)
+            .password_finish(&alice, started.attempt(), &body, None)
             .await;
         match changed {
-            "nothing" => assert!(outcome.unwrap().expose().starts_with(r#"{"message":"v="#)),
+            "nothing" => assert!(
+                done(outcome.unwrap())
+                    .expose()
+                    .starts_with(r#"{"message":"v="#)
+            ),
             _ => assert_refused(outcome, "signs another change"),
         }
     }
     harness.login("alice", "new").await.unwrap();
-}
-
-#[tokio::test]
-async fn prove_current_names_the_method_that_can_sign_a_change() {
-    let Current::Login {
-        client,
-        hello,
-        started,
-        password,
-    } = harness().await.current("alice", PASSWORD).await
-    else {
-        panic!()
-    };
-    let error = client
-        .prove_current(&hello, started.attempt(), started.fields(), &password)
-        .unwrap_err();
-    assert!(error.to_string().contains("prove_change"), "{error}");
 }

@@ -74,7 +74,7 @@ async fn a_stranger_cannot_register_a_name_with_an_invisible_character() {
     let start = async |name: &str| {
         harness
             .service
-            .register_start(&harness.applicant(name))
+            .register_start(&harness.applicant(name), &Fields::default())
             .await
     };
     let invisible = "\u{200b}\u{200c}\u{200d}\u{2060}\u{feff}\u{ad}\u{34f}\u{202e}\u{3164}\u{fe0f}\u{e0061}\u{2800}\u{a0}\u{2028}";

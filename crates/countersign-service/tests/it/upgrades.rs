@@ -11,12 +11,13 @@ use serde_json::json;
 
 use crate::harness::{Harness, PASSWORD, assert_refused, config};
 
-const OLDER: &[Protocol] = Protocol::ALL.split_last().unwrap().1;
+const ALL_BUT_OPAQUE: &[Protocol] = Protocol::EVERY.split_last().unwrap().1;
+const OLDER: &[Protocol] = ALL_BUT_OPAQUE.split_last().unwrap().1;
 
 /// Each protocol with each that it can be upgraded to.
 fn moves() -> impl Iterator<Item = (Protocol, Protocol)> {
     let to_scram = OLDER.iter().map(|&from| (from, Protocol::Scram));
-    to_scram.chain(Protocol::ALL.iter().map(|&from| (from, Protocol::Opaque)))
+    to_scram.chain(ALL_BUT_OPAQUE.iter().map(|&from| (from, Protocol::Opaque)))
 }
 
 struct Site {

@@ -113,11 +113,10 @@ impl Args {
         })?;
         let mut client = (client.with_proxy_from_env()?).with_progress(terminal::progress_meter());
         if let Some(protocol) = self.protocol {
-            client = client.with_protocol(protocol.into());
+            client = client.with_protocol(protocol);
         }
         if !self.accept.is_empty() {
-            let accepted = self.accept.iter().map(|&protocol| protocol.into());
-            client = client.accepting(&accepted.collect::<Vec<_>>());
+            client = client.accepting(&self.accept);
         }
         Ok(if self.no_floors {
             client.without_floors()
@@ -209,7 +208,7 @@ pub(crate) async fn passwd(
 ) -> Result<()> {
     let mut client = code.add_to(args.client()?);
     if let Some(protocol) = new_protocol {
-        client = client.with_new_protocol(protocol.into());
+        client = client.with_new_protocol(protocol);
     }
     let current = args.password.current()?;
     let new = args

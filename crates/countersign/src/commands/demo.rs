@@ -1,7 +1,7 @@
 use anyhow::{Context, Result, bail};
 use auth_hash::{SecretString, SystemRng, nonce};
 use countersign_service::{
-    Answer, Applicant, Client, Error, Fields, Login, Password, Proof, Protocol, Service,
+    Answer, Applicant, Client, Error, Fields, Finished, Login, Password, Proof, Protocol, Service,
 };
 
 use super::HERE;
@@ -73,7 +73,7 @@ impl Demo<'_> {
         self.show_start(begun.fields())?;
         let offer = self
             .service
-            .register_start_with(&self.applicant, begun.fields())
+            .register_start(&self.applicant, begun.fields())
             .await?;
         show("server", offer.fields())?;
         let enrollment = self.client.enroll(begun.kept(), offer.fields(), password)?;
@@ -154,10 +154,12 @@ impl Demo<'_> {
             }
             _ => bail!("this kind of proof cannot be shown"),
         }
-        Ok(self
-            .service
-            .login_finish(&self.applicant, attempt, proof.clone())
-            .await)
+        let finished = (self.service).login_finish(&self.applicant, attempt, proof.clone());
+        Ok(match finished.await {
+            Ok(Finished::Done(login)) => Ok(login),
+            Ok(Finished::CodeRequired(_)) => bail!("the demo's account has got a second factor"),
+            Err(error) => Err(error),
+        })
     }
 
     fn show_start(&self, hello: &Fields) -> Result<()> {

@@ -169,7 +169,7 @@ fn only_the_configured_protocols_are_served() {
     let http = server.http();
     assert_eq!(
         http.get("/info").json(),
-        json!({ "protocols": ["phpwd", "chap"], "default_protocol": "phpwd", "preferred_protocol": "phpwd", "open_registration": true })
+        json!({ "protocols": ["phpwd", "chap"], "preferred_protocol": "phpwd", "open_registration": true })
     );
     http.begin(Protocol::Chap, "alice").unwrap();
     http.begin(Protocol::WampCra, "alice")

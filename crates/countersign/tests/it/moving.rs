@@ -222,12 +222,12 @@ fn interrupt(server: Server, config: &str, name: &str, last: usize, kills_server
 
 #[test]
 fn killing_either_side_at_any_step_of_an_upgrade_leaves_the_password_working() {
-    kill_at_each_step(UPGRADE, &Protocol::ALL[..5], "scram");
+    kill_at_each_step(UPGRADE, &Protocol::EVERY[..5], "scram");
 }
 
 #[test]
 fn so_does_it_on_the_way_to_opaque() {
-    kill_at_each_step(TO_OPAQUE, Protocol::ALL, "opaque");
+    kill_at_each_step(TO_OPAQUE, &Protocol::EVERY[..6], "opaque");
 }
 
 fn kill_at_each_step(config: &str, protocols: &[Protocol], to: &str) {

@@ -14,7 +14,9 @@ use crate::{
 /// A bcrypt-session login that is signed for one target, and arrives at another.
 fn log_in(http: &Http, name: &str, signed: &str, arrives: &str) -> Result<Session, u16> {
     let client = Client::new(Protocol::BcryptSession);
-    let hello = client.hello(name).unwrap();
+    let password = PASSWORD.parse().unwrap();
+    let begun = client.begin_login(name, &password).unwrap();
+    let hello = begun.kept();
     let r1 = hello.parse::<bcrypt_session::Hello>().unwrap();
     let started = http
         .send(&Call::new("GET", arrives).header("X-R1", r1.r1()))
@@ -22,8 +24,8 @@ fn log_in(http: &Http, name: &str, signed: &str, arrives: &str) -> Result<Sessio
     let challenge: Value = (["X-R2", "X-Salt", "X-Session"].into_iter())
         .map(|header| (header, started.header(header).unwrap()))
         .collect();
-    let (challenge, password) = (Fields::new(&challenge).unwrap(), PASSWORD.parse().unwrap());
-    let answer = client.login(&hello, &challenge, &password, signed).unwrap();
+    let challenge = Fields::new(&challenge).unwrap();
+    let answer = client.login(hello, &challenge, &password, signed).unwrap();
     let Proof::Signed(request) = answer.proof() else {
         panic!("it is signed")
     };

@@ -121,8 +121,8 @@ impl Http {
             signed: Change::new(
                 protocol,
                 offer["attempt"].as_str().unwrap(),
-                &fields(&offer),
-                &body,
+                &offer.to_string(),
+                body.expose(),
             )
             .unwrap(),
         })
