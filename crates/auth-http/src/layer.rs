@@ -30,9 +30,14 @@ pub(crate) struct Signature(pub(crate) Result<Session, countersign_service::Erro
 #[derive(Clone, Debug)]
 pub struct AuthLayer(Auth);
 
-impl AuthLayer {
-    pub(crate) fn new(auth: Auth) -> Self {
-        Self(auth)
+impl Auth {
+    /// The layer to put around your own routes, so that [`LoggedIn`](crate::LoggedIn) works in them.
+    ///
+    /// It also checks signed requests and signs their replies, so put it inside any layer that changes
+    /// bodies, such as compression.
+    #[must_use = "give it to `Router::layer`"]
+    pub fn layer(&self) -> AuthLayer {
+        AuthLayer(self.clone())
     }
 }
 

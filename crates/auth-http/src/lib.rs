@@ -19,6 +19,7 @@ mod reply;
 mod routes;
 #[cfg(feature = "server")]
 mod server;
+mod site;
 mod wamp;
 
 pub use auth::Auth;
@@ -28,10 +29,10 @@ pub use config::HttpConfig;
 pub use countersign_service::{self, Config, Service, Session, User};
 pub use error::Refusal;
 pub use extract::LoggedIn;
-pub use gate::GateSite;
 pub use guard::{RequireRole, RoleGuard};
 pub use ipnet::IpNet;
 pub use layer::{AuthLayer, AuthMiddleware};
 #[cfg(feature = "server")]
 pub use server::{Server, TlsReloader};
+pub use site::GateSite;
 pub use wamp::Serializer;

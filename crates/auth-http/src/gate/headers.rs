@@ -4,7 +4,7 @@ use axum::http::{HeaderMap, HeaderName};
 use countersign_service::User;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use super::Proxy;
+use super::original::Proxy;
 
 /// Besides all that is not ASCII.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',');

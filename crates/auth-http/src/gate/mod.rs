@@ -2,9 +2,7 @@
 
 mod headers;
 mod original;
-mod path;
 mod refusal;
-mod site;
 
 use axum::{
     extract::{Request, State},
@@ -15,15 +13,11 @@ use axum::{
 use countersign_service::{Error, Role, Session, User};
 use percent_encoding::percent_decode_str;
 
-pub use self::site::GateSite;
-use self::{original::Original, refusal::Cause};
-use crate::{Auth, Refusal, config::Settings, cookie, extract::bearer};
-
-#[derive(Clone, Copy, PartialEq)]
-enum Proxy {
-    Nginx,
-    Forward,
-}
+use self::{
+    original::{Original, Proxy},
+    refusal::Cause,
+};
+use crate::{Auth, GateSite, Refusal, config::Settings, cookie, extract::bearer};
 
 /// Who may pass, as the route says.
 #[derive(Clone, Copy)]
@@ -97,7 +91,7 @@ async fn answer(
     {
         return Ok(pass(&auth.config, &original, None));
     }
-    let foreign = original.foreign_cause();
+    let foreign = Cause::foreign(&original);
     let Some(session) = find_session(auth, &original, foreign.as_ref()).await? else {
         return refuse(foreign.unwrap_or(Cause::NoSession));
     };

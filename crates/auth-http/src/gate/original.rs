@@ -5,8 +5,13 @@ use std::net::IpAddr;
 
 use axum::http::{HeaderMap, Method, header, uri::Authority};
 
-use super::{Proxy, refusal::Cause};
 use crate::origin;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Proxy {
+    Nginx,
+    Forward,
+}
 
 pub(super) struct Original<'a> {
     pub(super) proxy: Proxy,
@@ -99,23 +104,12 @@ impl<'a> Original<'a> {
         (self.headers.get("sec-countersign-wants")).is_some_and(|wanted| wanted == extra)
     }
 
-    /// Why a cookie must not count: another origin's page may have sent this unsafe request, or be
-    /// opening this WebSocket.
-    pub(super) fn foreign_cause(&self) -> Option<Cause<'static>> {
-        let headers = self.headers;
+    /// Whether another origin's page may have sent this unsafe request, or be opening this WebSocket.
+    pub(super) fn is_foreign(&self) -> bool {
         // nginx drops `Upgrade`.
-        let acts = !self.method.is_safe() || headers.contains_key(header::SEC_WEBSOCKET_KEY);
+        let acts = !self.method.is_safe() || self.headers.contains_key(header::SEC_WEBSOCKET_KEY);
         let host = Some(self.host.as_str().as_bytes());
-        (acts && origin::is_other_than(headers, host, || self.is_secure)).then(|| {
-            let is_null = headers
-                .get(header::ORIGIN)
-                .is_some_and(|origin| origin == "null");
-            if is_null && !headers.contains_key("sec-fetch-site") {
-                Cause::HiddenOrigin
-            } else {
-                Cause::OtherOrigin
-            }
-        })
+        acts && origin::is_other_than(self.headers, host, || self.is_secure)
     }
 }
 

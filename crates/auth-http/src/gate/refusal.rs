@@ -9,7 +9,7 @@ use axum::{
 use countersign_service::User;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
-use super::{Proxy, original::Original};
+use super::original::{Original, Proxy};
 use crate::{Refusal, config::Settings, reply::accepts_html};
 
 const HEAD: &str = include_str!("refusal.html");
@@ -33,6 +33,21 @@ pub(super) enum Cause<'a> {
     Role(&'a User, Vec<String>),
     /// The user would pass with a second factor.
     Withheld(&'a User),
+}
+
+impl Cause<'_> {
+    /// Why a cookie must not count for the request.
+    pub(super) fn foreign(original: &Original<'_>) -> Option<Self> {
+        let headers = original.headers;
+        original
+            .is_foreign()
+            .then(|| match headers.get(header::ORIGIN) {
+                Some(origin) if origin == "null" && !headers.contains_key("sec-fetch-site") => {
+                    Self::HiddenOrigin
+                }
+                _ => Self::OtherOrigin,
+            })
+    }
 }
 
 pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> Response {

@@ -6,14 +6,12 @@ use axum::{
     http::StatusCode,
     response::Response,
 };
-use countersign_service::{
-    Applicant, Fields, Finished, Login, Proof, Protocol, SecretString, Service, Started,
-};
+use countersign_service::{Applicant, Fields, Proof, Protocol, SecretString, Service, Started};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{detached, totp::code_required};
-use crate::{Auth, LoggedIn, Refusal, body, cookie, layer, origin::SameSite, peer::Peer, reply};
+use super::finish::{answer, detached, logged_in};
+use crate::{Auth, LoggedIn, Refusal, body, origin::SameSite, peer::Peer, reply};
 
 #[derive(Deserialize)]
 struct Named {
@@ -69,24 +67,6 @@ fn started(started: Started) -> Result<Response, Refusal> {
         body = body.with(&json!({ "attempt": started.attempt() }))?;
     }
     Ok(reply::json(StatusCode::OK, &body))
-}
-
-/// The reply is signed for a bcrypt session, and sets the cookie for any other.
-pub(super) async fn logged_in(
-    auth: &Auth,
-    login: Login,
-    secure: bool,
-) -> Result<Response, Refusal> {
-    let expires_at = login.expires_at().as_millis() / 1000;
-    let mut body = json!({ "username": login.user().name(), "session": login.session(), "expires_at": expires_at });
-    if let Some(protocol) = login.upgrade() {
-        body["upgrade"] = protocol.name().into();
-    }
-    let response = reply::json(StatusCode::OK, &login.confirmation().clone().with(&body)?);
-    Ok(match login.verified() {
-        Some(verified) => layer::sign(response, false, verified).await,
-        None => cookie::set(response, auth, &login, secure),
-    })
 }
 
 pub(super) async fn protocol(
@@ -154,17 +134,6 @@ pub(super) async fn password_finish(
         Ok(reply::json(StatusCode::OK, &confirmation.with(&done)?))
     })
     .await
-}
-
-/// Gives the reply of `done`, or asks for a code.
-pub(super) async fn answer<T, F: Future<Output = Result<Response, Refusal>>>(
-    finished: Finished<T>,
-    done: impl FnOnce(T) -> F,
-) -> Result<Response, Refusal> {
-    match finished {
-        Finished::Done(result) => done(result).await,
-        Finished::CodeRequired(request) => code_required(&request).await,
-    }
 }
 
 pub(super) async fn login_start(step: Step) -> Result<Response, Refusal> {

@@ -11,10 +11,7 @@ use countersign_service::{Applicant, Fields, Proof, Protocol};
 use percent_encoding::percent_encode_byte;
 use serde_json::json;
 
-use super::{
-    detached,
-    flow::{answer, logged_in},
-};
+use super::finish::{answer, detached, logged_in};
 use crate::{Auth, Refusal, body, layer, origin::SameSite, peer::Peer};
 
 /// What clients leave unescaped in a name, besides letters and digits.

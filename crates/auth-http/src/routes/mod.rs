@@ -1,5 +1,6 @@
 //! The table of routes.
 
+mod finish;
 mod flow;
 mod handshake;
 mod session;
@@ -20,7 +21,33 @@ use crate::{Auth, Refusal, body, gate, origin, reply, wamp};
 
 type Table = Vec<(String, MethodRouter<Auth>)>;
 
-pub(crate) fn router<S: Clone + Send + Sync + 'static>(auth: &Auth, without: &[&str]) -> Router<S> {
+impl Auth {
+    /// Every login route, to merge into an app or to nest under a prefix.
+    ///
+    /// Serve the app with `into_make_service_with_connect_info::<SocketAddr>()`. Without the
+    /// clients' addresses, throttling has to treat all of them as one.
+    pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        self.router_without(&[])
+    }
+
+    /// The [`router`](Self::router) without the routes at `paths`. Use it when your app has its own
+    /// `/healthz` or `/me`, since axum panics on merging two routes with one path.
+    ///
+    /// ```
+    /// use axum::{Router, routing::get};
+    ///
+    /// fn app(auth: &auth_http::Auth) -> Router {
+    ///     Router::new()
+    ///         .route("/healthz", get("mine"))
+    ///         .merge(auth.router_without(&["/healthz"]))
+    /// }
+    /// ```
+    pub fn router_without<S: Clone + Send + Sync + 'static>(&self, paths: &[&str]) -> Router<S> {
+        router(self, paths)
+    }
+}
+
+fn router<S: Clone + Send + Sync + 'static>(auth: &Auth, without: &[&str]) -> Router<S> {
     let mount = |table: Table| {
         let kept = table
             .into_iter()
@@ -146,16 +173,6 @@ async fn info(State(auth): State<Auth>) -> Response {
         info["gate"] = true.into();
     }
     reply::json(StatusCode::OK, &info)
-}
-
-/// Runs a finish to its end even if the client hangs up, so that a proof that was seen is spent.
-async fn detached<T: Send + 'static>(
-    finish: impl Future<Output = Result<T, countersign_service::Error>> + Send + 'static,
-) -> Result<T, Refusal> {
-    tokio::spawn(finish)
-        .await
-        .map_err(|_| Refusal::UNAVAILABLE)?
-        .map_err(Refusal::of_finish)
 }
 
 #[cfg(test)]

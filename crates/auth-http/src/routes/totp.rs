@@ -1,43 +1,16 @@
 //! The second factor: asking for its code, and setting it up.
 
-use axum::{
-    body::Body,
-    extract::State,
-    http::StatusCode,
-    response::{IntoResponse, Response},
-};
-use countersign_service::{CodeRequest, Fields, SecretString};
+use axum::{body::Body, extract::State, http::StatusCode, response::Response};
+use countersign_service::SecretString;
 use qrcode::{Color, QrCode};
 use serde::{Deserialize, Serialize};
 
-use super::{detached, flow::logged_in};
-use crate::{Auth, LoggedIn, Refusal, body, layer, origin::SameSite, peer::Peer, reply};
+use super::finish::{detached, logged_in};
+use crate::{Auth, LoggedIn, Refusal, body, origin::SameSite, peer::Peer, reply};
 
 #[derive(Deserialize)]
 struct Code {
     code: SecretString,
-}
-
-/// The reply to a right proof that is not enough. The server's own proof is apart, since scram's is named `message` too.
-pub(super) async fn code_required(request: &CodeRequest) -> Result<Response, Refusal> {
-    #[derive(Serialize)]
-    struct More<'a> {
-        #[serde(skip_serializing_if = "Option::is_none")]
-        ticket: Option<&'a str>,
-        #[serde(skip_serializing_if = "Option::is_none")]
-        confirmation: Option<&'a Fields>,
-    }
-    let more = More {
-        ticket: request.ticket(),
-        confirmation: Some(request.confirmation()).filter(|proof| **proof != Fields::default()),
-    };
-    let refusal = Refusal::CODE_REQUIRED;
-    let body = Fields::from_json(refusal.body().as_bytes())?.with(&more)?;
-    let response = (refusal.into_response()).map(|_| body.expose().to_owned().into());
-    Ok(match request.verified() {
-        Some(verified) => layer::sign(response, false, verified).await,
-        None => response,
-    })
 }
 
 pub(super) async fn login_code(

@@ -103,7 +103,7 @@ impl Server {
     ///
     /// # Errors
     ///
-    /// If the directory cannot be read, has no `index.html`, or lacks a file that our login page in it loads.
+    /// If the directory cannot be read, has no `index.html`, or lacks a file that its `files.txt` lists.
     pub fn with_page(self, directory: &Path) -> io::Result<Self> {
         Ok(Self {
             page: Page::read(directory)?,

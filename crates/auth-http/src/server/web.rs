@@ -1,6 +1,6 @@
 //! The login page's files.
 
-use std::{collections::HashMap, fs, io, path::Path, sync::Arc};
+use std::{collections::HashMap, fs, io, iter, path::Path, sync::Arc};
 
 use axum::{
     body::Bytes,
@@ -16,6 +16,8 @@ const POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; 
     connect-src 'self'; worker-src 'self'; form-action 'none'; base-uri 'none'; frame-ancestors 'none'";
 
 const INDEX: &str = "/index.html";
+/// Names the other files that a page needs. `cargo xtask web` writes it, and another page may have none.
+const LIST: &str = "files.txt";
 
 const NO_PAGE: &str = "<!doctype html><html lang=en><meta charset=utf-8><title>Countersign</title>\
     <h1>This server has no login page</h1><p>It runs, but was built without its page. In Countersign's source, \
@@ -46,46 +48,18 @@ impl Page {
                 );
             }
         }
-        let page = Self(Arc::new(files));
-        match page.missing() {
+        let list = match fs::read_to_string(directory.join(LIST)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => String::new(),
+            list => list.map_err(about)?,
+        };
+        let mut needed = iter::once(&INDEX[1..]).chain(list.split_whitespace());
+        match needed.find(|name| !files.contains_key(&format!("/{name}"))) {
             Some(name) => Err(about(io::Error::new(
                 io::ErrorKind::NotFound,
                 format!("it has no {name}"),
             ))),
-            None => Ok(page),
+            None => Ok(Self(Arc::new(files))),
         }
-    }
-
-    /// The first file that the page needs and lacks. A page that does not load our script needs only its index.
-    fn missing(&self) -> Option<&str> {
-        let text = |name: &str| {
-            let (_, bytes) = self.file(&format!("/{name}"))?;
-            Some(str::from_utf8(bytes).unwrap_or_default())
-        };
-        let mut needed = vec![&INDEX[1..]];
-        for at in 0.. {
-            let name = *needed.get(at)?;
-            let Some(text) = text(name) else {
-                return Some(name);
-            };
-            let marks: &[&str] = match name.rsplit('.').next() {
-                Some("html") if text.contains("\"page.js\"") => {
-                    &["<img src=\"", "\" src=\"", "\" href=\""]
-                }
-                Some("js") => &["from \"./", "import \"./", "URL(\"./"],
-                _ => &[],
-            };
-            let rests = marks.iter().flat_map(|mark| text.split(mark).skip(1));
-            for other in rests.filter_map(|rest| rest.split('"').next()) {
-                if !other.contains(['/', ':'])
-                    && media_type(other).is_some()
-                    && !needed.contains(&other)
-                {
-                    needed.push(other);
-                }
-            }
-        }
-        None
     }
 
     pub(super) fn embedded(files: &[(&str, &'static [u8])]) -> Self {

@@ -1,8 +1,10 @@
 //! A site's rules: which paths need a role, and which need no login.
 
+mod path;
+
 use countersign_service::{Error, Role};
 
-use super::path::{Folded, is_plain};
+use self::path::{Folded, is_plain};
 
 /// The rules for one application behind the gate. With none, anyone who is logged in passes.
 ///
@@ -20,7 +22,7 @@ use super::path::{Folded, is_plain};
 pub struct GateSite {
     rules: Vec<(Folded, Vec<Role>)>,
     public: Vec<String>,
-    pub(super) preflight: bool,
+    pub(crate) preflight: bool,
 }
 
 impl GateSite {
@@ -74,7 +76,7 @@ impl GateSite {
         self
     }
 
-    pub(super) fn is_public(&self, path: &[u8]) -> bool {
+    pub(crate) fn is_public(&self, path: &[u8]) -> bool {
         let covers = |prefix: &String| {
             let rest = path.strip_prefix(prefix.as_bytes());
             rest.is_some_and(|rest| prefix.ends_with('/') || matches!(rest, [] | [b'/', ..]))
@@ -85,7 +87,7 @@ impl GateSite {
     }
 
     /// The roles of the first rule that keeps a user with the roles `held` from `path`.
-    pub(super) fn lacking<'a>(
+    pub(crate) fn lacking<'a>(
         &self,
         path: &[u8],
         held: impl Iterator<Item = &'a Role> + Clone,
