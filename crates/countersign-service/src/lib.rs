@@ -2,81 +2,49 @@
 #![forbid(unsafe_code)]
 #![warn(clippy::missing_errors_doc)]
 
-mod account;
 mod accounts;
-mod adapter;
-mod attempts;
-mod census;
-mod client;
-mod clock;
 mod config;
-mod connection;
-mod credential;
-mod decoys;
-mod enrollments;
-mod entries;
-mod error;
-mod event;
-mod extras;
-mod factors;
-mod fields;
-mod finished;
-mod former;
-mod invitations;
-mod logins;
-mod lookalike;
-mod lottery;
-mod message;
-mod name;
-mod new_name;
-mod places;
-mod pool;
+mod flows;
+mod limits;
 mod protocols;
-mod reason;
-mod recent;
-mod secret;
+mod records;
 mod service;
-mod session_list;
 mod sessions;
-mod setups;
-mod signer;
-mod stored;
-mod strikes;
-mod throttle;
-mod token;
-mod totp;
-mod upgrade;
-mod user;
+mod values;
 
-pub use account::Account;
-pub use accounts::Imported;
+pub use accounts::{account::Account, import::Imported, upgrade::Upgrade, user::User};
 pub use auth_hash::{self, Password, Progress, SecretString};
 pub use auth_store::{self, Store, Timestamp};
 pub use bcrypt_session;
 pub use chap_core;
-pub use client::{Answer, Client, Greeting};
 pub use config::Config;
-pub use connection::{Connection, HeldAttempt};
 pub use countersign_client::{Change, Protocol};
-pub use credential::Credential;
-pub use error::Error;
-pub use event::Event;
-pub use fields::Fields;
-pub use finished::{CodeRequest, Finished, Login};
-pub use message::{Applicant, Proof, SignedRequest, Started};
-pub use name::{Name, Role};
+pub use flows::{
+    connection::{Connection, HeldAttempt},
+    event::Event,
+    finished::{CodeRequest, Finished},
+};
+pub use limits::places::{Place, Places, network};
 pub use opaque_core;
 pub use phpwd;
-pub use places::{Place, Places, network};
-pub use reason::{Cause, Reason};
+pub use protocols::client::{Answer, Client, Greeting};
+pub use records::{
+    credential::Credential,
+    token::{NewToken, Token},
+    totp::{Totp, TotpSetup},
+};
 pub use scram_core;
 pub use secure_js_login;
 pub use service::Service;
-pub use session_list::LiveSession;
-pub use sessions::Session;
+pub use sessions::{list::LiveSession, login::Login, session::Session};
 pub use stored_hash;
-pub use token::{NewToken, Token};
-pub use totp::{Totp, TotpSetup};
-pub use upgrade::Upgrade;
-pub use user::User;
+pub use values::{
+    applicant::Applicant,
+    error::Error,
+    fields::Fields,
+    message::{Proof, Started},
+    name::{Name, Role},
+    reason::{Cause, Reason},
+    signed_request::SignedRequest,
+};
 pub use wamp_cra;

@@ -6,7 +6,7 @@ use auth_hash::{Algorithm, SecretString};
 use auth_store::Timestamp;
 use serde::Deserialize;
 
-use crate::{Error, Protocol, Role, clock::Clock};
+use crate::{Error, Protocol, Role, values::clock::Clock};
 
 /// Which protocols are served, with every parameter and limit.
 ///

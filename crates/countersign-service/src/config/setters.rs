@@ -6,7 +6,7 @@ use auth_hash::SecretString;
 use auth_store::Timestamp;
 
 use super::{Config, Seconds, Signer};
-use crate::{Error, Protocol, Role, clock::Clock};
+use crate::{Error, Protocol, Role, values::clock::Clock};
 
 impl Config {
     /// Serves only these protocols.

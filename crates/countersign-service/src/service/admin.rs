@@ -8,8 +8,8 @@ use super::{
 };
 use crate::{
     Account, Client, Credential, Error, Imported, Name, Protocol, Role, Upgrade,
-    account::Stored,
-    upgrade::{self, Source},
+    accounts::upgrade::{self, Source},
+    records::account::Stored,
 };
 
 impl Service {
@@ -160,7 +160,7 @@ impl Service {
         if !dry_run && imported.added() > 0 {
             count_or_warn(match large {
                 Some((old, census)) => decoys.replace(old, census.into_tallies()).await,
-                None => decoys.refresh().await,
+                None => decoys.refresh(&self.0.accounts).await,
             });
         }
         Ok(imported)
@@ -213,6 +213,6 @@ impl Service {
     ///
     /// Only those of the store.
     pub async fn refresh_census(&self) -> Result<(), Error> {
-        self.0.decoys.refresh().await.map(drop)
+        self.0.decoys.refresh(&self.0.accounts).await.map(drop)
     }
 }

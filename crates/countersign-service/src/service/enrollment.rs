@@ -1,7 +1,9 @@
 //! Registration and the password change.
 
 use super::Service;
-use crate::{Applicant, Error, Event, Fields, Finished, Session, Started, attempts::Purpose};
+use crate::{
+    Applicant, Error, Event, Fields, Finished, Session, Started, flows::attempts::Purpose,
+};
 
 impl Service {
     /// Begins a registration. `request` is the client's [first message](crate::Client::begin_registration),
@@ -101,6 +103,6 @@ impl Service {
             .0
             .enrollments
             .change(applicant, attempt, fields, session);
-        applicant.log_finish("password change", changed.await)
+        Finished::log(applicant, "password change", changed.await)
     }
 }

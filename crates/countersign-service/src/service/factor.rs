@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use super::Service;
-use crate::{Error, Login, Name, Session, TotpSetup, account::Stored};
+use crate::{Error, Login, Name, Session, TotpSetup, records::account::Stored};
 
 impl Service {
     /// Ends a login that has [asked for a code](Self::login_finish). The ticket survives a wrong code. It lasts

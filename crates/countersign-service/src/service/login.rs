@@ -14,10 +14,7 @@ impl Service {
     ///
     /// Only those of the store.
     pub async fn protocol_of(&self, name: &Name) -> Result<Protocol, Error> {
-        self.0
-            .decoys
-            .protocol_of(name, self.config().preferred_protocol())
-            .await
+        self.0.directory.protocol_of(name).await
     }
 
     /// Begins a login. `hello` is the client's first message, in the protocols that have one.
@@ -57,7 +54,7 @@ impl Service {
         proof: Proof,
     ) -> Result<Finished<Login>, Error> {
         let finished = self.0.logins.finish(applicant, attempt, proof).await;
-        let finished = applicant.log_finish("login", finished);
+        let finished = Finished::log(applicant, "login", finished);
         let outcome = match &finished {
             Ok(Finished::CodeRequired(_)) => return finished,
             Ok(Finished::Done(login)) => Ok(login.user()),

@@ -15,9 +15,11 @@ use auth_store::{Store, Timestamp};
 use self::parts::{Parts, keep_house};
 use crate::{
     Config, Error, Event,
-    entries::Entries,
-    secret::{self, ServerSecret},
-    stored,
+    records::{
+        entries::Entries,
+        envelope,
+        secret::{self, ServerSecret},
+    },
 };
 
 /// The protocols, joined to a store. Cloning is cheap. The [crate's front page](crate) has a whole login.
@@ -70,7 +72,7 @@ impl Service {
         let entry = self.0.entries.get(&secret::key()).await?;
         entry
             .map(drop)
-            .ok_or_else(|| stored::damaged("decoy secret"))
+            .ok_or_else(|| envelope::damaged("decoy secret"))
     }
 
     /// The configuration.

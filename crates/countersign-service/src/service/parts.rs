@@ -6,10 +6,16 @@ use std::{
 };
 
 use crate::{
-    Config, Error, accounts::Accounts, attempts::Attempts, decoys::Decoys,
-    enrollments::Enrollments, entries::Entries, event::Hooks, factors::Factors,
-    invitations::Invitations, logins::Logins, pool::Pool, protocols::Protocols,
-    secret::ServerSecret, sessions::Sessions, setups::Setups, throttle::Throttle,
+    Config, Error,
+    accounts::{decoys::Decoys, directory::Directory, invitations::Invitations, store::Accounts},
+    flows::{
+        attempts::Attempts, enrollments::Enrollments, event::Hooks, factors::Factors,
+        logins::Logins, setups::Setups,
+    },
+    limits::{pool::Pool, throttle::Throttle},
+    protocols::Protocols,
+    records::{entries::Entries, secret::ServerSecret},
+    sessions::store::Sessions,
 };
 
 #[derive(Debug)]
@@ -20,6 +26,7 @@ pub(super) struct Parts {
     pub(super) accounts: Accounts,
     pub(super) sessions: Arc<Sessions>,
     pub(super) decoys: Arc<Decoys>,
+    pub(super) directory: Directory,
     pub(super) invitations: Arc<Invitations>,
     pub(super) factors: Arc<Factors>,
     pub(super) setups: Setups,
@@ -50,13 +57,12 @@ impl Parts {
             secret.clone(),
             config.clone(),
         ));
-        let decoys = Arc::new(Decoys::new(
-            entries.clone(),
-            accounts.clone(),
-            protocols.clone(),
-            secret,
-            config.clone(),
-        ));
+        let decoys = Arc::new(Decoys::new(entries.clone(), protocols.clone(), secret));
+        let directory = Directory {
+            config: config.clone(),
+            accounts: accounts.clone(),
+            decoys: decoys.clone(),
+        };
         let invitations = Arc::new(Invitations {
             config: config.clone(),
             entries: entries.clone(),
@@ -80,7 +86,7 @@ impl Parts {
             protocols: protocols.clone(),
             accounts: accounts.clone(),
             attempts: attempts.clone(),
-            decoys: decoys.clone(),
+            directory: directory.clone(),
             sessions: sessions.clone(),
             throttle: throttle.clone(),
             pool: pool.clone(),
@@ -90,7 +96,7 @@ impl Parts {
             protocols: protocols.clone(),
             accounts: accounts.clone(),
             attempts,
-            decoys: decoys.clone(),
+            directory: directory.clone(),
             invitations: invitations.clone(),
             logins: logins.clone(),
             throttle,
@@ -104,6 +110,7 @@ impl Parts {
             accounts,
             sessions,
             decoys,
+            directory,
             invitations,
             factors,
             setups,
@@ -136,7 +143,9 @@ pub(super) async fn keep_house(parts: Weak<Parts>, interval: Duration) {
         }
         if Instant::now() >= next_census {
             // A large store changes its proportions slowly, and is costly to count.
-            let pause = Duration::from_millis(10 * count_or_warn(parts.decoys.refresh().await));
+            let pause = Duration::from_millis(
+                10 * count_or_warn(parts.decoys.refresh(&parts.accounts).await),
+            );
             next_census = Instant::now() + pause.max(Duration::from_secs(60));
         }
     }

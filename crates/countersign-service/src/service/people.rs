@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::Service;
 use crate::{
-    Error, LiveSession, Name, NewToken, Protocol, Role, Token, account::Stored, census, name,
-    session_list,
+    Error, LiveSession, Name, NewToken, Protocol, Role, Token, records::account::Stored,
+    values::name,
 };
 
 impl Service {
@@ -101,7 +101,7 @@ impl Service {
     ///
     /// Only those of the store.
     pub async fn sessions(&self, name: Option<&Name>) -> Result<Vec<LiveSession>, Error> {
-        session_list::list(&self.0.accounts, name).await
+        self.0.sessions.list(name).await
     }
 
     /// For each protocol, how many enabled accounts this configuration keeps from logging in. Either the protocol is not
@@ -118,15 +118,17 @@ impl Service {
                 account.protocol != Protocol::Phpwd || adapter.check_record(&account.record).is_ok()
             })
         };
-        census::for_each(&self.0.entries, |account| {
-            if !account.disabled && !fits(&account) {
-                let own = counts
-                    .iter_mut()
-                    .filter(|(protocol, _)| *protocol == account.protocol);
-                own.for_each(|(_, count)| *count += 1);
-            }
-        })
-        .await?;
+        self.0
+            .accounts
+            .for_each(|account| {
+                if !account.disabled && !fits(&account) {
+                    let own = counts
+                        .iter_mut()
+                        .filter(|(protocol, _)| *protocol == account.protocol);
+                    own.for_each(|(_, count)| *count += 1);
+                }
+            })
+            .await?;
         counts.retain(|(_, count)| *count > 0);
         Ok(counts)
     }

@@ -3,7 +3,7 @@
 use bcrypt_session::Verified;
 
 use super::Service;
-use crate::{Error, Event, Login, Session, SignedRequest, User, signer};
+use crate::{Error, Event, Login, Session, SignedRequest, User, sessions::signer};
 
 impl Service {
     /// Finds the session of a bearer token: a login's, or a [script's](Self::create_token).

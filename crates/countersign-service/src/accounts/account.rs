@@ -1,0 +1,174 @@
+use auth_store::{Batch, Entry};
+use serde::Serialize;
+
+use crate::{
+    Credential, Error, Fields, Name, Protocol, Role, Token, Totp,
+    records::{
+        account::{Stored, format, key},
+        envelope,
+        extras::Extras,
+        token,
+    },
+};
+
+/// A name with its role and its one credential.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "an account is stored only by `add_account` or `import`"]
+pub struct Account {
+    name: Name,
+    role: Role,
+    credential: Credential,
+    is_disabled: bool,
+    /// Boxed, since an import holds millions of accounts that have none.
+    extras: Option<Box<Extras>>,
+}
+
+impl Account {
+    /// An account that is not stored yet.
+    pub fn new(name: Name, role: Role, credential: Credential) -> Self {
+        Self {
+            name,
+            role,
+            credential,
+            is_disabled: false,
+            extras: None,
+        }
+    }
+
+    /// The same account, [disabled](crate::Service::disable_account) or not.
+    pub fn with_disabled(self, is_disabled: bool) -> Self {
+        Self {
+            is_disabled,
+            ..self
+        }
+    }
+
+    /// Whether it is disabled.
+    pub fn is_disabled(&self) -> bool {
+        self.is_disabled
+    }
+
+    /// The name.
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// The role.
+    pub fn role(&self) -> &Role {
+        &self.role
+    }
+
+    /// The credential.
+    pub fn credential(&self) -> &Credential {
+        &self.credential
+    }
+
+    /// The groups. [`Service::set_groups`](crate::Service::set_groups) sets them.
+    pub fn groups(&self) -> &[Role] {
+        &self.extras().groups
+    }
+
+    /// The tokens of its scripts, expired ones too.
+    pub fn tokens(&self) -> &[Token] {
+        &self.extras().tokens
+    }
+
+    /// The second factor.
+    pub fn totp(&self) -> Option<&Totp> {
+        self.extras().totp.as_ref()
+    }
+
+    /// The same account, with a second factor from another tool.
+    pub fn with_totp(mut self, totp: Totp) -> Self {
+        self.extras.get_or_insert_default().totp = Some(totp);
+        self
+    }
+
+    /// The account as one line of `countersign export`, with all its secrets.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it cannot be written as JSON.
+    pub fn export(&self) -> Result<Fields, Error> {
+        #[derive(Serialize)]
+        struct Line<'a> {
+            format: u32,
+            username: &'a Name,
+            protocol: Protocol,
+            role: &'a Role,
+            record: &'a Fields,
+            #[serde(skip_serializing_if = "std::ops::Not::not")]
+            disabled: bool,
+            #[serde(skip_serializing_if = "std::ops::Not::not")]
+            old_hash: bool,
+            #[serde(flatten)]
+            extras: &'a Extras,
+        }
+        // No `..`: a new field must be exported, and weighed in `format`.
+        let Self {
+            name: username,
+            role,
+            credential:
+                Credential {
+                    protocol,
+                    record,
+                    is_marked,
+                },
+            is_disabled,
+            extras: _,
+        } = self;
+        Fields::new(&Line {
+            format: format(*protocol, *is_disabled, self.extras()),
+            username,
+            protocol: *protocol,
+            role,
+            record,
+            disabled: *is_disabled,
+            old_hash: *is_marked,
+            extras: self.extras(),
+        })
+    }
+
+    /// The same account, with the `groups`, `totp` and `tokens` of an [exported](Self::export) line.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if one of them is not valid.
+    pub fn with_exported_extras(self, line: &Fields) -> Result<Self, Error> {
+        Ok(self.with_extras(line.parse::<Extras>()?.checked()?))
+    }
+
+    fn extras(&self) -> &Extras {
+        self.extras.as_deref().unwrap_or(Extras::NONE)
+    }
+
+    fn with_extras(self, extras: Extras) -> Self {
+        Self {
+            extras: (!extras.is_empty()).then(|| extras.into()),
+            ..self
+        }
+    }
+
+    /// Adds the writes that store a new account.
+    pub(crate) fn add_to(self, batch: Batch) -> Batch {
+        let batch = token::add_entries(&self.name, self.tokens(), batch);
+        let stored = Stored {
+            disabled: self.is_disabled,
+            extras: self.extras.map(|extras| *extras).unwrap_or_default(),
+            ..Stored::new(self.role, self.credential)
+        };
+        batch.create(key(&self.name), stored.encode(), None)
+    }
+
+    pub(crate) fn from_entry(name: &str, entry: &Entry) -> Result<Self, Error> {
+        let stored: Stored = envelope::decode("account", entry)?;
+        let credential = Credential {
+            protocol: stored.protocol,
+            record: stored.record,
+            is_marked: stored.old_hash,
+        };
+        let name = name.parse().map_err(|_| envelope::damaged("account"))?;
+        let account = Self::new(name, stored.role, credential).with_disabled(stored.disabled);
+        Ok(account.with_extras(stored.extras))
+    }
+}

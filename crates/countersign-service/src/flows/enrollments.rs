@@ -1,0 +1,332 @@
+//! Registration, and the password change that reuses it.
+
+use std::sync::Arc;
+
+use auth_hash::SecretString;
+use serde::Deserialize;
+
+use super::{
+    attempts::{Attempts, Purpose},
+    event::Hooks,
+    factors::Halfway,
+    logins::{Committed, Logins},
+    proven::Proven,
+};
+use crate::{
+    Account, Applicant, Change, Config, Credential, Error, Fields, Finished, Protocol, Reason,
+    Role, Session, Started, User,
+    accounts::{directory::Directory, invitations::Invitations, store::Accounts},
+    limits::{
+        pool::Pool,
+        throttle::{Kind, Throttle},
+    },
+    protocols::{Protocols, adapter::Scope},
+    records::account::Stored,
+    values::new_name,
+};
+
+#[derive(Debug)]
+pub(crate) struct Enrollments {
+    pub(crate) config: Arc<Config>,
+    pub(crate) protocols: Arc<Protocols>,
+    pub(crate) accounts: Accounts,
+    pub(crate) attempts: Attempts,
+    pub(crate) directory: Directory,
+    pub(crate) invitations: Arc<Invitations>,
+    pub(crate) logins: Arc<Logins>,
+    pub(crate) throttle: Arc<Throttle>,
+    pub(crate) pool: Arc<Pool>,
+    pub(crate) hooks: Arc<Hooks>,
+}
+
+impl Enrollments {
+    pub(crate) async fn start(
+        &self,
+        purpose: Purpose,
+        applicant: &Applicant,
+        request: &Fields,
+    ) -> Result<Started, Error> {
+        let (kind, invitation) = match purpose {
+            Purpose::Register => match self.admission(applicant, request)? {
+                None => (Kind::Registration, None),
+                token => (Kind::Invitation, token),
+            },
+            _ => (Kind::PasswordChange, None),
+        };
+        let adapter = self.protocols.served(applicant.protocol)?.clone();
+        let receipt = self.throttle.admit(applicant, kind).await?;
+        let opened = async {
+            let Applicant {
+                protocol,
+                name,
+                address,
+                ..
+            } = applicant;
+            let generation = if let Some(token) = &invitation {
+                self.invitations
+                    .check(name, token.expose())
+                    .await
+                    .map(|_| None)?
+            } else if purpose == Purpose::Register {
+                let taken = self.accounts.load(name).await?;
+                taken.map_or(Ok(None), |_| Err(Error::NameTaken))?
+            } else {
+                Some(self.directory.generation_of(*protocol, name).await?)
+            };
+            let (work, request) = (adapter.start_work(), request.clone());
+            let offer = move || adapter.register_start(&request);
+            Ok::<_, Error>((self.pool.run(work, *address, offer).await?, generation))
+        };
+        let (opening, generation) = match opened.await {
+            Ok(opened) => opened,
+            Err(error) => {
+                // A taken name counts as a failure, which limits how fast names can be probed.
+                self.throttle.settle(receipt, !error.is_unavailable()).await;
+                return Err(error);
+            }
+        };
+        self.attempts
+            .open(purpose, applicant, generation, opening, receipt)
+            .await
+    }
+
+    /// Gives the user if the account is new.
+    pub(crate) async fn register(
+        &self,
+        applicant: &Applicant,
+        attempt: &str,
+        enrollment: &Fields,
+    ) -> Result<Option<User>, Error> {
+        let invitation = self.admission(applicant, enrollment)?;
+        let shape = self
+            .protocols
+            .any(applicant.protocol)
+            .check_enrollment(enrollment);
+        let attempt = self
+            .attempts
+            .spend(Purpose::Register, applicant, attempt, shape)
+            .await?;
+        let added = async {
+            let credential = self.accept(applicant, attempt.state, enrollment).await?;
+            let name = &applicant.name;
+            if let Some(token) = &invitation {
+                return self
+                    .invitations
+                    .redeem(name, token.expose(), credential)
+                    .await;
+            }
+            let user = User::new(
+                name,
+                &Stored::new(Role::default(), credential.clone()),
+                &self.config,
+            );
+            let account = Account::new(name.clone(), Role::default(), credential);
+            self.accounts.add(account).await.map(|()| Some(user))
+        };
+        let added = added.await;
+        self.throttle
+            .settle(attempt.receipt, is_failure(&added))
+            .await;
+        if invitation.is_some() && added.is_ok() {
+            self.throttle.forgive(applicant).await;
+        }
+        added
+    }
+
+    /// Gives the server's own proof under the old credential.
+    pub(crate) async fn change(
+        &self,
+        applicant: &Applicant,
+        id: &str,
+        fields: &Fields,
+        session: Option<&Session>,
+    ) -> Result<Finished<Fields>, Error> {
+        let adapter = self.protocols.served(applicant.protocol)?;
+        let shape = adapter.check_enrollment(fields);
+        // First, so that a right proof is spent even if the rest of the request is wrong.
+        let current = self.confirm_current(applicant, fields).await;
+        let shape = match &current {
+            Err(error @ Error::Malformed(_)) => Err(error.clone()),
+            _ => shape,
+        };
+        let attempt = self
+            .attempts
+            .spend(Purpose::Password, applicant, id, shape)
+            .await?;
+        let is_proven = current.is_ok();
+        let replaced = async {
+            let current = match current? {
+                Committed::Passed(proven, ()) => proven,
+                Committed::NeedsCode(halfway) => match self
+                    .second_factor(halfway, applicant, fields, session)
+                    .await?
+                {
+                    Ok(proven) => proven,
+                    Err(halfway) => return Ok(Finished::CodeRequired(halfway.into_request())),
+                },
+            };
+            if attempt.generation.as_ref() != Some(&current.generation) {
+                return Err(Error::replaced_meanwhile());
+            }
+            let offer = adapter.public_offer(&attempt.state)?;
+            let change = || Change::new(applicant.protocol, id, offer.expose(), fields.expose());
+            if let Scope::Change(signed) = &current.scope
+                && !signed.is(&change().map_err(Error::malformed)?)
+            {
+                return Err(Error::unauthorized(
+                    Reason::WrongProof,
+                    "the proof signs another change",
+                ));
+            }
+            let credential = self.accept(applicant, attempt.state, fields).await?;
+            let is_upgrade = self.is_upgrade(
+                (current.protocol, current.is_wrapped),
+                applicant.protocol,
+                fields,
+            )?;
+            let keep_until = is_upgrade.then(|| self.attempts.expiry());
+            current
+                .replace_credential(&self.accounts, credential, keep_until)
+                .await?;
+            Ok(Finished::Done(current.confirmation))
+        };
+        let replaced = replaced.await;
+        // A right password that came too late, such as after another client's upgrade, was no guess.
+        let reason = replaced.as_ref().err().and_then(Error::reason);
+        let is_late = is_proven && reason == Some(Reason::AccountChanged);
+        self.throttle
+            .settle(attempt.receipt, is_failure(&replaced) && !is_late)
+            .await;
+        replaced
+    }
+
+    /// Checks the `code` of a change. For an upgrade, the session that a code has just opened will do.
+    async fn second_factor(
+        &self,
+        halfway: Halfway,
+        applicant: &Applicant,
+        fields: &Fields,
+        session: Option<&Session>,
+    ) -> Result<Result<Proven, Halfway>, Error> {
+        #[derive(Deserialize)]
+        struct Given {
+            code: Option<SecretString>,
+        }
+        let factors = &self.logins.factors;
+        match (fields.parse::<Given>()?.code, session) {
+            (Some(code), _) => {
+                let proven = factors.complete(halfway, code.expose()).await;
+                if let Err(error) = &proven {
+                    self.hooks.tell_login(applicant, Err(error)).await;
+                }
+                proven.map(Ok)
+            }
+            (None, Some(session))
+                if self.is_upgrade(halfway.kind(), applicant.protocol, fields)? =>
+            {
+                factors.waive(halfway, session).await
+            }
+            (None, _) => Ok(Err(halfway)),
+        }
+    }
+
+    /// Gives the token of an invitation, unchecked. Without one, registration must be open.
+    fn admission(
+        &self,
+        applicant: &Applicant,
+        fields: &Fields,
+    ) -> Result<Option<SecretString>, Error> {
+        #[derive(Deserialize)]
+        struct Invited {
+            invite: Option<SecretString>,
+        }
+        self.protocols.served(applicant.protocol)?;
+        match fields.parse::<Invited>()?.invite {
+            None if !self.config.open_registration() => Err(Error::RegistrationClosed),
+            None => new_name::check(&applicant.name).map(|()| None),
+            token => Ok(token),
+        }
+    }
+
+    /// Whether the client calls this change an upgrade, and we have asked for that move.
+    fn is_upgrade(
+        &self,
+        (from, is_wrapped): (Protocol, bool),
+        to: Protocol,
+        fields: &Fields,
+    ) -> Result<bool, Error> {
+        #[derive(Deserialize)]
+        struct Flag {
+            upgrade: Protocol,
+        }
+        let is_called_so = fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to);
+        let asked = self.protocols.upgrade_of(from, is_wrapped);
+        // Another client has replaced the wrapped record first. As a plain change, this would end its session.
+        if is_called_so && asked.is_none() && [from, to] == [Protocol::Opaque; 2] {
+            return Err(Error::replaced_meanwhile());
+        }
+        Ok(is_called_so && asked == Some(to))
+    }
+
+    async fn accept(
+        &self,
+        applicant: &Applicant,
+        offer: Fields,
+        enrollment: &Fields,
+    ) -> Result<Credential, Error> {
+        let (adapter, enrollment) = (
+            self.protocols.any(applicant.protocol).clone(),
+            enrollment.clone(),
+        );
+        let record = self
+            .pool
+            .run(adapter.register_work(), applicant.address, move || {
+                adapter.register_finish(&offer, &enrollment)
+            })
+            .await?;
+        Ok(Credential::checked(applicant.protocol, record))
+    }
+
+    /// Runs the login in `current` to its durable end.
+    async fn confirm_current(
+        &self,
+        applicant: &Applicant,
+        fields: &Fields,
+    ) -> Result<Committed<()>, Error> {
+        #[derive(Deserialize)]
+        struct Outer {
+            current: Fields,
+        }
+        #[derive(Deserialize)]
+        struct Inner {
+            protocol: Protocol,
+        }
+        let within = |error| match error {
+            Error::Malformed(cause) => Error::Malformed(format!("in `current`: {cause}")),
+            Error::NotServed(_) => Error::unauthorized(Reason::WrongProtocol, error),
+            error => error,
+        };
+        let Outer { current } = fields.parse()?;
+        let confirmed = async {
+            let Inner { protocol } = current.parse()?;
+            let (attempt, proof) = self.protocols.served(protocol)?.read_current(current)?;
+            let applicant = Applicant {
+                protocol,
+                ..applicant.clone()
+            };
+            let login = self
+                .logins
+                .finish_for_change(&applicant, &attempt, proof)
+                .await;
+            if let Err(error) = &login {
+                self.hooks.tell_login(&applicant, Err(error)).await;
+            }
+            login
+        };
+        confirmed.await.map_err(within)
+    }
+}
+
+fn is_failure<T>(result: &Result<T, Error>) -> bool {
+    result.as_ref().is_err_and(Error::is_guess)
+}

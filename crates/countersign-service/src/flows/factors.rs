@@ -1,0 +1,255 @@
+//! The second half of a login: from a right proof to a right code.
+
+use std::{net::IpAddr, sync::Arc, time::Duration};
+
+use auth_store::{Batch, Key, Version};
+use serde::{Deserialize, Serialize};
+
+use super::proven::Proven;
+use crate::{
+    Applicant, CodeRequest, Config, Error, Fields, Login, Name, Protocol, Reason, Session, User,
+    accounts::store::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
+    protocols::{Protocols, adapter::Signing},
+    records::{
+        account::Stored,
+        entries::Entries,
+        envelope, token,
+        totp::{Totp, Verdict},
+    },
+    sessions::store::Sessions,
+};
+
+/// Time for a person to find their phone.
+const MIN_TICKET_LIFETIME: Duration = Duration::from_secs(120);
+
+/// A right proof for an account that has a second factor. Only this module can get at the [`Proven`] inside.
+pub(crate) struct Halfway(Proven, Option<Renewal>);
+
+/// A new chain that a phpwd login has brought. It may be of a new password, so it waits for the code.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Renewal {
+    pub(crate) from: Fields,
+    pub(crate) to: Fields,
+}
+
+impl Halfway {
+    pub(crate) fn new(proven: Proven, renewal: Option<Renewal>) -> Self {
+        Self(proven, renewal)
+    }
+
+    /// The protocol that was proved, and whether its record was a wrapped hash.
+    pub(crate) fn kind(&self) -> (Protocol, bool) {
+        (self.0.protocol, self.0.is_wrapped)
+    }
+
+    /// Asks for a password change to be made again, with a code.
+    pub(crate) fn into_request(self) -> CodeRequest {
+        CodeRequest {
+            ticket: None,
+            confirmation: self.0.confirmation,
+            verified: None,
+        }
+    }
+}
+
+/// A login that waits for its code.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Ticket {
+    name: Name,
+    generation: String,
+    protocol: Protocol,
+    is_wrapped: bool,
+    confirmation: Fields,
+    signing: Option<Signing>,
+    renewal: Option<Renewal>,
+}
+
+impl Ticket {
+    pub(crate) fn applicant(&self, address: IpAddr) -> Result<Applicant, Error> {
+        Applicant::new(self.protocol, self.name.as_str(), address)
+    }
+}
+
+fn ticket_key(token: &str) -> Key {
+    envelope::token_key("ticket", "ticket", token)
+}
+
+/// While this entry lives, the session with that key can stand in for the code of an upgrade.
+fn waiver_key(session: &Key) -> Key {
+    Key::new("waiver", session.name())
+}
+
+fn no_ticket() -> Error {
+    Error::unauthorized(Reason::NoAttempt, "the ticket is unknown, spent or expired")
+}
+
+/// Spends the code's time step.
+pub(crate) fn spend(totp: &mut Totp, code: &str, entries: &Entries) -> Result<(), Error> {
+    match totp.spend(code, entries.clock.now()) {
+        Verdict::Right => Ok(()),
+        Verdict::Spent => Err(Error::unauthorized(
+            Reason::SpentCode,
+            "the code has been used",
+        )),
+        Verdict::Wrong => Err(Error::unauthorized(Reason::WrongCode, "the code is wrong")),
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Factors {
+    pub(crate) config: Arc<Config>,
+    pub(crate) protocols: Arc<Protocols>,
+    pub(crate) entries: Entries,
+    pub(crate) accounts: Accounts,
+    pub(crate) sessions: Arc<Sessions>,
+}
+
+impl Factors {
+    /// Stores a ticket. Its flush also makes the spending of the attempt durable.
+    pub(crate) async fn ask(
+        &self,
+        Halfway(proven, renewal): Halfway,
+    ) -> Result<CodeRequest, Error> {
+        let ticket = Ticket {
+            name: proven.user.name().clone(),
+            generation: proven.generation,
+            protocol: proven.protocol,
+            is_wrapped: proven.is_wrapped,
+            confirmation: proven.confirmation,
+            signing: proven.signing,
+            renewal,
+        };
+        let lifetime = self.config.attempt_lifetime().max(MIN_TICKET_LIFETIME);
+        let (token, expiry) = (token::random(), self.entries.clock.now().after(lifetime));
+        let value = envelope::encode_as(4, &ticket);
+        let batch = Batch::new().create(ticket_key(token.expose()), value, Some(expiry));
+        if !self.entries.commit(&batch).await? {
+            return Err(Error::Overloaded("a random ticket was in use"));
+        }
+        Ok(CodeRequest {
+            ticket: Some(token),
+            confirmation: ticket.confirmation,
+            verified: ticket.signing.map(|signing| signing.verified),
+        })
+    }
+
+    pub(crate) async fn ticket(&self, token: &str) -> Result<Ticket, Error> {
+        let found = self.entries.load("ticket", &ticket_key(token)).await?;
+        found.map(|(ticket, _)| ticket).ok_or_else(no_ticket)
+    }
+
+    /// Trades a ticket and a code for a session, in one commit.
+    pub(crate) async fn log_in(
+        &self,
+        (token, ticket): (&str, Ticket),
+        code: &str,
+        address: IpAddr,
+    ) -> Result<Login, Error> {
+        let (name, generation) = (&ticket.name, &ticket.generation);
+        let (issued, opening) = (self.sessions).prepare(name, generation, ticket.signing, address);
+        let upgrade = |account: &Stored| {
+            let is_wrapped = ticket.is_wrapped && account.is_wrapped();
+            self.protocols.upgrade_of(account.protocol, is_wrapped)
+        };
+        for _ in 0..MAX_SWAPS {
+            let found = self.accounts.load(name).await?;
+            let found = found.filter(|(account, _)| account.generation == *generation);
+            let is_unspent = self.entries.get(&ticket_key(token)).await?.is_some();
+            let found = found.filter(|_| is_unspent).ok_or_else(no_ticket)?;
+            let (mut batch, upgrade) = (opening.clone(), upgrade(&found.0));
+            batch = batch.remove(ticket_key(token), None);
+            if upgrade.is_some() {
+                let expiry = self
+                    .entries
+                    .clock
+                    .now()
+                    .after(self.config.attempt_lifetime());
+                let value = envelope::encode_as(4, generation);
+                batch = batch.create(waiver_key(&issued.key), value, Some(expiry));
+            }
+            let mut next = found.0.clone();
+            if let Some(Renewal { from, to }) = &ticket.renewal
+                && next.record == *from
+            {
+                next.record = to.clone();
+            }
+            if self.try_code(name, &found, code, (next, batch)).await? {
+                return Ok(Login {
+                    user: User::new(name, &found.0, &self.config),
+                    confirmation: ticket.confirmation,
+                    issued,
+                    upgrade,
+                });
+            }
+        }
+        Err(KEEPS_CHANGING)
+    }
+
+    /// Checks the code of a password change.
+    pub(crate) async fn complete(
+        &self,
+        Halfway(proven, _): Halfway,
+        code: &str,
+    ) -> Result<Proven, Error> {
+        let name = proven.user.name();
+        for _ in 0..MAX_SWAPS {
+            let found = self.accounts.load(name).await?;
+            let found = found.filter(|(account, _)| proven.is_of(account));
+            let found = found.ok_or_else(Error::replaced_meanwhile)?;
+            if self
+                .try_code(name, &found, code, (found.0.clone(), Batch::new()))
+                .await?
+            {
+                return Ok(proven);
+            }
+        }
+        Err(KEEPS_CHANGING)
+    }
+
+    /// Lets an upgrade go on without a code, if a code has just opened `session`. That works once.
+    pub(crate) async fn waive(
+        &self,
+        halfway: Halfway,
+        session: &Session,
+    ) -> Result<Result<Proven, Halfway>, Error> {
+        let waiver = self.entries.take(&waiver_key(session.key())).await?;
+        let waiver = waiver.map(|entry| envelope::decode::<String>("waiver", &entry));
+        Ok(match waiver.transpose()? {
+            Some(generation) if generation == halfway.0.generation => Ok(halfway.0),
+            _ => Err(halfway),
+        })
+    }
+
+    /// Commits `next` and `batch` if the code is right. It gives `false` if the account has changed since it was read.
+    ///
+    /// No verdict leaves before it is stored, so guesses in parallel cannot get past the limit.
+    async fn try_code(
+        &self,
+        name: &Name,
+        found: &(Stored, Version),
+        code: &str,
+        (mut next, batch): (Stored, Batch),
+    ) -> Result<bool, Error> {
+        let now = self.entries.clock.now();
+        let strikes = next.strikes.take().unwrap_or_default();
+        strikes.check(now)?;
+        let totp = (next.extras.totp.as_mut()).ok_or_else(Error::replaced_meanwhile)?;
+        let Err(refusal) = spend(totp, code, &self.entries) else {
+            return self.accounts.replace(name, found, &next, batch).await;
+        };
+        let mut next = found.0.clone();
+        // A spent code is no guess: it is what the app still shows after a login.
+        next.strikes = Some(match refusal.reason() {
+            Some(Reason::SpentCode) => strikes,
+            _ => strikes.one_more(now, self.config.throttle.window_seconds.get()),
+        });
+        match self
+            .accounts
+            .replace(name, found, &next, Batch::new())
+            .await?
+        {
+            true => Err(refusal),
+            false => Ok(false),
+        }
+    }
+}

@@ -1,0 +1,78 @@
+use auth_hash::{Password, SystemRng};
+use stored_hash::StoredHash;
+
+use crate::{Error, Fields, Protocol};
+
+/// A protocol's record, checked. [`Service::enroll`](crate::Service::enroll) makes one from a password.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use = "a credential is stored only by `add_account` or `set_credential`"]
+pub struct Credential {
+    pub(crate) protocol: Protocol,
+    pub(crate) record: Fields,
+    /// Whether it was made from an old hash, if the record itself does not show that.
+    pub(crate) is_marked: bool,
+}
+
+impl Credential {
+    pub(crate) fn checked(protocol: Protocol, record: Fields) -> Self {
+        Self {
+            protocol,
+            record,
+            is_marked: false,
+        }
+    }
+
+    /// An opaque credential whose password is another tool's hash. The record does not hold that hash.
+    /// Clients compute it first, and the first login [asks them](crate::Login::upgrade) to replace the
+    /// record. **Until then the hash is a login key.**
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if opaque cannot use the hash's digest.
+    pub fn wrap(hash: &StoredHash) -> Result<Self, Error> {
+        let digest = Password::new(hash.digest().clone()).map_err(Error::malformed)?;
+        let record = opaque_core::Server::default().wrap("", &digest, &mut SystemRng);
+        let record = (record.map_err(Error::malformed)?).with_prehash(hash.setting().to_string());
+        Ok(Self::checked(Protocol::Opaque, Fields::new(&record)?))
+    }
+
+    /// The protocol.
+    pub fn protocol(&self) -> Protocol {
+        self.protocol
+    }
+
+    /// The record, in its protocol crate's `serde` form.
+    pub fn record(&self) -> &Fields {
+        &self.record
+    }
+
+    /// Whether it is known to be made from another tool's hash, so that whoever has that hash can log in.
+    /// A new password ends that, and so does an upgrade at a login.
+    pub fn has_old_hash(&self) -> bool {
+        let record = &self.record;
+        self.is_marked
+            || match self.protocol {
+                Protocol::Scram => {
+                    (record.parse()).is_ok_and(|record: scram_core::Record| !record.is_prepared())
+                }
+                // We make no other variant.
+                Protocol::BcryptSession => {
+                    (record.parse()).is_ok_and(|record: bcrypt_session::Record| {
+                        !record.expose().starts_with("$2b$")
+                    })
+                }
+                protocol => is_wrapped(protocol, record),
+            }
+    }
+
+    /// The same credential, known to be [made from an old hash](Self::has_old_hash).
+    pub fn with_old_hash(mut self) -> Self {
+        self.is_marked |= !self.has_old_hash();
+        self
+    }
+}
+
+pub(crate) fn is_wrapped(protocol: Protocol, record: &Fields) -> bool {
+    protocol == Protocol::Opaque
+        && (record.parse()).is_ok_and(|record: opaque_core::Record| record.prehash().is_some())
+}

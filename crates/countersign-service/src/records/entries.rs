@@ -1,0 +1,58 @@
+//! The store's entries, with their expiry judged by the service's clock.
+
+use std::sync::Arc;
+
+use auth_store::{Batch, Entry, Key, Outcome, Store, Version};
+use serde::de::DeserializeOwned;
+
+use super::envelope;
+use crate::{Error, values::clock::Clock};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entries {
+    pub(crate) store: Arc<dyn Store>,
+    pub(crate) clock: Clock,
+}
+
+impl Entries {
+    pub(crate) async fn get(&self, key: &Key) -> Result<Option<Entry>, Error> {
+        Ok(self.store.get(key, self.clock.now()).await?)
+    }
+
+    /// `what` names the kind of entry in an error.
+    pub(crate) async fn load<T: DeserializeOwned>(
+        &self,
+        what: &str,
+        key: &Key,
+    ) -> Result<Option<(T, Version)>, Error> {
+        let decode = |entry: Entry| Ok((envelope::decode(what, &entry)?, entry.version()));
+        self.get(key).await?.map(decode).transpose()
+    }
+
+    /// Adds the removal of an entry, if there is one. That of a missing one would fail the batch.
+    pub(crate) async fn removing(&self, key: Key, batch: Batch) -> Result<Batch, Error> {
+        Ok(match self.get(&key).await? {
+            Some(_) => batch.remove(key, None),
+            None => batch,
+        })
+    }
+
+    pub(crate) async fn take(&self, key: &Key) -> Result<Option<Entry>, Error> {
+        Ok(self.store.take(key, self.clock.now()).await?)
+    }
+
+    pub(crate) async fn list(
+        &self,
+        space: &str,
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<(String, Entry)>, Error> {
+        let now = self.clock.now();
+        Ok(self.store.list(space, after, limit, now).await?)
+    }
+
+    /// Whether `batch` was applied, and did not meet a conflict.
+    pub(crate) async fn commit(&self, batch: &Batch) -> Result<bool, Error> {
+        Ok(self.store.commit(batch, self.clock.now()).await? == Outcome::Applied)
+    }
+}

@@ -1,0 +1,53 @@
+//! The entry of an invitation.
+//!
+//! An invitation holds the account's generation, so a new generation cancels it. A change that only ends sessions
+//! uses [`carry`] to move it to the new one.
+
+use auth_hash::SecretString;
+use auth_store::{Batch, Key, Version};
+use serde::{Deserialize, Serialize};
+
+use super::{entries::Entries, envelope};
+use crate::{Error, Name, Role};
+
+const SPACE: &str = "invitation";
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Invitation {
+    pub(crate) hash: SecretString,
+    /// `None` if the name had no account.
+    pub(crate) generation: Option<String>,
+    /// That of a new account.
+    pub(crate) role: Role,
+}
+
+pub(crate) fn key(name: &Name) -> Key {
+    Key::new(SPACE, name.as_str())
+}
+
+pub(crate) fn hash(token: &str) -> SecretString {
+    envelope::token_key(SPACE, SPACE, token).name().into()
+}
+
+pub(crate) async fn load(
+    entries: &Entries,
+    name: &Name,
+) -> Result<Option<(Invitation, Version)>, Error> {
+    entries.load(SPACE, &key(name)).await
+}
+
+/// Adds the write that keeps the name's invitation good while its account goes `from` one generation `to` another.
+pub(crate) async fn carry(
+    entries: &Entries,
+    name: &Name,
+    [from, to]: [&str; 2],
+    batch: Batch,
+) -> Result<Batch, Error> {
+    Ok(match load(entries, name).await? {
+        Some((mut invitation, version)) if invitation.generation.as_deref() == Some(from) => {
+            invitation.generation = Some(to.into());
+            batch.swap(key(name), version, envelope::encode_as(4, &invitation))
+        }
+        _ => batch,
+    })
+}

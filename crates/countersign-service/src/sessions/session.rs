@@ -1,0 +1,33 @@
+use auth_store::{Key, Timestamp};
+
+use crate::User;
+
+/// The session that a request belongs to. [`Service::logout`](crate::Service::logout) takes it.
+#[derive(Clone, Debug)]
+pub struct Session {
+    pub(super) user: User,
+    pub(super) key: Key,
+    pub(super) kind: Kind,
+    pub(super) expires_at: Timestamp,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Kind {
+    Bearer,
+    Signed,
+    /// A bearer session that was opened by the signed one with this key.
+    Twin(Key),
+    /// No login has opened it.
+    Token,
+}
+
+impl Session {
+    /// Who is logged in.
+    pub fn user(&self) -> &User {
+        &self.user
+    }
+
+    pub(crate) fn key(&self) -> &Key {
+        &self.key
+    }
+}
