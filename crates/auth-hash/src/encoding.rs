@@ -8,15 +8,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
-/// Drops NULs and every byte outside ASCII, in place.
-///
-/// From an ASCII file, such as a key or a certificate, that removes only what editors on Windows
-/// add: a byte-order mark and the zeros of UTF-16.
-#[doc(hidden)]
-pub fn retain_ascii(bytes: &mut Vec<u8>) {
-    bytes.retain(|byte| matches!(byte, 1..=127));
-}
-
 /// A way to write bytes as text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -20,6 +20,8 @@ mod mac;
 pub mod nonce;
 mod progress;
 mod secret;
+#[cfg(feature = "text")]
+pub mod text;
 
 pub use algorithm::Algorithm;
 pub use bounds::{Bounds, OutOfBounds};
@@ -29,13 +31,10 @@ pub use digest;
 pub use error::Error;
 pub use hmac::EagerHash;
 #[cfg(all(feature = "latency-probe", target_arch = "x86_64"))]
-#[doc(hidden)]
 pub use iterate::kernel::latency;
 #[cfg(feature = "system-rng")]
 pub use nonce::SystemRng;
-#[doc(hidden)]
-pub use progress::Pbkdf2;
-pub use progress::{Cancelled, Observer, Progress, Tracker};
+pub use progress::{Cancelled, Observer, Pbkdf2, Progress, Tracker};
 pub use rand_core;
 pub use ripemd;
 pub use secret::{Password, SecretBytes, SecretString, constant_time_eq};

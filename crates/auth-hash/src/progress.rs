@@ -58,7 +58,6 @@ pub struct Cancelled;
 type Callback = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 
 /// A platform's own PBKDF2, with the arguments of [`Algorithm::pbkdf2`]. `None` cancels the job.
-#[doc(hidden)]
 pub type Pbkdf2 = fn(Algorithm, &[u8], &[u8], u32, usize) -> Option<SecretBytes>;
 
 /// A callback that hears the progress of long computations, and may stop them. The default does neither.
@@ -80,8 +79,8 @@ impl Observer {
         Self(Some(Role::Listens(Shared::new(callback))))
     }
 
-    /// Leaves every stage to `pbkdf2`, and cancels one that is a chain. Not part of the stable interface.
-    #[doc(hidden)]
+    /// Leaves every derivation to `pbkdf2`, such as a browser's WebCrypto, and reports no progress. An HMAC
+    /// chain, which `pbkdf2` cannot compute, is cancelled.
     pub fn delegating(pbkdf2: Pbkdf2) -> Self {
         Self(Some(Role::Delegates(pbkdf2)))
     }

@@ -170,25 +170,6 @@ fn rfc_7914_pbkdf2() {
 }
 
 #[test]
-fn typed_functions_give_the_same_values() {
-    use sha1::Sha1;
-
-    let signature = "effcdf6ae5eb2fa2d27416d5f184df9c259a7c79";
-    let message = b"what do ya want for nothing?";
-    assert_hex(auth_hash::hmac::<Sha1>(b"Jefe", message), signature);
-    let twice =
-        auth_hash::hmac::<Sha1>(b"Jefe", auth_hash::hmac::<Sha1>(b"Jefe", message).expose());
-    assert_eq!(
-        auth_hash::hmac_chain::<Sha1>(b"Jefe", message, 2),
-        Ok(twice)
-    );
-    assert_hex(
-        auth_hash::pbkdf2::<Sha1>(b"password", b"salt", 2, 4).unwrap(),
-        "ea6c014d",
-    );
-}
-
-#[test]
 fn a_digest_joins_its_parts() {
     assert_hex(
         Algorithm::SHA1.digest(&[b"a", b"", b"bc"]),

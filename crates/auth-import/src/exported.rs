@@ -9,9 +9,8 @@ use countersign_service::{Account, Fields};
 
 use crate::{
     collector::{Collector, Found},
-    json,
     report::{AtLine, Result},
-    tree::{Node, is_key, quotable},
+    tree::{Node, is_key, json, quotable},
 };
 
 /// The highest format that this release reads. A line has the lowest that can hold its account.
@@ -33,7 +32,7 @@ pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
 }
 
 pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
-    json::for_each_row(text, out, &mut read_row)
+    json::for_each_row(text, |row| out.visit(row, &mut read_row))
 }
 
 /// Any name that a store can hold is taken as it is, however odd it looks.
@@ -58,7 +57,7 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
         true => Found::converted(row.line, protocol, record)?,
         false => Found::record(row.line, protocol, record)?,
     };
-    out.add_found(row.line, (name, role), found)?;
+    out.add(row.line, (name, role), found)?;
     let mut extras = BTreeMap::new();
     for key in EXTRAS {
         extras.extend(row.member(key)?.map(|value| (key, value)));

@@ -1,6 +1,6 @@
 use std::str::FromStr;
 
-use crate::{Error, authelia, hashes, pgbouncer};
+use crate::report::Error;
 
 /// Whose file it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,50 +46,6 @@ impl Format {
             Self::Crossbar => "crossbar",
             Self::Countersign => "countersign",
         }
-    }
-
-    /// The format that `text` seems to have. It only ever explains a failure.
-    pub(crate) fn guess(text: &str) -> Option<Self> {
-        let head = &text.as_bytes()[..text.len().min(16 * 1024)];
-        let has = |mark: &str| {
-            head.windows(mark.len())
-                .any(|window| window.eq_ignore_ascii_case(mark.as_bytes()))
-        };
-        // From the end, since an export has the marks of other formats too.
-        Self::ALL.iter().copied().rfind(|format| match format {
-            Self::Countersign => has("\"protocol\"") && has("\"record\""),
-            Self::Django => ["\"model\"", "- model:"].into_iter().any(has) && has("fields"),
-            Self::Hashes => {
-                let marks = [
-                    "pbkdf2_sha",
-                    "pbkdf2:sha",
-                    "$pbkdf2",
-                    "scrypt:",
-                    hashes::POSTGRES,
-                    "secretData",
-                ];
-                marks.into_iter().any(has)
-                    || authelia::is_database(text)
-                    || pgbouncer::is_list(text)
-            }
-            Self::Crossbar => has("wampcra") || (has("workers") && has("transports")),
-            Self::Chap => has("nextnonce") && has("passkey"),
-            // The second is how a token begins: `{"index"` in base64.
-            Self::Phpwd => {
-                (has("username") && has("token") && !has("passkey")) || has("eyJpbmRleC")
-            }
-            Self::Htpasswd => [
-                ":$2",
-                ":$$",
-                ":$apr1$",
-                ":$6$",
-                ":{SHA}",
-                "basic_auth",
-                "basicauth",
-            ]
-            .into_iter()
-            .any(has),
-        })
     }
 }
 

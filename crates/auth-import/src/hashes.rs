@@ -5,8 +5,8 @@ use countersign_service::Protocol;
 use stored_hash::{Scheme, Setting, StoredHash};
 
 use crate::{
-    Importer, Pbkdf2As, Wrap,
     collector::{Collector, Found},
+    options::{Pbkdf2As, Wrap},
     report::{AtLine, Remark, Result},
 };
 
@@ -23,19 +23,13 @@ pub(crate) fn holds_hash(text: &str) -> bool {
 }
 
 /// Like [`convert`], but a hash that we cannot use is an error, unless such users are to be skipped.
-pub(crate) fn read(
-    line: usize,
-    name: &str,
-    hash: &str,
-    options: &Importer,
-    out: &mut Collector<'_>,
-) -> Result<Found> {
+pub(crate) fn read(line: usize, name: &str, hash: &str, out: &mut Collector<'_>) -> Result<Found> {
     // Django and `/etc/shadow` lock a password with `!`, and the latter has `*` for none.
     if matches!(hash, "" | "*") || hash.starts_with('!') {
         return Ok(Found::LeftOut("no password is set".into()));
     }
-    match convert(line, name, hash, options, out)? {
-        Found::LeftOut(cause) if !options.skip_unsupported => Err(Remark::at(
+    match convert(line, name, hash, out)? {
+        Found::LeftOut(cause) if !out.options.skip_unsupported => Err(Remark::at(
             line,
             format!("{cause}; `--skip-unsupported` leaves such users out"),
         )),
@@ -48,10 +42,9 @@ pub(crate) fn convert(
     line: usize,
     name: &str,
     text: &str,
-    options: &Importer,
     out: &mut Collector<'_>,
 ) -> Result<Found> {
-    let (may_wrap, wraps_all) = (options.wrap != Wrap::Nothing, options.wrap == Wrap::All);
+    let wraps_all = out.options.wrap == Wrap::All;
     if text.starts_with(POSTGRES) {
         if wraps_all {
             out.remark_once(
@@ -62,7 +55,7 @@ pub(crate) fn convert(
         return Found::record(line, Protocol::Scram, &record);
     }
     let hash = text.parse::<StoredHash>();
-    let wraps_refused = may_wrap && out.serves(Protocol::Opaque);
+    let wraps_refused = out.serves(Protocol::Opaque);
     if Scheme::of(text) == Some(Scheme::Bcrypt) {
         let unlabelled = &text[text.find("$2").unwrap_or(0)..];
         let record: bcrypt_session::Record = unlabelled.parse().at(line)?;
@@ -76,12 +69,8 @@ pub(crate) fn convert(
         Ok(hash) if wraps_all || (wraps_refused && is_refused_key(hash.setting())) => {
             Ok(Found::Wrapped(hash))
         }
-        Ok(hash) if is_scram_key(&hash) => convert_pbkdf2(line, name, &hash, options, out),
-        Ok(hash) if may_wrap => Ok(Found::Wrapped(hash)),
-        Ok(hash) => Ok(Found::LeftOut(format!(
-            "the {} hash must be wrapped, which `Importer::with_wrap` allows",
-            hash.scheme()
-        ))),
+        Ok(hash) if is_scram_key(&hash) => convert_pbkdf2(line, name, &hash, out),
+        Ok(hash) => Ok(Found::Wrapped(hash)),
         Err(cause) => Ok(Found::LeftOut(cause.to_string())),
     }
 }
@@ -113,7 +102,6 @@ fn convert_pbkdf2(
     line: usize,
     name: &str,
     hash: &StoredHash,
-    options: &Importer,
     out: &mut Collector<'_>,
 ) -> Result<Found> {
     let (salt, count) = (
@@ -122,7 +110,7 @@ fn convert_pbkdf2(
     );
     let key = SecretBytes::from(Encoding::Hex.decode(hash.digest().expose()).at(line)?);
     let is_too_cheap = count < scram_core::Limits::default().iterations().floor();
-    let wants_wamp = options.pbkdf2_as == Pbkdf2As::WampCra;
+    let wants_wamp = out.options.pbkdf2_as == Pbkdf2As::WampCra;
     if let Some(salt) = text_salt(hash.setting()).filter(|_| wants_wamp || is_too_cheap) {
         if !wants_wamp {
             out.note(

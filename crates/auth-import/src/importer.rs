@@ -4,41 +4,15 @@ use countersign_service::Config;
 use zeroize::Zeroizing;
 
 use crate::{
-    Encoding, Error, Format, Remark, Report, collector::Collector, crossbar, django, exported,
-    htpasswd, rows, table, text,
+    collector::Collector,
+    crossbar, django, exported,
+    format::Format,
+    guess, htpasswd,
+    options::{Options, Pbkdf2As, Secrets, Wrap},
+    report::{Error, Remark, Report},
+    rows::{self, table},
+    text::{self, Encoding},
 };
-
-/// What `secret` holds for a salted Crossbar user. The file itself cannot say.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Secrets {
-    /// The plain password, as in Crossbar 25.12 and later.
-    Password,
-    /// The derived key, as in Crossbar up to 23.1.
-    Derived,
-}
-
-/// The protocol of the accounts that PBKDF2-SHA256 hashes become.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Pbkdf2As {
-    /// scram, except where the hash has too few iterations for its clients.
-    Scram,
-    /// Salted wamp-cra, so that WAMP clients can log in.
-    WampCra,
-}
-
-/// Which hashes become [wrapped](countersign_service::Credential::wrap) opaque accounts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Wrap {
-    /// None, so that every account serves clients that lack opaque.
-    Nothing,
-    /// Those that no other protocol can use, and those of a cost that their protocol's clients refuse.
-    WhereNeeded,
-    /// Also bcrypt and PBKDF2-SHA256.
-    All,
-}
 
 /// Reads files of one format. A setting that is meant for another format has no effect.
 #[derive(Clone, Debug)]
@@ -46,47 +20,23 @@ pub enum Wrap {
 pub struct Importer {
     format: Format,
     encoding: Option<Encoding>,
-    pub(crate) skip_unsupported: bool,
-    pub(crate) drop_second_factor: bool,
-    pub(crate) totp: bool,
-    pub(crate) ignored_columns: Vec<String>,
-    pub(crate) pbkdf2_as: Pbkdf2As,
-    pub(crate) wrap: Wrap,
-    pub(crate) name_column: Option<String>,
-    pub(crate) hash_column: Option<String>,
-    progress: fn(usize, usize),
-    pub(crate) secrets: Option<Secrets>,
-    pub(crate) environment: fn(&str) -> Option<String>,
-    pub(crate) realm: String,
-    pub(crate) websocket_path: String,
+    options: Options,
 }
 
 impl Importer {
     /// The size of the largest file, in bytes.
     pub const MAX_FILE_LEN: u64 = 1 << 30;
 
-    /// An importer with the default settings.
+    /// An importer with the defaults of `countersign import`.
     pub fn new(format: Format) -> Self {
         Self {
             format,
             encoding: None,
-            skip_unsupported: false,
-            drop_second_factor: false,
-            totp: false,
-            ignored_columns: Vec::new(),
-            pbkdf2_as: Pbkdf2As::Scram,
-            wrap: Wrap::Nothing,
-            name_column: None,
-            hash_column: None,
-            progress: |_, _| {},
-            secrets: None,
-            environment: |_| None,
-            realm: "realm1".into(),
-            websocket_path: "/ws".into(),
+            options: Options::default(),
         }
     }
 
-    /// Names the encoding of a file that has no byte-order mark. UTF-8 and UTF-16 are found without it.
+    /// Names the encoding of a file that has no byte-order mark (default UTF-8).
     pub fn with_encoding(mut self, encoding: Encoding) -> Self {
         self.encoding = Some(encoding);
         self
@@ -95,79 +45,80 @@ impl Importer {
     /// Leaves out the users whose hash is of an unsupported kind, instead of refusing an htpasswd file or
     /// a table of hashes.
     pub fn with_skip_unsupported(mut self, skip: bool) -> Self {
-        self.skip_unsupported = skip;
+        self.options.skip_unsupported = skip;
         self
     }
 
     /// Imports the users who have a second factor, instead of leaving them out. They will log
     /// in with the password alone.
     pub fn with_drop_second_factor(mut self, drop: bool) -> Self {
-        self.drop_second_factor = drop;
+        self.options.drop_second_factor = drop;
         self
     }
 
-    /// Gives users the TOTP secret that they have in django-otp, django-allauth or tinyauth, instead of leaving them
-    /// out. Store their accounts whole: a credential alone has no [second factor](countersign_service::Account::totp).
+    /// Says whether users keep the TOTP secret that they have in django-otp, django-allauth or tinyauth, as they do
+    /// by default. Otherwise they are left out. Turn it off if you store only credentials, since the
+    /// [second factor](countersign_service::Account::totp) is part of the account.
     /// [`with_drop_second_factor`](Self::with_drop_second_factor) overrules it.
     pub fn with_totp(mut self, keep: bool) -> Self {
-        self.totp = keep;
+        self.options.totp = keep;
         self
     }
 
     /// Says that a column, a field or a Django model does not restrict logins, although it looks as if it
     /// did. Otherwise the users whom it may affect are left out. Call it once for each name.
     pub fn with_ignored_column(mut self, name: impl Into<String>) -> Self {
-        self.ignored_columns.push(name.into());
+        self.options.ignored_columns.push(name.into());
         self
     }
 
     /// Says what the PBKDF2 hashes of a Django dump or a table become (default scram).
     pub fn with_pbkdf2_as(mut self, protocol: Pbkdf2As) -> Self {
-        self.pbkdf2_as = protocol;
+        self.options.pbkdf2_as = protocol;
         self
     }
 
-    /// Says which hashes to wrap. The default is [`Wrap::Nothing`], under which only bcrypt and PBKDF2-SHA256
-    /// are supported.
+    /// Says which hashes to wrap (default [`Wrap::WhereNeeded`]).
     pub fn with_wrap(mut self, wrap: Wrap) -> Self {
-        self.wrap = wrap;
+        self.options.wrap = wrap;
         self
     }
 
     /// Names the column of a table that holds the names, such as `email`.
     pub fn with_name_column(mut self, heading: impl Into<String>) -> Self {
-        self.name_column = Some(heading.into());
+        self.options.name_column = Some(heading.into());
         self
     }
 
     /// Names the column of a table that holds the hashes.
     pub fn with_hash_column(mut self, heading: impl Into<String>) -> Self {
-        self.hash_column = Some(heading.into());
+        self.options.hash_column = Some(heading.into());
         self
     }
 
     /// Calls `report` while hashes are wrapped, with how many are done and how many there are.
     pub fn with_progress(mut self, report: fn(usize, usize)) -> Self {
-        self.progress = report;
+        self.options.progress = report;
         self
     }
 
     /// Says what the secrets of salted Crossbar users are. Without it, such a user refuses the file.
     pub fn with_secrets(mut self, secrets: Secrets) -> Self {
-        self.secrets = Some(secrets);
+        self.options.secrets = Some(secrets);
         self
     }
 
-    /// Looks up the variable of a Crossbar secret that is written `${NAME}`. By default none is set.
+    /// Looks up the variable of a Crossbar secret that is written `${NAME}`. By default that is this process's
+    /// environment, so give another function if you do not trust the file.
     pub fn with_environment(mut self, look_up: fn(&str) -> Option<String>) -> Self {
-        self.environment = look_up;
+        self.options.environment = look_up;
         self
     }
 
     /// Names the realm and WebSocket path that you serve (default `realm1` and `/ws`). A Crossbar
     /// configuration with others gets a warning.
     pub fn with_wamp_endpoint(mut self, realm: impl Into<String>, path: impl Into<String>) -> Self {
-        (self.realm, self.websocket_path) = (realm.into(), path.into());
+        (self.options.realm, self.options.websocket_path) = (realm.into(), path.into());
         self
     }
 
@@ -179,27 +130,32 @@ impl Importer {
     /// [`Error::Read`] if `source` fails, [`Error::TooLarge`] past [`Self::MAX_FILE_LEN`], and
     /// [`Error::Refused`] if anything in the file is wrong or it has no user to import.
     pub fn read(&self, source: impl Read, config: &Config) -> Result<Report, Error> {
-        let mut out = Collector::new(self, config);
+        let mut out = Collector::new(&self.options, config);
         let has_rows = matches!(self.format, Format::Chap | Format::Phpwd | Format::Hashes);
-        let text = text::decode(read_all(source, has_rows)?, self.encoding, &mut out);
-        let outcome = text.map(|text| self.read_text(&text, &mut out));
+        let file = read_all(source, has_rows)?;
+        if self.encoding.is_some_and(|named| named.may_garble(&file)) {
+            out.remark_once(
+                "the file is also valid UTF-8: if names come out garbled, leave out `--encoding`",
+            );
+        }
+        let outcome = text::decode(file, self.encoding).map(|text| self.read_text(&text, &mut out));
         out.check(outcome);
-        out.finish(self.progress)
+        out.finish()
     }
 
     fn read_text(&self, text: &str, out: &mut Collector<'_>) {
         let outcome = match self.format {
-            Format::Chap => rows::read_chap(text, self, out),
-            Format::Phpwd => rows::read_phpwd(text, self, out),
-            Format::Htpasswd => htpasswd::read(text, self, out),
-            Format::Hashes => rows::read_hashes(text, self, out),
-            Format::Django => django::read(text, self, out),
-            Format::Crossbar => crossbar::read(text, self, out),
+            Format::Chap => rows::read_chap(text, out),
+            Format::Phpwd => rows::read_phpwd(text, out),
+            Format::Htpasswd => htpasswd::read(text, out),
+            Format::Hashes => rows::read_hashes(text, out),
+            Format::Django => django::read(text, out),
+            Format::Crossbar => crossbar::read(text, out),
             Format::Countersign => exported::read(text, out),
         };
         out.check(outcome);
         if out.found_nobody()
-            && let Some(other) = Format::guess(text).filter(|&other| other != self.format)
+            && let Some(other) = guess::format_of(text).filter(|&other| other != self.format)
         {
             out.blame(Remark::about_file(format!(
                 "the file has no {} users, and looks like one for `import {}`",
@@ -239,8 +195,7 @@ fn read_all(mut source: impl Read, mut has_rows: bool) -> Result<Zeroizing<Vec<u
             return Err(Error::TooLarge);
         }
         if len < room {
-            // With room for the line end that decoding may add.
-            let mut bytes = Zeroizing::new(Vec::with_capacity(total + 1));
+            let mut bytes = Zeroizing::new(Vec::with_capacity(total));
             pieces
                 .into_iter()
                 .for_each(|piece| bytes.extend_from_slice(&piece));

@@ -2,38 +2,37 @@
 #![forbid(unsafe_code)]
 #![warn(clippy::missing_errors_doc)]
 
-mod authelia;
-mod collector;
-mod columns;
-mod crossbar;
-mod django;
-mod encoding;
-mod exported;
-mod floors;
+// Each group of modules uses only the groups above it.
+
+// What goes in and what comes out.
 mod format;
-mod hashes;
-mod htpasswd;
-mod importer;
-mod json;
-mod keycloak;
-mod names;
-mod objects;
-mod pgbouncer;
+mod options;
 mod report;
+
+// From bytes to text, from text to values, and what the values hold against a user.
 mod restriction;
-mod rows;
-mod table;
 mod text;
 mod tree;
-mod utf16;
-mod who;
-mod wrapping;
-mod yaml;
 
-pub use encoding::Encoding;
+// From values to accounts, in the same way for every format.
+mod collector;
+mod hashes;
+mod names;
+
+// The readers of the formats.
+mod crossbar;
+mod django;
+mod exported;
+mod htpasswd;
+mod rows;
+
+// The front.
+mod guess;
+mod importer;
+
 pub use exported::export;
 pub use format::Format;
-pub use importer::{Importer, Pbkdf2As, Secrets, Wrap};
+pub use importer::Importer;
+pub use options::{Pbkdf2As, Secrets, Wrap};
 pub use report::{Error, Remark, Report};
-#[doc(hidden)]
-pub use utf16::Utf16;
+pub use text::Encoding;

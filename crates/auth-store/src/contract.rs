@@ -22,17 +22,11 @@ pub trait Store: Debug + Send + Sync + 'static {
     /// Reads an entry.
     async fn get(&self, key: &Key, now: Timestamp) -> Result<Option<Entry>, Error>;
 
-    /// A number that is cheaper to get than an entry, and is the same at two calls only if no process has
-    /// changed an entry between them. A back end that has no such number gives `None`, as this default does.
-    fn revision(&self) -> Option<u64> {
-        None
-    }
-
-    /// Like [`revision`](Self::revision), which is the default, but it may stay the same while other entries
-    /// than those of `keys` change. Compare it only with one for the same keys. It may be `None` at times.
+    /// A number that is cheaper to get than an entry. It is the same at two calls with the same `keys` only if no
+    /// process has changed their entries in between. It may be `None` at times, and by default it always is.
     fn revision_of(&self, keys: &[Key]) -> Option<u64> {
         let _ = keys;
-        self.revision()
+        None
     }
 
     /// Reads up to `limit` entries of `space` whose names come after `after`, in byte order.

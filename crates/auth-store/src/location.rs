@@ -1,12 +1,18 @@
 //! From a setting to a store. A setting that is no path may hold a password, so it never becomes a
 //! file name and no error repeats it.
 
-use std::{fs, sync::Arc};
+use std::{
+    path::{Component, Path},
+    sync::Arc,
+};
 
 use crate::{
     Error, ErrorKind, Store,
-    postgres_setting::{DEFAULT_CONNECTIONS, is_key_value},
+    postgres_setting::{DEFAULT_CONNECTIONS, is_key_value, strip_scheme},
 };
+
+const UNKNOWN: &str = "the store's location must be a SQLite path, `memory`, a postgres:// URL or libpq's `host=db user=app` \
+                       form, and not in quotes or a variable. If a file's name has `:` or `=`, put `./` before it";
 
 /// Opens the store at `location`, creating it if need be.
 ///
@@ -78,26 +84,16 @@ impl Location {
     /// # Errors
     ///
     /// [`ErrorKind::Invalid`] if it is meant for another program, as `Host=db;User=app` or `sqlite:a.db`
-    /// is. To create a file of such a name, begin it with `./`. One that exists is opened.
+    /// is. To use a file of such a name, begin it with `./`.
     pub fn new(setting: &str) -> Result<Self, Error> {
-        let scheme = scheme(setting);
-        let exists = || fs::metadata(setting).is_ok_and(|file| file.is_file() && file.len() > 0);
-        let kind = match (scheme.as_deref(), fault(setting)) {
-            (Some("postgres" | "postgresql"), _) => Kind::Postgres,
-            (Some(other), _) => {
-                return Err(refuse(&format!("there is no store for {other}:// URLs")));
-            }
-            (None, None) if setting == "memory" => Kind::Memory,
-            (None, None) => Kind::Sqlite,
-            (None, Some(_)) if exists() => {
-                tracing::warn!(
-                    "the store is a SQLite file whose name looks like a setting; \
-                     if you meant another store, export the accounts and remove the file"
-                );
-                Kind::Sqlite
-            }
-            (None, Some(_)) if is_key_value(setting) => Kind::Postgres,
-            (None, Some(fault)) => return Err(refuse(&format!("the store's location {fault}"))),
+        let kind = if setting == "memory" {
+            Kind::Memory
+        } else if is_path(setting) {
+            Kind::Sqlite
+        } else if strip_scheme(setting).is_some() || is_key_value(setting) {
+            Kind::Postgres
+        } else {
+            return Err(Error::new(ErrorKind::Invalid, UNKNOWN));
         };
         Ok(Self {
             kind,
@@ -115,7 +111,7 @@ impl Location {
     }
 
     /// The file of a SQLite store.
-    pub fn path(&self) -> Option<&std::path::Path> {
+    pub fn path(&self) -> Option<&Path> {
         (self.kind == Kind::Sqlite).then(|| self.text.expose().as_ref())
     }
 
@@ -176,53 +172,14 @@ impl std::fmt::Display for Location {
     }
 }
 
-fn refuse(cause: &str) -> Error {
-    let message = format!(
-        "{cause}: give a SQLite path, `memory`, a postgres:// URL or libpq's key=value form"
-    );
-    Error::new(ErrorKind::Invalid, message)
-}
-
-fn scheme(setting: &str) -> Option<String> {
-    let (scheme, _) = setting.trim_start().split_once("://")?;
-    let is_scheme = scheme.len() > 1
-        && scheme.starts_with(|c: char| c.is_ascii_alphabetic())
-        && scheme
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "+-.:".contains(c));
-    is_scheme.then(|| scheme.to_ascii_lowercase())
-}
-
-/// Why `setting` is plainly no path. Only its start is judged, so `./` makes a path of anything.
-fn fault(setting: &str) -> Option<&'static str> {
-    let setting = setting.trim_start().to_ascii_lowercase();
-    let start = setting.split(['/', '\\']).next().unwrap_or_default();
-    let prefixes = [
-        "file:",
-        "jdbc:",
-        "pgsql:",
-        "postgres:",
-        "postgresql:",
-        "sqlite:",
-        "sqlite3:",
-    ];
-    let has_prefix = prefixes.iter().any(|prefix| start.starts_with(prefix));
-    Some(
-        if start.starts_with(['"', '\'', '`', '\u{201c}', '\u{2018}']) {
-            "is in quotes, which Docker's env files do not remove"
-        } else if start.starts_with('$') {
-            "is a variable that was not expanded"
-        } else if start.contains('=') && !has_prefix {
-            "is a list of settings in another form than libpq's"
-        } else if start.trim_end() == ":memory:" {
-            "is SQLite's name for a store in memory"
-        } else if has_prefix
-            || (start.contains(':') && start.contains('@'))
-            || (start.len() > 2 && start.ends_with(':'))
-        {
-            "is a URL in a form that is not supported"
-        } else {
-            return None;
-        },
-    )
+/// Whether it begins like a path, and not like a URL, a list of settings, a quotation or a variable.
+fn is_path(setting: &str) -> bool {
+    let Some(Component::Normal(first)) = Path::new(setting).components().next() else {
+        return true;
+    };
+    let first = first.to_string_lossy();
+    !first.contains([':', '='])
+        && !first
+            .trim_start()
+            .starts_with(['"', '\'', '`', '“', '‘', '$'])
 }

@@ -2,6 +2,11 @@
 
 pub(crate) const DEFAULT_CONNECTIONS: usize = 16;
 
+/// What follows the scheme, if `setting` is a PostgreSQL URL.
+pub(crate) fn strip_scheme(setting: &str) -> Option<&str> {
+    (setting.strip_prefix("postgres://")).or_else(|| setting.strip_prefix("postgresql://"))
+}
+
 /// Whether `setting` begins like libpq's `host=db user=app`, and not like .NET's `Host=db;User=app`.
 pub(crate) fn is_key_value(setting: &str) -> bool {
     const KEYS: [&str; 12] = [

@@ -1,9 +1,9 @@
 #![doc = include_str!("../README.md")]
 #![forbid(unsafe_code)]
 
-use std::sync::Arc;
+use std::{io, sync::Arc};
 
-use auth_hash::encoding::retain_ascii;
+use auth_hash::text;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
     client::{
@@ -11,15 +11,11 @@ use rustls::{
         verify_server_cert_signed_by_trust_anchor, verify_server_name,
     },
     crypto::{self, WebPkiSupportedAlgorithms},
-    pki_types::{
-        CertificateDer, ServerName, UnixTime,
-        pem::{self, PemObject},
-    },
+    pki_types::{CertificateDer, ServerName, UnixTime, pem::PemObject},
     server::ParsedCertificate,
 };
 
 /// The trusted certificates.
-#[doc(hidden)]
 #[derive(Debug)]
 pub struct Roots {
     anchors: RootCertStore,
@@ -27,6 +23,7 @@ pub struct Roots {
 }
 
 impl Roots {
+    /// Trusts those of `certificates` that can be parsed.
     pub fn new(certificates: Vec<CertificateDer<'static>>) -> Self {
         let mut anchors = RootCertStore::empty();
         anchors.add_parsable_certificates(certificates.iter().cloned());
@@ -36,31 +33,47 @@ impl Roots {
         }
     }
 
+    /// Those that the operating system trusts.
     pub fn of_system() -> Self {
         Self::new(rustls_native_certs::load_native_certs().certs)
     }
 
-    pub fn from_pem(mut file: Vec<u8>) -> Result<Self, pem::Error> {
-        retain_ascii(&mut file);
-        let certificates = CertificateDer::pem_slice_iter(&file).collect::<Result<_, _>>();
-        certificates.map(Self::new)
+    /// Those in a PEM file.
+    ///
+    /// # Errors
+    ///
+    /// If the file is not text, or a section of it is damaged.
+    pub fn from_pem(file: &[u8]) -> io::Result<Self> {
+        let pem = text::decode(file)
+            .map_err(|error| io::Error::other(format!("it is not PEM: {error}")))?;
+        // Files that were joined may each have a byte-order mark, which would hide a section.
+        let parts = pem.expose().split('\u{feff}');
+        let certificates = parts.flat_map(|part| CertificateDer::pem_slice_iter(part.as_bytes()));
+        let certificates = certificates.collect::<Result<_, _>>();
+        // A PEM error quotes its line, which may be part of a key.
+        let damaged = |_| io::Error::other("a section of its PEM is damaged");
+        certificates.map(Self::new).map_err(damaged)
     }
 
+    /// Whether nobody is trusted.
     pub fn is_empty(&self) -> bool {
         self.anchors.is_empty()
     }
 }
 
 /// What a server's certificate must show.
-#[doc(hidden)]
 #[derive(Debug)]
 pub enum Check {
+    /// Any certificate passes, so only a listener is kept out.
     Nothing,
+    /// One of these has issued it, for any name.
     Issuer(Roots),
+    /// One of these has issued it, for the name that was dialled.
     IssuerAndName(Roots),
 }
 
 impl Check {
+    /// The settings of a client that makes this check, and has no certificate of its own.
     pub fn into_config(self) -> ClientConfig {
         let provider = crypto::aws_lc_rs::default_provider();
         let verifier = Verifier {

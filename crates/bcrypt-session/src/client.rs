@@ -37,7 +37,6 @@ impl Limits {
     }
 
     /// The range of the bcrypt cost.
-    #[doc(hidden)]
     pub fn cost(&self) -> Bounds {
         self.cost
     }

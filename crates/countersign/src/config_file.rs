@@ -9,11 +9,10 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
+use auth_hash::{SecretBytes, SecretString, text};
 use auth_http::{GateSite, HttpConfig};
-use auth_import::Utf16;
 use countersign_service::{Config, Role};
 use serde::{Deserialize, de::DeserializeOwned};
-use zeroize::Zeroizing;
 
 /// Its tables.
 #[derive(Default)]
@@ -86,7 +85,8 @@ struct SignerFile {
 
 impl Settings {
     pub(crate) fn read(path: &Path) -> Result<Self> {
-        let mut settings = parse(&read_text(path)?).with_context(|| path.display().to_string())?;
+        let mut settings =
+            parse(read_text(path)?.expose()).with_context(|| path.display().to_string())?;
         if let Some(signer) = &mut settings.signer {
             signer.secret_file = path.with_file_name("").join(&signer.secret_file);
         }
@@ -105,7 +105,7 @@ impl Settings {
             return Ok(config);
         };
         let text = read_text(secret_file).context("`signer.secret_file`")?;
-        let secret = text.trim_end_matches(['\r', '\n']);
+        let secret = text.expose().trim_end_matches(['\r', '\n']);
         ensure!(
             !secret.is_empty(),
             "`signer.secret_file`: {} is empty",
@@ -115,39 +115,10 @@ impl Settings {
     }
 }
 
-fn read_text(path: &Path) -> Result<Zeroizing<String>> {
-    let bytes = fs::read(path)
-        .map(Zeroizing::new)
-        .map_err(anyhow::Error::from);
-    let mut text = bytes
-        .and_then(|bytes| decode(&bytes))
-        .with_context(|| path.display().to_string())?;
-    let mark = text.len() - text.trim_start_matches('\u{feff}').len();
-    text.drain(..mark);
-    Ok(text)
-}
-
-/// Reads UTF-8 or UTF-16, as Notepad and PowerShell write them. Without a mark, TOML begins in ASCII.
-fn decode(bytes: &[u8]) -> Result<Zeroizing<String>> {
-    let invalid = || anyhow!("the file is neither UTF-8 nor UTF-16: save it as UTF-8");
-    let unit = match Utf16::detect(bytes, 1) {
-        Some(Utf16::Little) => u16::from_le_bytes,
-        Some(Utf16::Big) => u16::from_be_bytes,
-        None => {
-            return Ok(Zeroizing::new(
-                str::from_utf8(bytes).map_err(|_| invalid())?.into(),
-            ));
-        }
-    };
-    let (units, []) = bytes.as_chunks() else {
-        return Err(invalid());
-    };
-    // All the room at once: growing would leave unwiped copies behind.
-    let mut text = Zeroizing::new(String::with_capacity(2 * bytes.len()));
-    for letter in char::decode_utf16(units.iter().copied().map(unit)) {
-        text.push(letter.map_err(|_| invalid())?);
-    }
-    Ok(text)
+fn read_text(path: &Path) -> Result<SecretString> {
+    let bytes = SecretBytes::from(fs::read(path).with_context(|| path.display().to_string())?);
+    text::decode(bytes.expose())
+        .map_err(|error| anyhow!("{}: {error}; save the file as UTF-8", path.display()))
 }
 
 /// Errors name a line or a key, and never quote the line: it may hold the signer's secret.

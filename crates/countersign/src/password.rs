@@ -3,7 +3,6 @@
 use std::io::{self, BufRead, IsTerminal};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use auth_import::Utf16;
 use countersign_client::Client;
 use countersign_service::{Config, Password};
 use zeroize::Zeroizing;
@@ -82,9 +81,11 @@ fn prompt(text: &str) -> Result<Password> {
 
 /// Drops what Windows puts around a line: a byte-order mark, and any CRs.
 fn read_line(mut input: impl BufRead) -> Result<Password> {
+    // In UTF-16 a byte of a letter can look like the line's end, and the only NUL may come after that.
+    let waiting = input.fill_buf().context("cannot read the password")?;
     ensure!(
-        !is_utf16(input.fill_buf().context("cannot read the password")?),
-        "the password has NUL bytes or the mark of UTF-16: send it as UTF-8"
+        !waiting.contains(&0),
+        "the password has NUL bytes, as in UTF-16: send it as UTF-8"
     );
     let limit = Password::MAX_LEN + 16;
     let mut line = Zeroizing::new(Vec::with_capacity(limit));
@@ -99,13 +100,4 @@ fn read_line(mut input: impl BufRead) -> Result<Password> {
         line.trim_start_matches('\u{feff}')
             .trim_end_matches(['\r', '\n']),
     )?)
-}
-
-/// A line in a script such as Cyrillic may have its only NUL just after the LF.
-fn is_utf16(start: &[u8]) -> bool {
-    let end = start
-        .iter()
-        .position(|&byte| byte == b'\n')
-        .map_or(start.len(), |lf| lf + 2);
-    Utf16::detect(start, 1).is_some() || start.iter().take(end).any(|&byte| byte == 0)
 }

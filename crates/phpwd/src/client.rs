@@ -31,7 +31,6 @@ impl Limits {
     }
 
     /// The indexes of the tokens that the client will compute.
-    #[doc(hidden)]
     pub fn index(&self) -> Bounds {
         self.index
     }

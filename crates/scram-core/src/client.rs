@@ -39,7 +39,6 @@ impl Limits {
     }
 
     /// The range of the iterations.
-    #[doc(hidden)]
     pub fn iterations(&self) -> Bounds {
         self.iterations
     }
@@ -188,8 +187,8 @@ impl Client {
         self.with_observer(Observer::new(callback))
     }
 
-    /// Not part of the stable interface.
-    #[doc(hidden)]
+    /// Like [`with_progress`](Self::with_progress), for any [`Observer`], such as one that
+    /// [leaves PBKDF2 to the platform](Observer::delegating).
     #[must_use]
     pub fn with_observer(self, observer: Observer) -> Self {
         Self { observer, ..self }
@@ -246,7 +245,6 @@ impl Client {
     }
 
     /// Whether [`with_postgres_saslprep`](Self::with_postgres_saslprep) matters for this password.
-    #[doc(hidden)]
     pub fn has_two_spellings(&self, password: &Password) -> bool {
         self.prepare(password.expose(), false) != self.prepare(password.expose(), true)
     }

@@ -69,7 +69,6 @@ impl Params {
     }
 
     /// The PBKDF2 iterations of new records.
-    #[doc(hidden)]
     pub fn iterations(&self) -> u32 {
         self.0.iterations
     }

@@ -46,13 +46,11 @@ impl Limits {
     }
 
     /// The range of both iteration counts.
-    #[doc(hidden)]
     pub fn iterations(&self) -> Bounds {
         self.iterations
     }
 
     /// The range of `length`.
-    #[doc(hidden)]
     pub fn length(&self) -> Bounds {
         self.length
     }
@@ -120,8 +118,8 @@ impl Client {
         self.with_observer(Observer::new(callback))
     }
 
-    /// Not part of the stable interface.
-    #[doc(hidden)]
+    /// Like [`with_progress`](Self::with_progress), for any [`Observer`], such as one that
+    /// [leaves PBKDF2 to the platform](Observer::delegating).
     #[must_use]
     pub fn with_observer(self, observer: Observer) -> Self {
         Self { observer, ..self }

@@ -52,13 +52,11 @@ impl Limits {
     }
 
     /// The range of the iterations.
-    #[doc(hidden)]
     pub fn iterations(&self) -> Bounds {
         self.iterations
     }
 
     /// The range of `keylen`.
-    #[doc(hidden)]
     pub fn keylen(&self) -> Bounds {
         self.keylen
     }
@@ -116,8 +114,8 @@ impl Client {
         self.with_observer(Observer::new(callback))
     }
 
-    /// Not part of the stable interface.
-    #[doc(hidden)]
+    /// Like [`with_progress`](Self::with_progress), for any [`Observer`], such as one that
+    /// [leaves PBKDF2 to the platform](Observer::delegating).
     #[must_use]
     pub fn with_observer(self, observer: Observer) -> Self {
         Self { observer, ..self }

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, PoisonError, RwLock},
 };
 
-use countersign_service::auth_hash::encoding::retain_ascii;
+use auth_hash::{SecretBytes, SecretString, text};
 use rustls::{
     ServerConfig,
     crypto::aws_lc_rs,
@@ -54,17 +54,18 @@ fn read(certificates: &Path, key: &Path) -> io::Result<Arc<ServerConfig>> {
     let about =
         |path: &Path, cause: &dyn Display| io::Error::other(format!("{}: {cause}", path.display()));
     let read = |path| {
-        let mut pem = std::fs::read(path).map_err(|error| about(path, &error))?;
-        retain_ascii(&mut pem);
-        io::Result::Ok(pem)
+        let file = SecretBytes::from(std::fs::read(path).map_err(|error| about(path, &error))?);
+        text::decode(file.expose()).map_err(|error| about(path, &format!("it is not PEM: {error}")))
     };
+    // Files that were joined may each have a byte-order mark, which would hide a section.
+    let pem = SecretString::from(read(certificates)?.expose().replace('\u{feff}', ""));
     // A PEM error may quote a line of the key.
-    let chain = CertificateDer::pem_slice_iter(&read(certificates)?).collect::<Result<Vec<_>, _>>();
+    let chain = CertificateDer::pem_slice_iter(pem.expose_bytes()).collect::<Result<Vec<_>, _>>();
     let chain = chain
         .ok()
         .filter(|chain| !chain.is_empty())
         .ok_or_else(|| about(certificates, &"it holds no certificate in PEM"))?;
-    let private = PrivateKeyDer::from_pem_slice(&read(key)?)
+    let private = PrivateKeyDer::from_pem_slice(read(key)?.expose_bytes())
         .map_err(|_| about(key, &"it holds no unencrypted private key in PEM"))?;
     let provider = Arc::new(aws_lc_rs::default_provider());
     let mut config = ServerConfig::builder_with_provider(provider)

@@ -4,7 +4,7 @@ use auth_hash::Bounds;
 use countersign_service::{Credential, Protocol};
 
 /// The rest of a sentence that begins with the user's name.
-pub(crate) fn warning(credential: &Credential) -> Option<String> {
+pub(super) fn warning(credential: &Credential) -> Option<String> {
     let record = credential.record();
     let checked = match credential.protocol() {
         Protocol::Phpwd => {

@@ -1,23 +1,32 @@
 //! What the readers find, and the checks that are the same for every format.
 
+mod claims;
+mod floors;
+mod found;
+mod remarks;
+mod verdict;
+mod who;
+mod wrapping;
+
 use std::{collections::BTreeSet, fmt, mem, rc::Rc};
 
-use countersign_service::{Account, Config, Credential, Fields, Name, Protocol};
-use serde::Serialize;
-use stored_hash::StoredHash;
+use countersign_service::{Account, Config, Credential, Name, Protocol};
 
-use crate::{
-    Error, Importer, Report, floors,
-    report::{AtLine, Remark, Result},
-    restriction::{Finding, Kind, Screen},
+pub(crate) use self::found::Found;
+use self::{
+    claims::Claims,
+    remarks::{Remarks, quoted},
+    verdict::Verdict,
     who::{Admission, Who},
-    wrapping::{self, Unwrapped},
+    wrapping::Unwrapped,
+};
+use crate::{
+    options::Options,
+    report::{AtLine, Error, Remark, Report, Result},
+    restriction::{Finding, Screen},
+    tree::Node,
 };
 
-/// Problems past this many are only counted, and so are notes.
-const MAX_REMARKS: usize = 1_000_000;
-/// The name of a user who is left out has not been checked, and may have any length.
-const MAX_QUOTED_LEN: usize = 255;
 /// The columns that are named for one user, and that get a hint at the end.
 const MAX_NAMED: usize = 100;
 
@@ -28,98 +37,35 @@ const WRAPPED: &str = "hashes that are wrapped in opaque are login keys until ea
                        the table it came from or a backup of either can log in without the password. `user list` marks \
                        those accounts with `old-hash`";
 
-/// What a user's row or entry holds.
-pub(crate) enum Found {
-    Record(Protocol, Fields),
-    /// A record that was made from an old hash, which can log in to it.
-    Converted(Protocol, Fields),
-    /// A hash that becomes the password of an opaque record.
-    Wrapped(StoredHash),
-    /// With the reason.
-    LeftOut(String),
-}
-
-impl Found {
-    pub(crate) fn record(line: usize, protocol: Protocol, record: &impl Serialize) -> Result<Self> {
-        Ok(Self::Record(protocol, Fields::new(record).at(line)?))
-    }
-
-    pub(crate) fn converted(
-        line: usize,
-        protocol: Protocol,
-        record: &impl Serialize,
-    ) -> Result<Self> {
-        Ok(Self::Converted(protocol, Fields::new(record).at(line)?))
-    }
-}
-
-#[derive(Default)]
-struct Remarks {
-    kept: Vec<Remark>,
-    dropped: usize,
-}
-
-impl Remarks {
-    fn push(&mut self, remark: Remark) {
-        if self.kept.len() < MAX_REMARKS {
-            self.kept.push(remark);
-        } else {
-            self.dropped += 1;
-        }
-    }
-
-    fn in_order(mut self) -> Vec<Remark> {
-        self.kept.sort_by_key(Remark::line);
-        if self.dropped > 0 {
-            let rest = format!("and {} more", self.dropped);
-            self.kept.push(Remark::about_file(rest));
-        }
-        self.kept
-    }
-}
-
-/// Where a name is in the collector's `names`, and its line. Small, since there may be millions.
-struct Claim {
-    start: usize,
-    len: u32,
-    line: u32,
-}
+/// Takes each row of a file. An error is that row's alone.
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
 
 pub(crate) struct Collector<'a> {
+    pub(crate) options: &'a Options,
     config: &'a Config,
     pub(crate) screen: Rc<Screen>,
-    drop_second_factor: bool,
-    keeps_totp: bool,
     /// The columns that have left someone out.
     obeyed: BTreeSet<String>,
     accounts: Vec<Account>,
     /// They wait until the whole file is known to be good.
     unwrapped: Vec<Unwrapped>,
-    /// Every name, also of rows that turned out to be bad, in one text: a set would take 100 bytes each.
-    names: String,
-    claims: Vec<Claim>,
+    claims: Claims,
     left_out: usize,
     notes: Remarks,
     problems: Remarks,
     said_once: Vec<&'static str>,
 }
 
-fn shortened(name: &str) -> &str {
-    &name[..name.floor_char_boundary(MAX_QUOTED_LEN)]
-}
-
 impl<'a> Collector<'a> {
-    pub(crate) fn new(options: &Importer, config: &'a Config) -> Self {
+    pub(crate) fn new(options: &'a Options, config: &'a Config) -> Self {
         Self {
+            options,
             config,
             screen: Rc::new(Screen::new(&options.ignored_columns)),
-            drop_second_factor: options.drop_second_factor,
-            keeps_totp: options.totp && !options.drop_second_factor,
             obeyed: BTreeSet::new(),
             accounts: Vec::new(),
             unwrapped: Vec::new(),
-            names: String::new(),
-            claims: Vec::new(),
+            claims: Claims::default(),
             left_out: 0,
             notes: Remarks::default(),
             problems: Remarks::default(),
@@ -154,7 +100,7 @@ impl<'a> Collector<'a> {
     /// Counts and reports a user who gets no account.
     pub(crate) fn leave_out(&mut self, line: usize, name: &str, reason: impl fmt::Display) {
         self.left_out += 1;
-        self.note(line, format!("skipped {:?}: {reason}", shortened(name)));
+        self.note(line, format!("skipped {}: {reason}", quoted(name)));
     }
 
     /// [`admit`](Self::admit), for a source in which no second factor can be read.
@@ -170,57 +116,17 @@ impl<'a> Collector<'a> {
         name: &str,
         findings: impl IntoIterator<Item = Finding>,
     ) -> Option<Admission> {
-        let findings = Vec::from_iter(findings);
-        let keeps_totp =
-            self.keeps_totp && (findings.iter()).any(|found| matches!(found.kind, Kind::Totp(..)));
-        let (mut reasons, mut notes) = (Vec::new(), Vec::new());
-        let (mut has_factor, mut kept) = (false, None);
-        for Finding { column, kind } in findings {
-            let shown = column.escape_debug();
-            let reason = match kind {
-                Kind::KeptOut(reason) => reason,
-                Kind::Totp(totp, doubt) if keeps_totp => {
-                    notes.push(match kept.replace(totp) {
-                        None => format!("keeps a second factor (`{shown}`)"),
-                        Some(_) => {
-                            "has several authenticators, and keeps only the last in the file".into()
-                        }
-                    });
-                    notes.extend(doubt.map(String::from));
-                    continue;
-                }
-                Kind::BackupCodes if keeps_totp => {
-                    notes
-                        .push("loses the backup codes: `user totp-reset` takes their place".into());
-                    continue;
-                }
-                Kind::Expires => {
-                    notes.push(format!(
-                        "has a future date in `{shown}`, but accounts do not expire here: use `user disable` then"
-                    ));
-                    continue;
-                }
-                _ if mem::replace(&mut has_factor, true) => continue,
-                _ if self.drop_second_factor => {
-                    notes.push("loses a second factor".into());
-                    continue;
-                }
-                _ => format!(
-                    "has a second factor (`{shown}`), which is not carried over; `--drop-second-factor` imports the password alone"
-                ),
-            };
-            reasons.push(reason);
-            self.obey(column);
+        let verdict = Verdict::new(Vec::from_iter(findings), self.options);
+        if verdict.bars.is_empty() {
+            for note in verdict.notes {
+                self.note(line, format!("{} {note}", quoted(name)));
+            }
+            return Some(Admission(verdict.totp));
         }
-        if !reasons.is_empty() {
-            reasons.truncate(MAX_NAMED);
-            self.leave_out(line, name, reasons.join("; "));
-            return None;
-        }
-        for note in notes {
-            self.note(line, format!("{:?} {note}", shortened(name)));
-        }
-        Some(Admission(kept))
+        let (columns, reasons): (Vec<_>, Vec<_>) = verdict.bars.into_iter().take(MAX_NAMED).unzip();
+        columns.into_iter().for_each(|column| self.obey(column));
+        self.leave_out(line, name, reasons.join("; "));
+        None
     }
 
     fn obey(&mut self, column: String) {
@@ -239,43 +145,26 @@ impl<'a> Collector<'a> {
         }
     }
 
+    /// Gives a row to `visit`, unless it could not be read, and records any failure.
+    pub(crate) fn visit(&mut self, row: Result<Node>, visit: Visit<'_>) {
+        let outcome = row.and_then(|row| visit(row, self));
+        self.check(outcome);
+    }
+
     /// Replaces all that was said with its likely cause, and the first problem as evidence.
     pub(crate) fn blame(&mut self, cause: Remark) {
         self.notes = Remarks::default();
-        self.claims.clear();
-        self.problems.kept.truncate(1);
-        self.problems.kept.insert(0, cause);
-        self.problems.dropped = 0;
+        self.claims = Claims::default();
+        self.problems.blame(cause);
     }
 
     /// Notes a name, so that a second row with it becomes a problem.
     pub(crate) fn claim(&mut self, line: usize, name: &Name) {
-        self.claims.push(Claim {
-            start: self.names.len(),
-            len: name.as_str().len() as u32,
-            line: line as u32,
-        });
-        self.names.push_str(name.as_str());
+        self.claims.push(line, name);
     }
 
-    /// Adds an account under a name that the caller has made sure is unique.
-    pub(crate) fn add(
-        &mut self,
-        line: usize,
-        who: impl Into<Who>,
-        protocol: Protocol,
-        record: &impl Serialize,
-    ) -> Result<()> {
-        self.add_found(line, who, Found::record(line, protocol, record)?)
-    }
-
-    /// Like [`add`](Self::add), but it may leave the user out.
-    pub(crate) fn add_found(
-        &mut self,
-        line: usize,
-        who: impl Into<Who>,
-        found: Found,
-    ) -> Result<()> {
+    /// Adds an account under a name that the caller has made sure is unique, or leaves the user out.
+    pub(crate) fn add(&mut self, line: usize, who: impl Into<Who>, found: Found) -> Result<()> {
         let who = who.into();
         let checked = |protocol, record| Credential::new(protocol, &record, self.config).at(line);
         let credential = match found {
@@ -312,33 +201,14 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
-    fn report_repeats(&mut self) {
-        let (names, mut claims) = (mem::take(&mut self.names), mem::take(&mut self.claims));
-        let name = |claim: &Claim| &names[claim.start..][..claim.len as usize];
-        claims.sort_unstable_by_key(|claim| (name(claim), claim.line));
-        for same in claims.chunk_by(|a, b| name(a) == name(b)) {
-            for repeat in &same[1..] {
-                let text = format!(
-                    "the name {:?} is repeated from line {}",
-                    name(repeat),
-                    same[0].line
-                );
-                self.problems.push(Remark::at(repeat.line as usize, text));
-            }
-        }
-    }
-
-    pub(crate) fn finish(
-        mut self,
-        progress: fn(usize, usize),
-    ) -> std::result::Result<Report, Error> {
-        self.report_repeats();
-        if self.problems.kept.is_empty() {
+    pub(crate) fn finish(mut self) -> std::result::Result<Report, Error> {
+        mem::take(&mut self.claims).for_each_repeat(|repeat| self.problems.push(repeat));
+        if self.problems.is_empty() {
             let users = mem::take(&mut self.unwrapped);
-            let outcome = wrapping::wrap_all(users, &mut self.accounts, progress);
+            let outcome = wrapping::wrap_all(users, &mut self.accounts, self.options.progress);
             self.check(outcome);
         }
-        if !self.problems.kept.is_empty() {
+        if !self.problems.is_empty() {
             self.accounts = Vec::new();
         } else if self.accounts.is_empty() {
             self.problems.push(Remark::about_file(match self.left_out {

@@ -6,17 +6,15 @@ use countersign_service::{Account, Credential};
 use rayon::prelude::*;
 use stored_hash::StoredHash;
 
-use crate::{
-    report::{Remark, Result},
-    who::Who,
-};
+use super::who::Who;
+use crate::report::{Remark, Result};
 
 /// The accounts between two reports of progress.
 const BATCH_LEN: usize = 1000;
 
-pub(crate) type Unwrapped = (Who, StoredHash);
+pub(super) type Unwrapped = (Who, StoredHash);
 
-pub(crate) fn wrap_all(
+pub(super) fn wrap_all(
     users: Vec<Unwrapped>,
     accounts: &mut Vec<Account>,
     progress: fn(usize, usize),

@@ -7,15 +7,14 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use countersign_service::{Name, Password, Protocol, Role};
 use wamp_cra::{Key, Record, Salting};
 
+use self::place::Place;
 use crate::{
-    Importer, Secrets,
-    collector::Collector,
-    json, names,
+    collector::{Collector, Found},
+    names,
+    options::Secrets,
     report::{AtLine, Remark, Result},
-    tree::{Node, Value, is_key},
-    yaml,
+    tree::{self, Node, Value, is_key},
 };
-use place::Place;
 
 const USER_KEYS: [&str; 8] = [
     "secret",
@@ -42,7 +41,6 @@ struct Entry {
 }
 
 struct Reader<'a, 'b> {
-    options: &'a Importer,
     out: &'a mut Collector<'b>,
     seen: HashMap<Name, (usize, Entry)>,
     /// Those of `seen` who can log in from another machine.
@@ -54,17 +52,12 @@ struct Reader<'a, 'b> {
     asked_for_secrets: bool,
 }
 
-pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
-    let root = if json::is_json(text) {
-        json::document(text)?
-    } else {
-        yaml::document(text)?
-    };
+pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    let root = tree::document(text)?;
     if root.as_map().is_none() {
         return Err(root.fault("expected a Crossbar configuration in JSON or YAML"));
     }
     let mut reader = Reader {
-        options,
         out,
         seen: HashMap::new(),
         remote: HashSet::new(),
@@ -154,7 +147,7 @@ impl Reader<'_, '_> {
         let users = users
             .as_map()
             .ok_or_else(|| users.fault("`users` must be an object with a member for each name"))?;
-        for difference in place.differences(self.options) {
+        for difference in place.differences(self.out.options) {
             if self.said.insert(difference.clone()) {
                 self.out.note(section.line, difference);
             }
@@ -222,7 +215,7 @@ impl Reader<'_, '_> {
         let secret = match variable {
             None => Password::new(written),
             Some(variable) => {
-                let value = (self.options.environment)(variable).ok_or_else(|| {
+                let value = (self.out.options.environment)(variable).ok_or_else(|| {
                     // Anything else between the braces may be a password.
                     let name = if is_variable(variable) {
                         variable
@@ -247,7 +240,7 @@ impl Reader<'_, '_> {
     fn add(&mut self, line: usize, name: &Name, entry: &Entry) -> Result<()> {
         let as_derived =
             |salting: &Salting| Record::salted(Key::new(entry.secret.expose()), salting.clone());
-        let record = match (&entry.salting, self.options.secrets) {
+        let record = match (&entry.salting, self.out.options.secrets) {
             (None, _) => Record::unsalted(&entry.secret).at(line)?,
             (Some(_), None) if std::mem::replace(&mut self.asked_for_secrets, true) => return Ok(()),
             (Some(_), None) => return Err(Remark::at(line, NEEDS_SECRETS)),
@@ -269,7 +262,8 @@ impl Reader<'_, '_> {
             }
         };
         let who = (name.clone(), entry.role.clone().unwrap_or_default());
-        self.out.add(line, who, Protocol::WampCra, &record)
+        self.out
+            .add(line, who, Found::record(line, Protocol::WampCra, &record)?)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use crate::{
-    Importer,
+    options::Options,
     tree::{Node, Value, is_key},
 };
 
@@ -68,7 +68,7 @@ impl<'a> Place<'a> {
     }
 
     /// What will stop the clients of this place, each with the setting that lets them in.
-    pub(super) fn differences(&self, ours: &Importer) -> Vec<String> {
+    pub(super) fn differences(&self, ours: &Options) -> Vec<String> {
         let realms = self.realms.iter().map(|realm| text(realm, "name"));
         let realms = realms.filter(|realm| !realm.is_empty() && *realm != ours.realm).map(|realm| {
             format!(

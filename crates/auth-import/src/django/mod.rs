@@ -1,23 +1,26 @@
 //! The output of Django's `dumpdata`: users, and the profiles of django-secure-js-login.
 
 mod devices;
+mod key;
 mod related;
 
 use std::collections::{BTreeMap, HashMap};
 
 use auth_hash::SecretString;
-use countersign_service::{Name, Protocol};
+use countersign_service::Protocol;
 use stored_hash::{Scheme, StoredHash};
 
-use self::related::{Assigned, Related};
+use self::{
+    key::Key,
+    related::{Assigned, Related},
+};
 use crate::{
-    Importer, Wrap,
     collector::{Collector, Found},
-    hashes, json, names,
+    hashes, names,
+    options::Wrap,
     report::{AtLine, Remark, Result},
     restriction::{Finding, Screen},
-    tree::{Node, Value},
-    yaml,
+    tree::{Node, Value, json, yaml},
 };
 
 const STANDARD_MODEL: &str = "auth.user";
@@ -34,13 +37,6 @@ const BOTH: &str = "some users have a profile and a hash from the same era, and 
                     the two differ, `--ignore-column secure_js_login.userprofile` takes the hashes";
 const NEWER: &str = "a profile was passed over where its user's hash may be newer, since it may hold an old \
                      password; `--ignore-column password` takes the profiles";
-
-/// How another model points at its user.
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum Key {
-    Primary(String),
-    Natural(Name),
-}
 
 struct User {
     line: usize,
@@ -81,15 +77,13 @@ struct Dump {
     is_whole: bool,
 }
 
-pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
     let mut dump = Dump::default();
+    let mut take = |entry| out.visit(entry, &mut |entry, out| dump.take(&entry, &out.screen));
     if json::is_json(text) {
-        json::for_each_row(text, out, &mut |entry, out| dump.take(&entry, &out.screen))?;
+        json::for_each_row(text, take)?;
     } else {
-        let root = yaml::for_each_item(text, |entry| {
-            let outcome = dump.take(&entry, &out.screen);
-            out.check(outcome);
-        })?;
+        let root = yaml::for_each_item(text, |entry| take(Ok(entry)))?;
         if !matches!(*root.value, Value::List(_)) {
             return Err(root.fault("expected the list that `dumpdata` writes in JSON or YAML"));
         }
@@ -97,12 +91,12 @@ pub(crate) fn read(text: &str, options: &Importer, out: &mut Collector<'_>) -> R
     let users = user_model(dump.models, out)?.users;
     let index = index(&users, out);
     let profiles = join(users.len(), &index, dump.profiles, out);
-    let related = Assigned::new(dump.related, &index, options.drop_second_factor, out);
+    let related = Assigned::new(dump.related, &index, out);
     if !dump.is_whole {
         out.remark_once(PARTIAL);
     }
     for (at, (user, profile)) in users.into_iter().zip(profiles).enumerate() {
-        let outcome = add(user, profile, related.of(at), options, out);
+        let outcome = add(user, profile, related.of(at), out);
         out.check(outcome);
     }
     Ok(())
@@ -147,20 +141,6 @@ impl Dump {
             });
         }
         Ok(())
-    }
-}
-
-impl Key {
-    fn read(user: &Node) -> Result<Self> {
-        match (&*user.value, user.as_scalar()) {
-            (_, Some(pk)) => Ok(Self::Primary(pk.into())),
-            (Value::List(key), _) if key.len() == 1 => key[0]
-                .text("user")?
-                .parse()
-                .map(Self::Natural)
-                .at(user.line),
-            _ => Err(user.fault("`user` is neither a primary key nor a list of one name")),
-        }
     }
 }
 
@@ -255,7 +235,6 @@ fn add(
     user: User,
     profile: Option<Profile>,
     related: impl Iterator<Item = Finding>,
-    options: &Importer,
     out: &mut Collector<'_>,
 ) -> Result<()> {
     let (line, details) = (user.line, user.details?);
@@ -275,17 +254,18 @@ fn add(
     let name = names::name(line, &details.name, out)?;
     out.claim(line, &name);
     let profile = profile.filter(|_| !out.screen.ignores(PROFILE_MODEL));
-    let prefers_hash =
-        options.wrap == Wrap::All && !out.screen.ignores("password") && hashes::is_hash(password);
+    let prefers_hash = out.options.wrap == Wrap::All
+        && !out.screen.ignores("password")
+        && hashes::is_hash(password);
     if let Some(profile) = profile
         && let Some(record) = profile.record?
         && !prefers_hash
         && is_current(password, out)
     {
-        let who = admission.of(name);
-        return out.add(profile.line, who, Protocol::SecureJsLogin, &record);
+        let found = Found::record(profile.line, Protocol::SecureJsLogin, &record)?;
+        return out.add(profile.line, admission.of(name), found);
     }
-    let found = match hashes::convert(line, name.as_str(), password, options, out)? {
+    let found = match hashes::convert(line, name.as_str(), password, out)? {
         Found::LeftOut(_) if password.is_empty() => Found::LeftOut(NO_PROFILE.into()),
         Found::LeftOut(cause) => Found::LeftOut(format!("{NO_PROFILE}, and {cause}")),
         found @ Found::Converted(Protocol::BcryptSession, _) => {
@@ -295,7 +275,7 @@ fn add(
         }
         found => found,
     };
-    out.add_found(line, admission.of(name), found)
+    out.add(line, admission.of(name), found)
 }
 
 /// Whether a profile can be trusted to hold the same password as the user's `hash`.

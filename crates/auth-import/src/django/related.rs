@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Key, devices};
+use super::{devices, key::Key};
 use crate::{
     collector::Collector,
     report::{Remark, Result},
@@ -132,7 +132,6 @@ impl Assigned {
     pub(super) fn new(
         related: Vec<Related>,
         index: &HashMap<Key, usize>,
-        drop_second_factor: bool,
         out: &mut Collector<'_>,
     ) -> Self {
         let mut assigned = Self::default();
@@ -149,7 +148,7 @@ impl Assigned {
                 }
                 Owner::MaybePrimary(_) => continue,
                 Owner::Field(_)
-                    if drop_second_factor
+                    if out.options.drop_second_factor
                         && findings.iter().all(|found| found.kind.is_factor()) =>
                 {
                     continue;

@@ -1,6 +1,6 @@
 //! The users in each `basic_auth` block of a Caddyfile.
 
-use super::{Entry, unquote};
+use super::entry::{Entry, unquote};
 use crate::report::{Remark, Result};
 
 pub(super) fn entries(text: &str) -> Vec<Result<Entry<'_>>> {

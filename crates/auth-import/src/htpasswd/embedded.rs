@@ -2,13 +2,15 @@
 
 use std::collections::HashSet;
 
-use super::{Entry, caddy, entries, unquote};
+use super::{
+    caddy,
+    entry::{Entry, entries, unquote},
+};
 use crate::{
     collector::Collector,
-    hashes, json,
+    hashes,
     report::Result,
-    tree::{Node, Value, is_key},
-    yaml,
+    tree::{self, Node, Value, is_key},
 };
 
 const PROMETHEUS: &str = "basic_auth_users";
@@ -49,11 +51,7 @@ pub(super) fn for_each_entry(
         if !text.lines().any(is_document) {
             return Ok(false);
         }
-        root = if json::is_json(text) {
-            json::document(text)?
-        } else {
-            yaml::document(text)?
-        };
+        root = tree::document(text)?;
         search(&root, &mut found, out)?;
     }
     let mut seen = HashSet::new();

@@ -1,6 +1,6 @@
 //! Tells other files with colons from htpasswd, so that their keys never become accounts.
 
-use super::{entries, item};
+use super::entry::{entries, item};
 use crate::{
     report::{Remark, Result},
     tree::letters,

@@ -3,7 +3,7 @@
 //! A heading is searched for stems, whatever its case and separators. A `_` at either end of a stem
 //! means that a word must begin or end there.
 
-use super::rule::Rule;
+use super::rule::{Meaning, Rule};
 
 #[rustfmt::skip]
 const SECOND_FACTORS: &[&str] = &[
@@ -53,13 +53,6 @@ const HARMLESS: &[&str] = &[
 ];
 /// Rails counts a row's edits in the first. In ASP.NET, the second says only that a lockout is possible.
 const NO_BANS: &[&str] = &["lockversion", "lockoutenabled"];
-
-#[derive(Clone, Copy)]
-pub(crate) struct Meaning {
-    pub(super) rule: Rule,
-    /// Whether it is about a person, whatever table it is in.
-    pub(crate) is_personal: bool,
-}
 
 pub(super) fn meaning(heading: &str) -> Option<Meaning> {
     let words = Words::new(heading);

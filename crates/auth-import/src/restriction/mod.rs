@@ -1,5 +1,6 @@
 //! Finds what kept a user out of the source, or may have. When in doubt, the user is left out.
 
+mod finding;
 mod heading;
 mod rule;
 
@@ -8,76 +9,22 @@ use std::{
     collections::HashMap,
 };
 
-use countersign_service::Totp;
-
-pub(crate) use self::heading::Meaning;
 use self::rule::{Rule, Verdict};
+pub(crate) use self::{
+    finding::{Finding, Kind},
+    rule::Meaning,
+};
 use crate::tree::{Node, Value, is_key, quotable};
 
 /// Every row of JSON repeats its keys, so the meanings of this many are kept.
 const MAX_KNOWN: usize = 4096;
 #[rustfmt::skip]
 const SWITCHED_OFF: [&str; 8] = ["banned", "blocked", "deactivated", "deleted", "disabled", "inactive", "locked", "suspended"];
-/// The fields that restrict a login in Dovecot's passwd-file, which otherwise reads as htpasswd.
-const DOVECOT: [&str; 3] = ["nologin", "allow_nets", "allow_real_nets"];
 /// Beside one of these, `user_status` is WordPress's, where 0 is the normal state.
 #[rustfmt::skip]
 const WORDPRESS: [&str; 5] = ["user_login", "user_pass", "user_nicename", "user_registered", "user_activation_key"];
 
-/// One thing that the source holds against a user.
-#[derive(Clone, PartialEq)]
-pub(crate) struct Finding {
-    /// The name that `--ignore-column` takes.
-    pub(crate) column: String,
-    pub(crate) kind: Kind,
-}
-
-#[derive(Clone, PartialEq)]
-pub(crate) enum Kind {
-    /// With the reason.
-    KeptOut(String),
-    /// One that cannot move here.
-    SecondFactor,
-    /// With a doubt about it.
-    Totp(Totp, Option<&'static str>),
-    /// A way in for someone who has lost their other factor.
-    BackupCodes,
-    Expires,
-}
-
-impl Kind {
-    pub(crate) fn is_factor(&self) -> bool {
-        matches!(
-            self,
-            Self::SecondFactor | Self::Totp(..) | Self::BackupCodes
-        )
-    }
-}
-
-impl Finding {
-    pub(crate) fn new(column: &str, kind: Kind) -> Self {
-        Self {
-            column: quotable(column).into(),
-            kind,
-        }
-    }
-
-    fn kept_out(column: &str, state: &str) -> Self {
-        let reason = format!("`{}` {state}", quotable(column).escape_debug());
-        Self::new(column, Kind::KeptOut(reason))
-    }
-}
-
-impl Meaning {
-    pub(crate) fn is_second_factor(self) -> bool {
-        matches!(self.rule, Rule::SecondFactor { .. })
-    }
-
-    pub(crate) fn is_ban(self) -> bool {
-        self.is_personal && matches!(self.rule, Rule::Unset | Rule::Past)
-    }
-}
-
+/// Asks `heading` what each column means, and `rule` whether its value passes.
 pub(crate) struct Screen {
     ignored: Vec<String>,
     known: RefCell<HashMap<String, Option<Meaning>>>,
@@ -152,45 +99,8 @@ impl Screen {
             Verdict::Fails(state) => Finding::kept_out(column, &format!("is {state}")),
         })
     }
-
-    /// Looks at the third field of an htpasswd line: a comment to Apache, and a TOTP secret to tinyauth.
-    pub(crate) fn inspect_comment(&self, comment: &str) -> Option<Finding> {
-        const NAME: &str = "comment";
-        if self.ignores(NAME) {
-            None
-        } else if (comment.split(|c: char| !c.is_alphanumeric())).any(is_switched_off)
-            || DOVECOT.iter().any(|field| comment.contains(field))
-        {
-            Some(Finding::kept_out(
-                NAME,
-                "says that the user is switched off or restricted",
-            ))
-        } else {
-            let kind = || {
-                Totp::from_base32(comment).map_or(Kind::SecondFactor, |totp| Kind::Totp(totp, None))
-            };
-            is_totp_secret(comment).then(|| Finding::new(NAME, kind()))
-        }
-    }
 }
 
-fn is_switched_off(word: &str) -> bool {
+pub(crate) fn is_switched_off(word: &str) -> bool {
     (SWITCHED_OFF.iter()).any(|off| word.eq_ignore_ascii_case(off))
-}
-
-/// Base32 or the like: in capitals, in one piece, or in groups of four. Another user may follow a comma.
-fn is_totp_secret(field: &str) -> bool {
-    let groups = || {
-        field
-            .split(',')
-            .take(1)
-            .flat_map(|own| own.split([' ', '-', '=']))
-    };
-    let symbols = || groups().flat_map(str::bytes);
-    let is_grouped = groups().all(|group| group.len() <= 4)
-        || groups().filter(|group| !group.is_empty()).count() == 1;
-    let is_upper = !symbols().any(|c| c.is_ascii_lowercase());
-    let is_long = symbols().count() >= if is_upper { 8 } else { 16 };
-    field.starts_with("otpauth:")
-        || (is_long && (is_upper || is_grouped) && symbols().all(|c| c.is_ascii_alphanumeric()))
 }

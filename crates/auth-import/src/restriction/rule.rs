@@ -32,6 +32,24 @@ pub(super) enum Rule {
     SecondFactor { if_set: bool },
 }
 
+/// How a column restricts logins.
+#[derive(Clone, Copy)]
+pub(crate) struct Meaning {
+    pub(super) rule: Rule,
+    /// Whether it is about a person, whatever table it is in.
+    pub(crate) is_personal: bool,
+}
+
+impl Meaning {
+    pub(crate) fn is_second_factor(self) -> bool {
+        matches!(self.rule, Rule::SecondFactor { .. })
+    }
+
+    pub(crate) fn is_ban(self) -> bool {
+        self.is_personal && matches!(self.rule, Rule::Unset | Rule::Past)
+    }
+}
+
 pub(super) enum Verdict {
     Passes,
     /// It passes now, but the source would stop it one day.

@@ -1,12 +1,13 @@
 //! Authelia's user database: YAML with a map of `users`.
 
-use crate::{
-    collector::Collector,
+use super::{
     columns::{Columns, PASSWORD},
     objects,
+};
+use crate::{
+    collector::{Collector, Visit},
     report::Result,
-    tree::{Visit, is_key},
-    yaml,
+    tree::{is_key, yaml},
 };
 
 const FACTORS: &str = "Authelia keeps second factors and bans in its own database, which this file does not show: \
@@ -32,8 +33,7 @@ pub(crate) fn read(
         (users.as_map()).ok_or_else(|| users.fault("expected a map from names to users"))?;
     out.remark_once(FACTORS);
     for (name, user) in users {
-        let outcome = objects::by_name(name, user, columns).and_then(|row| visit(row, out));
-        out.check(outcome);
+        out.visit(objects::by_name(name, user, columns), visit);
     }
     Ok(())
 }

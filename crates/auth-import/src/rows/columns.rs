@@ -3,7 +3,6 @@
 use std::{collections::BTreeSet, rc::Rc};
 
 use crate::{
-    Importer,
     collector::Collector,
     report::{Remark, Result},
     restriction::Screen,
@@ -61,14 +60,10 @@ pub(crate) fn is_usual_heading(text: &str) -> bool {
 
 impl Columns {
     /// `required` are the columns besides the name.
-    pub(crate) fn new(
-        required: &'static [&'static str],
-        options: &Importer,
-        out: &Collector<'_>,
-    ) -> Self {
+    pub(crate) fn new(required: &'static [&'static str], out: &Collector<'_>) -> Self {
         let chosen = [
-            (NAME, &options.name_column),
-            (PASSWORD, &options.hash_column),
+            (NAME, &out.options.name_column),
+            (PASSWORD, &out.options.hash_column),
         ]
         .into_iter();
         Self {

@@ -2,12 +2,14 @@
 
 use auth_hash::SecretString;
 
-use crate::{
-    collector::Collector,
+use super::{
     columns::{Columns, PASSWORD},
-    json, objects,
+    objects,
+};
+use crate::{
+    collector::{Collector, Visit},
     report::Result,
-    tree::{Node, Value, Visit, is_key},
+    tree::{Node, Value, is_key, json},
 };
 
 /// `credentials` is read here. The other only lists what an operator could switch off, but would be taken for a ban.
@@ -34,8 +36,7 @@ pub(crate) fn read(
         return Err(export.fault("the realm has no `users`: export it with `--users realm_file`"));
     };
     for user in users {
-        let outcome = row(user, Some(export), columns).and_then(|row| visit(row, out));
-        out.check(outcome);
+        out.visit(row(user, Some(export), columns), visit);
     }
     Ok(())
 }

@@ -1,33 +1,43 @@
 //! chap, phpwd and hashes: a row for each user, in a table or in JSON.
 
+mod authelia;
+mod columns;
+mod keycloak;
+mod objects;
+mod pgbouncer;
+pub(crate) mod table;
+
 use countersign_service::{Fields, Protocol};
 
+use self::columns::{Columns, NAME, PASSWORD};
 use crate::{
-    Importer, authelia,
-    collector::{Collector, Found},
-    columns::{Columns, NAME, PASSWORD},
-    hashes, json, keycloak, names, objects, pgbouncer,
+    collector::{Collector, Found, Visit},
+    hashes, names,
     report::{AtLine, Result},
-    table,
-    tree::{Node, Visit},
+    tree::{Node, json},
 };
 
-pub(crate) fn read_chap(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
-    let columns = Columns::new(&["nonce", "nextnonce", "passkey"], options, out);
+pub(crate) fn read_chap(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    let columns = Columns::new(&["nonce", "nextnonce", "passkey"], out);
     read(text, columns, |row, _, out| chap_record(row, out), out)
 }
 
-pub(crate) fn read_phpwd(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
-    let columns = Columns::new(&["token"], options, out);
+pub(crate) fn read_phpwd(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    let columns = Columns::new(&["token"], out);
     read(text, columns, |row, _, _| phpwd_record(row), out)
 }
 
-pub(crate) fn read_hashes(text: &str, options: &Importer, out: &mut Collector<'_>) -> Result<()> {
+pub(crate) fn read_hashes(text: &str, out: &mut Collector<'_>) -> Result<()> {
     let record = |row: &Node, name: &str, out: &mut Collector<'_>| {
         let hash = row.optional_text(PASSWORD)?.unwrap_or_default();
-        hashes::read(row.line, name, hash.trim(), options, out)
+        hashes::read(row.line, name, hash.trim(), out)
     };
-    read(text, Columns::new(&[PASSWORD], options, out), record, out)
+    read(text, Columns::new(&[PASSWORD], out), record, out)
+}
+
+/// Whether the text is a file of Authelia or PgBouncer, which `read_hashes` knows by its form.
+pub(crate) fn is_other_programs_file(text: &str) -> bool {
+    authelia::is_database(text) || pgbouncer::is_list(text)
 }
 
 /// `record` is given a row and its name as written.
@@ -70,7 +80,7 @@ fn read(
         let name = names::name(row.line, written, out)?;
         out.claim(row.line, &name);
         let role = names::role(&row, "role")?.unwrap_or_default();
-        out.add_found(row.line, (name, role), record?)
+        out.add(row.line, (name, role), record?)
     };
     let outcome = for_each_row(text, &mut columns, out, &mut visit);
     columns.report(out);
@@ -85,13 +95,14 @@ fn for_each_row(
 ) -> Result<()> {
     let has_hashes = columns.needs(PASSWORD);
     if json::is_json(text) {
-        json::for_each_row(text, out, &mut |value, out| {
+        let mut unpack = |value: Node, out: &mut Collector<'_>| {
             if has_hashes && keycloak::is_export(&value, columns) {
                 keycloak::read(&value, columns, out, visit)
             } else {
                 objects::unpack(&value, columns, out, visit)
             }
-        })
+        };
+        json::for_each_row(text, |value| out.visit(value, &mut unpack))
     } else if has_hashes && authelia::is_database(text) {
         authelia::read(text, columns, out, visit)
     } else if has_hashes && pgbouncer::is_list(text) {

@@ -1,11 +1,11 @@
 //! Finds the rows in JSON or YAML objects.
 
+use super::columns::{Columns, NAME, PASSWORD};
 use crate::{
-    collector::Collector,
-    columns::{Columns, NAME, PASSWORD},
+    collector::{Collector, Visit},
     hashes,
     report::Result,
-    tree::{Node, Value, Visit, is_key},
+    tree::{Node, Value, is_key},
 };
 
 /// An object with a plain value under one of these is one user's row, whose keys are no names.
@@ -39,8 +39,7 @@ pub(crate) fn unpack(
             .any(|(name, value)| key(name).is_none_or(|key| key == NAME) && is_credential(value))
     {
         for (name, credential) in members {
-            let outcome = by_name(name, credential, columns).and_then(|row| visit(row, out));
-            out.check(outcome);
+            out.visit(by_name(name, credential, columns), visit);
         }
         return Ok(());
     }

@@ -1,10 +1,10 @@
 //! PgBouncer's `auth_file`: a name and a secret on each line, both in double quotes.
 
+use super::columns::{NAME, PASSWORD, is_usual_heading};
 use crate::{
-    collector::Collector,
-    columns::{NAME, PASSWORD, is_usual_heading},
+    collector::{Collector, Visit},
     report::Remark,
-    tree::{Node, Visit},
+    tree::Node,
 };
 
 const HIDDEN: &str = "PgBouncer's list does not show whom PostgreSQL keeps out, as by NOLOGIN or VALID UNTIL: \
@@ -23,8 +23,7 @@ pub(crate) fn read(text: &str, out: &mut Collector<'_>, visit: Visit<'_>) {
             .ok_or_else(|| Remark::at(line, "expected a name and a secret, each in double quotes"));
         let row =
             cells.map(|cells| Node::from_texts(line, [NAME, PASSWORD].into_iter().zip(cells)));
-        let outcome = row.and_then(|row| visit(row, out));
-        out.check(outcome);
+        out.visit(row, visit);
     }
 }
 

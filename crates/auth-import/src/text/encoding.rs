@@ -2,11 +2,13 @@
 
 use std::str::FromStr;
 
-use encoding_rs::DecoderResult;
+use auth_hash::{SecretString, text};
 use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 use zeroize::Zeroizing;
 
-use crate::Error;
+use crate::report::{Error, Remark};
+
+const ADVICE: &str = "name the file's encoding with `--encoding`, such as windows-1252 or utf-16le, or save all of it as UTF-8";
 
 /// The encoding of a file, parsed from a name such as `gbk`, `shift_jis`, `latin-2` or `cp850`.
 ///
@@ -17,7 +19,7 @@ pub struct Encoding(Kind);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Kind {
     Web(&'static encoding_rs::Encoding),
-    /// What a Windows console writes, unless it is set to UTF-8.
+    /// What a Windows console writes, unless it is set to UTF-8. `encoding_rs` lacks these.
     Dos(u16),
 }
 
@@ -55,40 +57,35 @@ impl FromStr for Encoding {
 }
 
 impl Encoding {
-    pub(crate) fn web(encoding: &'static encoding_rs::Encoding) -> Self {
-        Self(Kind::Web(encoding))
+    pub(super) const UTF_8: Self = Self(Kind::Web(encoding_rs::UTF_8));
+
+    pub(super) fn decode(self, bytes: &[u8]) -> Result<SecretString, Remark> {
+        let decoded = match self.0 {
+            Kind::Web(encoding) => text::decode_as(bytes, encoding),
+            Kind::Dos(_) if encoding_rs::Encoding::for_bom(bytes).is_some() => text::decode(bytes),
+            Kind::Dos(page) => text::decode(from_dos(page, bytes)?.as_bytes()),
+        };
+        decoded.map_err(|error| Remark::at(error.line, format!("{}: {ADVICE}", error.fault)))
     }
 
-    pub(crate) fn name(self) -> String {
-        match self.0 {
-            Kind::Web(encoding) => encoding.name().into(),
-            Kind::Dos(page) => format!("cp{page}"),
-        }
+    /// Whether `bytes` would be another text, and a valid one, had this encoding not been named.
+    pub(crate) fn may_garble(self, bytes: &[u8]) -> bool {
+        self != Self::UTF_8
+            && str::from_utf8(bytes)
+                .is_ok_and(|text| !text.is_ascii() && !text.starts_with('\u{feff}'))
     }
+}
 
-    /// Gives the text up to the first invalid byte, and whether that is all of it.
-    ///
-    /// All the room is taken at once: growing would leave unwiped copies behind.
-    pub(crate) fn decode(self, bytes: &[u8]) -> (Zeroizing<String>, bool) {
-        match self.0 {
-            Kind::Web(encoding) => {
-                let mut decoder = encoding.new_decoder_without_bom_handling();
-                let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
-                let mut text = Zeroizing::new(String::with_capacity(room.unwrap_or_default()));
-                let (end, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
-                (text, end == DecoderResult::InputEmpty)
-            }
-            Kind::Dos(page) => {
-                let table = &DECODING_TABLE_CP_MAP[&page];
-                let mut text = Zeroizing::new(String::with_capacity(3 * bytes.len()));
-                text.extend(
-                    bytes
-                        .iter()
-                        .map_while(|&byte| table.decode_char_checked(byte)),
-                );
-                let is_whole = text.chars().count() == bytes.len();
-                (text, is_whole)
-            }
-        }
+fn from_dos(page: u16, bytes: &[u8]) -> Result<Zeroizing<String>, Remark> {
+    let table = &DECODING_TABLE_CP_MAP[&page];
+    // All the room at once: growing would leave unwiped copies behind.
+    let mut text = Zeroizing::new(String::with_capacity(3 * bytes.len()));
+    for &byte in bytes {
+        let Some(letter) = table.decode_char_checked(byte) else {
+            let cause = format!("this is not valid cp{page}: {ADVICE}");
+            return Err(Remark::at(text.split('\n').count(), cause));
+        };
+        text.push(letter);
     }
+    Ok(text)
 }

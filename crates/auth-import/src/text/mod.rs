@@ -1,18 +1,11 @@
-//! The one place where bytes become text: UTF-8, with `\n` for every line end.
+//! Turns a file into text with `\n` for every line end, or says why it is none.
 
-use std::{io::BufRead, mem};
+mod encoding;
 
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use zeroize::Zeroizing;
 
-use crate::{
-    Encoding,
-    collector::Collector,
-    report::{Remark, Result},
-    utf16::Utf16,
-};
-
-const BOM: char = '\u{feff}';
+pub use self::encoding::Encoding;
+use crate::report::{Remark, Result};
 
 const UNPACK: &str = "unpack it first";
 const EXPORT: &str = "export the users as CSV";
@@ -41,123 +34,43 @@ const NOT_TEXT: [(usize, &[u8], &str, &str); 14] = [
 ];
 
 pub(crate) fn decode(
-    mut file: Zeroizing<Vec<u8>>,
+    file: Zeroizing<Vec<u8>>,
     named: Option<Encoding>,
-    out: &mut Collector<'_>,
 ) -> Result<Zeroizing<String>> {
-    let bytes = file.as_slice();
     for (at, mark, kind, remedy) in NOT_TEXT {
-        if bytes.get(at..).is_some_and(|rest| rest.starts_with(mark)) {
+        if file.get(at..).is_some_and(|rest| rest.starts_with(mark)) {
             return Err(Remark::about_file(format!("the file is {kind}: {remedy}")));
         }
     }
-    let certain = match Utf16::detect(bytes, 512) {
-        _ if bytes.starts_with("\u{feff}".as_bytes()) => Some(Encoding::web(UTF_8)),
-        Some(Utf16::Little) => Some(Encoding::web(UTF_16LE)),
-        Some(Utf16::Big) => Some(Encoding::web(UTF_16BE)),
-        None => None,
-    };
-    let text = match (certain.or(named), str::from_utf8(bytes)) {
-        (Some(encoding), utf8) if encoding != Encoding::web(UTF_8) => {
-            if certain.is_none() && utf8.is_ok_and(|text| !text.is_ascii()) {
-                let note = "the file is also valid UTF-8: if names come out garbled, leave out `--encoding`";
-                out.remark(Remark::about_file(note));
-            }
-            transcode(bytes, encoding)?
-        }
-        (_, Ok(_)) => Zeroizing::new(String::from_utf8(mem::take(&mut *file)).unwrap_or_default()),
-        (Some(utf8), Err(_)) => transcode(bytes, utf8)?,
-        (None, Err(error)) => legacy(bytes, error.valid_up_to(), out)?,
-    };
+    let text = named.unwrap_or(Encoding::UTF_8).decode(&file)?;
+    // It may be large.
     drop(file);
-    let text = tidy(text);
-    if let Some(nul) = text.find('\0') {
-        return Err(Remark::at(
-            last_line(&text.as_bytes()[..nul]),
-            "there is a NUL character: the file is not text, or a part of it is in UTF-16",
-        ));
-    }
+    let text = tidy(text.expose());
     if text.trim().is_empty() {
         return Err(Remark::about_file("the file is empty"));
     }
     Ok(text)
 }
 
-/// Windows-1252 can read any bytes, so it is tried only if nothing in the file is UTF-8.
-fn legacy(bytes: &[u8], invalid: usize, out: &mut Collector<'_>) -> Result<Zeroizing<String>> {
-    let line = last_line(&bytes[..invalid]);
-    if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
-        return Err(Remark::at(
-            line,
-            // Two bytes of an Asian code page can be UTF-8 by chance.
-            "this is not UTF-8: name the code page with `--encoding`, or if other parts are UTF-8, save all of it in one encoding",
-        ));
+/// Keeps the number of every line. One ends with LF, CRLF or CR, or with CR CR LF if it was converted twice.
+fn tidy(text: &str) -> Zeroizing<String> {
+    let mut tidied = Zeroizing::new(String::with_capacity(text.len() + 1));
+    // DOS ends a file with Ctrl-Z.
+    let lines = text.trim_end_matches('\u{1a}').split('\n');
+    for line in lines.flat_map(|line| line.trim_end_matches('\r').split('\r')) {
+        tidied.extend([content(line), "\n"]);
     }
-    out.note(
-        line,
-        "this is not UTF-8, so the file was read as Windows-1252; if it has another encoding, name it with `--encoding`",
-    );
-    transcode(bytes, Encoding::web(WINDOWS_1252))
-}
-
-fn transcode(bytes: &[u8], encoding: Encoding) -> Result<Zeroizing<String>> {
-    match encoding.decode(bytes) {
-        (text, true) => Ok(text),
-        (start, false) => Err(Remark::at(
-            last_line(start.as_bytes()),
-            format!(
-                "this is not valid {}: the file is cut short, or all or part of it has another encoding",
-                encoding.name()
-            ),
-        )),
-    }
-}
-
-/// Keeps the number of every line. It works in place, since the file may be large.
-fn tidy(mut text: Zeroizing<String>) -> Zeroizing<String> {
-    let len = text.trim_end_matches('\u{1a}').len();
-    let mut bytes = mem::take(&mut *text).into_bytes();
-    bytes.truncate(len);
-    bytes.push(b'\n');
-    let (mut read, mut written, mut kept) = (0, 0, Vec::new());
-    while let Ok(len @ 1..) = (&bytes[read..]).skip_until(b'\n') {
-        let lines = str::from_utf8(&bytes[read..read + len - 1]).unwrap_or_default();
-        kept.extend(split_lines(lines).map(content).map(|line| {
-            let start = read + line.as_ptr().addr() - lines.as_ptr().addr();
-            start..start + line.len()
-        }));
-        for line in kept.drain(..) {
-            bytes.copy_within(line.clone(), written);
-            written += line.len() + 1;
-            bytes[written - 1] = b'\n';
-        }
-        read += len;
-    }
-    bytes.truncate(written);
-    Zeroizing::new(String::from_utf8(bytes).unwrap_or_default())
+    tidied
 }
 
 /// Joined files have a byte-order mark at the start of each part, and pasted ones a Markdown fence
 /// around them.
 fn content(line: &str) -> &str {
-    let line = line.trim_start_matches(BOM);
+    let line = line.trim_start_matches('\u{feff}');
     let is_fence = line
         .strip_prefix("```")
         .is_some_and(|language| language.trim().chars().all(char::is_alphanumeric));
-    if is_fence { &line[..0] } else { line }
-}
-
-/// A line ends with LF, CRLF or CR, or with CR CR LF if it was converted twice.
-fn split_lines(text: &str) -> impl Iterator<Item = &str> {
-    text.split('\n')
-        .flat_map(|line| line.trim_end_matches('\r').split('\r'))
-}
-
-/// The number of the line on which `start` ends.
-fn last_line(start: &[u8]) -> usize {
-    // The dot stands for the rest of the line, so that a CR at the very end counts.
-    let start = Zeroizing::new([&*String::from_utf8_lossy(start), "."].concat());
-    split_lines(&start).count()
+    if is_fence { "" } else { line }
 }
 
 /// Gives the line of each offset in a decoded text, in one pass. Offsets must not go back.

@@ -6,11 +6,10 @@ use std::fmt;
 use serde::{Deserializer, de};
 use serde_json::value::RawValue;
 
+use super::node::{Node, Value, check_limits};
 use crate::{
-    collector::Collector,
     report::{Remark, Result},
     text::Lines,
-    tree::{Node, Value, Visit, check_limits},
 };
 
 /// Whether the text begins like JSON, rather than like YAML or a table with `[a title]`.
@@ -43,13 +42,9 @@ pub(crate) fn document(text: &str) -> Result<Node> {
 }
 
 /// Visits each item of an array, or else each value of JSON Lines. Only one is in memory at a time.
-pub(crate) fn for_each_row(text: &str, out: &mut Collector<'_>, visit: Visit<'_>) -> Result<()> {
+pub(crate) fn for_each_row(text: &str, mut row: impl FnMut(Result<Node>)) -> Result<()> {
     let mut reader = Reader::new(text);
     let body = without_comments(text);
-    let mut row = |node: Result<Node>| {
-        let outcome = node.and_then(|node| visit(node, out));
-        out.check(outcome);
-    };
     if body.starts_with('[') {
         let array = reader.parse(body)?;
         for_each_child(array, |item| {

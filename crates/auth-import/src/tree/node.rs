@@ -1,23 +1,17 @@
-//! Values that know their line. JSON, YAML and the rows of a table all become these.
+//! A value with its line, and the ways to read one.
 
 use std::rc::Rc;
 
 use auth_hash::SecretString;
 use serde::{Serialize, Serializer, ser};
 
-use crate::{
-    collector::Collector,
-    report::{Remark, Result},
-};
+use crate::report::{Remark, Result};
 
 const MAX_DEPTH: usize = 64;
 /// In one row, or in a document that is read whole. Each takes up to 170 bytes.
 const MAX_VALUES: usize = 1_000_000;
 /// A longer heading is likely a value, which may be secret.
 const MAX_QUOTED_LEN: usize = 32;
-
-/// Takes each row of a file. An error is that row's alone.
-pub(crate) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
 
 #[derive(Clone)]
 pub(crate) struct Node {
@@ -38,7 +32,7 @@ pub(crate) enum Value {
     Tagged,
 }
 
-pub(crate) fn check_limits(line: usize, depth: usize, values: usize) -> Result<()> {
+pub(super) fn check_limits(line: usize, depth: usize, values: usize) -> Result<()> {
     let fault = if depth > MAX_DEPTH {
         format!("values are nested more than {MAX_DEPTH} deep")
     } else if values > MAX_VALUES {

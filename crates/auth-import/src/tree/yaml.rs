@@ -7,10 +7,8 @@ use std::collections::{HashMap, HashSet};
 
 use granit_parser::{Event, Parser, ScalarStyle, ScanError, Tag};
 
-use crate::{
-    report::{Remark, Result},
-    tree::{Node, Value, check_limits},
-};
+use super::node::{Node, Value, check_limits};
+use crate::report::{Remark, Result};
 
 /// A text counts as one more value for each this many bytes, so that aliases cannot multiply it.
 const BYTES_PER_VALUE: usize = 64;

@@ -10,14 +10,6 @@ fn with_column(heading: &str, values: [&str; 3]) -> String {
     CHAP.map_lines(|number, line| format!("{line},{}", cells[number - 1]))
 }
 
-fn phpwd_rows() -> Vec<Value> {
-    PHPWD
-        .text
-        .lines()
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect()
-}
-
 #[test]
 fn a_switch_is_obeyed_in_the_usual_spellings() {
     for (yes, no) in [

@@ -139,15 +139,16 @@ fn a_choice_of_secrets_that_looks_wrong_is_named() {
 
 #[test]
 fn only_a_variable_in_braces_is_read_from_the_environment() {
-    let environment = |name: &str| (name == "KEY").then(|| "hidden".into());
+    let file = users("a: {secret: '${CARGO_PKG_NAME}'}\nb: {secret: $CARGO_PKG_NAME}");
     let accounts = PLAIN
-        .using(move |importer| importer.with_environment(environment))
-        .import(users("a: {secret: '${KEY}'}\nb: {secret: $KEY}"))
+        .import(&file)
         .warns("line 5: the secret was read from the environment")
         .warns("line 6: \"b\" has a secret that may be meant as a variable")
         .accounts();
-    assert_eq!(accounts[0]["record"]["secret"], "hidden");
-    assert_eq!(accounts[1]["record"]["secret"], "$KEY");
+    assert_eq!(accounts[0]["record"]["secret"], "auth-import");
+    assert_eq!(accounts[1]["record"]["secret"], "$CARGO_PKG_NAME");
+    let shut_out = PLAIN.using(|importer| importer.with_environment(|_| None));
+    shut_out.refuses(file, &["which is not set"]);
 }
 
 #[test]

@@ -1,3 +1,4 @@
+use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -55,28 +56,20 @@ fn dumps_in_other_shapes() {
 }
 
 #[test]
-fn a_user_without_a_profile_keeps_a_plain_bcrypt_hash() {
-    let hash = bcrypt_hash();
-    let with_password = |prefix: &str| {
+fn a_user_without_a_profile_keeps_any_hash_that_is_supported() {
+    let with_hash = |hash: &str| {
         DJANGO.import(DJANGO.edit_json(|dump| {
             entries(dump).pop();
-            dump[0]["fields"]["password"] = format!("{prefix}{hash}").into();
+            dump[0]["fields"]["password"] = hash.into();
         }))
     };
-    assert_eq!(
-        with_password("bcrypt$")
-            .warns("gets bcrypt-session")
-            .warns("are now login keys")
-            .accounts()[0]["record"],
-        hash
-    );
-    assert_eq!(
-        with_password("bcrypt_sha256$")
-            .warns("the bcrypt-sha256 hash must be wrapped")
-            .accounts()
-            .len(),
-        2
-    );
+    let bcrypt = with_hash(&format!("bcrypt${}", bcrypt_hash())).warns("gets bcrypt-session");
+    assert_eq!(bcrypt.accounts()[0]["record"], bcrypt_hash());
+    let wrapped =
+        with_hash("bcrypt_sha256$$2b$05$KSIMo45G8z.mbchoRNJlfOd/TjoLwwHqlIavH7n7yp.8w4TEMCghq");
+    assert_eq!(wrapped.login("alice", "pw one").unwrap(), Protocol::Opaque);
+    let ancient = with_hash("md5$a$b").warns("early Django's or Werkzeug's salted digest");
+    assert_eq!(ancient.counts(), (2, 2));
 }
 
 #[test]

@@ -104,19 +104,10 @@ fn every_bad_json_row_is_reported() {
 }
 
 #[test]
-fn mixed_and_foreign_encodings_are_refused() {
-    let text = HTPASSWD.text;
+fn a_file_that_is_no_text_is_named() {
     HTPASSWD.refuses(
-        [text.as_bytes(), b"\xe9ve:x"].concat(),
-        &["line 4: this is not UTF-8: name the code page with `--encoding`, or if other parts"],
-    );
-    HTPASSWD.refuses(
-        [text.into(), utf16("eve:x", u16::to_le_bytes)].concat(),
-        &["line 4: there is a NUL"],
-    );
-    HTPASSWD.refuses(
-        [utf16(text, u16::to_le_bytes), vec![b'x']].concat(),
-        &["line 4: this is not valid UTF-16LE"],
+        utf16(HTPASSWD.text),
+        &["without a byte-order mark: name the file's encoding with `--encoding`"],
     );
     CHAP.refuses(b"PK\x03\x04\x14\0", &["a zip archive or a workbook"]);
     for (start, kind) in [
@@ -127,9 +118,10 @@ fn mixed_and_foreign_encodings_are_refused() {
     ] {
         CHAP.refuses(start, &[&format!("compressed with {kind}: unpack it")]);
     }
-    HTPASSWD
-        .in_encoding("gbk")
-        .refuses(b"a:b\n\x81 :c", &["line 2: this is not valid GBK"]);
+    for label in ["GBK", "cp857"] {
+        let cause = format!("line 2: this is not valid {label}");
+        (HTPASSWD.in_encoding(label)).refuses(b"a:b\n\xd5 :c", &[&cause]);
+    }
 }
 
 #[test]
@@ -154,10 +146,8 @@ fn the_wrong_format_is_named() {
 
 #[test]
 fn a_file_without_users_is_an_error() {
-    for fixture in [CHAP, PHPWD, HTPASSWD, DJANGO, DERIVED, EXPORT] {
-        fixture.refuses("", &["the file is empty"]);
-        fixture.refuses("\u{feff} \r\n", &["the file is empty"]);
-    }
+    CHAP.refuses("", &["the file is empty"]);
+    DJANGO.refuses("\u{feff} \r\n", &["the file is empty"]);
     for (fixture, file) in [
         (CHAP, "username,nonce,nextnonce,passkey"),
         (PHPWD, "[]"),

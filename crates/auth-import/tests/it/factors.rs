@@ -1,18 +1,11 @@
 //! TOTP secrets move with their users. Any other factor still leaves its user out.
 
-use auth_import::Wrap;
 use serde_json::{Value, json};
 
 use crate::harness::*;
 
 const ALLAUTH: &str = include_str!("../fixtures/restricted/django-allauth-mfa.json");
 const TINYAUTH: &str = include_str!("../fixtures/restricted/users-with-totp.txt");
-const SECRET: &str = "MFRGGZDFMZTWQ2LKNNWG23TPOBYXE43U";
-
-fn keeping(fixture: Fixture) -> Fixture {
-    fixture.using(|importer| importer.with_totp(true))
-}
-
 fn secrets(outcome: &Outcome) -> Value {
     let secret = |account: Value| {
         (
@@ -31,7 +24,7 @@ fn bens(entries: &[(&str, Value)]) -> Outcome {
         fields["user"] = 2.into();
         dump.push(json!({ "model": model, "pk": 9, "fields": fields }));
     }
-    keeping(DJANGO).import(json!(dump).to_string())
+    DJANGO.import(json!(dump).to_string())
 }
 
 fn device(more: Value) -> (&'static str, Value) {
@@ -46,22 +39,26 @@ fn device(more: Value) -> (&'static str, Value) {
 #[test]
 fn a_secret_goes_to_its_owner_also_when_the_hash_is_wrapped() {
     for (fixture, file) in [(DJANGO, ALLAUTH), (HTPASSWD, TINYAUTH)] {
-        for wrap in [Wrap::Nothing, Wrap::All] {
-            let outcome = keeping(fixture)
-                .wrapping(wrap)
-                .import(file)
-                .warns("\"ann\" keeps a second factor");
+        for fixture in [fixture, fixture.wrapping_all()] {
+            let outcome = fixture.import(file).warns("\"ann\" keeps a second factor");
             assert_eq!(secrets(&outcome), json!({ "ann": SECRET, "ben": null }));
             assert!(!outcome.warnings.contains(SECRET));
             assert_eq!(EXPORT.import(&outcome.export).export, outcome.export);
         }
-        let dropping = keeping(fixture).using(|importer| importer.with_drop_second_factor(true));
+        let without = fixture
+            .using(|importer| importer.with_totp(false))
+            .import(file);
+        assert_eq!(
+            without.warns("\"ann\": has a second factor").names(),
+            ["ben"]
+        );
+        let dropping = fixture.dropping_factors();
         assert_eq!(
             secrets(&dropping.import(file)),
             json!({ "ann": null, "ben": null })
         );
     }
-    let with_profile = keeping(DJANGO).import(include_str!("../fixtures/saved/django-totp.json"));
+    let with_profile = DJANGO.import(include_str!("../fixtures/saved/django-totp.json"));
     assert_eq!(
         secrets(&with_profile),
         json!({ "mira": "VOV2XK5LVOV2XK5LVOV2XK5LVOV2XK5L" })
@@ -124,9 +121,7 @@ fn a_factor_that_cannot_move_leaves_its_user_out() {
         "MFRGGZDF",
     ] {
         assert_eq!(
-            keeping(HTPASSWD)
-                .import(TINYAUTH.replace(SECRET, field))
-                .names(),
+            HTPASSWD.import(TINYAUTH.replace(SECRET, field)).names(),
             ["ben"]
         );
     }
@@ -134,7 +129,7 @@ fn a_factor_that_cannot_move_leaves_its_user_out() {
 
 #[test]
 fn an_export_with_a_damaged_extra_is_refused() {
-    let line = keeping(HTPASSWD).import(TINYAUTH).accounts().remove(0);
+    let line = HTPASSWD.import(TINYAUTH).accounts().remove(0);
     let token = |hash: &str| json!([{ "label": "job", "hash": hash, "expires_at": 1 }]);
     for (key, value, cause) in [
         ("totp", json!(SECRET), "`totp`"),

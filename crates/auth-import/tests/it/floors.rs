@@ -7,7 +7,9 @@ use crate::harness::*;
 
 #[test]
 fn a_warning_names_exactly_the_users_whom_the_floors_stop() {
-    let config: Config = serde_json::from_value(json!({"phpwd": {"min_index": 10}})).unwrap();
+    // Without opaque, a bcrypt hash that clients refuse is not wrapped.
+    let config = json!({"phpwd": {"min_index": 10}, "protocols": ["phpwd", "bcrypt-session", "wamp-cra", "secure-js-login"]});
+    let config: Config = serde_json::from_value(config).unwrap();
     let token = |index| {
         let token =
             phpwd::Token::generate(Default::default(), &"x".parse().unwrap(), "c2FsdA==", index);
@@ -52,6 +54,6 @@ fn a_warning_names_exactly_the_users_whom_the_floors_stop() {
         }
     }
     HTPASSWD
-        .import(HTPASSWD.with("$05$", "$17$"))
+        .import_under(config, HTPASSWD.with("$05$", "$17$"))
         .warns("line 1: \"alice\" has bcrypt cost 17, above");
 }

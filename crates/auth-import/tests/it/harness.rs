@@ -12,32 +12,31 @@ pub(crate) struct Fixture {
     pub(crate) settings: &'static dyn Fn(Importer) -> Importer,
 }
 
-pub(crate) const CHAP: Fixture = Fixture {
-    format: Format::Chap,
-    text: include_str!("../fixtures/users/chap.csv"),
-    settings: &|importer| importer,
-};
-pub(crate) const PHPWD: Fixture = Fixture {
-    format: Format::Phpwd,
-    text: include_str!("../fixtures/users/phpwd.jsonl"),
-    settings: &|importer| importer,
-};
-pub(crate) const HTPASSWD: Fixture = Fixture {
-    format: Format::Htpasswd,
-    text: include_str!("../fixtures/users/bcrypt.htpasswd"),
-    settings: &|importer| importer,
-};
+impl Fixture {
+    const fn new(format: Format, text: &'static str) -> Self {
+        Self {
+            format,
+            text,
+            settings: &|importer| importer,
+        }
+    }
+}
+
+pub(crate) const CHAP: Fixture =
+    Fixture::new(Format::Chap, include_str!("../fixtures/users/chap.csv"));
+pub(crate) const PHPWD: Fixture =
+    Fixture::new(Format::Phpwd, include_str!("../fixtures/users/phpwd.jsonl"));
+pub(crate) const HTPASSWD: Fixture = Fixture::new(
+    Format::Htpasswd,
+    include_str!("../fixtures/users/bcrypt.htpasswd"),
+);
 /// The hashes are of Django 6.1, Werkzeug 3.1, passlib and PostgreSQL 15.
-pub(crate) const HASHES: Fixture = Fixture {
-    format: Format::Hashes,
-    text: include_str!("../fixtures/hashes/table.csv"),
-    settings: &|importer| importer,
-};
-pub(crate) const DJANGO: Fixture = Fixture {
-    format: Format::Django,
-    text: include_str!("../fixtures/users/django-dumpdata.json"),
-    settings: &|importer| importer,
-};
+pub(crate) const HASHES: Fixture =
+    Fixture::new(Format::Hashes, include_str!("../fixtures/hashes/table.csv"));
+pub(crate) const DJANGO: Fixture = Fixture::new(
+    Format::Django,
+    include_str!("../fixtures/users/django-dumpdata.json"),
+);
 pub(crate) const DERIVED: Fixture = Fixture {
     format: Format::Crossbar,
     text: include_str!("../fixtures/users/crossbar-derived.json"),
@@ -48,14 +47,20 @@ pub(crate) const PLAIN: Fixture = Fixture {
     text: include_str!("../fixtures/users/crossbar-password.json"),
     settings: &|importer| importer.with_secrets(Secrets::Password),
 };
-pub(crate) const EXPORT: Fixture = Fixture {
-    format: Format::Countersign,
-    text: "",
-    settings: &|importer| importer,
-};
+pub(crate) const EXPORT: Fixture = Fixture::new(Format::Countersign, "");
 
-pub(crate) fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
-    text.encode_utf16().flat_map(unit).collect()
+pub(crate) fn utf16(text: &str) -> Vec<u8> {
+    text.encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+/// Of the password `pw one`.
+pub(crate) const APR1: &str = "$apr1$PH7yBme9$vyZrvobDJtg2x3HVp9Yi60";
+/// A TOTP secret.
+pub(crate) const SECRET: &str = "MFRGGZDFMZTWQ2LKNNWG23TPOBYXE43U";
+
+pub(crate) fn phpwd_rows() -> Vec<serde_json::Value> {
+    let parse = |line| serde_json::from_str(line).unwrap();
+    PHPWD.text.lines().map(parse).collect()
 }
 
 fn lines(remarks: &[Remark]) -> String {
@@ -150,8 +155,12 @@ impl Fixture {
         self.using(|importer| importer.with_skip_unsupported(true))
     }
 
-    pub(crate) fn wrapping(self, wrap: Wrap) -> Self {
-        self.using(move |importer| importer.with_wrap(wrap))
+    pub(crate) fn wrapping_all(self) -> Self {
+        self.using(|importer| importer.with_wrap(Wrap::All))
+    }
+
+    pub(crate) fn dropping_factors(self) -> Self {
+        self.using(|importer| importer.with_drop_second_factor(true))
     }
 
     fn read(self, file: &[u8], config: &Config) -> Result<Report, Error> {

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use auth_import::Pbkdf2As;
 use countersign_service::{
-    Config,
-    Protocol::{BcryptSession, Chap, Scram, WampCra},
+    Protocol::{BcryptSession, Scram, WampCra},
     Reason,
 };
 use serde_json::{Value, json};
@@ -115,12 +114,4 @@ fn other_values_are_refused_or_left_out_and_never_quoted() {
         HASHES.with("$5000$", "$4000000000$"),
         &["iterations is 4000000000"],
     );
-}
-
-#[test]
-fn a_hash_whose_protocol_is_not_served_gets_a_warning() {
-    let config = Config::default().with_protocols(&[Chap, WampCra]);
-    HASHES
-        .import_under(config, HASHES.text)
-        .warns("does not serve scram");
 }

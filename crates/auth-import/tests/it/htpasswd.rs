@@ -4,10 +4,8 @@ use crate::harness::*;
 fn an_htpasswd_line_that_cannot_be_used_is_named() {
     let hash = bcrypt_hash();
     let lines = [
-        "a:$apr1$salt$0123456789012345678901".into(),
         "b:{SHA}0123456789012345678901234567".into(),
         "c:correct horse".into(),
-        format!("d:bcrypt_sha256${hash}"),
         format!("e:{}", hash.replace("$2y", "$2x")),
         format!("f:{}", &hash[..59]),
         "g:$argon2id$v=19$m=64,t=3,p=4$c2FsdA$aGFzaA:comment".into(),
@@ -16,14 +14,12 @@ fn an_htpasswd_line_that_cannot_be_used_is_named() {
     HTPASSWD.refuses(
         format!("{}{}", HTPASSWD.text, lines.join("\n")),
         &[
-            "line 4: for \"a\", the apr1 hash must be wrapped",
-            "line 5: for \"b\", the sha1 hash is not well formed",
-            "line 6: for \"c\", the hash is plain text or of an unknown scheme",
-            "line 7: for \"d\", the bcrypt-sha256 hash must be wrapped",
-            "line 8: for \"e\", the hash looks like a faulty early bcrypt",
-            "line 9: for \"f\", invalid bcrypt string: it does not have 60 characters",
-            "line 10: for \"g\", the argon2id hash has under 16 bytes",
-            "line 11: expected a name, a colon and a hash",
+            "line 4: for \"b\", the sha1 hash is not well formed",
+            "line 5: for \"c\", the hash is plain text or of an unknown scheme",
+            "line 6: for \"e\", the hash looks like a faulty early bcrypt",
+            "line 7: for \"f\", invalid bcrypt string: it does not have 60 characters",
+            "line 8: for \"g\", the argon2id hash has under 16 bytes",
+            "line 9: expected a name, a colon and a hash",
         ],
     );
 }

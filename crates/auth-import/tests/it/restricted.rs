@@ -14,8 +14,6 @@ const TABLE: Fixture = Fixture {
 };
 const PAST: &str = "2020-01-01 00:00:00+00";
 const FUTURE: &str = "2999-01-01T00:00:00Z";
-const SECRET: &str = "MFRGGZDFMZTWQ2LKNNWG23TPOBYXE43U";
-
 fn file(name: &str) -> String {
     let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/restricted");
     fs::read_to_string(format!("{folder}/{name}")).unwrap()
@@ -23,10 +21,6 @@ fn file(name: &str) -> String {
 
 fn ignoring(fixture: Fixture, name: &'static str) -> Fixture {
     fixture.using(move |importer| importer.with_ignored_column(name))
-}
-
-fn dropping_factors(fixture: Fixture) -> Fixture {
-    fixture.using(|importer| importer.with_drop_second_factor(true))
 }
 
 /// A table of `ann` and `gone`, who have these values in one more column.
@@ -37,41 +31,22 @@ fn table(heading: &str, ann: &str, gone: &str) -> String {
 
 #[test]
 fn files_of_other_programs_give_only_those_whom_they_let_in() {
-    for (fixture, name, imported, cause) in [
-        (
-            HTPASSWD,
-            "users-with-totp.txt",
-            "ben",
-            "\"ann\": has a second factor",
-        ),
-        (
-            DJANGO,
-            "django-allauth-mfa.json",
-            "ben",
-            "\"ann\": has a second factor (`mfa.authenticator`)",
-        ),
-        (
-            TABLE,
-            "soft-deleted.csv",
-            "ann",
-            "\"gone\": `deleted_at` is set",
-        ),
+    for (fixture, name, cause) in [
+        (TABLE, "soft-deleted.csv", "\"gone\": `deleted_at` is set"),
         (
             TABLE,
             "pg-roles.csv",
-            "ann",
             "\"old\": `rolvaliduntil` is in the past",
         ),
         (
             DJANGO,
             "django-custom-flags.json",
-            "ann",
             "\"old\": `is_deleted` is true",
         ),
     ] {
         let outcome = fixture.import(file(name)).warns(cause);
-        assert_eq!(outcome.names(), [imported]);
-        outcome.login(imported, "pw one").unwrap();
+        assert_eq!(outcome.names(), ["ann"]);
+        outcome.login("ann", "pw one").unwrap();
     }
 }
 
@@ -198,7 +173,7 @@ fn each_flag_lifts_only_its_own_restriction() {
     let file = table("totp_secret,banned,banned", "x,0,0", "x,0,1");
     TABLE.refuses(&file, &["2 left out"]);
     ignoring(TABLE, "banned").refuses(&file, &["2 left out"]);
-    let outcome = dropping_factors(TABLE).import(&file);
+    let outcome = TABLE.dropping_factors().import(&file);
     assert_eq!(
         outcome.warns("\"ann\" loses a second factor").names(),
         ["ann"]
@@ -226,7 +201,10 @@ fn nested_members_and_crossbar_s_users_count_too() {
 
 #[test]
 fn a_third_field_that_may_be_a_secret_or_a_switch_keeps_its_user_out() {
-    let hash = bcrypt_hash();
+    let (hash, without_totp) = (
+        bcrypt_hash(),
+        HTPASSWD.using(|importer| importer.with_totp(false)),
+    );
     let lower = SECRET.to_lowercase();
     for third in [
         SECRET,
@@ -241,14 +219,12 @@ fn a_third_field_that_may_be_a_secret_or_a_switch_keeps_its_user_out() {
             format!("ann:{hash}:{third},ben:{hash}"),
             format!("ben:{hash},ann:{hash}:{third} # phone").replace('$', "$$"),
         ] {
-            assert_eq!(HTPASSWD.import(&file).names(), ["ben"], "{file}");
+            assert_eq!(without_totp.import(&file).names(), ["ben"], "{file}");
             assert_eq!(ignoring(HTPASSWD, "comment").import(file).counts(), (2, 0));
         }
     }
     let before_another_scheme = format!("ben:{hash}\nann:{hash}:{SECRET},old:{{SHA}}x");
-    assert_eq!(HTPASSWD.import(before_another_scheme).names(), ["ben"]);
-    let outcome = dropping_factors(HTPASSWD).import(file("users-with-totp.txt"));
-    outcome.login("ann", "pw one").unwrap();
+    assert_eq!(without_totp.import(before_another_scheme).names(), ["ben"]);
 }
 
 #[test]

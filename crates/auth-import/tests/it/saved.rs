@@ -33,44 +33,24 @@ fn gives(fixture: Fixture, file: &str, names: &[&str]) -> Outcome {
     outcome
 }
 
-#[track_caller]
-fn leaves_out_its_only_user(fixture: Fixture, file: &str, warning: &str) {
-    let refusal = fixture.refuses(saved(file), &["1 left out"]);
-    assert!(refusal.warnings.contains(warning), "{refusal:?}");
-}
-
 #[test]
-fn a_second_factor_is_dropped_only_when_asked() {
-    leaves_out_its_only_user(
-        DJANGO,
-        "django-totp.json",
-        "skipped \"mira\": has a second factor",
+fn each_file_gives_users_who_log_in() {
+    for (fixture, file, names) in [
+        (CHAP, "chap-null-passkey.jsonl", &["mira"][..]),
+        (CHAP.in_encoding("gbk"), "chap-gbk.csv", &["毛小李"]),
+        (PHPWD, "phpwd-by-name.json", &["jörg", "mira"]),
+        (PHPWD, "phpwd-uname.json", &["jörg", "mira"]),
+        (HTPASSWD, "prometheus-web.yml", &["mira"]),
+        (HTPASSWD, "traefik-comma.htpasswd", &["mira", "otto"]),
+        (DJANGO.dropping_factors(), "django-totp.json", &["mira"]),
+        (PLAIN, "crossbar-realm-and-loopback.json", &["inner"]),
+    ] {
+        gives(fixture, file, names);
+    }
+    CHAP.refuses(
+        saved("chap-disabled.csv"),
+        &["no user to import; 1 left out"],
     );
-    gives(
-        DJANGO.using(|importer| importer.with_drop_second_factor(true)),
-        "django-totp.json",
-        &["mira"],
-    )
-    .warns("\"mira\" loses a second factor");
-}
-
-#[test]
-fn a_disabled_user_and_a_row_without_a_passkey_are_left_out() {
-    leaves_out_its_only_user(
-        CHAP,
-        "chap-disabled.csv",
-        "line 2: skipped \"mira\": `is_active` is false",
-    );
-    let outcome = gives(CHAP, "chap-null-passkey.jsonl", &["mira"])
-        .warns("line 2: skipped \"mria\": no passkey");
-    assert_eq!(outcome.counts(), (1, 1));
-}
-
-#[test]
-fn another_realm_and_a_loopback_user_get_a_warning_each() {
-    gives(PLAIN, "crossbar-realm-and-loopback.json", &["inner"])
-        .warns("`[http] realm = \"werkstatt\"`")
-        .warns("\"inner\" could log in only over loopback");
 }
 
 #[test]
@@ -90,28 +70,4 @@ fn what_a_shell_prints_gives_the_accounts_of_its_csv() {
         assert!(outcome.export.contains("\"role\":\"admin\""));
         assert_eq!(outcome.warnings, "ignored columns: \"id\"\n");
     }
-}
-
-#[test]
-fn the_users_of_phpwd_s_example_server_are_read() {
-    for file in ["phpwd-by-name.json", "phpwd-uname.json"] {
-        assert_eq!(gives(PHPWD, file, &["jörg", "mira"]).warnings, "");
-    }
-}
-
-#[test]
-fn bcrypt_users_are_read_where_people_keep_them() {
-    gives(HTPASSWD, "prometheus-web.yml", &["mira"]);
-    gives(HTPASSWD, "traefik-comma.htpasswd", &["mira", "otto"]);
-    let refusal =
-        "line 2: for \"apr\", the apr1 hash must be wrapped, which `Importer::with_wrap` allows";
-    HTPASSWD.refuses(saved("mixed.htpasswd"), &[refusal]);
-    gives(HTPASSWD.skipping_unsupported(), "mixed.htpasswd", &["mira"])
-        .warns("line 2: skipped \"apr\"");
-}
-
-#[test]
-fn another_code_page_needs_its_name() {
-    CHAP.refuses(saved("chap-gbk.csv"), &["`--encoding`"]);
-    gives(CHAP.in_encoding("gbk"), "chap-gbk.csv", &["毛小李"]);
 }

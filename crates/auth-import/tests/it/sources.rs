@@ -1,25 +1,15 @@
 //! The files of Authelia, Keycloak, PgBouncer, tinyauth and Caddy, and other tools' columns. Every password is `pw one`.
 
-use auth_import::Wrap;
 use serde_json::{Value, json};
 
 use crate::harness::*;
 
-const APR1: &str = "$apr1$PH7yBme9$vyZrvobDJtg2x3HVp9Yi60";
 const ARGON2: &str = "$argon2id$v=19$m=65536,t=3,p=4$/KD7vW7mmNHQABpo5aR8KA$Fg/jRC24W4S7lX53P0U6lksHy8wTF9wlLWbv/6BCC7Y";
 
 macro_rules! file {
     ($path:literal) => {
         include_str!(concat!("../fixtures/", $path))
     };
-}
-
-fn hashes() -> Fixture {
-    HASHES.wrapping(Wrap::WhereNeeded)
-}
-
-fn htpasswd() -> Fixture {
-    HTPASSWD.wrapping(Wrap::WhereNeeded)
 }
 
 #[track_caller]
@@ -36,15 +26,15 @@ fn lets_in(fixture: Fixture, file: impl AsRef<str>, names: &[&str]) -> Outcome {
 fn each_sample_imports_whole() {
     let (one, two) = (&["ann"][..], &["ann", "ben"][..]);
     for (fixture, file, names) in [
-        (htpasswd(), file!("sources/default.htpasswd"), one),
-        (htpasswd(), file!("sources/basicauth.Caddyfile"), two),
-        (htpasswd(), file!("restricted/compose-env-users.yml"), two),
-        (hashes(), file!("restricted/yaml-user-database.yml"), one),
-        (hashes(), file!("sources/realm-users.json"), one),
-        (hashes(), file!("sources/userlist.txt"), two),
-        (hashes(), file!("sources/pg-shadow.csv"), one),
-        (hashes(), file!("sources/wordpress-columns.csv"), one),
-        (hashes(), file!("sources/devise.csv"), one),
+        (HTPASSWD, file!("sources/default.htpasswd"), one),
+        (HTPASSWD, file!("sources/basicauth.Caddyfile"), two),
+        (HTPASSWD, file!("restricted/compose-env-users.yml"), two),
+        (HASHES, file!("restricted/yaml-user-database.yml"), one),
+        (HASHES, file!("sources/realm-users.json"), one),
+        (HASHES, file!("sources/userlist.txt"), two),
+        (HASHES, file!("sources/pg-shadow.csv"), one),
+        (HASHES, file!("sources/wordpress-columns.csv"), one),
+        (HASHES, file!("sources/devise.csv"), one),
     ] {
         assert_eq!(lets_in(fixture, file, names).counts().1, 0);
     }
@@ -52,12 +42,7 @@ fn each_sample_imports_whole() {
         file!("restricted/yaml-user-database.yml"),
         file!("sources/userlist.txt"),
     ] {
-        assert!(
-            htpasswd()
-                .refusal(file)
-                .problems
-                .contains("`import hashes`")
-        );
+        assert!(HTPASSWD.refusal(file).problems.contains("`import hashes`"));
     }
 }
 
@@ -67,16 +52,16 @@ fn authelia_s_disabled_users_stay_out() {
         "---\n# Ours.\nusers: # all\n  password:\n    disabled: false\n    password: {ARGON2}\n    groups: [admins]\n  \
          gone:\n    disabled: true\n    password: '{APR1}'\n  new:\n    password: ''\n...\n"
     );
-    lets_in(hashes(), file, &["password"])
+    lets_in(HASHES, file, &["password"])
         .warns("skipped \"gone\": `disabled` is true")
         .warns("skipped \"new\": no password")
         .warns("second factors");
-    hashes().refuses(
+    HASHES.refuses(
         "users:\n- name: ann\n  password: x",
         &["line 2: expected a map"],
     );
     lets_in(
-        hashes(),
+        HASHES,
         format!("users:\nusername,password\nann,{APR1}"),
         &["ann"],
     );
@@ -122,7 +107,7 @@ fn whom_keycloak_keeps_out_stays_out() {
         ),
         ("credentials", json!([]), "no password is set"),
     ] {
-        let outcome = hashes().import(realm(|realm| realm["users"][1][key] = value));
+        let outcome = HASHES.import(realm(|realm| realm["users"][1][key] = value));
         assert_eq!(
             outcome.warns(&format!("skipped \"ben\": {cause}")).names(),
             ["ann"]
@@ -133,24 +118,24 @@ fn whom_keycloak_keeps_out_stays_out() {
         realm["users"][1]["emailVerified"] = false.into();
         realm["users"][1]["credentials"] = beside("password-history");
     });
-    lets_in(hashes(), harmless, &["ann", "ben"]);
-    hashes().refuses(
+    lets_in(HASHES, harmless, &["ann", "ben"]);
+    HASHES.refuses(
         realm(|realm| realm["enabled"] = false.into()),
         &["2 left out"],
     );
     let unstated =
         realm(|realm| drop(realm["users"][1].as_object_mut().unwrap().remove("enabled")));
-    assert_eq!(hashes().import(unstated).names(), ["ann"]);
+    assert_eq!(HASHES.import(unstated).names(), ["ann"]);
     // ann has no `emailVerified`.
     let verifying = realm(|realm| realm["verifyEmail"] = true.into());
-    assert_eq!(hashes().import(verifying).names(), ["ben"]);
-    hashes().refuses(
+    assert_eq!(HASHES.import(verifying).names(), ["ben"]);
+    HASHES.refuses(
         realm(|realm| realm["enabled"] = Value::Null),
         &["2 left out"],
     );
     let twice = realm(|realm| realm["users"][1]["credentials"] = beside("password"));
-    hashes().refuses(twice, &["two passwords"]);
-    hashes().refuses(
+    HASHES.refuses(twice, &["two passwords"]);
+    HASHES.refuses(
         r#"{"realm": "demo", "enabled": true}"#,
         &["the realm has no `users`"],
     );
@@ -180,12 +165,12 @@ fn keycloak_s_hashes_and_layouts() {
             + "\n"
             + &realm(|realm| drop(realm["users"].as_array_mut().unwrap().remove(0))),
     ] {
-        lets_in(hashes(), file, &["ann", "ben"]);
+        lets_in(HASHES, file, &["ann", "ben"]);
     }
     let plain = with(json!({ "type": "password", "value": "horse" }));
-    hashes().refuses(plain, &["a password in plain text"]);
+    HASHES.refuses(plain, &["a password in plain text"]);
     let broken = with(json!({ "type": "password", "secretData": "{\"value\": horse" }));
-    hashes().refuses(broken, &["`secretData` is not valid JSON"]);
+    HASHES.refuses(broken, &["`secretData` is not valid JSON"]);
 }
 
 #[test]
@@ -196,12 +181,12 @@ fn pgbouncer_s_quotes_comments_and_other_secrets() {
         list.replace("\"ann\" ", "\"a \"\"b\"\"\"\t")
             .replace("=\"\n", "=\" \"\"\n")
     );
-    lets_in(hashes(), odd, &["a \"b\"", "ben"]).warns("NOLOGIN");
-    hashes().refuses(
+    lets_in(HASHES, odd, &["a \"b\"", "ben"]).warns("NOLOGIN");
+    HASHES.refuses(
         format!("{list}\"c\" \"md5{}\"\n\"d\" \"horse\"\n\"e\" \"horse\n\"f\" \"{APR1}\" \"2020-01-01\"", "0".repeat(32)),
         &["line 3: the hash looks like PostgreSQL's MD5", "line 4: the hash is plain text", "line 5: expected", "line 6: expected"],
     );
-    hashes().refuses(
+    HASHES.refuses(
         format!("\"username\" \"password\"\n{list}"),
         &["a Tcl list"],
     );
@@ -209,7 +194,7 @@ fn pgbouncer_s_quotes_comments_and_other_secrets() {
 
 #[test]
 fn tinyauth_s_variable_in_each_place_and_its_second_factor() {
-    let list = format!("ann:{APR1},ben:{APR1}:MFRGGZDFMZTWQ2LKNNWG23TPOBYXE43U,cho:{ARGON2}");
+    let list = format!("ann:{APR1},ben:{APR1}:{SECRET},cho:{ARGON2}");
     let doubled = list.replace('$', "$$");
     for file in [
         format!(
@@ -219,11 +204,13 @@ fn tinyauth_s_variable_in_each_place_and_its_second_factor() {
         format!("APP_URL=https://a.example\n# USERS=old:{APR1}\nexport USERS='{list}'"),
         format!("docker run \\\n  -e 'TINYAUTH_AUTH_USERS={list}' \\\n  tinyauth"),
     ] {
-        lets_in(htpasswd(), file, &["ann", "cho"]).warns("skipped \"ben\": has a second factor");
+        let outcome = HTPASSWD.import(file).warns("\"ben\" keeps a second factor");
+        assert_eq!(outcome.names(), ["ann", "ben", "cho"]);
+        outcome.login("cho", "pw one").unwrap();
     }
-    lets_in(htpasswd(), format!("USERS:{APR1}"), &["USERS"]);
+    lets_in(HTPASSWD, format!("USERS:{APR1}"), &["USERS"]);
     let unrelated = format!("- a.basicauth.users=ann:{APR1}\n- USERS=ben,cho:horse");
-    lets_in(htpasswd(), unrelated, &["ann"]);
+    lets_in(HTPASSWD, unrelated, &["ann"]);
 }
 
 #[test]
@@ -237,8 +224,8 @@ fn only_the_users_in_a_caddyfile_s_blocks_count() {
     let file = site(&format!(
         "# old {hash}\n\"a b\" \"{hash}\" # c\n\nc#d {ARGON2}"
     )) + &site(&format!("c#d {ARGON2}"));
-    lets_in(htpasswd(), file, &["a b", "c#d"]);
-    htpasswd().skipping_unsupported().refuses(
+    lets_in(HTPASSWD, file, &["a b", "c#d"]);
+    HTPASSWD.skipping_unsupported().refuses(
         site(&format!(
             "import users\n{{$USER}} {hash}\nann {{env.HASH}}\nann horse {hash}\nann"
         )),
@@ -250,7 +237,7 @@ fn only_the_users_in_a_caddyfile_s_blocks_count() {
             "line 7: expected",
         ],
     );
-    htpasswd().refuses(
+    HTPASSWD.refuses(
         format!("basicauth {{\nann {hash}"),
         &["line 1: this block is never closed"],
     );
@@ -271,7 +258,7 @@ fn whom_a_shadow_or_dovecot_file_keeps_out_stays_out() {
         format!("local:{APR1}::::::allow_nets=10.0.0.0/8"),
     ];
     assert_eq!(
-        lets_in(htpasswd(), file.join("\n"), &["ann", "ben"])
+        lets_in(HTPASSWD, file.join("\n"), &["ann", "ben"])
             .counts()
             .1,
         8
@@ -281,14 +268,14 @@ fn whom_a_shadow_or_dovecot_file_keeps_out_stays_out() {
 #[test]
 fn the_caller_chooses_among_the_columns_that_the_message_lists() {
     let choosing =
-        hashes().using(|importer| importer.with_name_column("E-Mail").with_hash_column("pw"));
+        HASHES.using(|importer| importer.with_name_column("E-Mail").with_hash_column("pw"));
     let table = format!("Our users\nid,email,pw,banned\n1,a@b,{APR1},0\n2,c@d,{APR1},1\n");
-    hashes().refuses(
+    HASHES.refuses(
         &table,
         &[r#"line 2: the header has no column `username`, `password`: `--name-column` and `--hash-column` choose others. It has "id", "email", "pw", "banned""#],
     );
     let object = json!({ "email": "a@b", "pw": APR1 }).to_string();
-    let refusal = hashes()
+    let refusal = HASHES
         .skipping_unsupported()
         .refuses(&object, &["`--name-column`"]);
     assert!(refusal.warnings.contains(r#""email", "pw""#));
@@ -303,11 +290,11 @@ fn the_caller_chooses_among_the_columns_that_the_message_lists() {
     choosing.refuses(format!("username,pw\nann,{APR1}"), &["no column `E-Mail`"]);
     choosing.refuses(json!({ "ann": APR1 }).to_string(), &["`E-Mail` is missing"]);
     // Without a header, no cell may be quoted.
-    hashes().refuses(
+    HASHES.refuses(
         format!("ann,{APR1},user\nben,horse,user"),
         &["the header has no column `password`"],
     );
-    hashes().refuses(
+    HASHES.refuses(
         format!("ben,{APR1}\nusername,password\nann,{APR1}"),
         &["above the header"],
     );
@@ -316,5 +303,5 @@ fn the_caller_chooses_among_the_columns_that_the_message_lists() {
 #[test]
 fn a_rarer_heading_gives_way_to_a_usual_one() {
     let file = format!("rolname,login,encrypted_password,hash\nx,ann,horse,{APR1}");
-    lets_in(hashes(), file, &["ann"]).warns(r#"ignored columns: "encrypted_password", "rolname""#);
+    lets_in(HASHES, file, &["ann"]).warns(r#"ignored columns: "encrypted_password", "rolname""#);
 }

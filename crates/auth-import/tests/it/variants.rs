@@ -4,41 +4,26 @@ use serde_json::Value;
 
 use crate::harness::*;
 
-fn windows_1252(text: &str) -> Vec<u8> {
-    encoding_rs::WINDOWS_1252.encode(text).0.into()
-}
-
 #[test]
-fn every_format_is_read_in_every_encoding_and_with_every_line_end() {
-    let export = CHAP.import(CHAP.text).export.leak();
-    let exported = Fixture {
-        text: export,
-        ..EXPORT
-    };
-    for fixture in [CHAP, PHPWD, HTPASSWD, DJANGO, DERIVED, PLAIN, exported] {
+fn a_byte_order_mark_and_line_ends_change_nothing() {
+    // A table, JSON Lines, lines of text, and one JSON value.
+    for fixture in [CHAP, PHPWD, HTPASSWD, DJANGO] {
         let text = fixture.text;
         let marked = format!("\u{feff}{text}");
         fixture.reads_alike([
-            utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes),
-            utf16(&marked, u16::to_be_bytes),
-            utf16(text, u16::to_le_bytes),
-            utf16(text, u16::to_be_bytes),
+            utf16(&marked.replace('\n', "\r\n")),
             marked.into(),
             text.replace('\n', "\r").into(),
             text.replace('\n', "\n  \n\r\r\n").into(),
             text.replace("zoë", "zoe\u{308}").into(),
-            format!("```text\n{text}\n```").into(),
+            format!("```text\n{text}\n```\u{1a}").into(),
         ]);
-        // Bob's password has a combining accent, which only a JSON escape can carry in that code page.
-        fixture.reads_alike([windows_1252(&text.replace('\u{301}', "\\u0301"))]);
     }
 }
 
 #[test]
-fn a_guessed_or_garbled_encoding_is_mentioned() {
+fn a_garbled_name_is_mentioned() {
     assert_eq!(CHAP.import(CHAP.text).warnings, "");
-    CHAP.import(windows_1252(CHAP.text))
-        .warns("line 3: this is not UTF-8, so the file was read as Windows-1252");
     for garbled in ["zoÃ«", "zo├½"] {
         CHAP.import(CHAP.with("zoë", garbled))
             .warns("looks like UTF-8 that was read in another");
@@ -99,11 +84,7 @@ fn nonces_are_literal_text_and_a_role_column_is_kept() {
 
 #[test]
 fn phpwd_rows_in_other_shapes() {
-    let rows: Vec<Value> = PHPWD
-        .text
-        .lines()
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
+    let rows = phpwd_rows();
     let mut nested = rows.clone();
     nested[1]["token"] = serde_json::from_str(rows[1]["token"].as_str().unwrap()).unwrap();
     let csv_row = |row: &Value| {
@@ -127,17 +108,21 @@ fn phpwd_rows_in_other_shapes() {
 }
 
 #[test]
-fn a_code_page_is_read_under_its_usual_names() {
+fn a_code_page_is_read_only_when_named() {
     for (labels, bytes, name) in [
         ("GBK cp936 936", &b"\xc3\xab\xd0\xa1\xc0\xee"[..], "毛小李"),
         ("Shift_JIS sjis CP932", b"\x95\x5c", "表"),
         ("windows-1251 cp1251", b"\xc8\xf0\xe0", "Ира"),
         ("latin-2 iso8859_2", b"\xa3ucja", "Łucja"),
         ("cp850 IBM437 oem-852", b"j\x94rg", "jörg"),
-        ("utf8 UTF-8", "jörg".as_bytes(), "jörg"),
+        ("windows-1252 latin1", b"j\xf6rg", "jörg"),
     ] {
         let row = format!(",a,b,{}", "ab".repeat(20));
         let file = [b"username,nonce,nextnonce,passkey\n", bytes, row.as_bytes()].concat();
+        CHAP.refuses(
+            &file,
+            &["line 2: this is not valid UTF-8: name the file's encoding with `--encoding`"],
+        );
         for label in labels.split(' ') {
             let outcome = CHAP.in_encoding(label).import(&file);
             assert_eq!(
@@ -147,8 +132,10 @@ fn a_code_page_is_read_under_its_usual_names() {
             );
         }
     }
-    let russian = CHAP.in_encoding("cp1251");
-    let marked = russian.import(format!("\u{feff}{}", CHAP.text));
-    assert_eq!(marked.export, CHAP.import(CHAP.text).export);
-    russian.import(CHAP.text).warns("also valid UTF-8");
+    CHAP.in_encoding("utf-16le").reads_alike([utf16(CHAP.text)]);
+    for named in ["cp1251", "cp850"].map(|label| CHAP.in_encoding(label)) {
+        named.reads_alike([format!("\u{feff}{}", CHAP.text)]);
+        named.import(CHAP.text).warns("also valid UTF-8");
+    }
+    assert_eq!(CHAP.in_encoding("utf8").import(CHAP.text).warnings, "");
 }

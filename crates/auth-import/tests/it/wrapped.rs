@@ -2,7 +2,6 @@
 
 use std::sync::Mutex;
 
-use auth_import::Wrap;
 use countersign_service::{
     Config,
     Protocol::{self, BcryptSession, Opaque, Scram},
@@ -11,7 +10,6 @@ use countersign_service::{
 
 use crate::harness::*;
 
-const APR1: &str = "$apr1$PH7yBme9$vyZrvobDJtg2x3HVp9Yi60";
 const SCHEMES: &str = include_str!("../fixtures/sources/other-schemes.csv");
 const LABELLED: &str = include_str!("../fixtures/sources/prefixed-bcrypt.csv");
 
@@ -23,13 +21,13 @@ fn protocols(outcome: &Outcome) -> Vec<String> {
 #[test]
 fn each_scheme_keeps_its_password_and_its_export_has_no_hash() {
     let long_key = include_str!("../fixtures/sources/pbkdf2-64-byte-key.csv");
-    for (file, wrap, count, protocol) in [
-        (SCHEMES, Wrap::WhereNeeded, 8, Opaque),
-        (long_key, Wrap::WhereNeeded, 1, Opaque),
-        (LABELLED, Wrap::WhereNeeded, 3, BcryptSession),
-        (LABELLED, Wrap::All, 3, Opaque),
+    for (file, fixture, count, protocol) in [
+        (SCHEMES, HASHES, 8, Opaque),
+        (long_key, HASHES, 1, Opaque),
+        (LABELLED, HASHES, 3, BcryptSession),
+        (LABELLED, HASHES.wrapping_all(), 3, Opaque),
     ] {
-        let outcome = HASHES.wrapping(wrap).import(file).warns("login keys");
+        let outcome = fixture.import(file).warns("login keys");
         assert_eq!(outcome.counts(), (count, 0));
         assert_eq!(EXPORT.import(&outcome.export).export, outcome.export);
         for (name, text) in file.lines().skip(1).filter_map(|row| row.split_once(',')) {
@@ -55,8 +53,7 @@ fn bcrypt_is_wrapped_if_clients_refuse_its_cost_and_opaque_is_served() {
             )
         })
         .concat();
-    let importer = HTPASSWD.wrapping(Wrap::WhereNeeded);
-    let outcome = importer.import(&file).warns("\"19\" has bcrypt cost 19");
+    let outcome = HTPASSWD.import(&file).warns("\"19\" has bcrypt cost 19");
     let (wrapped, kept) = ("opaque", "bcrypt-session");
     assert_eq!(
         protocols(&outcome),
@@ -65,10 +62,10 @@ fn bcrypt_is_wrapped_if_clients_refuse_its_cost_and_opaque_is_served() {
 
     let without = || Config::default().with_protocols(&Protocol::EVERY[..6]);
     assert_eq!(
-        protocols(&importer.import_under(without(), file)),
+        protocols(&HTPASSWD.import_under(without(), file)),
         [kept; 6]
     );
-    (importer.import_under(without(), format!("ann:{APR1}"))).warns("does not serve opaque");
+    (HTPASSWD.import_under(without(), format!("ann:{APR1}"))).warns("does not serve opaque");
 }
 
 #[test]
@@ -81,7 +78,7 @@ fn pbkdf2_is_wrapped_if_no_client_takes_its_iterations() {
         ("d", 4096, "AAAA"),
     ]
     .map(|(name, count, salt)| format!("{name}:$pbkdf2-sha256${count}${salt}${key}\n"));
-    let outcome = HTPASSWD.wrapping(Wrap::WhereNeeded).import(file.concat());
+    let outcome = HTPASSWD.import(file.concat());
     assert_eq!(
         protocols(&outcome),
         ["opaque", "wamp-cra", "opaque", "scram"]
@@ -90,41 +87,14 @@ fn pbkdf2_is_wrapped_if_no_client_takes_its_iterations() {
 
 #[test]
 fn wrapping_all_leaves_only_a_scram_verifier() {
-    let outcome = HASHES.wrapping(Wrap::All).import(HASHES.text);
+    let outcome = HASHES.wrapping_all().import(HASHES.text);
     for name in ["django", "werkzeug", "passlib", "cheap"] {
         assert_eq!(outcome.login(name, "tin\u{a0}kettle 4").unwrap(), Opaque);
     }
     let outcome = outcome.warns("SCRAM verifiers stay under scram");
     assert_eq!(outcome.login("postgres", "tin kettle").unwrap(), Scram);
-    let with_profiles = DJANGO.wrapping(Wrap::All).import(DJANGO.text);
+    let with_profiles = DJANGO.wrapping_all().import(DJANGO.text);
     assert_eq!(protocols(&with_profiles), ["opaque"; 3]);
-}
-
-#[test]
-fn a_django_dump_wraps_what_it_can_and_names_the_rest() {
-    let mut dump: serde_json::Value =
-        serde_json::from_str(include_str!("../fixtures/hashes/django-stock.json")).unwrap();
-    let hashes = [
-        "bcrypt_sha256$$2b$05$KSIMo45G8z.mbchoRNJlfOd/TjoLwwHqlIavH7n7yp.8w4TEMCghq",
-        "md5$a$b",
-    ];
-    let users = dump
-        .as_array_mut()
-        .unwrap()
-        .iter_mut()
-        .filter(|entry| entry["model"] == "auth.user");
-    for (user, hash) in users.zip(hashes) {
-        user["fields"]["password"] = hash.into();
-        user["fields"]["username"] = hash[..3].into();
-    }
-    let outcome = DJANGO.wrapping(Wrap::WhereNeeded).import(dump.to_string());
-    assert_eq!(outcome.login("bcr", "pw one").unwrap(), Opaque);
-    assert_eq!(
-        outcome
-            .warns("early Django's or Werkzeug's salted digest")
-            .counts(),
-        (2, 1)
-    );
 }
 
 #[test]
@@ -133,11 +103,10 @@ fn a_hash_past_a_limit_or_of_another_scheme_is_named_and_nothing_is_wrapped() {
         "a:{APR1}\nb:$y$j9T$horse$horse\nc:$pbkdf2$1$c2FsdA$AAAAAAAAAAAAAAAAAAAA\n\
          d:$argon2id$v=19$m=4194304,t=1,p=1$c2FsdHNhbHQ$AAAAAAAAAAAAAAAAAAAAAA"
     );
-    let importer = HTPASSWD.wrapping(Wrap::WhereNeeded);
-    (importer.using(|importer| importer.with_progress(|_, _| panic!("it has wrapped"))))
+    (HTPASSWD.using(|importer| importer.with_progress(|_, _| panic!("it has wrapped"))))
         .refuses(&file, &["yescrypt", "under 16 bytes", "m is 4194304"]);
     assert_eq!(
-        importer.skipping_unsupported().import(file).counts(),
+        HTPASSWD.skipping_unsupported().import(file).counts(),
         (1, 3)
     );
 }
@@ -146,7 +115,7 @@ fn a_hash_past_a_limit_or_of_another_scheme_is_named_and_nothing_is_wrapped() {
 fn progress_is_reported_up_to_the_last_hash() {
     static SEEN: Mutex<Vec<(usize, usize)>> = Mutex::new(Vec::new());
     let file: String = (0..1001).map(|at| format!("user{at}:{APR1}\n")).collect();
-    let importer = HTPASSWD.wrapping(Wrap::WhereNeeded).using(|importer| {
+    let importer = HTPASSWD.using(|importer| {
         importer.with_progress(|done, total| SEEN.lock().unwrap().push((done, total)))
     });
     assert_eq!(importer.import(file).counts(), (1001, 0));

@@ -6,7 +6,10 @@ use std::collections::BTreeMap;
 use auth_hash::SecretString;
 use percent_encoding::percent_decode_str;
 
-use crate::{Error, ErrorKind, postgres_setting::is_key_value};
+use crate::{
+    Error, ErrorKind,
+    postgres_setting::{is_key_value, strip_scheme},
+};
 
 /// By libpq's keywords. Of two with one keyword, the later counts.
 pub(super) type Parameters = BTreeMap<String, SecretString>;
@@ -17,8 +20,7 @@ pub(super) fn invalid(cause: &str) -> Error {
 }
 
 pub(super) fn parse(text: &str) -> Result<Parameters, Error> {
-    let url = (text.strip_prefix("postgres://")).or_else(|| text.strip_prefix("postgresql://"));
-    let mut parameters = match url {
+    let mut parameters = match strip_scheme(text) {
         Some(rest) => parse_url(rest)?,
         None if is_key_value(text) => parse_pairs(text)?,
         None => {

@@ -16,7 +16,7 @@ const FORMAT: i32 = 1;
 /// `host:port/database`, for messages.
 pub(crate) fn address(location: &str) -> String {
     let mut parameters = conninfo::parse(location).unwrap_or_default();
-    target::complete(&mut parameters, &target::PLACE_VARIABLES);
+    target::complete(&mut parameters);
     target::address(&parameters)
 }
 
@@ -25,10 +25,8 @@ pub(super) async fn find(
     location: &str,
     size: usize,
 ) -> std::result::Result<(Arc<Pool>, bool), Error> {
-    let mut without_place = conninfo::parse(location)?;
-    target::complete(&mut without_place, &target::OTHER_VARIABLES);
-    let mut parameters = without_place.clone();
-    let is_moved = target::complete(&mut parameters, &target::PLACE_VARIABLES);
+    let mut parameters = conninfo::parse(location)?;
+    target::complete(&mut parameters);
     let target = Target::new(&parameters, location.contains("password"))?;
     if tokio::runtime::Handle::try_current().is_err() {
         let message = "a PostgreSQL store needs a tokio runtime";
@@ -36,22 +34,6 @@ pub(super) async fn find(
     }
     let pool = Pool::open(target, size).await?;
     let found = pool.run(has_store).await?;
-    // Release 0.1.0 ignored the variables, so its tables may be where the string alone points.
-    if !found
-        && is_moved
-        && let Ok(old) = Target::new(&without_place, true)
-        && let Ok(old) = Pool::open(old, 1).await
-        && let Ok(true) = old.run(has_store).await
-        // Another node may just have created it, if both are one database.
-        && !pool.run(has_store).await?
-    {
-        let (new, old) = (&pool.target.address, &old.target.address);
-        let message = format!(
-            "PGHOST, PGPORT, PGUSER or PGDATABASE points to {new}, which holds no store, while {old} holds one: \
-             write the host, port, user and database that you mean into the connection string"
-        );
-        return Err(Error::new(ErrorKind::Invalid, message));
-    }
     Ok((pool, found))
 }
 

@@ -17,14 +17,11 @@ use super::{
 };
 use crate::Error;
 
-/// The variables that choose the database. Release 0.1.0 did not read them.
-pub(super) const PLACE_VARIABLES: [(&str, &str); 4] = [
+const VARIABLES: [(&str, &str); 14] = [
     ("host", "PGHOST"),
     ("port", "PGPORT"),
     ("user", "PGUSER"),
     ("dbname", "PGDATABASE"),
-];
-pub(super) const OTHER_VARIABLES: [(&str, &str); 10] = [
     ("password", "PGPASSWORD"),
     ("passfile", "PGPASSFILE"),
     ("sslmode", "PGSSLMODE"),
@@ -59,15 +56,13 @@ pub(super) struct Server {
     pub(super) password: Option<SecretString>,
 }
 
-/// Fills in what `parameters` leave out, and says whether there was anything.
-pub(super) fn complete(parameters: &mut Parameters, variables: &[(&str, &str)]) -> bool {
-    let given = parameters.len();
-    for (key, variable) in variables {
+/// Fills in what `parameters` leave out.
+pub(super) fn complete(parameters: &mut Parameters) {
+    for (key, variable) in VARIABLES {
         if let Some(value) = env::var(variable).ok().filter(|value| !value.is_empty()) {
-            parameters.entry((*key).into()).or_insert(value.into());
+            parameters.entry(key.into()).or_insert(value.into());
         }
     }
-    parameters.len() > given
 }
 
 impl Target {
@@ -265,7 +260,7 @@ fn driver_config(parameters: &Parameters, has_loose_password: bool) -> Result<Co
                 | "target_session_attrs",
                 _,
             ) => {
-                let variable = OTHER_VARIABLES.iter().find(|(known, _)| known == key);
+                let variable = VARIABLES.iter().find(|(known, _)| known == key);
                 let or = variable.map(|(_, name)| format!(" (or {name})"));
                 return Err(invalid(&format!(
                     "`{key}`{} is not supported, or not with this value",

@@ -66,7 +66,7 @@ fn find_roots(named: Option<&str>) -> Result<Option<Roots>, Error> {
         Roots::of_system()
     } else {
         let file = fs::read(&path).map_err(|error| unreadable(&error))?;
-        Roots::from_pem(file).map_err(|error| unreadable(&error))?
+        Roots::from_pem(&file).map_err(|error| unreadable(&error))?
     };
     if roots.is_empty() {
         return Err(unusable("holds no PEM certificate"));

@@ -4,11 +4,7 @@ use std::{
     path::Path,
 };
 
-use auth_hash::{
-    SecretString, SystemRng,
-    encoding::{Encoding, retain_ascii},
-    nonce,
-};
+use auth_hash::{SecretString, SystemRng, encoding::Encoding, nonce, text};
 use chacha20poly1305::{KeyInit, XChaCha20Poly1305, aead::AeadInOut};
 use zeroize::Zeroizing;
 
@@ -85,14 +81,14 @@ impl SealKey {
         fs::File::open(path)
             .and_then(|file| file.take(MAX_FILE_LEN as u64).read_to_end(&mut bytes))
             .map_err(|e| file_error(ErrorKind::Key, path, &format!("cannot be read: {e}")))?;
-        retain_ascii(&mut bytes);
+        let text = text::decode(&bytes)
+            .map_err(|e| file_error(ErrorKind::Key, path, &format!("does not hold a key: {e}")))?;
         let malformed = || {
             let cause = "does not hold a key (`countersign keygen` makes one)";
             file_error(ErrorKind::Key, path, cause)
         };
-        let (format, hex) = str::from_utf8(&bytes)
-            .ok()
-            .and_then(|text| text.trim().strip_prefix(FILE_PREFIX)?.split_once(':'))
+        let (format, hex) = (text.expose().trim().strip_prefix(FILE_PREFIX))
+            .and_then(|rest| rest.split_once(':'))
             .ok_or_else(malformed)?;
         match format.parse::<u32>() {
             Ok(1) => {}

@@ -110,10 +110,6 @@ impl Store for Unlocked {
         self.open_found(key, found, now).await
     }
 
-    fn revision(&self) -> Option<u64> {
-        self.store.revision()
-    }
-
     fn revision_of(&self, keys: &[Key]) -> Option<u64> {
         self.store.revision_of(keys)
     }

@@ -166,11 +166,6 @@ impl Store for SqliteStore {
             .map_or_else(|| self.read(query), Ok)
     }
 
-    fn revision(&self) -> Option<u64> {
-        // Each connection counts for itself, and only the commits of others: so always the same reader.
-        watch::data_version(&*self.readers.last()?.lock().ok()?).ok()
-    }
-
     fn revision_of(&self, keys: &[Key]) -> Option<u64> {
         let ask = || {
             self.queue

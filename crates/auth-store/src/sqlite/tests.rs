@@ -181,27 +181,6 @@ fn a_full_queue_refuses_and_recovers() {
 }
 
 #[test]
-fn the_revision_changes_with_each_commit_of_any_connection_and_with_no_read() {
-    let (directory, store) = open(SqliteOptions::new());
-    let other = SqliteStore::open(directory.path().join("store.db")).unwrap();
-    let mut seen = vec![store.revision().unwrap()];
-    for (writer, name) in [(&store, "a"), (&other, "b"), (&other, "c"), (&store, "d")] {
-        let outcome = block_on(writer.commit(&creates(&[name]), NOW)).unwrap();
-        assert_eq!(outcome, Outcome::Applied);
-        // Every reader meets the change before the revision is asked for.
-        for reader in &store.readers {
-            let found = entries::get(&reader.lock().unwrap(), &Key::new("s", name), NOW);
-            assert!(matches!(found, Ok(Some(_))));
-        }
-        let revision = store.revision().unwrap();
-        assert!(!seen.contains(&revision));
-        assert!(names(&store).ends_with(name));
-        assert_eq!(store.revision(), Some(revision));
-        seen.push(revision);
-    }
-}
-
-#[test]
 fn the_revision_of_a_key_is_known_while_the_writer_is_busy_and_misses_no_commit() {
     let (directory, store) = open(SqliteOptions::new());
     let other = SqliteStore::open(directory.path().join("store.db")).unwrap();

@@ -22,7 +22,7 @@ const SLOTS: usize = 1 << 16;
 const MAX_TOUCHED: usize = 1024;
 
 /// A number that changes with each commit of another connection.
-pub(super) fn data_version(connection: &Connection) -> Result<u64> {
+fn data_version(connection: &Connection) -> Result<u64> {
     let mut pragma = connection.prepare_cached("PRAGMA data_version")?;
     Ok(pragma
         .query_row((), |row| row.get::<_, i64>(0))?

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use auth_store::{Batch, Counter, ErrorKind, Key, open, open_existing};
+use auth_store::{Batch, Counter, ErrorKind, Key, Location, open, open_existing};
 
 use crate::support::{NOW, apply, assert_fails, create, files, read, scratch, sqlite};
 
@@ -31,8 +31,6 @@ async fn open_existing_creates_nothing() {
 #[tokio::test]
 async fn bad_urls_are_refused_without_their_password() {
     for (url, cause) in [
-        ("mysql://u:hunter2@127.0.0.1/d", "no store for mysql://"),
-        (" postgres://u:hunter2@127.0.0.1/d", "must begin with"),
         ("postgres://u:hunter2/d", "port"),
         ("postgres://u:a@hunter2@127.0.0.1/d", "%40"),
         ("postgres://u:1/hunter2@127.0.0.1/d", "%2F"),
@@ -62,26 +60,36 @@ async fn bad_urls_are_refused_without_their_password() {
         ),
         ("host=127.0.0.1 password=hunter2 service=a", "`service`"),
         ("host=a,b port=1,2,3 password=hunter2", "numbers of hosts"),
-        ("\"postgres://u:hunter2@127.0.0.1/d\"", "in quotes"),
-        ("'host=127.0.0.1 password=hunter2'", "in quotes"),
-        (
-            "DATABASE_URL=postgres://u:hunter2@127.0.0.1/d",
-            "another form",
-        ),
-        ("Host=127.0.0.1;Password=hunter2/a", "another form"),
-        ("host=127.0.0.1;password=hunter2", "another form"),
-        ("u:hunter2@127.0.0.1/d", "not supported"),
-        ("postgres:/u:hunter2@127.0.0.1/d", "not supported"),
-        ("sqlite:hunter2.db", "not supported"),
-        ("FILE:hunter2.db?mode=rwc", "not supported"),
-        (":memory:", "in memory"),
-        ("${hunter2}", "not expanded"),
     ] {
         let message = assert_fails(open(url).await, ErrorKind::Invalid, cause);
         assert!(!message.contains("hunter2"), "{message}");
-        assert!(!std::path::Path::new(url).exists());
     }
     assert_fails(open("").await, ErrorKind::Invalid, "needs a path");
+}
+
+#[test]
+fn a_setting_for_another_program_is_no_path_unless_it_begins_like_one() {
+    for setting in [
+        "mysql://u:hunter2@127.0.0.1/d",
+        " postgres://u:hunter2@127.0.0.1/d",
+        "\"postgres://u:hunter2@127.0.0.1/d\"",
+        "'hunter2.db'",
+        "DATABASE_URL=postgres://u:hunter2@127.0.0.1/d",
+        "Host=127.0.0.1;Password=hunter2/a",
+        "host=127.0.0.1;password=hunter2",
+        "u:hunter2/a@127.0.0.1/d",
+        "postgres:/u:hunter2@127.0.0.1/d",
+        "sqlite:hunter2.db",
+        ":memory:",
+        "${hunter2}",
+    ] {
+        let message = assert_fails(Location::new(setting), ErrorKind::Invalid, "`./`");
+        assert!(!message.contains("hunter2"), "{message}");
+        for folder in ["./", "/", "hosts/"] {
+            let location = Location::new(&format!("{folder}{setting}")).unwrap();
+            assert!(location.path().is_some(), "{folder}{setting}");
+        }
+    }
 }
 
 #[tokio::test]

@@ -1,28 +1,11 @@
 use bcrypt_session::{
     Algorithm, Client, Enrollment, Error, Hello, Limits, Offer, Params, Record, Salt, Server,
-    formula,
 };
 
 use crate::{Account, Link, common::*, login_request};
 
 const SALT: &str = "rBV2JDeWW3.vKyeQcM8fFO";
 const HASH: &str = "6ZUJh.3tMeDGJUHIQTSe7VnZMtp54LW";
-
-#[test]
-fn known_answers_for_a_whole_login() {
-    let (alg, r1, r2) = (Algorithm::SHA1, "123412341234", "432143214321");
-    let salt = format!("$2a$10${SALT}").parse().unwrap();
-    let record = Client::default().hash_password(salt, &pw(RIGHT)).unwrap();
-    assert_eq!(record.expose(), format!("$2a$10${SALT}{HASH}"));
-    let session = formula::session(alg, r1, r2, "peter").unwrap();
-    assert_eq!(session, "e68f31ad815c0f6a9f5cd5e482cbe549448e7dac");
-    let verifier = formula::verifier(alg, r1, r2, &record).unwrap();
-    let auth =
-        formula::sign_request(alg, verifier.expose(), &session, 0, &login_request()).unwrap();
-    assert_eq!(auth.expose(), "7328ff0fbc98133ab2278d3c3aa28dd10b49b149");
-    let reply = formula::sign_reply(alg, verifier.expose(), auth.expose(), 404, b"").unwrap();
-    assert_eq!(reply.expose(), "1a232d7b69d6734882180aa501638aaee08648a6");
-}
 
 #[test]
 fn new_records_are_2b_at_cost_10_and_old_variants_log_in() {

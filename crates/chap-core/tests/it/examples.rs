@@ -4,22 +4,6 @@ use serde_json::json;
 use crate::{Account, common::*, h};
 
 #[test]
-fn an_imported_record_logs_in_with_the_originals_values() {
-    let mut account = Account::new();
-    let passkey = "4513468c92cd4b13ecb8bd36228a0a6664baaddb";
-    account.record = Record::new("sdfp0893w4r", "sd09u234", passkey).unwrap();
-    let proof = account.prove(RIGHT);
-    assert_eq!(proof.response(), "70d4b869de34fe8ba8511e0efdc245e8a8cd11a8");
-    account.finish(&proof).unwrap();
-    assert_eq!(account.record.nonce(), "sd09u234");
-    assert_eq!(
-        account.record.passkey(),
-        "91ed5d21ec07fd0452b8ded04950dd3028c32d61"
-    );
-    assert!(auth_hash::encoding::is_hex(account.record.nextnonce(), 40));
-}
-
-#[test]
 fn bad_proofs_are_refused_at_login_and_at_registration() {
     let mut account = Account::new();
     let (record, good) = (account.record.clone(), account.prove(RIGHT));

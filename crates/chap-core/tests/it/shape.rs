@@ -2,10 +2,7 @@
 
 use chap_core::{Algorithm, Params};
 
-use crate::{
-    Account,
-    common::{RIGHT, assert_round_trip},
-};
+use crate::common::assert_round_trip;
 
 #[test]
 fn params_serialize_whole() {
@@ -18,11 +15,4 @@ fn params_serialize_whole() {
         Params::default()
     );
     assert!(serde_json::from_str::<Params>(r#"{"alg": "sha1"}"#).is_err());
-}
-
-#[test]
-fn a_cloned_client_keeps_its_digest() {
-    let mut account = Account::register(Algorithm::SHA512, RIGHT, 0);
-    account.client = account.client.clone();
-    account.login(RIGHT).unwrap();
 }

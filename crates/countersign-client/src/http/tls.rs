@@ -12,16 +12,17 @@ use crate::{ErrorKind, error::Result};
 pub fn tls_config(pem: Option<&[u8]>) -> Result<ClientConfig> {
     let (roots, lack) = match pem {
         Some(pem) => (
-            Roots::from_pem(pem.into()).ok(),
+            Roots::from_pem(pem).map_err(|error| ErrorKind::InvalidInput.because(error))?,
             "it holds no certificate in PEM",
         ),
         None => (
-            Some(Roots::of_system()),
+            Roots::of_system(),
             "no certificate is trusted: install the system's, or name one",
         ),
     };
-    let roots = roots.filter(|roots| !roots.is_empty());
-    let roots = roots.ok_or_else(|| ErrorKind::InvalidInput.because(lack))?;
+    if roots.is_empty() {
+        return Err(ErrorKind::InvalidInput.because(lack));
+    }
     Ok(Check::IssuerAndName(roots).into_config())
 }
 

@@ -1,5 +1,4 @@
 use std::{
-    env,
     fs::File,
     io::{self, BufWriter, IsTerminal, Write},
     path::{Path, PathBuf},
@@ -36,7 +35,7 @@ pub(crate) struct Args {
     #[arg(long, ignore_case = true, value_parser = secrets_parser())]
     secrets: Option<Secrets>,
 
-    /// The file's code page, such as gbk or cp850. UTF-8 and UTF-16 are found without it
+    /// The file's encoding, such as windows-1252, gbk or cp850, unless a byte-order mark gives it [default: UTF-8]
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
 
@@ -146,12 +145,12 @@ impl Args {
         let http = self.store.http_config()?;
         let mut importer = Importer::new(self.format)
             .with_skip_unsupported(self.skip_unsupported)
-            .with_totp(true)
             .with_drop_second_factor(self.drop_second_factor)
-            .with_wrap((self.wrap_as.as_ref()).map_or(Wrap::WhereNeeded, |_| Wrap::All))
             .with_progress(show_progress)
-            .with_environment(|name| env::var(name).ok())
             .with_wamp_endpoint(http.realm(), http.websocket_path());
+        if self.wrap_as.is_some() {
+            importer = importer.with_wrap(Wrap::All);
+        }
         for name in &self.ignore_column {
             importer = importer.with_ignored_column(name);
         }

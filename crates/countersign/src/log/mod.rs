@@ -1,6 +1,7 @@
 //! The log, on standard error.
 
 mod outlet;
+mod repeats;
 
 use std::{env, io};
 

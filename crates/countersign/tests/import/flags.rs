@@ -50,20 +50,6 @@ fn each_flag_reaches_the_importer() {
         };
         assert!(is_listed(flags) && !is_listed(&[]), "{flags:?}");
     }
-    let unstated = Fixture {
-        args: &["crossbar"],
-        ..PLAIN
-    };
-    unstated
-        .run(&Sandbox::new(), PLAIN.text, &[])
-        .fails(1, "this user is salted");
-}
-
-#[test]
-fn a_flag_for_another_format_is_refused() {
-    for flag in [["--as", "opaque"], ["--hash-column", "pw"]] {
-        (CHAP.run(&Sandbox::new(), CHAP.text, &flag)).fails(2, "applies only to");
-    }
 }
 
 #[test]
@@ -99,16 +85,6 @@ fn the_list_marks_whom_an_old_file_can_log_in_as_until_a_new_password() {
 }
 
 #[test]
-fn a_secret_is_read_from_the_environment() {
-    let sandbox = Sandbox::new();
-    sandbox.write("config.yaml", "wampcra: {users: {a: {secret: '${KEY}'}}}");
-    let mut import = sandbox.command(&["import", "crossbar", "config.yaml"]);
-    Run::from(import.env("KEY", "hidden").output().unwrap()).succeeds();
-    let export = sandbox.run(&["export"]).succeeds();
-    assert!(export.contains(r#""secret":"hidden""#), "{export}");
-}
-
-#[test]
 fn the_settings_that_a_warning_suggests_end_it() {
     let file = "\
 workers:
@@ -130,14 +106,6 @@ workers:
     sandbox.write("config.toml", format!("[http]\n{}", settings.join("\n")));
     let run = PLAIN.run(&sandbox, file, &["--config", "config.toml", "--dry-run"]);
     assert_eq!((run.code, &*run.stderr), (Some(0), ""));
-}
-
-#[test]
-fn a_protocol_that_is_not_served_gets_a_warning() {
-    let sandbox = Sandbox::new();
-    sandbox.write("config.toml", "protocols = ['phpwd']");
-    CHAP.run(&sandbox, CHAP.text, &["--config", "config.toml"])
-        .fails(0, "does not serve chap");
 }
 
 #[test]
@@ -194,13 +162,17 @@ fn wrong_usage_and_a_missing_file() {
     sandbox
         .run(&["import", "ldap", "users"])
         .fails(2, "htpasswd");
-    CHAP.run(&sandbox, CHAP.text, &["--secrets", "derived"])
-        .fails(2, "only to `import crossbar`");
     CHAP.run(&sandbox, CHAP.text, &["--encoding", "klingon"])
         .fails(2, "unknown encoding");
-    HTPASSWD
-        .run(&sandbox, "", &["--pbkdf2-as", "scram"])
-        .fails(2, "applies only");
+    for flag in [
+        ["--secrets", "derived"],
+        ["--as", "opaque"],
+        ["--pbkdf2-as", "scram"],
+        ["--hash-column", "pw"],
+    ] {
+        CHAP.run(&sandbox, CHAP.text, &flag)
+            .fails(2, "applies only to `import");
+    }
 }
 
 #[test]

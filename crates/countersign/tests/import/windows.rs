@@ -43,97 +43,47 @@ fn what_windows_adds_to_a_password_is_dropped_or_refused() {
     }
     for input in [
         saved("password-utf16-nobom.txt"),
-        utf16("\u{feff}上", u16::to_le_bytes),
+        utf16("\u{feff}上海", u16::to_be_bytes),
         utf16("tin\n", u16::to_be_bytes),
         utf16("пароль\n", u16::to_le_bytes),
     ] {
-        add(&input).0.fails(1, "UTF-16");
+        add(&input).0.fails(1, "UTF-8");
     }
 }
 
-/// A text as editors on Windows save it.
-fn resaved(text: &str) -> [Vec<u8>; 5] {
-    let text = text.replace('\n', "\r\n");
-    let marked = format!("\u{feff}{text}");
-    [
-        utf16(&marked, u16::to_le_bytes),
-        utf16(&marked, u16::to_be_bytes),
-        utf16(&text, u16::to_le_bytes),
-        utf16(&text, u16::to_be_bytes),
-        marked.into(),
-    ]
-}
-
 #[test]
-fn a_configuration_is_read_in_utf16_and_with_a_mark() {
-    let now = || std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
-    let files = resaved("session_seconds = 60 # für alle\n");
-    for file in files.into_iter().chain([saved("config-utf16.toml")]) {
-        let sandbox = Sandbox::new();
+fn a_configuration_is_read_by_its_byte_order_mark_or_as_utf8() {
+    let sandbox = Sandbox::new();
+    let check = |file: &[u8]| {
         sandbox.write("config.toml", file);
-        CHAP.run(&sandbox, CHAP.text, &[]).succeeds();
-        let server = sandbox.serve_with(&["--config", "config.toml"]);
-        let url = server.url("http", "");
-        let login = [
-            "login",
-            &url,
-            "--user",
-            "alice",
-            "--protocol",
-            "chap",
-            "--password-stdin",
-        ];
-        let before = now();
-        let answer = sandbox.run_with(&login, "correct horse").succeeds();
-        let answer: serde_json::Value = serde_json::from_str(&answer).unwrap();
-        let start = answer["expires_at"].as_u64().unwrap() - 60;
-        assert!((before..=now()).contains(&start), "{answer}");
-    }
-    let sandbox = Sandbox::new();
-    sandbox.write("config.toml", b"# f\xfcr alle");
-    CHAP.run(&sandbox, CHAP.text, &["--config", "config.toml"])
-        .fails(1, "neither UTF-8 nor UTF-16");
+        sandbox.run(&["config", "check", "--config", "config.toml"])
+    };
+    check(&saved("config-utf16.toml")).succeeds();
+    check(&utf16("\u{feff}'größe' = 1", u16::to_le_bytes)).fails(1, "unknown field `größe`");
+    check(b"\n# f\xfcr alle").fails(1, "config.toml: line 2: this is not valid UTF-8");
 }
 
 #[test]
-fn keys_and_certificates_are_read_in_utf16_and_with_a_mark() {
+fn keys_and_certificates_are_read_as_powershell_saves_and_joins_them() {
     let sandbox = Sandbox::new();
+    let save = |name, text: &str| {
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        sandbox.write(name, utf16(&marked, u16::to_le_bytes));
+    };
     sandbox.run(&["keygen", "key"]).succeeds();
     CHAP.run(&sandbox, CHAP.text, &["--key-file", "key"])
         .succeeds();
+    save("key", &fs::read_to_string(sandbox.path("key")).unwrap());
     let made = rcgen::generate_simple_self_signed(["127.0.0.1".into()]).unwrap();
-    let files = [
-        (
-            "key",
-            resaved(&fs::read_to_string(sandbox.path("key")).unwrap()),
-        ),
-        ("tls.pem", resaved(&made.cert.pem())),
-        ("tls.key", resaved(&made.signing_key.serialize_pem())),
-    ];
-    for form in 0..5 {
-        files
-            .iter()
-            .for_each(|(name, forms)| sandbox.write(name, &forms[form]));
-        let server = sandbox.serve_with(&[
-            "--key-file",
-            "key",
-            "--tls-cert",
-            "tls.pem",
-            "--tls-key",
-            "tls.key",
-        ]);
-        let url = server.url("https", "");
-        let login = [
-            "login",
-            &url,
-            "--user",
-            "alice",
-            "--protocol",
-            "chap",
-            "--ca-file",
-            "tls.pem",
-            "--password-stdin",
-        ];
-        sandbox.run_with(&login, "correct horse").succeeds();
-    }
+    let (key, certificate) = (made.signing_key.serialize_pem(), made.cert.pem());
+    save("tls.pem", &format!("{key}\u{feff}{certificate}"));
+
+    let words = |line: &'static str| Vec::from_iter(line.split(' '));
+    let server = sandbox.serve_with(&words(
+        "--key-file key --tls-cert tls.pem --tls-key tls.pem",
+    ));
+    let url = server.url("https", "");
+    let flags = words("--user alice --ca-file tls.pem --password-stdin");
+    let login = [&["login", &url], &flags[..]].concat();
+    sandbox.run_with(&login, "correct horse").succeeds();
 }

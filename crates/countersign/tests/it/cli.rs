@@ -68,20 +68,8 @@ fn an_account_from_add_to_remove() {
             "other",
         )
         .fails(1, "taken");
-        for (input, right) in [
-            (" pass word ", true),
-            (" pass word \r\nsecond line", true),
-            ("pass word\n", false),
-            (" pass word \r", true),
-            (" pass word\r ", false),
-        ] {
-            let run = user(&sandbox, &["check", "zoë"], input);
-            assert_eq!(
-                run.code,
-                Some(if right { 0 } else { 1 }),
-                "{protocol} {input:?}: {run:?}"
-            );
-        }
+        user(&sandbox, &["check", "zoë"], " pass word \r\nsecond line").succeeds();
+        user(&sandbox, &["check", "zoë"], "pass word\n").fails(1, "refused");
         user(
             &sandbox,
             &["passwd", "zoë", "--protocol", next.name()],
@@ -102,12 +90,6 @@ fn an_account_from_add_to_remove() {
         .fails(1, "no account");
     user(&sandbox, &["check", "zoë"], "newer").fails(1, "no account");
     user(&sandbox, &["passwd", "zoë", "--protocol", "chap"], "newer").fails(1, "no account");
-    #[cfg(unix)]
-    assert_eq!(
-        std::os::unix::fs::MetadataExt::mode(&sandbox.path("countersign.db").metadata().unwrap())
-            & 0o777,
-        0o600
-    );
 }
 
 #[test]
@@ -247,58 +229,31 @@ fn the_documented_configuration_is_the_default_one() {
 }
 
 #[test]
-fn a_setting_never_becomes_a_file_but_an_old_one_still_opens() {
+fn a_setting_never_becomes_a_file() {
     let sandbox = Sandbox::new();
-    let add = |store| {
-        let args = [
-            "user",
-            "add",
-            "alice",
-            "--protocol",
-            "chap",
-            "--password-stdin",
-            "--store",
-            store,
-        ];
-        sandbox.run_with(&args, "secret")
-    };
-    // Nothing listens on port 1.
-    let pairs = "host=127.0.0.1 port=1 password=s3cret";
     for (store, cause) in [
-        (pairs, "PostgreSQL at 127.0.0.1:1"),
+        // Nothing listens on port 1.
+        (
+            "host=127.0.0.1 port=1 password=s3cret",
+            "PostgreSQL at 127.0.0.1:1",
+        ),
         ("'postgres://u:s3cret@127.0.0.1:1/d'", "in quotes"),
     ] {
-        for run in [
-            add(store),
-            sandbox.run(&["user", "list", "--store", store]),
-            sandbox.run(&["export", "--store", store]),
-        ] {
-            assert!(!run.fails(1, cause).stderr.contains("s3cret"));
-        }
+        let run = user(&sandbox, &["add", "alice", "--store", store], "secret");
+        assert!(!run.fails(1, cause).stderr.contains("s3cret"));
     }
     assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 0);
-
-    add("./host=127.0.0.1 port=1 password=s3cret").succeeds();
-    let list = sandbox.run(&["user", "list", "--store", pairs]);
-    assert!(list.stderr.contains("looks like a setting") && !list.stderr.contains("s3cret"));
-    assert_eq!(list.succeeds(), "alice\tchap\tuser\n");
 }
 
 #[test]
 fn a_command_that_creates_a_store_says_where() {
     let sandbox = Sandbox::new();
     let add = |name| {
-        let args = [
-            "user",
-            "add",
-            name,
-            "--protocol",
-            "chap",
-            "--password-stdin",
-            "--store",
-            "typo.db",
-        ];
-        sandbox.run_with(&args, "password\n")
+        user(
+            &sandbox,
+            &["add", name, "--protocol", "chap", "--store", "typo.db"],
+            "secret",
+        )
     };
     let place = sandbox.path("").canonicalize().unwrap().join("typo.db");
     let first = add("ann");

@@ -9,7 +9,7 @@ use std::{
 use countersign_service::Protocol;
 
 use crate::{
-    rig::{Site, enroll_everyone, in_parallel, log_everyone_in, on_each_store, output},
+    rig::{Site, in_parallel, on_each_store, output},
     support::{PASSWORD, Run},
 };
 
@@ -61,19 +61,6 @@ fn thirty_two_clients_log_in_on_a_role_with_five_connections() {
         }
     });
     assert!(server.log().contains("refuses more connections"));
-}
-
-#[test]
-#[ignore = "needs PostgreSQL and PgBouncer"]
-fn psql_on_the_same_pool_sees_its_own_settings() {
-    let site = Site::pgbouncer();
-    let server = site.serve(&[]);
-    enroll_everyone(&server.http());
-    // Four at once, and for long enough, so that they get all four backends.
-    let show = "SELECT current_setting('synchronous_commit'), current_setting('statement_timeout'),
-                current_setting('lock_timeout'), current_setting('enable_seqscan') FROM pg_sleep(1)";
-    assert_eq!(in_parallel(0..4, |_| site.sql(show)), ["on|0|0|on"; 4]);
-    log_everyone_in(&server.http());
 }
 
 /// Runs a command with the sandbox as its home, and only these variables.
@@ -199,30 +186,6 @@ fn what_psql_takes_reaches_the_same_store() {
     )
     .unwrap();
     run(&site, &["export"], "postgres://", &place).fails(1, "mode 0600");
-}
-
-#[test]
-#[ignore = "needs PostgreSQL"]
-fn a_variable_does_not_lead_away_from_an_existing_store() {
-    let site = Site::postgres();
-    let (import, (port, database)) = (site.prepare_import(1), port_and_database(&site));
-    let (store, variables) = (
-        format!("postgres://postgres@127.0.0.1:{port}"),
-        [("PGDATABASE", database)],
-    );
-    run(&site, &import, &store, &[]).succeeds();
-    let refusal = run(&site, &import, &store, &variables)
-        .fails(1, &format!("{port}/{database}, which holds no store"));
-    assert!(
-        refusal
-            .stderr
-            .contains(&format!("{port}/postgres holds one"))
-    );
-    site.run(&["export"]).fails(1, "there is no store");
-
-    site.cluster().administer("DROP SCHEMA public CASCADE");
-    run(&site, &import, &store, &variables).succeeds();
-    assert_eq!(site.count_accounts(), 1);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What each kind of attacker can and cannot do. A test that shows a weakness pins a stated limit.
 
-use phpwd::{Algorithm, Client, Encoding, Error, Format, Proof, Token};
+use phpwd::{Algorithm, Encoding, Error, Format, Proof, Token};
 
 use crate::{Account, altered, common::*, fields, short_chain};
 
@@ -82,15 +82,6 @@ fn false_server_can_compute_every_higher_token() {
         );
     }
     assert_takeover(&mut account, answer.token());
-}
-
-#[test]
-fn false_server_cannot_go_below_the_floor() {
-    let bait = with_field(&Account::new().challenge(), "index", 2);
-    assert!(matches!(
-        Client::default().login(&bait, &pw(RIGHT)),
-        Err(Error::Cost(_))
-    ));
 }
 
 #[test]

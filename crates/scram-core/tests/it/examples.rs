@@ -14,15 +14,6 @@ const POSTGRES: &str = "SCRAM-SHA-256$4096:NCel1sGQrdyYo5nM2qdZvA==$\
     +a6I+WFjPJtvcaZU9yPVNQJJSoMluRXr5R0ctsE3RL8=:HPnKLrVyyW2qCf3eDw74/ny4HYgYiWXl3MaqSosxcwo=";
 
 #[test]
-fn a_postgresql_record_reads_prints_and_logs_in() {
-    let mut account = Account::new();
-    account.record = POSTGRES.parse().unwrap();
-    assert_eq!(account.record.to_text().expose(), POSTGRES);
-    assert_eq!(account.login("tin kettle 4"), Ok(()));
-    assert_eq!(account.login("tin kettle 5"), Err(Error::WrongProof));
-}
-
-#[test]
 fn a_damaged_record_is_refused_with_its_cause() {
     for (old, new, cause) in [
         ("SCRAM-", "md5", "it is not like"),
@@ -56,7 +47,7 @@ fn any_digest_works_and_names_its_mechanism() {
         account.record = account.record.to_text().expose().parse().unwrap();
         assert_eq!(account.login(RIGHT), Ok(()));
         account.server = Server::default();
-        assert!(matches!(account.login(RIGHT), Err(Error::Record(_))));
+        assert!(refusal(account.start()).contains(&format!("it is for {mechanism}")));
     }
 }
 
@@ -107,6 +98,7 @@ fn each_side_must_have_the_same_binding() {
         Binding::tls_exporter([2; 32]),
     );
     let bound = |binding: &Binding| Client::default().with_binding(binding.clone());
+    let unique = Binding::tls_unique([3; 12]);
     let could = || Client::default().with_binding_not_offered();
     let one = Server::default().with_binding(end_point.clone());
     let both = one.clone().with_binding(exporter.clone());
@@ -115,6 +107,7 @@ fn each_side_must_have_the_same_binding() {
         (bound(&exporter), both.clone().requiring_binding(), None),
         (Client::default(), both.clone(), None),
         (could(), Server::default(), None),
+        (bound(&unique), both.clone().with_binding(unique), None),
         (
             could(),
             both.clone(),

@@ -1,11 +1,11 @@
 //! What a mail or chat server needs: other programs' records, PLAIN, decoys and mechanism names.
 
 use scram_core::{
-    Algorithm, Binding, Client, Error, Mechanism, Offer, Record, Server,
+    Algorithm, Client, Error, Mechanism, Offer, Record, Server,
     auth_hash::{encoding::Encoding, sha2::Sha512_256},
 };
 
-use crate::{Account, cheap, common::*};
+use crate::{Account, common::*};
 
 /// SASLprep would change it.
 const TYPED: &str = "tin\u{a0}kettle 4";
@@ -213,32 +213,5 @@ fn mechanism_names_go_both_ways() {
         "SCRAM-SHA-1 ",
     ] {
         assert_eq!(name.parse::<Mechanism>(), Err(Error::UnknownMechanism));
-    }
-}
-
-#[test]
-fn a_record_of_another_digest_fails_at_the_start_by_name() {
-    let mut account = Account::register(Algorithm::SHA1, RIGHT);
-    account.server = Server::default();
-    assert!(refusal(account.start()).contains("it is for SCRAM-SHA-1"));
-}
-
-#[test]
-fn tls_unique_binds_a_login() {
-    let mut account = Account::new();
-    account.client = Client::default().with_binding(Binding::tls_unique([1; 12]));
-    for (binding, verdict) in [
-        (Binding::tls_unique([1; 12]), Ok(())),
-        (
-            Binding::tls_unique([2; 12]),
-            Err("channel-bindings-dont-match"),
-        ),
-        (
-            Binding::tls_exporter([1; 12]),
-            Err("unsupported-channel-binding-type"),
-        ),
-    ] {
-        account.server = Server::new(cheap()).with_binding(binding);
-        assert_eq!(account.login(RIGHT), verdict.map_err(Error::Binding));
     }
 }

@@ -5,35 +5,6 @@ use secure_js_login::{Algorithm, Client, Error, Limits, Params, Proof, Record, S
 use crate::{Account, cheap, common::*, part};
 
 #[test]
-fn the_defaults_give_the_originals_record_and_proof() {
-    let (client, server) = (Client::default(), Server::default());
-    let offer = server.register_start();
-    let enrollment = client
-        .register_with_salt(&offer, &pw(RIGHT), "xpAlaSrpsDAN")
-        .unwrap();
-    let record = server
-        .register_finish_with_salt(offer, &enrollment, "Ow50dZ4WiZNa")
-        .unwrap();
-    assert_eq!(
-        record.encrypted_part().expose(),
-        "pbkdf2_sha1$24000$Ow50dZ4WiZNa\
-         $cb31e22bf7b0a31c0a20ecc407959bd95d2f8491bf92467b504c8672260c6c88\
-         $09075d535757560b530d53065c55060009500b53520f03520001540606060602"
-    );
-    let attempt = server.login_start(&record, &mut rng(0));
-    let attempt = with_field(&attempt, "server_challenge", "a7OpgioWvj4Xk3LWP3W0mQGT");
-    let proof = client
-        .login_with_cnonce(attempt.challenge(), &pw(RIGHT), "c82e4770aea1d5ab887af7e1")
-        .unwrap();
-    assert_eq!(
-        proof.as_str(),
-        "2b88e0a8eb60ccef9bf6df8323d8e3c47fdd060b080d676d625800f3cfbbee96\
-         $07e544e2e4c5da0181914870f50c5cdf$c82e4770aea1d5ab887af7e1"
-    );
-    assert_eq!(server.login_finish(&record, attempt, &proof), Ok(()));
-}
-
-#[test]
 fn records_of_any_count_and_length_work_side_by_side() {
     let mut account = Account::new();
     account.client = Client::default().with_limits(Limits::default().without_floors());

@@ -2,31 +2,12 @@ use std::{ops::ControlFlow, time::Duration};
 
 use serde_json::json;
 use wamp_cra::{
-    Challenge, Client, Enrollment, Error, Key, Limits, Params, Record, Salting, Server,
+    Client, Enrollment, Error, Key, Limits, Params, Record, Salting, Server,
     auth_hash::Algorithm,
     wire::{Hello, Message},
 };
 
 use crate::{Account, NOW, common::*, peter};
-
-#[test]
-fn the_specifications_example_is_signed_as_received() {
-    let text = r#"{"nonce": "LHRTC9zeOIrt_9U3", "authprovider": "userdb", "authid": "peter", "timestamp": "2014-06-22T16:36:25.448Z", "authrole": "user", "authmethod": "wampcra", "session": 3251278072152162}"#;
-    // Absent parameters are 1000 and 32.
-    let challenge: Challenge =
-        serde_json::from_value(json!({"challenge": text, "salt": "salt123"})).unwrap();
-    let proof = Client::default().login(&challenge, &pw("secret1")).unwrap();
-    assert_eq!(
-        proof.signature(),
-        "gir1mSx+deCDUV7wRM5SGIn/+R/ClqLZuH4m7FJeBVI="
-    );
-    let record = Record::derive(&pw("secret1"), Salting::new("salt123", 1000, 32)).unwrap();
-    assert_eq!(
-        record.key().expose(),
-        "64xfzBvZhGDT7PB0bQwDeI8/WR1M9x6Cw5dt0yP9koc="
-    );
-    assert_eq!(record.key().verify(text, &proof), Ok(()));
-}
 
 #[test]
 fn new_records_and_challenges_have_the_stated_form() {

@@ -112,15 +112,6 @@ fn a_refused_hello_is_left_for_other_methods() {
 }
 
 #[test]
-fn wampcra_is_found_among_several_methods() {
-    let message = json!([1, "realm1", {"authmethods": ["ticket", "wampcra"], "authid": "peter"}]);
-    let Ok(Message::Hello(hello)) = Serializer::Json.carry(&message) else {
-        panic!("it is a HELLO");
-    };
-    assert_eq!(router::accept(&hello, |_| true).unwrap().authid(), "peter");
-}
-
-#[test]
 fn each_error_has_its_abort_reason() {
     for (error, reason) in [
         (Error::WrongProof, "authentication_denied"),

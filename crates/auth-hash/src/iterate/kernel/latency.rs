@@ -1,5 +1,5 @@
 //! The dependent round instructions of an HMAC step and nothing else: the floor that benchmarks
-//! measure the kernels against. It computes no hash, and is no part of the stable API.
+//! measure the kernels against. It computes no hash.
 
 use core::{arch::x86_64::*, hint::black_box};
 

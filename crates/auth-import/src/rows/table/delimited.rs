@@ -10,11 +10,11 @@ use super::{
     row::{MAX_ROW_LEN, TOO_LONG, row},
 };
 use crate::{
-    collector::Collector,
-    columns::Pick,
+    collector::{Collector, Visit},
     report::{Remark, Result},
+    rows::columns::Pick,
     text::Lines,
-    tree::{Node, Visit, quotable},
+    tree::{Node, quotable},
 };
 
 /// The reader gets this much for each row, so that a quoted cell cannot fill the memory.
@@ -107,11 +107,10 @@ pub(super) fn read(
             raw,
             record: &record,
         };
-        let outcome = row
+        let node = row
             .check_shape(header.cells.len(), dialect, out)
-            .and_then(|()| row.to_node(picks, out))
-            .and_then(|node| visit(node, out));
-        out.check(outcome);
+            .and_then(|()| row.to_node(picks, out));
+        out.visit(node, visit);
     }
 }
 

@@ -10,10 +10,10 @@ use super::{
     row::row,
 };
 use crate::{
-    collector::Collector,
-    columns::{NAME, Pick},
+    collector::{Collector, Visit},
     report::{Remark, Result},
-    tree::{Node, Visit},
+    rows::columns::{NAME, Pick},
+    tree::Node,
 };
 
 pub(super) const BOX_BORDERS: [char; 3] = ['│', '║', '┃'];
@@ -256,8 +256,7 @@ pub(super) fn read(
 ) {
     let mut close = |open: Option<Open<'_>>, out: &mut Collector<'_>| {
         if let Some(open) = open {
-            let outcome = open.close(picks, grid).and_then(|node| visit(node, out));
-            out.check(outcome);
+            out.visit(open.close(picks, grid), visit);
         }
     };
     let is_filled = |cell: &&&str| !cell.trim().is_empty();

@@ -1,8 +1,8 @@
 //! The line that names a table's columns.
 
 use crate::{
-    columns::{Columns, Pick},
     report::{Remark, Result},
+    rows::columns::{Columns, Pick},
 };
 
 /// The header is one of this many first lines.

@@ -9,9 +9,9 @@ use super::{
 };
 use crate::{
     collector::Collector,
-    columns::Columns,
     hashes::{holds_hash, is_hash},
     report::{Remark, Result},
+    rows::columns::Columns,
 };
 
 /// Other things that a database can print, by a mark in lower case.

@@ -13,10 +13,9 @@ use zeroize::Zeroizing;
 use self::layout::Layout;
 pub(crate) use self::row::{MAX_ROW_LEN, TOO_LONG};
 use crate::{
-    collector::Collector,
-    columns::Columns,
+    collector::{Collector, Visit},
     report::{Remark, Result},
-    tree::Visit,
+    rows::columns::Columns,
 };
 
 /// Visits each row as an object of the columns that are read.

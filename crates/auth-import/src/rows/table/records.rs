@@ -8,10 +8,10 @@ use super::{
     row::row,
 };
 use crate::{
-    collector::Collector,
-    columns::Columns,
+    collector::{Collector, Visit},
     report::{Remark, Result},
-    tree::{Node, Visit},
+    rows::columns::Columns,
+    tree::Node,
 };
 
 /// What stands between a heading and its value, if the text is such a table.
@@ -93,8 +93,7 @@ pub(super) fn read(
             .iter()
             .any(|heading| columns.key(heading).is_some())
         {
-            let outcome = record.into_node(columns).and_then(|node| visit(node, out));
-            out.check(outcome);
+            out.visit(record.into_node(columns), visit);
         }
     };
     let mut record = Record::default();

@@ -1,8 +1,8 @@
 //! From the cells of a row to its values.
 
 use crate::{
-    columns::NAME,
     report::{Remark, Result},
+    rows::columns::NAME,
     tree::{Node, Value, quotable},
 };
 

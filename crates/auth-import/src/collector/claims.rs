@@ -1,0 +1,43 @@
+//! Finds the names that a file repeats.
+
+use countersign_service::Name;
+
+use crate::report::Remark;
+
+#[derive(Default)]
+pub(super) struct Claims {
+    /// Every name, also of rows that turned out to be bad, in one text: a set would take 100 bytes each.
+    names: String,
+    claims: Vec<Claim>,
+}
+
+/// Where a name is in `names`, and its line. Small, since there may be millions.
+struct Claim {
+    start: usize,
+    len: u32,
+    line: u32,
+}
+
+impl Claims {
+    pub(super) fn push(&mut self, line: usize, name: &Name) {
+        self.claims.push(Claim {
+            start: self.names.len(),
+            len: name.as_str().len() as u32,
+            line: line as u32,
+        });
+        self.names.push_str(name.as_str());
+    }
+
+    pub(super) fn for_each_repeat(mut self, mut report: impl FnMut(Remark)) {
+        let name = |claim: &Claim| &self.names[claim.start..][..claim.len as usize];
+        self.claims
+            .sort_unstable_by_key(|claim| (name(claim), claim.line));
+        for same in self.claims.chunk_by(|a, b| name(a) == name(b)) {
+            let (name, first) = (name(&same[0]), same[0].line);
+            for repeat in &same[1..] {
+                let text = format!("the name {name:?} is repeated from line {first}");
+                report(Remark::at(repeat.line as usize, text));
+            }
+        }
+    }
+}
