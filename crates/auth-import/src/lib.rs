@@ -2,7 +2,7 @@
 #![forbid(unsafe_code)]
 #![warn(clippy::missing_errors_doc)]
 
-// Each group of modules uses only the groups above it.
+// A module uses only its own group and those above it, and no two import each other.
 
 // What goes in and what comes out.
 mod format;

@@ -132,7 +132,8 @@ fn a_code_page_is_read_only_when_named() {
             );
         }
     }
-    CHAP.in_encoding("utf-16le").reads_alike([utf16(CHAP.text)]);
+    let unmarked = CHAP.in_encoding("utf-16le").import(utf16(CHAP.text));
+    assert_eq!(unmarked.export, CHAP.import(CHAP.text).export);
     for named in ["cp1251", "cp850"].map(|label| CHAP.in_encoding(label)) {
         named.reads_alike([format!("\u{feff}{}", CHAP.text)]);
         named.import(CHAP.text).warns("also valid UTF-8");

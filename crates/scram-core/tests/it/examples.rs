@@ -47,7 +47,10 @@ fn any_digest_works_and_names_its_mechanism() {
         account.record = account.record.to_text().expose().parse().unwrap();
         assert_eq!(account.login(RIGHT), Ok(()));
         account.server = Server::default();
-        assert!(refusal(account.start()).contains(&format!("it is for {mechanism}")));
+        let refused = refusal(account.start());
+        assert!(refused.starts_with("invalid record"), "{refused}");
+        // Only a built-in digest can be named.
+        assert_eq!(refused.contains(mechanism), algorithm == Algorithm::SHA1);
     }
 }
 
