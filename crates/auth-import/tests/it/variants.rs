@@ -132,10 +132,12 @@ fn a_code_page_is_read_only_when_named() {
             );
         }
     }
+    let clean = CHAP.import(CHAP.text).export;
     let unmarked = CHAP.in_encoding("utf-16le").import(utf16(CHAP.text));
-    assert_eq!(unmarked.export, CHAP.import(CHAP.text).export);
+    assert_eq!(unmarked.export, clean);
     for named in ["cp1251", "cp850"].map(|label| CHAP.in_encoding(label)) {
-        named.reads_alike([format!("\u{feff}{}", CHAP.text)]);
+        let marked = named.import(format!("\u{feff}{}", CHAP.text));
+        assert_eq!((&marked.export, &*marked.warnings), (&clean, ""));
         named.import(CHAP.text).warns("also valid UTF-8");
     }
     assert_eq!(CHAP.in_encoding("utf8").import(CHAP.text).warnings, "");

@@ -113,6 +113,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
         .with_protocols(Protocol::EVERY)
         .with_totp_required_for(&[])
         .without_throttle();
+    let existing = || store.open_existing(config.clone());
     match action {
         Action::Invite(args) => invite::run(args, &store).await?,
         Action::Add {
@@ -139,7 +140,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             protocol,
             password,
         } => {
-            let (name, service) = (name.parse()?, store.open_existing(config).await?);
+            let (name, service) = (name.parse()?, existing().await?);
             let protocol = protocol.unwrap_or(credential_of(&service, &name).await?.protocol());
             service
                 .set_credential(
@@ -151,14 +152,14 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
         }
         Action::SetRole { name, role } => {
             let (name, role): (Name, Role) = (name.parse()?, one_role(&role)?);
-            let service = store.open_existing(config).await?;
+            let service = existing().await?;
             service.set_role(&name, role.clone()).await?;
             say!("{name} now has the role {role}.")?;
         }
         Action::SetGroups { name, groups } => {
             let name: Name = name.parse()?;
             let parsed: Result<Vec<Role>, _> = groups.iter().map(|group| group.parse()).collect();
-            let (parsed, service) = (parsed?, store.open_existing(config).await?);
+            let (parsed, service) = (parsed?, existing().await?);
             service.set_groups(&name, &parsed).await?;
             match &groups[..] {
                 [] => say!("{name} now has no groups.")?,
@@ -167,54 +168,33 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
         }
         Action::TotpReset { name } => {
             let name = name.parse()?;
-            match store.open_existing(config).await?.reset_totp(&name).await? {
+            match existing().await?.reset_totp(&name).await? {
                 true => say!("Removed the second factor of {name}, and ended the sessions.")?,
                 false => say!("{name} has no second factor.")?,
             }
         }
         Action::Upgrade(args) => upgrade::run(args, &store).await?,
         Action::Check { name, password } => {
-            check(
-                &store.open_existing(config).await?,
-                &name.parse()?,
-                &password,
-            )
-            .await?
+            check(&existing().await?, &name.parse()?, &password).await?
         }
         Action::Disable { name } => {
             let name = name.parse()?;
-            store
-                .open_existing(config)
-                .await?
-                .disable_account(&name)
-                .await?;
+            existing().await?.disable_account(&name).await?;
             say!("Disabled {name}.")?;
         }
         Action::Enable { name } => {
             let name = name.parse()?;
-            store
-                .open_existing(config)
-                .await?
-                .enable_account(&name)
-                .await?;
+            existing().await?.enable_account(&name).await?;
             say!("Enabled {name}.")?;
         }
         Action::Logout { name } => {
             let name = name.parse()?;
-            store
-                .open_existing(config)
-                .await?
-                .end_sessions(&name)
-                .await?;
+            existing().await?.end_sessions(&name).await?;
             say!("Ended the sessions of {name}.")?;
         }
         Action::Remove { name } => {
             let name = name.parse()?;
-            store
-                .open_existing(config)
-                .await?
-                .remove_account(&name)
-                .await?;
+            existing().await?.remove_account(&name).await?;
             say!("Removed {name}.")?;
         }
         Action::List { json } => {
