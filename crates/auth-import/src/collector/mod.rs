@@ -1,0 +1,237 @@
+//! What the readers find, and the checks that are the same for every format.
+
+mod claims;
+mod floors;
+mod found;
+mod remarks;
+mod verdict;
+mod who;
+mod wrapping;
+
+use std::{collections::BTreeSet, fmt, mem, rc::Rc};
+
+use countersign_service::{Account, Config, Credential, Name, Protocol};
+
+pub(crate) use self::found::Found;
+use self::{
+    claims::Claims,
+    remarks::{Remarks, quoted},
+    verdict::Verdict,
+    who::{Admission, Who},
+    wrapping::Unwrapped,
+};
+use crate::{
+    options::Options,
+    report::{AtLine, Error, Remark, Report, Result},
+    restriction::{Finding, Screen},
+    tree::Node,
+};
+
+/// The columns that are named for one user, and that get a hint at the end.
+const MAX_NAMED: usize = 100;
+
+const LOGIN_KEYS: &str = "the old hashes are now login keys: whoever has this file, the table it came from or a backup of \
+                          either can log in without the password, until the user sets a new one or moves to opaque. \
+                          `user list` marks those accounts with `old-hash`";
+const WRAPPED: &str = "hashes that are wrapped in opaque are login keys until each user's first login: whoever has this file, \
+                       the table it came from or a backup of either can log in without the password. `user list` marks \
+                       those accounts with `old-hash`";
+
+/// Takes each row of a file. An error is that row's alone.
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(Node, &mut Collector<'_>) -> Result<()>;
+
+pub(crate) struct Collector<'a> {
+    pub(crate) options: &'a Options,
+    config: &'a Config,
+    pub(crate) screen: Rc<Screen>,
+    /// The columns that have left someone out.
+    obeyed: BTreeSet<String>,
+    accounts: Vec<Account>,
+    /// They wait until the whole file is known to be good.
+    unwrapped: Vec<Unwrapped>,
+    claims: Claims,
+    left_out: usize,
+    notes: Remarks,
+    problems: Remarks,
+    said_once: Vec<&'static str>,
+}
+
+impl<'a> Collector<'a> {
+    pub(crate) fn new(options: &'a Options, config: &'a Config) -> Self {
+        Self {
+            options,
+            config,
+            screen: Rc::new(Screen::new(&options.ignored_columns)),
+            obeyed: BTreeSet::new(),
+            accounts: Vec::new(),
+            unwrapped: Vec::new(),
+            claims: Claims::default(),
+            left_out: 0,
+            notes: Remarks::default(),
+            problems: Remarks::default(),
+            said_once: Vec::new(),
+        }
+    }
+
+    pub(crate) fn found_nobody(&self) -> bool {
+        self.accounts.is_empty() && self.unwrapped.is_empty() && self.left_out == 0
+    }
+
+    pub(crate) fn serves(&self, protocol: Protocol) -> bool {
+        self.config.protocols().contains(&protocol)
+    }
+
+    pub(crate) fn note(&mut self, line: usize, text: impl fmt::Display) {
+        self.notes.push(Remark::at(line, text));
+    }
+
+    pub(crate) fn remark(&mut self, note: Remark) {
+        self.notes.push(note);
+    }
+
+    /// Warns about the whole file, however many rows give cause.
+    pub(crate) fn remark_once(&mut self, text: &'static str) {
+        if !self.said_once.contains(&text) {
+            self.said_once.push(text);
+            self.remark(Remark::about_file(text));
+        }
+    }
+
+    /// Counts and reports a user who gets no account.
+    pub(crate) fn leave_out(&mut self, line: usize, name: &str, reason: impl fmt::Display) {
+        self.left_out += 1;
+        self.note(line, format!("skipped {}: {reason}", quoted(name)));
+    }
+
+    /// [`admit`](Self::admit), for a source in which no second factor can be read.
+    pub(crate) fn admits(&mut self, line: usize, name: &str, findings: Vec<Finding>) -> bool {
+        matches!(self.admit(line, name, findings), Some(Admission(None)))
+    }
+
+    /// Whether the user may have an account, given what the source holds against them. If not, it
+    /// leaves them out.
+    pub(crate) fn admit(
+        &mut self,
+        line: usize,
+        name: &str,
+        findings: impl IntoIterator<Item = Finding>,
+    ) -> Option<Admission> {
+        let verdict = Verdict::new(Vec::from_iter(findings), self.options);
+        if verdict.bars.is_empty() {
+            for note in verdict.notes {
+                self.note(line, format!("{} {note}", quoted(name)));
+            }
+            return Some(Admission(verdict.totp));
+        }
+        let (columns, reasons): (Vec<_>, Vec<_>) = verdict.bars.into_iter().take(MAX_NAMED).unzip();
+        columns.into_iter().for_each(|column| self.obey(column));
+        self.leave_out(line, name, reasons.join("; "));
+        None
+    }
+
+    fn obey(&mut self, column: String) {
+        if self.obeyed.len() < MAX_NAMED && !self.obeyed.contains(&column) {
+            self.remark(Remark::about_file(format!(
+                "users were left out for {column:?}: if it does not restrict logins, pass `--ignore-column` with that name"
+            )));
+            self.obeyed.insert(column);
+        }
+    }
+
+    /// Records a failure, so that reading can go on with the next row.
+    pub(crate) fn check(&mut self, outcome: Result<()>) {
+        if let Err(problem) = outcome {
+            self.problems.push(problem);
+        }
+    }
+
+    /// Gives a row to `visit`, unless it could not be read, and records any failure.
+    pub(crate) fn visit(&mut self, row: Result<Node>, visit: Visit<'_>) {
+        let outcome = row.and_then(|row| visit(row, self));
+        self.check(outcome);
+    }
+
+    /// Replaces all that was said with its likely cause, and the first problem as evidence.
+    pub(crate) fn blame(&mut self, cause: Remark) {
+        self.notes = Remarks::default();
+        self.claims = Claims::default();
+        self.problems.blame(cause);
+    }
+
+    /// Notes a name, so that a second row with it becomes a problem.
+    pub(crate) fn claim(&mut self, line: usize, name: &Name) {
+        self.claims.push(line, name);
+    }
+
+    /// Adds an account under a name that the caller has made sure is unique, or leaves the user out.
+    pub(crate) fn add(&mut self, line: usize, who: impl Into<Who>, found: Found) -> Result<()> {
+        let who = who.into();
+        let checked = |protocol, record| Credential::new(protocol, &record, self.config).at(line);
+        let credential = match found {
+            Found::Record(protocol, record) => checked(protocol, record)?,
+            Found::Converted(protocol, record) => {
+                let credential = checked(protocol, record)?.with_old_hash();
+                self.remark_once(LOGIN_KEYS);
+                credential
+            }
+            Found::Wrapped(hash) => {
+                self.remark_once(WRAPPED);
+                self.unwrapped.push((who, hash));
+                return Ok(());
+            }
+            Found::LeftOut(reason) => {
+                self.leave_out(line, who.name.as_str(), reason);
+                return Ok(());
+            }
+        };
+        if let Some(warning) = floors::warning(&credential) {
+            self.note(line, format!("{:?} {warning}", who.name));
+        }
+        self.accounts.push(who.with(credential));
+        Ok(())
+    }
+
+    /// Changes the account that was just added.
+    pub(crate) fn amend_last(
+        &mut self,
+        change: impl FnOnce(Account) -> Result<Account>,
+    ) -> Result<()> {
+        let last = self.accounts.pop().map(change).transpose()?;
+        self.accounts.extend(last);
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> std::result::Result<Report, Error> {
+        mem::take(&mut self.claims).for_each_repeat(|repeat| self.problems.push(repeat));
+        if self.problems.is_empty() {
+            let users = mem::take(&mut self.unwrapped);
+            let outcome = wrapping::wrap_all(users, &mut self.accounts, self.options.progress);
+            self.check(outcome);
+        }
+        if !self.problems.is_empty() {
+            self.accounts = Vec::new();
+        } else if self.accounts.is_empty() {
+            self.problems.push(Remark::about_file(match self.left_out {
+                0 => "the file has no user to import".into(),
+                count => format!("the file has no user to import; {count} left out"),
+            }));
+        }
+        for protocol in Protocol::EVERY {
+            let uses_it = |account: &Account| account.credential().protocol() == *protocol;
+            if !self.serves(*protocol) && self.accounts.iter().any(uses_it) {
+                self.notes.push(Remark::about_file(format!(
+                    "the configuration does not serve {protocol}, which these users need"
+                )));
+            }
+        }
+        let (warnings, problems) = (self.notes.in_order(), self.problems.in_order());
+        if !problems.is_empty() {
+            return Err(Error::Refused { problems, warnings });
+        }
+        Ok(Report {
+            accounts: self.accounts,
+            warnings,
+            left_out: self.left_out,
+        })
+    }
+}
