@@ -184,7 +184,7 @@ mod tests {
 
     use super::*;
 
-    /// The binary's tests hold the methods, fields and statuses against the same file.
+    /// `tests/it/openapi.rs` holds the methods, fields and statuses against the same file.
     #[tokio::test]
     async fn the_openapi_file_has_exactly_the_routed_paths() {
         let config = serde_json::from_value(json!({ "signer": { "secret": "shared" } })).unwrap();
