@@ -9,7 +9,7 @@ use tokio::{
     net::TcpListener,
 };
 
-use crate::world::{NEW, OLD, World, password};
+use crate::world::{NEW, OLD, World, password, upgrading};
 
 async fn listen() -> (TcpListener, String) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -81,6 +81,19 @@ async fn a_redirect_is_named_and_not_followed_and_the_client_names_itself() {
             .unwrap()
             .contains("user-agent: countersign-client/0.")
     );
+}
+
+#[tokio::test]
+async fn plain_http_is_private_enough_for_an_upgrade_only_on_loopback() {
+    let (world, (listener, url)) = (World::new(upgrading()).await, listen().await);
+    world.add("alice", Protocol::Chap, OLD).await;
+    tokio::spawn(axum::serve(listener, world.router.clone()).into_future());
+    // The resolver reads this as 127.0.0.1, but the client cannot know that it is not another host.
+    for (url, protocol) in [(url.replace("127.0.0.1", "127.1"), "chap"), (url, "scram")] {
+        let client = Client::new(&url).unwrap().without_floors();
+        client.login("alice", &password(OLD)).await.unwrap();
+        assert_eq!(world.protocol_of("alice").await, protocol);
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -4,10 +4,12 @@ use std::{sync::Arc, time::Duration};
 
 use auth_store::MemoryStore;
 use countersign_service::{
-    Config, Error, Protocol, Service, auth_hash::Algorithm, bcrypt_session, phpwd, secure_js_login,
+    Config, Protocol, Service, auth_hash::Algorithm, bcrypt_session, phpwd, secure_js_login,
     wamp_cra,
 };
 use serde_json::json;
+
+use crate::harness::{assert_malformed, config};
 
 #[test]
 fn every_key_has_a_setter() -> Result<(), Box<dyn std::error::Error>> {
@@ -87,10 +89,40 @@ async fn a_setting_that_cannot_work_is_named() {
         ),
     ] {
         let opened = async { Service::open(Arc::new(MemoryStore::new()), result?).await };
-        let error = opened.await.unwrap_err();
-        assert!(
-            matches!(&error, Error::Malformed(cause) if cause.contains(key)),
-            "{error}"
-        );
+        assert_malformed(opened.await, key);
+    }
+}
+
+#[tokio::test]
+async fn a_setting_that_needs_a_protocol_is_refused_without_it() {
+    let upgrade = |from: &str, to: &str| json!({ "upgrade": { "from": [from], "to": to } });
+    for (mut keys, cause) in [
+        (json!({ "preferred_protocol": "scram" }), "is not in"),
+        (upgrade("chap", "scram"), "to scram, which is not in"),
+        (upgrade("chap", "opaque"), "to opaque, which is not in"),
+        (upgrade("scram", "scram"), "names scram"),
+        (upgrade("opaque", "scram"), "names opaque"),
+        (upgrade("phpwd", "chap"), "only to scram or opaque"),
+    ] {
+        keys["protocols"] = json!(["chap"]);
+        let opened = Service::open(Arc::new(MemoryStore::new()), config(keys));
+        assert_malformed(opened.await, cause);
+    }
+    assert_malformed(
+        config(upgrade("chap", "opaque")).check_upgrades(),
+        "each upgrade of",
+    );
+    let huge = serde_json::from_value::<Config>(json!({ "opaque": { "memory_kib": 4194304 } }));
+    assert!(huge.unwrap_err().to_string().contains("is 4194304"));
+}
+
+#[test]
+fn the_preferred_protocol_is_scram_or_else_the_first() {
+    for (keys, expected) in [
+        (json!({}), "scram"),
+        (json!({ "preferred_protocol": "PHPWD" }), "phpwd"),
+        (json!({ "protocols": ["wamp-cra", "chap"] }), "wamp-cra"),
+    ] {
+        assert_eq!(config(keys).preferred_protocol().name(), expected);
     }
 }

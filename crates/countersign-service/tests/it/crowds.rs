@@ -1,18 +1,17 @@
 //! Starts that wait for open attempts. Tokio's clock is paused, so that waiting takes no time.
 
-use std::{net::IpAddr, sync::Arc, time::Duration};
+use std::time::Duration;
 
-use auth_store::MemoryStore;
-use countersign_service::{Applicant, Error, Fields, Protocol, Reason};
-use futures_util::future::{join, join_all};
+use countersign_service::{Error, Protocol, Reason};
+use futures_util::future::{join, join_all, try_join_all};
 use serde_json::json;
 use tokio::time::{Instant, sleep};
 
-use crate::harness::{Harness, PASSWORD};
+use crate::harness::{Harness, PASSWORD, assert_refused};
 
 async fn one_at_a_time(protocol: Protocol) -> Harness {
     let throttle = json!({ "throttle": { "per_name_and_address": 1 } });
-    Harness::new(protocol, Arc::new(MemoryStore::new()), throttle).await
+    Harness::new(protocol, throttle).await
 }
 
 #[tokio::test(start_paused = true)]
@@ -33,7 +32,7 @@ async fn a_start_that_waited_sees_the_record_that_the_login_before_it_left() {
 async fn a_proof_that_another_login_overtook_counts_only_if_it_is_wrong() {
     for protocol in [Protocol::Chap, Protocol::Phpwd] {
         let throttle = json!({ "throttle": { "per_name_and_address": 3 } });
-        let harness = Harness::new(protocol, Arc::new(MemoryStore::new()), throttle).await;
+        let harness = Harness::new(protocol, throttle).await;
         let reason = async |proof| harness.finish("alice", &proof).await.unwrap_err().reason();
         let right = harness.prove("alice", PASSWORD).await;
         let wrong = harness.prove("alice", "wrong").await;
@@ -43,13 +42,9 @@ async fn a_proof_that_another_login_overtook_counts_only_if_it_is_wrong() {
 
         // In an attempt that began after it was spent, the right proof is a guess like any other.
         for _ in 0..2 {
-            let (attempt, _) = harness.prove("alice", PASSWORD).await;
-            let replay = (attempt, right.1.clone());
-            assert_eq!(reason(replay).await, Some(Reason::WrongProof));
+            assert_refused(harness.replay(&right).await, "wrong proof");
         }
-        let (applicant, hello) = (harness.applicant("alice"), Fields::default());
-        let fourth = harness.service.login_start(&applicant, &hello).await;
-        assert!(matches!(fourth, Err(Error::Throttled(_))), "{protocol}");
+        assert!(!harness.guess("alice").await, "{protocol}");
     }
 }
 
@@ -59,20 +54,16 @@ async fn the_wait_and_the_number_of_waiters_are_bounded() {
     // How many of `count` starts from each of `hosts` wait, while one attempt is open there.
     let waiters = async |hosts: std::ops::Range<u8>, count| {
         let start = async |host| {
-            let applicant =
-                Applicant::new(Protocol::Chap, "alice", IpAddr::from([192, 0, 2, host]));
             let began = Instant::now();
-            let started = harness
-                .service
-                .login_start(&applicant.unwrap(), &Fields::default())
-                .await;
-            (started.err(), began.elapsed())
+            (harness.at(host).wait("alice").await, began.elapsed())
         };
         join_all(hosts.clone().map(start)).await;
         let ends = join_all(hosts.flat_map(|host| vec![host; count]).map(start)).await;
-        for (error, waited) in &ends {
-            assert!(matches!(error, Some(Error::Throttled(_))));
-            assert!([0, 5].contains(&waited.as_secs()), "{waited:?}");
+        for (wait, waited) in &ends {
+            assert!(
+                wait.is_some() && [0, 5].contains(&waited.as_secs()),
+                "{waited:?}"
+            );
         }
         ends.iter().filter(|(_, waited)| !waited.is_zero()).count()
     };
@@ -83,13 +74,7 @@ async fn the_wait_and_the_number_of_waiters_are_bounded() {
 #[tokio::test(start_paused = true)]
 async fn abandoned_attempts_give_the_end_of_the_window_and_a_moving_line_one_second() {
     let harness = one_at_a_time(Protocol::WampCra).await;
-    let wait = async || {
-        let (applicant, hello) = (harness.applicant("alice"), Fields::default());
-        match harness.service.login_start(&applicant, &hello).await {
-            Err(Error::Throttled(wait)) => Some(wait.as_secs()),
-            started => started.map(|_| None).unwrap(),
-        }
-    };
+    let wait = || harness.wait("alice");
     let first = harness.prove("alice", PASSWORD).await;
     let (waits, finished) = join(join(wait(), wait()), async {
         sleep(Duration::from_secs(1)).await;
@@ -108,25 +93,44 @@ async fn one_address_leaves_room_in_the_derivation_queue() {
         "limits": { "derivation_threads": 1, "derivation_queue": 3 },
         "secure-js-login": { "iterations1": 2, "iterations2": 1_000_000 },
     });
-    let harness = Harness::new(
-        Protocol::SecureJsLogin,
-        Arc::new(MemoryStore::new()),
-        overrides,
-    )
-    .await;
-    let (service, (_, proof)) = (&harness.service, harness.prove("alice", "wrong").await);
+    let harness = Harness::new(Protocol::SecureJsLogin, overrides).await;
+    let (_, proof) = harness.prove("alice", "wrong").await;
     let guess = async |host| {
-        let address = IpAddr::from([192, 0, 2, host]);
-        let applicant = Applicant::new(Protocol::SecureJsLogin, "alice", address).unwrap();
-        let started = service
-            .login_start(&applicant, &Fields::default())
+        let client = harness.at(host);
+        let (_, started) = client.start("alice", "wrong").await.unwrap();
+        let finish = (started.attempt().into(), proof.clone());
+        !client
+            .finish("alice", &finish)
             .await
-            .unwrap();
-        let refusal = service
-            .login_finish(&applicant, started.attempt(), proof.clone())
-            .await;
-        !refusal.unwrap_err().is_unavailable()
+            .unwrap_err()
+            .is_unavailable()
     };
     let checked = join_all([1, 1, 1, 1, 1, 2].map(guess)).await;
     assert_eq!(checked, [true, true, true, false, false, true]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_crowd_passes_the_limits_but_only_ten_of_its_wrong_guesses_are_checked() {
+    let limits = json!({ "throttle": { "per_address": 25 } });
+    let harness = Harness::new(Protocol::WampCra, limits).await;
+    let names = Vec::from_iter((0..30).map(|number| format!("user{number}")));
+    for name in &names {
+        harness.add(name, PASSWORD).await.unwrap();
+    }
+    // Each client takes a moment, so that all the starts come before any finish.
+    let passes = async |name: &str, text| {
+        let finish = harness.try_to_prove(name, text).await?;
+        sleep(Duration::from_millis(10)).await;
+        harness.finish(name, &finish).await
+    };
+    let crowd = names.iter().map(String::as_str).chain(["alice"; 70]);
+    try_join_all(crowd.map(|name| passes(name, PASSWORD)))
+        .await
+        .unwrap();
+    for name in ["alice", "nobody"] {
+        let ends = join_all((0..50).map(|_| passes(name, "wrong"))).await;
+        let is_checked = |end: &&_| matches!(end, Err(Error::Unauthorized(_)));
+        assert_eq!(ends.iter().filter(is_checked).count(), 10);
+        assert!(harness.wait(name).await > Some(800));
+    }
 }

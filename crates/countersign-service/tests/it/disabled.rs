@@ -1,12 +1,9 @@
 //! A right proof that is refused must still be spent.
 
-use std::sync::Arc;
-
-use auth_store::MemoryStore;
 use countersign_service::{Error, Protocol, Reason};
 use serde_json::json;
 
-use crate::harness::{Harness, PASSWORD, assert_refused};
+use crate::harness::{Harness, PASSWORD, alice, assert_refused};
 
 #[tokio::test]
 async fn a_proof_that_a_disabling_or_a_logout_has_refused_never_passes_later() {
@@ -23,18 +20,11 @@ async fn a_proof_that_a_disabling_or_a_logout_has_refused_never_passes_later() {
             }
             let overheard = harness.prove("alice", PASSWORD).await;
             service.end_sessions(&alice).await.unwrap();
-            assert_eq!(
-                harness
-                    .finish("alice", &overheard)
-                    .await
-                    .unwrap_err()
-                    .reason(),
-                Some(reason)
-            );
+            let refusal = harness.finish("alice", &overheard).await.unwrap_err();
+            assert_eq!(refusal.reason(), Some(reason));
 
             service.enable_account(&alice).await.unwrap();
-            let (attempt, _) = harness.prove("alice", PASSWORD).await;
-            assert_refused(harness.finish("alice", &(attempt, overheard.1)).await, "");
+            assert_refused(harness.replay(&overheard).await, "");
             harness.login("alice", PASSWORD).await.unwrap();
         }
     }
@@ -43,18 +33,28 @@ async fn a_proof_that_a_disabling_or_a_logout_has_refused_never_passes_later() {
 #[tokio::test]
 async fn a_disabled_accounts_right_password_is_throttled_like_a_wrong_one() {
     let throttle = json!({ "throttle": { "per_name_and_address": 2 } });
-    let harness = Harness::new(Protocol::Chap, Arc::new(MemoryStore::new()), throttle).await;
-    harness
-        .service
-        .disable_account(&"alice".parse().unwrap())
-        .await
-        .unwrap();
+    let harness = Harness::new(Protocol::Chap, throttle).await;
+    harness.disable_account(&alice()).await.unwrap();
     for _ in 0..2 {
         assert_refused(harness.login("alice", PASSWORD).await, "disabled");
     }
-    let started = harness
-        .service
-        .login_start(&harness.applicant("alice"), &Default::default())
-        .await;
-    assert!(matches!(started, Err(Error::Throttled(_))), "{started:?}");
+    assert!(harness.wait("alice").await.is_some());
+}
+
+#[tokio::test]
+async fn a_disabled_account_keeps_its_name_and_changes_no_password() {
+    for harness in Harness::all().await {
+        harness.disable_account(&alice()).await.unwrap();
+        harness.end_sessions(&alice()).await.unwrap();
+        harness.set_password("alice", "reset").await.unwrap();
+        assert_refused(harness.login("alice", "reset").await, "disabled");
+        let current = harness.current("alice", "reset").await;
+        assert_refused(harness.change("alice", current, "new").await, "disabled");
+        assert!(matches!(
+            harness.register("alice").await,
+            Err(Error::NameTaken)
+        ));
+        harness.enable_account(&alice()).await.unwrap();
+        harness.login("alice", "reset").await.unwrap();
+    }
 }

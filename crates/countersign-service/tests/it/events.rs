@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, Mutex};
 
-use auth_store::MemoryStore;
 use countersign_service::{Event, Protocol, Reason};
 use serde_json::json;
 
@@ -12,7 +11,7 @@ use crate::harness::{Harness, PASSWORD};
 fn listen(harness: &Harness) -> impl Fn() -> Vec<String> + use<> {
     let lines = Arc::new(Mutex::new(Vec::new()));
     let heard = lines.clone();
-    harness.service.on_event(move |event| {
+    harness.on_event(move |event| {
         let heard = heard.clone();
         async move {
             // A hook that waits is still done before the answer.
@@ -60,39 +59,25 @@ async fn each_outcome_is_told_once_with_its_reason() {
             ]
         );
 
-        let (attempt, fields) = harness.enrollment("bob").await;
-        let bob = harness.applicant("bob");
-        for passes in [true, false] {
-            let registered = harness
-                .service
-                .register_finish(&bob, &attempt, &fields)
-                .await;
-            assert_eq!(registered.is_ok(), passes);
-        }
+        let enrollment = harness
+            .enrollment("bob", PASSWORD, json!({}))
+            .await
+            .unwrap();
+        harness.complete("bob", &enrollment).await.unwrap();
+        harness.complete("bob", &enrollment).await.unwrap_err();
         assert_eq!(heard(), ["new bob user"]);
     }
 }
 
 #[tokio::test]
 async fn connections_and_logouts_are_told_too_and_a_panic_harms_nobody() {
-    let harness = Harness::new(Protocol::WampCra, Arc::new(MemoryStore::new()), json!({})).await;
+    let harness = Harness::new(Protocol::WampCra, json!({})).await;
     let service = &harness.service;
     service.on_event(async |_| panic!("a faulty hook"));
     let heard = listen(&harness);
 
-    let hello = Default::default();
-    let held = service
-        .connection_start(harness.applicant("alice"), &hello)
-        .await
-        .unwrap();
-    let answer = harness
-        .client()
-        .login(&hello, held.challenge(), &PASSWORD.parse().unwrap(), "")
-        .unwrap();
-    service
-        .connection_finish(held, answer.proof().clone())
-        .await
-        .unwrap();
+    let (held, proof) = harness.connect().await;
+    service.connection_finish(held, proof).await.unwrap();
     assert_eq!(heard(), ["login alice 127.0.0.1"]);
 
     let login = harness.login("alice", PASSWORD).await.unwrap();

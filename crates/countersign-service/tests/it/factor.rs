@@ -2,19 +2,10 @@
 
 use std::{net::Ipv4Addr, sync::Arc};
 
-use countersign_service::{
-    Error, Fields, Finished, Login, Name, Proof, Protocol, Reason, Session, Totp, phpwd,
-};
+use countersign_service::{Error, Finished, Login, Proof, Protocol, Reason, Session, Totp};
 use serde_json::{Value, json};
 
-use crate::{
-    expiry::{harness, pass},
-    harness::{Harness, PASSWORD, assert_refused, password},
-};
-
-pub(crate) fn alice() -> Name {
-    "alice".parse().unwrap()
-}
+use crate::harness::{DAY, Harness, PASSWORD, alice, assert_refused, fields, pass, password};
 
 /// Alice with her app.
 pub(crate) struct Guarded {
@@ -22,17 +13,18 @@ pub(crate) struct Guarded {
     totp: Totp,
 }
 
-impl Harness {
-    pub(crate) async fn session(&self) -> (Login, Session) {
-        let login = self.login("alice", PASSWORD).await.unwrap();
-        let session = self.service.authenticate(login.session()).await.unwrap();
-        (login, session)
+/// Finishes a login of alice, which must ask for the code.
+async fn ticket(harness: &Harness, (attempt, proof): (String, Proof)) -> String {
+    let applicant = harness.applicant("alice");
+    match harness.login_finish(&applicant, &attempt, proof).await {
+        Ok(Finished::CodeRequired(request)) => request.ticket().unwrap().into(),
+        other => panic!("{other:?}"),
     }
 }
 
 impl Guarded {
     pub(crate) async fn new(protocol: Protocol, overrides: Value) -> Self {
-        let harness = harness(protocol, Arc::default(), overrides).await;
+        let harness = Harness::new(protocol, overrides).await;
         let (service, (_, session)) = (&harness.service, harness.session().await);
         let setup = service.totp_start(&session, "Test").await.unwrap();
         let totp = Totp::from_base32(setup.secret()).unwrap();
@@ -44,30 +36,20 @@ impl Guarded {
 
     /// The code of so many steps from now.
     pub(crate) fn code(&self, steps: i64) -> String {
-        let millis = self.harness.service.now().as_millis() + 30_000 * steps;
+        let millis = self.harness.now().as_millis() + 30_000 * steps;
         let code = self
             .totp
             .code_at(auth_store::Timestamp::from_millis(millis));
         code.expose().into()
     }
 
-    async fn ticket_for(&self, (attempt, proof): (String, Proof)) -> String {
-        let Harness { service, .. } = &self.harness;
-        let applicant = self.harness.applicant("alice");
-        match service.login_finish(&applicant, &attempt, proof).await {
-            Ok(Finished::CodeRequired(request)) => request.ticket().unwrap().into(),
-            other => panic!("{other:?}"),
-        }
-    }
-
     async fn ticket(&self) -> String {
-        self.ticket_for(self.harness.prove("alice", PASSWORD).await)
-            .await
+        ticket(&self.harness, self.harness.prove("alice", PASSWORD).await).await
     }
 
     async fn send(&self, ticket: &str, code: &str) -> Result<Login, Error> {
         let address = Ipv4Addr::LOCALHOST.into();
-        self.harness.service.login_code(ticket, code, address).await
+        self.harness.login_code(ticket, code, address).await
     }
 
     pub(crate) async fn log_in(&self, code: &str) -> Result<Login, Error> {
@@ -124,10 +106,7 @@ async fn a_ticket_opens_one_session_and_ends_with_time_or_the_sessions() {
         )
         .await;
         let (timely, late) = (user.ticket().await, user.ticket().await);
-        assert_refused(
-            user.harness.service.authenticate(&timely).await,
-            "no session",
-        );
+        assert_refused(user.harness.authenticate(&timely).await, "no session");
         assert_refused(user.send(&timely, "wrong").await, "wrong code");
         pass(lifetime - 1).await;
         user.send(&timely, &user.code(0)).await.unwrap();
@@ -136,7 +115,7 @@ async fn a_ticket_opens_one_session_and_ends_with_time_or_the_sessions() {
         assert_refused(user.send(&late, &user.code(1)).await, "ticket");
 
         let ticket = user.ticket().await;
-        user.harness.service.end_sessions(&alice()).await.unwrap();
+        user.harness.end_sessions(&alice()).await.unwrap();
         assert_refused(user.send(&ticket, &user.code(1)).await, "ticket");
         user.log_in(&user.code(1)).await.unwrap();
     }
@@ -148,7 +127,7 @@ async fn the_wait_after_ten_wrong_codes_doubles_until_a_right_one() {
     for wait in [900, 1800, 3600] {
         user.guess(10).await;
         assert_eq!(user.wait().await, wait);
-        user.harness.service.end_sessions(&alice()).await.unwrap();
+        user.harness.end_sessions(&alice()).await.unwrap();
         pass(wait - 1).await;
         assert_eq!(user.wait().await, 1);
         pass(1).await;
@@ -161,9 +140,9 @@ async fn the_wait_after_ten_wrong_codes_doubles_until_a_right_one() {
     user.guess(10).await;
     assert_eq!(user.wait().await, 900);
 
-    assert!(user.harness.service.reset_totp(&alice()).await.unwrap());
+    assert!(user.harness.reset_totp(&alice()).await.unwrap());
     assert!(!user.harness.session().await.1.user().has_totp());
-    assert!(!user.harness.service.reset_totp(&alice()).await.unwrap());
+    assert!(!user.harness.reset_totp(&alice()).await.unwrap());
 }
 
 #[tokio::test(start_paused = true)]
@@ -191,7 +170,7 @@ async fn guesses_that_are_slow_or_parallel_meet_the_limit_too() {
 
 #[tokio::test(start_paused = true)]
 async fn setting_up_needs_a_young_login_and_ends_the_other_sessions() {
-    let harness = harness(Protocol::Scram, Arc::default(), json!({})).await;
+    let harness = Harness::new(Protocol::Scram, json!({})).await;
     let service = &harness.service;
     let (old, old_session) = harness.session().await;
     pass(1).await;
@@ -222,14 +201,8 @@ async fn setting_up_needs_a_young_login_and_ends_the_other_sessions() {
 
     service.totp_finish(&session, &code).await.unwrap();
     assert_refused(service.authenticate(old.session()).await, "account changed");
-    assert!(
-        service
-            .authenticate(young.session())
-            .await
-            .unwrap()
-            .user()
-            .has_totp()
-    );
+    let kept = service.authenticate(young.session()).await.unwrap();
+    assert!(kept.user().has_totp());
     assert_refused(
         service.totp_finish(&rival, &rivals).await,
         "account changed",
@@ -273,7 +246,7 @@ async fn a_session_replaces_the_code_only_of_an_upgrade_and_only_at_first() {
     assert_refused(change("wrong", &upgrade, &fresh).await, "wrong proof");
     assert!(change(PASSWORD, &upgrade, &fresh).await.unwrap());
     assert!(!change(PASSWORD, &upgrade, &fresh).await.unwrap());
-    assert_refused(scram.login("alice", PASSWORD).await, "code required");
+    ticket(&scram, scram.prove("alice", PASSWORD).await).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -290,15 +263,13 @@ async fn a_password_that_a_phpwd_login_brings_waits_for_the_code() {
             .parse::<phpwd::Proof>()
             .unwrap()
             .with_token_update(new);
-        user.ticket_for((attempt, Proof::Fields(Fields::new(&proof).unwrap())))
-            .await
+        ticket(harness, (attempt, Proof::Fields(fields(&proof)))).await
     };
-    let ticket = bring().await;
-    assert_refused(user.send(&ticket, "wrong").await, "wrong code");
+    assert_refused(user.send(&bring().await, "wrong").await, "wrong code");
     assert_refused(harness.login("alice", "new").await, "wrong proof");
     user.send(&bring().await, &user.code(0)).await.unwrap();
     assert_refused(harness.login("alice", PASSWORD).await, "wrong proof");
-    assert_refused(harness.login("alice", "new").await, "code required");
+    ticket(harness, harness.prove("alice", "new").await).await;
 }
 
 #[tokio::test(start_paused = true)]
@@ -313,18 +284,15 @@ async fn nothing_that_the_operator_does_to_a_credential_drops_the_extras() {
         .set_groups(name, &["staff".parse().unwrap()])
         .await
         .unwrap();
-    let token = service
-        .create_token(name, "job", crate::people::DAY)
-        .await
-        .unwrap();
+    let token = service.create_token(name, "job", DAY).await.unwrap();
     let before = service.account(name).await.unwrap().unwrap();
 
     assert_eq!(
         service.upgrade(name, false).await.unwrap(),
         countersign_service::Upgrade::Converted
     );
-    let credential = service.enroll(Protocol::Chap, &password("new")).unwrap();
-    service.set_credential(name, credential).await.unwrap();
+    let chap = user.harness.under(Protocol::Chap);
+    chap.set_password("alice", "new").await.unwrap();
     service
         .set_role(name, "boss".parse().unwrap())
         .await
@@ -339,11 +307,5 @@ async fn nothing_that_the_operator_does_to_a_credential_drops_the_extras() {
         (before.totp(), before.groups(), before.tokens())
     );
     service.authenticate(token.token()).await.unwrap();
-    assert_refused(
-        user.harness
-            .under(Protocol::Chap)
-            .login("alice", "new")
-            .await,
-        "code required",
-    );
+    ticket(&chap, chap.prove("alice", "new").await).await;
 }

@@ -1,8 +1,8 @@
 //! A store that loses writes, and a derivation queue that is full.
 
-use std::sync::{Arc, atomic::Ordering};
+use std::{sync::Arc, sync::atomic::Ordering};
 
-use auth_store::{Durability, MemoryStore};
+use auth_store::Durability;
 use countersign_service::{Error, Protocol};
 use futures_util::future::{join, join_all};
 use serde_json::json;
@@ -16,9 +16,9 @@ use crate::{
 async fn a_login_takes_one_flush_and_does_not_pass_without_it() {
     for &protocol in Protocol::EVERY {
         let disk = Arc::new(Disk::default());
-        let harness = Harness::new(
-            protocol,
+        let harness = Harness::on(
             disk.clone(),
+            protocol,
             json!({ "throttle": { "per_name_and_address": 1 } }),
         )
         .await;
@@ -45,12 +45,7 @@ async fn a_full_queue_turns_away_derivations_but_never_a_phpwd_proof() {
         "limits": { "derivation_threads": 1, "derivation_queue": 2 },
         "secure-js-login": { "iterations1": 2, "iterations2": 1_000_000 },
     });
-    let heavy = Harness::new(
-        Protocol::SecureJsLogin,
-        Arc::new(MemoryStore::new()),
-        overrides,
-    )
-    .await;
+    let heavy = Harness::new(Protocol::SecureJsLogin, overrides).await;
     let owed = heavy.under(Protocol::Phpwd);
     owed.add("bob", PASSWORD).await.unwrap();
     let (bobs, (_, proof)) = (
@@ -59,11 +54,7 @@ async fn a_full_queue_turns_away_derivations_but_never_a_phpwd_proof() {
     );
     let mut finishes = Vec::new();
     for _ in 0..8 {
-        let started = heavy
-            .service
-            .login_start(&heavy.applicant("alice"), &Default::default())
-            .await
-            .unwrap();
+        let (_, started) = heavy.start("alice", "wrong").await.unwrap();
         finishes.push((started.attempt().to_owned(), proof.clone()));
     }
 

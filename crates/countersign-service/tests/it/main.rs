@@ -1,6 +1,7 @@
 //! The service's promises, for every protocol.
 
 mod accounts;
+mod census;
 mod config;
 mod crowds;
 mod disabled;
@@ -18,5 +19,6 @@ mod roles;
 mod scram;
 mod sparing;
 mod text;
+mod throttle;
 mod upgrades;
 mod wrapped;

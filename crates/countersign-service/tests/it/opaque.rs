@@ -3,25 +3,17 @@
 use std::sync::Arc;
 
 use auth_store::{Batch, Key, MemoryStore, Outcome, Store};
-use countersign_service::{Change, Error, Fields, Proof, Protocol, Reason, Service};
+use countersign_service::{Change, Error, Proof, Protocol, Reason};
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use crate::harness::{Current, Harness, PASSWORD, assert_refused, config, done, password};
-
-async fn harness(overrides: Value) -> Harness {
-    Harness::new(Protocol::Opaque, Arc::new(MemoryStore::new()), overrides).await
-}
+use crate::harness::{Current, Harness, PASSWORD, assert_refused, config, done, fields, password};
 
 fn sent(proof: &Proof) -> Value {
     match proof {
         Proof::Fields(fields) => fields.parse().unwrap(),
         other => panic!("{other:?}"),
     }
-}
-
-fn proof(value: &Value) -> Proof {
-    Proof::Fields(Fields::new(value).unwrap())
 }
 
 #[tokio::test(start_paused = true)]
@@ -33,13 +25,17 @@ async fn a_start_is_a_guess_whether_it_is_abandoned_or_ended_in_any_way_but_a_pa
         Some(json!({})),
     ];
     for ending in endings {
-        let harness = harness(json!({ "throttle": { "per_name_and_address": 3 } })).await;
+        let harness = Harness::new(
+            Protocol::Opaque,
+            json!({ "throttle": { "per_name_and_address": 3 } }),
+        )
+        .await;
         for _ in 0..3 {
             harness.login("alice", PASSWORD).await.unwrap();
             let (attempt, _) = harness.prove("alice", "a guess").await;
             if let Some(ending) = &ending {
                 harness
-                    .finish("alice", &(attempt, proof(ending)))
+                    .finish("alice", &(attempt, Proof::Fields(fields(ending))))
                     .await
                     .unwrap_err();
             }
@@ -51,13 +47,11 @@ async fn a_start_is_a_guess_whether_it_is_abandoned_or_ended_in_any_way_but_a_pa
 
 #[tokio::test(start_paused = true)]
 async fn a_fault_of_the_store_at_the_finish_does_not_take_the_guess_back() {
-    let (store, throttle) = (
-        Arc::new(MemoryStore::new()),
-        json!({ "throttle": { "per_name_and_address": 1 } }),
-    );
-    let harness = Harness::new(Protocol::Opaque, store.clone(), throttle).await;
+    let store = Arc::new(MemoryStore::new());
+    let throttle = json!({ "throttle": { "per_name_and_address": 1 } });
+    let harness = Harness::on(store.clone(), Protocol::Opaque, throttle).await;
     let finish = harness.prove("alice", "a guess").await;
-    let (key, now) = (Key::new("account", "alice"), harness.service.now());
+    let (key, now) = (Key::new("account", "alice"), harness.now());
     let version = store.get(&key, now).await.unwrap().unwrap().version();
     let damage = Batch::new().swap(key, version, b"damaged".to_vec().into());
     assert_eq!(store.commit(&damage, now).await.unwrap(), Outcome::Applied);
@@ -65,15 +59,12 @@ async fn a_fault_of_the_store_at_the_finish_does_not_take_the_guess_back() {
         harness.finish("alice", &finish).await,
         Err(Error::Store(_))
     ));
-    assert!(matches!(
-        harness.start("alice", PASSWORD).await,
-        Err(Error::Throttled(_))
-    ));
+    assert!(harness.wait("alice").await.is_some());
 }
 
 #[tokio::test]
 async fn a_disabled_account_tells_no_password_and_looks_as_before() {
-    let harness = harness(json!({})).await;
+    let harness = Harness::new(Protocol::Opaque, json!({})).await;
     let (service, alice) = (&harness.service, harness.applicant("alice"));
     let probe = harness
         .client()
@@ -96,79 +87,8 @@ async fn a_disabled_account_tells_no_password_and_looks_as_before() {
 }
 
 #[tokio::test]
-async fn a_change_needs_a_signature_and_a_login_must_have_none() {
-    let harness = harness(json!({})).await;
-    for (signature, cause) in [
-        (Value::Null, "does not sign the change"),
-        ("".into(), "signs another change"),
-    ] {
-        let (attempt, login) = harness.prove("alice", PASSWORD).await;
-        let message = &sent(&login)["message"];
-        let current = json!({ "protocol": "opaque", "attempt": attempt, "message": message, "signature": signature });
-        assert_refused(
-            harness
-                .change("alice", Current::Given(current), "new")
-                .await,
-            cause,
-        );
-    }
-    let change = Change::new(Protocol::Opaque, "any", "{}", "{}").unwrap();
-    let current = harness.current("alice", PASSWORD).await.signing(&change);
-    let finish = (current["attempt"].as_str().unwrap().into(), proof(&current));
-    assert_refused(
-        harness.finish("alice", &finish).await,
-        "for a password change",
-    );
-    harness.login("alice", PASSWORD).await.unwrap();
-}
-
-#[tokio::test]
-async fn a_change_is_refused_if_the_client_saw_other_costs_or_messages() {
-    let harness = harness(json!({})).await;
-    let (service, alice, new) = (
-        &harness.service,
-        harness.applicant("alice"),
-        password("new"),
-    );
-    for changed in [
-        "/0/message",
-        "/0/ksf/algorithm",
-        "/0/ksf/memory_kib",
-        "/0/ksf/parallelism",
-        "/1/message",
-        "nothing",
-    ] {
-        let (begun, started) = harness.start_change("alice", "new").await.unwrap();
-        let enrollment = harness
-            .client()
-            .enroll(begun.kept(), started.fields(), &new)
-            .unwrap();
-        let mut seen = json!([started.fields(), enrollment]);
-        // Nothing of the new setup is sent.
-        assert_eq!(seen[0].as_object().unwrap().len(), 2);
-        if let Some(value) = seen.pointer_mut(changed) {
-            *value = 7.into();
-        }
-        let [offer, answer] = [0, 1].map(|at| seen[at].to_string());
-        let change = Change::new(Protocol::Opaque, started.attempt(), &offer, &answer).unwrap();
-        let current = harness.current("alice", PASSWORD).await.signing(&change);
-        let body = enrollment.with(&json!({ "current": current })).unwrap();
-        match (
-            changed,
-            service
-                .password_finish(&alice, started.attempt(), &body, None)
-                .await,
-        ) {
-            ("nothing", outcome) => drop(done(outcome.unwrap())),
-            (_, outcome) => assert_refused(outcome, "signs another change"),
-        }
-    }
-    harness.login("alice", "new").await.unwrap();
-}
-
-#[tokio::test]
 async fn the_start_of_a_change_tells_nothing_about_the_present_password() {
-    let harness = harness(json!({})).await;
+    let harness = Harness::new(Protocol::Opaque, json!({})).await;
     let (service, alice) = (&harness.service, harness.applicant("alice"));
     let request = harness
         .client()
@@ -192,8 +112,11 @@ async fn the_start_of_a_change_tells_nothing_about_the_present_password() {
 #[tokio::test]
 async fn starts_wait_for_the_bounded_pool_and_one_that_is_turned_away_is_no_guess() {
     let limits = json!({ "derivation_threads": 1, "derivation_queue": 0 });
-    let harness =
-        harness(json!({ "limits": limits, "throttle": { "per_name_and_address": 50 } })).await;
+    let harness = Harness::new(
+        Protocol::Opaque,
+        json!({ "limits": limits, "throttle": { "per_name_and_address": 50 } }),
+    )
+    .await;
     let (service, alice) = (&harness.service, harness.applicant("alice"));
     let hello = harness
         .client()
@@ -216,27 +139,24 @@ async fn starts_wait_for_the_bounded_pool_and_one_that_is_turned_away_is_no_gues
 #[tokio::test]
 async fn decoys_take_the_accounts_costs_from_the_census() {
     let store = Arc::new(MemoryStore::new());
-    let harness = Harness::new(Protocol::Opaque, store.clone(), json!({})).await;
+    let harness = Harness::on(store.clone(), Protocol::Opaque, json!({})).await;
     harness
         .under(Protocol::Chap)
         .add("bob", PASSWORD)
         .await
         .unwrap();
     let costlier = config(json!({ "opaque": { "memory_kib": 64 } }));
-    let service = Service::open(store.clone(), costlier).await.unwrap();
-    let harness = Harness { service, ..harness };
+    let harness = Harness::open(store.clone(), Protocol::Opaque, costlier).await;
     let memory = async |name| {
         let (_, started) = harness.start(name, "x").await.unwrap();
         started.fields().parse::<Value>().unwrap()["ksf"]["memory_kib"].clone()
     };
     assert_eq!([memory("alice").await, memory("nobody").await], [8, 64]);
-    harness.service.refresh_census().await.unwrap();
+    harness.refresh_census().await.unwrap();
     assert_eq!([memory("nobody").await, memory("bob").await], [8, 8]);
 
     for (name, format, protocol) in [("census", 1, "chap"), ("census-opaque", 3, "opaque")] {
-        let entry = store
-            .get(&Key::new("meta", name), harness.service.now())
-            .await;
+        let entry = store.get(&Key::new("meta", name), harness.now()).await;
         let kept: Value = serde_json::from_slice(entry.unwrap().unwrap().value().expose()).unwrap();
         assert_eq!(kept["format"], format);
         assert_eq!(kept["value"].as_array().unwrap().len(), 1);

@@ -3,35 +3,23 @@
 use std::{
     net::{IpAddr, Ipv4Addr},
     sync::Arc,
-    time::Duration,
 };
 
-use auth_store::{Key, MemoryStore};
-use countersign_service::{Account, Applicant, Error, Name, Protocol, Role, Store};
+use auth_store::{Key, MemoryStore, Store};
+use countersign_service::{Account, Error, Name, Protocol, Role};
 use serde_json::{Value, json};
 
 use crate::{
-    expiry::{harness, pass},
-    factor::{Guarded, alice},
-    harness::{Harness, PASSWORD, assert_refused, password},
+    factor::Guarded,
+    harness::{DAY, Harness, PASSWORD, alice, assert_malformed, assert_refused, pass, password},
 };
-
-pub(crate) const DAY: Duration = Duration::from_secs(86_400);
 
 fn roles(names: &[&str]) -> Vec<Role> {
     names.iter().map(|name| name.parse().unwrap()).collect()
 }
 
-#[track_caller]
-fn assert_malformed<T: std::fmt::Debug>(result: Result<T, Error>, cause: &str) {
-    assert!(
-        matches!(&result, Err(Error::Malformed(found)) if found.contains(cause)),
-        "{result:?}"
-    );
-}
-
 impl Harness {
-    async fn invite(&self, name: &str) -> String {
+    async fn invitation(&self, name: &str) -> String {
         let invitation = self.service.invite(&name.parse().unwrap(), None, DAY).await;
         invitation.unwrap().token().into()
     }
@@ -44,16 +32,8 @@ impl Harness {
         new: &str,
     ) -> Result<(), Error> {
         let [first, last] = tokens.map(|token| json!({ "invite": token }));
-        let (client, applicant, new) = (self.client(), self.applicant(name), password(new));
-        let begun = client.begin_registration(&new)?;
-        let request = begun.fields().clone().with(&first)?;
-        let started = self.service.register_start(&applicant, &request).await?;
-        let enrollment = client
-            .enroll(begun.kept(), started.fields(), &new)?
-            .with(&last)?;
-        self.service
-            .register_finish(&applicant, started.attempt(), &enrollment)
-            .await
+        let (attempt, fields) = self.enrollment(name, new, first).await?;
+        self.complete(name, &(attempt, fields.with(&last)?)).await
     }
 
     async fn accept(&self, name: &str, token: &str, new: &str) -> Result<(), Error> {
@@ -62,19 +42,14 @@ impl Harness {
 }
 
 async fn closed(protocol: Protocol) -> Harness {
-    harness(
-        protocol,
-        Arc::default(),
-        json!({ "open_registration": false }),
-    )
-    .await
+    Harness::new(protocol, json!({ "open_registration": false })).await
 }
 
 #[tokio::test(start_paused = true)]
 async fn an_invitation_serves_one_name_once_under_every_protocol() {
     for &protocol in Protocol::EVERY {
         let (harness, gina) = (closed(protocol).await, "gina".parse().unwrap());
-        let (service, replaced) = (&harness.service, harness.invite("gina").await);
+        let (service, replaced) = (&harness.service, harness.invitation("gina").await);
         let invitation = service
             .invite(&gina, "boss".parse().ok(), DAY)
             .await
@@ -126,7 +101,7 @@ async fn what_cancels_an_invitation_and_what_does_not() {
         ("add and remove", "gina", false),
     ] {
         let harness = closed(Protocol::Chap).await;
-        let (service, token) = (&harness.service, harness.invite(name).await);
+        let (service, token) = (&harness.service, harness.invitation(name).await);
         let who: &Name = &name.parse().unwrap();
         for step in event.split(" and ") {
             match step {
@@ -137,14 +112,7 @@ async fn what_cancels_an_invitation_and_what_does_not() {
                 "add" => harness.add(name, PASSWORD).await,
                 "disable" => service.disable_account(who).await,
                 "enable" => service.enable_account(who).await,
-                "passwd" => {
-                    service
-                        .set_credential(
-                            who,
-                            service.enroll(Protocol::Chap, &password("x")).unwrap(),
-                        )
-                        .await
-                }
+                "passwd" => harness.set_password(name, "x").await,
                 "change" => {
                     harness
                         .change(name, harness.current(name, PASSWORD).await, "x")
@@ -157,16 +125,9 @@ async fn what_cancels_an_invitation_and_what_does_not() {
             }
             .unwrap();
         }
-        assert_eq!(
-            harness.accept(name, &token, "new").await.is_ok(),
-            is_kept,
-            "{event} {name}"
-        );
-        assert_eq!(
-            harness.login(name, "new").await.is_ok(),
-            is_kept,
-            "{event} {name}"
-        );
+        let accepted = harness.accept(name, &token, "new").await.is_ok();
+        let passes = harness.login(name, "new").await.is_ok();
+        assert_eq!([accepted, passes], [is_kept; 2], "{event} {name}");
     }
 }
 
@@ -182,24 +143,17 @@ async fn a_reset_keeps_the_account_and_lifts_its_throttles() {
         service.invite(&alice(), "boss".parse().ok(), DAY).await,
         "editor",
     );
-    let token = harness.invite("alice").await;
+    let token = harness.invitation("alice").await;
     let earlier = user.log_in(&user.code(-1)).await.unwrap();
     user.guess(10).await;
     assert_eq!(user.wait().await, 900);
-    let elsewhere =
-        Applicant::new(Protocol::Chap, "alice", Ipv4Addr::new(127, 0, 0, 2).into()).unwrap();
+    let elsewhere = harness.at(2);
     for _ in 0..10 {
         assert_refused(harness.login("alice", "forgotten").await, "wrong proof");
         assert_refused(harness.login("bob", "forgotten").await, "unknown name");
-        service
-            .login_start(&elsewhere, &Default::default())
-            .await
-            .unwrap();
+        assert!(elsewhere.guess("alice").await);
     }
-    assert!(matches!(
-        harness.start("alice", PASSWORD).await,
-        Err(Error::Throttled(_))
-    ));
+    assert!(harness.wait("alice").await.is_some());
 
     harness.accept("alice", &token, PASSWORD).await.unwrap();
     assert_refused(
@@ -208,12 +162,8 @@ async fn a_reset_keeps_the_account_and_lifts_its_throttles() {
     );
     let login = user.log_in(&user.code(0)).await.unwrap();
     assert!(login.user().roles().eq(&roles(&["editor", "staff"])));
-    assert!(matches!(
-        harness.start("bob", PASSWORD).await,
-        Err(Error::Throttled(_))
-    ));
-    let stranger = service.login_start(&elsewhere, &Default::default()).await;
-    assert!(matches!(stranger, Err(Error::Throttled(_))));
+    assert!(harness.wait("bob").await.is_some());
+    assert!(!elsewhere.guess("alice").await);
 }
 
 #[tokio::test(start_paused = true)]
@@ -228,27 +178,18 @@ async fn an_invitation_names_the_protocol_that_the_account_should_have() {
         ),
         (json!({ "protocols": ["phpwd"] }), "alice", Protocol::Phpwd),
     ] {
-        let harness = harness(Protocol::Chap, Arc::default(), overrides).await;
-        let (token, name) = (harness.invite(name).await, name.parse().unwrap());
-        assert_eq!(
-            harness
-                .service
-                .invited_protocol(&name, &token)
-                .await
-                .unwrap(),
-            expected
-        );
-        assert_refused(
-            harness.service.invited_protocol(&name, "other").await,
-            "bad invitation",
-        );
+        let harness = Harness::new(Protocol::Chap, overrides).await;
+        let (token, name) = (harness.invitation(name).await, name.parse().unwrap());
+        let ask = |token| harness.invited_protocol(&name, token);
+        assert_eq!(ask(&token).await.unwrap(), expected);
+        assert_refused(ask("other").await, "bad invitation");
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_role_or_group_is_withheld_from_a_login_and_not_from_a_token() {
     let config = json!({ "totp": { "required_for": ["editor", "admin"] }, "signer": { "secret": "shared" } });
-    let harness = harness(Protocol::WampCra, Arc::default(), config.clone()).await;
+    let harness = Harness::new(Protocol::WampCra, config.clone()).await;
     let (service, all) = (&harness.service, roles(&["editor", "admin", "staff"]));
     service
         .set_groups(&alice(), &roles(&["admin", "staff", "editor", "staff"]))
@@ -269,25 +210,11 @@ async fn a_role_or_group_is_withheld_from_a_login_and_not_from_a_token() {
     assert_malformed(service.add_account(copy).await, "empty");
 
     let token = service.create_token(&alice(), "job", DAY).await.unwrap();
-    assert!(
-        service
-            .authenticate(token.token())
-            .await
-            .unwrap()
-            .user()
-            .roles()
-            .eq(&all)
-    );
+    let script = service.authenticate(token.token()).await.unwrap();
+    assert!(script.user().roles().eq(&all));
     let guarded = Guarded::new(Protocol::Chap, config).await;
-    assert_eq!(
-        guarded
-            .log_in(&guarded.code(0))
-            .await
-            .unwrap()
-            .user()
-            .role(),
-        "editor"
-    );
+    let login = guarded.log_in(&guarded.code(0)).await.unwrap();
+    assert_eq!(login.user().role(), "editor");
 }
 
 #[tokio::test(start_paused = true)]
@@ -341,7 +268,7 @@ async fn a_token_ends_with_time_revocation_or_its_account() {
 #[tokio::test(start_paused = true)]
 async fn only_an_account_with_extras_has_format_4_and_they_are_bounded() {
     let store = Arc::new(MemoryStore::new());
-    let harness = harness(Protocol::Chap, store.clone(), json!({})).await;
+    let harness = Harness::on(store.clone(), Protocol::Chap, json!({})).await;
     let (service, name) = (&harness.service, &alice());
     let stored = async || {
         let entry = store
@@ -365,12 +292,8 @@ async fn only_an_account_with_extras_has_format_4_and_they_are_bounded() {
 
     service.set_groups(name, &many[1..]).await.unwrap();
     for label in 0..50 {
-        drop(
-            service
-                .create_token(name, &label.to_string(), DAY)
-                .await
-                .unwrap(),
-        );
+        let label = label.to_string();
+        drop(service.create_token(name, &label, DAY).await.unwrap());
     }
     assert_malformed(service.create_token(name, "more", DAY).await, "at most 50");
 }

@@ -1,8 +1,8 @@
-use countersign_service::{Fields, Name};
+use countersign_service::{Fields, Name, Protocol};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::harness::{Harness, PASSWORD};
+use crate::harness::{Harness, PASSWORD, assert_malformed};
 
 #[test]
 fn names_are_nfc_of_1_to_255_bytes_without_control_characters() {
@@ -69,14 +69,11 @@ fn objects_merge_also_when_empty() {
 }
 
 #[tokio::test]
-async fn a_stranger_cannot_register_a_name_with_an_invisible_character() {
-    let harness = Harness::all().await.remove(0);
-    let start = async |name: &str| {
-        harness
-            .service
-            .register_start(&harness.applicant(name), &Fields::default())
-            .await
-    };
+async fn a_stranger_cannot_register_a_name_with_an_invisible_character_or_outer_space() {
+    let harness = Harness::new(Protocol::Chap, json!({})).await;
+    for name in ["bob ", " bob", "bob\u{a0}", "\u{3000}bob"] {
+        assert_malformed(harness.register(name).await, "white space");
+    }
     let invisible = "\u{200b}\u{200c}\u{200d}\u{2060}\u{feff}\u{ad}\u{34f}\u{202e}\u{3164}\u{fe0f}\u{e0061}\u{2800}\u{a0}\u{2028}";
     let twins = invisible
         .chars()
@@ -85,7 +82,7 @@ async fn a_stranger_cannot_register_a_name_with_an_invisible_character() {
     let idle = ["دا\u{200c}نش", "می\u{200c}", "می\u{200c}\u{200c}خواهم"]
         .map(|name| (name.into(), '\u{200c}'));
     for (name, letter) in twins.chain(idle) {
-        let refusal = start(&name).await.unwrap_err().to_string();
+        let refusal = harness.register(&name).await.unwrap_err().to_string();
         assert!(
             refusal.ends_with(&format!("U+{:04X}", u32::from(letter))),
             "{name:?}: {refusal}"
@@ -98,9 +95,11 @@ async fn a_stranger_cannot_register_a_name_with_an_invisible_character() {
         "山田\u{3000}太郎",
         "Zoë O'Neil 🙂",
     ] {
-        assert!(start(name).await.is_ok(), "{name:?}");
+        assert!(harness.register(name).await.is_ok(), "{name:?}");
     }
     // An operator may have such a name from elsewhere, and it logs in.
-    harness.add("ali\u{200b}ce", PASSWORD).await.unwrap();
-    harness.login("ali\u{200b}ce", PASSWORD).await.unwrap();
+    for name in ["ali\u{200b}ce", "alice "] {
+        harness.add(name, PASSWORD).await.unwrap();
+        harness.login(name, PASSWORD).await.unwrap();
+    }
 }

@@ -1,15 +1,12 @@
 //! A change that the client calls an upgrade, and the former record that it leaves.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicI64, Ordering},
-};
+use std::sync::Arc;
 
-use auth_store::{MemoryStore, Store, Timestamp};
-use countersign_service::{Error, Protocol, Reason, Service};
+use auth_store::{MemoryStore, Store};
+use countersign_service::{Error, Protocol};
 use serde_json::json;
 
-use crate::harness::{Harness, PASSWORD, assert_refused, config};
+use crate::harness::{Harness, PASSWORD, assert_refused, pass};
 
 const ALL_BUT_OPAQUE: &[Protocol] = Protocol::EVERY.split_last().unwrap().1;
 const OLDER: &[Protocol] = ALL_BUT_OPAQUE.split_last().unwrap().1;
@@ -23,23 +20,15 @@ fn moves() -> impl Iterator<Item = (Protocol, Protocol)> {
 struct Site {
     old: Harness,
     store: Arc<MemoryStore>,
-    millis: Arc<AtomicI64>,
 }
 
 impl Site {
     /// Alice is under `protocol`, and the server asks for upgrades `from` these.
     async fn new(protocol: Protocol, from: &[Protocol], to: Protocol) -> Self {
-        let (store, millis) = (
-            Arc::new(MemoryStore::new()),
-            Arc::new(AtomicI64::new(1 << 40)),
-        );
-        let clock = millis.clone();
-        let config = config(json!({ "upgrade": { "from": from, "to": to }, "throttle": {} }))
-            .with_clock(move || Timestamp::from_millis(clock.load(Ordering::SeqCst)));
-        let service = Service::open(store.clone(), config).await.unwrap();
-        let old = Harness { service, protocol };
-        old.add("alice", PASSWORD).await.unwrap();
-        Self { old, store, millis }
+        let store = Arc::new(MemoryStore::new());
+        let overrides = json!({ "upgrade": { "from": from, "to": to }, "throttle": {} });
+        let old = Harness::on(store.clone(), protocol, overrides).await;
+        Self { old, store }
     }
 
     async fn upgraded(protocol: Protocol, to: Protocol) -> Self {
@@ -57,14 +46,14 @@ impl Site {
 
     async fn formers(&self) -> usize {
         self.store
-            .list("former", None, 9, self.old.service.now())
+            .list("former", None, 9, self.old.now())
             .await
             .unwrap()
             .len()
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn no_session_ends_and_late_logins_pass_for_one_attempts_lifetime() {
     for (protocol, to) in moves() {
         let site = Site::new(protocol, &[protocol], to).await;
@@ -79,7 +68,7 @@ async fn no_session_ends_and_late_logins_pass_for_one_attempts_lifetime() {
             assert_eq!(late.user().protocol(), to);
         }
         assert_refused(old.login("alice", "wrong").await, "wrong proof");
-        site.millis.fetch_add(60_000, Ordering::SeqCst);
+        pass(60).await;
         assert_refused(old.login("alice", PASSWORD).await, "wrong protocol");
         assert_eq!(site.formers().await, 0);
         old.under(to).login("alice", PASSWORD).await.unwrap();
@@ -125,11 +114,7 @@ async fn both_records_share_one_allowance_of_guesses() {
     for harness in [&old, &old.under(Protocol::Opaque)].repeat(5) {
         assert_refused(harness.login("alice", "wrong").await, "wrong proof");
     }
-    let start = old
-        .service
-        .login_start(&old.applicant("alice"), &Default::default())
-        .await;
-    assert!(matches!(start, Err(Error::Throttled(_))));
+    assert!(!old.guess("alice").await);
 }
 
 #[tokio::test]
@@ -147,15 +132,13 @@ async fn whatever_ends_the_sessions_deletes_the_former_record() {
             old.prove("alice", PASSWORD).await,
         );
         assert_eq!(site.formers().await, 1);
-        let credential = service
-            .enroll(Protocol::Scram, &"new".parse().unwrap())
-            .unwrap();
+
         let ended = match way {
             "change" => {
                 new.change("alice", new.current("alice", PASSWORD).await, "new")
                     .await
             }
-            "reset" => service.set_credential(&name, credential).await,
+            "reset" => new.set_password("alice", "new").await,
             "disable" => service.disable_account(&name).await,
             "logout" => service.end_sessions(&name).await,
             _ => service.remove_account(&name).await,
@@ -178,13 +161,10 @@ async fn the_flag_counts_only_for_a_move_that_the_server_asks_for() {
         let site = Site::new(Protocol::WampCra, from, Protocol::Scram).await;
         let before = site.old.login("alice", PASSWORD).await.unwrap();
         site.upgrade(to, "new").await.unwrap();
-        let ended = site
-            .old
-            .service
-            .authenticate(before.session())
-            .await
-            .unwrap_err();
-        assert_eq!(ended.reason(), Some(Reason::AccountChanged));
+        assert_refused(
+            site.old.authenticate(before.session()).await,
+            "account changed",
+        );
         assert_eq!(site.formers().await, 0);
     }
 }

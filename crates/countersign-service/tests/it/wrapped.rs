@@ -1,15 +1,14 @@
 //! Opaque accounts whose password is an imported hash.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
-use auth_store::MemoryStore;
 use countersign_service::{
     Account, Credential, Error, Fields, Proof, Protocol, Reason, Role, Started,
     stored_hash::{Setting, StoredHash},
 };
 use serde_json::{Value, json};
 
-use crate::harness::{Harness, assert_refused, password};
+use crate::harness::{Harness, assert_refused, fields, password};
 
 /// Of the password `pw one`.
 const HASH: &str = "$apr1$PH7yBme9$vyZrvobDJtg2x3HVp9Yi60";
@@ -23,12 +22,8 @@ fn account(name: &str, hash: &str) -> Account {
 
 /// alice has an ordinary account, and ann a wrapped one.
 async fn harness(overrides: Value) -> Harness {
-    let harness = Harness::new(Protocol::Opaque, Arc::new(MemoryStore::new()), overrides).await;
-    harness
-        .service
-        .add_account(account("ann", HASH))
-        .await
-        .unwrap();
+    let harness = Harness::new(Protocol::Opaque, overrides).await;
+    harness.add_account(account("ann", HASH)).await.unwrap();
     harness
 }
 
@@ -36,10 +31,7 @@ async fn harness(overrides: Value) -> Harness {
 async fn start(harness: &Harness, name: &str, more: Value) -> Result<Started, Error> {
     let begun = harness.client().begin_login(name, &password(DIGEST))?;
     let hello = begun.fields().clone().with(&more)?;
-    harness
-        .service
-        .login_start(&harness.applicant(name), &hello)
-        .await
+    harness.login_start(&harness.applicant(name), &hello).await
 }
 
 fn said(started: &Started) -> Value {
@@ -70,7 +62,7 @@ async fn the_old_hash_logs_in_until_the_upgrade_which_keeps_the_sessions() {
 
     let under_way = harness.prove("ann", DIGEST).await;
     upgrade(&harness, DIGEST).await.unwrap();
-    harness.service.authenticate(first.session()).await.unwrap();
+    harness.authenticate(first.session()).await.unwrap();
     assert_eq!(
         harness.finish("ann", &under_way).await.unwrap().upgrade(),
         None
@@ -106,7 +98,7 @@ async fn a_second_upgrade_ends_no_session_and_a_plain_change_ends_all() {
             let current = harness.current("ann", DIGEST).await;
             harness.change("ann", current, "new").await.unwrap();
         }
-        let session = harness.service.authenticate(login.session()).await;
+        let session = harness.authenticate(login.session()).await;
         assert_eq!(session.is_ok(), is_upgrade);
     }
 }
@@ -145,15 +137,12 @@ async fn a_start_either_counts_or_gets_nothing_to_guess_with() {
 #[tokio::test]
 async fn a_start_that_got_no_challenge_cannot_be_finished() {
     let harness = harness(json!({})).await;
-    let proof = Proof::Fields(Fields::new(&json!({ "message": "A".repeat(86) })).unwrap());
+    let proof = Proof::Fields(fields(json!({ "message": "A".repeat(86) })));
     assert_refused(
         harness.finish("ann", &(String::new(), proof.clone())).await,
         "unknown",
     );
-    let (service, hello) = (
-        &harness.service,
-        Fields::new(&json!({ "prehash": "" })).unwrap(),
-    );
+    let (service, hello) = (&harness.service, fields(json!({ "prehash": "" })));
     let held = service
         .connection_start(harness.applicant("ann"), &hello)
         .await;
@@ -167,7 +156,6 @@ async fn a_start_that_got_no_challenge_cannot_be_finished() {
 async fn a_disabled_account_keeps_its_prehash_and_lets_nobody_in() {
     let harness = harness(json!({})).await;
     harness
-        .service
         .disable_account(&"ann".parse().unwrap())
         .await
         .unwrap();
@@ -187,7 +175,7 @@ async fn a_record_whose_prehash_no_client_would_take_is_refused() {
         .expose()
         .replace(SETTING, "pbkdf2-sha1:iterations=1,length=4:");
     let short = Fields::from_json(short.as_bytes()).unwrap();
-    let refusal = Credential::new(Protocol::Opaque, &short, harness.service.config());
+    let refusal = Credential::new(Protocol::Opaque, &short, harness.config());
     assert!(refusal.unwrap_err().to_string().contains("under 16 bytes"));
 }
 
@@ -205,11 +193,7 @@ async fn unknown_names_get_each_shape_of_prehash_as_often_as_real_ones() {
         _ => "{SHA}k8ajrPG0ob66JdikWjzNcZchU4s=".into(),
     };
     let accounts = (0..200).map(|at| account(&format!("real{at}"), &hash(at)));
-    harness
-        .service
-        .import(accounts.collect(), false)
-        .await
-        .unwrap();
+    harness.import(accounts.collect(), false).await.unwrap();
 
     let prehash = async |name: &str| {
         let void = start(&harness, name, json!({ "prehash": "?" }))

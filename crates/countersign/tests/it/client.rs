@@ -9,36 +9,17 @@ use std::{
 };
 
 use countersign_service::Protocol;
-use serde_json::Value;
 
 use crate::{
     server_with_users,
     support::{PASSWORD, Run, Sandbox, Server, Session},
 };
 
-fn run(
-    sandbox: &Sandbox,
-    verb: &str,
-    url: &str,
-    protocol: Protocol,
-    flags: &[&str],
-    password: &str,
-) -> Run {
-    sandbox.run_with(
-        &[
-            &[
-                verb,
-                url,
-                "--user",
-                protocol.name(),
-                "--protocol",
-                protocol.name(),
-                "--password-stdin",
-            ],
-            flags,
-        ]
-        .concat(),
-        password,
+/// `rest` is the user's name, and any flags.
+fn login(sandbox: &Sandbox, url: &str, rest: &str) -> Run {
+    sandbox.line_with(
+        &format!("login {url} --password-stdin --user {rest}"),
+        PASSWORD,
     )
 }
 
@@ -92,89 +73,34 @@ fn the_client_registers_and_logs_in_without_sending_the_password() {
     let server = Server::start("", &[]);
     let (url, heard) = relay(server.address, |answer| answer);
     for &protocol in Protocol::EVERY {
-        run(&server.sandbox, "register", &url, protocol, &[], PASSWORD).succeeds();
-        run(&server.sandbox, "register", &url, protocol, &[], PASSWORD).fails(1, "409 name_taken");
-        run(&server.sandbox, "login", &url, protocol, &[], "wrong").fails(1, "401 unauthorized");
-        let answer: Value = run(
-            &server.sandbox,
-            "login",
-            &format!("{url}/"),
-            protocol,
-            &[],
-            PASSWORD,
-        )
-        .succeeds()
-        .parse()
-        .unwrap();
-        let status = server
-            .http()
-            .me(&mut Session::Bearer(
-                answer["session"].as_str().unwrap().into(),
-            ))
-            .status;
-        assert_eq!(
-            status,
-            if protocol == Protocol::BcryptSession {
-                401
-            } else {
-                200
-            }
-        );
+        let run = |verb, password| {
+            let line =
+                format!("{verb} {url}/ --user {protocol} --protocol {protocol} --password-stdin");
+            server.sandbox.line_with(&line, password)
+        };
+        run("register", PASSWORD).succeeds();
+        run("register", PASSWORD).fails(1, "409 name_taken");
+        run("login", "wrong").fails(1, "401 unauthorized");
+        let answer = run("login", PASSWORD).succeeds().parse().unwrap();
+        let status = server.me(&mut Session::bearer(&answer)).status;
+        assert_eq!(status == 200, protocol != Protocol::BcryptSession);
     }
     let heard = String::from_utf8(heard.lock().unwrap().clone()).unwrap();
     assert!(heard.contains("pbkdf2_hash") && !heard.contains("horse") && !heard.contains("wrong"));
 }
 
 #[test]
-fn the_client_joins_a_router() {
-    let server = server_with_users("", &[]);
-    let login = |path, flags: &[&str], password| {
-        run(
-            &server.sandbox,
-            "login",
-            &server.url("ws", path),
-            Protocol::WampCra,
-            flags,
-            password,
-        )
-    };
-    assert_eq!(
-        login("/ws", &[], PASSWORD)
-            .succeeds()
-            .parse::<Value>()
-            .unwrap()["authid"],
-        "wamp-cra"
-    );
-    login("/ws", &[], "wrong").fails(1, "wamp.error.authentication_denied");
-    login("/ws", &["--realm", "other"], PASSWORD).fails(1, "wamp.error.no_such_realm");
-    login("", &[], PASSWORD).fails(1, "/ws");
-}
-
-#[test]
 fn the_client_distrusts_a_false_server() {
     let server = server_with_users("", &[]);
-    let login = |protocol, flags: &[&str], tamper| {
-        run(
-            &server.sandbox,
-            "login",
-            &relay(server.address, tamper).0,
-            protocol,
-            flags,
-            PASSWORD,
-        )
-    };
+    let login = |rest, tamper| login(&server.sandbox, &relay(server.address, tamper).0, rest);
     let cheaper = |answer: String| answer.replace(r#""iterations":50"#, r#""iterations": 1"#);
-    login(Protocol::WampCra, &[], cheaper).fails(1, "iterations is 1");
-    login(Protocol::WampCra, &["--no-floors"], cheaper).fails(1, "401");
-    login(Protocol::BcryptSession, &[], |answer| {
-        answer.replace("$2b$05$", "$2b$31$")
-    })
-    .fails(1, "cost is 31");
-    login(Protocol::Scram, &[], |answer| {
-        answer.replace(",i=4096", ",i=4095")
-    })
-    .fails(1, "iterations is 4095");
-    let steered = login(Protocol::Chap, &[], |_| {
+    login("wamp-cra", cheaper).fails(1, "iterations is 1");
+    login("wamp-cra --no-floors", cheaper).fails(1, "401");
+    login("bcrypt-session", |answer| answer.replace("$05$", "$31$")).fails(1, "cost is 31");
+    login("scram", |answer| answer.replace(",i=4096", ",i=4095")).fails(1, "iterations is 4095");
+    login("chap --accept scram,phpwd", |answer| answer).fails(1, "\"chap\", which is not accepted");
+    login("scram --accept scram,phpwd", |answer| answer).succeeds();
+    let steered = login("chap", |_| {
         let body = r#"{"error":"x","message":"\u001b[2J"}"#;
         format!(
             "HTTP/1.1 400 Bad Request\r\nContent-Length: {}\r\n\r\n{body}",
@@ -189,15 +115,8 @@ fn a_long_derivation_shows_its_progress() {
     let sandbox = Sandbox::new();
     sandbox.write("slow.toml", "[wamp-cra]\niterations = 10000000");
     let server = sandbox.serve_with(&["--config", "slow.toml"]);
-    run(
-        &sandbox,
-        "login",
-        &server.url("http", ""),
-        Protocol::WampCra,
-        &[],
-        PASSWORD,
-    )
-    .fails(1, "deriving the key: 100%");
+    login(&sandbox, &server.url("http", ""), "a --protocol wamp-cra")
+        .fails(1, "deriving the key: 100%");
 }
 
 pub(crate) fn write_certificate(
@@ -243,24 +162,10 @@ fn tls_on_both_sides() {
         ("expired", "expired", "expired"),
         ("misnamed", "misnamed", "not valid for name"),
     ] {
-        let server = sandbox.serve(
-            "",
-            &[
-                "--tls-cert",
-                &format!("{served}.pem"),
-                "--tls-key",
-                &format!("{served}.key"),
-            ],
-        );
+        let [certificate, key] = ["pem", "key"].map(|end| format!("{served}.{end}"));
+        let server = sandbox.serve("", &["--tls-cert", &certificate, "--tls-key", &key]);
         for url in [server.url("https", ""), server.url("wss", "/ws")] {
-            let login = run(
-                &sandbox,
-                "login",
-                &url,
-                Protocol::WampCra,
-                &["--ca-file", &format!("{trusted}.pem")],
-                PASSWORD,
-            );
+            let login = login(&sandbox, &url, &format!("wamp-cra --ca-file {trusted}.pem"));
             assert!(
                 login.code == Some(i32::from(!fault.is_empty())) && login.stderr.contains(fault),
                 "{served}, {trusted}: {login:?}"
@@ -268,10 +173,10 @@ fn tls_on_both_sides() {
         }
     }
     sandbox
-        .run(&["serve", "--tls-cert", "plain.pem", "--tls-key", "ca.key"])
+        .line("serve --tls-cert plain.pem --tls-key ca.key")
         .fails(1, "does not work with plain.pem");
     sandbox
-        .run(&["serve", "--tls-cert", "plain.key", "--tls-key", "plain.key"])
+        .line("serve --tls-cert plain.key --tls-key plain.key")
         .fails(1, "no certificate");
 }
 
@@ -309,15 +214,8 @@ fn https_proxy_is_obeyed_except_for_loopback_and_no_proxy() {
     let server = sandbox.serve("", &["--tls-cert", "tls.pem", "--tls-key", "tls.key"]);
     let (port, (address, heads)) = (server.address.port(), tunnel(server.address));
     let login = |url: &str, proxy: &str, exceptions| {
-        let mut command = sandbox.command(&[
-            "login",
-            url,
-            "--user",
-            "wamp-cra",
-            "--ca-file",
-            "tls.pem",
-            "--password-stdin",
-        ]);
+        let mut command = sandbox.command(&["login", url, "--user", "wamp-cra"]);
+        command.args(["--ca-file", "tls.pem", "--password-stdin"]);
         command.env_remove("https_proxy").env_remove("no_proxy");
         command
             .env("HTTPS_PROXY", proxy)
@@ -325,6 +223,10 @@ fn https_proxy_is_obeyed_except_for_loopback_and_no_proxy() {
         command.stdin(File::open(sandbox.path("password")).unwrap());
         Run::from(command.output().unwrap())
     };
+    // A port that is ours, and refuses connections.
+    let unheard = tokio::net::TcpSocket::new_v4().unwrap();
+    unheard.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let closed = unheard.local_addr().unwrap();
     let proxy = format!("http://me:secret@{address}");
     for (scheme, path) in [("https", ""), ("wss", "/ws")] {
         let url = |host| format!("{scheme}://{host}:{port}{path}");
@@ -337,23 +239,20 @@ fn https_proxy_is_obeyed_except_for_loopback_and_no_proxy() {
 
         login(&url("127.0.0.1"), &proxy, "").succeeds();
         login(&url(far), &proxy, "other.test, 0.0.0.0").succeeds();
-        login(&url(far), "socks5://127.0.0.1:1", "*").succeeds();
+        login(&url(far), &format!("socks5://{closed}"), "*").succeeds();
         assert_eq!(heads.try_iter().count(), 0);
 
+        let (unusable, refused) = (
+            "HTTPS_PROXY must be like",
+            format!("through the proxy {closed}"),
+        );
         for (bad, cause) in [
-            ("socks5://me:secret@127.0.0.1:1", "HTTPS_PROXY must be like"),
-            ("http://me:secret@no such host", "HTTPS_PROXY must be like"),
-            (
-                "http://me:secret@127.0.0.1:1",
-                "through the proxy 127.0.0.1:1",
-            ),
+            (format!("socks5://me:secret@{closed}"), unusable),
+            ("http://me:secret@no such host".into(), unusable),
+            (format!("http://me:secret@{closed}"), &refused),
         ] {
-            assert!(
-                !login(&url(far), bad, "")
-                    .fails(1, cause)
-                    .stderr
-                    .contains("secret")
-            );
+            let run = login(&url(far), &bad, "").fails(1, cause);
+            assert!(!run.stderr.contains("secret"));
         }
     }
 }
@@ -365,65 +264,11 @@ fn a_redirect_is_named() {
         |_| "HTTP/1.1 308 Moved\r\nLocation: https://new.test/\r\nContent-Length: 0\r\n\r\n".into();
     let (url, heard) = relay(server.address, moved);
     for url in [url.replace("http", "ws"), url] {
-        run(
-            &server.sandbox,
-            "login",
-            &url,
-            Protocol::WampCra,
-            &[],
-            PASSWORD,
-        )
-        .fails(1, "https://new.test/");
+        login(&server.sandbox, &url, "wamp-cra").fails(1, "https://new.test/");
         let sent = String::from_utf8(heard.lock().unwrap().split_off(0)).unwrap();
         assert!(
             sent.to_lowercase().contains("user-agent: countersign"),
             "{sent}"
         );
     }
-}
-
-#[test]
-fn the_cookie_is_secure_over_tls() {
-    use rustls::pki_types::{CertificateDer, pem::PemObject};
-
-    let plain = server_with_users("", &[]);
-    write_certificate(&plain.sandbox, "server", |_| {});
-    let secure = plain
-        .sandbox
-        .serve("", &["--tls-cert", "server.pem", "--tls-key", "server.key"]);
-    let mut roots = rustls::RootCertStore::empty();
-    roots
-        .add(CertificateDer::from_pem_file(plain.sandbox.path("server.pem")).unwrap())
-        .unwrap();
-    let provider = rustls::crypto::aws_lc_rs::default_provider();
-    let config = rustls::ClientConfig::builder_with_provider(provider.into())
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_root_certificates(roots)
-        .with_no_client_auth();
-    let connection =
-        rustls::ClientConnection::new(config.into(), secure.address.ip().into()).unwrap();
-    let mut stream = rustls::StreamOwned::new(connection, secure.http().connect().unwrap());
-    stream.conn.complete_io(&mut stream.sock).unwrap();
-    assert_eq!(
-        stream.conn.negotiated_key_exchange_group().unwrap().name(),
-        rustls::NamedGroup::X25519MLKEM768
-    );
-    stream
-        .write_all(
-            &plain
-                .http()
-                .begin(Protocol::Chap, "chap")
-                .unwrap()
-                .finish(PASSWORD)
-                .to_bytes(secure.address),
-        )
-        .unwrap();
-    assert!(
-        crate::support::Reply::read(stream)
-            .is(200)
-            .header("set-cookie")
-            .unwrap()
-            .ends_with("; Secure")
-    );
 }

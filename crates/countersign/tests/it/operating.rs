@@ -1,12 +1,12 @@
-//! What an operator needs: the environment, disabling users, reloading, and the missing page.
+//! What an operator needs: the environment, the configuration's files, disabling users and reloading.
 
 use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{
     client::write_certificate,
-    eventually, server_with_users,
-    support::{Call, PASSWORD, Run, Sandbox, Server},
+    server_with_users,
+    support::{Call, PASSWORD, Run, Sandbox, Server, Wamp, asks, eventually},
 };
 
 #[test]
@@ -27,12 +27,9 @@ fn the_environment_stands_in_for_flags_and_the_help_hides_the_store() {
     };
     let server = sandbox.spawn_server(command(&["serve"]));
     assert_eq!(server.address.ip().to_string(), "127.0.0.2");
-    assert_eq!(
-        server.http().get("/info").json()["protocols"],
-        json!(["phpwd"])
-    );
+    assert_eq!(server.get("/info").json()["protocols"], json!(["phpwd"]));
     sandbox
-        .run(&["user", "list", "--store", "hunter2.db"])
+        .line("user list --store hunter2.db")
         .fails(1, "sealed");
 
     let run = |args| Run::from(command(args).output().unwrap());
@@ -43,31 +40,23 @@ fn the_environment_stands_in_for_flags_and_the_help_hides_the_store() {
 
 #[test]
 fn the_signers_secret_comes_from_a_file_beside_the_configuration() {
-    let users = server_with_users("", &[]);
+    let users = Server::start("", &[]);
+    users.add(Protocol::Chap, "chap");
     let sandbox = &users.sandbox;
     std::fs::create_dir(sandbox.path("etc")).unwrap();
     sandbox.write("etc/a.toml", "[signer]\nsecret_file = 'signer.secret'");
-    let config = ["--config", "etc/a.toml"];
+    let run = |line| sandbox.line(&format!("{line} --config etc/a.toml"));
     // Only a server reads it.
-    sandbox
-        .run(&[&["user", "list"][..], &config].concat())
-        .succeeds();
-    sandbox
-        .run(&[&["serve"][..], &config].concat())
-        .fails(1, "etc/signer.secret");
+    run("user list").succeeds();
+    run("serve").fails(1, "etc/signer.secret");
     sandbox.write("etc/signer.secret", "\n");
-    sandbox
-        .run(&[&["serve"][..], &config].concat())
-        .fails(1, "is empty");
+    run("serve").fails(1, "is empty");
 
     sandbox.write("etc/signer.secret", "\u{feff}shared \r\n");
-    let server = sandbox.serve_with(&config);
-    let http = server.http();
-    let challenge = crate::support::Wamp::connect(&http, auth_http::Serializer::Json).hello("chap")
-        [2]["challenge"]
-        .take();
-    let mut session = http.login(Protocol::Chap, "chap", PASSWORD).unwrap();
-    let signed = http.send_as(
+    let server = sandbox.serve_with(&["--config", "etc/a.toml"]);
+    let challenge = Wamp::json(&server).hello("chap")[2]["challenge"].take();
+    let mut session = server.session(Protocol::Chap, "chap");
+    let signed = server.send_as(
         &mut session,
         Call::json("/wamp-cra/sign", &json!({ "challenge": challenge })),
     );
@@ -76,97 +65,60 @@ fn the_signers_secret_comes_from_a_file_beside_the_configuration() {
 
     sandbox.write("both.toml", "[signer]\nsecret_file = 'a'\nsecret = 'b'");
     sandbox
-        .run(&["serve", "--config", "both.toml"])
+        .line("serve --config both.toml")
         .fails(1, "not both");
 }
 
 #[test]
-fn disable_enable_and_logout_act_at_once_on_every_node() {
-    let one = server_with_users("", &[]);
-    let other = one.sandbox.serve("", &[]);
-    for &protocol in Protocol::EVERY {
-        let name = protocol.name();
-        let log_in = |password| other.http().login(protocol, name, password);
-        let user = |verb| one.sandbox.run(&["user", verb, name]).succeeds();
-        for verb in ["logout", "disable"] {
-            let mut session = log_in(PASSWORD).unwrap();
-            user(verb);
-            one.http().me(&mut session).is(401);
-            user("enable");
-            other.http().me(&mut session).is(401);
-        }
-        user("disable");
-        user("logout");
-        one.sandbox
-            .run_with(
-                &[
-                    "user",
-                    "passwd",
-                    name,
-                    "--config",
-                    "test.toml",
-                    "--password-stdin",
-                ],
-                PASSWORD,
-            )
-            .succeeds();
-        let [right, wrong] =
-            [PASSWORD, "wrong"].map(|password| log_in(password).unwrap_err().is(401));
-        assert_eq!(right.body, wrong.body);
-        // Under opaque the client finds no proof to send.
-        if protocol != Protocol::Opaque {
-            let change = other.http().change(protocol, name, PASSWORD, "new");
-            other.http().send(&change).is(401);
-        }
-        other
-            .http()
-            .register(protocol, name, "new")
-            .unwrap_err()
-            .is(409);
-        user("enable");
-        log_in(PASSWORD).unwrap();
+fn the_commands_on_a_user_act_at_once_on_a_running_server() {
+    let server = Server::start("", &[]);
+    server.add(Protocol::Chap, "ann");
+    let user = |line: &str| server.sandbox.line_with(&format!("user {line}"), PASSWORD);
+    for verb in ["logout", "disable"] {
+        let mut session = server.session(Protocol::Chap, "ann");
+        server.me(&mut session).is(200);
+        user(&format!("{verb} ann")).succeeds();
+        server.me(&mut session).is(401);
     }
-    for verb in ["disable", "enable", "logout"] {
-        one.sandbox
-            .run(&["user", verb, "nobody"])
-            .fails(1, "no account");
+    user("passwd ann --password-stdin").succeeds();
+    let [right, wrong] = [PASSWORD, "wrong"].map(|text| server.login(Protocol::Chap, "ann", text));
+    assert_eq!(right.unwrap_err().body, wrong.unwrap_err().body);
+    user("enable ann").succeeds();
+
+    let mut session = server.session(Protocol::Chap, "ann");
+    user("set-role ann admin").succeeds();
+    assert_eq!(server.me(&mut session).json()["role"], "admin");
+    server
+        .sandbox
+        .run(&["user", "set-role", "ann", ""])
+        .fails(1, "the role is empty");
+    user("remove ann").succeeds();
+    server.me(&mut session).is(401);
+    for line in ["disable ann", "enable ann", "logout ann", "set-role ann a"] {
+        user(line).fails(1, "no account");
     }
 }
 
 #[test]
 fn lists_and_exports_keep_the_disabled_state() {
     let sandbox = Sandbox::new();
-    let list = |flags: &[&str]| {
-        sandbox
-            .run(&[&["user", "list", "--json"], flags].concat())
-            .succeeds()
-            .parse::<Value>()
-            .unwrap()
+    let list = |flags| {
+        let listed = sandbox.line(&format!("user list --json {flags}"));
+        listed.succeeds().parse::<Value>().unwrap()
     };
-    assert_eq!(list(&[]), json!([]));
+    assert_eq!(list(""), json!([]));
     for name in ["a \"b\"", "c"] {
-        sandbox
-            .run_with(
-                &[
-                    "user",
-                    "add",
-                    name,
-                    "--protocol",
-                    "chap",
-                    "--password-stdin",
-                ],
-                PASSWORD,
-            )
-            .succeeds();
+        let add = ["user", "add", name, "--protocol=chap", "--password-stdin"];
+        sandbox.run_with(&add, PASSWORD).succeeds();
     }
-    sandbox.run(&["user", "disable", "c"]).succeeds();
+    sandbox.line("user disable c").succeeds();
     assert_eq!(
         sandbox.run(&["user", "list"]).succeeds(),
         "a \"b\"\tchap\tuser\nc\tchap\tuser\tdisabled\n"
     );
     let account = |name, disabled| json!({ "username": name, "protocol": "chap", "role": "user", "groups": [], "totp": false, "disabled": disabled, "old_hash": false });
     assert_eq!(
-        list(&[]),
+        list(""),
         json!([account("a \"b\"", false), account("c", true)])
     );
 
@@ -177,12 +129,9 @@ fn lists_and_exports_keep_the_disabled_state() {
         .collect();
     assert_eq!(formats, [1, 2]);
     sandbox
-        .run_with(
-            &["import", "countersign", "-", "--store", "copy.db"],
-            export,
-        )
+        .line_with("import countersign - --store copy.db", export)
         .succeeds();
-    assert_eq!(list(&["--store", "copy.db"]), list(&[]));
+    assert_eq!(list("--store copy.db"), list(""));
 }
 
 #[test]
@@ -190,7 +139,7 @@ fn sighup_reloads_the_certificate_and_keeps_the_old_one_if_the_new_is_bad() {
     let plain = server_with_users("", &[]);
     plain.signal("HUP");
     eventually(|| plain.log().contains("there is none"));
-    plain.http().get("/readyz").is(200);
+    plain.get("/readyz").is(200);
 
     let sandbox = &plain.sandbox;
     let install = |certificate: &str, key: &str| {
@@ -206,21 +155,8 @@ fn sighup_reloads_the_certificate_and_keeps_the_old_one_if_the_new_is_bad() {
     let url = server.url("https", "");
     let trusted = || {
         ["old.pem", "new.pem"].map(|file| {
-            sandbox
-                .run_with(
-                    &[
-                        "login",
-                        &url,
-                        "--user",
-                        "chap",
-                        "--ca-file",
-                        file,
-                        "--password-stdin",
-                    ],
-                    PASSWORD,
-                )
-                .code
-                == Some(0)
+            let line = format!("login {url} --user chap --ca-file {file} --password-stdin");
+            sandbox.line_with(&line, PASSWORD).code == Some(0)
         })
     };
     install("new.pem", "old.key");
@@ -231,23 +167,6 @@ fn sighup_reloads_the_certificate_and_keeps_the_old_one_if_the_new_is_bad() {
     server.signal("HUP");
     eventually(|| server.log().contains("reloaded"));
     assert_eq!(trusted(), [false, true]);
-}
-
-#[test]
-fn a_server_without_the_page_tells_a_browser_how_to_get_it() {
-    let server = Server::start("", &[]);
-    let reply = server
-        .http()
-        .send(&Call::new("GET", "/").header("Accept", "text/html"))
-        .is(404);
-    assert!(
-        reply.body.contains("cargo xtask dist")
-            && reply
-                .header("Content-Type")
-                .unwrap()
-                .starts_with("text/html")
-    );
-    server.http().get("/").has_error(404, "not_found");
 }
 
 #[test]
@@ -262,4 +181,32 @@ fn bash_completes_a_command() {
         .unwrap();
     assert_eq!(Run::from(output).succeeds(), "disable\n");
     sandbox.run(&["completions", "csh"]).fails(2, "zsh");
+}
+
+#[test]
+fn the_gate_takes_its_sites_from_the_file() {
+    let recipe = include_str!("../../../../deploy/two-hosts/countersign.toml");
+    let api = "[gate.sites.api]\npublic = ['/health']\npreflight = true";
+    let server = Server::start(&format!("{recipe}\n{api}"), &[]);
+    server.add(Protocol::Chap, "ann");
+    let browser = server.with_header("Cookie", &server.cookie("ann"));
+    let ask = |method, path, site| asks(method, path, site)[0].clone();
+    browser.send(&ask("GET", "/", "/site/main")).is(200);
+    browser.send(&ask("GET", "/admin", "/site/main")).is(403);
+    server.send(&ask("GET", "/health", "/site/api")).is(200);
+    let preflight = ask("OPTIONS", "/", "/site/api").header("Origin", "https://other.test");
+    server
+        .send(&preflight.header("Access-Control-Request-Method", "PUT"))
+        .is(200);
+    let refusal = server.send(&ask("GET", "/", "/site/api")).is(401);
+    let page = refusal.header("Location").unwrap();
+    assert!(page.starts_with("https://login.example.org/?"));
+
+    server
+        .sandbox
+        .write("title.toml", "[gate]\n[page]\ntitle = 'A Ltd'");
+    let titled = server.sandbox.serve_with(&["--config", "title.toml"]);
+    let call = ask("GET", "/", "/admin").header("Accept", "text/html");
+    let page = titled.send(&call.header("Cookie", &server.cookie("ann")));
+    assert!(page.is(403).body.contains("A Ltd</title>"));
 }

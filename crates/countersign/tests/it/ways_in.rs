@@ -2,11 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use auth_http::Serializer;
 use countersign_service::Protocol;
 use serde_json::{Value, json};
 
-use crate::support::{Call, Http, PASSWORD, Reply, Server, Session, Wamp};
+use crate::support::{Call, PASSWORD, Reply, Server, Session, Wamp, asks};
 
 /// Routes that open and change nothing for someone without a session. Each is still tried with all that they have.
 #[rustfmt::skip]
@@ -18,7 +17,7 @@ const CLOSED: [&str; 16] = [
 
 struct Thief {
     server: Server,
-    http: Http,
+
     tried: BTreeSet<String>,
 }
 
@@ -30,10 +29,10 @@ impl Thief {
     /// An account with a second factor and no session, and a code that it has not used.
     fn victim(&self, protocol: Protocol, way: &str) -> (String, String) {
         let name = format!("{protocol}-{way}");
-        self.http.register(protocol, &name, PASSWORD).unwrap();
-        let mut session = self.http.login(protocol, &name, PASSWORD).unwrap();
-        let code = self.http.set_up_totp(&mut session);
-        self.http
+        self.server.add(protocol, &name);
+        let mut session = self.server.session(protocol, &name);
+        let code = self.server.set_up_totp(&mut session);
+        self.server
             .send_as(&mut session, Call::new("POST", "/logout"))
             .is(204);
         (name, code)
@@ -52,18 +51,18 @@ impl Thief {
     #[track_caller]
     fn gained_nothing(&self, protocol: Protocol, name: &str, password: &str) {
         assert_eq!(self.run(&["session", "list", name]), "", "{name}");
-        needs_code(self.http.login(protocol, name, password).unwrap_err());
+        needs_code(self.server.login(protocol, name, password).unwrap_err());
     }
 
     fn try_login(&mut self, protocol: Protocol) {
         let (name, code) = self.victim(protocol, "login");
-        let begun = self.http.begin(protocol, &name).unwrap();
+        let begun = self.server.begin(protocol, &name).unwrap();
         let (finish, signing) = begun.answer(PASSWORD);
-        let asked = needs_code(self.http.send(&finish));
+        let asked = needs_code(self.server.send(&finish));
         let ticket = asked.json()["ticket"].as_str().unwrap().to_owned();
-        let replay = self.http.begin(protocol, &name).unwrap().replay(&finish);
+        let replay = self.server.begin(protocol, &name).unwrap().replay(&finish);
         for again in [&finish, &replay] {
-            self.http.send(again).has_error(401, "unauthorized");
+            self.server.send(again).has_error(401, "unauthorized");
         }
 
         let mut held = vec![
@@ -74,7 +73,7 @@ impl Thief {
         for session in &mut held {
             self.try_closed_routes(&name, &ticket, session);
         }
-        let send = |body| self.http.post("/login/code", &body);
+        let send = |body| self.server.post("/login/code", &body);
         send(json!({ "ticket": ticket })).has_error(400, "malformed");
         for wrong in ["", "000000x"] {
             send(json!({ "ticket": ticket, "code": wrong })).has_error(401, "wrong_code");
@@ -86,7 +85,7 @@ impl Thief {
             .run_with(&check, PASSWORD)
             .fails(1, "second factor");
         if protocol == Protocol::WampCra {
-            let abort = Wamp::connect(&self.http, Serializer::Json).join(&name, PASSWORD);
+            let abort = Wamp::json(&self.server).join(&name, PASSWORD);
             assert_eq!(abort[0], 3, "{abort}");
             assert!(
                 abort[1]["message"]
@@ -102,14 +101,14 @@ impl Thief {
         let mut session = held.pop().unwrap();
         if protocol == Protocol::BcryptSession {
             assert!(session.signed(&finish, &asked) && session.signed(&finish, &reply));
-            self.http
+            self.server
                 .send_as(&mut session, Call::new("POST", "/session/cookie"))
                 .is(204);
         } else {
             assert!(reply.header("set-cookie").is_some());
-            session = Session::Bearer(reply.json()["session"].as_str().unwrap().into());
+            session = Session::bearer(&reply.json());
         }
-        assert_eq!(self.http.me(&mut session).is(200).json()["totp"], true);
+        assert_eq!(self.server.me(&mut session).is(200).json()["totp"], true);
         assert_eq!(self.run(&["session", "list", &name]).lines().count(), 1);
         self.mark(protocol, "login");
         self.tried.insert("/login/code".into());
@@ -121,14 +120,13 @@ impl Thief {
             let path = route.replace("{roles}", "user").replace("{name}", "main");
             let calls = match path.strip_prefix("/gate/") {
                 Some(rest) => {
-                    crate::gate::asks("GET", "/", &rest[rest.find('/').unwrap_or(rest.len())..])
-                        .into()
+                    asks("GET", "/", &rest[rest.find('/').unwrap_or(rest.len())..]).into()
                 }
                 None => vec![Call::new("GET", &path), Call::json(&path, &body)],
             };
             for call in calls {
                 let call = call.header("Cookie", &format!("countersign_session={ticket}"));
-                let reply = self.http.send_as(session, call);
+                let reply = self.server.send_as(session, call);
                 let is_public = CLOSED[..4].contains(&route);
                 assert!(
                     is_public || [401, 405].contains(&reply.status),
@@ -144,20 +142,18 @@ impl Thief {
         let (name, code) = self.victim(from, "change");
         let change = |to, more: Value| {
             let enrolling = self
-                .http
+                .server
                 .enroll_with("password", to, &name, "new", &more)
                 .unwrap();
-            self.http
+            self.server
                 .begin(from, &name)
                 .unwrap()
                 .change(PASSWORD, enrolling)
         };
         let ticket =
-            needs_code(self.http.login(from, &name, PASSWORD).unwrap_err()).json()["ticket"].take();
-        let other = self
-            .http
-            .login(Protocol::Chap, "accomplice", PASSWORD)
-            .unwrap();
+            needs_code(self.server.login(from, &name, PASSWORD).unwrap_err()).json()["ticket"]
+                .take();
+        let other = self.server.session(Protocol::Chap, "accomplice");
         let token = self.run(&["token", "create", &name, "job"]).trim().into();
         for mut session in [
             Session::Bearer(ticket.as_str().unwrap().into()),
@@ -165,20 +161,20 @@ impl Thief {
             other,
         ] {
             needs_code(
-                self.http
+                self.server
                     .send_as(&mut session, change(from, json!({ "code": null }))),
             );
             if from != Protocol::Opaque {
                 let upgrade = change(Protocol::Opaque, json!({ "upgrade": "opaque" }));
-                needs_code(self.http.send_as(&mut session, upgrade));
+                needs_code(self.server.send_as(&mut session, upgrade));
             }
         }
-        self.http
+        self.server
             .send(&change(from, json!({ "code": "" })))
             .has_error(401, "wrong_code");
         self.gained_nothing(from, &name, PASSWORD);
 
-        self.http
+        self.server
             .send(&change(from, json!({ "code": code })))
             .is(200);
         self.gained_nothing(from, &name, "new");
@@ -190,28 +186,19 @@ impl Thief {
         let (name, _) = self.victim(protocol, "register");
         let register = |more| {
             let enrolling = self
-                .http
+                .server
                 .enroll_with("register", protocol, &name, "new", &more);
             enrolling.map_or_else(
                 |refusal| refusal,
-                |enrolling| self.http.send(&enrolling.finish),
+                |enrolling| self.server.send(&enrolling.finish),
             )
         };
         register(json!({})).has_error(409, "name_taken");
         register(json!({ "invite": "0" })).has_error(403, "bad_invitation");
         self.gained_nothing(protocol, &name, PASSWORD);
 
-        let invited: Value = (self
-            .run(&[
-                "user",
-                "invite",
-                &name,
-                "--url",
-                "http://localhost",
-                "--json",
-            ])
-            .parse())
-        .unwrap();
+        let invite = ["user", "invite", &name, "--url=http://localhost", "--json"];
+        let invited: Value = self.run(&invite).parse().unwrap();
         let reply = register(json!({ "invite": invited["token"] })).is(201);
         assert_eq!(
             (reply.json(), reply.header("set-cookie")),
@@ -241,16 +228,9 @@ fn every_way_in_needs_the_code_except_an_invitation_which_opens_no_session() {
     let config =
         format!("attempt_seconds = 600\n[gate.sites.main]\n[signer]\nsecret = 'shared'\n{upgrade}");
     let server = Server::start(&config, &["--no-throttle"]);
-    let (http, tried) = (server.http(), BTreeSet::new());
-    let mut thief = Thief {
-        server,
-        http,
-        tried,
-    };
-    thief
-        .http
-        .register(Protocol::Chap, "accomplice", PASSWORD)
-        .unwrap();
+    let tried = BTreeSet::new();
+    let mut thief = Thief { server, tried };
+    thief.server.add(Protocol::Chap, "accomplice");
     for &protocol in Protocol::EVERY {
         thief.try_login(protocol);
         thief.try_change(protocol);

@@ -36,17 +36,14 @@ fn back_up_and_restore(count: usize, key: &[&str]) {
     let run = |args: &[&str]| site.run(&[args, key].concat());
     run(&site.prepare_import(count)).succeeds();
     let server = site.serve(&[key, &["--no-throttle"]].concat());
-    let (mut sessions, mut load) = (enroll_everyone(&server.http()), Load::new());
+    let (mut sessions, mut load) = (enroll_everyone(&server), Load::new());
     load.during(server.address, 0, |running| {
         running.wait_for_service();
         // It needs no key.
         site.run(&["backup", "copy.db"]).succeeds();
         running.wait_for_service();
         run(&["restore", "copy.db"]).fails(1, "stop the servers");
-        server
-            .http()
-            .register(Protocol::Chap, "latecomer", PASSWORD)
-            .unwrap();
+        server.add(Protocol::Chap, "latecomer");
         drop(server);
     });
     assert!(fs::metadata(format!("{}-wal", site.store)).unwrap().len() > 0);
@@ -76,25 +73,17 @@ fn back_up_and_restore(count: usize, key: &[&str]) {
         .trim_end_matches(".\n")
         .rsplit_once(" is now ")
         .unwrap();
-    let check = [
-        "user",
-        "check",
-        "latecomer",
-        "--password-stdin",
-        "--config",
-        "site.toml",
-        "--store",
-        kept,
-    ];
+    let check = ["user", "check", "latecomer", "--password-stdin"];
+    let place = ["--config", "site.toml", "--store", kept];
     site.sandbox
-        .run_with(&[&check, key].concat(), PASSWORD)
+        .run_with(&[&check, &place, key].concat(), PASSWORD)
         .succeeds();
 
     let server = site.serve(key);
     for session in &mut sessions {
-        server.http().me(session).is(401);
+        server.me(session).is(401);
     }
-    log_everyone_in(&server.http());
+    log_everyone_in(&server);
 }
 
 #[test]
@@ -115,22 +104,19 @@ fn the_manual_s_commands_back_up_and_restore_postgres() {
     let accounts =
         || BTreeSet::from_iter(site.run(&["export"]).succeeds().lines().map(String::from));
     let server = site.serve(&[]);
-    let mut sessions = enroll_everyone(&server.http());
+    let mut sessions = enroll_everyone(&server);
     site.run(&["backup", "copy.db"]).fails(1, "pg_dump");
     run_block("pg_dump");
     let backed_up = accounts();
-    log_everyone_in(&server.http());
-    server
-        .http()
-        .register(Protocol::Chap, "latecomer", PASSWORD)
-        .unwrap();
+    log_everyone_in(&server);
+    server.add(Protocol::Chap, "latecomer");
     drop(server);
 
     run_block("pg_restore");
     assert_eq!(accounts(), backed_up);
     let server = site.serve(&[]);
-    server.http().me(&mut sessions[0]).is(401);
-    log_everyone_in(&server.http());
+    server.me(&mut sessions[0]).is(401);
+    log_everyone_in(&server);
 }
 
 #[test]

@@ -51,7 +51,7 @@ fn a_full_disk_gives_503_until_there_is_room() {
     let site = Site::sqlite();
     let disk = Disk::mount(&site);
     let server = site.serve(&["--no-throttle"]);
-    let mut sessions = enroll_everyone(&server.http());
+    let mut sessions = enroll_everyone(&server);
     let mut load = Load::new();
     load.during(server.address, 503, |running| {
         running.wait_for_service();
@@ -59,7 +59,7 @@ fn a_full_disk_gives_503_until_there_is_room() {
         disk.fill(0);
         running.wait_for_refusals();
         // A bearer session needs no write.
-        server.http().me(&mut sessions[0]).is(200);
+        server.me(&mut sessions[0]).is(200);
         disk.free();
         running.wait_for_service();
     });

@@ -5,7 +5,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use auth_http::Serializer;
 use countersign_service::{Protocol, Timestamp, Totp};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -82,9 +81,8 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
         [(5, 0), (2, 2), (2, 2)][usize::from(format) - 1]
     );
     let server = site.serve(key);
-    let http = server.http();
     for user in disabled {
-        let login = http.login(user.protocol, &user.username, &user.password);
+        let login = server.login(user.protocol, &user.username, &user.password);
         login.unwrap_err().is(401);
         site.run(&[&["user", "enable", &user.username], key].concat())
             .succeeds();
@@ -101,15 +99,14 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
     let list = site.run(&[&["user", "list"], key].concat()).succeeds();
     assert_eq!(list, users.iter().map(line).collect::<String>());
     for user in users {
-        let log_in = |password| http.login(user.protocol, &user.username, password);
+        let log_in = |password| server.login(user.protocol, &user.username, password);
         log_in("wrong").unwrap_err().is(401);
         // The second login reads what the first has written.
         for _ in 0..2 {
-            user.check_session(&http, &mut log_in(&user.password).unwrap());
+            user.check_session(&server, &mut log_in(&user.password).unwrap());
         }
         if user.protocol == Protocol::WampCra {
-            let welcome =
-                Wamp::connect(&http, Serializer::Json).join(&user.username, &user.password);
+            let welcome = Wamp::json(&server).join(&user.username, &user.password);
             assert_eq!(welcome[2]["authrole"], user.role, "{welcome}");
         }
     }
@@ -160,13 +157,7 @@ fn the_sealed_store_of_format_1_opens_whole() {
 fn the_sealed_store_of_format_1_takes_a_new_key() {
     let site = install(1, Site::sqlite(), Some("sealed.db"));
     site.keygen("new.key");
-    let rekey = [
-        "rekey",
-        "--key-file",
-        "sealed.key",
-        "--new-key-file",
-        "new.key",
-    ];
+    let rekey = ["rekey", "--key-file=sealed.key", "--new-key-file=new.key"];
     site.run(&rekey).succeeds();
     check_store(1, &site, &["--key-file", "new.key"]);
 }
@@ -222,15 +213,8 @@ fn the_wrapped_accounts_of_format_3_open_whole() {
         let list = site.run(&["user", "list"]).succeeds();
         assert_eq!(list.matches("\told-hash\n").count(), 9);
         for name in list.lines().filter_map(|line| line.split('\t').next()) {
-            let check = [
-                "user",
-                "check",
-                name,
-                "--password-stdin",
-                "--store",
-                &site.store,
-            ];
-            site.sandbox.run_with(&check, "pw one").succeeds();
+            let check = format!("user check {name} --password-stdin --store {}", site.store);
+            site.sandbox.line_with(&check, "pw one").succeeds();
         }
     }
 }
@@ -281,13 +265,7 @@ fn the_people_of_format_4_travel_whole_and_sealed() {
     let sealed = install(4, Site::sqlite(), Some("sealed.db"));
     sealed.keygen("new.key");
     sealed
-        .run(&[
-            "rekey",
-            "--key-file",
-            "sealed.key",
-            "--new-key-file",
-            "new.key",
-        ])
+        .run(&["rekey", "--key-file=sealed.key", "--new-key-file=new.key"])
         .succeeds();
     let key = ["--key-file", "new.key"];
     sealed.run(&["backup", "copy.db"]).succeeds();

@@ -6,7 +6,7 @@ use countersign_service::Protocol;
 
 use crate::{
     rig::{Site, enroll_everyone, eventually, in_parallel},
-    support::{Call, Http, PASSWORD},
+    support::{Call, Http},
 };
 
 const FLUSHES: [&str; 6] = [
@@ -34,13 +34,12 @@ fn trace(site: &Site, work: impl FnOnce(&Http)) -> Vec<String> {
         &calls,
     ];
     let server = site.serve_under(&strace, &[]);
-    let http = server.http();
     // The first write to a new log flushes its header.
-    http.begin(Protocol::Chap, "nobody").unwrap();
-    let mark = || http.get("/no-such-route").is(404);
+    server.begin(Protocol::Chap, "nobody").unwrap();
+    let mark = || server.get("/no-such-route").is(404);
     let is_mark = |line: &&str| line.contains("HTTP/1.1 404");
     mark();
-    work(&http);
+    work(&server);
     mark();
     let mut text = String::new();
     eventually("strace has written everything", || {
@@ -96,8 +95,8 @@ fn logins_share_flushes_and_none_is_answered_before_its_own() {
     let server = site.serve(&[]);
     let prepare = |(protocol, name): &(Protocol, String)| {
         let http = server.http();
-        http.register(*protocol, name, PASSWORD).unwrap();
-        http.begin(*protocol, name).unwrap().finish(PASSWORD)
+        http.add(*protocol, name);
+        http.proof(*protocol, name)
     };
     let finishes: Vec<_> = users.iter().map(prepare).collect();
     drop(server);

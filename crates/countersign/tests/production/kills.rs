@@ -4,10 +4,7 @@ use std::{env, io::Write, sync::atomic::Ordering, time::Instant};
 
 use countersign_service::Protocol;
 
-use crate::{
-    rig::{Load, Site, enroll_everyone, eventually, log_everyone_in, on_each_store},
-    support::PASSWORD,
-};
+use crate::rig::{Load, Site, enroll_everyone, eventually, log_everyone_in, on_each_store};
 
 on_each_store!(a_user_whose_reply_was_lost_logs_in_after_a_kill);
 
@@ -81,10 +78,7 @@ fn a_user_whose_reply_was_lost_logs_in_after_a_kill(site: Site) {
     let http = server.http();
     enroll_everyone(&http);
     let lose_reply = |&protocol: &Protocol| {
-        let finish = http
-            .begin(protocol, protocol.name())
-            .unwrap()
-            .finish(PASSWORD);
+        let finish = http.proof(protocol, protocol.name());
         let mut stream = http.connect().unwrap();
         stream.write_all(&finish.to_bytes(http.server)).unwrap();
         // The server has answered, and the client will never read it.

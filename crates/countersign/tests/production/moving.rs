@@ -36,15 +36,8 @@ fn follow(page: &str, prepare: &str, user: &str, password: &str) {
         said.starts_with("Would import") && said.contains("\nImported"),
         "{said}"
     );
-    let check = [
-        "user",
-        "check",
-        user,
-        "--config",
-        "countersign.toml",
-        "--password-stdin",
-    ];
-    sandbox.run_with(&check, password).succeeds();
+    let check = format!("user check {user} --config countersign.toml --password-stdin");
+    sandbox.line_with(&check, password).succeeds();
 }
 
 #[test]

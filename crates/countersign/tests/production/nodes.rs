@@ -2,7 +2,6 @@
 
 use std::{io::Write, sync::Barrier};
 
-use auth_http::Serializer;
 use countersign_service::Protocol;
 use serde_json::{Value, json};
 
@@ -59,13 +58,12 @@ fn a_start_on_one_node_finishes_on_the_other(site: Site) {
         let finish = one.enrollment("register", protocol, name, PASSWORD);
         other.send(&finish.unwrap()).is(201);
         for (first, second) in [(&one, &other), (&other, &one)] {
-            let finish = first.begin(protocol, name).unwrap().finish(PASSWORD);
+            let finish = first.proof(protocol, name);
             assert_eq!(second.send(&finish).is(200).json()["username"], name);
             first.send(&finish).is(401);
         }
     }
-    let welcome = Wamp::connect(&one, Serializer::Json).join("wamp-cra", PASSWORD);
-    assert_eq!(welcome[0], 2, "{welcome}");
+    Wamp::joined(&one);
 }
 
 fn one_proof_sent_to_both_nodes_wins_once(site: Site) {
@@ -78,11 +76,11 @@ fn one_proof_sent_to_both_nodes_wins_once(site: Site) {
         });
         assert_eq!(race(&[(&one, &here), (&other, &there)]), [201, 409]);
         for _ in 0..RACES {
-            let finish = one.begin(protocol, name).unwrap().finish(PASSWORD);
+            let finish = one.proof(protocol, name);
             assert_eq!(race(&[(&one, &finish), (&other, &finish)]), [200, 401]);
 
             // A chap or phpwd proof fits any attempt, so only the record's swap can decide.
-            let finish = one.begin(protocol, name).unwrap().finish(PASSWORD);
+            let finish = one.proof(protocol, name);
             let copy = other.begin(protocol, name).unwrap().replay(&finish);
             assert_eq!(race(&[(&one, &finish), (&other, &copy)]), [200, 401]);
         }
@@ -97,14 +95,7 @@ fn one_code_and_one_invitation_sent_to_both_nodes_win_once(site: Site) {
         // As a new user, and then as a forgetful one.
         let mut password = "";
         for passwords in [["a", "b"], ["c", "d"]] {
-            let invite = [
-                "user",
-                "invite",
-                &name,
-                "--url",
-                "http://localhost",
-                "--json",
-            ];
+            let invite = ["user", "invite", &name, "--url=http://localhost", "--json"];
             let invited: Value = site.run(&invite).succeeds().parse().unwrap();
             let more = json!({ "invite": invited["token"] });
             let enroll = |password| {
@@ -127,17 +118,12 @@ fn one_code_and_one_invitation_sent_to_both_nodes_win_once(site: Site) {
             Call::json("/login/code", &json!({ "ticket": ticket, "code": code }))
         });
         assert_eq!(race(&[(&one, &here), (&other, &there)]), [200, 401]);
-        assert_eq!(
-            site.run(&["session", "list", &name])
-                .succeeds()
-                .lines()
-                .count(),
-            2
-        );
+        let sessions = site.run(&["session", "list", &name]).succeeds();
+        assert_eq!(sessions.lines().count(), 2);
     }
 
-    one.register(protocol, "guessed", PASSWORD).unwrap();
-    one.set_up_totp(&mut one.login(protocol, "guessed", PASSWORD).unwrap());
+    one.add(protocol, "guessed");
+    one.set_up_totp(&mut one.session(protocol, "guessed"));
     let ticket = one.login(protocol, "guessed", PASSWORD).unwrap_err().json()["ticket"].take();
     let guess = Call::json("/login/code", &json!({ "ticket": ticket, "code": "wrong" }));
     let statuses = race(&[(&one, &guess), (&other, &guess)].repeat(8));
@@ -158,13 +144,12 @@ fn a_logout_holds_on_the_other_node(site: Site) {
 fn a_password_change_holds_on_the_other_node(site: Site) {
     let (_servers, one, other) = start_two(&site, &[]);
     let sessions = enroll_everyone(&one);
-    let mut socket = Wamp::connect(&one, Serializer::Json);
-    assert_eq!(socket.join("wamp-cra", PASSWORD)[0], 2);
+    let mut socket = Wamp::joined(&one);
     for (&protocol, mut session) in Protocol::EVERY.iter().zip(sessions) {
         let name = protocol.name();
         one.me(&mut session).is(200);
         let change = one.change(protocol, name, PASSWORD, "new");
-        let earlier = one.begin(protocol, name).unwrap().finish(PASSWORD);
+        let earlier = one.proof(protocol, name);
         other.send(&change).is(200);
 
         one.me(&mut session).is(401);
@@ -179,8 +164,8 @@ fn a_password_change_holds_on_the_other_node(site: Site) {
 fn a_signed_counter_passes_once_across_nodes(site: Site) {
     let (_servers, one, other) = start_two(&site, &[]);
     let protocol = Protocol::BcryptSession;
-    one.register(protocol, "alice", PASSWORD).unwrap();
-    let mut session = one.login(protocol, "alice", PASSWORD).unwrap();
+    one.add(protocol, "alice");
+    let mut session = one.session(protocol, "alice");
     for _ in 0..RACES {
         let [early, late, contested, left, right] =
             [(); 5].map(|()| session.authorize(Call::new("GET", "/me")));
@@ -201,9 +186,11 @@ fn decoys_are_equal_across_nodes_and_restarts(site: Site) {
     drop(servers);
     assert_eq!(decoys(&site.serve(&[]).http(), "nobody"), expected);
 
+    let other_name = decoys(&site.serve(&[]), "nobody else");
     let elsewhere = decoys(&Site::sqlite().serve(&[]).http(), "nobody");
     for protocol in Protocol::EVERY {
         assert_ne!(elsewhere[protocol.name()], expected[protocol.name()]);
+        assert_ne!(other_name[protocol.name()], expected[protocol.name()]);
     }
 }
 
@@ -222,4 +209,14 @@ fn throttling_is_shared(site: Site) {
         }
     }
     log_everyone_in(&other.at(2));
+}
+
+#[test]
+fn a_hundred_workers_with_one_name_all_pass_under_the_default_limits() {
+    let site = Site::sqlite();
+    let (_servers, one, other) = start_two(&site, &[]);
+    one.add(Protocol::WampCra, "wamp-cra");
+    let workers = [&one, &other].repeat(50);
+    in_parallel(&workers, |http| Wamp::joined(http));
+    in_parallel(&workers, |http| http.session(Protocol::WampCra, "wamp-cra"));
 }

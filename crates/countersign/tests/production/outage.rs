@@ -2,13 +2,12 @@
 
 use std::time::Instant;
 
-use auth_http::Serializer;
 use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{
     rig::{Load, Site, enroll_everyone, log_everyone_in},
-    support::{Call, Http, PASSWORD, Session, Wamp},
+    support::{Call, Http, PASSWORD, Session, Wamp, asks},
 };
 
 #[test]
@@ -35,12 +34,11 @@ fn survive_outages(mode: &str) {
     let site = Site::postgres();
     site.configure("[gate]");
     let server = site.serve(&["--no-throttle"]);
-    let http = server.http();
-    let mut sessions = enroll_everyone(&http);
+    let mut sessions = enroll_everyone(&server);
     let mut load = Load::new();
     for _ in 0..2 {
-        let calls = prepare_calls(&http, &mut sessions);
-        let sockets = prepare_sockets(&http);
+        let calls = prepare_calls(&server, &mut sessions);
+        let sockets = prepare_sockets(&server);
         load.during(server.address, 503, |running| {
             running.wait_for_service();
             running.wait_for_service();
@@ -48,9 +46,9 @@ fn survive_outages(mode: &str) {
             site.cluster().stop(mode);
             let down = Instant::now();
             for call in &calls {
-                http.send(call).has_error(503, "unavailable");
+                server.send(call).has_error(503, "unavailable");
             }
-            check_sockets(&http, sockets);
+            check_sockets(&server, sockets);
             running.wait_for_refusals();
             assert_eq!(running.successes(down), 0);
 
@@ -59,16 +57,15 @@ fn survive_outages(mode: &str) {
         });
         load.audit(&server);
         for session in &mut sessions {
-            http.me(session).is(200);
+            server.me(session).is(200);
         }
-        log_everyone_in(&http);
+        log_everyone_in(&server);
     }
     assert_eq!(
         load.roll_call(&server) + sessions.len(),
         site.count_accounts()
     );
-    let welcome = Wamp::connect(&http, Serializer::Json).join("wamp-cra", PASSWORD);
-    assert_eq!(welcome[0], 2, "{welcome}");
+    Wamp::joined(&server);
     assert!(server.log().contains("PostgreSQL at 127.0.0.1"));
     println!("{:?}", load.tally);
 }
@@ -81,17 +78,7 @@ fn prepare_calls(http: &Http, sessions: &mut [Session]) -> Vec<Call> {
         Call::new("GET", "/readyz"),
         Call::json("/login/protocol", &json!({ "username": "chap" })),
     ];
-    let gates = [
-        Call::new("GET", "/gate/nginx")
-            .header("X-Original-URL", "https://app.example.org/")
-            .header("X-Original-Method", "GET"),
-        Call::new("GET", "/gate/forward")
-            .header("X-Forwarded-Proto", "https")
-            .header("X-Forwarded-Host", "app.example.org")
-            .header("X-Forwarded-Uri", "/")
-            .header("X-Forwarded-Method", "GET"),
-    ];
-    for gate in gates {
+    for gate in asks("GET", "/", "") {
         let call = sessions[0].authorize(gate);
         http.send(&call).is(200);
         calls.push(call);
@@ -101,13 +88,7 @@ fn prepare_calls(http: &Http, sessions: &mut [Session]) -> Vec<Call> {
         let begin = |name| http.begin(protocol, name).unwrap();
         let enroll = |purpose, name| http.enrollment(purpose, protocol, name, "new").unwrap();
         for name in [name, "nobody"] {
-            let start = |step| {
-                let mut body = json!({ "username": name });
-                if protocol == Protocol::Scram && step != "register" {
-                    body["message"] = "n,,n=,r=abcdefghijklmnopqrstuvwx".into();
-                }
-                Call::json(&format!("/{protocol}/{step}/start"), &body)
-            };
+            let start = |step| Call::start(protocol, step, name);
             calls.extend([
                 start("register"),
                 start("password"),
@@ -134,19 +115,18 @@ fn prepare_calls(http: &Http, sessions: &mut [Session]) -> Vec<Call> {
 /// Open connections, each with its next message: a right signature, a wrong one, and a call.
 fn prepare_sockets(http: &Http) -> [(Wamp, Value); 3] {
     let challenged = |password| {
-        let mut socket = Wamp::connect(http, Serializer::Json);
+        let mut socket = Wamp::json(http);
         let answer = Wamp::answer(&socket.hello("wamp-cra"), password);
         (socket, answer)
     };
-    let mut joined = Wamp::connect(http, Serializer::Json);
-    assert_eq!(joined.join("wamp-cra", PASSWORD)[0], 2);
+    let joined = Wamp::joined(http);
     let call = json!([48, 1, {}, "countersign.whoami"]);
     [challenged(PASSWORD), challenged("wrong"), (joined, call)]
 }
 
 fn check_sockets(http: &Http, sockets: [(Wamp, Value); 3]) {
     let [right, wrong, call] = sockets.map(|(mut socket, message)| socket.ask(&message));
-    let hello = Wamp::connect(http, Serializer::Json).hello("wamp-cra");
+    let hello = Wamp::json(http).hello("wamp-cra");
     for abort in [hello, right, wrong] {
         assert_eq!(abort[0], 3, "{abort}");
         assert_eq!(abort[2], "wamp.error.authentication_failed");

@@ -131,11 +131,10 @@ fn idle_connections_leave_an_answer_for_visitors_and_sockets_for_the_store() {
     rlimit::increase_nofile_limit(4096).unwrap();
     let server = site.serve_under(&["prlimit", "--nofile=1024"], &[]);
     assert!(server.log().contains("max_connections=928"));
-    let http = server.http();
-    let early = Vec::from_iter((0..8).map(|_| http.connect().unwrap()));
-    let idle = (0..1100).map(|number| http.at(2 + (number % 5) as u8).connect().unwrap());
+    let early = Vec::from_iter((0..8).map(|_| server.connect().unwrap()));
+    let idle = (0..1100).map(|number| server.at(2 + (number % 5) as u8).connect().unwrap());
     let _idle = Vec::from_iter(idle);
-    Reply::read(http.connect().unwrap()).is(503);
+    Reply::read(server.connect().unwrap()).is(503);
 
     // While the table is locked, each of these needs a connection of its own to PostgreSQL.
     let waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted";
@@ -161,8 +160,8 @@ fn with_few_open_files_one_address_still_gets_only_a_share() {
     let site = Site::sqlite();
     site.configure("[http]\ntimeout_seconds = 600\nkeep_alive_seconds = 600");
     let server = site.serve_under(&["prlimit", "--nofile=256"], &[]);
-    let _idle = Vec::from_iter((0..300).map(|_| server.http().at(2).connect().unwrap()));
-    enroll_everyone(&server.http());
+    let _idle = Vec::from_iter((0..300).map(|_| server.at(2).connect().unwrap()));
+    enroll_everyone(&server);
 
     let refused = site
         .command(&["prlimit", "--nofile=64"], &["serve"])
@@ -177,5 +176,5 @@ fn a_large_pool_does_not_keep_a_server_with_few_open_files_from_starting() {
     site.configure("[store]\nmax_connections = 500");
     let server = site.serve_under(&["prlimit", "--nofile=1024"], &[]);
     assert!(server.log().contains("max_connections=448"));
-    enroll_everyone(&server.http());
+    enroll_everyone(&server);
 }

@@ -2,19 +2,14 @@
 
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
-mod flows;
-mod http;
 mod process;
-mod wamp;
+#[path = "../../../auth-http/tests/it/wire/mod.rs"]
+mod wire;
 
 pub(crate) use self::{
-    flows::{Begun, KE1, Session},
-    http::{Call, Http, Reply},
     process::{Run, Sandbox, Server},
-    wamp::Wamp,
+    wire::*,
 };
-
-pub(crate) const PASSWORD: &str = "correct horse ✓";
 
 /// The cheapest parameters that clients accept. Put top-level keys in front of it.
 pub(crate) const CHEAP: &str = "

@@ -2,6 +2,7 @@ use std::{
     fs::{self, File},
     io::{BufRead, BufReader, Write},
     net::SocketAddr,
+    ops::Deref,
     path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Output, Stdio},
     sync::Arc,
@@ -94,6 +95,15 @@ impl Sandbox {
         child.wait_with_output().unwrap().into()
     }
 
+    /// Runs a command whose arguments have no spaces.
+    pub(crate) fn line(&self, line: &str) -> Run {
+        self.line_with(line, "")
+    }
+
+    pub(crate) fn line_with(&self, line: &str, stdin: impl AsRef<[u8]>) -> Run {
+        self.run_with(&Vec::from_iter(line.split_whitespace()), stdin)
+    }
+
     /// Serves with open registration, `config` in front of [`CHEAP`], and `flags`.
     pub(crate) fn serve(&self, config: &str, flags: &[&str]) -> Server {
         self.write("test.toml", format!("{config}\n{CHEAP}"));
@@ -128,8 +138,10 @@ impl Sandbox {
                 fs::read_to_string(log_path).unwrap()
             );
         };
+        let address = address.parse().unwrap();
         Server {
-            address: address.parse().unwrap(),
+            address,
+            http: Http::new(address),
             child,
             log_path,
             sandbox: self.clone(),
@@ -137,10 +149,11 @@ impl Sandbox {
     }
 }
 
-/// A running `countersign serve`. Dropping it sends SIGKILL.
+/// A running `countersign serve`, and a client of it. Dropping it sends SIGKILL.
 pub(crate) struct Server {
     pub(crate) address: SocketAddr,
     pub(crate) sandbox: Sandbox,
+    http: Http,
     child: Child,
     log_path: PathBuf,
 }
@@ -152,11 +165,17 @@ impl Server {
     }
 
     pub(crate) fn http(&self) -> Http {
-        Http::new(self.address)
+        self.http.clone()
     }
 
     pub(crate) fn url(&self, scheme: &str, path: &str) -> String {
         format!("{scheme}://{}{path}", self.address)
+    }
+
+    /// Runs a client's command, such as `login --user alice`, against this server.
+    pub(crate) fn client(&self, line: &str, stdin: &str) -> Run {
+        let line = format!("{line} {} --password-stdin", self.url("http", ""));
+        self.sandbox.line_with(&line, stdin)
     }
 
     pub(crate) fn log(&self) -> String {
@@ -183,6 +202,14 @@ impl Server {
 
     pub(crate) fn wait(&mut self) -> ExitStatus {
         self.child.wait().unwrap()
+    }
+}
+
+impl Deref for Server {
+    type Target = Http;
+
+    fn deref(&self) -> &Http {
+        &self.http
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::{io::Write, net::TcpStream};
 
-use auth_http::Serializer;
 use countersign_service::Protocol;
 use serde_json::json;
 
@@ -43,18 +42,17 @@ fn one_address_gets_only_its_share_of_attempts() {
 #[ignore = "needs prlimit"]
 fn many_addresses_fill_the_attempts_but_sessions_and_wamp_go_on() {
     let server = capped(&format!("open_attempts = {LIMIT}"), "");
-    let honest = server.http().at(2);
+    let honest = server.at(2);
     let sessions = log_everyone_in(&honest);
     let begun = honest.begin(Protocol::Chap, "chap").unwrap();
-    let open = flood_with_starts(|number| server.http().at(10 + number), (503, "unavailable"));
+    let open = flood_with_starts(|number| server.at(10 + number), (503, "unavailable"));
     assert_eq!(open.len(), LIMIT - 1);
 
     honest.begin(Protocol::Phpwd, "phpwd").unwrap_err().is(503);
     for mut session in sessions {
         honest.me(&mut session).is(200);
     }
-    let welcome = Wamp::connect(&honest, Serializer::Json).join("wamp-cra", PASSWORD);
-    assert_eq!(welcome[0], 2, "{welcome}");
+    Wamp::joined(&honest);
     honest.send(&begun.finish(PASSWORD)).is(200);
     // That has freed one place.
     log_everyone_in(&honest);
@@ -94,9 +92,7 @@ fn one_address_gets_only_its_share_of_connections() {
     let mut held = Vec::new();
     beside_honest_users(&server, || held = flood_with_connections(|_| server.http()));
     held.into_iter().for_each(complete);
-    eventually("there is room", || {
-        server.http().get("/healthz").status == 200
-    });
+    eventually("there is room", || server.get("/healthz").status == 200);
 }
 
 /// Enough addresses do keep new clients out, for as long as they hold every place.
@@ -104,9 +100,9 @@ fn one_address_gets_only_its_share_of_connections() {
 #[ignore = "needs prlimit"]
 fn many_addresses_fill_the_connections_but_open_ones_go_on() {
     let server = capped("", &format!("max_connections = {}", LIMIT + 1));
-    let honest = server.http().at(2);
-    let mut socket = Wamp::connect(&honest, Serializer::Json);
-    let held = flood_with_connections(|number| server.http().at(10 + (number % 100) as u8));
+    let honest = server.at(2);
+    let mut socket = Wamp::json(&honest);
+    let held = flood_with_connections(|number| server.at(10 + (number % 100) as u8));
     Reply::read(honest.connect().unwrap()).is(503);
     assert_eq!(socket.join("wamp-cra", PASSWORD)[0], 2);
 

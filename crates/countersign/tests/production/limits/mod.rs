@@ -33,7 +33,7 @@ fn capped(limits: &str, http: &str) -> Server {
 
 /// Honest users at another address log in throughout `flood`, and after it.
 fn beside_honest_users(server: &Server, flood: impl FnOnce() + Send) {
-    let honest = server.http().at(2);
+    let honest = server.at(2);
     thread::scope(|scope| {
         let flood = scope.spawn(flood);
         while !flood.is_finished() {

@@ -46,9 +46,7 @@ fn deeply_nested_bodies_are_refused() {
             b"}",
         ]
         .concat();
-        server
-            .http()
-            .send(&Call::json(target, &Value::Null).body(body))
+        server.send(&Call::json(target, &Value::Null).body(body))
     };
     beside_honest_users(&server, || {
         for &level in levels(Serializer::Json) {
@@ -73,22 +71,21 @@ fn deeply_nested_wamp_messages_are_refused() {
     const CBOR_TAG: Level = (b"\xc6", b"");
     let server = capped("", "");
     let flood = |place: Place| {
-        let http = server.http();
         for &serializer in Serializer::ALL {
             for &level in levels(serializer) {
-                let answer = place.ask(&http, serializer, &nested(level, LIMIT - place.depth()));
+                let answer = place.ask(&server, serializer, &nested(level, LIMIT - place.depth()));
                 assert_eq!(
                     answer[0],
                     place.answer(),
                     "{answer} at {place:?} in {serializer:?}"
                 );
                 for depth in TOO_DEEP {
-                    place.refuses(&http, serializer, &nested(level, depth - place.depth()));
+                    place.refuses(&server, serializer, &nested(level, depth - place.depth()));
                 }
             }
         }
         for depth in [10 * LIMIT, 60_000] {
-            place.refuses(&http, Serializer::Cbor, &nested(CBOR_TAG, depth));
+            place.refuses(&server, Serializer::Cbor, &nested(CBOR_TAG, depth));
         }
     };
     beside_honest_users(&server, || _ = in_parallel(Place::ALL, flood));
@@ -118,7 +115,6 @@ fn claims(serializer: Serializer) -> Vec<Vec<u8>> {
 fn claimed_lengths_are_not_allocated() {
     let server = capped("", "");
     let flood = |serializer| {
-        let http = server.http();
         // The start of a HELLO up to its realm, and up to its list of methods.
         let (realm, methods): (&[u8], &[u8]) = match serializer {
             Serializer::Cbor => (b"\x83\x01", b"\x83\x01\x66realm1\xa1\x6bauthmethods"),
@@ -126,12 +122,12 @@ fn claimed_lengths_are_not_allocated() {
         };
         for claim in claims(serializer) {
             for place in Place::ALL {
-                place.refuses(&http, serializer, &claim);
+                place.refuses(&server, serializer, &claim);
                 // Lists within lists, each of which might reserve room.
-                place.refuses(&http, serializer, &claim.repeat(LIMIT - place.depth()));
+                place.refuses(&server, serializer, &claim.repeat(LIMIT - place.depth()));
             }
             for start in [&[], realm, methods] {
-                let mut socket = Wamp::connect(&http, serializer);
+                let mut socket = Wamp::connect(&server, serializer);
                 socket.send_bytes([start, &claim].concat());
                 assert_eq!(socket.receive()[2], "wamp.error.protocol_violation");
             }

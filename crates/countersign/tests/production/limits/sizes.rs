@@ -45,7 +45,7 @@ fn chunked(server: &Server, body: &[u8]) -> Vec<u8> {
 #[ignore = "needs prlimit"]
 fn the_memory_cap_ends_a_server_that_has_no_body_limit() {
     let mut server = capped("", &format!("max_body_bytes = {}", 2 * MEMORY));
-    server.http().send(&post(START, padded(MEMORY))).is(0);
+    server.send(&post(START, padded(MEMORY))).is(0);
     assert!(!server.wait().success());
     assert!(server.log().contains("memory allocation"));
 }
@@ -54,9 +54,9 @@ fn the_memory_cap_ends_a_server_that_has_no_body_limit() {
 #[ignore = "needs prlimit"]
 fn oversized_requests_are_refused() {
     let server = capped("", "");
-    server.http().send(&post(START, padded(LIMIT))).is(200);
+    server.send(&post(START, padded(LIMIT))).is(200);
     let ended = [&chunked(&server, &padded(LIMIT))[..], b"0\r\n\r\n"].concat();
-    server.http().send_bytes(&ended).is(200);
+    server.send_bytes(&ended).is(200);
 
     let huge = padded(10 * LIMIT);
     let calls = [
@@ -76,13 +76,10 @@ fn oversized_requests_are_refused() {
         // Together they are several times the server's memory.
         in_parallel(0..32, |_| {
             for request in &requests {
-                server
-                    .http()
-                    .send_bytes(request)
-                    .has_error(413, "too_large");
+                server.send_bytes(request).has_error(413, "too_large");
             }
             // The connection may be reset before the refusal is read.
-            let reply = server.http().send(&long_head);
+            let reply = server.send(&long_head);
             assert!(matches!(reply.status, 431 | 0), "{reply:?}");
         });
     });
@@ -115,9 +112,8 @@ fn oversized_websocket_messages_are_refused() {
     const FINAL: u8 = 0x80;
     let server = capped("", "");
     let flood = |(serializer, place): (Serializer, Place)| {
-        let http = server.http();
         let text = |length| serializer.encode(&"x".repeat(length)).unwrap();
-        let answer = place.ask(&http, serializer, &text(LIMIT - 200));
+        let answer = place.ask(&server, serializer, &text(LIMIT - 200));
         assert_eq!(answer[0], place.answer(), "{answer} at {place:?}");
 
         let (huge, opcode) = (
@@ -130,7 +126,7 @@ fn oversized_websocket_messages_are_refused() {
             &|_| frame_head(FINAL | opcode, 1 << 40),
         ];
         for framing in framings.repeat(3) {
-            let (mut socket, message) = place.reach(&http, serializer, &huge);
+            let (mut socket, message) = place.reach(&server, serializer, &huge);
             // The server closes without reading it all.
             let _ = socket.stream().write_all(&framing(&message));
             assert_eq!(socket.receive(), Value::Null, "{place:?} in {serializer:?}");

@@ -20,7 +20,7 @@ pub(crate) use self::{
     cluster::Cluster, load::Load, secrets::Secrets, site::Site, strace::kill_at_each_stage,
     visitor::Tally,
 };
-use crate::support::{Http, PASSWORD, Session};
+use crate::support::{Http, Session};
 
 /// Makes three tests of each `fn(Site)`: one on SQLite, and ignored ones on PostgreSQL and through PgBouncer.
 macro_rules! on_each_store {
@@ -85,14 +85,14 @@ pub(crate) fn in_parallel<T: Send, R: Send>(
 /// Registers one user per protocol, named after it, and logs each in.
 pub(crate) fn enroll_everyone(http: &Http) -> Vec<Session> {
     for &protocol in Protocol::EVERY {
-        http.register(protocol, protocol.name(), PASSWORD).unwrap();
+        http.add(protocol, protocol.name());
     }
     log_everyone_in(http)
 }
 
 /// Logs in the users of [`enroll_everyone`].
 pub(crate) fn log_everyone_in(http: &Http) -> Vec<Session> {
-    let log_in = |&protocol: &Protocol| http.login(protocol, protocol.name(), PASSWORD).unwrap();
+    let log_in = |&protocol: &Protocol| http.session(protocol, protocol.name());
     Protocol::EVERY.iter().map(log_in).collect()
 }
 

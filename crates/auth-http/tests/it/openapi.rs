@@ -2,10 +2,21 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
+use auth_http::GateSite;
 use countersign_service::{Protocol, Timestamp, Totp};
 use serde_json::{Value, json};
 
-use crate::support::{Call, PASSWORD, Reply, Server};
+use crate::{
+    harness::Server,
+    wire::{Call, PASSWORD, Reply, Wamp, asks},
+};
+
+fn with_every_route() -> Server {
+    let config = "signer.secret = 'shared'\nupgrade.from = ['chap']";
+    Server::with(config, |http| {
+        http.with_gate_site("main", GateSite::default())
+    })
+}
 
 struct Spec {
     document: Value,
@@ -16,30 +27,20 @@ struct Spec {
 impl Spec {
     fn new() -> Self {
         Self {
-            document: serde_json::from_str(include_str!("../../../auth-http/openapi.json"))
-                .unwrap(),
+            document: serde_json::from_str(include_str!("../../openapi.json")).unwrap(),
             seen: BTreeSet::new(),
         }
     }
 
     fn operations(&self) -> BTreeSet<(String, String)> {
-        let paths = self.document["paths"].as_object().unwrap();
-        let methods = |item: &Value| {
-            item.as_object()
-                .unwrap()
-                .keys()
-                .filter(|key| *key != "parameters")
-                .map(|method| method.to_uppercase())
-                .collect::<Vec<_>>()
-        };
-        paths
-            .iter()
-            .flat_map(|(path, item)| {
-                methods(item)
-                    .into_iter()
-                    .map(|method| (method, path.clone()))
-            })
-            .collect()
+        let mut operations = BTreeSet::new();
+        for (path, item) in self.document["paths"].as_object().unwrap() {
+            let keys = item.as_object().unwrap().keys();
+            for method in keys.filter(|key| *key != "parameters") {
+                operations.insert((method.to_uppercase(), path.clone()));
+            }
+        }
+        operations
     }
 
     fn resolve<'a>(&'a self, node: &'a Value) -> &'a Value {
@@ -119,7 +120,7 @@ impl Spec {
 
 #[test]
 fn each_path_takes_exactly_its_documented_methods() {
-    let server = Server::start("[gate.sites.main]\n[signer]\nsecret = 'shared'", &[]);
+    let server = with_every_route();
     let mut spec = Spec::new();
     let operations = spec.operations();
     for path in operations
@@ -135,7 +136,7 @@ fn each_path_takes_exactly_its_documented_methods() {
                     .replace("{roles}", "user")
                     .replace("{name}", "main"),
             );
-            let reply = server.http().send(&call);
+            let reply = server.send(&call);
             if operations.contains(&(method.into(), path.clone())) {
                 spec.check(&call, &reply);
             } else if path.starts_with("/gate/") {
@@ -150,22 +151,20 @@ fn each_path_takes_exactly_its_documented_methods() {
 
 #[test]
 fn every_success_has_its_documented_fields() {
-    let server = Server::start(
-        "[gate.sites.main]\n[signer]\nsecret = 'shared'\n[upgrade]\nfrom = ['chap']",
-        &[],
-    );
-    let (http, mut spec) = (server.http(), Spec::new());
+    let server = with_every_route();
+    let mut spec = Spec::new();
     let mut send = |call: Call| {
-        let reply = http.send(&call);
+        let reply = server.send(&call);
         spec.check(&call, &reply);
         reply
     };
     for &protocol in Protocol::EVERY {
-        let name = protocol.name();
+        let name = &format!("new {protocol}");
         let start = |step| Call::start(protocol, step, name);
         send(start("register"));
         send(
-            http.enrollment("register", protocol, name, PASSWORD)
+            server
+                .enrollment("register", protocol, name, PASSWORD)
                 .unwrap(),
         );
         send(start("register"));
@@ -174,27 +173,24 @@ fn every_success_has_its_documented_fields() {
         } else {
             start("login")
         });
-        send(http.begin(protocol, name).unwrap().finish(PASSWORD));
+        send(server.proof(protocol, name));
         send(start("password"));
-        send(http.change(protocol, name, PASSWORD, PASSWORD));
+        send(server.change(protocol, name, PASSWORD, PASSWORD));
     }
     send(Call::json(
         "/login/protocol",
         &json!({ "username": "chap" }),
     ));
-    let mut session = http.login(Protocol::WampCra, "wamp-cra", PASSWORD).unwrap();
-    let challenge =
-        crate::support::Wamp::connect(&http, auth_http::Serializer::Json).hello("wamp-cra");
+    let mut session = server.session(Protocol::WampCra, "wamp-cra");
+    let challenge = Wamp::json(&server).hello("wamp-cra");
     send(session.authorize(Call::json(
         "/wamp-cra/sign",
         &json!({ "challenge": challenge[2]["challenge"] }),
     )));
-    let mut signed = http
-        .login(Protocol::BcryptSession, "bcrypt-session", PASSWORD)
-        .unwrap();
+    let mut signed = server.session(Protocol::BcryptSession, "bcrypt-session");
     send(signed.authorize(Call::new("POST", "/session/cookie")));
     for roles in ["", "/user", "/site/main"] {
-        for call in crate::gate::asks("GET", "/", roles) {
+        for call in asks("GET", "/", roles) {
             send(call.clone().header("Accept", "text/html"));
             send(session.authorize(call));
         }
@@ -208,17 +204,13 @@ fn every_success_has_its_documented_fields() {
     ] {
         send(session.authorize(Call::new(method, target)));
     }
-    let mut session = http.login(Protocol::Scram, "scram", PASSWORD).unwrap();
+    let mut session = server.session(Protocol::Scram, "scram");
     let started = send(session.authorize(Call::new("POST", "/totp/start")));
     let totp = Totp::from_base32(started.json()["secret"].as_str().unwrap()).unwrap();
     let code = |seconds| totp.code_at(Timestamp::now().after(Duration::from_secs(seconds)));
     send(session.authorize(Call::json("/totp/finish", &json!({ "code": code(0) }))));
     send(session.authorize(Call::new("GET", "/me")));
-    let asked = send(
-        http.begin(Protocol::Scram, "scram")
-            .unwrap()
-            .finish(PASSWORD),
-    );
+    let asked = send(server.proof(Protocol::Scram, "scram"));
     send(Call::json(
         "/login/code",
         &json!({ "ticket": asked.json()["ticket"], "code": code(30) }),

@@ -13,6 +13,18 @@ pub(crate) struct Wamp {
 }
 
 impl Wamp {
+    pub(crate) fn json(http: &Http) -> Self {
+        Self::connect(http, Serializer::Json)
+    }
+
+    /// A session of the user `wamp-cra`.
+    pub(crate) fn joined(http: &Http) -> Self {
+        let mut wamp = Self::json(http);
+        let welcome = wamp.join("wamp-cra", super::PASSWORD);
+        assert_eq!(welcome[0], 2, "{welcome}");
+        wamp
+    }
+
     pub(crate) fn connect(http: &Http, serializer: Serializer) -> Self {
         Self::connect_at(http, "/ws", serializer).unwrap()
     }

@@ -1,3 +1,5 @@
+//! WAMP over WebSocket.
+
 use std::io::Read;
 
 use auth_http::Serializer;
@@ -5,8 +7,8 @@ use countersign_service::Protocol;
 use serde_json::{Value, json};
 
 use crate::{
-    server_with_users,
-    support::{Call, PASSWORD, Server, Wamp},
+    harness::Server,
+    wire::{Call, PASSWORD, Wamp},
 };
 
 const DENIED: &str = "wamp.error.authentication_denied";
@@ -16,17 +18,11 @@ fn whoami(id: u64) -> Value {
     json!([48, id, {}, "countersign.whoami", []])
 }
 
-fn joined(server: &Server) -> Wamp {
-    let mut wamp = Wamp::connect(&server.http(), Serializer::Json);
-    assert_eq!(wamp.join("wamp-cra", PASSWORD)[0], 2);
-    wamp
-}
-
 #[test]
 fn a_session_in_each_serializer() {
-    let server = server_with_users("", &[]);
+    let server = Server::start("");
     for &serializer in Serializer::ALL {
-        let mut wamp = Wamp::connect(&server.http(), serializer);
+        let mut wamp = Wamp::connect(&server, serializer);
         let challenge = wamp.hello("wamp-cra");
         let claims: wamp_cra::Claims = challenge[2]["challenge"].as_str().unwrap().parse().unwrap();
         let details = json!({ "authid": "wamp-cra", "authrole": "user", "authmethod": "wampcra", "authprovider": "countersign", "roles": { "broker": {}, "dealer": {} } });
@@ -62,8 +58,8 @@ fn a_session_in_each_serializer() {
 
 #[test]
 fn each_fault_has_its_abort() {
-    let server = server_with_users("", &[]);
-    let connect = || Wamp::connect(&server.http(), Serializer::Cbor);
+    let server = Server::start("");
+    let connect = || Wamp::connect(&server, Serializer::Cbor);
     let cra = json!(["wampcra"]);
     for (first, reason) in [
         (
@@ -120,54 +116,39 @@ fn each_fault_has_its_abort() {
 
 #[test]
 fn the_realm_is_configured_and_a_subprotocol_is_required() {
-    let server = Server::start("[http]\nrealm = 'com.example'", &[]);
+    let server = Server::start("[http]\nrealm = 'com.example'");
     let hello = json!([1, "com.example", { "authmethods": ["wampcra"], "authid": "alice" }]);
+    assert_eq!(Wamp::json(&server).ask(&hello)[0], 4);
     assert_eq!(
-        Wamp::connect(&server.http(), Serializer::Json).ask(&hello)[0],
-        4
-    );
-    assert_eq!(
-        Wamp::connect(&server.http(), Serializer::Json).hello("alice")[2],
+        Wamp::json(&server).hello("alice")[2],
         "wamp.error.no_such_realm"
     );
-    let refused = tungstenite::client(server.url("ws", "/ws"), server.http().connect().unwrap());
+    let refused = tungstenite::client(
+        format!("ws://{}/ws", server.address),
+        server.connect().unwrap(),
+    );
     assert!(refused.unwrap_err().to_string().contains("400"));
 }
 
 #[test]
-fn a_new_role_reaches_open_sessions() {
-    let server = server_with_users("", &[]);
-    let (mut wamp, http) = (joined(&server), server.http());
-    let mut session = http.login(Protocol::WampCra, "wamp-cra", PASSWORD).unwrap();
-    let set_role = |name, role| server.sandbox.run(&["user", "set-role", name, role]);
-    set_role("wamp-cra", "admin").succeeds();
-    set_role("wamp-cra", "").fails(1, "the role is empty");
-    set_role("nobody", "admin").fails(1, "no account has that name");
+fn an_open_session_gets_a_new_role_and_ends_with_its_account() {
+    let server = Server::start("");
+    let mut wamp = Wamp::joined(&server);
+    server.set_role("wamp-cra", "admin");
     assert_eq!(wamp.ask(&whoami(1))[3][0]["role"], "admin");
-    assert_eq!(http.me(&mut session).json()["role"], "admin");
-}
-
-#[test]
-fn a_removed_user_is_disconnected() {
-    let server = server_with_users("", &[]);
-    let mut wamp = joined(&server);
-    server
-        .sandbox
-        .run(&["user", "remove", "wamp-cra"])
-        .succeeds();
-    assert_eq!(wamp.ask(&whoami(1)), json!([6, {}, "wamp.close.killed"]));
+    server.run(server.service.remove_account(&"wamp-cra".parse().unwrap()));
+    assert_eq!(wamp.ask(&whoami(2)), json!([6, {}, "wamp.close.killed"]));
 }
 
 #[test]
 fn silence_ends_a_connection_at_every_stage() {
-    let sandbox = server_with_users("", &[]).sandbox.clone();
-    let brief = sandbox.serve("attempt_seconds = 1", &[]);
-    let mut challenged = Wamp::connect(&brief.http(), Serializer::Json);
+    let brief = Server::start("attempt_seconds = 1");
+    let mut challenged = Wamp::json(&brief);
     challenged.hello("wamp-cra");
-    let impatient = sandbox.serve("[http]\ntimeout_seconds = 1", &[]);
-    let mut silent = Wamp::connect(&impatient.http(), Serializer::Json);
-    let pinging = sandbox.serve("[http]\nping_seconds = 1", &[]);
-    let mut deaf = joined(&pinging);
+    let impatient = Server::start("[http]\ntimeout_seconds = 1");
+    let mut silent = Wamp::json(&impatient);
+    let pinging = Server::start("[http]\nping_seconds = 1");
+    let mut deaf = Wamp::joined(&pinging);
 
     assert_eq!(silent.receive(), Value::Null);
     assert_eq!(challenged.receive()[2], DENIED);
@@ -178,23 +159,19 @@ fn silence_ends_a_connection_at_every_stage() {
 
 #[test]
 fn a_websocket_signature_is_useless_over_http() {
-    let server = server_with_users("", &[]);
-    let http = server.http();
-    let signature = Wamp::answer(
-        &Wamp::connect(&http, Serializer::Json).hello("wamp-cra"),
-        PASSWORD,
-    )[1]
-    .clone();
-    let begun = http.begin(Protocol::WampCra, "wamp-cra").unwrap();
+    let server = Server::start("");
+    let signature = Wamp::answer(&Wamp::json(&server).hello("wamp-cra"), PASSWORD)[1].clone();
+    let begun = server.begin(Protocol::WampCra, "wamp-cra").unwrap();
     assert!(
         begun.challenge["challenge"]
             .as_str()
             .unwrap()
             .contains(r#""authprovider":"countersign-http""#)
     );
-    http.send(&begun.replay(&Call::json(
-        "/wamp-cra/login/finish",
-        &json!({ "username": "wamp-cra", "signature": signature }),
-    )))
-    .is(401);
+    server
+        .send(&begun.replay(&Call::json(
+            "/wamp-cra/login/finish",
+            &json!({ "username": "wamp-cra", "signature": signature }),
+        )))
+        .is(401);
 }

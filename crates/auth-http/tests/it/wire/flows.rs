@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{Call, Http, PASSWORD, Reply};
 
 /// A KE1 whose two points are the group's generator.
-pub(crate) const KE1: &str = "4vKuCmq8TnGohKlhxQBRX1jjC2qlgt2NtqZZReCNLXYAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAOLyrgpqvE5xqISpYcUAUV9Y4wtqpYLdjbamWUXgjS12";
+const KE1: &str = "4vKuCmq8TnGohKlhxQBRX1jjC2qlgt2NtqZZReCNLXYAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAOLyrgpqvE5xqISpYcUAUV9Y4wtqpYLdjbamWUXgjS12";
 
 /// A login that the server has answered with a challenge.
 #[derive(Debug)]
@@ -34,6 +34,10 @@ pub(crate) enum Session {
     Signed(ClientSession),
 }
 
+fn client(protocol: Protocol) -> Client {
+    Client::new(protocol).without_floors()
+}
+
 fn auth_path(name: &str) -> String {
     format!("/auth/{}", utf8_percent_encode(name, NON_ALPHANUMERIC))
 }
@@ -53,7 +57,7 @@ fn start(protocol: Protocol, purpose: &str, name: &str, first: &Fields) -> Call 
 impl Call {
     /// A valid start of `login`, `register` or `password`.
     pub(crate) fn start(protocol: Protocol, purpose: &str, name: &str) -> Self {
-        let (client, password) = (Client::new(protocol), Password::new(PASSWORD).unwrap());
+        let (client, password) = (client(protocol), Password::new(PASSWORD).unwrap());
         let begun = match purpose {
             "login" => client.begin_login(name, &password),
             _ => client.begin_registration(&password),
@@ -101,7 +105,7 @@ impl Http {
         password: &str,
         more: &Value,
     ) -> Result<Enrolling, Reply> {
-        let (client, password) = (Client::new(protocol), Password::new(password).unwrap());
+        let (client, password) = (client(protocol), Password::new(password).unwrap());
         let begun = client.begin_registration(&password).unwrap();
         let request = begun.fields().clone().with(more).unwrap();
         let offer = self.send(&start(protocol, purpose, name, &request));
@@ -148,6 +152,29 @@ impl Http {
         )
     }
 
+    #[track_caller]
+    pub(crate) fn add(&self, protocol: Protocol, name: &str) {
+        self.register(protocol, name, PASSWORD).unwrap();
+    }
+
+    /// The finish of a new login, with the right password.
+    #[track_caller]
+    pub(crate) fn proof(&self, protocol: Protocol, name: &str) -> Call {
+        self.begin(protocol, name).unwrap().finish(PASSWORD)
+    }
+
+    #[track_caller]
+    pub(crate) fn session(&self, protocol: Protocol, name: &str) -> Session {
+        self.login(protocol, name, PASSWORD).unwrap()
+    }
+
+    /// Logs in a user of chap, as a browser would.
+    pub(crate) fn cookie(&self, name: &str) -> String {
+        self.send(&self.proof(Protocol::Chap, name))
+            .is(200)
+            .cookie()
+    }
+
     /// Under opaque, only [`PASSWORD`] can finish it.
     pub(crate) fn begin(&self, protocol: Protocol, name: &str) -> Result<Begun, Reply> {
         self.begin_with(protocol, name, PASSWORD)
@@ -159,7 +186,7 @@ impl Http {
         name: &str,
         password: &str,
     ) -> Result<Begun, Reply> {
-        let begun = Client::new(protocol).begin_login(name, &Password::new(password).unwrap());
+        let begun = client(protocol).begin_login(name, &Password::new(password).unwrap());
         let begun = begun.unwrap();
         let hello = begun.kept().clone();
         let (challenge, reply) = if protocol == Protocol::BcryptSession {
@@ -209,10 +236,7 @@ impl Http {
     ) -> Result<Session, Reply> {
         let (finish, signing) = self.begin_with(protocol, name, password)?.answer(password);
         let reply = expect(self.send(&finish), 200)?;
-        Ok(signing.map_or_else(
-            || Session::Bearer(reply.json()["session"].as_str().unwrap().into()),
-            Session::Signed,
-        ))
+        Ok(signing.map_or_else(|| Session::bearer(&reply.json()), Session::Signed))
     }
 
     /// Sends `call` as the session's user.
@@ -263,7 +287,7 @@ impl Begun {
     /// The `current` object for the finish of `change`.
     pub(crate) fn current(&self, password: &str, Enrolling { signed, .. }: &Enrolling) -> Value {
         let password = Password::new(password).unwrap();
-        let answer = Client::new(self.protocol).prove_change(
+        let answer = client(self.protocol).prove_change(
             &self.hello,
             self.attempt(),
             &fields(&self.challenge),
@@ -304,7 +328,7 @@ impl Begun {
 
     pub(crate) fn answer(&self, password: &str) -> (Call, Option<ClientSession>) {
         let (path, password) = (auth_path(&self.name), Password::new(password).unwrap());
-        let answer = Client::new(self.protocol)
+        let answer = client(self.protocol)
             .login(&self.hello, &fields(&self.challenge), &password, &path)
             .unwrap();
         let call = match answer.proof() {
@@ -330,6 +354,11 @@ impl Begun {
 }
 
 impl Session {
+    /// The token in the answer to a login.
+    pub(crate) fn bearer(answer: &Value) -> Self {
+        Self::Bearer(answer["session"].as_str().unwrap().into())
+    }
+
     /// Adds the bearer token, or signs the request with all its headers.
     pub(crate) fn authorize(&mut self, call: Call) -> Call {
         match self {

@@ -116,6 +116,18 @@ impl Reply {
             .map(|(_, value)| value.as_str())
     }
 
+    pub(crate) fn set_cookies(&self) -> Vec<&str> {
+        let all = self.headers.iter().filter(|(name, _)| name == "set-cookie");
+        all.map(|(_, value)| value.as_str()).collect()
+    }
+
+    /// What a browser sends back after this reply.
+    #[track_caller]
+    pub(crate) fn cookie(&self) -> String {
+        let last = self.set_cookies().pop().unwrap();
+        last.split(';').next().unwrap().into()
+    }
+
     #[track_caller]
     pub(crate) fn retry_after(&self) -> u64 {
         self.header("retry-after").unwrap().parse().unwrap()

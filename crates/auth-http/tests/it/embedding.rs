@@ -1,0 +1,128 @@
+//! The router inside someone else's application.
+
+use std::{net::Ipv4Addr, sync::Arc, time::Duration};
+
+use auth_http::{Auth, Config, LoggedIn, RequireRole, Service};
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    extract::{Request, State},
+    routing::get,
+};
+use countersign_service::{Protocol, Totp};
+use serde_json::{Value, json};
+use tower::ServiceExt;
+
+use crate::harness::Server;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+/// The routes' server, and a bearer token for a user who is named after each role.
+fn auth<const N: usize>(roles: [&str; N]) -> (Server, Auth, [String; N]) {
+    let server = Server::start("");
+    let tokens = roles.map(|role| {
+        server.add_account(Protocol::Chap, role, role);
+        let login = server.send(&server.proof(Protocol::Chap, role)).json();
+        login["session"].as_str().unwrap().into()
+    });
+    let auth = Auth::new(server.service.clone());
+    (server, auth, tokens)
+}
+
+/// The status and the body, as one line.
+async fn ask(app: &Router, path: &str, token: &str) -> Result<String> {
+    let request = Request::get(path).header("authorization", format!("Bearer {token}"));
+    let reply = app.clone().oneshot(request.body(Body::empty())?).await?;
+    let status = reply.status().as_u16();
+    let body = to_bytes(reply.into_body(), 1024).await?;
+    Ok(format!("{status} {}", str::from_utf8(&body)?))
+}
+
+#[test]
+fn the_guard_lets_only_its_roles_through() {
+    let (server, auth, [owner, user]) = auth(["owner", "user"]);
+    let name = get(async |user: LoggedIn| user.name().to_string());
+    let guard = RequireRole::any_of(["admin", "owner"]);
+    let bare = Router::new().route("/admin", name).route_layer(guard);
+    let app = bare.clone().layer(auth.layer());
+    let ask = |app, token| server.run(ask(app, "/admin", token));
+
+    assert_eq!(ask(&app, &owner), "200 owner");
+    assert!(ask(&app, &user).starts_with(r#"403 {"error":"forbidden","message":"#));
+    assert!(ask(&app, "none").starts_with("401"));
+    assert!(ask(&bare, &owner).starts_with("500"), "without Auth::layer");
+    server.set_role("user", "admin");
+    assert_eq!(ask(&app, &user), "200 user");
+}
+
+#[test]
+fn an_application_keeps_its_own_routes_and_can_end_a_session() {
+    async fn leave(State(service): State<Service>, user: LoggedIn) {
+        service.logout(user.session()).await.unwrap();
+    }
+    let (server, auth, [token]) = auth(["user"]);
+    let app = Router::new()
+        .route("/healthz", get("mine"))
+        .route("/logout", get(leave))
+        .merge(auth.router_without(&["/healthz", "/logout"]))
+        .layer(auth.layer())
+        .with_state(auth.service().clone());
+    let ask = |path| server.run(ask(&app, path, &token));
+
+    assert_eq!(ask("/healthz"), "200 mine");
+    assert!(ask("/me").starts_with("200"));
+    assert_eq!(ask("/logout"), "200 ");
+    assert!(ask("/me").starts_with("401"));
+}
+
+#[tokio::test]
+async fn an_invited_user_gets_past_the_guard_with_a_group_and_a_second_factor() -> Result {
+    let admin = ["admin".parse()?];
+    let config =
+        (Config::default().with_protocols(&[Protocol::Chap])).with_totp_required_for(&admin);
+    let service = Service::open(Arc::new(auth_store::MemoryStore::new()), config).await?;
+    let auth = Auth::new(service.clone());
+    let app = Router::new()
+        .route("/admin", get("secret"))
+        .route_layer(RequireRole::new("admin"))
+        .nest("/sso", auth.router())
+        .layer(auth.layer());
+    let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let client =
+        countersign_client::Client::new(&format!("http://{}/sso", listener.local_addr()?))?;
+    tokio::spawn(axum::serve(listener, app.clone()).into_future());
+
+    let (name, password, minute) = ("gina".parse()?, "secret".parse()?, Duration::from_secs(60));
+    let invitation = service.invite(&name, None, minute).await?;
+    client
+        .register_invited("gina", &password, invitation.token())
+        .await?;
+    service.set_groups(&name, &admin).await?;
+    let session = client.login("gina", &password).await?;
+    assert!(
+        ask(&app, "/admin", session.token())
+            .await?
+            .contains("second factor")
+    );
+
+    let post = |path, body: String| session.send(Request::post(path).body(body).unwrap());
+    let started: Value =
+        serde_json::from_slice(post("/sso/totp/start", String::new()).await?.body())?;
+    let (totp, now) = (
+        Totp::from_base32(started["secret"].as_str().unwrap())?,
+        service.now(),
+    );
+    post(
+        "/sso/totp/finish",
+        json!({ "code": totp.code_at(now) }).to_string(),
+    )
+    .await?;
+    let refusal = client.login("gina", &password).await.unwrap_err();
+    assert_eq!(refusal.code(), Some("code_required"));
+    let client =
+        client.with_code(move |_| Some(totp.code_at(now.after(minute / 2)).expose().into()));
+    let session = client.login("gina", &password).await?;
+    assert_eq!(session.me().await?.groups(), ["admin"]);
+    assert_eq!(ask(&app, "/admin", session.token()).await?, "200 secret");
+    Ok(())
+}

@@ -1,0 +1,224 @@
+//! A site's rules, and what the gate tells those whom it refuses.
+
+use std::time::Duration;
+
+use auth_http::GateSite;
+use countersign_service::Protocol;
+use serde_json::json;
+
+use crate::{
+    harness::Server,
+    wire::{Call, Http, PASSWORD, Reply, Session, Wamp, asks},
+};
+
+fn with_sites(config: &str) -> Server {
+    let roles = |names: &[&str]| Vec::from_iter(names.iter().map(|name| name.parse().unwrap()));
+    Server::with(config, |http| {
+        let main = GateSite::default()
+            .with_roles("/admin", roles(&["admin", "<i>"]))?
+            .with_roles("/admin/pay", roles(&["finance"]))?
+            .with_roles("/home", roles(&["user"]))?
+            .with_public("/health")?;
+        let api = GateSite::default().with_roles("/", roles(&["admin"]))?;
+        http.with_gate_site("main", main)?
+            .with_gate_site("api", api.with_preflight(true))?
+            .with_page_title("A <b> Ltd")
+    })
+}
+
+/// Both proxies get the same verdict.
+fn ask(http: &Http, path: &str, rules: &str) -> Reply {
+    let send = |call: Call| http.send(&call.header("Accept", "text/html"));
+    let [nginx, forward] = asks("GET", path, rules).map(send);
+    assert_eq!(nginx.status == 200, forward.status == 200);
+    nginx
+}
+
+#[test]
+fn each_site_has_its_own_rules_and_an_unknown_one_lets_nobody_in() {
+    let server = with_sites("");
+    let cookie = server.cookie("chap");
+    for (site, target, stranger, ann) in [
+        ("main", "/?/admin", 401, 200),
+        ("main", "/Admin", 401, 403),
+        ("main", "/health?x=%2F..", 200, 200),
+        ("api", "/health", 401, 403),
+        ("Main", "/health", 404, 404),
+        ("", "/health", 404, 404),
+        ("main/", "/health", 404, 404),
+    ] {
+        for call in asks("GET", target, &format!("/site/{site}")) {
+            server.send(&call).is(stranger);
+            server.send(&call.header("Cookie", &cookie)).is(ann);
+        }
+    }
+    assert!(server.log().contains("not in [gate.sites] site=\"Main\""));
+
+    for (site, method, status) in [
+        ("api", "OPTIONS", 200),
+        ("api", "GET", 401),
+        ("main", "OPTIONS", 401),
+    ] {
+        for call in asks(method, "/x", &format!("/site/{site}")) {
+            let call = call.header("Origin", "https://other.test");
+            server.send(&call).is(401);
+            server
+                .send(&call.header("Access-Control-Request-Method", "PUT"))
+                .is(status);
+        }
+    }
+}
+
+#[test]
+fn names_and_roles_stay_text_in_the_page_and_in_its_copy_for_nginx() {
+    let server = with_sites("");
+    server.add_account(Protocol::Chap, "<script>é", "\"&'");
+    let cookie = server.cookie("<script>é");
+    for route in ["/site/main", "/admin,%3Ci%3E"] {
+        let [call, _] = asks("GET", "/admin/\"><b>", route);
+        let call = call.header("Cookie", &cookie).header("Accept", "text/html");
+        assert_eq!(server.send(&call).header("Countersign-Body"), None);
+        let reply = server
+            .send(&call.header("Sec-Countersign-Wants", "body"))
+            .is(403);
+        assert_eq!(reply.header("Countersign-Body"), Some(&*reply.body));
+        for text in [
+            "as <bdi>&#60;script&#62;&#233;</bdi>, with the role <bdi>&#34;&#38;&#39;</bdi>",
+            "the role <bdi>admin</bdi> or <bdi>&#60;i&#62;</bdi>",
+            "%2Fadmin%2F%22%3E%3Cb%3E\">Switch",
+        ] {
+            assert!(reply.body.contains(text), "{text}: {}", reply.body);
+        }
+    }
+}
+
+#[test]
+fn the_way_back_stays_on_the_site_and_within_what_proxies_carry() {
+    let server = with_sites("");
+    let answer = |method, target: &str, referer| {
+        let [_, call] = asks(method, target, "/site/main");
+        let call = call
+            .header("Accept", "text/html")
+            .header("Sec-Fetch-Site", "same-origin");
+        server.send(&call.header("Referer", referer))
+    };
+    let site = "next=https%3A%2F%2Fapp.example.org%2F";
+    for (referer, back) in [
+        ("https://app.example.org/edit", "edit"),
+        ("https://app.example.org.evil.test/edit", ""),
+        ("https://app.example.org@evil.test/", ""),
+    ] {
+        let page = answer("POST", "/save", referer).is(401).body;
+        assert!(page.contains(&format!("{site}{back}\">Log in")), "{page}");
+    }
+    for (length, joint, kept) in [(6900, '?', 6900), (7000, '#', 7000), (25_000, '?', 0)] {
+        let reply = answer("GET", &format!("/{}", "a".repeat(length)), "");
+        let expected = format!("https://app.example.org/{joint}{site}{}", "a".repeat(kept));
+        assert_eq!(reply.header("Location"), Some(&*expected));
+    }
+}
+
+/// A script that could make the gate repeat them would read the application's `HttpOnly` cookies.
+#[test]
+fn cookies_are_repeated_only_for_a_header_that_no_script_can_set() {
+    let server = with_sites("");
+    let [_, call] = asks("GET", "/health", "/site/main");
+    let call = call
+        .header("Cookie", "a=1;countersign_session=x")
+        .header("Cookie", "countersign_session=y; b=2");
+    assert_eq!(server.send(&call).is(200).header("Cookie"), None);
+    let reply = server.send(&call.header("Sec-Countersign-Wants", "cookie"));
+    assert_eq!(reply.header("Cookie"), Some("a=1; b=2"));
+}
+
+#[test]
+fn groups_and_tokens_pass_the_gate_and_change_at_once() {
+    let server = with_sites("");
+    let (service, name) = (&server.service, "chap".parse().unwrap());
+    let token = server.run(service.create_token(&name, "job", Duration::from_secs(3600)));
+    let script = server.with_header("Authorization", &format!("Bearer {}", token.token()));
+    let browser = server.with_header("Cookie", &server.cookie("chap"));
+    let set_groups = |groups: &[&str]| {
+        let groups = Vec::from_iter(groups.iter().map(|name| name.parse().unwrap()));
+        server.run(service.set_groups(&name, &groups));
+    };
+    for http in [&browser, &script] {
+        set_groups(&["admin", " é ", "user"]);
+        let pass = ask(http, "/admin", "/site/main").is(200);
+        assert_eq!(
+            pass.header("remote-groups"),
+            Some("user,admin,%20%C3%A9%20")
+        );
+        ask(http, "/", "/other,admin").is(200);
+        ask(http, "/admin/pay", "/site/main").is(403);
+        set_groups(&["finance", "admin"]);
+        ask(http, "/admin/pay", "/site/main").is(200);
+        assert_eq!(
+            http.get("/me").json()["groups"],
+            json!(["finance", "admin"])
+        );
+        set_groups(&[]);
+        ask(http, "/", "/admin").is(403);
+    }
+    for route in ["/logout", "/totp/start"] {
+        script
+            .send(&Call::new("POST", route))
+            .has_error(403, "forbidden");
+    }
+    server.set_role("chap", "admin,finance");
+    ask(&browser, "/admin", "/site/main").is(403);
+    server.run(service.revoke_token(&name, "job"));
+    ask(&script, "/", "").is(401);
+    assert!(!server.log().contains(token.token()));
+}
+
+#[test]
+fn a_withheld_role_passes_no_rule_and_the_gate_leads_to_the_setup() {
+    let server = with_sites("totp.required_for = ['admin']");
+    server.set_role("wamp-cra", "admin");
+    assert_eq!(Wamp::json(&server).join("wamp-cra", PASSWORD)[0], 3);
+    for protocol in [Protocol::WampCra, Protocol::BcryptSession] {
+        server.set_role(protocol.name(), "admin");
+        let mut session = server.session(protocol, protocol.name());
+        let cookie = match &session {
+            Session::Bearer(token) => format!("countersign_session={token}"),
+            Session::Signed(_) => {
+                let open = Call::new("POST", "/session/cookie");
+                server.send_as(&mut session, open).cookie()
+            }
+        };
+        let ask = |path, rules| ask(&server.with_header("Cookie", &cookie), path, rules);
+        assert_eq!(
+            ask("/", "/site/main").is(200).header("remote-groups"),
+            Some("")
+        );
+        let page = ask("/admin", "/site/main").is(403).body;
+        assert!(
+            page.contains("/?totp&#38;next=") && page.contains("A &#60;b&#62; Ltd</title>"),
+            "{page}"
+        );
+        // A second factor would not help at these.
+        for (path, rules) in [
+            ("/admin/pay", "/site/main"),
+            ("/home", "/site/main"),
+            ("/", "/other,"),
+        ] {
+            assert!(!ask(path, rules).is(403).body.contains("second factor"));
+        }
+        let me = server.me(&mut session).json();
+        assert_eq!(
+            (&me["role"], &me["withheld"]),
+            (&json!(""), &json!(["admin"]))
+        );
+
+        server.set_up_totp(&mut session);
+        assert_eq!(
+            ask("/admin", "/site/main").is(200).header("remote-groups"),
+            Some("admin")
+        );
+        assert_eq!(server.me(&mut session).json()["role"], "admin");
+        server
+            .send_as(&mut session, Call::new("POST", "/totp/start"))
+            .has_error(409, "totp_exists");
+    }
+}

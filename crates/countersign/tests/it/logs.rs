@@ -1,0 +1,80 @@
+//! What the log holds, and what it must not.
+
+use auth_hash::encoding::Encoding;
+use countersign_service::Protocol;
+
+use crate::support::{CHEAP, Sandbox, Session};
+
+#[test]
+fn no_password_is_sent_and_no_secret_is_logged() {
+    let sandbox = Sandbox::new();
+    sandbox.write("test.toml", CHEAP);
+    let mut command = sandbox.command(&["serve", "--listen", "127.0.0.1:0"]);
+    command.args(["--config", "test.toml", "--open-registration"]);
+    command.env("RUST_LOG", "trace");
+    let server = sandbox.spawn_server(command);
+    let (password, mut secrets) = ("Tr0ub4dor-and-3", Vec::new());
+    for &protocol in Protocol::EVERY {
+        let name = protocol.name();
+        let enrollment = server
+            .enrollment("register", protocol, name, password)
+            .unwrap();
+        server.send(&enrollment).is(201);
+        let finish = server
+            .begin_with(protocol, name, password)
+            .unwrap()
+            .finish(password);
+        server.send(&finish).is(200);
+        server.send(&finish).is(401);
+        server.login(protocol, name, "wrong").unwrap_err();
+        let mut session = server.login(protocol, name, password).unwrap();
+        server.me(&mut session).is(200);
+
+        let sent = [enrollment, finish]
+            .map(|call| String::from_utf8(call.to_bytes(server.address)).unwrap())
+            .concat();
+        secrets.extend(
+            sent.split(['"', ' ', '\r'])
+                .filter(|word| word.len() >= 32 && !word.starts_with('/'))
+                .map(String::from),
+        );
+        if let Session::Bearer(token) = session {
+            secrets.push(token);
+        }
+    }
+    assert!(secrets.len() > 20, "{secrets:?}");
+    let (sent, log) = (server.sent(), server.log());
+    for encoded in [
+        password.into(),
+        Encoding::Hex.encode(password.as_bytes()),
+        Encoding::Base64.encode(password.as_bytes()),
+    ] {
+        assert!(!sent.contains(&encoded) && !log.contains(&encoded));
+    }
+    assert_eq!(secrets.iter().find(|secret| log.contains(*secret)), None);
+    for protocol in Protocol::EVERY {
+        let line = |outcome: &str| {
+            format!(
+                "login protocol={protocol} user=\"{protocol}\" address=127.0.0.1 outcome={outcome}"
+            )
+        };
+        for outcome in ["passed", "refused cause="] {
+            assert_eq!(log.matches(&line(outcome)).count(), 2, "{log}");
+        }
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_log_that_cannot_be_written_stops_no_login() {
+    let sandbox = Sandbox::new();
+    let mut command = std::process::Command::new("sh");
+    command.args([
+        "-c",
+        "exec \"$0\" serve --listen 127.0.0.1:0 --store memory --open-registration 2>/dev/full",
+        env!("CARGO_BIN_EXE_countersign"),
+    ]);
+    let server = sandbox.spawn_server(command);
+    server.add(Protocol::Chap, "alice");
+    server.session(Protocol::Chap, "alice");
+}
