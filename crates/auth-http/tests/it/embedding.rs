@@ -17,7 +17,7 @@ use crate::harness::Server;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-/// The routes' server, and a bearer token for a user who is named after each role.
+/// Also gives a bearer token for each role, of a user who is named after it.
 fn auth<const N: usize>(roles: [&str; N]) -> (Server, Auth, [String; N]) {
     let server = Server::start("");
     let tokens = roles.map(|role| {

@@ -252,7 +252,7 @@ fn a_bcrypt_session_gets_one_cookie_and_a_logout_of_either_ends_both() {
 }
 
 #[test]
-fn without_its_table_there_is_no_gate() {
+fn there_is_no_gate_by_default() {
     let server = Server::start("");
     for call in asks("GET", "/", "")
         .into_iter()

@@ -184,7 +184,7 @@ fn any_name_registers_and_logs_in_under_each_protocol() {
 }
 
 #[test]
-fn no_session_changes_a_password_and_a_change_ends_a_session_of_each_kind() {
+fn a_session_of_either_kind_changes_no_password_and_ends_at_once() {
     let server = Server::start("open_registration = false");
     for protocol in [Protocol::Chap, Protocol::BcryptSession] {
         let name = protocol.name();
@@ -203,5 +203,16 @@ fn no_session_changes_a_password_and_a_change_ends_a_session_of_each_kind() {
             .send(&server.change(protocol, name, PASSWORD, "new"))
             .is(200);
         server.me(&mut second).is(401);
+
+        let (service, account) = (&server.service, name.parse().unwrap());
+        let log_in = || server.login(protocol, name, "new").unwrap();
+        let mut third = log_in();
+        server.run(service.disable_account(&account));
+        server.me(&mut third).is(401);
+        server.run(service.enable_account(&account));
+        server.me(&mut third).is(401);
+        let mut fourth = log_in();
+        server.run(service.remove_account(&account));
+        server.me(&mut fourth).is(401);
     }
 }

@@ -38,7 +38,7 @@ fn a_bcrypt_attempt_is_no_session_until_its_login_passes() {
     let (login, signing) = begun.answer(PASSWORD);
     let signing = signing.unwrap();
     let mut rewound = serde_json::to_value(&signing).unwrap();
-    rewound["counter"] = 0.into();
+    rewound["counter"] = (rewound["counter"].as_u64().unwrap() - 1).into();
     let mut session = Session::Signed(signing);
     server.me(&mut session).is(401);
 

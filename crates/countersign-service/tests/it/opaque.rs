@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use auth_store::{Batch, Key, MemoryStore, Outcome, Store};
-use countersign_service::{Change, Error, Proof, Protocol, Reason};
+use countersign_service::{Error, Proof, Protocol, Reason};
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use crate::harness::{Current, Harness, PASSWORD, assert_refused, config, done, fields, password};
+use crate::harness::{Harness, PASSWORD, config, fields, password};
 
 fn sent(proof: &Proof) -> Value {
     match proof {

@@ -1,9 +1,9 @@
 //! What the service adds to SCRAM: names, and the server's proof.
 
-use countersign_service::{Change, Error, Fields, Proof, Protocol};
-use serde_json::{Value, json};
+use countersign_service::{Error, Protocol};
+use serde_json::json;
 
-use crate::harness::{Current, Harness, PASSWORD, assert_refused, done, fields, password};
+use crate::harness::{Harness, PASSWORD, assert_refused, fields, password};
 
 #[tokio::test]
 async fn the_first_message_names_the_user_or_nobody() {

@@ -8,6 +8,7 @@ use std::{
     thread,
 };
 
+use auth_hash::encoding::Encoding;
 use countersign_service::Protocol;
 
 use crate::{
@@ -87,6 +88,9 @@ fn the_client_registers_and_logs_in_without_sending_the_password() {
     }
     let heard = String::from_utf8(heard.lock().unwrap().clone()).unwrap();
     assert!(heard.contains("pbkdf2_hash") && !heard.contains("horse") && !heard.contains("wrong"));
+    for encoding in [Encoding::Hex, Encoding::Base64] {
+        assert!(!heard.contains(&encoding.encode(PASSWORD.as_bytes())));
+    }
 }
 
 #[test]

@@ -1,33 +1,29 @@
 //! What the log holds, and what it must not.
 
-use auth_hash::encoding::Encoding;
 use countersign_service::Protocol;
 
-use crate::support::{CHEAP, Sandbox, Session};
+use crate::support::{CHEAP, PASSWORD, Sandbox, Session};
 
 #[test]
-fn no_password_is_sent_and_no_secret_is_logged() {
+fn each_login_is_logged_and_no_secret_is() {
     let sandbox = Sandbox::new();
     sandbox.write("test.toml", CHEAP);
     let mut command = sandbox.command(&["serve", "--listen", "127.0.0.1:0"]);
     command.args(["--config", "test.toml", "--open-registration"]);
     command.env("RUST_LOG", "trace");
     let server = sandbox.spawn_server(command);
-    let (password, mut secrets) = ("Tr0ub4dor-and-3", Vec::new());
+    let mut secrets = Vec::new();
     for &protocol in Protocol::EVERY {
         let name = protocol.name();
         let enrollment = server
-            .enrollment("register", protocol, name, password)
+            .enrollment("register", protocol, name, PASSWORD)
             .unwrap();
         server.send(&enrollment).is(201);
-        let finish = server
-            .begin_with(protocol, name, password)
-            .unwrap()
-            .finish(password);
+        let finish = server.proof(protocol, name);
         server.send(&finish).is(200);
         server.send(&finish).is(401);
         server.login(protocol, name, "wrong").unwrap_err();
-        let mut session = server.login(protocol, name, password).unwrap();
+        let mut session = server.session(protocol, name);
         server.me(&mut session).is(200);
 
         let sent = [enrollment, finish]
@@ -43,14 +39,7 @@ fn no_password_is_sent_and_no_secret_is_logged() {
         }
     }
     assert!(secrets.len() > 20, "{secrets:?}");
-    let (sent, log) = (server.sent(), server.log());
-    for encoded in [
-        password.into(),
-        Encoding::Hex.encode(password.as_bytes()),
-        Encoding::Base64.encode(password.as_bytes()),
-    ] {
-        assert!(!sent.contains(&encoded) && !log.contains(&encoded));
-    }
+    let log = server.log();
     assert_eq!(secrets.iter().find(|secret| log.contains(*secret)), None);
     for protocol in Protocol::EVERY {
         let line = |outcome: &str| {

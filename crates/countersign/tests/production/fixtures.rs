@@ -142,15 +142,14 @@ fn check_store(format: u8, site: &Site, key: &[&str]) {
 }
 
 #[test]
-fn the_plain_store_of_format_1_opens_whole() {
-    check_store(1, &install(1, Site::sqlite(), Some("plain.db")), &[]);
-}
-
-#[test]
-fn the_sealed_store_of_format_1_opens_whole() {
-    let site = install(1, Site::sqlite(), Some("sealed.db"));
-    site.is_refused(&[], "the store is sealed");
-    check_store(1, &site, &["--key-file", "sealed.key"]);
+fn the_stores_of_formats_1_to_3_open_whole() {
+    for format in [1, 2, 3] {
+        let plain = install(format, Site::sqlite(), Some("plain.db"));
+        check_store(format, &plain, &[]);
+        let sealed = install(format, Site::sqlite(), Some("sealed.db"));
+        sealed.is_refused(&[], "the store is sealed");
+        check_store(format, &sealed, &["--key-file", "sealed.key"]);
+    }
 }
 
 #[test]
@@ -170,19 +169,6 @@ fn the_postgres_dump_of_each_format_opens_whole() {
         let dump = fixture(format, "postgres.sql");
         output(site.psql().arg("--file").arg(dump));
         check_store(format, &site, &[]);
-    }
-}
-
-#[test]
-fn the_stores_of_formats_2_and_3_open_whole() {
-    for format in [2, 3] {
-        check_store(
-            format,
-            &install(format, Site::sqlite(), Some("plain.db")),
-            &[],
-        );
-        let sealed = install(format, Site::sqlite(), Some("sealed.db"));
-        check_store(format, &sealed, &["--key-file", "sealed.key"]);
     }
 }
 

@@ -1,7 +1,6 @@
 use std::{
     io::{self, Read, Write},
     net::{Ipv4Addr, SocketAddr, TcpStream},
-    sync::{Arc, Mutex},
     time::Duration,
 };
 
@@ -161,7 +160,6 @@ pub(crate) struct Http {
     pub(crate) server: SocketAddr,
     source: Ipv4Addr,
     pub(super) headers: Vec<(String, String)>,
-    sent: Arc<Mutex<Vec<u8>>>,
 }
 
 impl Http {
@@ -170,7 +168,6 @@ impl Http {
             server,
             source: Ipv4Addr::LOCALHOST,
             headers: Vec::new(),
-            sent: Arc::default(),
         }
     }
 
@@ -208,7 +205,6 @@ impl Http {
     }
 
     pub(crate) fn send_bytes(&self, bytes: &[u8]) -> Reply {
-        self.sent.lock().unwrap().extend(bytes);
         let Ok(mut stream) = self.connect() else {
             return Reply::default();
         };
@@ -223,10 +219,5 @@ impl Http {
 
     pub(crate) fn post(&self, target: &str, body: &Value) -> Reply {
         self.send(&Call::json(target, body))
-    }
-
-    /// Every byte that this client and its clones have sent.
-    pub(crate) fn sent(&self) -> String {
-        String::from_utf8_lossy(&self.sent.lock().unwrap()).into()
     }
 }
