@@ -147,7 +147,7 @@ async fn a_decoy_is_refused_even_if_its_check_passes() {
     let (_, started) = harness.start("nobody", PASSWORD).await.unwrap();
     let challenge: wamp_cra::Challenge = started.fields().parse().unwrap();
     assert_eq!(challenge.salting().unwrap().salt(), salt);
-    let proof = Proof::Fields(fields(&key.sign(challenge.text())));
+    let proof = Proof::Fields(fields(key.sign(challenge.text())));
     assert_refused(
         harness
             .finish("nobody", &(started.attempt().into(), proof))

@@ -68,13 +68,13 @@ impl Load {
     /// Checks that nothing acknowledged since the last audit is lost, and that no proof works twice.
     pub(crate) fn audit(&mut self, server: &Server) {
         in_parallel(&mut self.visitors, |visitor| {
-            visitor.audit(&server, &self.tally)
+            visitor.audit(server, &self.tally)
         });
     }
 
     /// Logs in every user, and says how many there are.
     pub(crate) fn roll_call(&self, server: &Server) -> usize {
-        let counts = in_parallel(&self.visitors, |visitor| visitor.roll_call(&server));
+        let counts = in_parallel(&self.visitors, |visitor| visitor.roll_call(server));
         counts.into_iter().sum()
     }
 }
