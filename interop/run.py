@@ -1,6 +1,6 @@
 """Checks Countersign against real peers. `cargo xtask interop` installs them and runs this.
 
-usage: run.py COUNTERSIGN PEERS
+usage: run.py COUNTERSIGN EXAMPLES PEERS
 """
 
 import base64
@@ -202,7 +202,7 @@ def passes(title: str, check: Callable[[], None]) -> bool:
     return True
 
 
-def main(binary: Path, peers: Path) -> int:
+def main(binary: Path, examples: Path, peers: Path) -> int:
     def python(environment: str, script: str) -> Command:
         return [peers / environment / "bin/python", HERE / "clients" / script]
 
@@ -235,10 +235,10 @@ def main(binary: Path, peers: Path) -> int:
         checks += ticket_checks(binary, address, autobahn, recipe)
         checks += imports.checks(binary, peers / "django", Path(directory), cluster)
         checks += sources.checks(binary, Path(directory), cluster)
-        scram_peer = binary.with_name("scram-peer")
+        scram_peer = examples / "scram-peer"
         checks += scram.checks(scram_peer, python("scramp", "with_scramp.py"))
         checks += postgres.checks(scram_peer, cluster)
-        checks += imap.checks(binary.parent / "examples/imap_login", Path(directory))
+        checks += imap.checks(examples / "imap_login", Path(directory))
         checks += manual.checks(binary, peers / "scramp", Path(directory))
         results = [passes(*check) for check in checks]
     print(f"{results.count(True)} passed, {results.count(False)} failed")

@@ -13,11 +13,10 @@ use opaque_ke::{
 };
 
 use crate::{
+    load::PASSWORD,
     sample::quartiles,
-    table::{Row, Table, Target},
+    table::{Table, Target},
 };
-
-const PASSWORD: &str = "correct horse battery staple";
 
 struct Suite;
 
@@ -39,36 +38,17 @@ fn timed<T>(spent: &mut Duration, work: impl FnOnce() -> Result<T>) -> Result<T>
 }
 
 /// Measures both targets.
-pub fn report() -> Result<Table> {
-    const ROUNDS: [usize; 2] = [41, 3001];
-    let [client, _] = race([65_536, 3, 4], ROUNDS[0])?;
+pub(crate) fn report() -> Result<Table> {
+    let [client, _] = race([65_536, 3, 4], 41)?;
     // The server's work is the same at any cost, and a large Argon2 run would empty its caches.
-    let [_, server] = race([8, 1, 1], ROUNDS[1])?;
-    Ok(Table {
-        rows: vec![
-            Row::new(
-                "OPAQUE, the client's half",
-                "opaque-ke with argon2",
-                client.map(|time| time * 1e3),
-                "ms",
-                Target::AtLeast(1.0),
-            )
-            .inverted(),
-            Row::new(
-                "OPAQUE, the server's half",
-                "opaque-ke",
-                server.map(|time| time * 1e6),
-                "µs",
-                Target::AtMost(1.1),
-            ),
-        ],
-        notes: vec![format!(
-            "Medians of {} and {} alternating logins to one record, each checked to its end. The client's ratio is\n\
-             theirs over ours. Their server has its setup in memory, and ours reads it from the record.",
-            ROUNDS[0], ROUNDS[1]
-        )],
-        ..Table::default()
-    })
+    let [_, server] = race([8, 1, 1], 3001)?;
+    let (client, server) = (client.map(|time| time * 1e3), server.map(|time| time * 1e6));
+    let mut table = Table::default();
+    let mut add = |half, times, unit, target| table.add(half, "opaque-ke", times, unit, target);
+    add("the client's half", client, "ms", Target::TimesLess(1.0));
+    add("the server's half", server, "µs", Target::AtMost(1.1));
+    table.note("Medians of alternating logins to one record, each checked to its end.");
+    Ok(table)
 }
 
 /// For each half, our median and theirs in seconds.

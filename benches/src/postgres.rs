@@ -1,4 +1,4 @@
-//! The `postgres` section: logins and session checks, direct and pooled, beside the last release.
+//! The `postgres` section: logins and session checks, direct and pooled, and logins during a backup.
 
 use std::time::Duration;
 
@@ -9,96 +9,48 @@ use crate::{
         Race, Tally, accounts,
         http::{ChapLogin, SessionCheck},
     },
-    rig::{Database, RELEASED, Rig},
-    table::{Row, Table, Target},
+    rig::{Database, Rig},
+    table::{Table, Target},
 };
 
 const USERS: u64 = 10_000;
-const RACE: Race = Race {
-    clients: 32,
-    rounds: 8,
-    round: Duration::from_millis(1500),
-};
+const RACE: Race = Race::new(32, 8, Duration::from_millis(1500));
 /// With its warm-up round, this is a minute of logins.
-const MINUTE: Race = Race {
-    rounds: 5,
-    round: Duration::from_secs(10),
-    ..RACE
-};
+const MINUTE: Race = Race::new(32, 5, Duration::from_secs(10));
+/// Gives each account the address that its client claims, and so throttle rows of its own.
+const BEHIND_PROXY: &str = "[http]\ntrusted_proxies = ['127.0.0.1']";
 
 /// Measures the targets for PostgreSQL.
-pub fn report() -> Result<Table> {
+pub(crate) fn report() -> Result<Table> {
     let (rig, database, mut table) = (Rig::new()?, Database::start()?, Table::default());
-    let serve = |program, base: &str, name: &str| {
+    let serve = |base: &str, name: &str| {
         database.session("postgres", &format!("CREATE DATABASE {name}"))?;
         let url = format!("{base}{name}");
         rig.import(&url, "chap", accounts::chap_table(USERS))?;
-        rig.serve_behind_proxy(program, &url)
+        rig.serve(&url, BEHIND_PROXY, &[])
     };
-    let direct = serve("countersign", &database.direct, "direct")?;
-    let released = serve(RELEASED, &database.direct, "released")?;
-    let pooled = serve("countersign", &database.pooled, "pooled")?;
-    let all = [(&direct, USERS), (&released, USERS), (&pooled, USERS)];
-
-    for (what, tallies, target) in [
-        (
-            "chap login",
-            RACE.run::<ChapLogin, _>(&rig, all)?,
-            // Two equally fast servers must pass in spite of the noise.
-            Target::AtLeast(0.9),
-        ),
-        (
-            "session check",
-            RACE.run::<SessionCheck, _>(&rig, all)?,
-            Target::None,
-        ),
-    ] {
-        for (figure, measure, unit, target) in [
-            ("rate", Tally::per_second as fn(&Tally) -> f64, "/s", target),
-            ("server CPU", Tally::cpu_micros, "µs", Target::None),
-            ("database CPU", Tally::other_cpu_micros, "µs", Target::None),
-        ] {
-            let [direct, released, pooled] = tallies.each_ref().map(measure);
-            table.rows.extend([
-                Row::new(
-                    format!("{what}, direct: {figure}"),
-                    "last release",
-                    [direct, released],
-                    unit,
-                    target,
-                ),
-                Row::new(
-                    format!("{what}, pooled: {figure}"),
-                    "direct",
-                    [pooled, direct],
-                    unit,
-                    Target::None,
-                ),
-            ]);
-        }
+    let direct = serve(&database.direct, "direct")?;
+    let pooled = serve(&database.pooled, "pooled")?;
+    let logins = RACE.run([&pooled, &direct].map(|server| (server, USERS, ChapLogin)))?;
+    let checks = RACE.run([&pooled, &direct].map(|server| (server, USERS, SessionCheck)))?;
+    for (what, tallies) in [("pooled login", logins), ("pooled session check", checks)] {
+        let mut add = |unit, measure: fn(&Tally) -> f64| {
+            let figures = tallies.each_ref().map(measure);
+            table.add(what, "direct", figures, unit, Target::None);
+        };
+        add("/s", Tally::per_second);
+        add("µs server CPU", Tally::cpu_micros);
+        add("µs database CPU", Tally::other_cpu_micros);
     }
 
     // A snapshot, as `pg_dump` holds one, keeps dead rows only in its own database.
-    for (name, program, normal, target) in [
-        ("held", "countersign", &direct, Target::AtLeast(0.7)),
-        ("held_released", RELEASED, &released, Target::None),
-    ] {
-        let held = serve(program, &database.direct, name)?;
-        let _snapshot = database.session(name, "BEGIN ISOLATION LEVEL REPEATABLE READ")?;
-        MINUTE.run::<ChapLogin, _>(&rig, [(&held, USERS)])?;
-        let tallies = RACE.run::<ChapLogin, _>(&rig, [(&held, USERS), (normal, USERS)])?;
-        let (what, rates) = (
-            format!("{program}, after 60 s under a snapshot: login rate"),
-            tallies.each_ref().map(Tally::per_second),
-        );
-        table
-            .rows
-            .push(Row::new(what, "no snapshot", rates, "/s", target));
-    }
-    table.notes.extend([
-        format!("{} clients, with an address for each account. A ratio is ours over theirs.", RACE.clients),
-        "Database CPU is all that the machine used besides the server and the clients, PgBouncer included.".into(),
-        rig.disk()?,
-    ]);
+    let held = serve(&database.direct, "held")?;
+    let _snapshot = database.session("held", "BEGIN ISOLATION LEVEL REPEATABLE READ")?;
+    MINUTE.run([(&held, USERS, ChapLogin)])?;
+    let tallies = RACE.run([&held, &direct].map(|server| (server, USERS, ChapLogin)))?;
+    let rates = tallies.each_ref().map(Tally::per_second);
+    let what = "logins after 60 s under a snapshot";
+    table.add(what, "no snapshot", rates, "/s", Target::AtLeast(0.7));
+    table.note("Database CPU is all that the machine used besides the server and the clients.");
     Ok(table)
 }

@@ -14,13 +14,13 @@ use rsasl::{
 use scram_core::{Challenge, Client, Confirmation, Password, Proof, Record, Server, SystemRng};
 
 use crate::{
+    load::PASSWORD,
     sample::quartiles,
-    table::{Row, Table, Target},
+    table::{Table, Target},
 };
 
 const ITERATIONS: u32 = 4096;
 const ROUNDS: usize = 3000;
-const PASSWORD: &str = "correct horse battery staple";
 const SALT: &[u8] = b"sixteen bytes...";
 
 /// The keys of the one record, for `rsasl`'s server.
@@ -42,7 +42,7 @@ impl SessionCallback for Keys {
 }
 
 /// Measures both targets.
-pub fn report() -> Result<Table> {
+pub(crate) fn report() -> Result<Table> {
     let offer = scram_core::Offer::new(SALT, ITERATIONS);
     let enrollment = Client::default().register(&offer, &Password::new(PASSWORD)?)?;
     let record = Server::default().register_finish(offer, &enrollment)?;
@@ -83,22 +83,12 @@ pub fn report() -> Result<Table> {
     }
     let [whole, rsasl, client, postgres] =
         samples.map(|times| quartiles(times)[1].as_secs_f64() * 1e6);
-    let row =
-        |what, peer, times| Row::new(what, peer, times, "µs", Target::AtLeast(1.0)).inverted();
-    Ok(Table {
-        rows: vec![
-            row("SCRAM-SHA-256, a whole exchange", "rsasl", [whole, rsasl]),
-            row(
-                "SCRAM-SHA-256, the client's half",
-                "postgres-protocol",
-                [client, postgres],
-            ),
-        ],
-        notes: vec![format!(
-            "Medians of {ROUNDS} alternating logins, each checked to its end. A ratio is theirs over ours."
-        )],
-        ..Table::default()
-    })
+    let mut table = Table::default();
+    let mut add = |what, peer, times| table.add(what, peer, times, "µs", Target::TimesLess(1.0));
+    add("a whole exchange", "rsasl", [whole, rsasl]);
+    add("the client's half", "postgres-protocol", [client, postgres]);
+    table.note("Medians of alternating SCRAM-SHA-256 logins, each checked to its end.");
+    Ok(table)
 }
 
 /// Our server's half, as two steps on text. It adds the time that it takes to `spent`.

@@ -17,13 +17,13 @@ use serde_json::{Value, json};
 
 use crate::{
     load::{
-        accounts, block_on,
+        PASSWORD, accounts, block_on,
         http::Http,
         wamp::{ABORT, Wamp},
     },
     rig::Rig,
     sample::quartiles,
-    table::{Row, Table, Target},
+    table::{Table, Target},
 };
 
 /// Names of each kind, for each protocol.
@@ -38,7 +38,7 @@ type Times = [Duration; 2];
 const LOGIN: [&str; 2] = ["start", "failed finish"];
 
 /// Reports the times. There is no target.
-pub fn report() -> Result<Table> {
+pub(crate) fn report() -> Result<Table> {
     let (rig, mut table) = (Rig::new()?, Table::default());
     // A protocol's known names are followed by as many unknown ones, of the same length.
     let firsts = || {
@@ -48,10 +48,12 @@ pub fn report() -> Result<Table> {
     };
     for (protocol, first) in firsts() {
         for number in first..first + NAMES {
-            rig.add_user("timing", &accounts::name(number), protocol.name())?;
+            let (name, protocol) = (accounts::name(number), format!("--protocol={protocol}"));
+            let add = ["user", "add", &name, &protocol, "--password-stdin"];
+            rig.command("timing", &add, PASSWORD)?;
         }
     }
-    let server = rig.serve("timing", &["--no-throttle"])?;
+    let server = rig.serve("timing", "", &["--no-throttle"])?;
 
     for (&protocol, first) in firsts() {
         block_on(async {
@@ -88,9 +90,9 @@ pub fn report() -> Result<Table> {
             })?;
         }
     }
-    table.notes.push(format!(
+    table.note(format!(
         "Median round trips on loopback, with the interquartile range (IQR). Each try draws one of\n\
-         {NAMES} known and {NAMES} unknown names. A ratio is known over unknown."
+         {NAMES} known and {NAMES} unknown names."
     ));
     Ok(table)
 }
@@ -126,13 +128,9 @@ async fn compare(
                 format!("IQR {:.1}, {} tries", high - low, tries.len()),
             )
         });
-        table.rows.push(Row::new(
-            format!("{label}, {name}: known ({known_spread})"),
-            format!("unknown ({unknown_spread})"),
-            [known, unknown],
-            "µs",
-            Target::None,
-        ));
+        let what = format!("{label}, {name}: known ({known_spread})");
+        let peer = format!("unknown ({unknown_spread})");
+        table.add(&what, &peer, [known, unknown], "µs", Target::None);
     }
     Ok(())
 }

@@ -13,7 +13,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use crate::{
-    process::{self, Usage, cargo, root, target_dir},
+    process::{self, cargo, root, target_dir},
     web::{self, empty_dir},
 };
 
@@ -23,12 +23,29 @@ const COMPLETIONS: [(&str, &str); 3] = [
     ("zsh", "_countersign"),
 ];
 
-pub(crate) fn run(args: &[&str]) -> Result<()> {
-    let (profile, built) = match args {
-        [] => ("--profile=release", "release"),
-        ["--debug"] => ("--profile=dev", "debug"),
-        _ => return Err(Usage("dist takes only --debug").into()),
-    };
+/// How the two programs are built.
+pub(crate) struct Build {
+    /// The arguments of each `cargo build`.
+    commands: &'static [&'static str],
+    folder: &'static str,
+}
+
+/// One after the other, so that the runner changes no feature of the server's dependencies.
+pub(crate) const RELEASE: Build = Build {
+    commands: &[
+        "--release --package=countersign",
+        "--release --package=countersign-vectors --bin=countersign-vectors",
+    ],
+    folder: "release",
+};
+
+/// With the examples, cargo picks the same features as for `cargo test --workspace`, and reuses what that has built.
+pub(crate) const DEBUG: Build = Build {
+    commands: &["--workspace --examples --bin=countersign --bin=countersign-vectors"],
+    folder: "debug",
+};
+
+pub(crate) fn run(build: &Build) -> Result<()> {
     // Before the long build.
     for (tool, package) in [
         ("node", "Node 20 or later, from nodejs.org"),
@@ -37,17 +54,15 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
         let found = Command::new(tool).arg("--version").output();
         found.with_context(|| format!("cannot run {tool}: install {package}"))?;
     }
-    web::run(&[])?;
-    let build = ["build", profile, "--locked", "--package=countersign"];
-    process::run(
-        cargo()
-            .args(build)
-            .env("COUNTERSIGN_PAGE", target_dir().join("web")),
-    )?;
-
-    // Apart, so that it changes no feature of the server's dependencies.
-    let runner = ["--package=xtask", "--bin=countersign-vectors"];
-    process::run(cargo().args(["build", profile, "--locked"]).args(runner))?;
+    web::run()?;
+    for args in build.commands {
+        process::run(
+            cargo()
+                .args(["build", "--locked"])
+                .args(args.split(' '))
+                .env("COUNTERSIGN_PAGE", target_dir().join("web")),
+        )?;
+    }
 
     let name = format!(
         "countersign-{}-{}-{}",
@@ -59,8 +74,11 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     let folder = empty_dir(dist.join(&name))?;
     let add_program = |name| {
         let file = format!("{name}{}", consts::EXE_SUFFIX);
-        fs::copy(target_dir().join(built).join(&file), folder.join(&file))
-            .map(|_| folder.join(file))
+        fs::copy(
+            target_dir().join(build.folder).join(&file),
+            folder.join(&file),
+        )
+        .map(|_| folder.join(file))
     };
     let binary = add_program("countersign")?;
     add_program("countersign-vectors")?;
@@ -133,7 +151,7 @@ fn third_party_licences() -> Result<String> {
         "--locked",
         "--package=countersign",
         "--package=auth-wasm",
-        "--package=xtask",
+        "--package=countersign-vectors",
         "--edges=normal",
         "--prefix=none",
     ];

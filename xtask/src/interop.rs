@@ -8,30 +8,28 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 
-use crate::process::{self, Usage, cargo, root, target_dir};
+use crate::process::{self, cargo, hand_over, root, target_dir};
 
-pub(crate) fn run(args: &[&str]) -> Result<()> {
-    if !args.is_empty() {
-        return Err(Usage("interop takes no arguments").into());
-    }
+pub(crate) fn run() -> Result<()> {
     ensure!(cfg!(unix), "interop needs a Unix system");
-    install_python("crossbar")?;
-    install_python("wampy")?;
-    install_python("django")?;
-    install_python("scramp")?;
-    install_javascript()?;
-    for what in [
-        &["countersign"][..],
-        &["xtask", "--bin", "scram-peer"],
-        &["scram-core", "--example", "imap_login"],
-    ] {
-        process::run(cargo().args(["build", "--quiet", "--package"]).args(what))?;
+    for peer in ["crossbar", "wampy", "django", "scramp"] {
+        install_python(peer)?;
     }
+    install_javascript()?;
+    // Two examples play our side of SCRAM. This selection reuses all that `cargo test --workspace` has built.
+    let mut build = cargo();
+    build.args(["build", "--quiet", "--workspace", "--examples"]);
+    let binary = env::var_os("COUNTERSIGN_TEST_BINARY").unwrap_or_else(|| {
+        build.arg("--bin=countersign");
+        target_dir().join("debug/countersign").into()
+    });
+    process::run(&mut build)?;
     hand_over(
         Command::new(python())
             .arg("-B")
             .arg(root().join("interop/run.py"))
-            .arg(target_dir().join("debug/countersign"))
+            .arg(binary)
+            .arg(target_dir().join("debug/examples"))
             .arg(peers()),
     )
 }
@@ -104,16 +102,4 @@ fn peers() -> PathBuf {
 
 fn python() -> PathBuf {
     env::var_os("PYTHON").map_or_else(|| "python3".into(), PathBuf::from)
-}
-
-/// Becomes `command`, so that a signal meant for this task reaches the one who owns the servers.
-#[cfg(unix)]
-pub(crate) fn hand_over(command: &mut Command) -> Result<()> {
-    let error = std::os::unix::process::CommandExt::exec(command);
-    Err(error).with_context(|| format!("cannot run {}", command.get_program().display()))
-}
-
-#[cfg(not(unix))]
-pub(crate) fn hand_over(command: &mut Command) -> Result<()> {
-    process::run(command)
 }

@@ -1,24 +1,12 @@
-//! What the tasks share: paths, child processes and usage errors.
+//! What the tasks share: paths and child processes.
 
 use std::{
-    env, fmt,
+    env,
     path::{Path, PathBuf},
     process::Command,
 };
 
 use anyhow::{Context, Result, ensure};
-
-/// The arguments are wrong. It ends the program with the help text and status 2.
-#[derive(Debug)]
-pub(crate) struct Usage(pub(crate) &'static str);
-
-impl fmt::Display for Usage {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.0)
-    }
-}
-
-impl std::error::Error for Usage {}
 
 /// The root of the workspace.
 pub(crate) fn root() -> PathBuf {
@@ -51,6 +39,13 @@ pub(crate) fn cargo() -> Command {
     command
 }
 
+/// `cargo run` for a program of the workspace.
+pub(crate) fn cargo_run(package: &str, program: &str) -> Command {
+    let mut command = cargo();
+    command.args(["run", "--package", package, "--bin", program]);
+    command
+}
+
 /// Runs `command` to its end, and fails unless it succeeds.
 pub(crate) fn run(command: &mut Command) -> Result<()> {
     let program = command.get_program().to_string_lossy().into_owned();
@@ -59,4 +54,17 @@ pub(crate) fn run(command: &mut Command) -> Result<()> {
         .with_context(|| format!("cannot run {program}"))?;
     ensure!(status.success(), "{program} failed ({status})");
     Ok(())
+}
+
+/// Becomes `command`, so that it gets the signals meant for this task, and gives the exit status.
+#[cfg(unix)]
+pub(crate) fn hand_over(command: &mut Command) -> Result<()> {
+    let error = std::os::unix::process::CommandExt::exec(command);
+    Err(error).with_context(|| format!("cannot run {}", command.get_program().display()))
+}
+
+#[cfg(not(unix))]
+pub(crate) fn hand_over(command: &mut Command) -> Result<()> {
+    let status = command.status()?;
+    std::process::exit(status.code().unwrap_or(1))
 }

@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 
-use crate::process::{self, Usage, cargo, root, target_dir};
+use crate::process::{self, cargo, cargo_run, root, target_dir};
 
 const TARGET: &str = "wasm32-unknown-unknown";
 
@@ -39,8 +39,7 @@ const PLAIN_ALLOCATOR: &[&str] = &[
     "-Cllvm-args=-force-remove-attribute=allocsize",
 ];
 
-pub(crate) fn run(args: &[&str]) -> Result<()> {
-    ensure!(args.is_empty(), Usage("web takes no arguments"));
+pub(crate) fn run() -> Result<()> {
     let js = root().join("crates/auth-wasm/js");
     // Apart from the native build, which may come from another compiler.
     let work = target_dir().join("wasm");
@@ -49,8 +48,12 @@ pub(crate) fn run(args: &[&str]) -> Result<()> {
     let out = empty_dir(work.join("js"))?;
     let (library, page) = (out.join("src"), out.join("page"));
     compile_typescript(&js, &out)?;
-    let bindgen = ["--package=xtask", "--features=web", "--bin=bindgen", "--"];
-    process::run(cargo().arg("run").args(bindgen).arg(wasm).arg(&library))?;
+    let mut bindgen = cargo_run("xtask", "bindgen");
+    process::run(
+        bindgen
+            .args(["--features=web", "--"])
+            .args([&wasm, &library]),
+    )?;
 
     let web = empty_dir(target_dir().join("web"))?;
     // `options` has only types, so nothing loads it.

@@ -18,7 +18,7 @@ use hyper::{
 use hyper_util::rt::TokioIo;
 use serde_json::Value;
 
-use super::{Login, PASSWORD, connect};
+use super::{PASSWORD, Work, connect};
 
 pub(crate) struct Http {
     sender: SendRequest<Full<Bytes>>,
@@ -64,44 +64,44 @@ impl Http {
 }
 
 /// chap logins, each of which rotates a record and opens a session.
-pub(crate) struct ChapLogin(Client);
+pub(crate) struct ChapLogin;
 
-impl Login for ChapLogin {
-    async fn prepare(address: SocketAddr, _: usize) -> Result<Self> {
-        Ok(Self(
-            Client::new(&format!("http://{address}"))?.with_protocol(Protocol::Chap),
-        ))
+impl Work for ChapLogin {
+    type Client = Client;
+
+    async fn prepare(&self, address: SocketAddr) -> Result<Client> {
+        Ok(Client::new(&format!("http://{address}"))?.with_protocol(Protocol::Chap))
     }
 
-    async fn log_in(&mut self, name: &str) -> Result<()> {
-        self.open_session(name).await.map(drop)
-    }
-}
-
-impl ChapLogin {
-    async fn open_session(&self, name: &str) -> Result<Session> {
-        let mut hasher = DefaultHasher::new();
-        name.hash(&mut hasher);
-        // Only a server that trusts us as its proxy believes it.
-        let address = Ipv4Addr::from_bits(hasher.finish() as u32).to_string();
-        let client = self.0.clone().with_header("x-forwarded-for", &address)?;
-        Ok(client.login(name, &Password::new(PASSWORD)?).await?)
+    async fn run(&self, client: &mut Client, name: &str) -> Result<()> {
+        log_in(client, name).await.map(drop)
     }
 }
 
 /// `GET /me`, with the bearer token of one login.
-pub(crate) struct SessionCheck(ChapLogin, Option<Session>);
+pub(crate) struct SessionCheck;
 
-impl Login for SessionCheck {
-    async fn prepare(address: SocketAddr, place: usize) -> Result<Self> {
-        Ok(Self(ChapLogin::prepare(address, place).await?, None))
+impl Work for SessionCheck {
+    type Client = (Client, Option<Session>);
+
+    async fn prepare(&self, address: SocketAddr) -> Result<Self::Client> {
+        Ok((ChapLogin.prepare(address).await?, None))
     }
 
-    async fn log_in(&mut self, name: &str) -> Result<()> {
-        let session = match &self.1 {
+    async fn run(&self, (client, session): &mut Self::Client, name: &str) -> Result<()> {
+        let session = match session {
             Some(session) => session,
-            None => self.1.insert(self.0.open_session(name).await?),
+            None => session.insert(log_in(client, name).await?),
         };
         Ok(session.me().await.map(drop)?)
     }
+}
+
+async fn log_in(client: &Client, name: &str) -> Result<Session> {
+    let mut hasher = DefaultHasher::new();
+    name.hash(&mut hasher);
+    // Only a server that trusts us as its proxy believes it.
+    let address = Ipv4Addr::from_bits(hasher.finish() as u32).to_string();
+    let client = client.clone().with_header("x-forwarded-for", &address)?;
+    Ok(client.login(name, &Password::new(PASSWORD)?).await?)
 }

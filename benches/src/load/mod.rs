@@ -19,7 +19,7 @@ use rand_chacha::{
 use tokio::{net::TcpStream, runtime};
 
 pub(crate) use self::accounts::PASSWORD;
-use crate::rig::{Rig, Server, linux};
+use crate::rig::{Server, linux};
 
 /// A round ends at its time or at this many logins, whichever comes first.
 const MAX_LOGINS: u64 = 200_000;
@@ -40,11 +40,12 @@ async fn connect(address: SocketAddr) -> Result<TcpStream> {
     Ok(stream)
 }
 
-/// One client, which logs in again and again.
-pub(crate) trait Login: Sized {
-    /// `place` is that of the server in the race, where one server may stand several times.
-    async fn prepare(address: SocketAddr, place: usize) -> Result<Self>;
-    async fn log_in(&mut self, name: &str) -> Result<()>;
+/// What each client does again and again: a login, or a request that stands for one.
+pub(crate) trait Work {
+    /// What a client keeps from one time to the next.
+    type Client;
+    async fn prepare(&self, address: SocketAddr) -> Result<Self::Client>;
+    async fn run(&self, client: &mut Self::Client, name: &str) -> Result<()>;
 }
 
 /// What a server did over all its rounds.
@@ -55,7 +56,6 @@ pub(crate) struct Tally {
     cpu: Duration,
     /// CPU time of the machine that was neither the server's nor the load generator's.
     other_cpu: Duration,
-    flushes: u64,
 }
 
 impl Tally {
@@ -70,83 +70,76 @@ impl Tally {
     pub(crate) fn other_cpu_micros(&self) -> f64 {
         self.other_cpu.as_secs_f64() * 1e6 / self.logins as f64
     }
-
-    /// `None` on a disk that does not count them.
-    pub(crate) fn flushes_per_thousand(&self) -> Option<f64> {
-        (self.flushes > 0).then(|| self.flushes as f64 * 1e3 / self.logins as f64)
-    }
 }
 
 /// Says how quiet the machine was.
-pub(crate) fn disturbance<'a>(tallies: impl IntoIterator<Item = &'a Tally>) -> String {
-    let (mut other, mut time) = (Duration::ZERO, Duration::ZERO);
-    for tally in tallies {
-        other += tally.other_cpu;
-        time += tally.time;
-    }
-    let cores = other.div_duration_f64(time);
+pub(crate) fn disturbance(tallies: &[Tally]) -> String {
+    let other: Duration = tallies.iter().map(|tally| tally.other_cpu).sum();
+    let cores = other.div_duration_f64(tallies.iter().map(|tally| tally.time).sum());
     format!("Other work and the hypervisor used {cores:.2} cores meanwhile.")
 }
 
 /// Servers take turns under the same load, so that a busy spell hits both.
 pub(crate) struct Race {
-    pub(crate) clients: u64,
-    pub(crate) rounds: u64,
-    pub(crate) round: Duration,
+    clients: u64,
+    rounds: u64,
+    round: Duration,
 }
 
 impl Race {
-    /// Each server comes with its number of accounts. A first round warms it up and does not count.
-    pub(crate) fn run<L: Login, const N: usize>(
+    pub(crate) const fn new(clients: u64, rounds: u64, round: Duration) -> Self {
+        Self {
+            clients,
+            rounds,
+            round,
+        }
+    }
+
+    /// Each server comes with its number of accounts and its work. A first round warms it up and does not count.
+    pub(crate) fn run<const N: usize>(
         &self,
-        rig: &Rig,
-        servers: [(&Server, u64); N],
+        entrants: [(&Server, u64, impl Work); N],
     ) -> Result<[Tally; N]> {
         let mut tallies = [(); N].map(|()| Tally::default());
         for round in 0..=self.rounds {
-            for (place, (server, accounts)) in servers.into_iter().enumerate() {
+            for ((server, accounts, work), tally) in entrants.iter().zip(&mut tallies) {
                 let read = || -> Result<_> {
                     let (cpu, own) = (server.cpu_time()?, linux::cpu_time(process::id())?);
-                    let other = linux::busy_time()?.as_secs_f64() - (cpu + own).as_secs_f64();
                     Ok((
                         cpu,
-                        other,
-                        linux::disk_flushes(rig.directory()).unwrap_or(0),
+                        linux::busy_time()?.as_secs_f64() - (cpu + own).as_secs_f64(),
                     ))
                 };
-                let (cpu, other, flushes) = read()?;
-                let (logins, time) =
-                    block_on(self.round::<L>(server.address, place, accounts, round))?;
-                let (cpu_after, other_after, flushes_after) = read()?;
+                let (cpu, other) = read()?;
+                let (logins, time) = block_on(self.round(server.address, work, *accounts, round))?;
+                let (cpu_after, other_after) = read()?;
                 if round > 0 {
-                    let tally = &mut tallies[place];
                     tally.logins += logins;
                     tally.time += time;
                     tally.cpu += cpu_after - cpu;
                     tally.other_cpu += Duration::from_secs_f64((other_after - other).max(0.0));
-                    tally.flushes += flushes_after.saturating_sub(flushes);
                 }
             }
         }
         Ok(tallies)
     }
 
-    async fn round<L: Login>(
+    async fn round(
         &self,
         address: SocketAddr,
-        place: usize,
+        work: &impl Work,
         accounts: u64,
         round: u64,
     ) -> Result<(u64, Duration)> {
         let began = Instant::now();
         let client = async |index: u64| -> Result<u64> {
-            let mut client = L::prepare(address, place).await?;
+            let mut client = work.prepare(address).await?;
             let mut rng = ChaCha8Rng::seed_from_u64(round * self.clients + index);
             let mut logins = 0;
             while logins < MAX_LOGINS / self.clients && began.elapsed() < self.round {
                 // No two clients share an account: of two chap logins at once, one would lose.
                 let number = rng.next_u64() % (accounts / self.clients) * self.clients + index;
-                client.log_in(&accounts::name(number)).await?;
+                work.run(&mut client, &accounts::name(number)).await?;
                 logins += 1;
             }
             Ok(logins)

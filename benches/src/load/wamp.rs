@@ -11,7 +11,7 @@ use tokio_tungstenite::{
     tungstenite::{ClientRequestBuilder, Message, protocol::WebSocketConfig},
 };
 
-use super::{Login, PASSWORD, connect};
+use super::{PASSWORD, Work, connect};
 
 const HELLO: u8 = 1;
 const WELCOME: u8 = 2;
@@ -65,15 +65,17 @@ impl Wamp {
 }
 
 /// Whole connections: TCP, the upgrade, HELLO to WELCOME, GOODBYE and the close.
-pub(crate) struct Handshake(SocketAddr);
+pub(crate) struct Handshake;
 
-impl Login for Handshake {
-    async fn prepare(address: SocketAddr, _: usize) -> Result<Self> {
-        Ok(Self(address))
+impl Work for Handshake {
+    type Client = SocketAddr;
+
+    async fn prepare(&self, address: SocketAddr) -> Result<SocketAddr> {
+        Ok(address)
     }
 
-    async fn log_in(&mut self, name: &str) -> Result<()> {
-        let mut wamp = Wamp::connect(self.0).await?;
+    async fn run(&self, address: &mut SocketAddr, name: &str) -> Result<()> {
+        let mut wamp = Wamp::connect(*address).await?;
         let proof = wamp_cra::Key::new(PASSWORD).sign(&wamp.hello(name).await?);
         wamp.authenticate(proof.signature(), WELCOME).await?;
         let goodbye = json!([GOODBYE, {}, "wamp.close.close_realm"]);

@@ -6,7 +6,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use tempfile::TempDir;
 
 use super::{
@@ -62,10 +62,7 @@ impl Database {
         // Not under `target`, which the server's own user may not be able to reach.
         let cluster = Cluster(TempDir::new_in("/var/tmp")?);
         let directory = cluster.0.path();
-        ensure!(
-            linux::file_system(directory)? != "tmpfs",
-            "/var/tmp is in memory, where a flush costs nothing"
-        );
+        linux::require_disk(directory)?;
         let (_, url) = first_line(command(&script("postgres")).arg("start").arg(directory), "")?;
         let (pooler, pooled) = first_line(command(&script("pgbouncer")).arg(directory), "")?;
         Ok(Self {

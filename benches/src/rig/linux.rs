@@ -1,8 +1,8 @@
 //! What Linux tells of processes and of the machine.
 
-use std::{fs, os::unix::fs::MetadataExt, path::Path, time::Duration};
+use std::{fs, path::Path, process::Command, time::Duration};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 /// `/proc` counts CPU time in these, whatever the kernel's own clock.
 const TICK: Duration = Duration::from_millis(10);
@@ -63,25 +63,14 @@ pub(crate) fn peak_memory(pid: u32) -> Result<f64> {
     Ok(number(line.context("the process has ended")?, 1)? as f64 * 1024e-6)
 }
 
-/// How many flush requests the disk under `path` has completed, for any process.
-pub(crate) fn disk_flushes(path: &Path) -> Result<u64> {
-    let device = fs::metadata(path)?.dev();
-    let (major, minor) = (device >> 8 & 0xfff, device & 0xff | device >> 12 & 0xf_ff00);
-    let device = format!("/sys/dev/block/{major}:{minor}");
-    // Only the whole disk counts them.
-    let is_partition = Path::new(&device).join("partition").exists();
-    let disk = if is_partition { "../stat" } else { "stat" };
-    number(&read(&format!("{device}/{disk}"))?, 15)
-}
-
-/// The type of the file system that holds `path`.
-pub(crate) fn file_system(path: &Path) -> Result<String> {
-    let (path, mounts) = (path.canonicalize()?, read("/proc/self/mounts")?);
-    let holders = mounts.lines().filter_map(|line| {
-        let mut words = line.split(' ').skip(1);
-        let (point, kind) = (words.next()?, words.next()?);
-        path.starts_with(point).then_some((point.len(), kind))
-    });
-    let innermost = holders.max_by_key(|(depth, _)| *depth);
-    Ok(innermost.context("no mount holds the path")?.1.to_owned())
+/// Fails if `path` is in memory, where a flush costs nothing.
+pub(crate) fn require_disk(path: &Path) -> Result<()> {
+    let stat = Command::new("stat")
+        .args(["-f", "--format=%T"])
+        .arg(path)
+        .output()?;
+    ensure!(stat.status.success(), "this section needs Linux");
+    let is_in_memory = matches!(stat.stdout.trim_ascii(), b"tmpfs" | b"ramfs");
+    ensure!(!is_in_memory, "{} must be on a disk", path.display());
+    Ok(())
 }

@@ -23,8 +23,6 @@ use self::process::{Process, command};
 pub(crate) use self::{database::Database, process::Server};
 use crate::{load::PASSWORD, sample::quartiles};
 
-/// The binary of the last release, which `cargo xtask bench` builds.
-pub(crate) const RELEASED: &str = "countersign-released";
 const COMMAND_PATIENCE: Duration = Duration::from_secs(900);
 
 /// What a command took.
@@ -48,10 +46,7 @@ impl Rig {
             "the server is not built: run this through `cargo xtask bench`"
         );
         let scratch = TempDir::with_prefix_in("bench-", &release)?;
-        ensure!(
-            !["tmpfs", "ramfs"].contains(&linux::file_system(scratch.path())?.as_str()),
-            "the target directory is in memory, where a flush costs nothing"
-        );
+        linux::require_disk(scratch.path())?;
         Ok(Self { release, scratch })
     }
 
@@ -65,11 +60,7 @@ impl Rig {
     }
 
     fn countersign(&self, store: &str, args: &[&str]) -> Command {
-        self.program("countersign", store, args)
-    }
-
-    fn program(&self, program: &str, store: &str, args: &[&str]) -> Command {
-        let mut command = command(&self.release.join(program));
+        let mut command = command(&self.release.join("countersign"));
         let location = if store.contains("://") {
             store.into()
         } else {
@@ -79,8 +70,8 @@ impl Rig {
         command
     }
 
-    /// Describes the disk, whose flushes decide the rate of logins that write.
-    pub(crate) fn disk(&self) -> Result<String> {
+    /// The median time to flush an append of 4 KiB, which decides the rate of logins that write.
+    pub(crate) fn flush_time(&self) -> Result<Duration> {
         let mut file = File::create(self.file("flush", "bin"))?;
         let mut times = Vec::new();
         for _ in 0..200 {
@@ -89,10 +80,7 @@ impl Rig {
             file.sync_all()?;
             times.push(began.elapsed());
         }
-        let ([_, median, _], kind) = (quartiles(times), linux::file_system(self.directory())?);
-        Ok(format!(
-            "Disk: {kind}; flushing a 4 KiB append takes {median:.0?}."
-        ))
+        Ok(quartiles(times)[1])
     }
 
     /// Makes a store with `import`. Writing the file is not part of the cost.
@@ -145,57 +133,25 @@ impl Rig {
         Ok(Cost { time, peak_memory })
     }
 
-    /// Adds a user with the protocol's default parameters.
-    pub(crate) fn add_user(&self, store: &str, name: &str, protocol: &str) -> Result<()> {
-        let args = ["user", "add", name, "--protocol", protocol];
-        let mut add = self.countersign(store, &args);
-        add.arg("--password-stdin");
-        let mut add = Process::start(add.stdin(Stdio::piped()).stdout(Stdio::null()))?;
-        writeln!(add.0.stdin.take().context("no pipe")?, "{PASSWORD}")?;
-        ensure!(add.0.wait()?.success(), "cannot add {name}");
-        Ok(())
-    }
-
-    /// `serve`, with its defaults apart from `flags`.
-    pub(crate) fn serve(&self, store: &str, flags: &[&str]) -> Result<Server> {
-        let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
-        Server::start(serve.args(flags), &self.file(store, "log"), announced)
-    }
-
-    /// `serve` of this program, which takes each client's address from `X-Forwarded-For`.
-    pub(crate) fn serve_behind_proxy(&self, program: &str, store: &str) -> Result<Server> {
-        let config = self.file("proxy", "toml");
-        fs::write(&config, "[http]\ntrusted_proxies = ['127.0.0.1']")?;
-        let mut serve = self.program(program, store, &["serve", "--listen", "127.0.0.1:0"]);
-        Server::start(
-            serve.arg("--config").arg(config),
-            &self.file(store, "log"),
-            announced,
-        )
-    }
-
-    /// `serve` with a gate.
-    pub(crate) fn serve_gate(&self, store: &str) -> Result<Server> {
-        let config = self.file("gate", "toml");
-        let rules = (1..=20).map(|number| format!("'/notes/part-{number}' = ['admin']\n"));
-        let rules: String = rules.collect();
-        fs::write(
-            &config,
-            format!("[gate.sites.main]\npublic = ['/health']\n[gate.sites.main.roles]\n{rules}"),
-        )?;
-        let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
-        Server::start(
-            serve.arg("--config").arg(config),
-            &self.file(store, "log"),
-            announced,
-        )
-    }
-
-    /// Runs a command on `store`, and gives the line that it prints.
-    pub(crate) fn command(&self, store: &str, args: &[&str]) -> Result<String> {
-        let output = self.countersign(store, args).output()?;
+    /// Runs a command on `store` with a line of input, and gives the line that it prints.
+    pub(crate) fn command(&self, store: &str, args: &[&str], input: &str) -> Result<String> {
+        let path = self.file("input", "txt");
+        fs::write(&path, input)?;
+        let output = self
+            .countersign(store, args)
+            .stdin(File::open(path)?)
+            .output()?;
         ensure!(output.status.success(), "{args:?} failed");
         Ok(String::from_utf8(output.stdout)?.trim().into())
+    }
+
+    /// `serve`, with its defaults apart from `config` and `flags`.
+    pub(crate) fn serve(&self, store: &str, config: &str, flags: &[&str]) -> Result<Server> {
+        let path = self.file(store, "toml");
+        fs::write(&path, config)?;
+        let mut serve = self.countersign(store, &["serve", "--listen", "127.0.0.1:0"]);
+        serve.args(flags).arg("--config").arg(path);
+        Server::start(&mut serve, &self.file(store, "log"), announced)
     }
 
     /// One nginx process, whose `server` block has these `directives`, with `upstream` as `countersign`.
@@ -223,22 +179,6 @@ impl Rig {
             &self.file(name, "log"),
             is_up,
         )
-    }
-
-    /// The frames of a handshake, with no login.
-    pub(crate) fn floor(&self) -> Result<Server> {
-        Server::start(
-            &mut command(&self.release.join("floor")),
-            &self.file("floor", "log"),
-            announced,
-        )
-    }
-
-    /// The same server on a store whose writes share no transaction.
-    pub(crate) fn serve_ungrouped(&self, store: &str) -> Result<Server> {
-        let mut serve = command(&self.release.join("ungrouped"));
-        serve.arg(self.file(store, "db"));
-        Server::start(&mut serve, &self.file(store, "log"), announced)
     }
 
     /// The Crossbar node of the interop checks, with these unsalted users.

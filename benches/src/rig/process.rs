@@ -79,12 +79,8 @@ impl Server {
         self.family.iter().copied().map(linux::cpu_time).sum()
     }
 
-    /// The peak resident memory of each of its processes, in MB.
-    pub(crate) fn peak_memory(&self) -> Result<Vec<f64>> {
-        self.family
-            .iter()
-            .copied()
-            .map(linux::peak_memory)
-            .collect()
+    /// The peak resident memory of all its processes, in MB.
+    pub(crate) fn peak_memory(&self) -> Result<f64> {
+        self.family.iter().copied().map(linux::peak_memory).sum()
     }
 }

@@ -11,7 +11,7 @@ import { after, test } from "node:test";
 import { application } from "./support/application.js";
 import { heading, launch, submit, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
-import { RELEASES, root, target } from "./support/paths.js";
+import { root, target } from "./support/paths.js";
 import { freePort, replace, untilListening } from "./support/proxy.js";
 
 const MIRA = { Name: "mira", Password: "tin kettle 4" };
@@ -81,9 +81,8 @@ test("the binary, alone in a folder, serves its page, and --web overrides that",
   assert.equal(await (await fetch(`http://127.0.0.1:${other}`)).text(), "our own");
 });
 
-test("--web takes the archive's page and each release's, and names any file that is missing", () => {
+test("--web takes the archive's page, and names any file that is missing", () => {
   const check = (web) => execFileSync(join(unpacked, "countersign"), ["config", "check", "--store", "memory", "--web", web], { stdio: "pipe" });
-  for (const release of RELEASES) check(join(target, "released", release, "web"));
   const web = join(unpacked, "web");
   const files = readdirSync(web);
   assert.ok(files.includes("page.css"));

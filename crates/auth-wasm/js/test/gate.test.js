@@ -198,9 +198,9 @@ async function variant(t, layout, { config = [], site = [], ...options }) {
 }
 const PLAIN = { site: [["443 ssl", "443"]], tls: false };
 
-test("the browser's cache does show a private page behind the released recipe", async (t) => {
+test("the browser's cache does show a private page without the recipe's Cache-Control", async (t) => {
   const { app, login } = LAYOUTS["two-hosts"];
-  const { front } = await variant(t, "two-hosts", { release: "089e914" });
+  const { front } = await variant(t, "two-hosts", { site: [["add_header Cache-Control $countersign_cache always;", ""]] });
   const { page } = await open(t, front, `${app}/private`);
   await enter(page);
   await logOut(page, login);

@@ -5,12 +5,11 @@ import { execFile } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { request } from "node:https";
-import { join } from "node:path";
 import { after, test } from "node:test";
 import { promisify } from "node:util";
 
 import { heading, launch, press, submit, visit } from "./support/browser.js";
-import { target } from "./support/paths.js";
+import { binary } from "./support/paths.js";
 import { blocks, proxy } from "./support/proxy.js";
 import { PROTOCOLS, serve } from "./support/server.js";
 
@@ -24,7 +23,7 @@ const AWKWARD = ["a/b", "DOMAIN\\user", "a?b#c", 'a;b=c&d,e:"<f>"[g]{h}|^`$!*()'
 
 async function countersign(command, url, user, protocol, { certificate }) {
   const args = [command, url, "--user", user, "--protocol", protocol, "--ca-file", certificate, "--password-stdin"];
-  const running = promisify(execFile)(join(target, "debug/countersign"), args);
+  const running = promisify(execFile)(binary, args);
   running.child.stdin.end(PASSWORD);
   return (await running).stdout;
 }

@@ -18,7 +18,24 @@ const loosen = (site) =>
 const FRONTS = [...Object.keys(PROXIES).map((proxy) => [proxy, proxy]), ["nginx, loosened", "nginx", loosen]];
 const APPLICATIONS = { Express: application, "Django on WSGI": (t) => django(t, "wsgi"), "Django on ASGI": (t) => django(t, "asgi") };
 
-/** The released recipes must fail at least these, or the table proves nothing. */
+const without = (...lines) => lines.map((line) => [line, ""]);
+/** A recipe without its precautions, in which the proxy's own matching of paths guards /admin. */
+const WEAKENED = {
+  nginx: (site) => replace(loosen(site), [
+    ["auth_request /_countersign/site/main;", "auth_request /_countersign; location /admin { auth_request /_countersign/admin; proxy_pass APP; }"],
+    ["APP", /proxy_pass (http:\/\/127[\d.:]+)/.exec(site)[1]],
+    ["websocket websocket;", "websocket websocket; h2c h2c;"],
+    ["websocket upgrade;", "websocket upgrade; h2c upgrade;"],
+    ...without("add_header Cache-Control $countersign_cache always;", 'proxy_set_header X-Rewrite-URL "";'),
+    ...without("client_max_body_size 0;", "proxy_set_header Sec-Countersign-Wants body;"),
+  ]),
+  Caddy: (site) => replace(site.replace(/request_header (Connection|Upgrade) .*/g, ""), [
+    ["forward_auth {", "forward_auth /admin* {\nimport countersign\nuri /gate/forward/admin\n}\nforward_auth {"],
+    ["/gate/forward/site/main?", "/gate/forward"],
+    ...without("header ?Cache-Control no-store", "request_header -X-Rewrite-URL"),
+  ]),
+};
+/** Those must fail at least these rows, or the table proves nothing. */
 const EXPOSED = {
   both: ["/admin/../x", "/admin/%2e%2e/x", "/admin/delete/..%2F..%2Fx", "//x/admin/users", "/x/..\\admin/users", "/x/..;/admin", "no Cache-Control", "headers that change the path"],
   nginx: ["/Admin", "a stranger's API call", "an upload of 3 MB", "a missing role"],
@@ -73,12 +90,13 @@ test("the table of requests", async (t) => {
           assert.deepEqual(await faults(front, { ...setting, proxy, takesUploads: label !== "nginx" }), {});
         });
       }
-      for (const [proxy, edit] of [["nginx", loosen], ["Caddy"]]) {
-        await t.test(`the released ${proxy} recipe still works, and fails the table: ${layout}, ${name}`, async (t) => {
+      if (layout !== "one-host") continue;
+      for (const [proxy, edit] of Object.entries(WEAKENED)) {
+        await t.test(`a weakened ${proxy} recipe fails the table: ${name}`, async (t) => {
           // These recipes pass h2c on, and Hypercorn answers 101 before it serves that request. In a shared
           // application, the late record would count against the next recipe.
           const behind = await start(t);
-          const front = await deploy(t, proxy, layout, server, behind, { edit, release: "089e914" });
+          const front = await deploy(t, proxy, layout, server, behind, { edit });
           const found = await faults(front, { ...setting, behind, proxy, takesUploads: true });
           assert.deepEqual([...EXPOSED.both, ...EXPOSED[proxy]].filter((row) => !(row in found)), []);
           assert.deepEqual(["a page", "an admin", "a form", "a WebSocket", "/admin", "Remote_User", "Remote.User"].filter((row) => row in found), []);

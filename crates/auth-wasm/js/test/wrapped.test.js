@@ -8,7 +8,7 @@ import { after, test } from "node:test";
 
 import { heading, launch, message, press, submit, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
-import { root, target } from "./support/paths.js";
+import { binary, root, target } from "./support/paths.js";
 import { serve } from "./support/server.js";
 import { stockClient } from "./support/stock.js";
 
@@ -30,7 +30,7 @@ const settings = new Map(accounts().map(({ username, record }) => [username, rec
 /** The exit code of `countersign login`. */
 const logIn = (name, typed) => new Promise((resolve) => {
   const words = ["login", server.url, "--user", name, "--password-stdin"];
-  execFile(join(target, "debug/countersign"), words, (error) => resolve(error?.code ?? 0)).stdin.end(typed);
+  execFile(binary, words, (error) => resolve(error?.code ?? 0)).stdin.end(typed);
 });
 
 /** Whether `hash` opens a login's challenge, as it would for whoever has the old file. */

@@ -1,7 +1,6 @@
 // The recipes in `deploy`, run by the real proxies. Only ports and certificates differ.
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import http from "node:http";
@@ -10,7 +9,7 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 
-import { RELEASES, root } from "./paths.js";
+import { root } from "./paths.js";
 import { blocks, caddy, nginx, replace, runProxy } from "./proxy.js";
 import { serve } from "./server.js";
 
@@ -21,12 +20,7 @@ export const LAYOUTS = {
   "one-host": { app: "https://example.org", login: "https://example.org/sso/" },
 };
 
-/** A file of a recipe: today's, or that of the commit `release`. */
-export function recipe(layout, file, release) {
-  if (!release) return readFileSync(join(root, "deploy", layout, file), "utf8");
-  assert.ok(RELEASES.includes(release), `${release} is not in .ci/releases`);
-  return execFileSync("git", ["show", `${release}:deploy/${layout}/${file}`], { cwd: root, encoding: "utf8" });
-}
+export const recipe = (layout, file) => readFileSync(join(root, "deploy", layout, file), "utf8");
 
 /** Each has the name of its recipe, and makes a command line of that text. */
 export const PROXIES = {
@@ -51,10 +45,10 @@ export async function serveUsers(t, config) {
 }
 
 /** Runs a recipe in front of `server` and `application`, until the test `t` ends. `edit` may change its text. */
-export async function deploy(t, proxy, layout, server, application, { release, edit = (site) => site, tls = true } = {}) {
+export async function deploy(t, proxy, layout, server, application, { edit = (site) => site, tls = true } = {}) {
   const [file, command] = PROXIES[proxy];
   const ports = [["127.0.0.1:8080", `127.0.0.1:${server.port}`], ["127.0.0.1:3000", `127.0.0.1:${application.port}`]];
-  const site = edit(replace(recipe(layout, file, release), ports));
+  const site = edit(replace(recipe(layout, file), ports));
   const front = { tls, ...(await runProxy(t, (dir, port) => command(site, dir, port))) };
   // Traefik listens before it has read the recipe.
   for (let tries = 0; (await send(front, `${LAYOUTS[layout].login}healthz`).catch(() => ({}))).status !== 200; tries++) {

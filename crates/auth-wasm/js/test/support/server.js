@@ -6,15 +6,15 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 
-import { root, target } from "./paths.js";
+import { binary, root, target } from "./paths.js";
 
 export const PROTOCOLS = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram", "opaque"];
 
 /** Starts the real server on loopback. `imports` are the format and the file of each table to import first. */
-export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", web, imports, path = "users.db", program = "debug/countersign" } = {}) {
+export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", web, imports } = {}) {
   const dir = mkdtempSync(join(tmpdir(), "countersign-server-"));
   writeFileSync(join(dir, "config.toml"), config, { mode: 0o600 });
-  const [binary, store] = [join(target, program), ["--store", imports ? path : "memory", "--config", "config.toml"]];
+  const store = ["--store", imports ? "users.db" : "memory", "--config", "config.toml"];
   const runWith = (input, ...words) => execFileSync(binary, [...words, ...store], { cwd: dir, input, stdio: "pipe", encoding: "utf8" });
   const run = (...words) => runWith("", ...words);
   for (const [format, file] of imports ?? []) run("import", format, join(root, "crates/auth-import/tests/fixtures", file));
