@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 
 import { binary, root, target } from "./paths.js";
@@ -37,7 +37,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
     log: () => log,
     run,
     runWith,
-    store: resolve(dir, path),
+    store: join(dir, "users.db"),
     async stop() {
       kill();
       await closed;
