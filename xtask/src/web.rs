@@ -62,6 +62,11 @@ pub(crate) fn run() -> Result<()> {
     for dir in [&library, &page, &js.join("page")] {
         copy_files(dir, &web, runs_in_browsers)?;
     }
+    // The server refuses a copy that lacks one of these.
+    let names = fs::read_dir(&web)?.map(|entry| Ok(format!("{}\n", entry?.file_name().display())));
+    let mut names = names.collect::<Result<Vec<_>>>()?;
+    names.sort();
+    fs::write(web.join("files.txt"), names.concat())?;
 
     let npm = empty_dir(target_dir().join("npm"))?;
     copy_files(&library, &npm, |_| true)?;

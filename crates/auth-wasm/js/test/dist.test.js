@@ -84,7 +84,7 @@ test("the binary, alone in a folder, serves its page, and --web overrides that",
 test("--web takes the archive's page, and names any file that is missing", () => {
   const check = (web) => execFileSync(join(unpacked, "countersign"), ["config", "check", "--store", "memory", "--web", web], { stdio: "pipe" });
   const web = join(unpacked, "web");
-  const files = readdirSync(web);
+  const files = readdirSync(web).filter((file) => file !== "files.txt");
   assert.ok(files.includes("page.css"));
   for (const file of files) {
     renameSync(join(web, file), join(scratch, file));
