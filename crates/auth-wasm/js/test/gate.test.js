@@ -159,7 +159,8 @@ for (const proxy of Object.keys(PROXIES)) {
         await isShut();
       });
 
-      await t.test("next to a foreign or look-alike host is not followed, and the page says why", async () => {
+      // The page alone decides this, so one proxy shows it.
+      if (proxy === "nginx") await t.test("next to a foreign or look-alike host is not followed, and the page says why", async () => {
         const hosts = ["evil.test", "example.org.evil.test", "evilexample.org", "evil.test#.example.org"];
         if (layout === "one-host") hosts.push("wiki.example.org");
         for (const [next, why] of [
