@@ -50,6 +50,8 @@ def is_caught(runner: list[str], mutant: Mutant) -> bool:
         copy = shutil.copytree(HERE, Path(parent, "copy"), ignore=shutil.ignore_patterns(".*"))
         mutant.plant(copy / "protocols")
         flags = ["--protocol", mutant.protocol, "--role", mutant.role, "--fail-fast"]
+        # A bug may let a case through whose cost is over the ceiling.
+        flags.append("--timeout=300")
         command = [*runner, *flags, "--with", shlex.join([sys.executable, str(copy / "main.py")])]
         run = subprocess.run(command, capture_output=True, encoding="utf-8")  # noqa: S603
     # Only a wrong answer counts. A crash may come from a slip in the mutant itself.
