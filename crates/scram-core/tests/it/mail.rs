@@ -1,7 +1,7 @@
 //! What a mail or chat server needs: other programs' records, PLAIN, decoys and mechanism names.
 
 use scram_core::{
-    Algorithm, Client, Error, Mechanism, Offer, Record, Server,
+    Algorithm, Error, Mechanism, Offer, Record,
     auth_hash::{encoding::Encoding, sha2::Sha512_256},
 };
 
@@ -112,6 +112,8 @@ fn plain_takes_a_cheap_pbkdf2_record_but_no_empty_password_or_unknown_digest() {
 #[test]
 #[cfg(feature = "saslprep")]
 fn plain_takes_both_spellings_and_a_client_the_one_it_was_given() {
+    use scram_core::{Client, Server};
+
     // Only PostgreSQL normalises the first, and only the RFC the second.
     for (typed, by_rfc, by_postgres) in [
         ("שלום™שלום", "שלום™שלום", "שלוםTMשלום"),
