@@ -43,36 +43,32 @@ impl Auth {
     /// }
     /// ```
     pub fn router_without<S: Clone + Send + Sync + 'static>(&self, paths: &[&str]) -> Router<S> {
-        router(self, paths)
-    }
-}
-
-fn router<S: Clone + Send + Sync + 'static>(auth: &Auth, without: &[&str]) -> Router<S> {
-    let mount = |table: Table| {
-        let kept = table
+        let mount = |table: Table| {
+            let kept = table
+                .into_iter()
+                .filter(|(path, _)| !paths.contains(&path.as_str()));
+            kept.fold(Router::new(), |router, (path, route)| {
+                router.route(&path, route)
+            })
+        };
+        let strict = table(self)
             .into_iter()
-            .filter(|(path, _)| !without.contains(&path.as_str()));
-        kept.fold(Router::new(), |router, (path, route)| {
-            router.route(&path, route)
-        })
-    };
-    let strict = table(auth)
-        .into_iter()
-        .map(|(path, route)| (path, route.fallback(Refusal::WRONG_METHOD)));
-    let mut router = mount(strict.collect());
-    // axum panics on a layer for no routes.
-    if router.has_routes() {
-        router = router
-            .route_layer(map_request_with_state(auth.clone(), refuse_large))
-            .route_layer(auth.layer());
-        if let Some(cors) = origin::cors(&auth.config) {
-            router = router.route_layer(cors);
+            .map(|(path, route)| (path, route.fallback(Refusal::WRONG_METHOD)));
+        let mut router = mount(strict.collect());
+        // axum panics on a layer for no routes.
+        if router.has_routes() {
+            router = router
+                .route_layer(map_request_with_state(self.clone(), refuse_large))
+                .route_layer(self.layer());
+            if let Some(cors) = origin::cors(&self.config) {
+                router = router.route_layer(cors);
+            }
         }
+        // Outside the layers: the gate's headers describe another request, and a 200 to a preflight would be a pass.
+        router
+            .merge(mount(gate_table(self)))
+            .with_state(self.clone())
     }
-    // Outside the layers: the gate's headers describe another request, and a 200 to a preflight would be a pass.
-    router
-        .merge(mount(gate_table(auth)))
-        .with_state(auth.clone())
 }
 
 fn gate_table(auth: &Auth) -> Table {

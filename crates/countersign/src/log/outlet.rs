@@ -102,7 +102,9 @@ impl Outlet {
 impl Write for &Outlet {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         if self.repeats().is_repeat(&String::from_utf8_lossy(line)) {
-        } else if self.is_file {
+            return Ok(line.len());
+        }
+        if self.is_file {
             io::stderr().write_all(line)?;
         } else if self.queued_bytes.load(Relaxed) >= MAX_QUEUED {
             self.dropped_lines.fetch_add(1, Relaxed);
