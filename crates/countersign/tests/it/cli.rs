@@ -231,15 +231,21 @@ fn the_documented_configuration_is_the_default_one() {
 #[test]
 fn a_setting_never_becomes_a_file() {
     let sandbox = Sandbox::new();
+    // A port that is ours, and refuses connections.
+    let unheard = tokio::net::TcpSocket::new_v4().unwrap();
+    unheard.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    let port = unheard.local_addr().unwrap().port();
     for (store, cause) in [
-        // Nothing listens on port 1.
         (
-            "host=127.0.0.1 port=1 password=s3cret",
-            "PostgreSQL at 127.0.0.1:1",
+            format!("host=127.0.0.1 port={port} password=s3cret"),
+            &*format!("PostgreSQL at 127.0.0.1:{port}"),
         ),
-        ("'postgres://u:s3cret@127.0.0.1:1/d'", "in quotes"),
+        (
+            format!("'postgres://u:s3cret@127.0.0.1:{port}/d'"),
+            "in quotes",
+        ),
     ] {
-        let run = user(&sandbox, &["add", "alice", "--store", store], "secret");
+        let run = user(&sandbox, &["add", "alice", "--store", &store], "secret");
         assert!(!run.fails(1, cause).stderr.contains("s3cret"));
     }
     assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 0);

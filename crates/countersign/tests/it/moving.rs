@@ -228,9 +228,6 @@ fn the_manuals_configuration_moves_all_but_wamp_users() {
     }
     for line in block(manual, "sh").trim().lines() {
         let run = server.sandbox.line(line.split_once(' ').unwrap().1);
-        assert!(run.succeeds().ends_with(
-            "; 1 left.
-"
-        ));
+        assert!(run.succeeds().ends_with("; 1 left.\n"));
     }
 }
