@@ -18,7 +18,7 @@ use crate::{
 const CLIENTS: u64 = 16;
 const RECIPE: &str = include_str!("../../deploy/one-host/nginx.conf");
 const SITE: &str = "/gate/nginx/site/main";
-/// It needs decoding, and begins like each of the site's rules but matches none.
+/// It needs decoding, and does not match the site's rule.
 const URL: &str = "https://example.org/notes/part-99/Minutes%202026?page=2";
 
 /// A request for a path, with these credentials.
@@ -52,9 +52,8 @@ pub(crate) fn report() -> Result<Table> {
     rig.import("gate", "htpasswd", [line].into_iter())?;
     rig.import("gate", "chap", accounts::chap_table(1))?;
     let token = rig.command("gate", &["token", "create", &accounts::name(0), "job"], "")?;
-    let rules = (1..=20).map(|number| format!("'/notes/part-{number}' = ['admin']\n"));
-    let site = format!("[gate.sites.main.roles]\n{}", String::from_iter(rules));
-    let gate = rig.serve("gate", &site, &[])?;
+    let site = "[gate.sites.main]\nroles = { '/admin' = ['admin'] }";
+    let gate = rig.serve("gate", site, &[])?;
 
     let cookie = block_on(cookie(gate.address))?;
     let basic = Encoding::Base64.encode(format!("mira:{PASSWORD}").as_bytes());
