@@ -25,7 +25,7 @@ class User:
     role: str
 
 
-SALTED = User("zoë 山田", "pässwörd€ 🔑", "staff")
+SALTED = User("zoë 山田", "my pässwörd€ 🔑", "staff")
 UNSALTED = User("Ærøskøbing", "café noir", "user")
 # A chap user, whose password Crossbar does not know.
 HTTP_ONLY = User("chloé", "only for chap", "staff")

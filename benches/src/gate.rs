@@ -52,7 +52,7 @@ pub(crate) fn report() -> Result<Table> {
     rig.import("gate", "htpasswd", [line].into_iter())?;
     rig.import("gate", "chap", accounts::chap_table(1))?;
     let token = rig.command("gate", &["token", "create", &accounts::name(0), "job"], "")?;
-    let site = "[gate.sites.main]\nroles = { '/admin' = ['admin'] }";
+    let site = "gate.login_url = 'https://login.test/'\n[gate.sites.main]\nroles = { '/admin' = ['admin'] }";
     let gate = rig.serve("gate", site, &[])?;
 
     let cookie = block_on(cookie(gate.address))?;

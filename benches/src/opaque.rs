@@ -91,10 +91,9 @@ fn ours(client: &Client, server: &Server, record: &Record) -> Result<Halves> {
     let login = timed(&mut near, || {
         Ok(client.login(begun, attempt.challenge(), &password, rng)?)
     })?;
-    let key = timed(
-        &mut far,
-        || Ok(server.login_finish(attempt, login.proof())?),
-    )?;
+    let key = timed(&mut far, || {
+        Ok(server.login_finish(record, attempt, login.proof())?)
+    })?;
     ensure!(key == *login.session_key());
     Ok([near, far])
 }

@@ -91,14 +91,14 @@ fn main() {
     exchange!(chain, "phpwd");
     exchange!(secure_js, "secure-js-login");
     exchange!(wamp, "wamp-cra");
-    let record = bcrypt_session::Server::default().decoy(&mut rng());
+    let record = bcrypt_session::Server::default().random_record(&mut rng());
     add(
         "proofs",
         json!({ "hash": record, "id": "a", "X-R1": "1" }).to_string(),
     );
     export("bcrypt-session", json!(record));
     add("tokens", chain::HONEST.proof.token());
-    let record = scram_core::Server::default().decoy(&mut rng());
+    let record = scram_core::Server::default().random_record(&mut rng());
     for text in [
         "n,,n=a,r=b",
         "r=bc,s=c2FsdA==,i=1",

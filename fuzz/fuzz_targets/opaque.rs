@@ -57,7 +57,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         }
         [5, bytes @ ..] => {
             let attempt = server.login_start(record, hello, &mut rng()).unwrap();
-            let verdict = server.login_finish(attempt, &Proof::new(bytes));
+            let verdict = server.login_finish(record, attempt, &Proof::new(bytes));
             assert_eq!(verdict.is_ok(), bytes == proof.as_bytes());
         }
         json => {

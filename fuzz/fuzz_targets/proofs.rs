@@ -137,7 +137,7 @@ fn fuzz_bcrypt(data: &[u8]) {
         store(server.register_finish(server.register_start(&mut rng()), &enrollment));
     }
     if let Some(hello) = parse(data) {
-        let _ = server.login_start(&server.decoy(&mut rng()), &hello, &mut rng());
+        let _ = server.login_start(&server.random_record(&mut rng()), &hello, &mut rng());
     }
     parse::<bcrypt_session::Challenge>(data);
 }

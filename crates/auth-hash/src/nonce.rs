@@ -2,7 +2,9 @@
 
 use alloc::{string::String, vec, vec::Vec};
 
-use rand_core::CryptoRng;
+use rand_core::{CryptoRng, Infallible, TryCryptoRng, TryRng, utils::next_word_via_fill};
+
+use crate::{Algorithm, SecretBytes};
 
 /// `len` random bytes.
 pub fn bytes(rng: &mut (impl CryptoRng + ?Sized), len: usize) -> Vec<u8> {
@@ -46,6 +48,46 @@ fn pick(rng: &mut (impl CryptoRng + ?Sized), alphabet: &[u8], len: usize) -> Str
     }
     text
 }
+
+/// A generator whose output depends only on a secret, a purpose and a name. Decoys are drawn from it.
+#[derive(Debug)]
+pub struct DerivedRng {
+    key: SecretBytes,
+    blocks: u64,
+}
+
+impl DerivedRng {
+    /// `None` if `secret` has under 16 bytes.
+    pub fn new(secret: &[u8], purpose: &str, name: &str) -> Option<Self> {
+        (secret.len() >= 16).then(|| Self {
+            key: Algorithm::SHA256.hmac(secret, &[purpose.as_bytes(), b"\0", name.as_bytes()]),
+            blocks: 0,
+        })
+    }
+}
+
+impl TryRng for DerivedRng {
+    type Error = Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        next_word_via_fill(self)
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        next_word_via_fill(self)
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        for chunk in bytes.chunks_mut(32) {
+            let block = Algorithm::SHA256.hmac(self.key.expose(), &[&self.blocks.to_be_bytes()]);
+            chunk.copy_from_slice(&block.expose()[..chunk.len()]);
+            self.blocks += 1;
+        }
+        Ok(())
+    }
+}
+
+impl TryCryptoRng for DerivedRng {}
 
 /// The operating system's generator.
 ///

@@ -149,6 +149,12 @@ impl Password {
     }
 }
 
+impl AsRef<[u8]> for Password {
+    fn as_ref(&self) -> &[u8] {
+        self.expose_bytes()
+    }
+}
+
 impl FromStr for Password {
     type Err = Error;
 

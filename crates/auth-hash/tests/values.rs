@@ -251,3 +251,24 @@ fn algorithms_are_equal_by_digest_type() {
         Algorithm::SHA256
     );
 }
+
+#[test]
+fn a_derived_generator_depends_on_each_of_its_inputs_and_on_nothing_else() {
+    let draw = |secret: &[u8], purpose, name| {
+        nonce::bytes(
+            &mut nonce::DerivedRng::new(secret, purpose, name).unwrap(),
+            64,
+        )
+    };
+    let drawn = draw(&[1; 16], "a", "bc");
+    assert_eq!(drawn, draw(&[1; 16], "a", "bc"));
+    assert_ne!(drawn[..32], drawn[32..]);
+    for other in [
+        draw(&[2; 16], "a", "bc"),
+        draw(&[1; 16], "ab", "c"),
+        draw(&[1; 16], "a", "b"),
+    ] {
+        assert_ne!(drawn, other);
+    }
+    assert!(nonce::DerivedRng::new(&[1; 15], "a", "bc").is_none());
+}

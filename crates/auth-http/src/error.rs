@@ -69,6 +69,11 @@ impl Refusal {
         "timeout",
         "the body came too slowly",
     );
+    pub(crate) const UNTRUSTED_PROXY: Self = Self::new(
+        StatusCode::SERVICE_UNAVAILABLE,
+        "untrusted_proxy",
+        "this request came through a proxy that the server cannot see past: its operator must check `trusted_proxies`",
+    );
     pub(crate) const UNAVAILABLE: Self = Self {
         status: StatusCode::SERVICE_UNAVAILABLE,
         code: "unavailable",

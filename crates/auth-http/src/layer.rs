@@ -2,6 +2,7 @@
 
 use std::{
     convert::Infallible,
+    sync::Arc,
     task::{Context, Poll},
 };
 
@@ -16,7 +17,7 @@ use countersign_service::{Session, SignedRequest};
 use futures_util::future::BoxFuture;
 use tower::{Layer, Service};
 
-use crate::{Auth, Refusal, body, config::Settings};
+use crate::{Auth, LoggedIn, Refusal, body, config::Settings};
 
 const X_AUTH: &str = "x-auth";
 /// A reply is held in memory to be signed.
@@ -31,7 +32,7 @@ pub(crate) struct Signature(pub(crate) Result<Session, countersign_service::Erro
 pub struct AuthLayer(Auth);
 
 impl Auth {
-    /// The layer to put around your own routes, so that [`LoggedIn`](crate::LoggedIn) works in them.
+    /// The layer to put around your own routes, so that [`LoggedIn`] works in them.
     ///
     /// It also checks signed requests and signs their replies, so put it inside any layer that changes
     /// bodies, such as compression.
@@ -73,9 +74,19 @@ where
     }
 
     fn call(&mut self, mut request: Request) -> Self::Future {
-        // The router has this layer too, and a counter passes only once.
-        let outermost = request.extensions_mut().insert(self.auth.clone()).is_none();
-        if !(outermost && request.headers().contains_key(X_AUTH)) {
+        let extensions = request.extensions_mut();
+        let outer = extensions.insert(self.auth.clone());
+        // The router has this layer too, and a counter passes only once. What another `Auth` has found does not count.
+        let outer = outer.filter(|outer| outer.service == self.auth.service);
+        let is_checked = outer.is_some();
+        if !is_checked {
+            extensions.remove::<Signature>();
+        }
+        // Another configuration may have another cookie.
+        if !outer.is_some_and(|outer| Arc::ptr_eq(&outer.config, &self.auth.config)) {
+            extensions.remove::<LoggedIn>();
+        }
+        if is_checked || !request.headers().contains_key(X_AUTH) {
             return Box::pin(self.inner.call(request));
         }
         let fresh = self.inner.clone();

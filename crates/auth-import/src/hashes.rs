@@ -44,9 +44,9 @@ pub(crate) fn convert(
     text: &str,
     out: &mut Collector<'_>,
 ) -> Result<Found> {
-    let wraps_all = out.options.wrap == Wrap::All;
+    let wraps_all = (out.options.wrap).map_or(out.prefers_opaque(), |wrap| wrap == Wrap::All);
     if text.starts_with(POSTGRES) {
-        if wraps_all {
+        if out.options.wrap == Some(Wrap::All) {
             out.remark_once(
                 "SCRAM verifiers stay under scram: they cannot be wrapped, and are no login keys",
             );
@@ -61,12 +61,13 @@ pub(crate) fn convert(
         let record: bcrypt_session::Record = unlabelled.parse().at(line)?;
         let costs = bcrypt_session::Limits::default().cost();
         let is_refused = costs.check("cost", record.salt().cost()).is_err();
-        if hash.is_err() || !(wraps_all || (is_refused && wraps_refused)) {
+        if !(wraps_all || (is_refused && wraps_refused && hash.is_ok())) {
             return Found::converted(line, Protocol::BcryptSession, &record);
         }
     }
+    let wraps_keys = wraps_all && out.options.pbkdf2_as.is_none();
     match hash {
-        Ok(hash) if wraps_all || (wraps_refused && is_refused_key(hash.setting())) => {
+        Ok(hash) if wraps_keys || (wraps_refused && is_refused_key(hash.setting())) => {
             Ok(Found::Wrapped(hash))
         }
         Ok(hash) if is_scram_key(&hash) => convert_pbkdf2(line, name, &hash, out),
@@ -110,7 +111,7 @@ fn convert_pbkdf2(
     );
     let key = SecretBytes::from(Encoding::Hex.decode(hash.digest().expose()).at(line)?);
     let is_too_cheap = count < scram_core::Limits::default().iterations().floor();
-    let wants_wamp = out.options.pbkdf2_as == Pbkdf2As::WampCra;
+    let wants_wamp = out.options.pbkdf2_as == Some(Pbkdf2As::WampCra);
     if let Some(salt) = text_salt(hash.setting()).filter(|_| wants_wamp || is_too_cheap) {
         if !wants_wamp {
             out.note(

@@ -72,15 +72,15 @@ impl Importer {
         self
     }
 
-    /// Says what the PBKDF2 hashes of a Django dump or a table become (default scram).
+    /// Says what the PBKDF2 hashes of a Django dump or a table become, in place of being wrapped.
     pub fn with_pbkdf2_as(mut self, protocol: Pbkdf2As) -> Self {
-        self.options.pbkdf2_as = protocol;
+        self.options.pbkdf2_as = Some(protocol);
         self
     }
 
-    /// Says which hashes to wrap (default [`Wrap::WhereNeeded`]).
+    /// Says which hashes to wrap. By default it is all where the configuration prefers opaque, and else those that need it.
     pub fn with_wrap(mut self, wrap: Wrap) -> Self {
-        self.options.wrap = wrap;
+        self.options.wrap = Some(wrap);
         self
     }
 

@@ -28,7 +28,7 @@ pub enum Pbkdf2As {
 pub enum Wrap {
     /// Those that no other protocol can use, and those of a cost that their protocol's clients refuse.
     WhereNeeded,
-    /// Also bcrypt and PBKDF2-SHA256.
+    /// Also bcrypt and PBKDF2-SHA256, and a Django user's hash in place of their secure-js-login profile.
     All,
 }
 
@@ -38,8 +38,8 @@ pub(crate) struct Options {
     pub(crate) drop_second_factor: bool,
     pub(crate) totp: bool,
     pub(crate) ignored_columns: Vec<String>,
-    pub(crate) pbkdf2_as: Pbkdf2As,
-    pub(crate) wrap: Wrap,
+    pub(crate) pbkdf2_as: Option<Pbkdf2As>,
+    pub(crate) wrap: Option<Wrap>,
     pub(crate) name_column: Option<String>,
     pub(crate) hash_column: Option<String>,
     pub(crate) progress: fn(usize, usize),
@@ -56,8 +56,8 @@ impl Default for Options {
             drop_second_factor: false,
             totp: true,
             ignored_columns: Vec::new(),
-            pbkdf2_as: Pbkdf2As::Scram,
-            wrap: Wrap::WhereNeeded,
+            pbkdf2_as: None,
+            wrap: None,
             name_column: None,
             hash_column: None,
             progress: |_, _| {},

@@ -63,6 +63,16 @@ impl Protocol {
         ErrorKind::InvalidInput.because(format_args!("unknown protocol: expected one of {names}"))
     }
 
+    /// An account moves by itself only to a stronger protocol.
+    pub(crate) fn is_stronger_than(self, other: Self) -> bool {
+        let strength = |protocol| match protocol {
+            Self::Opaque => 2,
+            Self::Scram => 1,
+            _ => 0,
+        };
+        strength(self) > strength(other)
+    }
+
     /// Whether its login travels in headers, and its session signs each request.
     pub(crate) fn is_signed(self) -> bool {
         self == Self::BcryptSession

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, IsTerminal};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use countersign_client::Client;
-use countersign_service::{Config, Password};
+use countersign_service::Password;
 use zeroize::Zeroizing;
 
 #[derive(clap::Args)]
@@ -34,19 +34,6 @@ impl PasswordArgs {
         ensure!(
             self.password_stdin || prompt("Once more: ")? == password,
             "the two passwords differ"
-        );
-        Ok(password)
-    }
-
-    /// A new password for a store, where no client checks its length.
-    pub(crate) fn new_password_under(&self, config: &Config) -> Result<Password> {
-        let (password, least) = (
-            self.new_password()?,
-            config.min_password_length().unwrap_or(0),
-        );
-        ensure!(
-            password.expose().chars().count() >= least.into(),
-            "the new password must have at least {least} characters (`min_password_length`)"
         );
         Ok(password)
     }

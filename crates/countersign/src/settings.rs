@@ -99,10 +99,9 @@ impl StoreArgs {
     /// The store as it is, still sealed.
     pub(crate) async fn existing(&self) -> Result<Arc<dyn Store>> {
         let location = self.location()?;
-        location
-            .find()
-            .await?
-            .with_context(|| format!("there is no store at {location}"))
+        location.find().await?.with_context(|| {
+            format!("there is no store at {location}: check --store or COUNTERSIGN_STORE. Only `serve`, `import`, `user add` and `restore` create one")
+        })
     }
 
     /// Opens the store if it is in use already. It writes nothing, not even a new store's first entry.

@@ -37,6 +37,28 @@ impl fmt::Display for OutputError {
 
 impl std::error::Error for OutputError {}
 
+/// Call it before printing a secret. A shell creates the file of `> FILE` readable by everyone.
+pub(crate) fn keep_output_private() -> anyhow::Result<()> {
+    #[cfg(unix)]
+    if let Some(file) = file_behind(io::stdout()) {
+        use std::{fs::Permissions, os::unix::fs::PermissionsExt};
+        if file.metadata()?.permissions().mode() & 0o077 != 0 {
+            anyhow::Context::context(
+                file.set_permissions(Permissions::from_mode(0o600)),
+                "the output is secret, and its file cannot be made private: use a file of your own, or a pipe",
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// The regular file that `stream` writes to, if it does.
+#[cfg(unix)]
+pub(crate) fn file_behind(stream: impl std::os::fd::AsFd) -> Option<std::fs::File> {
+    let file = std::fs::File::from(stream.as_fd().try_clone_to_owned().ok()?);
+    file.metadata().ok()?.is_file().then_some(file)
+}
+
 /// `text` with its control characters escaped.
 pub(crate) fn plain(text: &str) -> String {
     text.chars()

@@ -29,7 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let begun = client.hello(&password, &mut SystemRng)?;
     let attempt = server.login_start(&record, begun.hello(), &mut SystemRng)?;
     let login = client.login(begun, attempt.challenge(), &password, &mut SystemRng)?;
-    server.login_finish(attempt, login.proof())?;
+    server.login_finish(&record, attempt, login.proof())?;
     println!("mira has logged in");
     Ok(())
 }

@@ -106,6 +106,14 @@ impl Record {
         }
     }
 
+    /// Gives a [decoy](crate::Server::decoy) the stretching of `real`, and nothing else of it.
+    pub fn stretched_like(self, real: &Self) -> Self {
+        Self {
+            ksf: real.ksf,
+            ..self
+        }
+    }
+
     /// As the RFC has it: a random masking key, and an envelope of zeros.
     pub(crate) fn decoy(
         identifier: String,

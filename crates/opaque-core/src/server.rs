@@ -1,6 +1,6 @@
 use alloc::{string::String, vec::Vec};
 
-use auth_hash::{Algorithm, Password, SecretBytes, constant_time_eq, rand_core::CryptoRng};
+use auth_hash::{Algorithm, Password, SecretBytes, constant_time_eq, nonce, rand_core::CryptoRng};
 use opaque_ke::{ServerLogin, ServerLoginParameters, ServerRegistration};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
@@ -42,6 +42,8 @@ pub struct Attempt {
     proof_hash: Bytes,
     /// The session key, masked by another hash of the right proof.
     masked_key: Bytes,
+    /// Of the record that it was started with. An attempt without one fits no record.
+    record_hash: Option<Bytes>,
 }
 
 impl Attempt {
@@ -179,18 +181,40 @@ impl Server {
             challenge: Challenge::new(&started.message.serialize(), record.ksf),
             proof_hash: Bytes::new(hash("proof", proof).expose()),
             masked_key: mask(session_key, proof),
+            record_hash: Some(record_hash(record)),
         })
     }
 
     /// Checks a proof, and returns the key that the client has too.
     ///
-    /// It cannot see the record. If the password has changed since the start, refuse the login yourself.
+    /// `record` is the user's record as it is now, so that a login that began before a password change fails.
     ///
     /// # Errors
     ///
-    /// - [`Error::WrongProof`] if the client has given up, or the proof answers another challenge.
+    /// - [`Error::WrongProof`] if the client has given up, the proof answers another challenge, or the record has changed.
     /// - [`Error::Malformed`] if the proof has the wrong length.
-    pub fn login_finish(&self, attempt: Attempt, proof: &Proof) -> Result<SessionKey, Error> {
+    pub fn login_finish(
+        &self,
+        record: &Record,
+        attempt: Attempt,
+        proof: &Proof,
+    ) -> Result<SessionKey, Error> {
+        let is_current = attempt.record_hash == Some(record_hash(record));
+        let key = self.login_finish_ignoring_changes(attempt, proof)?;
+        is_current.then_some(key).ok_or(Error::WrongProof)
+    }
+
+    /// Like [`login_finish`](Self::login_finish), but **the old password still passes after a change**. It is for
+    /// a server that ends its attempts at a change by itself.
+    ///
+    /// # Errors
+    ///
+    /// As [`login_finish`](Self::login_finish).
+    pub fn login_finish_ignoring_changes(
+        &self,
+        attempt: Attempt,
+        proof: &Proof,
+    ) -> Result<SessionKey, Error> {
         if proof.as_bytes().is_empty() {
             return Err(Error::WrongProof);
         }
@@ -212,25 +236,27 @@ impl Server {
         self.setup_or(&record.setup)?.check()
     }
 
-    /// A record with no known password, to use in place of an unknown name's. A login then looks like any
-    /// other, and fails as for a wrong password.
+    /// A record with no known password, to use in place of an unknown name's. The login then looks like
+    /// any other and fails at the end, so a stranger cannot tell which names exist.
     ///
-    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
-    pub fn decoy(&self, identifier: &str, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
-        let own = self.setup.is_none().then(|| Setup::decoy(rng));
-        Record::decoy(identifier.into(), self.ksf, own, rng)
+    /// `secret` is 16 or more random bytes. Keep it across restarts and share it among your servers, since a
+    /// challenge that changes shows that its name is unknown. Give `name` in the form in which you look it up.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if `secret` is too short.
+    pub fn decoy(&self, secret: &[u8], name: &str) -> Result<Record, Error> {
+        let rng = nonce::DerivedRng::new(secret, "opaque", name);
+        let mut rng = rng.ok_or(Error::Record("a decoy's secret needs at least 16 bytes"))?;
+        let mut decoy = self.random_record(&mut rng);
+        decoy.identifier = name.into();
+        Ok(decoy)
     }
 
-    /// Like [`decoy`](Self::decoy), but with the stretching of `real`, and nothing else of it.
-    pub fn decoy_like(
-        &self,
-        real: &Record,
-        identifier: &str,
-        rng: &mut (impl CryptoRng + ?Sized),
-    ) -> Record {
-        let mut decoy = self.decoy(identifier, rng);
-        decoy.ksf = real.ksf;
-        decoy
+    /// A record with no known password, and another at each call. For an unknown name, use [`decoy`](Self::decoy).
+    pub fn random_record(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
+        let own = self.setup.is_none().then(|| Setup::decoy(rng));
+        Record::decoy(String::new(), self.ksf, own, rng)
     }
 
     fn setup_or<'a>(&'a self, own: &'a Option<Setup>) -> Result<&'a Setup, Error> {
@@ -247,6 +273,10 @@ fn read(record: &Record) -> Result<ServerRegistration<Suite>, Error> {
 
 fn hash(purpose: &str, proof: &[u8]) -> SecretBytes {
     Algorithm::SHA512.digest(&[purpose.as_bytes(), proof])
+}
+
+fn record_hash(record: &Record) -> Bytes {
+    Bytes::new(hash("record", record.enrollment().as_bytes()).expose())
 }
 
 /// Masks a session key, or unmasks it.

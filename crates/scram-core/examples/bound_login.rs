@@ -15,6 +15,8 @@ use scram_core::{
 /// The `rolpassword` of a PostgreSQL role whose password is `tin kettle 4`.
 const RECORD: &str = "SCRAM-SHA-256$4096:NCel1sGQrdyYo5nM2qdZvA==$\
     +a6I+WFjPJtvcaZU9yPVNQJJSoMluRXr5R0ctsE3RL8=:HPnKLrVyyW2qCf3eDw74/ny4HYgYiWXl3MaqSosxcwo=";
+/// A real server draws this once, and keeps it with its other secrets.
+const DECOY_SECRET: &[u8] = b"random bytes that you keep";
 
 /// Your TLS library gives you the server's certificate, in DER.
 fn binding(certificate: &[u8]) -> Binding {
@@ -38,7 +40,7 @@ fn log_in(certificate_seen: &[u8], password: &Password) -> Result<(), Error> {
     // This server has no way to act for another user, so it refuses that like an unknown name.
     let record: Record = match (received.username(), received.authzid()) {
         ("mira", None) => RECORD.parse()?,
-        _ => server.decoy(&mut SystemRng),
+        (name, _) => server.decoy(DECOY_SECRET, name)?,
     };
     let attempt = server.login_start(&record, &received, &mut SystemRng)?;
     let challenge = Challenge::new(send("server", attempt.challenge().as_str()));

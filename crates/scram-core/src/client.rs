@@ -249,6 +249,15 @@ impl Client {
         self.prepare(password.expose(), false) != self.prepare(password.expose(), true)
     }
 
+    /// Whether SASLprep leaves `password` as it is. If not, a login does not show how its owner spells it: a
+    /// no-break space passes for a space, for example.
+    pub fn leaves_unchanged(&self, password: &Password) -> bool {
+        let typed = Ok(password.expose().into());
+        [false, true]
+            .into_iter()
+            .all(|like_postgres| self.prepare(password.expose(), like_postgres) == typed)
+    }
+
     /// Answers a registration offer. Send the answer over TLS.
     ///
     /// # Errors

@@ -7,6 +7,7 @@ use auth_hash::Algorithm;
 use crate::{Error, Offer, Record};
 
 const MIN_SECRET_LEN: usize = 16;
+pub(crate) const SHORT_SECRET: Error = Error::Record("a decoy's secret needs at least 16 bytes");
 
 /// Many programs write a salt as text. The first of these that holds all of a salt is its alphabet.
 const ALPHABETS: [fn(&u8) -> bool; 5] = [
@@ -31,7 +32,7 @@ impl Record {
     /// [`Error::Record`] if `secret` is too short.
     pub fn decoy(&self, secret: &[u8], name: &str) -> Result<Self, Error> {
         if secret.len() < MIN_SECRET_LEN {
-            return Err(Error::Record("a decoy's secret needs at least 16 bytes"));
+            return Err(SHORT_SECRET);
         }
         let draw = |purpose: &str, len| {
             let label = [purpose, &self.mechanism, name].join("\0");

@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Binding, Challenge, Confirmation, Enrollment, Error, Hello, Limits, Offer, Params, Proof,
-    Record, formula,
+    Record,
+    decoy::SHORT_SECRET,
+    formula,
     syntax::{self, Attributes},
 };
 
@@ -218,9 +220,18 @@ impl Server {
         Limits::default().check(&record.offer)
     }
 
-    /// Like [`Record::decoy`], but shaped like this server's new records. Seed `rng` from a server secret and
-    /// the name, so that the name always gets the same record.
-    pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
+    /// Like [`Record::decoy`], but shaped like this server's new records.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if `secret` is too short.
+    pub fn decoy(&self, secret: &[u8], name: &str) -> Result<Record, Error> {
+        let rng = nonce::DerivedRng::new(secret, &self.params.mechanism(), name);
+        Ok(self.random_record(&mut rng.ok_or(SHORT_SECRET)?))
+    }
+
+    /// A record with no known password, and another at each call. For an unknown name, use [`decoy`](Self::decoy).
+    pub fn random_record(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         Record {
             mechanism: self.params.mechanism(),
             offer: self.register_start(rng),

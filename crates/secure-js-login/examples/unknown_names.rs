@@ -4,15 +4,13 @@
 //!
 //! ```toml
 //! [dependencies]
-//! rand_chacha = "0.10"
 //! secure-js-login = { path = "../countersign/crates/secure-js-login" }
 //! ```
 
 use std::{collections::HashMap, error::Error};
 
-use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 use secure_js_login::{
-    Algorithm, Attempt, Challenge, Client, Password, Proof, Record, Server, SystemRng,
+    Attempt, Challenge, Client, Password, Proof, Record, Server, SystemRng,
     auth_hash::{SecretBytes, nonce},
 };
 
@@ -28,9 +26,8 @@ struct Logins {
 impl Logins {
     fn record(&self, name: &str) -> Record {
         // Made for known names too, so that both take about as long.
-        let seed = Algorithm::SHA256.hmac(self.secret.expose(), &[name.as_bytes()]);
-        let seed = seed.expose().try_into().expect("SHA-256 gives 32 bytes");
-        let decoy = self.server.decoy(&mut ChaCha20Rng::from_seed(seed));
+        let decoy = self.server.decoy(self.secret.expose(), name);
+        let decoy = decoy.expect("the secret has 32 bytes");
         self.users.get(name).cloned().unwrap_or(decoy)
     }
 

@@ -219,8 +219,20 @@ impl Server {
     /// A record with no known password, to use in place of an unknown name's. The login then looks like
     /// any other and fails at the end, so a stranger cannot tell which names exist.
     ///
-    /// Seed `rng` from a server secret and the name, so that the name always gets the same record.
-    pub fn decoy(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
+    /// `secret` is 16 or more random bytes. Keep it across restarts and share it among your servers, since a
+    /// challenge that changes shows that its name is unknown. Give `name` in the form in which you look it up.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Record`] if `secret` is too short.
+    pub fn decoy(&self, secret: &[u8], name: &str) -> Result<Record, Error> {
+        let rng = nonce::DerivedRng::new(secret, "secure-js-login", name);
+        let mut rng = rng.ok_or(Error::Record("a decoy's secret needs at least 16 bytes"))?;
+        Ok(self.random_record(&mut rng))
+    }
+
+    /// A record with no known password, and another at each call. For an unknown name, use [`decoy`](Self::decoy).
+    pub fn random_record(&self, rng: &mut (impl CryptoRng + ?Sized)) -> Record {
         let options = &self.params.0;
         Record {
             salt: nonce::alphanumeric(rng, options.salt_length as usize),

@@ -15,16 +15,11 @@ ben:$wp$2y$05$B3Z3EfPsLjIK/9uTUfp.YOSnZNNADlhUmLJvJ5KdSgDyxKx3JbvR6
 cho:{bcrypt}$2a$05$EY4EFwbvt2U/VuvuKRUbeeAHE0kWSst/ZwS8FVFSEHqMVUkIAChW2
 ";
 
-fn is_right(hash: &StoredHash, password: &str) -> Result<bool, Error> {
-    let other = hash.setting().other_spelling(password);
-    Ok(hash.verify(password)? || other.map_or(Ok(false), |other| hash.verify(other.expose()))?)
-}
-
 fn main() -> Result<(), Error> {
     let password = "pw one";
     for (name, text) in FILE.lines().filter_map(|line| line.split_once(':')) {
         let hash: StoredHash = text.parse()?;
-        assert!(is_right(&hash, password)? && !is_right(&hash, "pw two")?);
+        assert!(hash.verify(password)? && !hash.verify("pw two")?);
         println!("{name} logs in under {}.", hash.scheme());
         if hash.setting().reads_all_of(password) {
             println!("  This is the moment to store that password in a better way.");

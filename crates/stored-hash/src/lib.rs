@@ -16,6 +16,7 @@ mod error;
 mod forms;
 mod scheme;
 mod setting;
+mod spelling;
 mod stored;
 mod unsupported;
 

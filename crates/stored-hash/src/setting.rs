@@ -1,7 +1,7 @@
-use alloc::{string::String, vec::Vec};
+use alloc::vec::Vec;
 use core::{fmt, str::FromStr};
 
-use auth_hash::{Bounds, SecretString};
+use auth_hash::Bounds;
 use base64ct::{Base64UrlUnpadded, Encoding};
 
 use crate::{Error, Scheme, forms::number, scheme::LENGTH};
@@ -95,28 +95,6 @@ impl Setting {
             (Some(n), Some(r)) => scrypt_kib(n, r) as u32,
             _ => self.parameter("m").unwrap_or(0),
         }
-    }
-
-    /// Whether a match shows that all of `password` is right. Plain bcrypt reads only 72 bytes, so do not
-    /// hash a password of that length anew: a typing mistake in its end would become the password.
-    pub fn reads_all_of(&self, password: impl AsRef<[u8]>) -> bool {
-        self.scheme != Scheme::Bcrypt || password.as_ref().len() < 72
-    }
-
-    /// Another spelling to try if `password` does not match. WordPress's forms put a backslash before each
-    /// quote and backslash, and hash that. Its other ways of setting a password, and phpBB, do not.
-    pub fn other_spelling(&self, password: &str) -> Option<SecretString> {
-        const SLASHED: [char; 3] = ['\'', '"', '\\'];
-        let may_differ = matches!(self.scheme, Scheme::Phpass | Scheme::WordPress);
-        (may_differ && password.contains(SLASHED)).then(|| {
-            // Growing would leave unwiped copies behind.
-            let mut slashed = String::with_capacity(2 * password.len());
-            for letter in password.chars() {
-                slashed.extend(SLASHED.contains(&letter).then_some('\\'));
-                slashed.push(letter);
-            }
-            slashed.into()
-        })
     }
 }
 

@@ -3,7 +3,10 @@
 use std::ops::ControlFlow;
 
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
-use stored_hash::{Error, Scheme, Setting, StoredHash, auth_hash::Observer};
+use stored_hash::{
+    Error, Scheme, Setting, StoredHash,
+    auth_hash::{Observer, Password},
+};
 
 /// Of the password `pw one`.
 const HASHES: [&str; 7] = [
@@ -26,7 +29,7 @@ fn only_the_right_password_verifies_and_nothing_prints_the_digest() {
     for text in HASHES {
         let hash: StoredHash = text.parse().unwrap();
         assert_eq!(Scheme::of(text), Some(hash.scheme()));
-        for password in ["pw one", "pw one ", "pw on", "Pw one", ""] {
+        for password in ["pw one", "pw  one", "pw on", "Pw one", ""] {
             assert_eq!(hash.verify(password), Ok(password == "pw one"), "{text}");
         }
         let shown = format!("{hash:?} {}", hash.setting());
@@ -128,14 +131,48 @@ fn spare_bits_in_a_bcrypt_salt_do_not_count() {
 }
 
 #[test]
-fn only_the_schemes_of_wordpress_have_another_spelling() {
-    for text in HASHES {
-        let hash: StoredHash = text.parse().unwrap();
-        let is_wordpress = text.starts_with("$P$") || text.starts_with("$wp$");
-        let other = hash.setting().other_spelling(r#"it's "ö"\"#);
-        assert_eq!(other, is_wordpress.then(|| r#"it\'s \"ö\"\\"#.into()));
-        assert_eq!(hash.setting().other_spelling("pw one"), None);
+fn one_call_tries_the_spelling_of_the_tool_that_wrote_the_hash() {
+    let typed = r#" it's "<ö&>"\ "#;
+    let (slashed, escaped) = (r#"it\'s \"<ö&>\"\\"#, r"it's &quot;&lt;ö&amp;&gt;&quot;\");
+    for (text, own) in [
+        (HASHES[0], ""),
+        (HASHES[1], slashed),
+        (&HASHES[1].replace("$P$", "$H$"), escaped),
+        (HASHES[5], slashed),
+    ] {
+        let model: StoredHash = text.parse().unwrap();
+        for spelt in [typed, slashed, escaped] {
+            let digest = model.setting().compute(spelt).unwrap();
+            let hash: StoredHash = text
+                .replace(model.digest().expose(), digest.expose())
+                .parse()
+                .unwrap();
+            let passes = hash.verify(Password::new(typed).unwrap());
+            assert_eq!(
+                passes,
+                Ok(spelt == typed || spelt == own),
+                "{text}, {spelt}"
+            );
+        }
+        let others = model.setting().other_spellings(typed);
+        assert_eq!(others.contains(&own.into()), !own.is_empty());
+        assert_eq!(model.setting().other_spellings("pw one"), []);
     }
+}
+
+#[test]
+fn a_password_that_passes_for_another_is_not_taken_as_exact() {
+    for (text, variant) in [
+        (HASHES[1], "pw one "),
+        (HASHES[5], "\tpw one"),
+        (HASHES[6], "pw one\0"),
+    ] {
+        let hash: StoredHash = text.parse().unwrap();
+        assert_eq!(hash.verify(variant), Ok(true));
+        assert!(!hash.setting().reads_all_of(variant) && hash.setting().reads_all_of("it's <&>"));
+    }
+    let phpass = HASHES[1].parse::<StoredHash>().unwrap();
+    assert!(!phpass.setting().reads_all_of(r"it\'s") && !phpass.setting().reads_all_of("a&amp;b"));
 }
 
 proptest! {

@@ -4,7 +4,6 @@
 //!
 //! ```toml
 //! [dependencies]
-//! rand_chacha = "0.10"
 //! serde_json = "1"
 //! tungstenite = "0.29"
 //! wamp-cra = { path = "../countersign/crates/wamp-cra" }
@@ -18,7 +17,6 @@ use std::{
     time::UNIX_EPOCH,
 };
 
-use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 use tungstenite::{
     ClientRequestBuilder, WebSocket,
     handshake::server::{Request, Response},
@@ -26,7 +24,7 @@ use tungstenite::{
 };
 use wamp_cra::{
     Authenticated, Client, Identity, Password, Record, Server, SystemRng,
-    auth_hash::{Algorithm, SecretBytes, nonce},
+    auth_hash::{SecretBytes, nonce},
     join, router,
     wire::{Hello, Message, Welcome},
 };
@@ -96,9 +94,8 @@ impl Router {
 
     /// An unknown name gets a decoy, so that it is refused no sooner than a wrong password.
     fn record(&self, name: &str) -> Record {
-        let seed = Algorithm::SHA256.hmac(self.secret.expose(), &[name.as_bytes()]);
-        let seed = seed.expose().try_into().expect("SHA-256 gives 32 bytes");
-        let decoy = self.server.decoy(&mut ChaCha20Rng::from_seed(seed));
+        let decoy = self.server.decoy(self.secret.expose(), name);
+        let decoy = decoy.expect("the secret has 32 bytes");
         self.users.get(name).cloned().unwrap_or(decoy)
     }
 }

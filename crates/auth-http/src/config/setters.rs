@@ -47,6 +47,13 @@ impl HttpConfig {
         self
     }
 
+    /// Serves logins that come through a proxy which is not trusted, or with no address at all. Their users then share
+    /// one throttle, so that one of them can lock out another.
+    pub fn with_ignore_forwarded(mut self) -> Self {
+        self.0.ignore_forwarded = true;
+        self
+    }
+
     /// Lets the pages of these other sites log in.
     ///
     /// # Errors

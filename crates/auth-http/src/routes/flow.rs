@@ -11,7 +11,12 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::finish::{answer, detached, logged_in};
-use crate::{Auth, LoggedIn, Refusal, body, origin::SameSite, peer::Peer, reply};
+use crate::{
+    Auth, LoggedIn, Refusal, body,
+    origin::SameSite,
+    peer::{OwnAddress, Peer},
+    reply,
+};
 
 #[derive(Deserialize)]
 struct Named {
@@ -92,7 +97,7 @@ pub(super) async fn protocol(
     ))
 }
 
-pub(super) async fn register_start(step: Step) -> Result<Response, Refusal> {
+pub(super) async fn register_start(_: OwnAddress, step: Step) -> Result<Response, Refusal> {
     started(
         step.service
             .register_start(&step.applicant, &step.fields)
@@ -111,7 +116,7 @@ pub(super) async fn register_finish(step: Step) -> Result<Response, Refusal> {
     Ok(reply::json(StatusCode::CREATED, &done))
 }
 
-pub(super) async fn password_start(step: Step) -> Result<Response, Refusal> {
+pub(super) async fn password_start(_: OwnAddress, step: Step) -> Result<Response, Refusal> {
     started(
         step.service
             .password_start(&step.applicant, &step.fields)
@@ -136,7 +141,7 @@ pub(super) async fn password_finish(
     .await
 }
 
-pub(super) async fn login_start(step: Step) -> Result<Response, Refusal> {
+pub(super) async fn login_start(_: OwnAddress, step: Step) -> Result<Response, Refusal> {
     started(
         step.service
             .login_start(&step.applicant, &step.fields)

@@ -12,7 +12,11 @@ use percent_encoding::percent_encode_byte;
 use serde_json::json;
 
 use super::finish::{answer, detached, logged_in};
-use crate::{Auth, Refusal, body, layer, origin::SameSite, peer::Peer};
+use crate::{
+    Auth, Refusal, body, layer,
+    origin::SameSite,
+    peer::{OwnAddress, Peer},
+};
 
 /// What clients leave unescaped in a name, besides letters and digits.
 const UNESCAPED: [&str; 5] = [
@@ -55,6 +59,7 @@ impl FromRequestParts<Auth> for Named {
 
 pub(super) async fn start(
     State(auth): State<Auth>,
+    _: OwnAddress,
     Named { applicant, .. }: Named,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {

@@ -25,7 +25,7 @@ impl Auth {
     /// Every login route, to merge into an app or to nest under a prefix.
     ///
     /// Serve the app with `into_make_service_with_connect_info::<SocketAddr>()`. Without the
-    /// clients' addresses, throttling has to treat all of them as one.
+    /// clients' addresses it cannot throttle them apart, and refuses every login.
     pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         self.router_without(&[])
     }

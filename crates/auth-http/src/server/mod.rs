@@ -111,6 +111,12 @@ impl Server {
         })
     }
 
+    /// Whether it has a gate that sends visitors to its login page, and no such page.
+    pub fn lacks_page(&self) -> bool {
+        let gate = self.auth.config.gate.as_ref();
+        gate.is_some_and(|gate| gate.login_url.is_none()) && !self.page.has("/")
+    }
+
     /// Serves until `shutdown` completes, then lets the requests in flight finish.
     pub async fn run(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
         let (stop, stopping) = watch::channel(false);

@@ -17,7 +17,12 @@ use tokio::sync::watch;
 
 pub use self::serializer::Serializer;
 use self::socket::Socket;
-use crate::{Auth, Refusal, capacity::Capacity, origin, peer::Peer};
+use crate::{
+    Auth, Refusal,
+    capacity::Capacity,
+    origin,
+    peer::{OwnAddress, Peer},
+};
 
 /// A handshake's messages fit in this; the default would clear 128 KiB for every connection.
 const READ_BUFFER: usize = 2048;
@@ -33,6 +38,7 @@ pub(crate) struct Hosting {
 /// Any origin may connect: the socket uses no cookie and opens no HTTP session.
 pub(crate) async fn upgrade(
     State(auth): State<Auth>,
+    _: OwnAddress,
     mut parts: Parts,
 ) -> Result<Response, Refusal> {
     let upgrade = match WebSocketUpgrade::from_request_parts(&mut parts, &auth).await {

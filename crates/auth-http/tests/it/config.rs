@@ -16,6 +16,7 @@ fn every_key_has_a_setter() -> Result<(), Box<dyn std::error::Error>> {
         .with_realm("mine")
         .with_trusted_proxies([IpAddr::V4(Ipv4Addr::LOCALHOST)])
         .with_allowed_origins(["https://App.example.org:443"])?
+        .with_ignore_forwarded()
         .with_secure_cookie()
         .with_base_path("/sso/")?
         .with_websocket_path("/wamp")?
@@ -27,7 +28,7 @@ fn every_key_has_a_setter() -> Result<(), Box<dyn std::error::Error>> {
         .with_max_connections(4)?
         .with_max_connections_per_address(5)?;
     let read: HttpConfig = serde_json::from_value(json!({
-        "realm": "mine", "trusted_proxies": ["127.0.0.1"], "allowed_origins": ["https://app.example.org"],
+        "realm": "mine", "trusted_proxies": ["127.0.0.1"], "ignore_forwarded": true, "allowed_origins": ["https://app.example.org"],
         "secure_cookie": true, "timeout_seconds": 1, "ping_seconds": 2, "max_body_bytes": 3,
         "max_connections": 4, "max_connections_per_address": 5,
         "base_path": "/sso", "websocket_path": "/wamp", "cookie_name": "mine", "keep_alive_seconds": 6,

@@ -1,6 +1,10 @@
 //! The router inside someone else's application.
 
-use std::{net::Ipv4Addr, sync::Arc, time::Duration};
+use std::{
+    net::{Ipv4Addr, SocketAddr},
+    sync::Arc,
+    time::Duration,
+};
 
 use auth_http::{Auth, Config, LoggedIn, RequireRole, Service};
 use axum::{
@@ -13,7 +17,7 @@ use countersign_service::{Protocol, Totp};
 use serde_json::{Value, json};
 use tower::ServiceExt;
 
-use crate::harness::Server;
+use crate::{harness::Server, wire::Call};
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -75,6 +79,56 @@ fn an_application_keeps_its_own_routes_and_can_end_a_session() {
     assert!(ask("/me").starts_with("401"));
 }
 
+/// The status of `call`.
+fn status(server: &Server, app: &Router, call: Call) -> u16 {
+    let request = Request::builder().method(&*call.method).uri(call.target);
+    let request = (call.headers.iter()).fold(request, |request, (name, value)| {
+        request.header(name, value)
+    });
+    let request = request.body(Body::from(call.body)).unwrap();
+    server.run(app.clone().oneshot(request)).status().as_u16()
+}
+
+#[test]
+fn an_inner_auth_does_not_believe_what_an_outer_one_has_found() {
+    let ((shop, outer, []), (office, inner, [])) = (auth([]), auth([]));
+    let private = Router::new().route("/", get(async |_: LoggedIn| "private"));
+    let nested = private.clone().layer(inner.layer());
+    for protocol in [Protocol::BcryptSession, Protocol::Chap] {
+        let ask = |app: &Router, server: &Server| {
+            let mut session = server.session(protocol, protocol.name());
+            status(
+                &shop,
+                &app.clone().layer(outer.layer()),
+                session.authorize(Call::new("GET", "/")),
+            )
+        };
+        assert_eq!((ask(&nested, &shop), ask(&nested, &office)), (401, 200));
+        assert_eq!(
+            ask(&nested.clone().route_layer(RequireRole::new("user")), &shop),
+            401
+        );
+        assert_eq!(ask(&private.clone().layer(outer.layer()), &shop), 200);
+    }
+}
+
+#[test]
+fn no_login_starts_if_the_application_hides_the_clients_address() {
+    let (server, auth, []) = auth([]);
+    let start = |auth: Auth| {
+        status(
+            &server,
+            &auth.router(),
+            Call::start(Protocol::Chap, "login", "a"),
+        )
+    };
+    assert_eq!(start(auth.clone()), 500);
+    assert_eq!(
+        start(auth.with_config(auth_http::HttpConfig::default().with_ignore_forwarded())),
+        200
+    );
+}
+
 #[tokio::test]
 async fn an_invited_user_gets_past_the_guard_with_a_group_and_a_second_factor() -> Result {
     let admin = ["admin".parse()?];
@@ -90,9 +144,16 @@ async fn an_invited_user_gets_past_the_guard_with_a_group_and_a_second_factor() 
     let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let client =
         countersign_client::Client::new(&format!("http://{}/sso", listener.local_addr()?))?;
-    tokio::spawn(axum::serve(listener, app.clone()).into_future());
+    let served = app
+        .clone()
+        .into_make_service_with_connect_info::<SocketAddr>();
+    tokio::spawn(axum::serve(listener, served).into_future());
 
-    let (name, password, minute) = ("gina".parse()?, "secret".parse()?, Duration::from_secs(60));
+    let (name, password, minute) = (
+        "gina".parse()?,
+        "correct horse".parse()?,
+        Duration::from_secs(60),
+    );
     let invitation = service.invite(&name, None, minute).await?;
     client
         .register_invited("gina", &password, invitation.token())

@@ -19,6 +19,7 @@ use crate::wire::{Http, PASSWORD};
 
 const CHEAP: &str = "
 open_registration = true
+min_password_length = 0
 phpwd = { min_index = 10, update_index = 13, max_index = 16 }
 secure-js-login = { iterations1 = 2, iterations2 = 2 }
 bcrypt-session = { cost = 4 }

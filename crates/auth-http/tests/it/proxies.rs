@@ -146,3 +146,81 @@ fn the_base_path_may_be_login_although_a_route_begins_so() {
         server.post(target, &json!({ "username": "a" })).is(200);
     }
 }
+
+#[test]
+fn a_start_is_refused_if_its_address_stands_for_a_proxys_visitors() {
+    const TRUSTING: &str = "http.trusted_proxies = ['127.0.0.1', '10.0.0.1']";
+    let (xff, real, standard) = ("X-Forwarded-For", "X-Real-IP", "Forwarded");
+    let cases: [(_, &[_], _); 14] = [
+        ("", &[], None),
+        ("", &[(xff, "192.0.2.1")], Some("127.0.0.1")),
+        ("", &[(real, "127.0.0.1")], Some("127.0.0.1")),
+        (
+            "",
+            &[(standard, "proto=https;For=_hidden")],
+            Some("127.0.0.1"),
+        ),
+        ("http.ignore_forwarded = true", &[(xff, "192.0.2.1")], None),
+        (TRUSTING, &[(xff, "10.1.1.1, 192.0.2.1")], None),
+        (
+            TRUSTING,
+            &[(xff, "192.168.1.7"), (real, "192.168.1.7")],
+            None,
+        ),
+        (
+            TRUSTING,
+            &[
+                (xff, "fd00::7, 10.0.0.1"),
+                (real, "10.0.0.1"),
+                (standard, r#"for="[fd00::7]""#),
+            ],
+            None,
+        ),
+        (
+            TRUSTING,
+            &[(xff, "192.0.2.1, 172.17.0.1")],
+            Some("172.17.0.1"),
+        ),
+        (
+            TRUSTING,
+            &[(xff, "192.0.2.1, ::ffff:100.64.0.9")],
+            Some("100.64.0.9"),
+        ),
+        (
+            TRUSTING,
+            &[(xff, "172.17.0.1"), (real, "192.0.2.1")],
+            Some("172.17.0.1"),
+        ),
+        (
+            TRUSTING,
+            &[(xff, "fd00::7"), (standard, "for=192.0.2.1")],
+            Some("fd00::7"),
+        ),
+        (TRUSTING, &[(xff, "unknown")], Some("127.0.0.1")),
+        (TRUSTING, &[(real, "192.0.2.1")], Some("127.0.0.1")),
+    ];
+    for (config, headers, proxy) in cases {
+        let server = Server::start(config);
+        let http = (headers.iter()).fold((*server).clone(), |http, (name, value)| {
+            http.with_header(name, value)
+        });
+        let starts = [
+            http.begin(Protocol::Opaque, "a").err(),
+            http.begin(Protocol::BcryptSession, "a").err(),
+            Some(http.send(&Call::start(Protocol::Chap, "register", "a"))),
+            Some(http.send(&Call::start(Protocol::Chap, "password", "a"))),
+        ];
+        for reply in starts {
+            let refusal = reply.filter(|reply| reply.status != 200);
+            let refusal = refusal.map(|reply| reply.has_error(503, "untrusted_proxy"));
+            assert_eq!(refusal.is_some(), proxy.is_some(), "{config}, {headers:?}");
+        }
+        let socket = Wamp::connect_at(&http, "/ws", Serializer::Json);
+        assert_eq!(socket.err(), proxy.map(|_| 503), "{config}, {headers:?}");
+        let log = server.log();
+        assert!(
+            proxy.is_none_or(|proxy| log.contains(proxy) && log.contains("`trusted_proxies`")),
+            "{log}"
+        );
+    }
+}

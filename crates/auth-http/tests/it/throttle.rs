@@ -76,7 +76,8 @@ fn only_a_trusted_proxy_says_who_the_client_is() {
     let via = |server: &Server, chain: &str| {
         guess(&server.with_header("X-Forwarded-For", chain), "alice")
     };
-    let direct = Server::start("[throttle]\nper_name_and_address = 1");
+    let direct =
+        Server::start("http.ignore_forwarded = true\n[throttle]\nper_name_and_address = 1");
     assert_eq!(
         [via(&direct, "192.0.2.1"), via(&direct, "192.0.2.2")],
         [401, 429]

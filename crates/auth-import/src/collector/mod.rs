@@ -77,6 +77,10 @@ impl<'a> Collector<'a> {
         self.accounts.is_empty() && self.unwrapped.is_empty() && self.left_out == 0
     }
 
+    pub(crate) fn prefers_opaque(&self) -> bool {
+        self.config.preferred_protocol() == Protocol::Opaque
+    }
+
     pub(crate) fn serves(&self, protocol: Protocol) -> bool {
         self.config.protocols().contains(&protocol)
     }

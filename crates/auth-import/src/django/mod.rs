@@ -254,7 +254,7 @@ fn add(
     let name = names::name(line, &details.name, out)?;
     out.claim(line, &name);
     let profile = profile.filter(|_| !out.screen.ignores(PROFILE_MODEL));
-    let prefers_hash = out.options.wrap == Wrap::All
+    let prefers_hash = out.options.wrap == Some(Wrap::All)
         && !out.screen.ignores("password")
         && hashes::is_hash(password);
     if let Some(profile) = profile

@@ -167,9 +167,13 @@ impl Fixture {
         (self.settings)(Importer::new(self.format)).read(file, config)
     }
 
+    /// Under a configuration that wraps only where it must: a wrapped record is random, and so cannot be compared.
     #[track_caller]
     pub(crate) fn import(self, file: impl AsRef<[u8]>) -> Outcome {
-        self.import_under(Config::default(), file)
+        self.import_under(
+            Config::default().with_preferred_protocol(Protocol::Scram),
+            file,
+        )
     }
 
     #[track_caller]

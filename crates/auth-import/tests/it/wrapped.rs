@@ -2,9 +2,10 @@
 
 use std::sync::Mutex;
 
+use auth_import::Pbkdf2As;
 use countersign_service::{
     Config,
-    Protocol::{self, BcryptSession, Opaque, Scram},
+    Protocol::{self, *},
     stored_hash::StoredHash,
 };
 
@@ -120,4 +121,23 @@ fn progress_is_reported_up_to_the_last_hash() {
     });
     assert_eq!(importer.import(file).counts(), (1001, 0));
     assert_eq!(*SEEN.lock().unwrap(), [(1000, 1001), (1001, 1001)]);
+}
+
+#[test]
+fn by_default_no_login_key_is_stored_unless_it_is_asked_for() {
+    let by_default = |fixture: Fixture| fixture.import_under(Config::default(), fixture.text);
+    assert_eq!(protocols(&by_default(HTPASSWD)), ["opaque"; 3]);
+    let as_wamp = HASHES.using(|importer| importer.with_pbkdf2_as(Pbkdf2As::WampCra));
+    for (fixture, name, password, protocol) in [
+        (HTPASSWD, "alice", "correct horse", Opaque),
+        (HASHES, "django", "tin\u{a0}kettle 4", Opaque),
+        (HASHES, "cheap", "tin\u{a0}kettle 4", Opaque),
+        (HASHES, "postgres", "tin kettle", Scram),
+        (as_wamp, "django", "tin\u{a0}kettle 4", WampCra),
+        (DJANGO, "alice", "correct horse", SecureJsLogin),
+    ] {
+        assert_eq!(by_default(fixture).login(name, password).unwrap(), protocol);
+    }
+    let too_costly = HTPASSWD.with("$05$", "$19$");
+    HTPASSWD.refuses(too_costly, &["--skip-unsupported"]);
 }

@@ -1,6 +1,7 @@
 // The login page.
 
 import { Client, CountersignError, type Credentials, type Info, type Protocol, type User, type WorkOptions, preload } from "./index.js";
+import { PROTOCOLS } from "./info.js";
 import { askCode, showSetup } from "./page-code.js";
 import { CHANGE, INVITATION, LOGIN, type Meanings, REGISTRATION, SETUP, explain, explainLostCookie, hasCode } from "./page-messages.js";
 import { query, readInvitation, readNext } from "./page-next.js";
@@ -9,7 +10,8 @@ import { type View, input, part, say, show, showAccount, showProgress, showSite,
 const LOAD_TIMEOUT_MS = 10_000;
 const RECHECK_MS = 10_000;
 
-const client = new Client(new URL(".", location.href));
+// A false server could replace this page anyway, so it accepts whatever the server names.
+const client = new Client(new URL(".", location.href), { accept: PROTOCOLS, allowOldHash: true });
 const otherTabs = new BroadcastChannel(`countersign login ${new URL(".", location.href).pathname}`);
 
 let info: Info | undefined;

@@ -12,8 +12,10 @@ import { type SessionStore, defaultStore } from "./store.js";
 export interface ClientOptions {
   /** The protocol of calls that name none. By default the server is asked. */
   protocol?: Protocol;
-  /** The protocols that the server may name. By default all, so a false server can name the weakest. */
+  /** The protocols that the server may name. By default all over TLS or to loopback, and elsewhere only opaque. */
   accept?: readonly Protocol[];
+  /** Logs in to an imported account without TLS too. Whoever has any old hash of the password can then pose as the server. */
+  allowOldHash?: boolean;
   limits?: Limits;
   /** Default: IndexedDB in browsers, memory elsewhere. */
   store?: SessionStore;
@@ -210,8 +212,8 @@ export class Client implements Signer {
     const username = checkText("the name", credentials.username);
     if (!username) throw new CountersignError("invalid_input", "the name is empty");
     const password = checkText("the password", credentials.password);
-    const { protocol, accept: accepted, limits } = this.#options;
-    const whole = { ...call, username, password, protocol: credentials.protocol ?? protocol, accepted };
+    const { protocol, accept: accepted, allowOldHash, limits } = this.#options;
+    const whole = { ...call, username, password, protocol: credentials.protocol ?? protocol, accepted, allows_old_hash: allowOldHash };
     return drive(this.#server, whole, { signal, onProgress, onCode, limits }, hashes);
   }
 

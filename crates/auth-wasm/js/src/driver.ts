@@ -19,6 +19,7 @@ export interface Call {
   protocol: Protocol | undefined;
   new_protocol?: Protocol | undefined;
   accepted: readonly Protocol[] | undefined;
+  allows_old_hash: boolean | undefined;
 }
 
 export type AskCode = (refusal: CountersignError) => string | undefined | Promise<string | undefined>;

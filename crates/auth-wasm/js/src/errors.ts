@@ -15,6 +15,7 @@ export const SERVER_CODES = [
   "wrong_code",
   "login_too_old",
   "totp_exists",
+  "untrusted_proxy",
 ] as const;
 
 /** Why a call failed. Later releases may add codes. */

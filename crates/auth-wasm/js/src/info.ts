@@ -4,7 +4,7 @@ import { CountersignError } from "./errors.js";
 import { type Server, field, inTime, readFields } from "./http.js";
 import type { Protocol } from "./options.js";
 
-const PROTOCOLS: readonly Protocol[] = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram", "opaque"];
+export const PROTOCOLS: readonly Protocol[] = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram", "opaque"];
 
 export interface Info {
   /** Those that both the server and this package have. */

@@ -12,7 +12,7 @@ import { PROTOCOLS, serve } from "./support/server.js";
 
 const { Client } = countersign;
 const OLD = PROTOCOLS.slice(0, 5);
-const config = `[upgrade]\nfrom = ${JSON.stringify(OLD)}\n[scram]\niterations = 4096`;
+const config = `preferred_protocol = "scram"\n[upgrade]\nfrom = ${JSON.stringify(OLD)}\n[scram]\niterations = 4096`;
 const [server, browser] = [await serve({ config }), await launch()];
 after(() => Promise.all([server.stop(), browser.close()]));
 
@@ -32,7 +32,7 @@ async function protocolOf({ username }) {
 
 test("imported users of three kinds log in to the page with a name and a password alone", async (t) => {
   const imports = [["django", "hashes/django-stock.json"], ["htpasswd", "saved/traefik-comma.htpasswd"], ["chap", "users/chap.csv"]];
-  const mixed = await serve({ flags: [], imports });
+  const mixed = await serve({ flags: [], config: 'preferred_protocol = "scram"', imports });
   t.after(mixed.stop);
   const passwords = (folder) => JSON.parse(readFileSync(join(root, "crates/auth-import/tests/fixtures", folder, "passwords.json")));
   const users = [
@@ -70,11 +70,14 @@ test("no upgrade over plain HTTP to another host, without checked certificates, 
     assert.equal(await protocolOf(account), "chap");
   };
   const account = await registered("chap");
-  for (const url of ["http://login.test", "http://127.0.0.1.test", "http://localhost.test"]) await stays(url, {}, account);
+  for (const url of ["http://login.test", "http://127.0.0.1.test", "http://localhost.test"]) {
+    await assert.rejects(stays(url, {}, account), { code: "unsafe", message: /`accept`/ });
+    await stays(url, { accept: PROTOCOLS }, account);
+  }
   for (const options of [{ protocol: "chap" }, { accept: ["chap"] }]) await stays(server.url, options, account);
   t.after(() => delete process.env.NODE_TLS_REJECT_UNAUTHORIZED);
   process.env.NODE_TLS_REJECT_UNAUTHORIZED = "0";
-  await stays("https://login.test", {}, account);
+  await stays("https://login.test", { accept: PROTOCOLS }, account);
   delete process.env.NODE_TLS_REJECT_UNAUTHORIZED;
   assert.equal((await new Client("https://login.test", { fetch: forwarded }).login(account)).protocol, "scram");
 });

@@ -144,6 +144,7 @@ test("a team behind the Caddy recipe", async (t) => {
   });
 
   await t.test("an old session logs in again for the setup, and a password change asks for the code", async (t) => {
+    server.runWith(MIRA.Password, "user", "passwd", "mira", "--protocol", "bcrypt-session", "--password-stdin");
     // With the protocol named, the account stays on bcrypt-session.
     const { page, faults } = await visit(t, browser, `${login}?protocol=bcrypt-session`, PHONE);
     await type(page, MIRA);

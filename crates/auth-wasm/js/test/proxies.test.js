@@ -42,10 +42,10 @@ async function joinFromPage([authid, password]) {
   return ask([5, await onchallenge(password)(method, extra), {}]);
 }
 
-/** A wrong guess from `localAddress`, which claims to be `forged`. Gives the last status. */
+/** A wrong guess from `localAddress`, which may claim to be `forged`. Gives the last status. */
 async function guess(url, { certificate }, localAddress, forged) {
   const post = async (step, fields) => {
-    const options = { method: "POST", ca: readFileSync(certificate), localAddress, headers: { "X-Forwarded-For": forged } };
+    const options = { method: "POST", ca: readFileSync(certificate), localAddress, headers: forged && { "X-Forwarded-For": forged } };
     const sent = request(`${url}/chap/login/${step}`, options).end(JSON.stringify({ username: "victim", ...fields }));
     const [reply] = await once(sent, "response");
     return { status: reply.statusCode, ...JSON.parse((await reply.toArray()).join("")) };
@@ -93,11 +93,12 @@ for (const name of ["nginx", "Caddy"]) {
         assert.deepEqual(faults, []);
       });
 
-      await t.test("a forged X-Forwarded-For is throttled, and nobody else is", async () => {
+      await t.test("a forged X-Forwarded-For gains no guesses, and throttles nobody else", async () => {
         const statuses = [];
         for (let host = 1; host <= 12; host++) statuses.push(await guess(url, front, "127.0.0.2", `192.0.2.${host}`));
-        assert.deepEqual(statuses, [...Array(10).fill(401), 429, 429]);
-        assert.equal(await guess(url, front, "127.0.0.3", "127.0.0.2"), 401);
+        // nginx keeps the header, so this visitor on loopback looks like an unannounced proxy.
+        assert.deepEqual(statuses, name === "nginx" ? Array(12).fill(503) : [...Array(10).fill(401), 429, 429]);
+        assert.equal(await guess(url, front, "127.0.0.3"), 401);
       });
     });
   }

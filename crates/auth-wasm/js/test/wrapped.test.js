@@ -6,7 +6,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 
-import { heading, launch, message, press, submit, visit } from "./support/browser.js";
+import { heading, launch, message, origin, press, submit, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
 import { binary, root, target } from "./support/paths.js";
 import { serve } from "./support/server.js";
@@ -23,7 +23,7 @@ after(() => Promise.all([server.stop(), browser.close()]));
 const stock = await stockClient(server);
 
 const rows = (prefix) => hashes.map(([name, hash]) => JSON.stringify({ username: prefix + name, password: hash })).join("\n");
-server.runWith(`${rows("cli ")}\n${rows("page ")}`, "import", "hashes", "-", "--as", "opaque");
+server.runWith(`${rows("cli ")}\n${rows("page ")}`, "import", "hashes", "-");
 const accounts = () => server.run("export").trim().split("\n").map((line) => JSON.parse(line));
 const settings = new Map(accounts().map(({ username, record }) => [username, record.prehash]));
 
@@ -103,4 +103,17 @@ test("a device without the memory for an old hash is told so", async (t) => {
     await page.getByText(`This device cannot spare the ${mib} MiB`).waitFor();
   }
   assert.deepEqual(faults, []);
+});
+
+test("without TLS the package needs `allowOldHash`, and the page does not", async (t) => {
+  server.runWith(JSON.stringify({ username: "far", password: hashes[0][1] }), "import", "hashes", "-");
+  const logIn = (options) => {
+    const forwarded = (url, init) => fetch(server.url + url.pathname, init);
+    return new Client("http://login.test", { fetch: forwarded, ...options }).login({ username: "far", password });
+  };
+  await assert.rejects(logIn({ accept: ["opaque"] }), { code: "unsafe", message: /allowOldHash/ });
+  await logIn({ allowOldHash: true });
+  const { page } = await visit(t, browser, origin(server));
+  await submit(page, { Name: "far", Password: password });
+  await heading(page, "You are logged in");
 });

@@ -209,8 +209,13 @@ fn the_client_refuses_before_it_hashes() {
 #[test]
 fn a_decoy_is_stable_and_fails_like_a_wrong_password() {
     let mut account = Account::new();
-    account.record = account.server.decoy(&mut rng(7));
-    assert_eq!(account.record, account.server.decoy(&mut rng(7)));
+    account.record = account.server.decoy(SECRET, "eve").unwrap();
+    assert_eq!(
+        account.server.decoy(SECRET, "eve").as_ref(),
+        Ok(&account.record)
+    );
+    assert_ne!(account.server.decoy(SECRET, "eva").unwrap(), account.record);
+    assert!(account.server.decoy(&SECRET[1..], "eve").is_err());
     assert_round_trip(&account.record, "");
     assert_eq!(account.login(RIGHT), Err(Error::WrongProof));
 }

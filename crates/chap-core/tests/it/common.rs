@@ -13,6 +13,8 @@ use rand_chacha::{ChaCha8Rng, rand_core::SeedableRng};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
+/// From which decoys are made.
+pub(crate) const SECRET: &[u8] = b"0123456789abcdef";
 /// The password of the user in the example tests.
 pub(crate) const RIGHT: &str = "correct horse";
 

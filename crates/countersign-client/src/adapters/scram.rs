@@ -77,10 +77,19 @@ impl Adapter for Scram {
     }
 
     fn own_step(&self, prover: &Prover, step: &Step<'_>, _: &mut dyn CryptoRng) -> Option<Json> {
-        (step.name == "has-two-spellings").then(|| {
-            let has_two = client(prover).has_two_spellings(&step.password()?);
-            Ok(if has_two { "true" } else { "false" }.into())
-        })
+        let ask: fn(&Prover, &Password) -> bool = match step.name {
+            "has-two-spellings" => |prover, password| client(prover).has_two_spellings(password),
+            // opaque takes a password in NFC too.
+            "changes-only-to-nfc" => |prover, password| {
+                let normal = Password::new((prover.nfc)(password.expose()));
+                normal.is_ok_and(|normal| client(prover).leaves_unchanged(&normal))
+            },
+            _ => return None,
+        };
+        Some(
+            step.password()
+                .and_then(|password| json::write(&ask(prover, &password))),
+        )
     }
 }
 

@@ -33,39 +33,45 @@ impl Caller {
         new: Password,
         to: Option<Protocol>,
     ) -> Result<Account> {
-        let from = self.protocol_of_account().await?;
+        self.under_own_protocol(|from| self.change_from(from, [&current, &new], to))
+            .await
+    }
+
+    async fn change_from(
+        &self,
+        from: Protocol,
+        [current, new]: [&Password; 2],
+        to: Option<Protocol>,
+    ) -> Result<Account> {
         let to = match to {
             Some(protocol) => protocol,
             None => self.protocol_after_change(from).await?,
         };
-        self.check_new(to, &new).await?;
+        self.check_new(to, new).await?;
         let is_new = from != to || current != new;
-        let (old, new) = (Secret::new(from, &current), Secret::new(to, &new));
-        let caller = &self;
+        let (old, new) = (Secret::new(from, current), Secret::new(to, new));
         let change = |old, code: Option<SecretString>| async move {
-            let mut finish = caller.prepare_change(old, new, false).await?;
+            let mut finish = self.prepare_change(old, new, false).await?;
             if let Some(code) = code {
                 finish.request.body = json::with_text(&finish.request.body, "code", code.expose())?;
             }
-            caller
-                .commit(finish, new, is_new, "the password may have changed")
+            self.commit(finish, new, is_new, "the password may have changed")
                 .await
         };
         let change = &change;
-        self.with_retries(old, |old| async move {
+        self.with_spellings(old, |old| async move {
             let refusal = match change(old, None).await {
                 Err(refusal) if refusal.is_code_required() => refusal,
                 done => return done,
             };
             // That server proves itself only at a login.
             if from.is_signed()
-                && let Err(error) = caller.log_in(old, false).await
+                && let Err(error) = self.log_in(old, false).await
                 && !error.is_code_required()
             {
                 return Err(error);
             }
-            caller
-                .with_codes(refusal, |code| change(old, Some(code)))
+            self.with_codes(refusal, |code| change(old, Some(code)))
                 .await
         })
         .await
@@ -121,14 +127,14 @@ impl Caller {
     }
 
     pub(super) async fn login(self, password: Password) -> Result<Login> {
-        let old = Secret::new(self.protocol_of_account().await?, &password);
         let Passed {
             mut login,
             secret,
             prehashed,
+            is_prepared,
             upgrade,
             took_code,
-        } = self.log_in(old, true).await?;
+        } = self.log_in_user(&password).await?;
         let old = Secret {
             prehashed: prehashed.as_ref(),
             ..secret
@@ -136,7 +142,10 @@ impl Caller {
         let Some(to) = upgrade.filter(|&to| self.may_upgrade(old, to)) else {
             return Ok(login);
         };
-        let upgraded = self.upgrade(old, to, &mut login, took_code).await;
+        let upgraded = match self.is_exact(old, is_prepared).await {
+            true => self.upgrade(old, to, &mut login, took_code).await,
+            false => Ok(()),
+        };
         let Some(cancellation) = self.port.take_cancellation() else {
             return upgraded.map(|()| login);
         };
@@ -147,18 +156,33 @@ impl Caller {
         })
     }
 
-    /// Plain bcrypt checks only 72 bytes, so a typing mistake after them would become the password.
+    async fn log_in_user<'a>(&self, password: &'a Password) -> Result<Passed<'a>> {
+        self.under_own_protocol(|protocol| self.log_in(Secret::new(protocol, password), true))
+            .await
+    }
+
     fn may_upgrade(&self, old: Secret<'_>, to: Protocol) -> bool {
-        let typed = old.password.expose();
         match old.prehashed {
             // The protocol stays, so no choice of the caller's is at stake.
-            Some(hash) => {
-                to == old.protocol && self.plan.is_private && hash.setting.reads_all_of(typed)
-            }
-            None => {
-                self.may_move(old.protocol, to)
-                    && (old.protocol != Protocol::BcryptSession || typed.len() < 72)
-            }
+            Some(_) => to == old.protocol && self.plan.is_private,
+            None => self.may_move(old.protocol, to),
+        }
+    }
+
+    /// Whether the login shows that the password was typed as its owner chose it. Otherwise a move would make the
+    /// variant the password, and refuse the real one.
+    async fn is_exact(&self, old: Secret<'_>, is_prepared: bool) -> bool {
+        let typed = old.password.expose();
+        match old.prehashed {
+            Some(hash) => hash.setting.reads_all_of(typed),
+            // HMAC pads its key with NULs.
+            None if typed.ends_with('\0') => false,
+            None if old.protocol == Protocol::BcryptSession => typed.len() < 72,
+            None if is_prepared && !typed.is_ascii() => self
+                .ask_saslprep("changes-only-to-nfc", old.password)
+                .await
+                .unwrap_or(false),
+            None => true,
         }
     }
 
@@ -194,10 +218,7 @@ impl Caller {
             Err(error)
                 if !error.is_unauthorized()
                     && sent.is_err_and(|refusal| !refusal.may_have_passed()) => {}
-            Err(_) => {
-                let now = Secret::new(self.protocol_of_account().await?, old.password);
-                *login = self.log_in(now, true).await?.login;
-            }
+            Err(_) => *login = self.log_in_user(old.password).await?.login,
         }
         Ok(())
     }

@@ -5,8 +5,39 @@ use auth_hash::{Password, SecretString};
 use super::{Caller, Reply, Request};
 use crate::{ErrorKind, Protocol, error::Result, json};
 
+/// Without a bound, a false server could keep a client hashing for ever.
+const MAX_TURNS: u32 = 50;
+
 impl Caller {
-    pub(super) async fn protocol_of_account(&self) -> Result<Protocol> {
+    /// Runs `exchange` under the account's protocol, and repeats it in two cases. In any other, that would only give
+    /// a false server more proofs to relay.
+    ///
+    /// - A chap or phpwd record serves one login at a time, and others came first.
+    /// - Another client has moved the account to a stronger protocol meanwhile.
+    pub(super) async fn under_own_protocol<T, F: Future<Output = Result<T>>>(
+        &self,
+        exchange: impl Fn(Protocol) -> F,
+    ) -> Result<T> {
+        let (mut protocol, mut turn) = (self.protocol_of_account().await?, 1);
+        loop {
+            let error = match exchange(protocol).await {
+                Err(error) => error,
+                done => return done,
+            };
+            let rotates = matches!(protocol, Protocol::Chap | Protocol::Phpwd);
+            let has_turn = rotates && error.is_overtaken() && turn < MAX_TURNS;
+            if protocol == Protocol::Opaque || !(has_turn || error.is_unauthorized()) {
+                return Err(error);
+            }
+            match self.protocol_of_account().await {
+                Ok(now) if now.is_stronger_than(protocol) => protocol = now,
+                _ if has_turn => turn += 1,
+                _ => return Err(error),
+            }
+        }
+    }
+
+    async fn protocol_of_account(&self) -> Result<Protocol> {
         if let Some(protocol) = self.plan.protocol {
             return Ok(protocol);
         }
@@ -34,6 +65,9 @@ impl Caller {
         if protocol.is_signed() {
             // Make no account that could never log in.
             self.signed_route()?;
+        }
+        if new.expose().is_empty() {
+            return Err(ErrorKind::InvalidInput.because("the new password is empty"));
         }
         let least = match self.info().await {
             Ok(reply) => reply
@@ -68,14 +102,9 @@ impl Caller {
     /// A caller who named a protocol would be locked out. Without privacy, a listener who sees a new scram
     /// record and a login can log in for good, and whoever makes an opaque offer can guess against the answer.
     pub(super) fn may_move(&self, from: Protocol, to: Protocol) -> bool {
-        let strength = |protocol| match protocol {
-            Protocol::Opaque => 2,
-            Protocol::Scram => 1,
-            _ => 0,
-        };
-        strength(to) > strength(from)
+        to.is_stronger_than(from)
             && self.plan.protocol.is_none()
-            && self.plan.accepted.contains(&to)
+            && self.accepts(to)
             && self.plan.is_private
     }
 
@@ -92,12 +121,24 @@ impl Caller {
         Ok(self.info.get_or_init(|| reply))
     }
 
+    /// Without privacy, a false server could name a protocol whose proof allows guessing the password.
+    fn accepts(&self, protocol: Protocol) -> bool {
+        match &self.plan.accepted {
+            Some(listed) => listed.contains(&protocol),
+            None => self.plan.is_private || protocol == Protocol::Opaque,
+        }
+    }
+
     fn accept(&self, name: String) -> Result<Protocol> {
-        let found = Protocol::named(&name).filter(|found| self.plan.accepted.contains(found));
-        found.ok_or_else(|| {
-            ErrorKind::Unsafe.because(format_args!(
-                "the server names the protocol {name:?}, which is not accepted"
-            ))
-        })
+        let cause = match Protocol::named(&name) {
+            Some(found) if self.accepts(found) => return Ok(found),
+            Some(_) if self.plan.accepted.is_none() => {
+                " without TLS: use https, or list it in `--accept` (`accept` in JavaScript, `accepting` in Rust)"
+            }
+            _ => "",
+        };
+        Err(ErrorKind::Unsafe.because(format_args!(
+            "the server names the protocol {name:?}, which is not accepted{cause}"
+        )))
     }
 }

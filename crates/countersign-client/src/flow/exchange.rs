@@ -21,16 +21,13 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'_')
     .remove(b'~');
 
-/// Without a bound, a false server could keep a client hashing for ever.
-const MAX_TURNS: u32 = 50;
-
 /// A password under a protocol.
 #[derive(Clone, Copy)]
 pub(super) struct Secret<'a> {
     pub(super) protocol: Protocol,
     pub(super) password: &'a Password,
-    /// Whether to spell it as the tool that made the record may have.
-    pub(super) is_respelled: bool,
+    /// From 1 on, which of the other spellings to use that the record's maker may have hashed.
+    pub(super) spelling: usize,
     /// Its old hash, if a login has computed that already.
     pub(super) prehashed: Option<&'a Prehashed>,
 }
@@ -40,7 +37,7 @@ impl<'a> Secret<'a> {
         Self {
             protocol,
             password,
-            is_respelled: false,
+            spelling: 0,
             prehashed: None,
         }
     }
@@ -59,6 +56,8 @@ pub(super) struct Passed<'a> {
     /// In the spelling that passed.
     pub(super) secret: Secret<'a>,
     pub(super) prehashed: Option<Prehashed>,
+    /// Whether the record is of the password's SASLprep form.
+    pub(super) is_prepared: bool,
     /// The protocol to which the server would like the account to move.
     pub(super) upgrade: Option<Protocol>,
     pub(super) took_code: bool,
@@ -142,49 +141,46 @@ impl Caller {
         secret: Secret<'a>,
         for_user: bool,
     ) -> Result<Passed<'a>> {
-        self.with_retries(secret, |secret| self.log_in_once(secret, for_user))
+        self.with_spellings(secret, |secret| self.log_in_once(secret, for_user))
             .await
     }
 
-    /// Repeats `exchange` in two cases. In any other, that would only give a false server more proofs to relay.
-    ///
-    /// - A chap or phpwd record serves one login at a time, and others came first.
-    /// - The record may come from PostgreSQL or WordPress, which spell a few passwords otherwise.
-    pub(super) async fn with_retries<'a, T, F: Future<Output = Result<T>>>(
+    /// Repeats a refused `exchange` if the record may come from PostgreSQL, WordPress or phpBB, which spell a few
+    /// passwords otherwise.
+    pub(super) async fn with_spellings<'a, T, F: Future<Output = Result<T>>>(
         &self,
         mut secret: Secret<'a>,
         exchange: impl Fn(Secret<'a>) -> F,
     ) -> Result<T> {
-        let rotates = matches!(secret.protocol, Protocol::Chap | Protocol::Phpwd);
-        let mut turn = 1;
         loop {
-            let error = match exchange(secret).await {
-                Err(error) => error,
+            match exchange(secret).await {
+                Err(error)
+                    if error.is_unauthorized() && self.has_untried_spelling(secret).await? =>
+                {
+                    secret.spelling += 1
+                }
                 done => return done,
-            };
-            if rotates && error.is_overtaken() && turn < MAX_TURNS {
-                turn += 1;
-            } else if error.is_unauthorized() && self.has_untried_spelling(secret).await? {
-                secret.is_respelled = true;
-            } else {
-                return Err(error);
             }
         }
     }
 
     async fn has_untried_spelling(&self, secret: Secret<'_>) -> Result<bool> {
         match secret.protocol {
-            _ if secret.is_respelled => return Ok(false),
-            Protocol::Opaque => return Ok(self.has_other_spelling.load(Ordering::Relaxed)),
-            Protocol::Scram => {}
-            _ => return Ok(false),
+            Protocol::Opaque => Ok(secret.spelling < self.other_spellings.load(Ordering::Relaxed)),
+            Protocol::Scram if secret.spelling == 0 => {
+                self.ask_saslprep("has-two-spellings", secret.password)
+                    .await
+            }
+            _ => Ok(false),
         }
-        let job = Job::new(
-            Protocol::Scram,
-            "has-two-spellings",
-            "{}".into(),
-            secret.password,
-        );
+    }
+
+    pub(super) async fn ask_saslprep(
+        &self,
+        step: &'static str,
+        password: &Password,
+    ) -> Result<bool> {
+        let job = Job::new(Protocol::Scram, step, "{}".into(), password);
         Ok(self.port.compute(job).await?.expose() == "true")
     }
 
@@ -214,7 +210,9 @@ impl Caller {
             expires_at: said.get("expires_at")?,
             signing: answer.into_session(),
         };
+        let challenge: json::Members<'_> = json::read(challenged.started.fields.expose())?;
         Ok(Passed {
+            is_prepared: protocol == Protocol::Scram && challenge.json("prep").is_err(),
             login,
             secret,
             prehashed: challenged.prehashed,
@@ -355,7 +353,7 @@ impl Caller {
         Secret {
             protocol,
             password,
-            is_respelled,
+            spelling,
             ..
         }: Secret<'_>,
         Challenged {
@@ -376,7 +374,7 @@ impl Caller {
             change,
         })?;
         let password = prehashed.as_ref().map_or(password, |old| &old.hash);
-        let step = if is_respelled && protocol == Protocol::Scram {
+        let step = if spelling > 0 && protocol == Protocol::Scram {
             "prove-like-postgres"
         } else {
             "prove"

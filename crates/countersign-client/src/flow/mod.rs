@@ -13,7 +13,7 @@ mod message;
 mod text;
 mod wrapped;
 
-use std::sync::{OnceLock, atomic::AtomicBool};
+use std::sync::{OnceLock, atomic::AtomicUsize};
 
 use auth_hash::{Password, SecretString};
 use bcrypt_session::ClientSession;
@@ -35,8 +35,10 @@ pub struct Plan {
     pub username: String,
     /// The caller's choice. Without one, the server is asked.
     pub protocol: Option<Protocol>,
-    /// Those that the server may name.
-    pub accepted: Vec<Protocol>,
+    /// The caller's list of those that the server may name. Without one it is all on a private path, and else only opaque.
+    pub accepted: Option<Vec<Protocol>>,
+    /// Whether the server may ask for an old hash of the password on a path that is not private.
+    pub allows_old_hash: bool,
     /// The path of the server's URL, without a last slash.
     pub prefix: String,
     /// Whether nobody else can read the traffic: it has verified TLS, or stays on this machine.
@@ -73,8 +75,8 @@ pub struct Login {
 struct Caller {
     plan: Plan,
     port: Port,
-    /// Whether the last opaque login met a `prehash` whose tool may have spelt the password otherwise.
-    has_other_spelling: AtomicBool,
+    /// In how many other ways the tool of the last `prehash` may have spelt the password.
+    other_spellings: AtomicUsize,
     /// The reply to `/info`, once there is one.
     info: OnceLock<Reply>,
 }
@@ -84,7 +86,7 @@ impl Plan {
         Caller {
             plan: self,
             port,
-            has_other_spelling: AtomicBool::new(false),
+            other_spellings: AtomicUsize::new(0),
             info: OnceLock::new(),
         }
     }

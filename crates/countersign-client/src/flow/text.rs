@@ -84,13 +84,10 @@ fn start(call: &str) -> Result<Flow<SecretString>> {
     let plan = Plan {
         username: call.get("username")?,
         protocol: protocol("protocol")?,
-        accepted: match call.find::<Vec<String>>("accepted")? {
-            Some(names) => names
-                .iter()
-                .filter_map(|name| Protocol::named(name))
-                .collect(),
-            None => Protocol::EVERY.into(),
-        },
+        accepted: call
+            .find::<Vec<String>>("accepted")?
+            .map(|names| Vec::from_iter(names.iter().filter_map(|name| Protocol::named(name)))),
+        allows_old_hash: call.find("allows_old_hash")?.unwrap_or(false),
         prefix: call.get("prefix")?,
         is_private: call.get("is_private")?,
         resolves_dots: true,

@@ -34,9 +34,10 @@ impl Caller {
             let fields = json::with_text(&greeting.fields, "prehash", &named)?;
             let reply = self.start(Opaque, "login", &fields).await?;
             let needed = prehash::setting(reply.text()?)?;
-            let other =
-                (needed.as_ref()).and_then(|own| own.other_spelling(secret.password.expose()));
-            (self.has_other_spelling).store(other.is_some(), Ordering::Relaxed);
+            let others = (needed.as_ref()).map_or(Vec::new(), |own| {
+                own.other_spellings(secret.password.expose())
+            });
+            self.other_spellings.store(others.len(), Ordering::Relaxed);
             used = match needed {
                 needed if needed.as_ref() == setting => {
                     return Ok(Challenged {
@@ -46,12 +47,17 @@ impl Caller {
                     });
                 }
                 None => None,
+                Some(_) if !self.plan.is_private && !self.plan.allows_old_hash => {
+                    return Err(ErrorKind::Unsafe.because(
+                        "the server asks for an old hash of the password, and without TLS anyone who has such a hash can pose as the server: use https, or `--allow-old-hash` (`allowOldHash` in JavaScript, `allowing_old_hash` in Rust)",
+                    ));
+                }
                 Some(setting) if may_hash => {
                     let mut job =
                         Job::new(Opaque, "prehash", reply.text()?.into(), secret.password);
-                    job.password = other
-                        .filter(|_| secret.is_respelled)
-                        .unwrap_or(job.password);
+                    if let Some(other) = others.into_iter().take(secret.spelling).next_back() {
+                        job.password = other;
+                    }
                     let hash: SecretString = json::read(self.port.compute(job).await?.expose())?;
                     let hash = Password::new(hash)
                         .map_err(|error| ErrorKind::BadMessage.because(error))?;

@@ -22,7 +22,8 @@ pub struct Client {
     prover: Prover,
     protocol: Option<Protocol>,
     new_protocol: Option<Protocol>,
-    accepted: Vec<Protocol>,
+    accepted: Option<Vec<Protocol>>,
+    allows_old_hash: bool,
     code: Option<Arc<AskCode>>,
 }
 
@@ -53,7 +54,8 @@ impl Client {
             prover: Prover::new(Protocol::Chap),
             protocol: None,
             new_protocol: None,
-            accepted: Protocol::EVERY.into(),
+            accepted: None,
+            allows_old_hash: false,
             code: None,
         }
     }
@@ -67,10 +69,18 @@ impl Client {
     }
 
     /// Refuses a server that names any other protocol, with [`ErrorKind::Unsafe`]. By default all are
-    /// accepted, so a false server can name the weakest.
+    /// accepted over TLS or to loopback, and elsewhere only opaque.
     pub fn accepting(self, protocols: &[Protocol]) -> Self {
         Self {
-            accepted: protocols.into(),
+            accepted: Some(protocols.into()),
+            ..self
+        }
+    }
+
+    /// Logs in to an imported account without TLS too. Whoever has any old hash of the password can then pose as the server.
+    pub fn allowing_old_hash(self) -> Self {
+        Self {
+            allows_old_hash: true,
             ..self
         }
     }
@@ -206,6 +216,7 @@ impl Client {
             username: username.into(),
             protocol: self.protocol,
             accepted: self.accepted.clone(),
+            allows_old_hash: self.allows_old_hash,
             prefix: self.server.prefix().into(),
             is_private: self.server.is_private(),
             resolves_dots: false,

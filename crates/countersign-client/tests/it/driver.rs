@@ -87,11 +87,21 @@ async fn a_redirect_is_named_and_not_followed_and_the_client_names_itself() {
 async fn plain_http_is_private_enough_for_an_upgrade_only_on_loopback() {
     let (world, (listener, url)) = (World::new(upgrading()).await, listen().await);
     world.add("alice", Protocol::Chap, OLD).await;
-    tokio::spawn(axum::serve(listener, world.router.clone()).into_future());
+    let app = world
+        .router
+        .clone()
+        .into_make_service_with_connect_info::<SocketAddr>();
+    tokio::spawn(axum::serve(listener, app).into_future());
     // The resolver reads this as 127.0.0.1, but the client cannot know that it is not another host.
     for (url, protocol) in [(url.replace("127.0.0.1", "127.1"), "chap"), (url, "scram")] {
         let client = Client::new(&url).unwrap().without_floors();
-        client.login("alice", &password(OLD)).await.unwrap();
+        let by_default = client.login("alice", &password(OLD)).await;
+        assert_eq!(by_default.is_ok(), protocol == "scram");
+        client
+            .accepting(Protocol::EVERY)
+            .login("alice", &password(OLD))
+            .await
+            .unwrap();
         assert_eq!(world.protocol_of("alice").await, protocol);
     }
 }

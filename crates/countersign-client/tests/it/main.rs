@@ -1,5 +1,6 @@
 //! The client against the real service. Only `driver` uses sockets.
 
+mod defaults;
 mod driver;
 mod opaque;
 mod people;

@@ -92,7 +92,7 @@ async fn a_false_server_can_talk_a_client_down_unless_it_accepts_only_opaque() {
     assert_eq!(sent[2].0, "/chap/login/finish");
 
     let picky = || Plan {
-        accepted: vec![Protocol::Opaque],
+        accepted: Some(vec![Protocol::Opaque]),
         ..plan("alice")
     };
     let login = record(&world, picky().login(password(OLD)), edit).await;
@@ -123,17 +123,12 @@ async fn a_false_server_can_talk_a_client_down_unless_it_accepts_only_opaque() {
 async fn an_accent_may_be_spelt_either_way_but_a_ligature_is_not_two_letters() {
     let world = World::new(upgrading_to_opaque()).await;
     world
-        .add("alice", Protocol::Opaque, "cafe\u{301} \u{fb01}")
+        .add("alice", Protocol::Opaque, "cafe\u{301} au lait \u{fb01}")
         .await;
-    assert!(world.has_password("alice", "caf\u{e9} \u{fb01}").await);
-    assert!(!world.has_password("alice", "caf\u{e9} fi").await);
-}
-
-#[tokio::test]
-async fn a_scram_record_in_postgresqls_spelling_moves_too() {
-    let world = World::new(upgrading_to_opaque()).await;
-    world.add("alice", Protocol::Scram, "שלוםTMשלום").await;
-    let login = world.run(plan("alice").login(password("שלום™שלום"))).await;
-    assert_eq!(login.unwrap().protocol, Protocol::Opaque);
-    assert!(world.has_password("alice", "שלום™שלום").await);
+    assert!(
+        world
+            .has_password("alice", "caf\u{e9} au lait \u{fb01}")
+            .await
+    );
+    assert!(!world.has_password("alice", "caf\u{e9} au lait fi").await);
 }

@@ -198,10 +198,8 @@ async fn a_reset_whose_reply_is_lost_is_settled_without_a_code() {
 }
 
 #[tokio::test]
-async fn the_least_length_holds_for_new_passwords_and_not_for_an_upgrade() {
-    let world =
-        World::new(json!({ "min_password_length": 4, "upgrade": { "from": ["chap"] } })).await;
-    world.add("alice", Protocol::Chap, "ééé").await;
+async fn a_short_new_password_is_refused_before_any_start() {
+    let world = World::new(json!({ "min_password_length": 4 })).await;
     let named = || countersign_client::flow::Plan {
         protocol: Some(Protocol::Chap),
         ..plan("bob")
@@ -216,11 +214,7 @@ async fn the_least_length_holds_for_new_passwords_and_not_for_an_upgrade() {
         assert_eq!(result.unwrap_err().kind(), ErrorKind::InvalidInput);
         assert!(sent.iter().all(|(route, _)| !route.ends_with("/start")));
     }
-    world
-        .run(plan("alice").login(password("ééé")))
-        .await
-        .unwrap();
-    assert_eq!(world.protocol_of("alice").await, "scram");
+
     world
         .run(plan("carol").register(password("éééé")))
         .await

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tokio::task::{JoinSet, LocalSet, yield_now};
 
 use crate::world::{
-    NEW, OLD, World, all_but_opaque, moves, password, plan, record, run_over, upgrading,
+    NEW, OLD, World, all_but_opaque, in_the_open, moves, password, plan, record, run_over,
 };
 
 fn replace_in(reply: &mut Reply, from: &str, to: &str) {
@@ -44,7 +44,13 @@ async fn the_server_names_the_protocol_and_only_an_accepted_one_is_taken() {
         assert_eq!(wrong.code(), Some("unauthorized"));
 
         let mut picky = plan(name);
-        picky.accepted.retain(|&other| other != protocol);
+        picky.accepted = Some(
+            Protocol::EVERY
+                .iter()
+                .copied()
+                .filter(|&other| other != protocol)
+                .collect(),
+        );
         let mut routes = Vec::new();
         let refused = run_over(picky.login(password(OLD)), async |request| {
             routes.push(request.route.clone());
@@ -59,7 +65,7 @@ async fn the_server_names_the_protocol_and_only_an_accepted_one_is_taken() {
 async fn a_new_account_gets_the_preferred_protocol_or_none() {
     let world = World::new(json!({ "preferred_protocol": "opaque" })).await;
     let picky = Plan {
-        accepted: all_but_opaque().into(),
+        accepted: Some(all_but_opaque().into()),
         ..plan("a")
     };
     for (plan, preferred) in [(picky, "opaque"), (plan("a"), "later")] {
@@ -95,10 +101,10 @@ async fn nothing_is_sent_after_the_question_for_the_protocol_has_failed() {
 }
 
 #[tokio::test]
-async fn a_change_moves_to_scram_unless_that_would_lock_a_client_out() {
+async fn a_change_moves_to_opaque_unless_that_would_lock_a_client_out() {
     let world = World::new(json!({})).await;
     for (from, named, to, expected) in [
-        (Protocol::Chap, None, None, "scram"),
+        (Protocol::Chap, None, None, "opaque"),
         (Protocol::WampCra, None, None, "wamp-cra"),
         (Protocol::Phpwd, Some(Protocol::Phpwd), None, "phpwd"),
         (Protocol::Scram, None, Some(Protocol::Chap), "chap"),
@@ -124,16 +130,13 @@ async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow
         let name = protocol.name();
         world.add(name, protocol, OLD).await;
         for stays in [
-            Plan {
-                is_private: false,
-                ..plan(name)
-            },
+            in_the_open(name),
             Plan {
                 protocol: Some(protocol),
                 ..plan(name)
             },
             Plan {
-                accepted: vec![protocol],
+                accepted: Some(vec![protocol]),
                 ..plan(name)
             },
         ] {
@@ -149,14 +152,6 @@ async fn a_login_upgrades_only_on_a_private_path_and_for_a_caller_who_can_follow
         assert!(world.is_alive(&mut login).await);
         assert_eq!(world.protocol_of(name).await, to.name());
     }
-    let world = World::new(upgrading()).await;
-    let long = "x".repeat(72);
-    world.add("long", Protocol::BcryptSession, &long).await;
-    world
-        .run(plan("long").login(password(&format!("{long}typo"))))
-        .await
-        .unwrap();
-    assert_eq!(world.protocol_of("long").await, "bcrypt-session");
 }
 
 #[tokio::test]
@@ -252,7 +247,8 @@ async fn a_false_server_gets_few_proofs_by_saying_that_others_came_first() {
 #[tokio::test]
 async fn a_password_that_postgresql_spells_otherwise_is_tried_both_ways() {
     let (typed, stored) = ("שלום™שלום", "שלוםTMשלום");
-    let world = World::new(json!({})).await;
+    let world =
+        World::new(json!({ "preferred_protocol": "scram", "min_password_length": 0 })).await;
     world.add("imported", Protocol::Scram, stored).await;
     world.add("ours", Protocol::Scram, typed).await;
     world.add("changed", Protocol::Scram, stored).await;

@@ -1,14 +1,17 @@
 //! A server that is called in process, and a driver that lets a test meddle with each step.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicI64, Ordering},
+use std::{
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicI64, Ordering},
+    },
 };
 
 use auth_hash::{Algorithm, SystemRng};
 use auth_http::Auth;
 use auth_store::{MemoryStore, Timestamp};
-use axum::{Router, body};
+use axum::{Router, body, extract::ConnectInfo};
 use countersign_client::{
     Error, Password, Protocol, Prover, SecretString,
     flow::{Flow, Job, Login, Plan, Reply, Request},
@@ -29,10 +32,21 @@ pub(crate) fn plan(username: &str) -> Plan {
     Plan {
         username: username.into(),
         protocol: None,
-        accepted: Protocol::EVERY.into(),
+        accepted: None,
+        allows_old_hash: false,
         prefix: String::new(),
         is_private: true,
         resolves_dots: false,
+    }
+}
+
+/// A caller without TLS who has allowed everything. It moves no account.
+pub(crate) fn in_the_open(username: &str) -> Plan {
+    Plan {
+        is_private: false,
+        accepted: Some(Protocol::EVERY.into()),
+        allows_old_hash: true,
+        ..plan(username)
     }
 }
 
@@ -46,11 +60,11 @@ pub(crate) fn all_but_opaque() -> &'static [Protocol] {
 }
 
 pub(crate) fn upgrading() -> Value {
-    json!({ "upgrade": { "from": older() } })
+    json!({ "preferred_protocol": "scram", "upgrade": { "from": older() } })
 }
 
 pub(crate) fn upgrading_to_opaque() -> Value {
-    json!({ "preferred_protocol": "opaque", "upgrade": { "from": all_but_opaque(), "to": "opaque" } })
+    json!({ "upgrade": { "from": all_but_opaque() } })
 }
 
 /// Each configuration that upgrades, with a protocol that it moves and where to.
@@ -126,7 +140,7 @@ impl World {
             .await;
     }
 
-    async fn store(&self, name: &str, credential: Credential) {
+    pub(crate) async fn store(&self, name: &str, credential: Credential) {
         let account = Account::new(name.parse().unwrap(), Role::default(), credential);
         self.service.add_account(account).await.unwrap();
     }
@@ -153,6 +167,7 @@ impl World {
         }
         let built = built
             .header("Host", "login.test")
+            .extension(ConnectInfo(SocketAddr::from(([127, 0, 0, 1], 1))))
             .body(request.body.expose().to_owned());
         let reply = self.router.clone().oneshot(built.unwrap()).await.unwrap();
         let (head, content) = reply.into_parts();
@@ -171,11 +186,9 @@ impl World {
 
     /// Whether this is the account's password now. It moves nothing.
     pub(crate) async fn has_password(&self, name: &str, text: &str) -> bool {
-        let plan = Plan {
-            is_private: false,
-            ..plan(name)
-        };
-        self.run(plan.login(password(text))).await.is_ok()
+        self.run(in_the_open(name).login(password(text)))
+            .await
+            .is_ok()
     }
 
     pub(crate) async fn is_alive(&self, login: &mut Login) -> bool {

@@ -7,6 +7,7 @@ use countersign_client::{
     flow::{Flow, Plan},
 };
 use serde_json::{Value, json};
+use stored_hash::StoredHash;
 
 use crate::world::{World, compute, password, plan, record, run_over};
 
@@ -90,6 +91,19 @@ async fn a_quote_passes_whether_or_not_wordpress_has_slashed_it() {
         let (_, sent) = record(&world, plan("ann").login(password("isn't")), |_, _, _| ()).await;
         assert_eq!(sent.len(), 3);
     }
+}
+
+#[tokio::test]
+async fn the_escapes_of_phpbb_pass_after_those_of_wordpress_have_not() {
+    let model = "$H$5Ij0V/LSAvDtgpHq6T9hkLi8WU7RFO.";
+    let setting = model.parse::<StoredHash>().unwrap().setting().clone();
+    let digest = setting.compute("&quot;R&amp;D&quot;").unwrap();
+    let world = world_with_ann(&[&model[..12], digest.expose()].concat()).await;
+    world
+        .run(plan("ann").login(password("\"R&D\"")))
+        .await
+        .unwrap();
+    assert!(!is_wrapped(&world).await);
 }
 
 #[tokio::test]

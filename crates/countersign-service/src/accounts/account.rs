@@ -162,11 +162,7 @@ impl Account {
 
     pub(crate) fn from_entry(name: &str, entry: &Entry) -> Result<Self, Error> {
         let stored: Stored = envelope::decode("account", entry)?;
-        let credential = Credential {
-            protocol: stored.protocol,
-            record: stored.record,
-            is_marked: stored.old_hash,
-        };
+        let credential = stored.credential();
         let name = name.parse().map_err(|_| envelope::damaged("account"))?;
         let account = Self::new(name, stored.role, credential).with_disabled(stored.disabled);
         Ok(account.with_extras(stored.extras))

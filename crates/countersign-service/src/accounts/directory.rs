@@ -2,29 +2,24 @@
 
 use std::sync::Arc;
 
-use auth_store::{Key, Version};
+use auth_store::Version;
 
 use super::{decoys::Decoys, store::Accounts};
 use crate::{
     Config, Error, Name, Protocol, Reason,
-    records::{
-        account::{self, Stored},
-        former,
-    },
+    records::{account::Stored, former},
 };
 
 /// The account that a login is checked against: the real one, or a decoy.
 pub(crate) struct Subject {
     pub(crate) account: Stored,
-    /// Where a real record is, or why a decoy stands in.
+    /// The real account, or why a decoy stands in.
     pub(crate) source: Result<Source, (Reason, &'static str)>,
 }
 
-/// The entry that holds a real record: the account's own, or that of its former record.
+/// The real account as it is now. It has another protocol than the subject after an upgrade.
 pub(crate) struct Source {
-    pub(crate) key: Key,
     pub(crate) version: Version,
-    /// The account's protocol now.
     pub(crate) protocol: Protocol,
 }
 
@@ -36,10 +31,17 @@ pub(crate) struct Directory {
 }
 
 impl Directory {
-    pub(crate) async fn subject(&self, protocol: Protocol, name: &Name) -> Result<Subject, Error> {
+    /// After an upgrade, the former record serves the logins that were under way. One that was made from an old hash
+    /// serves no new start, since whoever has that hash could log in.
+    pub(crate) async fn subject(
+        &self,
+        protocol: Protocol,
+        name: &Name,
+        is_start: bool,
+    ) -> Result<Subject, Error> {
         let (decoy, real) = self.look_up(protocol, name).await?;
         let mut former = None;
-        if self.config.upgrade_of(protocol).is_some() {
+        if self.config.move_of(protocol, true, || !is_start).is_some() {
             // For every name, or the time of the answer would show which are real.
             let account = real.as_ref().map_or(&decoy, |(account, _)| account);
             former = former::load(&self.accounts.0, account).await?;
@@ -48,29 +50,18 @@ impl Directory {
             account: decoy,
             source: Err((reason, detail)),
         };
-        let Some(real) = real else {
+        let Some((account, version)) = real else {
             return Ok(stand_in(Reason::UnknownName, "no account has the name"));
         };
-        let now = real.0.protocol;
-        let (key, (account, version)) = match former {
-            _ if now == protocol => (account::key(name), real),
-            Some(former) if former.0.protocol == protocol => {
-                (former::key(&real.0.generation), former)
-            }
-            _ => {
-                return Ok(stand_in(
-                    Reason::WrongProtocol,
-                    "the account uses another protocol",
-                ));
-            }
-        };
-        Ok(Subject {
-            account,
-            source: Ok(Source {
-                key,
-                version,
-                protocol: now,
-            }),
+        let source = Ok(Source {
+            version,
+            protocol: account.protocol,
+        });
+        let former = former.filter(|former| !(is_start && former.credential().has_old_hash()));
+        let mut records = [account].into_iter().chain(former);
+        Ok(match records.find(|found| found.protocol == protocol) {
+            Some(account) => Subject { account, source },
+            None => stand_in(Reason::WrongProtocol, "the account uses another protocol"),
         })
     }
 

@@ -82,13 +82,11 @@ impl Invitations {
         })
     }
 
-    /// The account's own, unless that is not served or accounts are moved from it.
     pub(crate) async fn protocol(&self, name: &Name, token: &str) -> Result<Protocol, Error> {
         let (config, account) = (&self.config, self.check(name, token).await?.account);
-        let own = account.map(|(own, _)| config.upgrade_of(own.protocol).unwrap_or(own.protocol));
-        Ok(own
-            .filter(|own| config.protocols().contains(own))
-            .unwrap_or(config.preferred_protocol()))
+        Ok(account.map_or(config.preferred_protocol(), |(own, _)| {
+            config.protocol_after_reset(own.protocol)
+        }))
     }
 
     /// Spends the invitation on `credential`. It gives the user if the account is new.

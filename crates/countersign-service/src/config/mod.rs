@@ -1,11 +1,13 @@
+mod moves;
 mod setters;
 
 use std::{num::NonZero, time::Duration};
 
-use auth_hash::{Algorithm, SecretString};
+use auth_hash::{Algorithm, Password, SecretString};
 use auth_store::Timestamp;
 use serde::Deserialize;
 
+use self::moves::Upgrading;
 use crate::{Error, Protocol, Role, values::clock::Clock};
 
 /// Which protocols are served, with every parameter and limit.
@@ -34,7 +36,7 @@ pub struct Config {
     #[serde(deserialize_with = "optional_in_any_case")]
     preferred_protocol: Option<Protocol>,
     open_registration: bool,
-    min_password_length: Option<u8>,
+    min_password_length: u8,
     pub(crate) attempt_seconds: Seconds,
     pub(crate) session_seconds: Seconds,
     pub(crate) sweep_seconds: Seconds,
@@ -74,17 +76,13 @@ fn optional_in_any_case<'de, D: serde::Deserializer<'de>>(
     Option::deserialize(name)?.map(parse_protocol).transpose()
 }
 
-fn one_in_any_case<'de, D: serde::Deserializer<'de>>(name: D) -> Result<Protocol, D::Error> {
-    parse_protocol(String::deserialize(name)?)
-}
-
 impl Default for Config {
     fn default() -> Self {
         Self {
             protocols: Protocol::EVERY.into(),
             preferred_protocol: None,
             open_registration: false,
-            min_password_length: None,
+            min_password_length: 12,
             attempt_seconds: Seconds::new(60),
             session_seconds: Seconds::new(24 * 60 * 60),
             sweep_seconds: Seconds::new(30),
@@ -110,23 +108,14 @@ impl Config {
         &self.protocols
     }
 
-    /// The protocol of new passwords. Unless it is set, it is scram if that is served, or else the first.
+    /// The protocol of new passwords. Unless it is set, it is opaque if that is served, or else scram, or else the first.
     pub fn preferred_protocol(&self) -> Protocol {
-        let first = self
-            .protocols
-            .first()
-            .filter(|_| !self.protocols.contains(&Protocol::Scram));
+        let best = [Protocol::Opaque, Protocol::Scram].into_iter();
+        let mut served = best.chain(self.protocols.iter().copied());
+        let default = served.find(|protocol| self.protocols.contains(protocol));
         self.preferred_protocol
-            .or(first.copied())
-            .unwrap_or(Protocol::Scram)
-    }
-
-    /// The protocol that the reply to a login under `protocol` should ask the client to move to.
-    pub fn upgrade_of(&self, protocol: Protocol) -> Option<Protocol> {
-        self.upgrade
-            .from
-            .contains(&protocol)
-            .then_some(self.upgrade.to)
+            .or(default)
+            .unwrap_or(Protocol::Opaque)
     }
 
     /// Whether anyone may register.
@@ -134,9 +123,25 @@ impl Config {
         self.open_registration
     }
 
-    /// How many characters clients should ask of a new password. The server sees none, and so cannot check.
+    /// How many characters a new password needs, if any. The server sees none, so it is clients that check.
     pub fn min_password_length(&self) -> Option<u8> {
-        self.min_password_length
+        Some(self.min_password_length).filter(|least| *least > 0)
+    }
+
+    /// Checks a new password, as [`Service::enroll`](crate::Service::enroll) does.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is empty, or under the [least length](Self::min_password_length).
+    pub fn check_new_password(&self, password: &Password) -> Result<(), Error> {
+        let least = self.min_password_length;
+        match password.expose().chars().count() {
+            0 => Err(Error::malformed("the password is empty")),
+            length if length < least.into() => Err(Error::Malformed(format!(
+                "the new password must have at least {least} characters (`min_password_length`)"
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// The roles and groups that a user has only with a second factor.
@@ -152,28 +157,6 @@ impl Config {
     /// Whether there is a secret for [`Service::sign_challenge`](crate::Service::sign_challenge).
     pub fn has_signer(&self) -> bool {
         self.signer.is_some()
-    }
-
-    /// Fails if clients would refuse the upgrades that are asked of them. A service only warns of that,
-    /// since its own clients may have lifted their floors.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Malformed`], which names the setting.
-    pub fn check_upgrades(&self) -> Result<(), Error> {
-        let floor = scram_core::Limits::default().iterations().floor();
-        let opaque = opaque_core::Limits::default().check(self.opaque.ksf());
-        let fault = match (self.upgrade.to, opaque) {
-            _ if self.upgrade.from.is_empty() => return Ok(()),
-            (Protocol::Scram, _) if self.scram.iterations() < floor => {
-                format!("`scram.iterations` is under {floor}")
-            }
-            (Protocol::Opaque, Err(error)) => format!("in `opaque`, {error}"),
-            _ => return Ok(()),
-        };
-        Err(Error::Malformed(format!(
-            "{fault}, which clients refuse, so each upgrade of `upgrade.from` would fail"
-        )))
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -199,7 +182,7 @@ impl Config {
         } else if !wamp_timeouts.contains(&self.wamp_cra.timeout()) {
             "`wamp-cra.timeout_seconds` has no effect here: set `attempt_seconds`"
         } else {
-            return self.upgrade.check(&self.protocols);
+            return self.check_destination();
         };
         Err(Error::malformed(fault))
     }
@@ -209,42 +192,6 @@ impl Config {
 #[serde(default, deny_unknown_fields)]
 struct Factor {
     required_for: Vec<Role>,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct Upgrading {
-    #[serde(deserialize_with = "in_any_case")]
-    from: Vec<Protocol>,
-    #[serde(deserialize_with = "one_in_any_case")]
-    to: Protocol,
-}
-
-impl Default for Upgrading {
-    fn default() -> Self {
-        Self {
-            from: Vec::new(),
-            to: Protocol::Scram,
-        }
-    }
-}
-
-impl Upgrading {
-    fn check(&self, served: &[Protocol]) -> Result<(), Error> {
-        let to = self.to;
-        let fault = if !matches!(to, Protocol::Scram | Protocol::Opaque) {
-            format!("`upgrade.to` is {to}, but accounts move only to scram or opaque")
-        } else if self.from.contains(&to) {
-            format!("`upgrade.from` names {to}, which is what accounts move to")
-        } else if self.from.contains(&Protocol::Opaque) {
-            "`upgrade.from` names opaque, which no account is moved from".into()
-        } else if !self.from.is_empty() && !served.contains(&to) {
-            format!("`upgrade.from` moves accounts to {to}, which is not in `protocols`")
-        } else {
-            return Ok(());
-        };
-        Err(Error::Malformed(fault))
-    }
 }
 
 /// At least one second, and at most `u32::MAX` seconds.

@@ -33,9 +33,9 @@ impl Config {
         }
     }
 
-    /// Sets the [least length of a new password](Self::min_password_length) (default: none).
+    /// Sets the [least length of a new password](Self::min_password_length) (default 12). With 0, only an empty one is refused.
     pub fn with_min_password_length(mut self, characters: u8) -> Self {
-        self.min_password_length = Some(characters);
+        self.min_password_length = characters;
         self
     }
 
@@ -201,9 +201,10 @@ impl Config {
         self
     }
 
-    /// Sets the protocol that those accounts move to: scram, which is the default, or opaque.
+    /// Sets the protocol that those accounts move to: scram or opaque. By default it is opaque if that is
+    /// [preferred](Self::preferred_protocol).
     pub fn with_upgrade_to(mut self, protocol: Protocol) -> Self {
-        self.upgrade.to = protocol;
+        self.upgrade.to = Some(protocol);
         self
     }
 

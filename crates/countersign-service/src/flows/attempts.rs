@@ -1,6 +1,6 @@
 //! What the server remembers between a start and its finish.
 
-use std::{sync::Arc, time::Duration};
+use std::{net::IpAddr, sync::Arc, time::Duration};
 
 use auth_hash::{SystemRng, nonce};
 use auth_store::{Batch, Durability, Key, Timestamp};
@@ -13,7 +13,9 @@ use crate::{
     records::{entries::Entries, envelope},
 };
 
+const SPACE: &str = "attempt";
 const ID_LEN: usize = 32;
+const PAGE: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -28,6 +30,9 @@ pub(crate) struct Attempt {
     purpose: Purpose,
     protocol: Protocol,
     name: Name,
+    /// Who started it, if the challenge has told them whether the password is right.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    guesser: Option<IpAddr>,
     /// That of the account when the attempt began. A registration has no account yet.
     pub(crate) generation: Option<String>,
     /// The protocol's own.
@@ -43,24 +48,24 @@ impl Attempt {
         purpose: Purpose,
         applicant: &Applicant,
         generation: Option<String>,
-        state: Fields,
-        record: Option<Fields>,
+        opening: &Opening,
         receipt: Receipt,
     ) -> Self {
         Self {
             purpose,
             protocol: applicant.protocol,
             name: applicant.name.clone(),
+            guesser: opening.is_verdict.then_some(applicant.address),
             generation,
-            state,
-            record,
+            state: opening.state.clone(),
+            record: opening.record.clone(),
             receipt,
         }
     }
 }
 
 fn key(id: &str) -> Key {
-    envelope::token_key("attempt", "attempt", id)
+    envelope::token_key(SPACE, SPACE, id)
 }
 
 #[derive(Clone, Debug)]
@@ -85,17 +90,10 @@ impl Attempts {
         opening: Opening,
         receipt: Receipt,
     ) -> Result<Started, Error> {
+        let attempt = Attempt::new(purpose, applicant, generation, &opening, receipt);
         let id = opening
             .id
             .unwrap_or_else(|| nonce::hex(&mut SystemRng, ID_LEN));
-        let attempt = Attempt::new(
-            purpose,
-            applicant,
-            generation,
-            opening.state,
-            opening.record,
-            receipt,
-        );
         let batch = Batch::new()
             .create(key(&id), envelope::encode(&attempt), Some(self.expiry()))
             .with_durability(Durability::Buffered);
@@ -111,6 +109,34 @@ impl Attempts {
         };
         self.throttle.settle(attempt.receipt, false).await;
         Err(error)
+    }
+
+    /// Takes the guesses out of the store that have expired unfinished by `now`, and gives who made each. Of
+    /// several nodes, one gets it.
+    pub(crate) async fn take_abandoned(&self, now: Timestamp) -> Result<Vec<Applicant>, Error> {
+        // As of then, nothing has expired.
+        let (store, long_ago) = (&self.entries.store, Timestamp::from_millis(0));
+        let (mut guessers, mut last) = (Vec::new(), None::<String>);
+        loop {
+            let mut page = store.list(SPACE, last.as_deref(), PAGE, long_ago).await?;
+            for (id, entry) in &page {
+                if entry.expires_at().is_some_and(|end| end <= now)
+                    && let Ok(Attempt {
+                        protocol,
+                        name,
+                        guesser: Some(address),
+                        ..
+                    }) = envelope::decode(SPACE, entry)
+                    && store.take(&Key::new(SPACE, id), long_ago).await?.is_some()
+                {
+                    guessers.push(Applicant::new(protocol, name.as_str(), address)?);
+                }
+            }
+            let Some((id, _)) = page.pop() else {
+                return Ok(guessers);
+            };
+            last = Some(id);
+        }
     }
 
     /// Takes an attempt out of the store, so that it serves one finish whatever the outcome.

@@ -47,8 +47,7 @@ impl HeldAttempt {
                 Purpose::Login,
                 &applicant,
                 Some(generation),
-                opening.state,
-                opening.record,
+                &opening,
                 Receipt::default(),
             ),
             challenge: opening.fields,
@@ -108,8 +107,7 @@ struct Unfinished {
 impl Drop for Unfinished {
     fn drop(&mut self) {
         if let (Some(receipt), Ok(runtime)) = (self.receipt.take(), Handle::try_current()) {
-            let error = Error::unauthorized(Reason::NoAttempt, "the challenge was not answered");
-            let _ = self.applicant.log::<()>("login", Err(error));
+            let _ = self.applicant.log::<()>("login", Err(Error::abandoned()));
             let throttle = self.throttle.clone();
             runtime.spawn(async move { throttle.settle(receipt, true).await });
         }

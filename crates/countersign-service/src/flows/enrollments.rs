@@ -179,8 +179,8 @@ impl Enrollments {
                 ));
             }
             let credential = self.accept(applicant, attempt.state, fields).await?;
-            let is_upgrade = self.is_upgrade(
-                (current.protocol, current.is_wrapped),
+            let is_upgrade = is_upgrade(
+                (current.protocol, current.upgrade),
                 applicant.protocol,
                 fields,
             )?;
@@ -221,9 +221,7 @@ impl Enrollments {
                 }
                 proven.map(Ok)
             }
-            (None, Some(session))
-                if self.is_upgrade(halfway.kind(), applicant.protocol, fields)? =>
-            {
+            (None, Some(session)) if is_upgrade(halfway.kind(), applicant.protocol, fields)? => {
                 factors.waive(halfway, session).await
             }
             (None, _) => Ok(Err(halfway)),
@@ -246,26 +244,6 @@ impl Enrollments {
             None => new_name::check(&applicant.name).map(|()| None),
             token => Ok(token),
         }
-    }
-
-    /// Whether the client calls this change an upgrade, and we have asked for that move.
-    fn is_upgrade(
-        &self,
-        (from, is_wrapped): (Protocol, bool),
-        to: Protocol,
-        fields: &Fields,
-    ) -> Result<bool, Error> {
-        #[derive(Deserialize)]
-        struct Flag {
-            upgrade: Protocol,
-        }
-        let is_called_so = fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to);
-        let asked = self.protocols.upgrade_of(from, is_wrapped);
-        // Another client has replaced the wrapped record first. As a plain change, this would end its session.
-        if is_called_so && asked.is_none() && [from, to] == [Protocol::Opaque; 2] {
-            return Err(Error::replaced_meanwhile());
-        }
-        Ok(is_called_so && asked == Some(to))
     }
 
     async fn accept(
@@ -325,6 +303,24 @@ impl Enrollments {
         };
         confirmed.await.map_err(within)
     }
+}
+
+/// Whether the client calls this change an upgrade, and we have `asked` for that move.
+fn is_upgrade(
+    (from, asked): (Protocol, Option<Protocol>),
+    to: Protocol,
+    fields: &Fields,
+) -> Result<bool, Error> {
+    #[derive(Deserialize)]
+    struct Flag {
+        upgrade: Protocol,
+    }
+    let is_called_so = fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to);
+    // Another client has replaced the wrapped record first. As a plain change, this would end its session.
+    if is_called_so && asked.is_none() && [from, to] == [Protocol::Opaque; 2] {
+        return Err(Error::replaced_meanwhile());
+    }
+    Ok(is_called_so && asked == Some(to))
 }
 
 fn is_failure<T>(result: &Result<T, Error>) -> bool {

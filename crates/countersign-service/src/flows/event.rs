@@ -22,8 +22,8 @@ pub enum Event {
         /// The client's address.
         address: IpAddr,
     },
-    /// A proof or a code was refused, in a login or a password change. A throttled start is no event, and nor
-    /// is a fault of the server, or a right proof that waits for its code.
+    /// A proof or a code was refused, in a login or a password change, or an opaque login has expired unfinished.
+    /// A throttled start is no event, and nor is a fault of the server, or a right proof that waits for its code.
     #[non_exhaustive]
     FailedLogin {
         /// The name that was tried. It may belong to nobody.

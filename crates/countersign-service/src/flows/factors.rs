@@ -9,7 +9,7 @@ use super::proven::Proven;
 use crate::{
     Applicant, CodeRequest, Config, Error, Fields, Login, Name, Protocol, Reason, Session, User,
     accounts::store::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
-    protocols::{Protocols, adapter::Signing},
+    protocols::adapter::Signing,
     records::{
         account::Stored,
         entries::Entries,
@@ -37,9 +37,9 @@ impl Halfway {
         Self(proven, renewal)
     }
 
-    /// The protocol that was proved, and whether its record was a wrapped hash.
-    pub(crate) fn kind(&self) -> (Protocol, bool) {
-        (self.0.protocol, self.0.is_wrapped)
+    /// The protocol that was proved, and the one that the account should move to.
+    pub(crate) fn kind(&self) -> (Protocol, Option<Protocol>) {
+        (self.0.protocol, self.0.upgrade)
     }
 
     /// Asks for a password change to be made again, with a code.
@@ -58,7 +58,6 @@ pub(crate) struct Ticket {
     name: Name,
     generation: String,
     protocol: Protocol,
-    is_wrapped: bool,
     confirmation: Fields,
     signing: Option<Signing>,
     renewal: Option<Renewal>,
@@ -98,7 +97,6 @@ pub(crate) fn spend(totp: &mut Totp, code: &str, entries: &Entries) -> Result<()
 #[derive(Debug)]
 pub(crate) struct Factors {
     pub(crate) config: Arc<Config>,
-    pub(crate) protocols: Arc<Protocols>,
     pub(crate) entries: Entries,
     pub(crate) accounts: Accounts,
     pub(crate) sessions: Arc<Sessions>,
@@ -114,7 +112,6 @@ impl Factors {
             name: proven.user.name().clone(),
             generation: proven.generation,
             protocol: proven.protocol,
-            is_wrapped: proven.is_wrapped,
             confirmation: proven.confirmation,
             signing: proven.signing,
             renewal,
@@ -147,16 +144,12 @@ impl Factors {
     ) -> Result<Login, Error> {
         let (name, generation) = (&ticket.name, &ticket.generation);
         let (issued, opening) = (self.sessions).prepare(name, generation, ticket.signing, address);
-        let upgrade = |account: &Stored| {
-            let is_wrapped = ticket.is_wrapped && account.is_wrapped();
-            self.protocols.upgrade_of(account.protocol, is_wrapped)
-        };
         for _ in 0..MAX_SWAPS {
             let found = self.accounts.load(name).await?;
             let found = found.filter(|(account, _)| account.generation == *generation);
             let is_unspent = self.entries.get(&ticket_key(token)).await?.is_some();
             let found = found.filter(|_| is_unspent).ok_or_else(no_ticket)?;
-            let (mut batch, upgrade) = (opening.clone(), upgrade(&found.0));
+            let (mut batch, upgrade) = (opening.clone(), found.0.upgrade(&self.config));
             batch = batch.remove(ticket_key(token), None);
             if upgrade.is_some() {
                 let expiry = self
@@ -168,9 +161,10 @@ impl Factors {
                 batch = batch.create(waiver_key(&issued.key), value, Some(expiry));
             }
             let mut next = found.0.clone();
-            if let Some(Renewal { from, to }) = &ticket.renewal
-                && next.record == *from
-            {
+            if let Some(Renewal { from, to }) = &ticket.renewal {
+                if next.record != *from {
+                    return Err(Error::overtaken());
+                }
                 next.record = to.clone();
             }
             if self.try_code(name, &found, code, (next, batch)).await? {

@@ -24,7 +24,7 @@ use crate::{
         Protocols,
         adapter::{Opening, Passed, Scope, Start},
     },
-    records::account::Stored,
+    records::account::{self, Stored},
     sessions::store::Sessions,
 };
 
@@ -106,8 +106,6 @@ impl Logins {
         let checked = self
             .check(applicant, attempt, proof, Purpose::Login)
             .await?;
-        // Another login may have replaced the wrapped record since the start.
-        let is_wrapped = checked.passed.is_wrapped && checked.account.is_wrapped();
         let open = |checked: &mut Checked| {
             let signing = checked.passed.signing.take();
             (self.sessions).prepare(
@@ -119,9 +117,7 @@ impl Logins {
         };
         Ok(match self.commit(checked, open).await? {
             Committed::Passed(proven, issued) => Finished::Done(Login {
-                upgrade: self
-                    .protocols
-                    .upgrade_of(proven.user.protocol(), is_wrapped),
+                upgrade: proven.upgrade,
                 user: proven.user,
                 confirmation: proven.confirmation,
                 issued,
@@ -157,7 +153,9 @@ impl Logins {
         // First, since it may wait, and a record can change meanwhile.
         let receipt = self.throttle.admit(applicant, kind).await?;
         let opened = async {
-            let subject = self.directory.subject(applicant.protocol, &applicant.name);
+            let subject = self
+                .directory
+                .subject(applicant.protocol, &applicant.name, true);
             let Subject { account, .. } = subject.await?;
             let (work, address) = (adapter.start_work(), applicant.address);
             let (adapter, applicant, hello) = (adapter.clone(), applicant.clone(), hello.clone());
@@ -250,7 +248,7 @@ impl Logins {
     ) -> Result<(Stored, Source, Passed), Error> {
         let Subject { account, source } = self
             .directory
-            .subject(applicant.protocol, &applicant.name)
+            .subject(applicant.protocol, &applicant.name, false)
             .await?;
         let (adapter, record) = (
             self.protocols.any(applicant.protocol).clone(),
@@ -279,7 +277,12 @@ impl Logins {
         if verdict.is_err() && generation != account.generation {
             return Err(Error::replaced_meanwhile());
         }
-        Ok((account, source, verdict?))
+        let passed = verdict?;
+        // The next record may be of a new password, which an account that has moved would lose.
+        if passed.next_record.is_some() && source.protocol != account.protocol {
+            return Err(Error::overtaken());
+        }
+        Ok((account, source, passed))
     }
 
     /// The one place where a proof becomes a login, and so the one that asks for a second factor.
@@ -342,7 +345,7 @@ impl Logins {
                     ..checked.account.clone()
                 };
                 batch = batch.swap(
-                    checked.source.key.clone(),
+                    account::key(&checked.name),
                     checked.source.version,
                     next.encode(),
                 );
@@ -350,8 +353,11 @@ impl Logins {
             if batch.writes().is_empty() || self.accounts.commit(&batch).await? {
                 let mut user = User::new(&checked.name, &checked.account, &self.config);
                 user.protocol = checked.source.protocol;
+                let has_moved = checked.source.protocol != checked.account.protocol;
                 let proven = Proven {
                     user,
+                    upgrade: checked.account.upgrade(&self.config).filter(|_| !has_moved),
+                    record: checked.passed.next_record.unwrap_or(checked.account.record),
                     signing: checked.passed.signing,
                     protocol: checked.account.protocol,
                     generation: checked.generation,
@@ -361,17 +367,23 @@ impl Logins {
                 };
                 return refusal.map_or(Ok(proven), Err);
             }
-            // A new role, a logout or an upgrade also changes the version, and leaves the proof unspent.
+            // A new role or a logout also changes the version, and leaves the proof unspent.
             let rotates = checked.passed.next_record.is_some();
             let subject = self
                 .directory
-                .subject(checked.account.protocol, &checked.name);
+                .subject(checked.account.protocol, &checked.name, false);
             let Subject {
                 account: now,
                 source,
             } = subject.await?;
             (checked.account, checked.source) = match source {
-                Ok(source) if rotates && now.record == checked.account.record => (now, source),
+                Ok(source)
+                    if rotates
+                        && source.protocol == now.protocol
+                        && now.record == checked.account.record =>
+                {
+                    (now, source)
+                }
                 Ok(_) if now.generation == checked.generation => return Err(Error::overtaken()),
                 _ => return Err(Error::replaced_meanwhile()),
             };

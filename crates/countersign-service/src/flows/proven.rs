@@ -13,6 +13,10 @@ pub(crate) struct Proven {
     pub(crate) user: User,
     /// That of the proof. The user's is another after an upgrade.
     pub(crate) protocol: Protocol,
+    /// The one that the account should move to.
+    pub(crate) upgrade: Option<Protocol>,
+    /// As the proof has left it.
+    pub(crate) record: Fields,
     pub(crate) generation: String,
     pub(crate) confirmation: Fields,
     pub(crate) scope: Scope,
@@ -41,7 +45,9 @@ impl Proven {
     ) -> Result<(), Error> {
         let replaced = accounts.change_with(self.user.name(), |found| {
             // This also refuses a proof of the former record.
-            if !self.is_of(&found) {
+            let is_stale = !self.is_of(&found);
+            // A chap or phpwd login since the proof may have changed the password.
+            if is_stale || (keep_until.is_some() && found.record != self.record) {
                 return Err(Error::replaced_meanwhile());
             }
             let mut next = found.clone().with_credential(credential.clone());

@@ -121,6 +121,8 @@ pub(crate) struct Opening {
     pub(crate) record: Option<Fields>,
     /// Whether it has no challenge, and only tells the client how to start again.
     pub(crate) is_void: bool,
+    /// Whether it tells the client if its password is right.
+    pub(crate) is_verdict: bool,
 }
 
 impl Opening {
@@ -131,6 +133,7 @@ impl Opening {
             id: None,
             record: None,
             is_void: false,
+            is_verdict: false,
         })
     }
 }

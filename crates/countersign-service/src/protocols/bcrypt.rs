@@ -54,13 +54,13 @@ impl Adapter for Server {
     }
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
-        self.decoy(rng)
+        self.random_record(rng)
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
         // As in `$2y$05$`.
         const HEAD: usize = 7;
-        let decoy = self.decoy(lookalike.rng);
+        let decoy = self.random_record(lookalike.rng);
         [&real.expose()[..HEAD], &decoy.expose()[HEAD..]]
             .concat()
             .parse()

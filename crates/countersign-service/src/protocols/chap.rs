@@ -26,11 +26,11 @@ impl Adapter for Server {
     }
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
-        self.decoy(rng)
+        self.random_record(rng)
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
-        let passkey = self.decoy(lookalike.rng);
+        let passkey = self.random_record(lookalike.rng);
         // Of very short nonces, two may come out alike, which no record has.
         let (nonce, mut nextnonce) = (
             lookalike.text(real.nonce()),

@@ -88,6 +88,7 @@ impl<A: Adapter> ServerHalf for A {
             id: None,
             record: None,
             is_void: false,
+            is_verdict: false,
         })
     }
 
@@ -102,6 +103,7 @@ impl<A: Adapter> ServerHalf for A {
     fn login_start(&self, record: &Fields, start: &Start<'_>) -> Result<Opening, Error> {
         Ok(Opening {
             record: A::ROTATES.then(|| record.clone()),
+            is_verdict: A::START_IS_THE_GUESS,
             ..self.challenge(&ours("record", record)?, start)?
         })
     }

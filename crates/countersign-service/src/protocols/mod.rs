@@ -46,13 +46,6 @@ impl Protocols {
             Err(Error::NotServed(protocol))
         }
     }
-
-    /// Where an account should move to. A wrapped one needs no `[upgrade]`.
-    pub(crate) fn upgrade_of(&self, protocol: Protocol, is_wrapped: bool) -> Option<Protocol> {
-        is_wrapped
-            .then_some(protocol)
-            .or(self.config.upgrade_of(protocol))
-    }
 }
 
 fn server(protocol: Protocol, config: &Config) -> Arc<dyn ServerHalf> {

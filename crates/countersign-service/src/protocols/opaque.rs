@@ -59,11 +59,11 @@ impl Adapter for Server {
     }
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
-        self.decoy("", rng)
+        self.random_record(rng)
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
-        let decoy = self.decoy_like(real, "", lookalike.rng);
+        let decoy = self.random_record(lookalike.rng).stretched_like(real);
         let Some(setting) = setting(real)? else {
             return Ok(decoy);
         };
@@ -109,8 +109,9 @@ impl Adapter for Server {
     fn check(&self, _: &Record, state: Option<State>, proof: &Proof) -> Result<Passed, Error> {
         let state = state
             .ok_or_else(|| Error::unauthorized(Reason::NoAttempt, "the start got no challenge"))?;
+        // The account's generation ends the attempt at a change, and lets it pass an upgrade.
         let verdict = opaque_core::Proof::from_text(proof.message.expose())
-            .and_then(|proof| self.login_finish(state.attempt, &proof));
+            .and_then(|proof| self.login_finish_ignoring_changes(state.attempt, &proof));
         if state.is_disabled {
             let detail = "the account is disabled, so the password was not checked";
             return Err(Error::unauthorized(Reason::Disabled, detail));

@@ -31,12 +31,13 @@ impl Adapter for Params {
     }
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
-        Server::new(*self).decoy(rng)
+        Server::new(*self).random_record(rng)
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {
         // The index is no part of the shape, since each login lowers it.
-        Ok(Server::new(self.fitted_to(real).map_err(Error::malformed)?).decoy(lookalike.rng))
+        Ok(Server::new(self.fitted_to(real).map_err(Error::malformed)?)
+            .random_record(lookalike.rng))
     }
 
     fn admit(&self, record: &Record) -> Result<(), Error> {

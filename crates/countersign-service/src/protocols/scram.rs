@@ -24,7 +24,7 @@ impl Adapter for Server {
     }
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
-        self.decoy(rng)
+        self.random_record(rng)
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {

@@ -51,7 +51,7 @@ impl Adapter for Servers {
     }
 
     fn stand_in(&self, rng: &mut dyn CryptoRng) -> Record {
-        self.http.decoy(rng)
+        self.http.random_record(rng)
     }
 
     fn imitation(&self, real: &Record, lookalike: &mut Lookalike<'_>) -> Result<Record, Error> {

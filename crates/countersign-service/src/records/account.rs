@@ -3,7 +3,7 @@ use auth_store::{Entry, Key, SecretBytes, Version};
 use serde::{Deserialize, Serialize};
 
 use super::{credential, envelope, extras::Extras, strikes::Strikes};
-use crate::{Credential, Error, Fields, Name, Protocol, Role};
+use crate::{Config, Credential, Error, Fields, Name, Protocol, Role};
 
 pub(crate) const SPACE: &str = "account";
 pub(crate) const GENERATION_LEN: usize = 32;
@@ -54,6 +54,24 @@ impl Stored {
 
     pub(crate) fn is_wrapped(&self) -> bool {
         credential::is_wrapped(self.protocol, &self.record)
+    }
+
+    pub(crate) fn credential(&self) -> Credential {
+        Credential {
+            protocol: self.protocol,
+            record: self.record.clone(),
+            is_marked: self.old_hash,
+        }
+    }
+
+    /// The protocol that the account should move to at a login.
+    pub(crate) fn upgrade(&self, config: &Config) -> Option<Protocol> {
+        if self.is_wrapped() {
+            return Some(self.protocol);
+        }
+        config.move_of(self.protocol, self.extras.totp.is_some(), || {
+            self.credential().has_old_hash()
+        })
     }
 
     /// The same account with a new generation, and so with no sessions.

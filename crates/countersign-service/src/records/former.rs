@@ -2,7 +2,7 @@
 //!
 //! Its key comes from the account's generation, so whatever ends the sessions also puts it out of reach.
 
-use auth_store::{Key, Version};
+use auth_store::Key;
 
 use super::{account::Stored, entries::Entries, envelope};
 use crate::Error;
@@ -11,19 +11,15 @@ pub(crate) fn key(generation: &str) -> Key {
     envelope::token_key("former", "former", generation)
 }
 
-/// `account` as it was under its former record, and that record's version.
-pub(crate) async fn load(
-    entries: &Entries,
-    account: &Stored,
-) -> Result<Option<(Stored, Version)>, Error> {
-    let Some(entry) = entries.get(&key(&account.generation)).await? else {
-        return Ok(None);
-    };
-    let former: Stored = envelope::decode("former record", &entry)?;
-    let account = Stored {
+/// `account` as it was under its former record.
+pub(crate) async fn load(entries: &Entries, account: &Stored) -> Result<Option<Stored>, Error> {
+    let former = entries
+        .load("former record", &key(&account.generation))
+        .await?;
+    Ok(former.map(|(former, _): (Stored, _)| Stored {
         protocol: former.protocol,
         record: former.record,
+        old_hash: former.old_hash,
         ..account.clone()
-    };
-    Ok(Some((account, entry.version())))
+    }))
 }

@@ -18,8 +18,14 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// [`Error::Malformed`] if the protocol cannot use the password, such as one over 72 bytes for bcrypt.
+    /// [`Error::Malformed`] if the password is [too short](crate::Config::check_new_password), or the protocol cannot use
+    /// it, such as one over 72 bytes for bcrypt.
     pub fn enroll(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
+        self.config().check_new_password(password)?;
+        self.credential_of(protocol, password)
+    }
+
+    fn credential_of(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
         let adapter = self.0.protocols.any(protocol);
         let client = Client::new(protocol).without_floors();
         let begun = client.begin_registration(password)?;
@@ -184,8 +190,9 @@ impl Service {
             Ok(Source::Record(record)) => record,
             Ok(Source::Password(password)) => {
                 let service = self.clone();
-                let enrolled =
-                    tokio::task::spawn_blocking(move || service.enroll(Protocol::Scram, &password));
+                let enrolled = tokio::task::spawn_blocking(move || {
+                    service.credential_of(Protocol::Scram, &password)
+                });
                 enrolled
                     .await
                     .map_err(|_| Error::Overloaded("the derivation was stopped"))??

@@ -22,12 +22,18 @@ use crate::{
     },
 };
 
-/// The protocols, joined to a store. Cloning is cheap. The [crate's front page](crate) has a whole login.
+/// The protocols, joined to a store. Cloning is cheap, and only clones are equal. The [crate's front page](crate) has a whole login.
 ///
 /// Any method that uses the store can fail with [`Error::Store`] or [`Error::Overloaded`], so the
 /// methods list only their other errors.
 #[derive(Clone, Debug)]
 pub struct Service(Arc<Parts>);
+
+impl PartialEq for Service {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
 
 impl Service {
     /// Starts serving from `store`, and until the last clone is dropped, deletes its expired entries and

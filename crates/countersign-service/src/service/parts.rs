@@ -70,7 +70,6 @@ impl Parts {
         });
         let factors = Arc::new(Factors {
             config: config.clone(),
-            protocols: protocols.clone(),
             entries: entries.clone(),
             accounts: accounts.clone(),
             sessions: sessions.clone(),
@@ -119,6 +118,20 @@ impl Parts {
             hooks,
         }
     }
+
+    /// Deletes what has expired. A guess that was never finished is a failed login, and this is its only trace.
+    async fn sweep(&self) -> Result<u64, Error> {
+        let now = self.entries.clock.now();
+        let guessers = self.logins.attempts.take_abandoned(now).await;
+        let swept = self.entries.store.sweep(now).await;
+        for guesser in guessers? {
+            let _ = guesser.log::<()>("login", Err(Error::abandoned()));
+            self.hooks
+                .tell_login(&guesser, Err(&Error::abandoned()))
+                .await;
+        }
+        Ok(swept?)
+    }
 }
 
 /// The number of accounts in a new census. An older one still serves, so a failure stops nothing.
@@ -134,8 +147,7 @@ pub(super) async fn keep_house(parts: Weak<Parts>, interval: Duration) {
         let Some(parts) = parts.upgrade() else {
             return;
         };
-        let Entries { store, clock } = &parts.entries;
-        match store.sweep(clock.now()).await {
+        match parts.sweep().await {
             Ok(count) => tracing::debug!(count, "swept expired entries"),
             Err(error) => {
                 tracing::warn!(cause = ?error.to_string(), "cannot sweep expired entries")

@@ -27,8 +27,8 @@ impl Service {
         self.0.invitations.create(name, role, lifetime).await
     }
 
-    /// The protocol under which the holder of an invitation should register: the account's own, unless the
-    /// configuration moves accounts from it or does not serve it. It does not spend the invitation.
+    /// The protocol under which the holder of an invitation should register: the preferred one, or for an existing
+    /// account [that after a reset](crate::Config::protocol_after_reset). It does not spend the invitation.
     ///
     /// # Errors
     ///

@@ -41,6 +41,9 @@ impl Login {
 
     /// The protocol under which the reply should ask the client to enroll the same password anew. It is the
     /// [configured one](crate::Config::upgrade_of), or opaque for a [wrapped](crate::Credential::wrap) account.
+    ///
+    /// Where opaque is preferred, two more kinds of account move: bcrypt-session or scram from an
+    /// [old hash](crate::Credential::has_old_hash), and chap or phpwd with a second factor.
     pub fn upgrade(&self) -> Option<Protocol> {
         self.upgrade
     }

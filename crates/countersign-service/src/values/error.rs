@@ -60,6 +60,10 @@ impl Error {
         )
     }
 
+    pub(crate) fn abandoned() -> Self {
+        Self::unauthorized(Reason::NoAttempt, "the challenge was not answered")
+    }
+
     pub(crate) fn code_required() -> Self {
         Self::unauthorized(
             Reason::CodeRequired,

@@ -109,7 +109,7 @@ async fn unknown_names_look_like_imported_ones_on_every_node_and_few_move() {
     let other = node(store, json!({})).await;
     let import =
         |numbers: Vec<_>| one.import(numbers.into_iter().map(foreign_account).collect(), false);
-    assert_eq!(protocol_of(&other, "early").await, Protocol::Scram);
+    assert_eq!(protocol_of(&other, "early").await, Protocol::Opaque);
     import((0..200).collect()).await.unwrap();
 
     let (real, unknown) = (
@@ -149,7 +149,7 @@ async fn an_added_account_stands_out_until_the_background_has_counted_it() {
 
         // An account that cannot log in is an unknown name.
         let narrow = node(store, json!({ "protocols": ["chap", "opaque"] })).await;
-        assert_eq!(protocol_of(&narrow, &name).await, Protocol::Chap);
+        assert_eq!(protocol_of(&narrow, &name).await, Protocol::Opaque);
     }
 }
 

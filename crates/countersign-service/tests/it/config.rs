@@ -117,9 +117,10 @@ async fn a_setting_that_needs_a_protocol_is_refused_without_it() {
 }
 
 #[test]
-fn the_preferred_protocol_is_scram_or_else_the_first() {
+fn the_preferred_protocol_is_opaque_or_else_scram_or_else_the_first() {
     for (keys, expected) in [
-        (json!({}), "scram"),
+        (json!({}), "opaque"),
+        (json!({ "protocols": ["chap", "scram"] }), "scram"),
         (json!({ "preferred_protocol": "PHPWD" }), "phpwd"),
         (json!({ "protocols": ["wamp-cra", "chap"] }), "wamp-cra"),
     ] {

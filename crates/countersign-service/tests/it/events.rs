@@ -89,3 +89,23 @@ async fn connections_and_logouts_are_told_too_and_a_panic_harms_nobody() {
     let refusal = service.authenticate(login.session()).await.unwrap_err();
     assert_eq!(refusal.reason(), Some(Reason::NoSession));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_guess_that_is_never_finished_is_told_once_it_has_expired() {
+    let harness = Harness::new(Protocol::Opaque, json!({})).await;
+    harness.login("alice", PASSWORD).await.unwrap();
+    let heard = listen(&harness);
+    for (protocol, name) in [
+        (Protocol::Opaque, "alice"),
+        (Protocol::Opaque, "nobody"),
+        (Protocol::Scram, "other"),
+    ] {
+        drop(harness.under(protocol).start(name, "wrong").await.unwrap());
+    }
+    for expected in [&[][..], &["alice: no attempt", "nobody: no attempt"], &[]] {
+        tokio::time::sleep(std::time::Duration::from_secs(50)).await;
+        let mut lines = heard();
+        lines.sort();
+        assert_eq!(lines, expected);
+    }
+}

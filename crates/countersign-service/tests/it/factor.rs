@@ -220,7 +220,11 @@ async fn setting_up_needs_a_young_login_and_ends_the_other_sessions() {
 
 #[tokio::test(start_paused = true)]
 async fn a_session_replaces_the_code_only_of_an_upgrade_and_only_at_first() {
-    let user = Guarded::new(Protocol::Chap, json!({ "upgrade": { "from": ["chap"] } })).await;
+    let user = Guarded::new(
+        Protocol::Chap,
+        json!({ "upgrade": { "from": ["chap"], "to": "scram" } }),
+    )
+    .await;
     let (service, scram) = (&user.harness.service, user.harness.under(Protocol::Scram));
     let session = async |steps| {
         let login = user.log_in(&user.code(steps)).await.unwrap();
@@ -245,7 +249,7 @@ async fn a_session_replaces_the_code_only_of_an_upgrade_and_only_at_first() {
     assert!(!change(PASSWORD, &json!({}), &fresh).await.unwrap());
     assert_refused(change("wrong", &upgrade, &fresh).await, "wrong proof");
     assert!(change(PASSWORD, &upgrade, &fresh).await.unwrap());
-    assert!(!change(PASSWORD, &upgrade, &fresh).await.unwrap());
+    assert_refused(change(PASSWORD, &upgrade, &fresh).await, "replayed");
     ticket(&scram, scram.prove("alice", PASSWORD).await).await;
 }
 

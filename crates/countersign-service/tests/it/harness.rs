@@ -83,6 +83,7 @@ impl Current {
 pub(crate) fn config(overrides: Value) -> Config {
     let mut config = json!({
         "open_registration": true,
+        "min_password_length": 0,
         "throttle": { "enabled": false },
         "phpwd": { "min_index": 10, "update_index": 13, "max_index": 16 },
         "secure-js-login": { "iterations1": 2, "iterations2": 2 },

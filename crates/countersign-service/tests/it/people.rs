@@ -169,13 +169,13 @@ async fn a_reset_keeps_the_account_and_lifts_its_throttles() {
 #[tokio::test(start_paused = true)]
 async fn an_invitation_names_the_protocol_that_the_account_should_have() {
     for (overrides, name, expected) in [
-        (json!({}), "alice", Protocol::Chap),
-        (json!({}), "gina", Protocol::Scram),
         (
-            json!({ "upgrade": { "from": ["chap"], "to": "opaque" } }),
+            json!({ "preferred_protocol": "scram" }),
             "alice",
-            Protocol::Opaque,
+            Protocol::Chap,
         ),
+        (json!({}), "gina", Protocol::Opaque),
+        (json!({}), "alice", Protocol::Opaque),
         (json!({ "protocols": ["phpwd"] }), "alice", Protocol::Phpwd),
     ] {
         let harness = Harness::new(Protocol::Chap, overrides).await;

@@ -6,7 +6,10 @@ use auth_store::{MemoryStore, Store};
 use countersign_service::{Error, Protocol};
 use serde_json::json;
 
-use crate::harness::{Harness, PASSWORD, assert_refused, pass};
+use crate::{
+    factor::Guarded,
+    harness::{Harness, PASSWORD, alice, assert_refused, config, pass, password},
+};
 
 const ALL_BUT_OPAQUE: &[Protocol] = Protocol::EVERY.split_last().unwrap().1;
 const OLDER: &[Protocol] = ALL_BUT_OPAQUE.split_last().unwrap().1;
@@ -15,6 +18,10 @@ const OLDER: &[Protocol] = ALL_BUT_OPAQUE.split_last().unwrap().1;
 fn moves() -> impl Iterator<Item = (Protocol, Protocol)> {
     let to_scram = OLDER.iter().map(|&from| (from, Protocol::Scram));
     to_scram.chain(ALL_BUT_OPAQUE.iter().map(|&from| (from, Protocol::Opaque)))
+}
+
+fn rotates(protocol: Protocol) -> bool {
+    matches!(protocol, Protocol::Chap | Protocol::Phpwd)
 }
 
 struct Site {
@@ -63,9 +70,10 @@ async fn no_session_ends_and_late_logins_pass_for_one_attempts_lifetime() {
         if protocol != Protocol::BcryptSession {
             service.authenticate(before.session()).await.unwrap();
         }
-        for _ in 0..2 {
-            let late = old.login("alice", PASSWORD).await.unwrap();
-            assert_eq!(late.user().protocol(), to);
+        match old.login("alice", PASSWORD).await {
+            // Its proof could hold a new password, which would be lost.
+            late if rotates(protocol) => assert_refused(late, "replayed"),
+            late => assert_eq!(late.unwrap().user().protocol(), to),
         }
         assert_refused(old.login("alice", "wrong").await, "wrong proof");
         pass(60).await;
@@ -75,23 +83,77 @@ async fn no_session_ends_and_late_logins_pass_for_one_attempts_lifetime() {
     }
 }
 
+#[tokio::test(start_paused = true)]
+async fn only_an_exposed_account_moves_without_being_listed() {
+    use Protocol::*;
+    for (overrides, to) in [
+        (json!({}), Some(Opaque)),
+        (json!({ "upgrade": { "to": "scram" } }), Some(Scram)),
+        (json!({ "preferred_protocol": "scram" }), None),
+    ] {
+        for &protocol in ALL_BUT_OPAQUE {
+            let harness = Harness::new(protocol, overrides.clone()).await;
+            let upgrade = async || harness.login("alice", PASSWORD).await.unwrap().upgrade();
+            assert_eq!(upgrade().await, None);
+
+            mark_as_imported(&harness).await;
+            let is_key = matches!(protocol, BcryptSession | Scram);
+            assert_eq!(
+                upgrade().await,
+                to.filter(|&to| is_key && to != protocol),
+                "{protocol}"
+            );
+
+            if protocol != BcryptSession {
+                let guarded = Guarded::new(protocol, overrides.clone()).await;
+                let login = guarded.log_in(&guarded.code(0)).await.unwrap();
+                assert_eq!(
+                    login.upgrade(),
+                    to.filter(|_| rotates(protocol)),
+                    "{protocol}"
+                );
+            }
+        }
+    }
+}
+
+async fn mark_as_imported(harness: &Harness) {
+    let credential = harness
+        .enroll(harness.protocol, &password(PASSWORD))
+        .unwrap();
+    harness
+        .set_credential(&alice(), credential.with_old_hash())
+        .await
+        .unwrap();
+}
+
 #[tokio::test]
-async fn the_former_record_still_rotates() {
-    for protocol in [Protocol::Chap, Protocol::Phpwd] {
-        let old = Site::upgraded(protocol, Protocol::Scram).await.old;
-        let (first, second) = (
-            old.prove("alice", PASSWORD).await,
-            old.prove("alice", PASSWORD).await,
+async fn after_a_move_an_old_hash_finishes_its_login_and_starts_no_other() {
+    for protocol in [Protocol::BcryptSession, Protocol::Scram] {
+        let site = Site::new(protocol, &[], Protocol::Opaque).await;
+        mark_as_imported(&site.old).await;
+        let open = site.old.prove("alice", PASSWORD).await;
+        site.upgrade(Protocol::Opaque, PASSWORD).await.unwrap();
+        site.old.finish("alice", &open).await.unwrap();
+        assert_refused(site.old.login("alice", PASSWORD).await, "");
+    }
+}
+
+#[test]
+fn a_reset_gives_opaque_to_all_but_wamp_accounts() {
+    for &own in Protocol::EVERY {
+        let stays = config(json!({})).protocol_after_reset(own) != Protocol::Opaque;
+        assert_eq!(stays, own == Protocol::WampCra);
+        assert_eq!(
+            config(json!({ "preferred_protocol": "scram" })).protocol_after_reset(own),
+            own
         );
-        old.finish("alice", &first).await.unwrap();
-        assert_refused(old.finish("alice", &(second.0, first.1)).await, "");
-        old.login("alice", PASSWORD).await.unwrap();
     }
 }
 
 #[tokio::test]
 async fn the_former_record_changes_no_password_and_such_a_try_is_no_guess() {
-    for (protocol, to) in moves() {
+    for (protocol, to) in moves().filter(|(protocol, _)| !rotates(*protocol)) {
         let site = Site::upgraded(protocol, to).await;
         let new = site.old.under(to);
         for _ in 0..6 {

@@ -169,7 +169,9 @@ pub(super) fn verify(input: Verify) -> Outcome {
     let attempt = server.login_start(&record, &Hello::new(&input.ke1.0), rng)?;
     let mut output = json!({ "ke2": hex(attempt.challenge().as_bytes()) });
     if let Some(Hex(ke3)) = input.ke3 {
-        output["session_key"] = hex(server.login_finish(attempt, &Proof::new(&ke3))?.expose());
+        output["session_key"] = hex(server
+            .login_finish(&record, attempt, &Proof::new(&ke3))?
+            .expose());
     }
     Ok(output)
 }

@@ -26,9 +26,13 @@ pub(crate) struct Args {
     #[arg(long, ignore_case = true, value_parser = protocol_parser())]
     protocol: Option<Protocol>,
 
-    /// Refuse a server that names any other protocol than these, given with commas between them
+    /// Refuse a server that names any other protocol than these, given with commas between them [default: any over TLS or to loopback, and else opaque]
     #[arg(long, ignore_case = true, value_name = "PROTOCOLS", value_delimiter = ',', conflicts_with = "protocol", value_parser = protocol_parser())]
     accept: Vec<Protocol>,
+
+    /// Log in to an imported account without TLS. Whoever has any old hash of the password can then pose as the server
+    #[arg(long)]
+    allow_old_hash: bool,
 
     /// Trust the PEM certificates in this file, instead of the system's
     #[arg(long, value_name = "FILE")]
@@ -118,6 +122,9 @@ impl Args {
         if !self.accept.is_empty() {
             client = client.accepting(&self.accept);
         }
+        if self.allow_old_hash {
+            client = client.allowing_old_hash();
+        }
         Ok(if self.no_floors {
             client.without_floors()
         } else {
@@ -185,6 +192,7 @@ pub(crate) async fn register(RegisterArgs { args, invite }: RegisterArgs) -> Res
 }
 
 pub(crate) async fn login(LoginArgs { args, code, realm }: LoginArgs) -> Result<()> {
+    terminal::keep_output_private()?;
     let answer = if args.url()?.is_websocket() {
         args.join(&realm).await?
     } else {

@@ -8,7 +8,7 @@ use super::HERE;
 use crate::settings::{self, StoreArgs, protocol_parser};
 
 #[derive(clap::Args)]
-#[command(mut_arg("store", |store| store.help("A SQLite file, `memory`, or a postgres:// URL [default: a temporary SQLite file]")))]
+#[command(mut_arg("store", |store| store.help("An existing store, or `memory` [default: a temporary SQLite file]")))]
 pub(crate) struct Args {
     /// Show only this protocol
     #[arg(long, ignore_case = true, value_parser = protocol_parser())]
@@ -38,7 +38,7 @@ pub(crate) async fn run(
         // `open` would print the temporary file's name.
         settings::start(store.location()?.open().await?, store.key()?, config).await?
     } else {
-        store.open(config).await?
+        store.open_existing(config).await?
     };
     for protocol in protocols {
         // Random, so that a demo on a real store neither meets an account nor opens one to others.

@@ -3,12 +3,15 @@ use std::io::{self, BufWriter, Write};
 use anyhow::Result;
 
 use super::pages::for_each_account;
-use crate::{settings::StoreArgs, terminal::OutputError};
+use crate::{
+    settings::StoreArgs,
+    terminal::{self, OutputError},
+};
 
 /// Print every account as JSON Lines, which `import countersign` reads
 #[derive(clap::Args)]
 #[command(after_help = "\
-The output is as sensitive as the database, and it is never sealed: keep it where only you can read it.
+The output is as sensitive as the database, and it is never sealed. A file that gets it is made readable by you alone.
 
 Restoring older chap or phpwd records revives spent proofs until each user has a new password.")]
 pub(crate) struct Args {
@@ -18,6 +21,7 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(Args { store }: Args) -> Result<()> {
     let service = store.open_existing(store.config()?).await?;
+    terminal::keep_output_private()?;
     let mut out = BufWriter::with_capacity(64 * 1024, io::stdout());
     for_each_account(&service, |account| {
         auth_import::export(account, &mut out).map_err(|error| OutputError(error).into())

@@ -43,11 +43,11 @@ pub(crate) struct Args {
     #[arg(long)]
     skip_unsupported: bool,
 
-    /// The protocol that PBKDF2-SHA256 hashes get [default: scram]
+    /// The protocol that PBKDF2-SHA256 hashes get, in place of being wrapped
     #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = pbkdf2_parser())]
     pbkdf2_as: Option<Pbkdf2As>,
 
-    /// Wrap bcrypt and PBKDF2-SHA256 hashes in opaque too, like all others
+    /// Wrap every hash, also where opaque is not preferred, and in place of a secure-js-login profile
     #[arg(long = "as", ignore_case = true, value_name = "PROTOCOL", value_parser = ["opaque"], conflicts_with = "pbkdf2_as")]
     wrap_as: Option<String>,
 

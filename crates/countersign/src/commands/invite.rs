@@ -9,7 +9,7 @@ use super::user::one_role;
 use crate::{
     remote::Url,
     settings::StoreArgs,
-    terminal::{date, seconds},
+    terminal::{self, date, seconds},
     usage,
 };
 
@@ -41,7 +41,8 @@ pub(crate) struct Args {
 pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
     let (name, page): (Name, _) = (args.name.parse()?, page(&args.url)?);
     let role = args.role.as_deref().map(one_role).transpose()?;
-    let service = store.open(store.config()?).await?;
+    terminal::keep_output_private()?;
+    let service = store.open_existing(store.config()?).await?;
     let lifetime = Duration::from_hours(args.hours.get().into());
     let invitation = service.invite(&name, role, lifetime).await?;
     let (token, expiry) = (invitation.token(), invitation.expires_at());

@@ -73,6 +73,10 @@ impl Files {
                 .with_page(directory)
                 .context("cannot serve the page: start from `web` in the archive, or from what `cargo xtask web` builds")?;
         }
+        ensure!(
+            !server.lacks_page(),
+            "[gate] needs a login page, and this binary has none. Use the binary from `cargo xtask dist`, give --web the folder from `cargo xtask web`, or set `login_url` in [gate]"
+        );
         Ok(server)
     }
 }

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::pages::for_each_account;
 use crate::{
     settings::StoreArgs,
-    terminal::{date, seconds},
+    terminal::{self, date, seconds},
 };
 
 #[derive(clap::Args)]
@@ -57,6 +57,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             days,
             json,
         } => {
+            terminal::keep_output_private()?;
             let lifetime = Duration::from_hours(24 * u64::from(days.get()));
             let new = service
                 .create_token(&name.parse()?, &label, lifetime)

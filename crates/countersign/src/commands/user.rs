@@ -30,7 +30,7 @@ enum Action {
     Add {
         /// The user's name
         name: String,
-        /// How the user will log in [default: the configuration's preferred_protocol, usually scram]
+        /// How the user will log in [default: the configuration's preferred_protocol, usually opaque]
         #[arg(long, ignore_case = true, value_parser = protocol_parser())]
         protocol: Option<Protocol>,
         /// What the user may do, as your application understands it
@@ -43,7 +43,7 @@ enum Action {
     Passwd {
         /// The user's name
         name: String,
-        /// How the user will log in [default: as before]
+        /// How the user will log in [default: opaque, if that is preferred; wamp-cra stays]
         #[arg(long, ignore_case = true, value_parser = protocol_parser())]
         protocol: Option<Protocol>,
         #[command(flatten)]
@@ -124,7 +124,9 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
         } => {
             let (name, role): (Name, Role) = (name.parse()?, one_role(&role)?);
             let protocol = protocol.unwrap_or(store.config()?.preferred_protocol());
-            let password = password.new_password_under(&config)?;
+            let password = password.new_password()?;
+            // Before a store is created for it.
+            config.check_new_password(&password)?;
             let service = store.open(config).await?;
             service
                 .add_account(Account::new(
@@ -141,12 +143,10 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             password,
         } => {
             let (name, service) = (name.parse()?, existing().await?);
-            let protocol = protocol.unwrap_or(credential_of(&service, &name).await?.protocol());
+            let own = credential_of(&service, &name).await?.protocol();
+            let protocol = protocol.unwrap_or(store.config()?.protocol_after_reset(own));
             service
-                .set_credential(
-                    &name,
-                    service.enroll(protocol, &password.new_password_under(service.config())?)?,
-                )
+                .set_credential(&name, service.enroll(protocol, &password.new_password()?)?)
                 .await?;
             say!("Changed the password of {name} ({protocol}).")?;
         }
@@ -282,14 +282,16 @@ async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Resul
     };
     let typed = password.expose();
     let mut verdict = log_in(client.clone(), typed).await?;
-    // The record may come from PostgreSQL or WordPress, which spell a few passwords otherwise.
-    let other = prehash.as_ref().and_then(|own| own.other_spelling(typed));
-    let is_wrong =
-        (verdict.as_ref()).is_err_and(|error| error.reason() != Some(Reason::CodeRequired));
-    if is_wrong && protocol == Protocol::Scram && !typed.is_ascii() {
-        verdict = log_in(client.with_postgres_saslprep(), typed).await?;
-    } else if let Some(other) = other.filter(|_| is_wrong) {
-        verdict = log_in(client, other.expose()).await?;
+    // The record may come from PostgreSQL, WordPress or phpBB, which spell a few passwords otherwise.
+    let others = (prehash.iter()).flat_map(|own| own.other_spellings(typed));
+    let mut others = Vec::from_iter(others.map(|other| (client.clone(), other)));
+    if protocol == Protocol::Scram && !typed.is_ascii() {
+        others.push((client.with_postgres_saslprep(), typed.into()));
+    }
+    for (client, other) in others {
+        if (verdict.as_ref()).is_err_and(|error| error.reason() != Some(Reason::CodeRequired)) {
+            verdict = log_in(client, other.expose()).await?;
+        }
     }
     match verdict {
         Ok(_) => Ok(say!("The password of {name} is right ({protocol}).")?),

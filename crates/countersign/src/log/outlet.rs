@@ -122,9 +122,7 @@ impl Write for &Outlet {
 
 #[cfg(unix)]
 fn is_file() -> bool {
-    let stream = std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned();
-    (stream.and_then(|stream| std::fs::File::from(stream).metadata()))
-        .is_ok_and(|found| found.is_file())
+    crate::terminal::file_behind(io::stderr()).is_some()
 }
 
 #[cfg(not(unix))]

@@ -24,8 +24,8 @@ fn each_flag_reaches_the_importer() {
         ),
         (HTPASSWD, mixed, &["--skip-unsupported"], "apr\topaque"),
         (
-            HTPASSWD,
-            HTPASSWD.text.as_bytes(),
+            DJANGO,
+            DJANGO.text.as_bytes(),
             &["--as", "opaque"],
             "alice\topaque",
         ),
@@ -61,7 +61,8 @@ fn the_list_marks_whom_an_old_file_can_log_in_as_until_a_new_password() {
         input!("hashes/table.csv")
     );
     sandbox.write("users", table);
-    let run = sandbox.run(&["import", "hashes", "users"]);
+    sandbox.write("scram.toml", "preferred_protocol = 'scram'");
+    let run = sandbox.line("import hashes users --config scram.toml");
     assert_eq!(run.stderr.matches("login keys").count(), 2);
     let marked = |sandbox: &Sandbox| {
         let list = sandbox.run(&["user", "list"]).succeeds();
@@ -79,7 +80,7 @@ fn the_list_marks_whom_an_old_file_can_log_in_as_until_a_new_password() {
     assert_eq!(marked(&copy), marked(&sandbox));
     for name in ["2b", "apr", "cheap", "django"] {
         let passwd = ["user", "passwd", name, "--password-stdin"];
-        sandbox.run_with(&passwd, "new").succeeds();
+        sandbox.run_with(&passwd, "correct horse").succeeds();
     }
     assert_eq!(marked(&sandbox), "passlib werkzeug");
 }
@@ -192,7 +193,7 @@ fn names_of_formats_and_protocols_may_have_any_case() {
         quiet.run(&["export"]).succeeds()
     );
     let add = ["user", "add", "a", "--protocol", "CHAP", "--password-stdin"];
-    sandbox.run_with(&add, "secret").succeeds();
+    sandbox.run_with(&add, "correct horse").succeeds();
     assert!(
         sandbox
             .run(&["user", "list"])

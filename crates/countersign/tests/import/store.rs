@@ -17,7 +17,10 @@ fn every_user_of_every_fixture_logs_in_over_http() {
     let protocols = [Chap, Phpwd, BcryptSession, SecureJsLogin, WampCra, WampCra];
     for (fixture, protocol) in FIXTURES.into_iter().zip(protocols) {
         let sandbox = Sandbox::new();
-        let said = fixture.run(&sandbox, fixture.text, &[]).succeeds();
+        sandbox.write("scram.toml", "preferred_protocol = 'scram'");
+        let said = fixture
+            .run(&sandbox, fixture.text, &["--config", "scram.toml"])
+            .succeeds();
         let left_out = if protocol == SecureJsLogin {
             "; 1 left out"
         } else {
@@ -109,7 +112,7 @@ fn export_then_import_gives_the_same_accounts() {
         "chap",
         "--password-stdin",
     ];
-    sandbox.run_with(&add, "secret").succeeds();
+    sandbox.run_with(&add, "correct horse").succeeds();
     let export = sandbox.run(&["export"]).succeeds();
     assert_eq!(export.lines().count(), 19);
 

@@ -2,7 +2,7 @@
 
 use countersign_service::Protocol;
 
-use crate::support::{CHEAP, Run, Sandbox};
+use crate::support::{CHEAP, PASSWORD, Run, Sandbox};
 
 fn user(sandbox: &Sandbox, args: &[&str], password: impl AsRef<[u8]>) -> Run {
     sandbox.run_with(&[&["user"], args, &["--password-stdin"]].concat(), password)
@@ -27,7 +27,7 @@ fn the_demo_shows_every_protocol_and_leaves_nothing_behind() {
     );
     assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 0);
 
-    user(&sandbox, &["add", "alice", "--protocol", "chap"], "secret").succeeds();
+    user(&sandbox, &["add", "alice", "--protocol", "chap"], PASSWORD).succeeds();
     assert_eq!(
         sandbox
             .run(&["demo", "--protocol", "phpwd", "--store", "countersign.db"])
@@ -59,37 +59,53 @@ fn an_account_from_add_to_remove() {
                 "--config",
                 "cheap.toml",
             ],
-            " pass word \n",
+            " long pass word \n",
         )
         .succeeds();
         user(
             &sandbox,
             &["add", "zoe\u{308}", "--protocol", "chap"],
-            "other",
+            PASSWORD,
         )
         .fails(1, "taken");
-        user(&sandbox, &["check", "zoë"], " pass word \r\nsecond line").succeeds();
-        user(&sandbox, &["check", "zoë"], "pass word\n").fails(1, "refused");
+        user(
+            &sandbox,
+            &["check", "zoë"],
+            " long pass word \r\nsecond line",
+        )
+        .succeeds();
+        user(&sandbox, &["check", "zoë"], "long pass word\n").fails(1, "refused");
         user(
             &sandbox,
             &["passwd", "zoë", "--protocol", next.name()],
-            "new",
+            "a new password",
         )
         .succeeds();
-        user(&sandbox, &["passwd", "zoë"], "newer").succeeds();
-        user(&sandbox, &["check", "zoë"], "new").fails(1, "refused");
-        user(&sandbox, &["check", "zoë"], "newer").succeeds();
         assert_eq!(
-            sandbox.run(&["user", "list"]).succeeds(),
+            sandbox.line("user list").succeeds(),
             format!("zoë\t{next}\tadmin\n")
         );
+        user(
+            &sandbox,
+            &["passwd", "zoë", "--config", "cheap.toml"],
+            "a newer password",
+        )
+        .succeeds();
+        user(&sandbox, &["check", "zoë"], "a new password").fails(1, "refused");
+        user(&sandbox, &["check", "zoë"], "a newer password").succeeds();
+
         sandbox.run(&["user", "remove", "zoë"]).succeeds();
     }
     sandbox
         .run(&["user", "remove", "zoë"])
         .fails(1, "no account");
-    user(&sandbox, &["check", "zoë"], "newer").fails(1, "no account");
-    user(&sandbox, &["passwd", "zoë", "--protocol", "chap"], "newer").fails(1, "no account");
+    user(&sandbox, &["check", "zoë"], "a newer password").fails(1, "no account");
+    user(
+        &sandbox,
+        &["passwd", "zoë", "--protocol", "chap"],
+        "a newer password",
+    )
+    .fails(1, "no account");
 }
 
 #[test]
@@ -245,7 +261,7 @@ fn a_setting_never_becomes_a_file() {
             "in quotes",
         ),
     ] {
-        let run = user(&sandbox, &["add", "alice", "--store", &store], "secret");
+        let run = user(&sandbox, &["add", "alice", "--store", &store], PASSWORD);
         assert!(!run.fails(1, cause).stderr.contains("s3cret"));
     }
     assert_eq!(std::fs::read_dir(sandbox.path("")).unwrap().count(), 0);
@@ -258,7 +274,7 @@ fn a_command_that_creates_a_store_says_where() {
         user(
             &sandbox,
             &["add", name, "--protocol", "chap", "--store", "typo.db"],
-            "secret",
+            PASSWORD,
         )
     };
     let place = sandbox.path("").canonicalize().unwrap().join("typo.db");
@@ -276,7 +292,7 @@ fn a_server_does_not_ask_for_upgrades_that_its_clients_would_refuse() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "low.toml",
-        "[upgrade]\nfrom = ['chap']\n[scram]\niterations = 4095",
+        "[upgrade]\nfrom = ['chap']\nto = 'scram'\n[scram]\niterations = 4095",
     );
     // With no such address, a server that took the file would fail too, and not run for ever.
     sandbox

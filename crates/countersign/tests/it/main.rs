@@ -5,6 +5,7 @@ mod support;
 
 mod cli;
 mod client;
+mod defaults;
 mod logs;
 mod moving;
 mod operating;

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::{
     server_with_users,
-    support::{PASSWORD, Server},
+    support::{ANY_PAGE, PASSWORD, Server},
 };
 
 /// Logs in, and gives the protocol of the session.
@@ -51,19 +51,19 @@ fn the_commands_follow_the_configured_protocols() {
 }
 
 #[test]
-fn passwd_changes_a_password_and_moves_it_to_scram_unless_a_flag_says_otherwise() {
+fn passwd_changes_a_password_and_moves_it_to_opaque_unless_a_flag_says_otherwise() {
     let server = server_with_users("", &[]);
-    let both = format!("{PASSWORD}\r\nnew\n");
+    let both = format!("{PASSWORD}\r\nbattery staple\n");
     for (name, flags, expected) in [
-        ("chap", "", "scram"),
+        ("chap", "", "opaque"),
         ("phpwd", "--protocol phpwd", "phpwd"),
         ("bcrypt-session", "--new-protocol chap", "chap"),
     ] {
         let passwd = |stdin| server.client(&format!("passwd --user {name} {flags}"), stdin);
-        passwd("wrong\nnew").fails(1, "401");
+        passwd("wrong\nbattery staple").fails(1, "401");
         passwd(PASSWORD).fails(1, "the new password");
         passwd(&both).succeeds();
-        assert_eq!(log_in(&server, name, "new"), expected);
+        assert_eq!(log_in(&server, name, "battery staple"), expected);
     }
 }
 
@@ -145,7 +145,7 @@ fn killing_either_side_at_any_step_of_an_upgrade_leaves_the_password_working() {
 #[test]
 fn user_upgrade_converts_what_needs_no_password_and_lists_the_rest() {
     const SPACED: &str = "tin\u{a0}kettle";
-    let server = server_with_users("", &[]);
+    let server = server_with_users("preferred_protocol = 'scram'", &[]);
     let salted = |iterations, keylen| json!({ "secret": SPACED, "salt": "pepper", "iterations": iterations, "keylen": keylen, "role": "staff" });
     let users = json!({ "long": salted(4096, 48), "short": salted(4096, 16), "unsalted": { "secret": SPACED, "role": "staff" } });
     let node = json!({ "workers": [{ "transports": [{ "auth": { "wampcra": { "type": "static", "users": users } } }] }] });
@@ -198,7 +198,7 @@ fn the_manual_and_the_recipes_move_all_but_wamp_users_to_opaque() {
         include_str!("../../../../deploy/two-hosts/countersign.toml"),
     ] {
         // These clients come to the server itself, and not through a proxy's prefix.
-        let server = server_with_users(&config.replace("base_path", "# base_path"), &[]);
+        let server = server_with_users(&config.replace("base_path", "# base_path"), &ANY_PAGE);
         server
             .client("register --user new --accept opaque", PASSWORD)
             .succeeds();

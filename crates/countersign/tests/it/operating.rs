@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::{
     client::write_certificate,
     server_with_users,
-    support::{Call, PASSWORD, Run, Sandbox, Server, Wamp, asks, eventually},
+    support::{ANY_PAGE, Call, PASSWORD, Run, Sandbox, Server, Wamp, asks, eventually},
 };
 
 #[test]
@@ -80,7 +80,7 @@ fn the_commands_on_a_user_act_at_once_on_a_running_server() {
         user(&format!("{verb} ann")).succeeds();
         server.me(&mut session).is(401);
     }
-    user("passwd ann --password-stdin").succeeds();
+    user("passwd ann --protocol chap --password-stdin").succeeds();
     let [right, wrong] = [PASSWORD, "wrong"].map(|text| server.login(Protocol::Chap, "ann", text));
     assert_eq!(right.unwrap_err().body, wrong.unwrap_err().body);
     user("enable ann").succeeds();
@@ -187,7 +187,7 @@ fn bash_completes_a_command() {
 fn the_gate_takes_its_sites_from_the_file() {
     let recipe = include_str!("../../../../deploy/two-hosts/countersign.toml");
     let api = "[gate.sites.api]\npublic = ['/health']\npreflight = true";
-    let server = Server::start(&format!("{recipe}\n{api}"), &[]);
+    let server = Server::start(&format!("{recipe}\n{api}"), &ANY_PAGE);
     server.add(Protocol::Chap, "ann");
     let browser = server.with_header("Cookie", &server.cookie("ann"));
     let ask = |method, path, site| asks(method, path, site)[0].clone();
@@ -205,7 +205,9 @@ fn the_gate_takes_its_sites_from_the_file() {
     server
         .sandbox
         .write("title.toml", "[gate]\n[page]\ntitle = 'A Ltd'");
-    let titled = server.sandbox.serve_with(&["--config", "title.toml"]);
+    let titled = server
+        .sandbox
+        .serve_with(&[["--config", "title.toml"], ANY_PAGE].concat());
     let call = ask("GET", "/", "/admin").header("Accept", "text/html");
     let page = titled.send(&call.header("Cookie", &server.cookie("ann")));
     assert!(page.is(403).body.contains("A Ltd</title>"));

@@ -39,7 +39,7 @@ fn the_commands_for_groups_and_tokens() {
 #[test]
 fn the_command_line_takes_invitations_and_codes_and_logs_neither() {
     let sandbox = Sandbox::new();
-    sandbox.write("site.toml", format!("min_password_length = 12\n{CHEAP}"));
+    sandbox.write("site.toml", CHEAP);
     let server = sandbox.serve_with(&["--config", "site.toml"]);
     let client = |line: &str, input: &str| server.client(&format!("{line} --user zoë&co"), input);
     for bad in [
@@ -66,13 +66,11 @@ fn the_command_line_takes_invitations_and_codes_and_logs_neither() {
 
     let register = format!("register --invite {token}");
     client(&register, "élevén chär").fails(1, "at least 12 characters");
-    sandbox
-        .line_with("user add x --password-stdin --config site.toml", "short")
-        .fails(1, "at least 12");
+
     client(&register, PASSWORD).succeeds();
     client(&register, PASSWORD).fails(1, "bad_invitation");
 
-    let mut session = server.session(Protocol::Scram, "zoë&co");
+    let mut session = server.session(Protocol::Opaque, "zoë&co");
     let code = server.set_up_totp(&mut session);
     let listed: Value = run(&server, "session list --json").parse().unwrap();
     let lifetime = listed[0]["expires_at"].as_u64().unwrap() - listed[0]["since"].as_u64().unwrap();

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use countersign_service::Protocol;
 use serde_json::{Value, json};
 
-use crate::support::{Call, PASSWORD, Reply, Server, Session, Wamp, asks};
+use crate::support::{ANY_PAGE, Call, PASSWORD, Reply, Server, Session, Wamp, asks};
 
 /// Routes that open and change nothing for someone without a session. Each is still tried with all that they have.
 #[rustfmt::skip]
@@ -227,7 +227,7 @@ fn every_way_in_needs_the_code_except_an_invitation_which_opens_no_session() {
     );
     let config =
         format!("attempt_seconds = 600\n[gate.sites.main]\n[signer]\nsecret = 'shared'\n{upgrade}");
-    let server = Server::start(&config, &["--no-throttle"]);
+    let server = Server::start(&config, &[&["--no-throttle"], &ANY_PAGE[..]].concat());
     let tried = BTreeSet::new();
     let mut thief = Thief { server, tried };
     thief.server.add(Protocol::Chap, "accomplice");

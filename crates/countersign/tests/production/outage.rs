@@ -32,7 +32,7 @@ fn a_server_does_not_start_without_postgres() {
 
 fn survive_outages(mode: &str) {
     let site = Site::postgres();
-    site.configure("[gate]");
+    site.configure("gate.login_url = 'https://login.test/'");
     let server = site.serve(&["--no-throttle"]);
     let mut sessions = enroll_everyone(&server);
     let mut load = Load::new();

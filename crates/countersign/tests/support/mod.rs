@@ -30,3 +30,9 @@ memory_kib = 19456
 iterations = 2
 parallelism = 1
 ";
+
+/// A gate needs a login page, and cargo's binary has none.
+pub(crate) const ANY_PAGE: [&str; 2] = [
+    "--web",
+    concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/page"),
+];

@@ -50,8 +50,11 @@ fn a_server_refuses_wrong_lengths_and_bad_points() {
     }
     let (attempt, login) = account.prove(RIGHT).unwrap();
     let longer = Proof::new(&[login.proof().as_bytes(), &[0]].concat());
-    assert!(refusal(server.login_finish(attempt, &longer)).contains("not 64 bytes"));
-    let gave_up = server.login_finish(account.start(RIGHT).1, &Proof::new(&[]));
+    assert!(
+        refusal(server.login_finish(&account.record, attempt, &longer)).contains("not 64 bytes")
+    );
+    let (_, attempt) = account.start(RIGHT);
+    let gave_up = server.login_finish(&account.record, attempt, &Proof::new(&[]));
     assert_eq!(gave_up, Err(Error::WrongProof));
 }
 

@@ -66,7 +66,9 @@ impl Account {
 
     fn login(&mut self, password: &str) -> Result<SessionKey, Error> {
         let (attempt, login) = self.prove(password)?;
-        let key = self.server.login_finish(attempt, login.proof())?;
+        let key = self
+            .server
+            .login_finish(&self.record, attempt, login.proof())?;
         assert_eq!(key, *login.session_key());
         Ok(key)
     }

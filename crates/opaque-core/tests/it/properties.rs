@@ -24,7 +24,7 @@ proptest! {
         let mut account = Account::new();
         let (attempt, login) = account.prove(RIGHT).unwrap();
         let proof = Proof::new(&flipped(login.proof().as_bytes(), bit));
-        prop_assert_eq!(account.server.login_finish(attempt, &proof), Err(Error::WrongProof));
+        prop_assert_eq!(account.server.login_finish(&account.record, attempt, &proof), Err(Error::WrongProof));
 
         let (begun, attempt) = account.start(RIGHT);
         let challenge = Challenge::new(&flipped(attempt.challenge().as_bytes(), bit), account.record.ksf());

@@ -29,7 +29,7 @@ fn everything_that_is_sent_or_kept_has_a_serde_form() {
     );
     assert_round_trip(&account.record, "version identifier record ksf setup");
     assert_round_trip(&account.start(RIGHT).0, "hello state");
-    assert_round_trip(&attempt, "challenge proof_hash masked_key");
+    assert_round_trip(&attempt, "challenge proof_hash masked_key record_hash");
     assert_round_trip(attempt.challenge(), "message ksf");
     assert_round_trip(&login, "proof session_key export_key server_public_key");
     assert_round_trip(login.proof(), "message");

@@ -29,7 +29,9 @@ fn listener_cannot_replay_a_login() {
         .login_start(&account.record, &hello, &mut account.rng)
         .unwrap();
     assert_eq!(
-        account.server.login_finish(again, recorded.proof()),
+        account
+            .server
+            .login_finish(&account.record, again, recorded.proof()),
         Err(Error::WrongProof)
     );
 }
@@ -83,6 +85,17 @@ fn false_server_that_answers_a_registration_can_guess_offline() {
 }
 
 #[test]
+fn owner_of_the_old_password_cannot_finish_a_login_after_a_change() {
+    let mut account = Account::new();
+    let (attempt, login) = account.prove(RIGHT).unwrap();
+    let changed = Account::register(lax_client(), cheap_server(), "another").unwrap();
+    let verdict = account
+        .server
+        .login_finish(&changed.record, attempt, login.proof());
+    assert_eq!(verdict, Err(Error::WrongProof));
+}
+
+#[test]
 fn active_attacker_can_relay_a_login_but_no_message_has_its_key() {
     let mut account = Account::new();
     let (begun, attempt) = account.start(RIGHT);
@@ -94,7 +107,11 @@ fn active_attacker_can_relay_a_login_but_no_message_has_its_key() {
         .unwrap();
     let key = account
         .server
-        .login_finish(attempt, &Proof::new(login.proof().as_bytes()))
+        .login_finish(
+            &account.record,
+            attempt,
+            &Proof::new(login.proof().as_bytes()),
+        )
         .unwrap();
     let seen = [&hello, relayed.as_bytes(), login.proof().as_bytes()].concat();
     assert!(seen.windows(8).all(|bytes| *bytes != key.expose()[..8]));
@@ -119,7 +136,9 @@ fn thief_of_a_record_and_a_recording_cannot_log_in() {
         .unwrap();
     assert_ne!(json(&copy)["proof_hash"], json(&real)["proof_hash"]);
     assert_eq!(
-        account.server.login_finish(real, recorded.proof()),
+        account
+            .server
+            .login_finish(&account.record, real, recorded.proof()),
         Err(Error::WrongProof)
     );
 }
@@ -163,9 +182,10 @@ fn reader_of_the_store_finds_no_proof_and_no_key_in_the_record_or_an_attempt() {
     assert!(!stored.contains(&key.as_str().unwrap()[..16]));
     for word in stored.split('"').filter(|word| word.len() == 86) {
         let copy = serde_json::from_value(json(&attempt)).unwrap();
-        let verdict = account
-            .server
-            .login_finish(copy, &Proof::from_text(word).unwrap());
+        let verdict =
+            account
+                .server
+                .login_finish(&account.record, copy, &Proof::from_text(word).unwrap());
         assert_eq!(verdict, Err(Error::WrongProof));
     }
 }
@@ -198,16 +218,18 @@ fn prober_sees_a_decoy_like_a_record_and_never_passes_it() {
         let real = Account::register(lax_client(), server.clone(), RIGHT)
             .unwrap()
             .record;
-        let decoy = |name, seed| probe(&server, &server.decoy(name, &mut rng(seed)));
+        let decoy = |name| probe(&server, &server.decoy(SECRET, name).unwrap());
         let (len, ksf, _) = probe(&server, &real);
-        assert_eq!((decoy("nobody", 1).0, decoy("nobody", 1).1), (len, ksf));
-        assert_eq!(decoy("nobody", 1), decoy("nobody", 1));
-        assert_ne!(decoy("nobody", 1).2, decoy("other", 2).2);
-        let decoy = server.decoy("nobody", &mut rng(1));
+        assert_eq!((decoy("nobody").0, decoy("nobody").1), (len, ksf));
+        assert_eq!(decoy("nobody"), decoy("nobody"));
+        assert_ne!(decoy("nobody").2, decoy("other").2);
+        let decoy = server.decoy(SECRET, "nobody").unwrap();
         assert!(guess(|password| fits(&server, &decoy, password)).is_empty());
         assert_eq!(
             Server::default()
-                .decoy_like(&real, "nobody", &mut rng(1))
+                .decoy(SECRET, "nobody")
+                .unwrap()
+                .stretched_like(&real)
                 .ksf(),
             ksf
         );

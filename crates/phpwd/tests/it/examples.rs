@@ -182,8 +182,13 @@ fn progress_covers_both_chains_of_a_renewal() {
 #[test]
 fn a_decoy_is_stable_and_fails_like_a_wrong_password() {
     let mut account = Account::new();
-    account.record = account.server.decoy(&mut rng(7));
-    assert_eq!(account.record, account.server.decoy(&mut rng(7)));
+    account.record = account.server.decoy(SECRET, "eve").unwrap();
+    assert_eq!(
+        account.server.decoy(SECRET, "eve").as_ref(),
+        Ok(&account.record)
+    );
+    assert_ne!(account.server.decoy(SECRET, "eva").unwrap(), account.record);
+    assert!(account.server.decoy(&SECRET[1..], "eve").is_err());
     assert_eq!(account.record.index(), 20);
     assert_eq!(account.login(RIGHT), Err(Error::WrongProof));
 }

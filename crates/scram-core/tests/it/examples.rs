@@ -325,8 +325,10 @@ fn progress_is_reported_can_cancel_and_never_starts_outside_the_limits() {
 #[test]
 fn a_decoy_is_stable_looks_new_and_fails_like_a_wrong_password() {
     let mut account = Account::new();
-    let decoy = account.server.decoy(&mut rng(7));
-    assert_eq!(decoy, account.server.decoy(&mut rng(7)));
+    let decoy = account.server.decoy(SECRET, "eve").unwrap();
+    assert_eq!(account.server.decoy(SECRET, "eve").as_ref(), Ok(&decoy));
+    assert_ne!(account.server.decoy(SECRET, "eva").unwrap(), decoy);
+    assert!(account.server.decoy(&SECRET[1..], "eve").is_err());
     assert_eq!(
         decoy.to_text().expose().len(),
         account.record.to_text().expose().len()

@@ -41,7 +41,7 @@ proptest! {
 
     #[test]
     fn a_record_that_parses_prints_the_same(edit in edits()) {
-        let text = edit.apply(scram_core::Server::default().decoy(&mut rng(0)).to_text().expose());
+        let text = edit.apply(scram_core::Server::default().random_record(&mut rng(0)).to_text().expose());
         if let Ok(record) = text.parse::<Record>() {
             prop_assert_eq!(record.to_text().expose().to_owned(), text);
         }

@@ -210,9 +210,10 @@ fn a_record_of_another_digest_is_named_as_the_fault() {
 }
 
 #[test]
-fn a_decoy_depends_on_its_seed_and_fails_like_a_wrong_password() {
+fn a_decoy_depends_on_its_name_and_fails_like_a_wrong_password() {
     let mut account = Account::new();
-    let [decoy, again, other] = [7, 7, 8].map(|seed| account.server.decoy(&mut rng(seed)));
+    let [decoy, again, other] =
+        ["eve", "eve", "eva"].map(|name| account.server.decoy(SECRET, name).unwrap());
     assert_eq!(decoy, again);
     assert_ne!(decoy.init_pbkdf2_salt(), other.init_pbkdf2_salt());
     account.record = decoy;

@@ -166,8 +166,13 @@ fn a_decoy_is_stable_and_fails_like_a_wrong_password() {
     let mut account = Account::new();
     let length = |account: &mut Account| json(&account.start()).to_string().len();
     let real = length(&mut account);
-    account.record = account.server.decoy(&mut rng(7));
-    assert_eq!(account.record, account.server.decoy(&mut rng(7)));
+    account.record = account.server.decoy(SECRET, "eve").unwrap();
+    assert_eq!(
+        account.server.decoy(SECRET, "eve").as_ref(),
+        Ok(&account.record)
+    );
+    assert_ne!(account.server.decoy(SECRET, "eva").unwrap(), account.record);
+    assert!(account.server.decoy(&SECRET[1..], "eve").is_err());
     assert_eq!(length(&mut account), real);
     assert_eq!(account.login(RIGHT), Err(Error::WrongProof));
 }

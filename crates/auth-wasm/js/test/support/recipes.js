@@ -37,9 +37,9 @@ export const PROXIES = {
   }],
 };
 
-/** The server, with mira (bcrypt) and alice (chap), until the test `t` ends. */
+/** The server, with mira (a wrapped bcrypt hash) and alice (chap), until the test `t` ends. */
 export async function serveUsers(t, config) {
-  const server = await serve({ flags: [], config, imports: [["htpasswd", "saved/traefik-comma.htpasswd"], ["chap", "users/chap.csv"]] });
+  const server = await serve({ flags: [], config, least: 12, imports: [["htpasswd", "saved/traefik-comma.htpasswd"], ["chap", "users/chap.csv"]] });
   t.after(server.stop);
   return server;
 }

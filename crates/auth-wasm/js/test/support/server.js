@@ -11,9 +11,10 @@ import { binary, root, target } from "./paths.js";
 export const PROTOCOLS = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram", "opaque"];
 
 /** Starts the real server on loopback. `imports` are the format and the file of each table to import first. */
-export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", web, imports } = {}) {
+export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", least = 0, web, imports } = {}) {
   const dir = mkdtempSync(join(tmpdir(), "countersign-server-"));
-  writeFileSync(join(dir, "config.toml"), config, { mode: 0o600 });
+  // Most tests have short passwords.
+  writeFileSync(join(dir, "config.toml"), `min_password_length = ${least}\n${config}`, { mode: 0o600 });
   const store = ["--store", imports ? "users.db" : "memory", "--config", "config.toml"];
   const runWith = (input, ...words) => execFileSync(binary, [...words, ...store], { cwd: dir, input, stdio: "pipe", encoding: "utf8" });
   const run = (...words) => runWith("", ...words);

@@ -12,8 +12,9 @@ use std::{
 use super::{Cluster, cluster::psql, output};
 use crate::support::{CHEAP, Run, Sandbox, Server};
 
-/// A well-formed bcrypt hash, for accounts that only fill a store.
-const TEST_HASH: &str = "$2b$10$mo9diadw7B8qBeojKTqFkOikylP5gNo8yn/mQNwZxJmtusbRhZ8DG";
+/// For accounts that only fill a store. It is imported as it is, which is quick.
+const TEST_HASH: &str = "SCRAM-SHA-256$4096:NCel1sGQrdyYo5nM2qdZvA==$\
+    +a6I+WFjPJtvcaZU9yPVNQJJSoMluRXr5R0ctsE3RL8=:HPnKLrVyyW2qCf3eDw74/ny4HYgYiWXl3MaqSosxcwo=";
 
 const FIRST_USER_FILE: u32 = 16384;
 const STATISTICS_FILE: u32 = 2619;
@@ -129,7 +130,8 @@ impl Site {
 
     /// Runs a command on this store. One that reads a password gets one.
     pub(crate) fn run(&self, args: &[&str]) -> Run {
-        self.sandbox.run_with(&self.arguments(args), "password\n")
+        self.sandbox
+            .run_with(&self.arguments(args), "correct horse\n")
     }
 
     pub(crate) fn serve(&self, flags: &[&str]) -> Server {
@@ -158,10 +160,11 @@ impl Site {
 
     /// Writes `count` users, whose names sort as their numbers do, and gives the command that imports them.
     pub(crate) fn prepare_import(&self, count: usize) -> [&'static str; 3] {
-        let line = |number| format!("imported-{number:06}:{TEST_HASH}\n");
+        let line = |number| format!("imported-{number:06},{TEST_HASH}\n");
         let lines: String = (1..=count).map(line).collect();
-        self.sandbox.write("users.htpasswd", lines);
-        ["import", "htpasswd", "users.htpasswd"]
+        self.sandbox
+            .write("users.csv", format!("username,hash\n{lines}"));
+        ["import", "hashes", "users.csv"]
     }
 
     pub(crate) fn count_accounts(&self) -> usize {
