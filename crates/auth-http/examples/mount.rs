@@ -42,7 +42,10 @@ async fn main() -> Result<(), Box<dyn Error>> {
 
     let password = Password::new("correct horse")?;
     // alice gets a bearer token. bob signs each request, and checks the signature of each reply.
-    for (name, protocol) in [("alice", Protocol::Chap), ("bob", Protocol::BcryptSession)] {
+    for (name, protocol) in [
+        ("alice", Protocol::Opaque),
+        ("bob", Protocol::BcryptSession),
+    ] {
         let client = client.clone().with_protocol(protocol);
         client.register(name, &password).await?;
         let session = client.login(name, &password).await?;

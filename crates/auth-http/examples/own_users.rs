@@ -15,13 +15,16 @@
 //! tower = { version = "0.5", features = ["util"] }
 //! ```
 
-use std::sync::{Arc, Mutex};
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex},
+};
 
 use auth_http::{Auth, Config, LoggedIn, RequireRole, Service};
 use axum::{
     Router,
     body::{Body, to_bytes},
-    extract::{Request, State},
+    extract::{ConnectInfo, Request, State},
     http::StatusCode,
     routing::get,
 };
@@ -149,7 +152,10 @@ async fn register_and_log_in(app: &Router, name: &str) -> Result<String> {
     Ok(login["session"].as_str().ok_or("the login failed")?.into())
 }
 
-async fn call(app: &Router, request: Request) -> Result<(u16, String)> {
+async fn call(app: &Router, mut request: Request) -> Result<(u16, String)> {
+    // On a socket, `into_make_service_with_connect_info` does this.
+    let address = SocketAddr::from(([127, 0, 0, 1], 0));
+    request.extensions_mut().insert(ConnectInfo(address));
     let (head, body) = app.clone().oneshot(request).await?.into_parts();
     Ok((
         head.status.as_u16(),
