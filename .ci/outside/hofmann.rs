@@ -67,7 +67,7 @@ fn their_client(config: &OpaqueConfig, context: Context, [client_id, server_id]:
         let login = client.generate_ke3(&begun, client_id, server_id, &ke2);
         assert_eq!(login.is_ok(), password == PASSWORD);
         if let Ok(login) = login {
-            let key = server.login_finish(attempt, &Proof::new(&login.ke3.client_mac));
+            let key = server.login_finish(&record, attempt, &Proof::new(&login.ke3.client_mac));
             assert_eq!(key.unwrap().expose(), login.session_key);
             // Our client opens the record that theirs made.
             let ours = Client::default().with_context(context.clone());
