@@ -47,9 +47,16 @@ impl Work for Get<'_> {
 /// Measures the gate's targets.
 pub(crate) fn report() -> Result<Table> {
     let (rig, mut table) = (Rig::new()?, Table::default());
-    let (line, file) = (htpasswd_line()?, rig.directory().join("users.htpasswd"));
-    fs::write(&file, &line)?;
-    rig.import("gate", "htpasswd", [line].into_iter())?;
+    let file = rig.directory().join("users.htpasswd");
+    fs::write(&file, htpasswd_line()?)?;
+    let add = [
+        "user",
+        "add",
+        "mira",
+        "--protocol=bcrypt-session",
+        "--password-stdin",
+    ];
+    rig.command("gate", &add, PASSWORD)?;
     rig.import("gate", "chap", accounts::chap_table(1))?;
     let token = rig.command("gate", &["token", "create", &accounts::name(0), "job"], "")?;
     let site = "gate.login_url = 'https://login.test/'\n[gate.sites.main]\nroles = { '/admin' = ['admin'] }";

@@ -5,7 +5,10 @@ use std::time::Duration;
 use anyhow::Result;
 
 use crate::{
-    load::{Race, Tally, accounts, disturbance, http::ChapLogin},
+    load::{
+        Race, Tally, accounts, disturbance,
+        http::{ChapLogin, ONE_ADDRESS},
+    },
     rig::{Cost, Rig},
     table::{Table, Target},
 };
@@ -27,7 +30,7 @@ pub(crate) fn report() -> Result<Table> {
         rig.export(store, size)
     })?;
 
-    let [large, small] = STORES.map(|(store, _)| rig.serve(store, "", &[]));
+    let [large, small] = STORES.map(|(store, _)| rig.serve(store, ONE_ADDRESS, &[]));
     let tallies = Race::new(64, 10, Duration::from_secs(2)).run([
         (&large?, STORES[0].1, ChapLogin),
         (&small?, STORES[1].1, ChapLogin),

@@ -5,7 +5,11 @@ use std::time::Duration;
 use anyhow::Result;
 
 use crate::{
-    load::{Race, Tally, accounts, disturbance, http::ChapLogin, wamp::Handshake},
+    load::{
+        Race, Tally, accounts, disturbance,
+        http::{ChapLogin, ONE_ADDRESS},
+        wamp::Handshake,
+    },
     rig::Rig,
     table::{Table, Target},
 };
@@ -51,7 +55,7 @@ fn handshakes(rig: &Rig, table: &mut Table) -> Result<()> {
 
 fn logins(rig: &Rig, table: &mut Table) -> Result<()> {
     rig.import("chap", "chap", accounts::chap_table(CHAP_USERS))?;
-    let server = rig.serve("chap", "", &[])?;
+    let server = rig.serve("chap", ONE_ADDRESS, &[])?;
     let race = Race::new(64, 6, Duration::from_millis(1500));
     let [logins] = race.run([(&server, CHAP_USERS, ChapLogin)])?;
     let rates = [logins.per_second(), rig.flush_time()?.as_secs_f64().recip()];

@@ -63,6 +63,9 @@ impl Http {
     }
 }
 
+/// For a server that is to ignore the address which each login claims.
+pub(crate) const ONE_ADDRESS: &str = "http.ignore_forwarded = true";
+
 /// chap logins, each of which rotates a record and opens a session.
 pub(crate) struct ChapLogin;
 
