@@ -112,7 +112,7 @@ fn from_the_right<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item 
         .iter()
         .rev()
         .flat_map(|line| line.as_bytes().rsplit(|&c| c == b','));
-    items.map(|item| str::from_utf8(item).unwrap_or_default().trim())
+    items.map(|item| str::from_utf8(item).unwrap_or("unreadable").trim())
 }
 
 fn parse_hop(hop: &str) -> Option<IpAddr> {

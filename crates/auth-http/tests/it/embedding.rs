@@ -129,6 +129,20 @@ fn no_login_starts_if_the_application_hides_the_clients_address() {
     );
 }
 
+#[test]
+fn an_unreadable_forwarding_header_is_not_taken_for_none() {
+    let (server, auth, []) = auth([]);
+    let request = Request::post("/chap/login/start")
+        .header("X-Real-IP", &b"\xff"[..])
+        .extension(axum::extract::ConnectInfo(SocketAddr::from((
+            [127, 0, 0, 1],
+            1,
+        ))))
+        .body(Body::from(r#"{"username":"a"}"#));
+    let app: Router = auth.router();
+    assert_eq!(server.run(app.oneshot(request.unwrap())).status(), 503);
+}
+
 #[tokio::test]
 async fn an_invited_user_gets_past_the_guard_with_a_group_and_a_second_factor() -> Result {
     let admin = ["admin".parse()?];
