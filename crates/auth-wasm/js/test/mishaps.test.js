@@ -124,11 +124,12 @@ test("it tries a name trimmed and then as typed, and refuses every name in the s
   const { context, page } = await visit(t, browser, server.url);
   let asked = [];
   context.on("request", (request) => request.url().endsWith("/login/protocol") && asked.push(request.postDataJSON().username));
-  for (const [Name, tried] of [["hanna ", ["hanna"]], ["spaced ", ["spaced", "spaced "]]]) {
+  // After a refusal the client asks once more, in case the account has just moved.
+  for (const [Name, tried] of [["hanna ", ["hanna"]], ["spaced ", ["spaced", "spaced", "spaced "]]]) {
     asked = [];
     await submit(page, { Name, Password: "old" });
     await heading(page, LOGGED_IN);
-    assert.deepEqual([...new Set(asked)], tried);
+    assert.deepEqual(asked, tried);
     await press(page, "Log out");
     await heading(page, "Log in");
   }

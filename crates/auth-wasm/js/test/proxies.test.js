@@ -98,6 +98,7 @@ for (const name of ["nginx", "Caddy"]) {
         for (let host = 1; host <= 12; host++) statuses.push(await guess(url, front, "127.0.0.2", `192.0.2.${host}`));
         // nginx keeps the header, so this visitor on loopback looks like an unannounced proxy.
         assert.deepEqual(statuses, name === "nginx" ? Array(12).fill(503) : [...Array(10).fill(401), 429, 429]);
+        assert.equal(await guess(url, front, "127.0.0.3", "127.0.0.2"), name === "nginx" ? 503 : 401);
         assert.equal(await guess(url, front, "127.0.0.3"), 401);
       });
     });
