@@ -26,7 +26,7 @@ const RESERVED: &AsciiSet = &NON_ALPHANUMERIC
 pub(super) struct Secret<'a> {
     pub(super) protocol: Protocol,
     pub(super) password: &'a Password,
-    /// From 1 on, which of the other spellings to use that the record's maker may have hashed.
+    /// 0 is the password as typed. Higher numbers are the other spellings that the record's maker may have hashed.
     pub(super) spelling: usize,
     /// Its old hash, if a login has computed that already.
     pub(super) prehashed: Option<&'a Prehashed>,

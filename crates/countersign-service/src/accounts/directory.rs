@@ -41,6 +41,7 @@ impl Directory {
     ) -> Result<Subject, Error> {
         let (decoy, real) = self.look_up(protocol, name).await?;
         let mut former = None;
+        // Whether any account of this protocol can have left a former record that serves this step.
         if self.config.move_of(protocol, true, || !is_start).is_some() {
             // For every name, or the time of the answer would show which are real.
             let account = real.as_ref().map_or(&decoy, |(account, _)| account);
