@@ -5,7 +5,7 @@ use std::{
 
 use async_trait::async_trait;
 
-use crate::{Batch, Error, Outcome, SecretBytes};
+use crate::{Batch, Error, Migrated, Migration, Outcome, SecretBytes, migration::PAGE};
 
 /// Versioned entries, which may expire, and counters.
 ///
@@ -88,6 +88,36 @@ pub trait Store: Debug + Send + Sync + 'static {
         rewrite: Rewrite,
         now: Timestamp,
     ) -> Result<Outcome, Error>;
+
+    /// Applies all the writes of `migration` in one flushed transaction, or none of them.
+    ///
+    /// SQLite and PostgreSQL wait for other writers, and keep them out meanwhile. From then on they refuse new
+    /// entries from releases before 0.2. SQLite also keeps a copy of the store as it was. This default does none of
+    /// that, and holds all the writes in memory.
+    async fn migrate(
+        &self,
+        mut migration: Box<dyn Migration>,
+        now: Timestamp,
+    ) -> Result<Migrated, Error> {
+        let mut batches = Vec::new();
+        for space in migration.spaces() {
+            let mut last = None;
+            loop {
+                let page = self.list(space, last.as_deref(), PAGE, now).await?;
+                last = page.last().map(|(name, _)| name.clone());
+                batches.push(Ok(migration.step(space, page)?));
+                if last.is_none() {
+                    break;
+                }
+            }
+        }
+        Ok(
+            match self.commit_all(Box::new(batches.into_iter()), now).await? {
+                Outcome::Applied => Migrated::Applied(None),
+                Outcome::Conflict(_) => Migrated::Conflict,
+            },
+        )
+    }
 }
 
 /// The parts of a transaction that is too large to hold in memory.

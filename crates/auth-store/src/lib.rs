@@ -12,6 +12,7 @@ mod fence;
 mod location;
 #[cfg(feature = "memory")]
 mod memory;
+mod migration;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod postgres_setting;
@@ -32,6 +33,7 @@ pub use error::{Error, ErrorKind};
 pub use location::{Location, open, open_existing};
 #[cfg(feature = "memory")]
 pub use memory::MemoryStore;
+pub use migration::{Migrated, Migration};
 #[cfg(feature = "postgres")]
 pub use postgres::PostgresStore;
 #[cfg(feature = "seal")]

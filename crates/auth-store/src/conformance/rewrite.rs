@@ -1,10 +1,11 @@
 use super::probe::{NOW, Probe, SPACE, Verdict, at, create, create_until, key, swap, text, value};
-use crate::{Batch, Error, ErrorKind, Key, Outcome, Rewrite};
+use crate::{Batch, Entry, Error, ErrorKind, Key, Migrated, Migration, Outcome, Rewrite};
 
 checks![
     rewrite_changes_what_it_is_told_to,
     rewrite_reaches_each_entry_once,
     rewrite_is_atomic,
+    migration_reaches_each_entry_and_is_atomic,
 ];
 
 /// Appends the entry's name to its value. It keeps `keep`, and fails at `poison`.
@@ -74,5 +75,42 @@ async fn rewrite_is_atomic(store: Probe) -> Verdict {
 
     let after = store.list(SPACE, None, usize::MAX, NOW).await?;
     expect!(after == before, true, "a failed rewrite changes nothing");
+    Ok(())
+}
+
+/// Appends each entry's name to its value, and at the end creates the entry of this name.
+struct AppendName(&'static str);
+
+impl Migration for AppendName {
+    fn spaces(&self) -> &'static [&'static str] {
+        &["empty", SPACE]
+    }
+
+    fn step(&mut self, space: &str, page: Vec<(String, Entry)>) -> Result<Batch, Error> {
+        if space == SPACE && page.is_empty() {
+            return Ok(create(self.0, &format!("v{}", self.0)));
+        }
+        Ok(page.iter().fold(Batch::new(), |batch, (name, entry)| {
+            batch.swap(key(name), entry.version(), value(&(text(entry) + name)))
+        }))
+    }
+}
+
+async fn migration_reaches_each_entry_and_is_atomic(store: Probe) -> Verdict {
+    store.apply(many(&[SPACE], 1200)).await?;
+    let before = store.list(SPACE, None, usize::MAX, NOW).await?;
+    let outcome = store.migrate(Box::new(AppendName("7")), NOW).await?;
+    expect!(outcome, Migrated::Conflict, "a migration with a conflict");
+    let after = store.list(SPACE, None, usize::MAX, NOW).await?;
+    expect!(after == before, true, "a failed migration changes nothing");
+
+    let outcome = store.migrate(Box::new(AppendName("end")), NOW).await?;
+    expect!(outcome != Migrated::Conflict, true, "the migration");
+    store.apply(create("later", "vlater")).await?;
+    let entries = store.list(SPACE, None, usize::MAX, NOW).await?;
+    expect!(entries.len(), 1202, "the entries");
+    for (name, entry) in entries {
+        expect!(text(&entry), format!("v{name}"), "a migrated value");
+    }
     Ok(())
 }

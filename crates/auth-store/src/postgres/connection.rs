@@ -21,10 +21,14 @@ use crate::ErrorKind;
 /// How long a call may take, or each step of a long one.
 pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 
+/// For a step that grows with the store.
+pub(super) const LONG_PATIENCE: Duration = Duration::from_secs(3600);
+
 /// An expression that makes our settings: for the rest of the transaction if `$local`, else for the session.
 ///
 /// The server gives up on a lock a little before we do. Every statement in our functions is meant to
 /// use an index, and a plan that was made while a table was small must still do so when it has grown.
+/// A migrated store takes new entries only from a `countersign.writer`.
 macro_rules! settings {
     ($local:literal) => {
         concat!(
@@ -33,6 +37,8 @@ macro_rules! settings {
             "), set_config('lock_timeout', '4s', ",
             $local,
             "), set_config('plan_cache_mode', 'force_generic_plan', ",
+            $local,
+            "), set_config('countersign.writer', 'on', ",
             $local,
             "), set_config('jit', 'off', ",
             $local,

@@ -1,12 +1,10 @@
 //! The statements on entries.
 
-use std::time::Duration;
-
 use tokio::time::Instant;
 use tokio_postgres::Row;
 
 use super::{
-    connection::{Connection, Value, call, column, damaged},
+    connection::{Connection, LONG_PATIENCE, Value, call, column, damaged},
     failure::{Failure, Result},
 };
 use crate::{
@@ -16,7 +14,6 @@ use crate::{
 
 /// The most rows in one statement.
 pub(super) const STEP: usize = 1000;
-const SCRUB_PATIENCE: Duration = Duration::from_secs(3600);
 
 pub(super) const SWEEP: &str = "
     WITH deleted AS (
@@ -49,12 +46,32 @@ pub(super) fn entry(row: &Row) -> Result<Entry> {
     ))
 }
 
-pub(super) fn text(row: &Row, index: usize) -> Result<String> {
+fn text(row: &Row, index: usize) -> Result<String> {
     String::from_utf8(column(row, index)?).map_err(|_| damaged())
 }
 
+pub(super) async fn list(
+    connection: &mut Connection,
+    space: &str,
+    after: Option<&str>,
+    limit: usize,
+    now: i64,
+) -> Result<Vec<(String, Entry)>> {
+    let sql = "SELECT value, version, expires_at, name FROM countersign_entry
+        WHERE space = $1 AND name >= $2 AND (expires_at IS NULL OR expires_at > $3)
+        ORDER BY name LIMIT $4";
+    // The least name that comes after another is that name and a zero byte.
+    let from = after.map_or_else(Vec::new, |name| [name.as_bytes(), b"\0"].concat());
+    let limit = i64::try_from(limit).unwrap_or(i64::MAX);
+    let rows = connection
+        .query(sql, &[&space.as_bytes(), &&from[..], &now, &limit])
+        .await?;
+    let named = |row| Ok((text(row, 3)?, entry(row)?));
+    rows.iter().map(named).collect()
+}
+
 /// A batch's writes in the order in which their rows are locked.
-struct Plan<'a> {
+pub(super) struct Plan<'a> {
     writes: &'a [Write],
     is_fenced: bool,
     places: Vec<usize>,
@@ -71,7 +88,7 @@ struct Columns<'a> {
 }
 
 impl<'a> Plan<'a> {
-    fn new(batch: &'a Batch) -> Self {
+    pub(super) fn new(batch: &'a Batch) -> Self {
         let writes = batch.writes();
         // Really creating the marker would make all batches wait for each other. Its first write
         // stands for the whole fence.
@@ -113,7 +130,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Applies the writes within an open transaction, and rolls it back on a conflict.
-    async fn apply(&self, connection: &mut Connection, now: i64) -> Result<Outcome> {
+    pub(super) async fn apply(&self, connection: &mut Connection, now: i64) -> Result<Outcome> {
         let mut conflicts = Vec::new();
         for places in self.places.chunks(STEP) {
             let columns = self.columns(places);
@@ -157,7 +174,7 @@ fn outcome(conflict: Option<i64>) -> Outcome {
     conflict.map_or(Outcome::Applied, |place| Outcome::Conflict(place as usize))
 }
 
-async fn finish(connection: &mut Connection, durability: Durability) -> Result<()> {
+pub(super) async fn finish(connection: &mut Connection, durability: Durability) -> Result<()> {
     let sql = match durability {
         Durability::Flushed => "SET LOCAL synchronous_commit = on; COMMIT",
         Durability::Buffered => "COMMIT",
@@ -285,7 +302,7 @@ async fn rewrite_step(
 pub(super) async fn scrub(connection: &mut Connection) -> Result<()> {
     connection.begin().await?;
     connection.script("SET LOCAL statement_timeout = 0").await?;
-    connection.deadline = Instant::now() + SCRUB_PATIENCE;
+    connection.deadline = Instant::now() + LONG_PATIENCE;
     let sql = "CLUSTER countersign_entry USING countersign_entry_pkey;
                ALTER TABLE countersign_entry SET WITHOUT CLUSTER";
     connection.script(sql).await?;

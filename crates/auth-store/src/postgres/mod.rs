@@ -4,6 +4,7 @@ mod connection;
 mod conninfo;
 mod entries;
 mod failure;
+mod migrate;
 mod passfile;
 mod pool;
 mod setup;
@@ -20,8 +21,8 @@ use self::{
     pool::Pool,
 };
 use crate::{
-    Batch, Batches, Charge, Counter, Entry, Error, Key, Outcome, Rewrite, Store, Timestamp,
-    postgres_setting::DEFAULT_CONNECTIONS, rules,
+    Batch, Batches, Charge, Counter, Entry, Error, Key, Migrated, Migration, Outcome, Rewrite,
+    Store, Timestamp, postgres_setting::DEFAULT_CONNECTIONS, rules,
 };
 
 const SWEEP_COUNTERS: &str = "
@@ -98,21 +99,9 @@ impl Store for PostgresStore {
         limit: usize,
         now: Timestamp,
     ) -> Result<Vec<(String, Entry)>, Error> {
-        let sql = "SELECT value, version, expires_at, name FROM countersign_entry
-                   WHERE space = $1 AND name >= $2 AND (expires_at IS NULL OR expires_at > $3)
-                   ORDER BY name LIMIT $4";
-        // The least name that comes after another is that name and a zero byte.
-        let from = after.map_or_else(Vec::new, |name| [name.as_bytes(), b"\0"].concat());
-        let (space, now) = (space.as_bytes(), now.as_millis());
-        let limit = i64::try_from(limit).unwrap_or(i64::MAX);
+        let now = now.as_millis();
         self.pool
-            .run(async |connection| {
-                let rows = connection
-                    .query(sql, &[&space, &&from[..], &now, &limit])
-                    .await?;
-                let named = |row| Ok((entries::text(row, 3)?, entries::entry(row)?));
-                rows.iter().map(named).collect()
-            })
+            .run(async |connection| entries::list(connection, space, after, limit, now).await)
             .await
     }
 
@@ -224,5 +213,15 @@ impl Store for PostgresStore {
             scrubbed.map_err(|error| rules::not_scrubbed(&error))?;
         }
         Ok(outcome)
+    }
+
+    async fn migrate(
+        &self,
+        migration: Box<dyn Migration>,
+        now: Timestamp,
+    ) -> Result<Migrated, Error> {
+        self.pool
+            .run(async |connection| migrate::run(connection, migration, now.as_millis()).await)
+            .await
     }
 }

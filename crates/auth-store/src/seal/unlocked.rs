@@ -4,8 +4,8 @@ use async_trait::async_trait;
 
 use super::{SealKey, key::looks_sealed, key_error};
 use crate::{
-    Batch, Batches, Charge, Counter, Entry, Error, ErrorKind, Key, Outcome, Rewrite, SecretBytes,
-    Store, Timestamp, Write,
+    Batch, Batches, Charge, Counter, Entry, Error, ErrorKind, Key, Migrated, Migration, Outcome,
+    Rewrite, SecretBytes, Store, Timestamp, Write,
     fence::{self, MARKER_SPACE},
 };
 
@@ -175,5 +175,33 @@ impl Store for Unlocked {
         let fenced = self.fence(batch)?;
         let outcome = self.store.rewrite(&fenced, Box::new(through_seal), now);
         unfence(outcome.await?)
+    }
+
+    async fn migrate(
+        &self,
+        migration: Box<dyn Migration>,
+        now: Timestamp,
+    ) -> Result<Migrated, Error> {
+        let sealed = ThroughSeal(self.clone(), migration);
+        self.store.migrate(Box::new(sealed), now).await
+    }
+}
+
+struct ThroughSeal(Unlocked, Box<dyn Migration>);
+
+impl Migration for ThroughSeal {
+    fn spaces(&self) -> &'static [&'static str] {
+        self.1.spaces()
+    }
+
+    fn step(&mut self, space: &str, mut page: Vec<(String, Entry)>) -> Result<Batch, Error> {
+        check_space(space)?;
+        if let Some(seal) = &self.0.seal {
+            for (name, entry) in &mut page {
+                let value = seal.open(&Key::new(space, &*name), entry.value())?;
+                *entry = Entry::new(value, entry.version(), entry.expires_at());
+            }
+        }
+        self.0.fence(&self.1.step(space, page)?)
     }
 }

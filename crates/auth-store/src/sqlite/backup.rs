@@ -27,43 +27,7 @@ impl SqliteStore {
     /// [`ErrorKind::Invalid`] if `copy` exists, and [`ErrorKind::Unavailable`] if it cannot be written.
     /// No part of a copy is left under that name.
     pub fn backup(&self, copy: impl AsRef<Path>) -> std::result::Result<(), Error> {
-        let copy = copy.as_ref();
-        let unwritable = |error: io::Error| {
-            let (kind, cause) = match error.kind() {
-                io::ErrorKind::AlreadyExists => (
-                    ErrorKind::Invalid,
-                    "already exists, and was left as it is".into(),
-                ),
-                _ => (
-                    ErrorKind::Unavailable,
-                    format!("cannot be written: {error}"),
-                ),
-            };
-            Error::new(kind, format!("the backup {} {cause}", copy.display()))
-        };
-        if fs::symlink_metadata(copy).is_ok() {
-            return Err(unwritable(io::ErrorKind::AlreadyExists.into()));
-        }
-        let directory = private_file::directory_of(copy).map_err(unwritable)?;
-        let partial = NamedTempFile::with_prefix_in(TEMPORARY, &directory).map_err(unwritable)?;
-        let source = file::open(&self.path, false)
-            .map_err(|failure| failure.at(&self.path))?
-            .0;
-        // One snapshot. SQLite's other way to copy starts again after every write.
-        let copied = source
-            .busy_timeout(file::PATIENCE)
-            .and_then(|()| source.execute("VACUUM INTO ?", [partial.path().to_string_lossy()]));
-        copied.map_err(|error| match error.sqlite_error_code() {
-            Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::CannotOpen) => {
-                unwritable(io::Error::other(error))
-            }
-            _ => Failure::from(error).at(&self.path),
-        })?;
-        partial.as_file().sync_all().map_err(unwritable)?;
-        partial
-            .persist_noclobber(copy)
-            .map_err(|error| unwritable(error.error))?;
-        private_file::flush_directory(&directory).map_err(unwritable)
+        write(&self.path, copy.as_ref())
     }
 
     /// Replaces the store at `path` by a [backup](Self::backup), less its counters and all entries that
@@ -106,6 +70,45 @@ impl SqliteStore {
         }
         Ok(exchange(&staged, &path).map_err(in_store)?)
     }
+}
+
+pub(super) fn write(path: &Path, copy: &Path) -> std::result::Result<(), Error> {
+    let unwritable = |error: io::Error| {
+        let (kind, cause) = match error.kind() {
+            io::ErrorKind::AlreadyExists => (
+                ErrorKind::Invalid,
+                "already exists, and was left as it is".into(),
+            ),
+            _ => (
+                ErrorKind::Unavailable,
+                format!("cannot be written: {error}"),
+            ),
+        };
+        Error::new(kind, format!("the backup {} {cause}", copy.display()))
+    };
+    if fs::symlink_metadata(copy).is_ok() {
+        return Err(unwritable(io::ErrorKind::AlreadyExists.into()));
+    }
+    let directory = private_file::directory_of(copy).map_err(unwritable)?;
+    let partial = NamedTempFile::with_prefix_in(TEMPORARY, &directory).map_err(unwritable)?;
+    let source = file::open(path, false)
+        .map_err(|failure| failure.at(path))?
+        .0;
+    // One snapshot. SQLite's other way to copy starts again after every write.
+    let copied = source
+        .busy_timeout(file::PATIENCE)
+        .and_then(|()| source.execute("VACUUM INTO ?", [partial.path().to_string_lossy()]));
+    copied.map_err(|error| match error.sqlite_error_code() {
+        Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure | ErrorCode::CannotOpen) => {
+            unwritable(io::Error::other(error))
+        }
+        _ => Failure::from(error).at(path),
+    })?;
+    partial.as_file().sync_all().map_err(unwritable)?;
+    partial
+        .persist_noclobber(copy)
+        .map_err(|error| unwritable(error.error))?;
+    private_file::flush_directory(&directory).map_err(unwritable)
 }
 
 /// Works on a duplicate, so that the backup itself is only read.

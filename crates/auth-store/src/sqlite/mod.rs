@@ -3,6 +3,7 @@ mod counters;
 mod entries;
 mod failure;
 mod file;
+mod migrate;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -26,8 +27,8 @@ use self::{
     writer::Writer,
 };
 use crate::{
-    Batch, Batches, Charge, Counter, Durability, Entry, Error, Key, Outcome, Rewrite, Store,
-    Timestamp, rules,
+    Batch, Batches, Charge, Counter, Durability, Entry, Error, Key, Migrated, Migration, Outcome,
+    Rewrite, Store, Timestamp, rules,
 };
 
 /// The most rows that a job may touch on its caller's thread.
@@ -86,6 +87,7 @@ impl SqliteOptions {
     /// Errors call the store `name`.
     fn start(&self, path: &Path, name: &Path) -> failure::Result<SqliteStore> {
         let (connection, real_path) = file::open(path, self.create)?;
+        migrate::admit(&connection)?;
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
         let watch = Arc::new(Watch::new(file::reader(&real_path)?));
         let writer = Writer::new(connection, &real_path, watch.clone())?;
@@ -280,6 +282,20 @@ impl Store for SqliteStore {
                     entries::rewrite(job, &rewrite, now)?;
                 }
                 Ok(outcome)
+            })
+            .await
+    }
+
+    async fn migrate(
+        &self,
+        migration: Box<dyn Migration>,
+        now: Timestamp,
+    ) -> Result<Migrated, Error> {
+        let (migration, path) = (Mutex::new(migration), self.path.clone());
+        self.queue
+            .write(Class::Patient, move |job| {
+                let mut migration = migration.lock().unwrap_or_else(PoisonError::into_inner);
+                migrate::run(job, &path, &mut **migration, now)
             })
             .await
     }

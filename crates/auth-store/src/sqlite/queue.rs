@@ -33,6 +33,8 @@ pub(super) enum Class {
     Bulk(Durability),
     /// A flushed bulk job that is followed by erasing whatever it replaced, unless it rolls back.
     Scrubbed,
+    /// A flushed bulk job that waits for another process for as long as that takes.
+    Patient,
 }
 
 impl Class {
@@ -44,7 +46,7 @@ impl Class {
     }
 
     fn shares(self) -> bool {
-        !matches!(self, Self::Bulk(_) | Self::Scrubbed)
+        !matches!(self, Self::Bulk(_) | Self::Scrubbed | Self::Patient)
     }
 }
 
@@ -199,8 +201,11 @@ impl Shared {
 
     fn commit(&self, writer: &mut Writer, mut group: Vec<Box<dyn Job>>) {
         let flush = group.iter().any(|job| job.class().flushes());
-        if let Err(failure) = writer.begin(flush, group.len()) {
-            return self.answer(group, Err(failure.at(&self.path)));
+        while let Err(failure) = writer.begin(flush, group.len()) {
+            if !(failure.is_busy() && group[0].class() == Class::Patient) {
+                return self.answer(group, Err(failure.at(&self.path)));
+            }
+            tracing::warn!("waiting for another process that writes to the store");
         }
         let alone = group.len() == 1;
         let work = group.iter_mut().try_fold(false, |_, job| {
