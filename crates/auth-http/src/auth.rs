@@ -1,8 +1,11 @@
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use countersign_service::Service;
 
-use crate::{HttpConfig, config::Settings};
+use crate::{
+    GateSite, HttpConfig,
+    config::{Settings, Sites},
+};
 
 /// A [`Service`] made ready for axum. Cloning is cheap. The [crate's front page](crate) shows how to
 /// mount it.
@@ -10,6 +13,8 @@ use crate::{HttpConfig, config::Settings};
 pub struct Auth {
     pub(crate) service: Service,
     pub(crate) config: Arc<Settings>,
+    /// Those of `config`, until they are replaced.
+    sites: Arc<RwLock<Sites>>,
 }
 
 impl Auth {
@@ -18,6 +23,7 @@ impl Auth {
         Self {
             service,
             config: Arc::default(),
+            sites: Arc::default(),
         }
     }
 
@@ -25,9 +31,20 @@ impl Auth {
     #[must_use]
     pub fn with_config(self, config: HttpConfig) -> Self {
         Self {
+            sites: Arc::new(config.0.sites().into()),
             config: Arc::new(config.0),
             ..self
         }
+    }
+
+    /// Gives the gate the sites of `config`, from the next request on and in all clones. It takes no other setting.
+    pub fn replace_gate_sites(&self, config: &HttpConfig) {
+        *self.sites.write().unwrap_or_else(PoisonError::into_inner) = config.0.sites();
+    }
+
+    pub(crate) fn site(&self, name: &str) -> Option<Arc<GateSite>> {
+        let sites = self.sites.read().unwrap_or_else(PoisonError::into_inner);
+        sites.get(name).cloned()
     }
 
     /// The service behind the routes.

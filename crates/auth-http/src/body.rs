@@ -30,9 +30,20 @@ pub(crate) async fn read(body: Body, config: &Settings) -> Result<Bytes, Refusal
 }
 
 pub(crate) async fn read_json(body: Body, config: &Settings) -> Result<Fields, Refusal> {
-    let json = read(body, config).await?;
-    check_json_depth(&json).map_err(Refusal::malformed)?;
-    Ok(Fields::from_json(&json)?)
+    parse(&read(body, config).await?)
+}
+
+/// No body counts as an empty object.
+pub(crate) async fn read_optional_json(body: Body, config: &Settings) -> Result<Fields, Refusal> {
+    match &read(body, config).await?[..] {
+        [] => Ok(Fields::default()),
+        json => parse(json),
+    }
+}
+
+fn parse(json: &[u8]) -> Result<Fields, Refusal> {
+    check_json_depth(json).map_err(Refusal::malformed)?;
+    Ok(Fields::from_json(json)?)
 }
 
 /// `serde_json` applies no limit to the values that it skips.

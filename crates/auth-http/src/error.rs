@@ -32,10 +32,15 @@ impl Refusal {
         "code_required",
         "the account has a second factor, whose code is needed",
     );
-    pub(crate) const WITHHELD: Self = Self::new(
+    pub(crate) const TOTP_REQUIRED: Self = Self::new(
+        StatusCode::FORBIDDEN,
+        "totp_required",
+        "the account must first set up a second factor",
+    );
+    pub(crate) const LOGIN_LOOP: Self = Self::new(
         StatusCode::FORBIDDEN,
         "forbidden",
-        "the user's role allows this only once they have set up a second factor",
+        "the login page is itself behind the gate: its operator must set `login_url` in [gate]",
     );
     pub(crate) const CROSS_SITE: Self = Self::new(
         StatusCode::FORBIDDEN,
@@ -153,7 +158,12 @@ impl Refusal {
                 };
             }
             Some(Reason::CodeRequired) => return Self::CODE_REQUIRED,
-            Some(Reason::RoleWithheld) => return Self::WITHHELD,
+            Some(Reason::TotpRequired) => return Self::TOTP_REQUIRED,
+            Some(Reason::TokenWithoutMark) => (
+                Status::FORBIDDEN,
+                Self::TOTP_REQUIRED.code,
+                "the account needs a second factor, so only a token that was made with --no-code passes",
+            ),
             Some(Reason::WrongCode) => (Status::UNAUTHORIZED, "wrong_code", "that code is wrong"),
             Some(Reason::SpentCode) => (
                 Status::UNAUTHORIZED,
@@ -183,6 +193,11 @@ impl Refusal {
             _ => return Self::UNAUTHORIZED,
         };
         Self::new(status, code, message)
+    }
+
+    /// Whether it only says that nobody is logged in, or not fully.
+    pub(crate) fn is_anonymous(&self) -> bool {
+        [Self::UNAUTHORIZED.code, Self::TOTP_REQUIRED.code].contains(&self.code)
     }
 
     /// The status of the reply.

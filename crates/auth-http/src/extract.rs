@@ -24,6 +24,8 @@ use crate::{Auth, Refusal, cookie, layer::Signature, origin::SameSite};
 ///
 /// A handler that takes a plain `LoggedIn` answers 401 to a request with no live session. A cookie
 /// does not count for a request that another site sent, unless its method is safe, as `GET` is.
+///
+/// A user who [must first set up a second factor](User::needs_totp) gets 403 `totp_required`, or is `None`.
 #[derive(Clone, Debug)]
 pub struct LoggedIn(pub(crate) Session);
 
@@ -31,18 +33,6 @@ impl LoggedIn {
     /// The request's session, which [`Service::logout`](crate::Service::logout) takes.
     pub fn session(&self) -> &Session {
         &self.0
-    }
-
-    /// A session that has ended is nobody's. One that cannot be checked is an error.
-    fn unless_anonymous(session: Result<Session, Error>) -> Result<Option<Self>, Refusal> {
-        match session {
-            Ok(session) => Ok(Some(Self(session))),
-            Err(error) => {
-                let is_anonymous = matches!(error, Error::Unauthorized(_));
-                let refusal = Refusal::logged("session", error);
-                if is_anonymous { Ok(None) } else { Err(refusal) }
-            }
-        }
     }
 }
 
@@ -58,28 +48,46 @@ impl<S: Send + Sync> FromRequestParts<S> for LoggedIn {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
-        <Self as OptionalFromRequestParts<S>>::from_request_parts(parts, state)
-            .await?
-            .ok_or(Refusal::UNAUTHORIZED)
+        let AnySession(session) =
+            <AnySession as FromRequestParts<S>>::from_request_parts(parts, state).await?;
+        session.admitted().map(Self).map_err(logged)
     }
 }
 
 impl<S: Send + Sync> OptionalFromRequestParts<S> for LoggedIn {
     type Rejection = Refusal;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Option<Self>, Refusal> {
-        if let Some(admitted) = parts.extensions.get::<Self>() {
-            return Ok(Some(admitted.clone()));
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Option<Self>, Refusal> {
+        unless_anonymous(<Self as FromRequestParts<S>>::from_request_parts(parts, state).await)
+    }
+}
+
+/// Like [`LoggedIn`], but also for a user who must first set up a second factor.
+pub(crate) struct AnySession(pub(crate) Session);
+
+impl<S: Send + Sync> FromRequestParts<S> for AnySession {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
+        if let Some(LoggedIn(admitted)) = parts.extensions.get() {
+            return Ok(Self(admitted.clone()));
         }
         let auth = parts.extensions.get::<Auth>();
         let auth =
             auth.ok_or_else(|| Refusal::internal("LoggedIn needs Auth::layer around its route"))?;
+        let find = async |token| {
+            auth.service
+                .authenticate_for_setup(token)
+                .await
+                .map(Self)
+                .map_err(logged)
+        };
         // The first kind that a request shows decides: a bad signature does not fall back on a cookie.
         if let Some(Signature(verdict)) = parts.extensions.get() {
-            return Self::unless_anonymous(verdict.clone());
+            return verdict.clone().map(Self).map_err(logged);
         }
         if let Some(token) = bearer(&parts.headers) {
-            return Self::unless_anonymous(auth.service.authenticate(token).await);
+            return find(token).await;
         }
         let cookies = cookie::tokens(&parts.headers, &auth.config);
         if !cookies.is_empty()
@@ -88,11 +96,31 @@ impl<S: Send + Sync> OptionalFromRequestParts<S> for LoggedIn {
             SameSite::check(parts, &auth.config)?;
         }
         for token in cookies {
-            if let Some(user) = Self::unless_anonymous(auth.service.authenticate(token).await)? {
-                return Ok(Some(user));
+            if let Some(session) = unless_anonymous(find(token).await)? {
+                return Ok(session);
             }
         }
-        Ok(None)
+        Err(Refusal::UNAUTHORIZED)
+    }
+}
+
+impl<S: Send + Sync> OptionalFromRequestParts<S> for AnySession {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Option<Self>, Refusal> {
+        unless_anonymous(<Self as FromRequestParts<S>>::from_request_parts(parts, state).await)
+    }
+}
+
+fn logged(error: Error) -> Refusal {
+    Refusal::logged("session", error)
+}
+
+/// A session that has ended is nobody's. One that cannot be checked is an error.
+fn unless_anonymous<T>(found: Result<T, Refusal>) -> Result<Option<T>, Refusal> {
+    match found {
+        Err(refusal) if refusal.is_anonymous() => Ok(None),
+        found => found.map(Some),
     }
 }
 

@@ -54,10 +54,7 @@ impl RequireRole {
         let fits = |held: &Role| self.0.iter().any(|role| held == role.as_str());
         if !user.roles().any(fits) {
             tracing::info!(user = ?user.name(), role = ?user.role(), needed = ?self.0, outcome = %"refused", "guard");
-            return Err(match user.withheld().iter().any(fits) {
-                true => Refusal::WITHHELD,
-                false => Refusal::FORBIDDEN,
-            });
+            return Err(Refusal::FORBIDDEN);
         }
         // The handler then sees the user who was admitted, with no second look-up.
         parts.extensions.insert(user);

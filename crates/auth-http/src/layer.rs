@@ -23,7 +23,8 @@ const X_AUTH: &str = "x-auth";
 /// A reply is held in memory to be signed.
 const MAX_SIGNED_REPLY: usize = 16 << 20;
 
-/// The verdict on a signed request, which the layer leaves for the extractor.
+/// The verdict on a signed request, which the layer leaves for the extractor. The reply to a user who must first set up
+/// a second factor is signed too, so it is the extractor that refuses them.
 #[derive(Clone)]
 pub(crate) struct Signature(pub(crate) Result<Session, countersign_service::Error>);
 
@@ -105,7 +106,7 @@ async fn serve_signed(
     let body = body::read(body, &auth.config).await?;
     let (verdict, verified) = match auth
         .service
-        .authenticate_signed(&signed_request(
+        .authenticate_signed_for_setup(&signed_request(
             &parts,
             &target(&parts, &auth.config),
             &body,

@@ -5,7 +5,8 @@ use std::{
     io::{self, Write},
 };
 
-use countersign_service::{Account, Fields};
+use countersign_service::{Account, Fields, RemovedName};
+use serde_json::json;
 
 use crate::{
     collector::{Collector, Found},
@@ -13,12 +14,12 @@ use crate::{
     tree::{Node, is_key, json, quotable},
 };
 
-/// The highest format that this release reads. A line has the lowest that can hold its account.
-const FORMAT: u32 = 4;
+/// The highest format that this release reads.
+const FORMAT: u32 = 5;
 
 const EXTRAS: [&str; 3] = ["groups", "totp", "tokens"];
 #[rustfmt::skip]
-const OTHERS: [&str; 7] = ["format", "username", "protocol", "role", "record", "disabled", "old_hash"];
+const OTHERS: [&str; 9] = ["format", "username", "protocol", "role", "record", "disabled", "old_hash", "twin", "removed"];
 
 /// Writes an account as one line of JSON, which [`Format::Countersign`](crate::Format::Countersign)
 /// reads in this and every later release. The line holds the account's secrets.
@@ -32,14 +33,16 @@ pub fn export(account: &Account, mut out: impl Write) -> io::Result<()> {
 }
 
 pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
+    out.takes_twins = true;
     json::for_each_row(text, |row| out.visit(row, &mut read_row))
 }
 
 /// Any name that a store can hold is taken as it is, however odd it looks.
 fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
-    match row.optional_number("format")? {
+    let format = row.optional_number("format")?;
+    match format {
         Some(1..=3) => {}
-        Some(FORMAT) => refuse_unknown_members(&row)?,
+        Some(4..=FORMAT) => refuse_unknown_members(&row)?,
         Some(newer) if newer > FORMAT => {
             return Err(row.fault(format!(
                 "format {newer} is from a newer release; this one reads up to format {FORMAT}"
@@ -49,9 +52,14 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     }
     let name = row.required_text("username")?.parse().at(row.line)?;
     out.claim(row.line, &name);
+    let flag = |key| row.member(key)?.map_or(Ok(false), |flag| flag.truth(key));
+    let is_twin = flag("twin")?;
+    if flag("removed")? {
+        out.removed.push(RemovedName::new(name, is_twin));
+        return Ok(());
+    }
     let role = row.required_text("role")?.parse().at(row.line)?;
     let protocol = row.required_text("protocol")?.parse().at(row.line)?;
-    let flag = |key| row.member(key)?.map_or(Ok(false), |flag| flag.truth(key));
     let (is_disabled, record) = (flag("disabled")?, row.required("record")?);
     let found = match flag("old_hash")? {
         true => Found::converted(row.line, protocol, record)?,
@@ -63,15 +71,18 @@ fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
         extras.extend(row.member(key)?.map(|value| (key, value)));
     }
     out.amend_last(|account| {
-        let account = account.with_disabled(is_disabled);
+        let account = account.with_disabled(is_disabled).with_twin(is_twin);
         if extras.is_empty() {
             return Ok(account);
         }
-        (Fields::new(&extras).and_then(|extras| account.with_exported_extras(&extras))).at(row.line)
+        let line =
+            Fields::new(&extras).and_then(|extras| extras.with(&json!({ "format": format })));
+        line.and_then(|line| account.with_exported_extras(&line))
+            .at(row.line)
     })
 }
 
-/// A misspelt `totp` would let the account in on its password alone. Lines of the earlier formats may have any member.
+/// A misspelt `totp` would let the account in on its password alone. Lines of formats 1 to 3 may have any member.
 fn refuse_unknown_members(row: &Node) -> Result<()> {
     for (key, _) in row.as_map().unwrap_or_default() {
         let name = key.as_text().unwrap_or_default();
@@ -80,7 +91,7 @@ fn refuse_unknown_members(row: &Node) -> Result<()> {
             .chain(&OTHERS)
             .any(|known| is_key(name, known))
         {
-            return Err(key.fault(format!("format 4 has no member {:?}", quotable(name))));
+            return Err(key.fault(format!("an export has no member {:?}", quotable(name))));
         }
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use std::{fmt, io};
 
-use countersign_service::{Account, Name};
+use countersign_service::{Account, Name, RemovedName};
 
 pub(crate) type Result<T> = std::result::Result<T, Remark>;
 
@@ -11,6 +11,7 @@ pub(crate) type Result<T> = std::result::Result<T, Remark>;
 #[must_use]
 pub struct Report {
     pub(crate) accounts: Vec<Account>,
+    pub(crate) removed: Vec<RemovedName>,
     pub(crate) warnings: Vec<Remark>,
     pub(crate) left_out: usize,
 }
@@ -26,7 +27,13 @@ impl Report {
         self.left_out
     }
 
-    /// The accounts: at least one, and no two with the same name.
+    /// The removed names of an export. [Import them too](countersign_service::Service::import_with_removed), or
+    /// someone else can take them.
+    pub fn removed_names(&self) -> &[RemovedName] {
+        &self.removed
+    }
+
+    /// The accounts. No two have the same name.
     pub fn into_accounts(self) -> Vec<Account> {
         self.accounts
     }

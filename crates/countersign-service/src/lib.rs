@@ -12,7 +12,10 @@ mod service;
 mod sessions;
 mod values;
 
-pub use accounts::{account::Account, import::Imported, upgrade::Upgrade, user::User};
+pub use accounts::{
+    account::Account, import::Imported, invitations::OpenInvitation, names::Taken,
+    restoration::Restoration, upgrade::Upgrade, user::User,
+};
 pub use auth_hash::{self, Password, Progress, SecretString};
 pub use auth_store::{self, Store, Timestamp};
 pub use bcrypt_session;
@@ -30,7 +33,8 @@ pub use phpwd;
 pub use protocols::client::{Answer, Client, Greeting};
 pub use records::{
     credential::Credential,
-    token::{NewToken, Token},
+    slot::RemovedName,
+    token::{NewToken, Token, TokenOptions},
     totp::{Totp, TotpSetup},
 };
 pub use scram_core;

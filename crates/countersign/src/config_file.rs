@@ -1,8 +1,9 @@
 //! The configuration file.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     fs,
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
     num::NonZero,
     path::{Path, PathBuf},
     time::Duration,
@@ -20,7 +21,11 @@ pub(crate) struct Settings {
     pub(crate) service: Config,
     pub(crate) http: HttpConfig,
     pub(crate) store: StoreSettings,
+    /// Each role in a rule of the gate, with its site.
+    pub(crate) site_roles: Vec<(String, Role)>,
     signer: Option<SignerFile>,
+    /// A hash of each key's value, except in `gate.sites`. One value is a secret.
+    keys: BTreeMap<String, u64>,
 }
 
 #[derive(Default, Deserialize)]
@@ -52,6 +57,17 @@ struct SiteSettings {
 }
 
 impl GateSettings {
+    fn roles(&self) -> Vec<(String, Role)> {
+        let mut all = Vec::new();
+        for (name, site) in &self.sites {
+            for role in site.roles.values().flatten() {
+                let pair = (name.clone(), role.clone());
+                all.extend(Some(pair).filter(|pair| !all.contains(pair)));
+            }
+        }
+        all
+    }
+
     fn add_to(self, mut http: HttpConfig) -> Result<HttpConfig> {
         if let Some(url) = self.login_url {
             http = http.with_gate_login_url(&url).context("in `gate`")?;
@@ -93,10 +109,24 @@ impl Settings {
         Ok(settings)
     }
 
+    /// Whether the file has this key, such as `upgrade.to`, or the table `gate`.
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.keys.contains_key(key)
+    }
+
+    /// The keys outside `gate.sites` that `other` adds, lacks or changes.
+    #[cfg_attr(not(unix), expect(dead_code))]
+    pub(crate) fn changed_in<'a>(&'a self, other: &'a Self) -> BTreeSet<&'a String> {
+        let all = self.keys.keys().chain(other.keys.keys());
+        all.filter(|key| self.keys.get(*key) != other.keys.get(*key))
+            .collect()
+    }
+
     /// With the signer's secret, which only a server needs, and other users may be unable to read.
     pub(crate) fn for_server(&self) -> Result<Config> {
         let config = self.service.clone();
         config.check_upgrades()?;
+        config.check_costs(config.preferred_protocol())?;
         let Some(SignerFile {
             secret_file,
             max_age_seconds,
@@ -132,25 +162,24 @@ fn parse(text: &str) -> Result<Settings> {
             + 1;
         anyhow!("line {line}: {}", error.message())
     })?;
+    let (keys, mut site_roles) = (fingerprints(&table), Vec::new());
     let mut http: HttpConfig = take(&mut table, "http")?;
     if let Some(gate) = take::<Option<GateSettings>>(&mut table, "gate")? {
+        site_roles = gate.roles();
         http = gate.add_to(http)?;
     }
     if let Some(title) = take::<PageSettings>(&mut table, "page")?.title {
         http = http.with_page_title(title).context("in `page`")?;
     }
-    let has = |key| {
-        table
-            .get("signer")
-            .is_some_and(|signer| signer.get(key).is_some())
-    };
-    let names_file = has("secret_file");
+    let names_file = keys.contains_key("signer.secret_file");
     ensure!(
-        !(names_file && has("secret")),
+        !(names_file && keys.contains_key("signer.secret")),
         "in `signer`: give `secret` or `secret_file`, not both"
     );
     Ok(Settings {
         http,
+        site_roles,
+        keys,
         signer: if names_file {
             take(&mut table, "signer")?
         } else {
@@ -159,6 +188,25 @@ fn parse(text: &str) -> Result<Settings> {
         store: take(&mut table, "store")?,
         service: table.try_into().map_err(describe)?,
     })
+}
+
+fn fingerprints(file: &toml::Table) -> BTreeMap<String, u64> {
+    let hash = |value: &toml::Value| {
+        BuildHasherDefault::<DefaultHasher>::new().hash_one(format!("{value:?}"))
+    };
+    let mut keys = BTreeMap::from_iter(file.contains_key("gate").then(|| ("gate".to_owned(), 0)));
+    for (name, value) in file {
+        match value.as_table() {
+            Some(table) => keys.extend(
+                table
+                    .iter()
+                    .map(|(key, value)| (format!("{name}.{key}"), hash(value))),
+            ),
+            None => keys.extend([(name.clone(), hash(value))]),
+        }
+    }
+    keys.remove("gate.sites");
+    keys
 }
 
 fn take<T: DeserializeOwned + Default>(table: &mut toml::Table, name: &str) -> Result<T> {

@@ -2,12 +2,12 @@
 
 use std::{
     num::NonZero,
-    path::{self, PathBuf},
+    path::{self, Path, PathBuf},
     sync::{Arc, OnceLock},
     time::Duration,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use auth_http::HttpConfig;
 use auth_store::{Location, SealKey, Store};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -32,6 +32,8 @@ pub(crate) struct StoreArgs {
     /// The key that seals the store
     #[arg(long, global = true, value_name = "FILE", env = "COUNTERSIGN_KEY_FILE")]
     key_file: Option<PathBuf>,
+    #[arg(skip)]
+    key: OnceLock<SealKey>,
 }
 
 impl StoreArgs {
@@ -40,12 +42,20 @@ impl StoreArgs {
         Ok(location.with_max_connections(self.connections()?))
     }
 
+    /// Reads the file once, since it may be a pipe.
     pub(crate) fn key(&self) -> Result<Option<SealKey>> {
-        Ok(self.key_file.as_ref().map(SealKey::read_file).transpose()?)
+        if let (None, Some(path)) = (self.key.get(), &self.key_file) {
+            let _ = self.key.set(SealKey::read_file(path)?);
+        }
+        Ok(self.key.get().cloned())
+    }
+
+    pub(crate) fn config_path(&self) -> Option<&Path> {
+        self.config.as_deref()
     }
 
     /// Reads the file once, since it may be a pipe.
-    fn settings(&self) -> Result<&Settings> {
+    pub(crate) fn settings(&self) -> Result<&Settings> {
         static SETTINGS: OnceLock<Settings> = OnceLock::new();
         if let (None, Some(path)) = (SETTINGS.get(), &self.config) {
             let settings = Settings::read(path)?;
@@ -104,15 +114,24 @@ impl StoreArgs {
         })
     }
 
-    /// Opens the store if it is in use already. It writes nothing, not even a new store's first entry.
-    pub(crate) async fn find(&self, config: Config) -> Result<Option<Service>> {
+    /// The store if it is in use already, in any format. It writes nothing, not even a new store's first entry.
+    pub(crate) async fn unlocked(&self) -> Result<Option<Arc<dyn Store>>> {
         let key = self.key()?;
         match self.location()?.find().await? {
             Some(store) if Service::exists_in(&*store).await? => {
-                Ok(Some(start(store, key, config).await?))
+                Ok(Some(auth_store::unlock(store, key).await?))
             }
             _ => Ok(None),
         }
+    }
+
+    /// Opens that store.
+    pub(crate) async fn find(&self, config: Config) -> Result<Option<Service>> {
+        let Some(store) = self.unlocked().await? else {
+            return Ok(None);
+        };
+        refuse_old(store.clone()).await?;
+        Ok(Some(Service::open(store, config).await?))
     }
 }
 
@@ -121,7 +140,18 @@ pub(crate) async fn start(
     key: Option<SealKey>,
     config: Config,
 ) -> Result<Service> {
-    Ok(Service::open(auth_store::unlock(store, key).await?, config).await?)
+    let store = auth_store::unlock(store, key).await?;
+    refuse_old(store.clone()).await?;
+    Ok(Service::open(store, config).await?)
+}
+
+/// A migration stops the servers of the earlier release, so a cron job must not cause one.
+pub(crate) async fn refuse_old(unlocked: Arc<dyn Store>) -> Result<()> {
+    ensure!(
+        !Service::needs_migration(unlocked).await?,
+        "the store has the format of an earlier release, and was left as it is. Stop all servers, back it up, and then run `countersign migrate` or `countersign serve`"
+    );
+    Ok(())
 }
 
 /// Parses `--protocol`, and lists the names in the help.

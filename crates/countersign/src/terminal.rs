@@ -72,6 +72,11 @@ pub(crate) fn plain(text: &str) -> String {
         .collect()
 }
 
+/// Such as `1 account` or `2 accounts`.
+pub(crate) fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// Since the epoch, as JSON gives times.
 pub(crate) fn seconds(time: Timestamp) -> u64 {
     time.since(Timestamp::from_millis(0)).as_secs()

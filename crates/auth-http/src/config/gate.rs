@@ -1,6 +1,6 @@
 //! The gate's settings, and `cookie_domain`, which lets the cookie reach the hosts behind it.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use axum::http::Uri;
 use countersign_service::Error;
@@ -8,10 +8,12 @@ use countersign_service::Error;
 use super::{HttpConfig, Settings};
 use crate::GateSite;
 
+pub(crate) type Sites = BTreeMap<String, Arc<GateSite>>;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Gate {
     pub(crate) login_url: Option<Uri>,
-    pub(crate) sites: BTreeMap<String, GateSite>,
+    sites: Sites,
 }
 
 impl HttpConfig {
@@ -61,16 +63,36 @@ impl HttpConfig {
         let sites = &mut self.0.gate.get_or_insert_default().sites;
         let fault = if name.is_empty() || !name.chars().all(is_plain) {
             "a site's name must be made of letters, digits, - and _"
-        } else if sites.insert(name.into(), site).is_some() {
+        } else if sites.insert(name.into(), site.into()).is_some() {
             "two sites have the same name"
         } else {
             return Ok(self);
         };
         Err(Error::Malformed(fault.into()))
     }
+
+    /// Whether the gate is set up for several hosts, and yet sends visitors to log in at the root of the one that
+    /// they asked for. That is the application's own address, so they would be sent there again and again.
+    pub fn lacks_login_url(&self) -> bool {
+        let Settings {
+            gate,
+            cookie_domain,
+            base_path,
+            ..
+        } = &self.0;
+        gate.as_ref().is_some_and(|gate| gate.login_url.is_none())
+            && cookie_domain.is_some()
+            && base_path.is_empty()
+    }
 }
 
 impl Settings {
+    pub(crate) fn sites(&self) -> Sites {
+        self.gate
+            .as_ref()
+            .map_or_else(Sites::new, |gate| gate.sites.clone())
+    }
+
     /// Checks `cookie_domain`, and gives it the form that browsers use.
     pub(super) fn check_cookie_domain(&mut self) -> Result<(), String> {
         let Some(domain) = &mut self.cookie_domain else {

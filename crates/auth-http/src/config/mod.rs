@@ -8,6 +8,8 @@ use axum::http::{HeaderValue, Uri};
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, de};
 
+pub(crate) use self::gate::Sites;
+
 /// The settings of the transport.
 ///
 /// ```

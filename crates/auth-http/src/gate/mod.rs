@@ -4,32 +4,33 @@ mod headers;
 mod original;
 mod refusal;
 
+use std::sync::Arc;
+
 use axum::{
     extract::{Request, State},
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
     routing::{MethodRouter, any},
 };
-use countersign_service::{Error, Role, Session, User};
+use countersign_service::{Error, Reason, Session, User};
 use percent_encoding::percent_decode_str;
 
 use self::{
     original::{Original, Proxy},
     refusal::Cause,
 };
-use crate::{Auth, GateSite, Refusal, config::Settings, cookie, extract::bearer};
+use crate::{Auth, GateSite, Refusal, config::Settings, cookie, extract::bearer, site::Reach};
 
 /// Who may pass, as the route says.
-#[derive(Clone, Copy)]
 enum Rules<'a> {
     AnyUser,
     /// Percent-encoded, with commas between them.
     Roles(&'a str),
-    Site(&'a GateSite),
+    Site(Arc<GateSite>),
 }
 
 /// Finds the rules from the last segment of a route's path.
-type FindRules = for<'a> fn(&'a Settings, &'a str) -> Result<Rules<'a>, Refusal>;
+type FindRules = for<'a> fn(&Auth, &'a str) -> Result<Rules<'a>, Refusal>;
 
 pub(crate) fn routes() -> Vec<(String, MethodRouter<Auth>)> {
     let endings: [(&str, FindRules); 3] = [
@@ -46,13 +47,7 @@ pub(crate) fn routes() -> Vec<(String, MethodRouter<Auth>)> {
             let ask = async move |State(auth): State<Auth>, request: Request| {
                 let (parts, _) = request.into_parts();
                 let last = parts.uri.path().rsplit('/').next().unwrap_or_default();
-                answer(
-                    &auth,
-                    proxy,
-                    find_rules(&auth.config, last)?,
-                    &parts.headers,
-                )
-                .await
+                answer(&auth, proxy, find_rules(&auth, last)?, &parts.headers).await
             };
             routes.push((format!("{path}{ending}"), any(ask)));
         }
@@ -60,9 +55,8 @@ pub(crate) fn routes() -> Vec<(String, MethodRouter<Auth>)> {
     routes
 }
 
-fn find_site<'a>(config: &'a Settings, name: &str) -> Result<Rules<'a>, Refusal> {
-    let site = config.gate.as_ref().and_then(|gate| gate.sites.get(name));
-    site.map(Rules::Site).ok_or_else(|| {
+fn find_site<'a>(auth: &Auth, name: &'a str) -> Result<Rules<'a>, Refusal> {
+    auth.site(name).map(Rules::Site).ok_or_else(|| {
         tracing::warn!(site = ?name, "gate: the proxy asks about a site that is not in [gate.sites]");
         Refusal::UNKNOWN_SITE
     })
@@ -86,33 +80,32 @@ async fn answer(
         tracing::info!(header = ?name, outcome = %"refused", "gate: the proxy would pass this header on to the application");
         return refuse(Cause::ForgedHeader);
     }
-    if let Rules::Site(site) = rules
-        && (site.is_public(original.path()) || (site.preflight && original.is_preflight()))
+    let reach = Reach::new(&original.method, original.path(), headers);
+    if let Rules::Site(site) = &rules
+        && site.is_public(&reach, original.is_preflight())
     {
         return Ok(pass(&auth.config, &original, None));
     }
     let foreign = Cause::foreign(&original);
     let Some(session) = find_session(auth, &original, foreign.as_ref()).await? else {
-        return refuse(foreign.unwrap_or(Cause::NoSession));
+        return refuse(foreign.unwrap_or_else(|| Cause::anonymous(&auth.config, &original)));
     };
     let user = session.user();
-    if let Some(needed) = rules.lacking(original.path(), user.roles()) {
-        let with_factor = rules.lacking(original.path(), user.roles().chain(user.withheld()));
-        let needs_factor = with_factor.is_none().then_some(true);
-        tracing::info!(user = ?user.name(), role = ?user.role(), ?needed, needs_factor, outcome = %"refused", "gate");
-        let cause = with_factor.map_or(Cause::Withheld(user), |needed| Cause::Role(user, needed));
-        return Ok(refusal::answer(&auth.config, &original, &cause));
+    if user.needs_totp() {
+        tracing::info!(user = ?user.name(), needs_factor = true, outcome = %"refused", "gate");
+        return refuse(Cause::NoFactor(user));
+    }
+    if let Some(needed) = rules.lacking(&reach, user) {
+        tracing::info!(user = ?user.name(), role = ?user.role(), ?needed, outcome = %"refused", "gate");
+        return refuse(Cause::Role(user, needed));
     }
     Ok(pass(&auth.config, &original, Some(user)))
 }
 
 impl Rules<'_> {
-    /// The roles of which a user would need one to reach `path`, if none of them is `held`.
-    fn lacking<'a>(
-        self,
-        path: &[u8],
-        held: impl Iterator<Item = &'a Role> + Clone,
-    ) -> Option<Vec<String>> {
+    /// The roles of which `user` would need one, if they have none of them.
+    fn lacking(&self, request: &Reach<'_>, user: &User) -> Option<Vec<String>> {
+        let held = user.roles();
         match self {
             Self::AnyUser => None,
             Self::Roles(list) => {
@@ -127,7 +120,7 @@ impl Rules<'_> {
                 })
             }
             Self::Site(site) => {
-                let roles = site.lacking(path, held)?;
+                let roles = site.lacking(request, held)?;
                 Some(roles.iter().map(|role| role.as_str().into()).collect())
             }
         }
@@ -153,9 +146,10 @@ async fn find_session(
         tokens.clear();
     }
     for token in tokens.into_iter().chain(bearer(original.headers)) {
-        match auth.service.authenticate(token).await {
+        match auth.service.authenticate_for_setup(token).await {
             Ok(session) => return Ok(Some(session)),
-            Err(Error::Unauthorized(_)) => {}
+            Err(error @ Error::Unauthorized(_))
+                if error.reason() != Some(Reason::TokenWithoutMark) => {}
             Err(error) => return Err(Refusal::logged("gate", error)),
         }
     }

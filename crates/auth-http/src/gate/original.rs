@@ -66,16 +66,23 @@ impl<'a> Original<'a> {
         })
     }
 
+    fn scheme(&self) -> &'static str {
+        if self.is_secure { "https" } else { "http" }
+    }
+
     pub(super) fn origin(&self) -> String {
-        format!(
-            "{}://{}",
-            if self.is_secure { "https" } else { "http" },
-            self.host
-        )
+        format!("{}://{}", self.scheme(), self.host)
     }
 
     pub(super) fn path(&self) -> &[u8] {
         split(self.target, b'?').0
+    }
+
+    /// Whether it is the address to which the gate sends visitors when there is no `login_url`.
+    pub(super) fn is_login_page(&self, base_path: &str) -> bool {
+        let rest = self.target.strip_prefix(base_path.as_bytes());
+        let own = format!("/?next={}%3A%2F%2F", self.scheme());
+        rest.is_some_and(|rest| rest.starts_with(own.as_bytes()))
     }
 
     /// The path and query to open after a login. A form's own address may not take a `GET`, so for a
@@ -101,7 +108,10 @@ impl<'a> Original<'a> {
     /// Whether the proxy asks for `extra` in a header of the answer. No script can set a `Sec-`
     /// header, so none can make the gate repeat the browser's `HttpOnly` cookies.
     pub(super) fn proxy_wants(&self, extra: &str) -> bool {
-        (self.headers.get("sec-countersign-wants")).is_some_and(|wanted| wanted == extra)
+        (self.headers.get("sec-countersign-wants")).is_some_and(|list| {
+            (list.as_bytes().split(|&c| c == b','))
+                .any(|wanted| wanted.trim_ascii() == extra.as_bytes())
+        })
     }
 
     /// Whether another origin's page may have sent this unsafe request, or be opening this WebSocket.

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use axum::{
-    http::{HeaderValue, Method, StatusCode, header},
+    http::{HeaderValue, Method, StatusCode, Uri, header},
     response::{IntoResponse, Response},
 };
 use countersign_service::User;
@@ -31,11 +31,22 @@ pub(super) enum Cause<'a> {
     ForgedHeader,
     /// The user, and the roles of which one is needed.
     Role(&'a User, Vec<String>),
-    /// The user would pass with a second factor.
-    Withheld(&'a User),
+    /// The user must first set up a second factor.
+    NoFactor(&'a User),
+    /// The visitor has been sent to log in, and has come back to the gate.
+    LoginLoop,
 }
 
 impl Cause<'_> {
+    /// Why a visitor with no session may not pass.
+    pub(super) fn anonymous(config: &Settings, original: &Original<'_>) -> Self {
+        if login_url(config).is_some() || !original.is_login_page(&config.base_path) {
+            return Self::NoSession;
+        }
+        tracing::error!(host = ?original.host.as_str(), "gate: the login page is itself behind the gate, so nobody can log in: set `login_url` in [gate]");
+        Self::LoginLoop
+    }
+
     /// Why a cookie must not count for the request.
     pub(super) fn foreign(original: &Original<'_>) -> Option<Self> {
         let headers = original.headers;
@@ -55,7 +66,8 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
         Cause::NoSession | Cause::OtherOrigin | Cause::HiddenOrigin => Refusal::UNAUTHORIZED,
         Cause::ForgedHeader => Refusal::FORGED_HEADER,
         Cause::Role(..) => Refusal::FORBIDDEN,
-        Cause::Withheld(_) => Refusal::WITHHELD,
+        Cause::NoFactor(_) => Refusal::TOTP_REQUIRED,
+        Cause::LoginLoop => Refusal::LOGIN_LOOP,
     };
     let (is_nginx, is_html) = (
         original.proxy == Proxy::Nginx,
@@ -128,19 +140,19 @@ fn page(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> String
         ),
         Cause::Role(user, needed) => {
             let needed: Vec<_> = needed.iter().map(|role| name(role)).collect();
-            let role = match user.role().as_str() {
-                "" => String::new(),
-                role => format!(", with the role {}", name(role)),
-            };
             (unless_form("You do not have access"), format!(
-                "<p>You are logged in as {}{role}. This address needs the role {}.</p>{}",
+                "<p>You are logged in as {}, with the role {}. This address needs the role {}.</p>{}",
                 name(user.name().as_str()),
+                name(user.role().as_str()),
                 needed.join(" or "),
                 link("Switch account", "switch&"),
             ))
         }
-        Cause::Withheld(user) => (unless_form("You need a second factor"), format!(
-            "<p>You are logged in as {}. Your access to this address begins once you have set up a second factor: \
+        Cause::LoginLoop => ("You cannot log in here",
+            "<p>The address of the login page itself needs a login. The site's operator must set <code>login_url</code> in <code>[gate]</code>.</p>".into()
+        ),
+        Cause::NoFactor(user) => (unless_form("You need a second factor"), format!(
+            "<p>You are logged in as {}. Your access begins once you have set up a second factor: \
              an app on your phone that gives you a code for each login.</p>{}",
             name(user.name().as_str()),
             link("Set up a second factor", "totp&"),
@@ -163,14 +175,14 @@ fn escape(text: &str) -> String {
     })
 }
 
+fn login_url(config: &Settings) -> Option<&Uri> {
+    config.gate.as_ref()?.login_url.as_ref()
+}
+
 /// The login page's address, with `flag` and the way back.
 fn login_address(config: &Settings, original: &Original<'_>, flag: &str) -> String {
     let origin = original.origin();
-    let page = match config
-        .gate
-        .as_ref()
-        .and_then(|gate| gate.login_url.as_ref())
-    {
+    let page = match login_url(config) {
         Some(page) => {
             if !config.cookie_reaches(page, original.host.host()) {
                 tracing::warn!(host = ?original.host.host(), "gate: the cookie cannot reach this host, so nobody will pass: set `cookie_domain` in [http]");

@@ -6,13 +6,16 @@ use axum::{
     http::StatusCode,
     response::Response,
 };
-use countersign_service::{Applicant, Fields, Proof, Protocol, SecretString, Service, Started};
+use countersign_service::{
+    Account, Applicant, Fields, Proof, Protocol, SecretString, Service, Started,
+};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::finish::{answer, detached, logged_in};
 use crate::{
-    Auth, LoggedIn, Refusal, body,
+    Auth, Refusal, body,
+    extract::AnySession,
     origin::SameSite,
     peer::{OwnAddress, Peer},
     reply,
@@ -24,6 +27,7 @@ struct Named {
 }
 
 /// A same-site request with a JSON body that names a user.
+#[derive(Clone)]
 pub(super) struct Step {
     service: Service,
     applicant: Applicant,
@@ -61,8 +65,11 @@ impl Step {
         Ok(self.fields.parse::<Finish>()?.attempt)
     }
 
-    fn done(&self) -> Value {
-        json!({ "username": self.applicant.name() })
+    /// The reply to a finish that has taken effect, which a fault of the store must not turn into an error.
+    async fn done(&self) -> Value {
+        let sent = self.applicant.name();
+        let account = self.service.account(sent).await.unwrap_or_default();
+        json!({ "username": account.as_ref().map_or(sent, Account::name) })
     }
 }
 
@@ -106,14 +113,14 @@ pub(super) async fn register_start(_: OwnAddress, step: Step) -> Result<Response
 }
 
 pub(super) async fn register_finish(step: Step) -> Result<Response, Refusal> {
-    let (attempt, done) = (step.attempt()?, step.done());
+    let (attempt, asked) = (step.attempt()?, step.clone());
     detached(async move {
         step.service
             .register_finish(&step.applicant, &attempt, &step.fields)
             .await
     })
     .await?;
-    Ok(reply::json(StatusCode::CREATED, &done))
+    Ok(reply::json(StatusCode::CREATED, &asked.done().await))
 }
 
 pub(super) async fn password_start(_: OwnAddress, step: Step) -> Result<Response, Refusal> {
@@ -125,18 +132,21 @@ pub(super) async fn password_start(_: OwnAddress, step: Step) -> Result<Response
 }
 
 pub(super) async fn password_finish(
-    user: Option<LoggedIn>,
+    session: Option<AnySession>,
     step: Step,
 ) -> Result<Response, Refusal> {
-    let (attempt, done) = (step.attempt()?, step.done());
+    let (attempt, asked) = (step.attempt()?, step.clone());
     let finished = detached(async move {
-        let session = user.as_ref().map(LoggedIn::session);
+        let session = session.as_ref().map(|AnySession(session)| session);
         step.service
             .password_finish(&step.applicant, &attempt, &step.fields, session)
             .await
     });
     answer(finished.await?, |confirmation| async move {
-        Ok(reply::json(StatusCode::OK, &confirmation.with(&done)?))
+        Ok(reply::json(
+            StatusCode::OK,
+            &confirmation.with(&asked.done().await)?,
+        ))
     })
     .await
 }

@@ -9,7 +9,9 @@ use axum::{
 use countersign_service::{Error, User};
 use serde::{Deserialize, Serialize};
 
-use crate::{Auth, LoggedIn, Refusal, body, cookie, origin::SameSite, peer::Peer, reply};
+use crate::{
+    Auth, LoggedIn, Refusal, body, cookie, extract::AnySession, origin::SameSite, peer::Peer, reply,
+};
 
 pub(super) async fn me(user: LoggedIn) -> Response {
     /// A `User` writes `groups` only if it has any.
@@ -35,19 +37,19 @@ pub(super) async fn logout(
     State(auth): State<Auth>,
     _: SameSite,
     peer: Peer,
-    user: Option<LoggedIn>,
+    session: Option<AnySession>,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
     let mut response = Refusal::UNAUTHORIZED.into_response();
-    if let Some(user) = user {
-        let ended = auth.service.logout(user.session()).await;
+    if let Some(AnySession(session)) = session {
+        let ended = auth.service.logout(&session).await;
         ended.map_err(|error| Refusal::logged("logout", error))?;
         response = StatusCode::NO_CONTENT.into_response();
     }
     for token in cookie::tokens(&headers, &auth.config) {
         let end = async {
             auth.service
-                .logout(&auth.service.authenticate(token).await?)
+                .logout(&auth.service.authenticate_for_setup(token).await?)
                 .await
         };
         match end.await {
@@ -68,9 +70,9 @@ pub(super) async fn open_cookie(
     State(auth): State<Auth>,
     _: SameSite,
     peer: Peer,
-    user: LoggedIn,
+    AnySession(session): AnySession,
 ) -> Result<Response, Refusal> {
-    let login = auth.service.bearer_session(user.session()).await;
+    let login = auth.service.bearer_session(&session).await;
     let login = login.map_err(|error| Refusal::logged("cookie", error))?;
     Ok(cookie::set(
         StatusCode::NO_CONTENT.into_response(),

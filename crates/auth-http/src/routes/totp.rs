@@ -6,7 +6,7 @@ use qrcode::{Color, QrCode};
 use serde::{Deserialize, Serialize};
 
 use super::finish::{detached, logged_in};
-use crate::{Auth, LoggedIn, Refusal, body, origin::SameSite, peer::Peer, reply};
+use crate::{Auth, Refusal, body, extract::AnySession, origin::SameSite, peer::Peer, reply};
 
 #[derive(Deserialize)]
 struct Code {
@@ -38,8 +38,13 @@ pub(super) async fn login_code(
 pub(super) async fn start(
     State(auth): State<Auth>,
     _: SameSite,
-    user: LoggedIn,
+    AnySession(session): AnySession,
+    body: Body,
 ) -> Result<Response, Refusal> {
+    #[derive(Deserialize)]
+    struct Old {
+        code: Option<SecretString>,
+    }
     #[derive(Serialize)]
     struct Started<'a> {
         secret: &'a str,
@@ -47,7 +52,17 @@ pub(super) async fn start(
         qr: Vec<SecretString>,
     }
     let issuer = auth.config.page_title.as_deref().unwrap_or("Countersign");
-    let setup = auth.service.totp_start(user.session(), issuer).await;
+    let setup = match body::read_optional_json(body, &auth.config)
+        .await?
+        .parse()?
+    {
+        Old { code: Some(code) } => {
+            auth.service
+                .totp_replace(&session, issuer, code.expose())
+                .await
+        }
+        Old { code: None } => auth.service.totp_start(&session, issuer).await,
+    };
     let setup = setup.map_err(|error| Refusal::logged("second factor", error))?;
     let started = Started {
         secret: setup.secret(),
@@ -60,14 +75,11 @@ pub(super) async fn start(
 pub(super) async fn finish(
     State(auth): State<Auth>,
     _: SameSite,
-    user: LoggedIn,
+    AnySession(session): AnySession,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
     let Code { code } = body::read_json(body, &auth.config).await?.parse()?;
-    let finished = auth
-        .service
-        .totp_finish(user.session(), code.expose())
-        .await;
+    let finished = auth.service.totp_finish(&session, code.expose()).await;
     finished.map_err(|error| Refusal::logged("second factor", error))?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -1,10 +1,12 @@
 //! A site's rules: which paths need a role, and which need no login.
 
 mod path;
+mod reach;
 
 use countersign_service::{Error, Role};
 
 use self::path::{Folded, is_plain};
+pub(crate) use self::reach::Reach;
 
 /// The rules for one application behind the gate. With none, anyone who is logged in passes.
 ///
@@ -22,12 +24,13 @@ use self::path::{Folded, is_plain};
 pub struct GateSite {
     rules: Vec<(Folded, Vec<Role>)>,
     public: Vec<String>,
-    pub(crate) preflight: bool,
+    preflight: bool,
 }
 
 impl GateSite {
     /// Lets only users with one of `roles`, as their role or as a group, reach a path that an application could read as under
-    /// `prefix`. A request must meet every rule that matches it.
+    /// `prefix`. A request must meet every rule that matches it, or its WebDAV `Destination`. With a method such as
+    /// `DELETE` or `COPY`, it must also meet those below either.
     ///
     /// # Errors
     ///
@@ -37,11 +40,9 @@ impl GateSite {
         prefix: &str,
         roles: impl IntoIterator<Item = Role>,
     ) -> Result<Self, Error> {
-        let folded = Folded::new(prefix.as_bytes()).filter(|_| looks_like_a_prefix(prefix));
-        let folded = folded.ok_or_else(|| {
-            Error::Malformed(format!(
-                "{prefix:?} in `roles` must be the start of a path, such as /admin, with no pattern, query or dot segment"
-            ))
+        check_prefix(prefix, "roles")?;
+        let folded = Folded::new(prefix.as_bytes()).ok_or_else(|| {
+            Error::Malformed(format!("{prefix:?} in `roles` must be the start of a path, such as /admin, with no dot segment or //"))
         })?;
         let roles: Vec<_> = roles.into_iter().collect();
         if roles.is_empty() {
@@ -60,9 +61,10 @@ impl GateSite {
     ///
     /// [`Error::Malformed`] unless `prefix` is a plain path such as `/health`.
     pub fn with_public(mut self, prefix: &str) -> Result<Self, Error> {
-        if !looks_like_a_prefix(prefix) || !is_plain(prefix.as_bytes()) {
+        check_prefix(prefix, "public")?;
+        if !is_plain(prefix.as_bytes()) {
             return Err(Error::Malformed(format!(
-                "{prefix:?} in `public` must be the start of a path in ASCII, such as /health, with no pattern, query, dot segment, space, % ; \\ or //"
+                "{prefix:?} in `public` must be the start of a path in ASCII, such as /health, with no dot segment, % or //"
             )));
         }
         self.public.push(prefix.into());
@@ -76,37 +78,48 @@ impl GateSite {
         self
     }
 
-    pub(crate) fn is_public(&self, path: &[u8]) -> bool {
+    pub(crate) fn is_public(&self, request: &Reach<'_>, is_preflight: bool) -> bool {
         let covers = |prefix: &String| {
-            let rest = path.strip_prefix(prefix.as_bytes());
+            let rest = request.path.strip_prefix(prefix.as_bytes());
             rest.is_some_and(|rest| prefix.ends_with('/') || matches!(rest, [] | [b'/', ..]))
         };
-        self.public.iter().any(covers)
-            && is_plain(path)
-            && self.rules_for(path).all(|(prefix, _)| prefix.is_root())
+        let is_listed = || {
+            self.public.iter().any(covers)
+                && is_plain(request.path)
+                && self.rules_for(request).all(|(prefix, _)| prefix.is_root())
+        };
+        !request.has_destination() && ((is_preflight && self.preflight) || is_listed())
     }
 
-    /// The roles of the first rule that keeps a user with the roles `held` from `path`.
+    /// The roles of the first rule that a user with the roles `held` does not meet.
     pub(crate) fn lacking<'a>(
         &self,
-        path: &[u8],
+        request: &Reach<'_>,
         held: impl Iterator<Item = &'a Role> + Clone,
     ) -> Option<&[Role]> {
-        let mut needs = self.rules_for(path).map(|(_, roles)| &roles[..]);
+        let mut needs = self.rules_for(request).map(|(_, roles)| &roles[..]);
         needs.find(|roles| !held.clone().any(|role| roles.contains(role)))
     }
 
-    /// A doubtful path could lead anywhere, so every rule applies to it.
-    fn rules_for(&self, path: &[u8]) -> impl Iterator<Item = &(Folded, Vec<Role>)> {
-        let path = Folded::new(path);
-        (self.rules.iter())
-            .filter(move |(prefix, _)| path.as_ref().is_none_or(|path| path.is_under(prefix)))
+    fn rules_for(&self, request: &Reach<'_>) -> impl Iterator<Item = &(Folded, Vec<Role>)> {
+        (self.rules.iter()).filter(|(prefix, _)| request.touches(prefix))
     }
 }
 
-/// A rule such as `/admin/*` or `/users/{id}` would match nothing, and so guard nothing.
-fn looks_like_a_prefix(prefix: &str) -> bool {
-    prefix.starts_with('/') && prefix.trim_end() == prefix && !prefix.contains(['*', '?', '#', '{'])
+/// A pattern such as `/users/:id` would match nothing, and so guard nothing.
+fn check_prefix(prefix: &str, key: &str) -> Result<(), Error> {
+    let mut fault = format!("{prefix:?} in `{key}` must be the start of a path, such as /admin");
+    if let Some(at) = prefix.find(|c: char| !c.is_alphanumeric() && !"/-._~%@".contains(c)) {
+        fault +=
+            ". A rule is a prefix and no pattern: it has only letters, digits and / - . _ ~ % @";
+        let start = prefix[..at].trim_end_matches(['/', '.']);
+        if start.starts_with('/') {
+            fault += &format!(". To cover all that begins like it, write {start:?}");
+        }
+    } else if prefix.starts_with('/') {
+        return Ok(());
+    }
+    Err(Error::Malformed(fault))
 }
 
 #[cfg(test)]

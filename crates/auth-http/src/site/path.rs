@@ -43,10 +43,24 @@ impl Folded {
         self.0.is_empty()
     }
 
-    /// Routers take `/admin.json` for `/admin`, but none takes `/administration` for it.
+    /// Routers take `/admin.json` for `/admin`, but none takes `/administration` for it. A prefix such as `/wp-`
+    /// stops in the middle of a name, so anything may follow it.
     pub(super) fn is_under(&self, prefix: &Self) -> bool {
         let goes_on = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
-        (self.0.strip_prefix(&prefix.0)).is_some_and(|rest| !rest.starts_with(goes_on))
+        let is_open = prefix.0.ends_with(['-', '_', '.', '~', '@']);
+        (self.0.strip_prefix(&prefix.0)).is_some_and(|rest| is_open || !rest.starts_with(goes_on))
+    }
+
+    /// Whether `prefix` may lie in the folder that this path names.
+    pub(super) fn is_above(&self, prefix: &Self) -> bool {
+        let holds = |folder: &str| {
+            // Windows drops dots and spaces at the end of a name.
+            let folder = folder.trim_end_matches(['/', '.', ' ']);
+            (prefix.0.strip_prefix(folder)).is_some_and(|rest| rest.starts_with('/'))
+        };
+        // A server that decodes before it parses ends the path there.
+        let cut = self.0.split(['#', '?']).next().unwrap_or_default();
+        holds(&self.0) || holds(cut) || cut.ends_with("/..")
     }
 }
 

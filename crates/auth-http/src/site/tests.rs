@@ -1,3 +1,4 @@
+use axum::http::{HeaderMap, HeaderName, Method};
 use proptest::{
     prelude::*,
     sample::select,
@@ -21,22 +22,25 @@ fn site(prefixes: &[&str]) -> GateSite {
         .unwrap()
 }
 
+fn get(path: &str) -> Reach<'_> {
+    Reach::new(&Method::GET, path.as_bytes(), &HeaderMap::new())
+}
+
 fn needs_role(site: &GateSite, path: &str) -> bool {
-    site.lacking(path.as_bytes(), [role("user")].iter())
-        .is_some()
+    site.lacking(&get(path), [role("user")].iter()).is_some()
 }
 
 #[test]
 fn a_role_rule_matches_generously() {
-    let site = site(&["/Admin/", "/a//b;v=1", "/%C3%BCber"]);
-    let under = r"/admin /admin/ /ADMIN/x /admin.json /admin;x/y /%61dmin /%2561dmin /admin%2Fx /admin\x /admin#x /admın /admİn /admin%FF /a;x/b /a///b/c /Über";
+    let site = site(&["/Admin/", "/a//b%3Bv", "/wp-", "/old_", "/%C3%BCber"]);
+    let under = r"/admin /admin/ /ADMIN/x /admin.json /admin;x/y /%61dmin /%2561dmin /admin%2Fx /admin\x /admin#x /admın /admİn /admin%FF /a;x/b /a///b/c /Über /wp-admin /WP-login.php /old_x";
     let doubtful = r"/x/.. /./x /x/%2e%2E/y /x/..;/y /x/..\y //x /\x /%2Fx /;a/x /x%00 /x%09 /x/;%2Fy /x/%3B%2Fy /x/;a\y /x/;%255Cy /%252525252525252578";
-    let free = "/ /administration /admin-api /admin_x /admin2 /adminé /x/admin /a/bc /a /projects/group%2Fname /x//y /x;v=1/y /100% /a...b/.well-known /%2525252525252578";
+    let free = "/ /administration /admin-api /admin_x /admin2 /adminé /x/admin /wp /wpx /a/bc /a /projects/group%2Fname /x//y /x;v=1/y /100% /a...b/.well-known /%2525252525252578";
     for (paths, expected) in [(under, true), (doubtful, true), (free, false)] {
         for path in paths.split(' ') {
             assert_eq!(needs_role(&site, path), expected, "{path}");
             assert_eq!(
-                site.lacking(path.as_bytes(), [role("admin")].iter()),
+                site.lacking(&get(path), [role("admin")].iter()),
                 None,
                 "{path}"
             );
@@ -50,13 +54,13 @@ fn a_request_must_meet_every_rule_that_matches() {
     let site = site(&["/admin"])
         .with_roles("/", [staff.clone(), role("guest")])
         .unwrap();
-    assert_eq!(site.lacking(b"/", [&staff].into_iter()), None);
+    assert_eq!(site.lacking(&get("/"), [&staff].into_iter()), None);
     assert_eq!(
-        site.lacking(b"/admin", [&staff].into_iter()).unwrap(),
+        site.lacking(&get("/admin"), [&staff].into_iter()).unwrap(),
         ["admin"]
     );
     assert_eq!(
-        site.lacking(b"/admin", [&admin].into_iter()).unwrap(),
+        site.lacking(&get("/admin"), [&admin].into_iter()).unwrap(),
         ["staff", "guest"]
     );
 }
@@ -68,7 +72,83 @@ fn a_public_prefix_matches_strictly_and_yields_to_any_rule_but_the_root() {
     let private = r"/ /Pub /public /pub.json /files /pub/KEYS /pub/keys.json /pub/%61 /pub/a;b /pub//a /pub/a\b /pub/../a /pub/. /pub/..#a /pub/é";
     for (paths, expected) in [(public, true), (private, false)] {
         for path in paths.split(' ') {
-            assert_eq!(site.is_public(path.as_bytes()), expected, "{path}");
+            assert_eq!(site.is_public(&get(path), false), expected, "{path}");
+        }
+    }
+}
+
+#[test]
+fn a_pattern_is_refused_with_the_prefix_that_would_cover_it() {
+    for (pattern, instead) in [
+        ("/users/:id/edit", "/users"),
+        ("/users/<int:pk>", "/users"),
+        ("/users/[id]", "/users"),
+        ("/users/{id}", "/users"),
+        ("/admin$", "/admin"),
+        ("/admin/*", "/admin"),
+        ("/admin.*", "/admin"),
+        ("/admin,/ops", "/admin"),
+        ("/admin ", "/admin"),
+        ("/(admin|ops)", ""),
+        ("^/admin", ""),
+    ] {
+        let site = GateSite::default;
+        for refused in [
+            site().with_roles(pattern, [role("admin")]),
+            site().with_public(pattern),
+        ] {
+            let said = refused.unwrap_err().to_string();
+            let hint = said
+                .split_once(", write ")
+                .map_or("", |(_, hint)| hint.trim_matches('"'));
+            assert!(
+                said.contains("a prefix and no pattern") && hint == instead,
+                "{said}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_request_must_meet_the_rules_of_all_that_it_can_reach() {
+    let site = site(&["/finance", "/shared/hr", "/pub/a/keys"]).with_preflight(true);
+    // Whether it needs the role, and whether it is public.
+    let judge = |line: &str| {
+        let mut words = line.split(' ');
+        let (method, path) = (
+            words.next().unwrap().parse().unwrap(),
+            words.next().unwrap(),
+        );
+        let header = |word: &str| {
+            let (name, value) = word.split_once('=').unwrap();
+            (name.parse::<HeaderName>().unwrap(), value.parse().unwrap())
+        };
+        let request = Reach::new(&method, path.as_bytes(), &words.map(header).collect());
+        (
+            site.lacking(&request, [role("user")].iter()).is_some(),
+            site.is_public(&request, method == Method::OPTIONS),
+        )
+    };
+    let guarded = r"COPY /x Destination=/finance/pay, MOVE /x Destination=https://a.org:8/FINANCE, PUT /x Destination=/%66inance,
+        COPY /shared/ Destination=/x, COPY /x Destination=/shared, COPY /x Destination=http://a.org/, COPY /x Destination=/y Destination=/y,
+        COPY /x Destination=finance, COPY /x Destination=//a.org/y, COPY /x Destination=http://a.org, COPY /x Destination=http://a\finance/y,
+        COPY /x Destination=/y/../finance, COPY /x Destination=/shared?a, COPY /x Destination=/shared#a, COPY /x Destination=, COPY /x Destination=ftp://a/y,
+        PROPFIND /shared, PROPFIND /shared Depth=infinity, PROPFIND / Depth=2, PROPFIND /shared Depth=1 Depth=1, PROPFIND /shared Depth=1,infinity,
+        DELETE /, DELETE /Shared/, DELETE /shared;a, DELETE /shared., DELETE /shared%23a, DELETE /x/..#a, LOCK /shared, REPORT /shared Depth=0, get /shared, DELETE /pub/a";
+    let private = r"GET /shared, HEAD /, POST /shared, PUT /shared/a, PATCH /shared, MKCOL /shared, PROPPATCH /shared, PROPFIND /shared Depth=0,
+        PROPFIND / Depth=1, DELETE /shared/h, DELETE /share, DELETE /shared/a%23b, PROPFIND /shared/a, COPY /shared/a Destination=https://a.org/shared/b,
+        COPY /pub/x Destination=/pub/y, GET /pub/x Destination=/pub/y, OPTIONS /x Destination=/y";
+    let public = "GET /pub/a, DELETE /pub/b, PROPFIND /pub/a Depth=1, OPTIONS /x";
+    for (lines, expected) in [
+        (guarded, (true, false)),
+        (private, (false, false)),
+        (public, (false, true)),
+    ] {
+        for line in lines
+            .lines()
+            .flat_map(|line| line.trim_matches([' ', ',']).split(", "))
+        {
+            assert_eq!(judge(line), expected, "{line}");
         }
     }
 }
@@ -163,7 +243,7 @@ fn no_reading_of_a_path_escapes_a_rule_or_leaves_the_public_prefix() {
     let (disguised, public) = (std::cell::Cell::new(0), std::cell::Cell::new(0));
     let is_guarded = |path: &str| GUARDED.iter().any(|prefix| is_below(path, prefix));
     let check = |(path, readings): (String, Vec<Vec<usize>>)| {
-        let (has_rule, is_public) = (needs_role(&site, &path), site.is_public(path.as_bytes()));
+        let (has_rule, is_public) = (needs_role(&site, &path), site.is_public(&get(&path), false));
         public.update(|count| count + usize::from(is_public));
         for steps in readings {
             let mut read = path.clone();

@@ -5,7 +5,7 @@ use std::{net::IpAddr, time::Duration};
 use countersign_service::{Applicant, Connection, Error, Fields, Proof, Protocol, Reason};
 use tokio::time::{Instant, sleep};
 use wamp_cra::{
-    Challenge, router,
+    Challenge, Claims, router,
     wire::{Abort, Message, Welcome, reason},
 };
 
@@ -44,12 +44,7 @@ pub(super) async fn run(
         end = given_up(socket) => return Err(end),
     };
     let challenge: Challenge = attempt.challenge().parse()?;
-    let welcome = Welcome::from_claims(
-        &challenge
-            .text()
-            .parse()
-            .map_err(|_| End::Abort(Abort::failed()))?,
-    );
+    let claims: Claims = (challenge.text().parse()).map_err(|_| End::Abort(Abort::failed()))?;
     socket.send(&Message::Challenge(challenge)).await?;
 
     // A login that has come this far may finish during a shutdown.
@@ -64,6 +59,14 @@ pub(super) async fn run(
         .service
         .connection_finish(attempt, Proof::Fields(Fields::new(&proof)?))
         .await?;
+    // The challenge has repeated the name as it was sent.
+    let name = connection.user().name().as_str();
+    let welcome = Welcome::new(
+        claims.session(),
+        name,
+        claims.authrole(),
+        claims.authprovider(),
+    );
     socket.send(&Message::Welcome(welcome)).await?;
     Ok(connection)
 }
@@ -109,7 +112,7 @@ impl From<Error> for End {
             // Only a right proof gets either.
             _ if matches!(
                 error.reason(),
-                Some(Reason::CodeRequired | Reason::RoleWithheld)
+                Some(Reason::CodeRequired | Reason::TotpRequired)
             ) =>
             {
                 Abort::new(

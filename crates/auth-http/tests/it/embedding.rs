@@ -60,6 +60,29 @@ fn the_guard_lets_only_its_roles_through() {
 }
 
 #[test]
+fn no_handler_gets_a_user_who_waits_for_a_factor() {
+    let server = Server::start("totp.required_for = ['*']");
+    let login = server.send(&server.proof(Protocol::Chap, "chap")).json();
+    let app = Router::new()
+        .route("/guarded", get("in"))
+        .route_layer(RequireRole::new("user"))
+        .route("/plain", get(async |_: LoggedIn| "in"))
+        .route(
+            "/optional",
+            get(async |user: Option<LoggedIn>| user.is_some().to_string()),
+        )
+        .layer(Auth::new(server.service.clone()).layer());
+    let ask = |path| server.run(ask(&app, path, login["session"].as_str().unwrap()));
+    for path in ["/guarded", "/plain"] {
+        assert!(
+            ask(path).starts_with(r#"403 {"error":"totp_required""#),
+            "{path}"
+        );
+    }
+    assert_eq!(ask("/optional"), "200 false");
+}
+
+#[test]
 fn an_application_keeps_its_own_routes_and_can_end_a_session() {
     async fn leave(State(service): State<Service>, user: LoggedIn) {
         service.logout(user.session()).await.unwrap();

@@ -173,7 +173,7 @@ fn groups_and_tokens_pass_the_gate_and_change_at_once() {
 }
 
 #[test]
-fn a_withheld_role_passes_no_rule_and_the_gate_leads_to_the_setup() {
+fn a_user_who_waits_for_a_factor_passes_nowhere_and_the_gate_leads_to_the_setup() {
     let server = with_sites("totp.required_for = ['admin']");
     server.set_role("wamp-cra", "admin");
     assert_eq!(Wamp::json(&server).join("wamp-cra", PASSWORD)[0], 3);
@@ -188,28 +188,23 @@ fn a_withheld_role_passes_no_rule_and_the_gate_leads_to_the_setup() {
             }
         };
         let ask = |path, rules| ask(&server.with_header("Cookie", &cookie), path, rules);
+        for (path, rules) in [
+            ("/", ""),
+            ("/", "/admin"),
+            ("/", "/site/main"),
+            ("/admin", "/site/main"),
+        ] {
+            let page = ask(path, rules).is(403).body;
+            assert!(
+                page.contains("/?totp&#38;next=") && page.contains("A &#60;b&#62; Ltd</title>"),
+                "{page}"
+            );
+        }
         assert_eq!(
-            ask("/", "/site/main").is(200).header("remote-groups"),
+            ask("/health", "/site/main").is(200).header("remote-user"),
             Some("")
         );
-        let page = ask("/admin", "/site/main").is(403).body;
-        assert!(
-            page.contains("/?totp&#38;next=") && page.contains("A &#60;b&#62; Ltd</title>"),
-            "{page}"
-        );
-        // A second factor would not help at these.
-        for (path, rules) in [
-            ("/admin/pay", "/site/main"),
-            ("/home", "/site/main"),
-            ("/", "/other,"),
-        ] {
-            assert!(!ask(path, rules).is(403).body.contains("second factor"));
-        }
-        let me = server.me(&mut session).json();
-        assert_eq!(
-            (&me["role"], &me["withheld"]),
-            (&json!(""), &json!(["admin"]))
-        );
+        server.me(&mut session).has_error(403, "totp_required");
 
         server.set_up_totp(&mut session);
         assert_eq!(
@@ -221,4 +216,18 @@ fn a_withheld_role_passes_no_rule_and_the_gate_leads_to_the_setup() {
             .send_as(&mut session, Call::new("POST", "/totp/start"))
             .has_error(409, "totp_exists");
     }
+}
+
+#[test]
+fn a_login_page_that_is_behind_the_gate_ends_the_loop_and_names_the_key() {
+    let server = with_sites("");
+    let first = ask(&server, "/notes", "").is(401);
+    let (_, page) = first
+        .header("Location")
+        .unwrap()
+        .split_once(".org")
+        .unwrap();
+    let second = ask(&server, page, "").is(403);
+    assert!(second.body.contains("login_url") && second.header("Location").is_none());
+    assert!(server.log().contains("set `login_url`"));
 }

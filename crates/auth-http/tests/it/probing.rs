@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use crate::{
     harness::Server,
-    wire::{Call, Http, Reply},
+    wire::{Call, Http, PASSWORD, Reply, Wamp, asks},
 };
 
 /// The fields that are the same at every start for one name.
@@ -88,4 +88,30 @@ fn a_prober_can_see_a_record_rotate_or_appear() {
             "{protocol}"
         );
     }
+}
+
+#[test]
+fn all_spellings_of_a_name_get_one_challenge_and_only_the_account_s_comes_back() {
+    let server = Server::with("", |http| Ok(http.with_gate()));
+    for &protocol in Protocol::EVERY {
+        let (own, typed) = (protocol.name(), &protocol.name().to_uppercase());
+        for [one, other] in [[own, typed], ["nobody é", "NoBody E\u{301}"]] {
+            assert_eq!(
+                stable(&server, protocol, one),
+                stable(&server, protocol, other),
+                "{other}"
+            );
+        }
+        let mut session = server.session(protocol, typed);
+        assert_eq!(server.me(&mut session).json()["username"], own);
+        let changed = server.send(&server.change(protocol, typed, PASSWORD, PASSWORD));
+        assert_eq!(changed.is(200).json()["username"], own);
+    }
+    let [_, call] = asks("GET", "/", "");
+    let passed = server.send(&call.header("Cookie", &server.cookie("Chap")));
+    assert_eq!(passed.header("Remote-User"), Some("chap"));
+    assert_eq!(
+        Wamp::json(&server).join("WAMP-CRA", PASSWORD)[2]["authid"],
+        "wamp-cra"
+    );
 }

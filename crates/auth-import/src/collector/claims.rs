@@ -28,16 +28,31 @@ impl Claims {
         self.names.push_str(name.as_str());
     }
 
-    pub(super) fn for_each_repeat(mut self, mut report: impl FnMut(Remark)) {
+    /// Reports each exact repeat, and gives the names that come in several spellings, with the line of each.
+    pub(super) fn sort(mut self, mut report: impl FnMut(Remark)) -> Vec<Vec<(usize, String)>> {
         let name = |claim: &Claim| &self.names[claim.start..][..claim.len as usize];
-        self.claims
-            .sort_unstable_by_key(|claim| (name(claim), claim.line));
-        for same in self.claims.chunk_by(|a, b| name(a) == name(b)) {
-            let (name, first) = (name(&same[0]), same[0].line);
-            for repeat in &same[1..] {
-                let text = format!("the name {name:?} is repeated from line {first}");
-                report(Remark::at(repeat.line as usize, text));
+        let compare = |a: &Claim, b: &Claim| Name::compare(name(a), name(b));
+        (self.claims).sort_unstable_by(|a, b| {
+            compare(a, b).then_with(|| (name(a), a.line).cmp(&(name(b), b.line)))
+        });
+        let mut clashes = Vec::new();
+        for alike in self
+            .claims
+            .chunk_by(|a, b| compare(a, b).is_eq())
+            .filter(|alike| alike.len() > 1)
+        {
+            let mut spellings = Vec::new();
+            for same in alike.chunk_by(|a, b| name(a) == name(b)) {
+                let (name, first) = (name(&same[0]), same[0].line as usize);
+                for repeat in &same[1..] {
+                    let text = format!("the name {name:?} is repeated from line {first}");
+                    report(Remark::at(repeat.line as usize, text));
+                }
+                spellings.push((first, name.to_owned()));
             }
+            spellings.sort_unstable();
+            clashes.extend(Some(spellings).filter(|spellings| spellings.len() > 1));
         }
+        clashes
     }
 }

@@ -8,9 +8,13 @@ mod verdict;
 mod who;
 mod wrapping;
 
-use std::{collections::BTreeSet, fmt, mem, rc::Rc};
+use std::{
+    collections::{BTreeSet, HashSet},
+    fmt, mem,
+    rc::Rc,
+};
 
-use countersign_service::{Account, Config, Credential, Name, Protocol};
+use countersign_service::{Account, Config, Credential, Name, Protocol, RemovedName};
 
 pub(crate) use self::found::Found;
 use self::{
@@ -49,6 +53,10 @@ pub(crate) struct Collector<'a> {
     accounts: Vec<Account>,
     /// They wait until the whole file is known to be good.
     unwrapped: Vec<Unwrapped>,
+    /// Only an export has any.
+    pub(crate) removed: Vec<RemovedName>,
+    /// Whether names that differ only in case may come as twins, as those of an export do.
+    pub(crate) takes_twins: bool,
     claims: Claims,
     left_out: usize,
     notes: Remarks,
@@ -65,6 +73,8 @@ impl<'a> Collector<'a> {
             obeyed: BTreeSet::new(),
             accounts: Vec::new(),
             unwrapped: Vec::new(),
+            removed: Vec::new(),
+            takes_twins: false,
             claims: Claims::default(),
             left_out: 0,
             notes: Remarks::default(),
@@ -74,7 +84,10 @@ impl<'a> Collector<'a> {
     }
 
     pub(crate) fn found_nobody(&self) -> bool {
-        self.accounts.is_empty() && self.unwrapped.is_empty() && self.left_out == 0
+        self.accounts.is_empty()
+            && self.unwrapped.is_empty()
+            && self.removed.is_empty()
+            && self.left_out == 0
     }
 
     pub(crate) fn prefers_opaque(&self) -> bool {
@@ -205,8 +218,44 @@ impl<'a> Collector<'a> {
         Ok(())
     }
 
+    /// Two spellings of one name cannot both get an account, and we cannot tell which should.
+    fn check_names(&mut self) {
+        let clashes = mem::take(&mut self.claims).sort(|repeat| self.problems.push(repeat));
+        let clashing: HashSet<&str> = clashes.iter().flatten().map(|(_, name)| &**name).collect();
+        if clashing.is_empty() {
+            return;
+        } else if self.takes_twins {
+            for account in self
+                .accounts
+                .iter_mut()
+                .filter(|account| clashing.contains(account.name().as_str()))
+            {
+                *account = account.clone().with_twin(true);
+            }
+            return;
+        }
+        let admitted = (self.accounts.iter().map(Account::name))
+            .chain(self.unwrapped.iter().map(|(who, _)| &who.name));
+        let admitted: HashSet<_> = admitted
+            .map(Name::as_str)
+            .filter(|name| clashing.contains(name))
+            .collect();
+        for clash in &clashes {
+            let mut rivals = clash.iter().filter(|(_, name)| admitted.contains(&**name));
+            let Some((first_line, first)) = rivals.next() else {
+                continue;
+            };
+            for (line, name) in rivals {
+                let text = format!(
+                    "the name {name:?} differs only in case from {first:?} in line {first_line}: rename or remove one of them"
+                );
+                self.problems.push(Remark::at(*line, text));
+            }
+        }
+    }
+
     pub(crate) fn finish(mut self) -> std::result::Result<Report, Error> {
-        mem::take(&mut self.claims).for_each_repeat(|repeat| self.problems.push(repeat));
+        self.check_names();
         if self.problems.is_empty() {
             let users = mem::take(&mut self.unwrapped);
             let outcome = wrapping::wrap_all(users, &mut self.accounts, self.options.progress);
@@ -214,7 +263,7 @@ impl<'a> Collector<'a> {
         }
         if !self.problems.is_empty() {
             self.accounts = Vec::new();
-        } else if self.accounts.is_empty() {
+        } else if self.accounts.is_empty() && self.removed.is_empty() {
             self.problems.push(Remark::about_file(match self.left_out {
                 0 => "the file has no user to import".into(),
                 count => format!("the file has no user to import; {count} left out"),
@@ -234,6 +283,7 @@ impl<'a> Collector<'a> {
         }
         Ok(Report {
             accounts: self.accounts,
+            removed: self.removed,
             warnings,
             left_out: self.left_out,
         })

@@ -187,7 +187,7 @@ impl Reader<'_, '_> {
                     "the name {name:?} is repeated from line {first}, with another secret, salt or role"
                 )));
             }
-            None => {}
+            None => self.out.claim(line, &name),
         }
         if !self
             .out

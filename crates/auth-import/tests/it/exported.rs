@@ -3,15 +3,15 @@
 use crate::harness::*;
 
 #[test]
-fn an_export_has_one_line_of_format_1_for_each_account() {
-    let line = r#"{"format":1,"username":"alice","protocol":"bcrypt-session","role":"user","record":"$2y$05$HJt4I/vN8dmUxbS3EsCnXeMrrcnMogF9f3PEakiyzsE3rSiLvgqFK"}"#;
+fn an_export_has_one_line_for_each_account() {
+    let line = r#"{"format":5,"username":"alice","protocol":"bcrypt-session","role":"user","record":"$2y$05$HJt4I/vN8dmUxbS3EsCnXeMrrcnMogF9f3PEakiyzsE3rSiLvgqFK"}"#;
     assert_eq!(
         HTPASSWD.import(HTPASSWD.text).export.lines().next(),
         Some(line)
     );
     EXPORT.refuses(
-        line.replace(":1,", ":5,"),
-        &["line 1: format 5 is from a newer release"],
+        line.replace(":5,", ":6,"),
+        &["line 1: format 6 is from a newer release"],
     );
     EXPORT.refuses(
         line.replace("bcrypt-session", "srp"),
@@ -28,13 +28,21 @@ fn an_export_has_one_line_of_format_1_for_each_account() {
 }
 
 #[test]
-fn a_disabled_or_scram_account_is_exported_as_format_2() {
-    let plain = CHAP.import(CHAP.text).export;
-    let disabled = EXPORT.import(plain.replace("}\n", ",\"disabled\":true}\n"));
-    let scram = DJANGO.import(include_str!("../fixtures/hashes/django-stock.json"));
-    for outcome in [disabled, scram] {
-        let accounts = outcome.accounts();
-        let formats: Vec<_> = accounts.iter().map(|account| &account["format"]).collect();
-        assert_eq!(formats, [2; 3]);
-    }
+fn only_an_export_brings_two_spellings_of_a_name() {
+    let clashing = CHAP.with("zoë", "ALICE");
+    CHAP.refuses(
+        &clashing,
+        &[r#"the name "ALICE" differs only in case from "alice" in line 2"#],
+    );
+    let old = CHAP
+        .import(CHAP.text)
+        .export
+        .replace(r#""format":5"#, r#""format":1"#);
+    let accounts = EXPORT.import(old.replace("zoë", "ALICE")).accounts();
+    let twins = accounts.iter().filter(|account| account["twin"] == true);
+    assert!(
+        twins
+            .map(|account| &account["username"])
+            .eq(["ALICE", "alice"])
+    );
 }

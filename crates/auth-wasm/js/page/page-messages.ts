@@ -18,11 +18,13 @@ export interface Meanings {
   unauthorized?: string;
   unknown?: string;
   unsigned?: string;
+  throttled?: string;
 }
 
 export const LOGIN: Meanings = {
   // The same for every name, so that it shows nothing about any.
-  unauthorized: "Wrong name or password. Capitals matter in both. If both are right, the account may be disabled.",
+  unauthorized: "Wrong name or password. Capitals matter in the password. If both are right, the account may be disabled.",
+  throttled: "If you have a link to set a new password, open it on this device.",
   unknown: "The login was cancelled, but the server could not be told. Reload this page to see whether you are logged in.",
 };
 
@@ -56,7 +58,7 @@ export function explain(error: unknown, meanings: Meanings = {}): string {
     case "timeout":
       return "That took too long. Try again.";
     case "throttled":
-      return `Too many attempts. Try again ${wait(error.retryAfter)}.`;
+      return `Too many attempts. Try again ${wait(error.retryAfter)}. ${meanings.throttled ?? ""}`.trimEnd();
     case "network":
       return "Cannot reach the server. Check your connection and try again.";
     case "unavailable":

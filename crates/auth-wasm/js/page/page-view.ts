@@ -2,7 +2,7 @@
 
 import type { Info, User } from "./index.js";
 
-const VIEWS = ["loading", "login", "register", "invite", "dead-link", "code", "totp", "account", "change", "leave"] as const;
+const VIEWS = ["loading", "login", "register", "invite", "dead-link", "code", "totp", "waiting", "account", "change", "leave"] as const;
 
 export type View = (typeof VIEWS)[number];
 
@@ -62,13 +62,11 @@ export function showSite({ title, minPasswordLength }: Info): void {
 
 export function showAccount(user: User | null): void {
   part("account-name").textContent = part("leave-name").textContent = input("change-name").value = user?.username ?? "";
-  part("account-role").textContent = user?.role === "" ? "none yet" : (user?.role ?? "");
+  part("account-role").textContent = user?.role ?? "";
   part("account-groups").textContent = user?.groups?.join(", ") ?? "";
   part("account-groups-row").hidden = !user?.groups;
   part("account-totp").hidden = !user?.totp;
   part("account-protocol").textContent = user?.protocol ?? "";
-  part("withheld-roles").textContent = user?.withheld?.join(", ") ?? "";
-  part("withheld").hidden = !user?.withheld;
   part("start-totp").hidden = user?.totp === true;
 }
 

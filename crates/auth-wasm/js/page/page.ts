@@ -9,6 +9,8 @@ import { type View, input, part, say, show, showAccount, showProgress, showSite,
 
 const LOAD_TIMEOUT_MS = 10_000;
 const RECHECK_MS = 10_000;
+/** Stands for a user who must first set up a second factor. The server says nothing else about them. */
+const WAITING: User = { username: "", protocol: "opaque", role: "" };
 
 // A false server could replace this page anyway, so it accepts whatever the server names.
 const client = new Client(new URL(".", location.href), { accept: PROTOCOLS, allowOldHash: true });
@@ -23,10 +25,12 @@ let tasks = 0;
 /** Whether the next login leads to the setup of a second factor. */
 let wantsTotp = query.has("totp");
 
+const home = (): View => (user === WAITING ? "waiting" : user ? "account" : "login");
+
 function showUser(found: User | null, notice?: string): void {
   user = found;
   showAccount(user);
-  show(user ? "account" : "login", notice);
+  show(home(), notice);
 }
 
 /** Asks the server what it offers, unless it has said so, and gives the protocol that the address names. */
@@ -71,9 +75,16 @@ async function attempt(label: string, meanings: Meanings, task: (work: WorkOptio
   if (isInDoubt) await recheck();
 }
 
+function me(signal: AbortSignal | undefined): Promise<User | null> {
+  return client.me({ signal }).catch((error: unknown) => {
+    if (hasCode(error, "totp_required")) return WAITING;
+    throw error;
+  });
+}
+
 /** Who is logged in, also at the gate. That needs a cookie, and a signed session has none of its own. */
 async function findUser(signal: AbortSignal | undefined): Promise<User | null> {
-  const [found] = await Promise.all([client.me({ signal }), namedProtocol(signal)]);
+  const [found] = await Promise.all([me(signal), namedProtocol(signal)]);
   if (!info?.gate || !found || !(await client.isSigned())) return found;
   const reply = await client.fetch("session/cookie", { method: "POST", signal });
   if (reply.status >= 500) throw new CountersignError("unavailable", "the cookie was not set");
@@ -122,7 +133,15 @@ async function read(form: "login" | "register", work: WorkOptions): Promise<Cred
 }
 
 function leave(): void {
-  if (user && next) location.replace(next);
+  if (user && user !== WAITING && next) location.replace(next);
+}
+
+const isSetupDue = (): boolean => user === WAITING || (wantsTotp && user !== null && !user.totp);
+
+/** What comes after a login. */
+async function goOn(work: WorkOptions): Promise<void> {
+  if (isSetupDue()) await startTotp(work);
+  else leave();
 }
 
 /** Someone who switches accounts is still logged in at the form. */
@@ -139,7 +158,7 @@ async function recheck(): Promise<void> {
   const isCurrent = (): boolean => user === shown && tasks === began && !running && (user !== null || !part("login").hidden);
   if (!isCurrent()) return;
   const signal = AbortSignal.timeout(LOAD_TIMEOUT_MS);
-  const ask = async (): Promise<User | null> => ((await client.me({ signal }))?.username === shown?.username ? shown : findUser(signal));
+  const ask = async (): Promise<User | null> => ((await me(signal))?.username === shown?.username ? shown : findUser(signal));
   const found = await ask().catch(() => shown);
   if (found?.username === shown?.username || !isCurrent()) return;
   if (!found) {
@@ -148,7 +167,7 @@ async function recheck(): Promise<void> {
     input("login-name").value = shown?.username ?? "";
     showUser(null);
     say({ error, notice: "Your session has ended. Log in again." });
-  } else if (shown) {
+  } else if (shown && ![shown, found].includes(WAITING)) {
     showUser(found, `This browser has changed accounts, from ${shown.username} to ${found.username}.`);
   } else {
     showUser(found);
@@ -168,8 +187,7 @@ onSubmit("login", "Logging in…", LOGIN, async (work) => {
   await endLastSession(work);
   await logInTrimmed(credentials);
   await enter();
-  if (wantsTotp && user && !user.totp) await startTotp(work);
-  else leave();
+  await goOn(work);
 });
 
 onSubmit("register", "Creating your account…", REGISTRATION, async (work) => {
@@ -177,7 +195,7 @@ onSubmit("register", "Creating your account…", REGISTRATION, async (work) => {
   credentials.username = credentials.username.trim();
   await client.register(credentials);
   await logInAfter("Your account is ready.", credentials, () => endLastSession(work));
-  leave();
+  await goOn(work);
 });
 
 onSubmit("invite", "Setting your password…", INVITATION, async (work) => {
@@ -192,7 +210,7 @@ onSubmit("invite", "Setting your password…", INVITATION, async (work) => {
   }
   history.replaceState(null, "", location.pathname + location.search);
   await logInAfter("Your password is set.", credentials, () => client.logout(work));
-  leave();
+  await goOn(work);
 });
 
 async function startTotp(work: WorkOptions): Promise<void> {
@@ -209,7 +227,7 @@ async function startTotp(work: WorkOptions): Promise<void> {
 
 const offerTotp = (): Promise<void> => attempt("Preparing…", SETUP, startTotp);
 
-part("start-totp").addEventListener("click", () => void offerTotp());
+for (const id of ["start-totp", "waiting-totp"]) part(id).addEventListener("click", () => void offerTotp());
 
 onSubmit("totp", "Checking the code…", SETUP, async (work) => {
   input("totp-digits").select();
@@ -232,7 +250,7 @@ async function logOut(work: WorkOptions): Promise<void> {
   otherTabs.postMessage(null);
 }
 
-for (const id of ["logout", "confirm-logout"]) {
+for (const id of ["logout", "confirm-logout", "waiting-logout"]) {
   part(id).addEventListener("click", () => void attempt("Logging out…", {}, logOut));
 }
 
@@ -249,7 +267,7 @@ setInterval(() => user && recheckIfSeen(), RECHECK_MS);
 
 for (const button of document.querySelectorAll<HTMLElement>("[data-view]")) {
   button.addEventListener("click", () => {
-    show(button.dataset.view as View);
+    show(button.dataset.view === "account" ? home() : (button.dataset.view as View));
     if (user) void recheck();
   });
 }
@@ -280,11 +298,11 @@ async function start(): Promise<void> {
     showUser(await findUser(signal));
     if (query.has("logout")) {
       // It takes a click, or any site could log people out. With no session, there is still a cache to clear.
-      if (user) show("leave");
-      else await logOut({ signal });
-    } else if (user && wantsTotp && !user.totp) {
+      if (!user) await logOut({ signal });
+      else if (user !== WAITING) show("leave");
+    } else if (wantsTotp && isSetupDue()) {
       await offerTotp();
-    } else if (user && query.has("switch")) {
+    } else if (user && user !== WAITING && query.has("switch")) {
       show("login", `You are logged in as ${user.username}. Logging in here ends that session.`);
     } else if (!user && query.has("protocol") && !(await namedProtocol(signal))) {
       say({ error: "This server does not offer the protocol in the address, so the page uses your account's own." });

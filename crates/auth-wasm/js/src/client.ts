@@ -68,12 +68,9 @@ export interface Login {
 export interface User {
   username: string;
   protocol: Protocol;
-  /** It is empty while it is withheld. */
   role: string;
   /** Present if there are any. */
   groups?: string[];
-  /** The role and the groups that wait for a second factor, if there are any. */
-  withheld?: string[];
   /** Present if the account has a second factor. */
   totp?: true;
 }
@@ -140,7 +137,7 @@ export class Client implements Signer {
     await this.#sessions.update((session) => (session?.username === username ? undefined : session));
   }
 
-  /** Who is logged in, according to the server. */
+  /** Who is logged in, according to the server. It fails with `totp_required` if they must first set up a second factor. */
   async me({ signal }: Cancellable = {}): Promise<User | null> {
     const session = await this.#current();
     if (!session) return null;
@@ -149,13 +146,12 @@ export class Client implements Signer {
     if (!fields) return null;
     const username = field(fields, "username", "string");
     if (session === UNKNOWN_COOKIE) await this.#sessions.update((stored) => stored ?? { kind: "cookie", username });
-    const [groups, withheld] = [texts(fields, "groups"), texts(fields, "withheld")];
+    const groups = texts(fields, "groups");
     return {
       username,
       protocol: field(fields, "protocol", "string") as Protocol,
       role: field(fields, "role", "string"),
       ...(groups.length > 0 && { groups }),
-      ...(withheld.length > 0 && { withheld }),
       ...(fields.totp === true && { totp: true }),
     };
   }

@@ -15,6 +15,7 @@ export const SERVER_CODES = [
   "wrong_code",
   "login_too_old",
   "totp_exists",
+  "totp_required",
   "untrusted_proxy",
 ] as const;
 

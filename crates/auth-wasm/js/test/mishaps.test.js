@@ -163,7 +163,7 @@ test("after ten cancelled logins it gives the true wait", async (t) => {
   }
   await page.unrouteAll();
   await submit(page, account);
-  assert.equal(await message(page, "alert"), "Too many attempts. Try again in 15 minutes.");
+  assert.equal(await message(page, "alert"), "Too many attempts. Try again in 15 minutes. If you have a link to set a new password, open it on this device.");
 });
 
 test("a new password can be shown, and a new name cannot hide a character", async (t) => {

@@ -116,7 +116,7 @@ test("it explains an unknown protocol, throttling and a server that is down", as
   assert.equal(await page.getByRole("button", { name: "Create an account" }).count(), 0);
   const tryOnce = () => submit(page, { Name: "guesser", Password: OLD }).then(() => message(page, "alert"));
   for (let tries = 0; tries < 10; tries++) assert.match(await tryOnce(), /^Wrong name or password/);
-  assert.match(await tryOnce(), /^Too many attempts\. Try again in \d+ (minute|second)s?\.$/);
+  assert.match(await tryOnce(), /^Too many attempts\. Try again in \d+ (minute|second)s?\. If you have a link to set a new password, open it on this device\.$/);
   await strict.stop();
   assert.match(await tryOnce(), /^Cannot reach the server/);
 });

@@ -123,6 +123,28 @@ test("a team behind the Caddy recipe", async (t) => {
     assert.ok(requests.every((address) => !address.split("#")[0].includes(token)));
   });
 
+  await t.test("someone who is invited as an admin can only set up a second factor or log out", async (t) => {
+    const { page, faults } = await visit(t, browser, invite(server, "Ada", "--role", "Admin").url, PHONE);
+    await page.getByText("Open this link there instead").waitFor();
+    await type(page, { "New password": PASSWORD });
+    await heading(page, "Set up a second factor");
+    await follow(page, "button", "Back to your account");
+    await heading(page, "You need a second factor");
+    await page.goto(`${login}logout`);
+    await follow(page, "button", "Log out");
+    await heading(page, "Log in");
+
+    behind.take();
+    await page.goto(`${app}/notes`);
+    await type(page, { Name: "ada", Password: PASSWORD });
+    const next = codesOf(await scan(page));
+    assert.deepEqual(behind.take(), []);
+    await type(page, { "Code from the app": next() });
+    await page.waitForURL(`${app}/notes`);
+    assert.deepEqual(behind.take().map(({ user }) => user), ["Ada"]);
+    assert.deepEqual(faults, []);
+  });
+
   await t.test("a used, replaced or expired link says so", async (t) => {
     const [replaced, used, expired, late] = ["hal", "hal", "ivy", "jo"].map((name) => invite(server, name));
     await new countersign.Client(`${server.url}/sso`).register({ username: "hal", password: PASSWORD, invite: used.token });
@@ -168,7 +190,7 @@ test("a team behind the Caddy recipe", async (t) => {
   });
 
   await t.test("a script's token passes, and no log has a secret", async () => {
-    const token = server.run("token", "create", "gina", "job").trim();
+    const token = server.run("token", "create", "gina", "job", "--no-code").trim();
     behind.take();
     assert.equal((await send(front, `${app}/admin/users`, { headers: { Authorization: `Bearer ${token}` } })).status, 200);
     assert.deepEqual(behind.take().map(({ user }) => user), ["gina"]);

@@ -204,7 +204,7 @@ impl Caller {
             false => self.call(finish.request).await,
         };
         // The reply may have been lost, and another client may have ended the session. So we ask.
-        match self.ask_me(login).await {
+        match self.ask_me(login, sent.is_ok().then_some(to)).await {
             // Callers expect a bearer token of a moved account. The signed session is the fallback, and
             // better than asking for another code.
             Ok(now) if now == Some(to) && login.signing.is_some() => {

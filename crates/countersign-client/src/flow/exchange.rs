@@ -222,10 +222,17 @@ impl Caller {
         })
     }
 
-    /// The account's protocol, if the session is alive.
-    pub(super) async fn ask_me(&self, login: &mut Login) -> Result<Option<Protocol>> {
-        let reply = self.call_as(login, Request::new("GET", "/me")).await?;
-        Ok(reply.members()?.get("protocol").ok())
+    /// The account's protocol, if the session is alive. A user who must first set up a second factor is not told
+    /// it, so it is then taken to be `expected`.
+    pub(super) async fn ask_me(
+        &self,
+        login: &mut Login,
+        expected: Option<Protocol>,
+    ) -> Result<Option<Protocol>> {
+        match self.call_as(login, Request::new("GET", "/me")).await {
+            Err(error) if error.code() == Some("totp_required") => Ok(expected),
+            reply => Ok(reply?.members()?.get("protocol").ok()),
+        }
     }
 
     /// With `uses_cookies`, the session of a browser's cookie ends too.

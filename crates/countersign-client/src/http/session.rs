@@ -41,7 +41,7 @@ impl User {
         &self.username
     }
 
-    /// The role. It is empty while the server withholds it for want of a second factor.
+    /// The role.
     pub fn role(&self) -> &str {
         &self.role
     }
@@ -88,7 +88,8 @@ impl Session {
     ///
     /// # Errors
     ///
-    /// As [`send`](Self::send). Also the [code](Error::code) `unauthorized` once the session has ended.
+    /// As [`send`](Self::send). Also the [code](Error::code) `unauthorized` once the session has ended, and
+    /// `totp_required` while the account must first set up a second factor.
     pub async fn me(&self) -> Result<User, Error> {
         self.call(Method::GET, "/me").await?.read()
     }

@@ -20,6 +20,7 @@ async fn guarded(config: Value, protocol: Protocol) -> World {
     world.add("alice", protocol, OLD).await;
     let account = world.service.account(&name).await.unwrap().unwrap();
     world.service.remove_account(&name).await.unwrap();
+    world.service.free_name(&name).await.unwrap();
     world
         .service
         .add_account(account.with_totp(app()))
@@ -123,6 +124,26 @@ async fn an_upgrade_asks_for_no_second_code() {
         assert!(world.is_alive(&mut login.unwrap()).await);
         let again = world.run(plan("alice").login(password(OLD))).await;
         assert_eq!(again.unwrap_err().code(), Some("code_required"));
+    }
+}
+
+#[tokio::test]
+async fn a_user_who_waits_for_a_factor_is_moved_and_keeps_the_one_session() {
+    for (mut config, from, to) in moves() {
+        config["totp"] = json!({ "required_for": ["*"] });
+        let world = World::new(config).await;
+        world.add("alice", from, OLD).await;
+        let login = world.run(plan("alice").login(password(OLD))).await.unwrap();
+        assert_eq!(
+            (login.protocol, world.protocol_of("alice").await),
+            (to, to.name()),
+            "{from}"
+        );
+        assert_eq!(
+            world.service.sessions(None).await.unwrap().len(),
+            1,
+            "{from}"
+        );
     }
 }
 

@@ -1,14 +1,9 @@
-use auth_store::{Batch, Entry};
-use serde::Serialize;
+use auth_store::Batch;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     Credential, Error, Fields, Name, Protocol, Role, Token, Totp,
-    records::{
-        account::{Stored, format, key},
-        envelope,
-        extras::Extras,
-        token,
-    },
+    records::{account::Stored, envelope, extras::Extras, token},
 };
 
 /// A name with its role and its one credential.
@@ -19,6 +14,7 @@ pub struct Account {
     role: Role,
     credential: Credential,
     is_disabled: bool,
+    is_twin: bool,
     /// Boxed, since an import holds millions of accounts that have none.
     extras: Option<Box<Extras>>,
 }
@@ -31,6 +27,7 @@ impl Account {
             role,
             credential,
             is_disabled: false,
+            is_twin: false,
             extras: None,
         }
     }
@@ -48,7 +45,18 @@ impl Account {
         self.is_disabled
     }
 
-    /// The name.
+    /// The same account, as a [twin](Self::is_twin) or not. Only an import keeps that.
+    pub fn with_twin(self, is_twin: bool) -> Self {
+        Self { is_twin, ..self }
+    }
+
+    /// Whether it answers only to the exact spelling of its name. That is so if another spelling had an account of
+    /// its own when the store was migrated.
+    pub fn is_twin(&self) -> bool {
+        self.is_twin
+    }
+
+    /// The name, in the account's own spelling.
     pub fn name(&self) -> &Name {
         &self.name
     }
@@ -101,10 +109,12 @@ impl Account {
             disabled: bool,
             #[serde(skip_serializing_if = "std::ops::Not::not")]
             old_hash: bool,
+            #[serde(skip_serializing_if = "std::ops::Not::not")]
+            twin: bool,
             #[serde(flatten)]
             extras: &'a Extras,
         }
-        // No `..`: a new field must be exported, and weighed in `format`.
+        // No `..`: a new field must be exported.
         let Self {
             name: username,
             role,
@@ -115,16 +125,18 @@ impl Account {
                     is_marked,
                 },
             is_disabled,
+            is_twin,
             extras: _,
         } = self;
         Fields::new(&Line {
-            format: format(*protocol, *is_disabled, self.extras()),
+            format: envelope::FORMAT,
             username,
             protocol: *protocol,
             role,
             record,
             disabled: *is_disabled,
             old_hash: *is_marked,
+            twin: *is_twin,
             extras: self.extras(),
         })
     }
@@ -135,7 +147,19 @@ impl Account {
     ///
     /// [`Error::Malformed`] if one of them is not valid.
     pub fn with_exported_extras(self, line: &Fields) -> Result<Self, Error> {
-        Ok(self.with_extras(line.parse::<Extras>()?.checked()?))
+        #[derive(Deserialize)]
+        struct Line {
+            format: Option<u32>,
+        }
+        let mut extras = line.parse::<Extras>()?.checked()?;
+        if line
+            .parse::<Line>()?
+            .format
+            .is_some_and(|format| format < 5)
+        {
+            extras.migrate();
+        }
+        Ok(self.with_extras(extras))
     }
 
     fn extras(&self) -> &Extras {
@@ -154,17 +178,18 @@ impl Account {
         let batch = token::add_entries(&self.name, self.tokens(), batch);
         let stored = Stored {
             disabled: self.is_disabled,
+            twin: self.is_twin,
             extras: self.extras.map(|extras| *extras).unwrap_or_default(),
-            ..Stored::new(self.role, self.credential)
+            ..Stored::new(self.name, self.role, self.credential)
         };
-        batch.create(key(&self.name), stored.encode(), None)
+        batch.create(stored.key(), stored.encode(), None)
     }
 
-    pub(crate) fn from_entry(name: &str, entry: &Entry) -> Result<Self, Error> {
-        let stored: Stored = envelope::decode("account", entry)?;
+    pub(crate) fn from_stored(stored: Stored) -> Self {
         let credential = stored.credential();
-        let name = name.parse().map_err(|_| envelope::damaged("account"))?;
-        let account = Self::new(name, stored.role, credential).with_disabled(stored.disabled);
-        Ok(account.with_extras(stored.extras))
+        (Self::new(stored.name, stored.role, credential))
+            .with_disabled(stored.disabled)
+            .with_twin(stored.twin)
+            .with_extras(stored.extras)
     }
 }

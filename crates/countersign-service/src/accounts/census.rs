@@ -26,52 +26,41 @@ const MAX_SHARED_SALTS: usize = 4096;
 /// A salt is known to be shared once it comes twice within such a run of accounts.
 const RUN: usize = 200_000;
 
-/// The name and the format of each entry that holds a part of the census.
-const PARTS: [(&str, u32); 2] = [("census", 1), ("census-opaque", 3)];
-
-fn part_of(protocol: Protocol) -> usize {
-    usize::from(protocol == Protocol::Opaque)
+pub(crate) fn key() -> Key {
+    Key::new("meta", "census")
 }
 
 /// The census as the store has it.
-pub(crate) struct Kept([Option<Entry>; PARTS.len()]);
-
-pub(crate) type Versions = [Option<Version>; PARTS.len()];
+pub(crate) struct Kept(Option<Entry>);
 
 impl Kept {
     pub(crate) async fn load(entries: &Entries) -> Result<Self, Error> {
-        let mut parts = PARTS.map(|_| None);
-        for (part, (name, _)) in parts.iter_mut().zip(PARTS) {
-            *part = entries.get(&Key::new("meta", name)).await?;
-        }
-        Ok(Self(parts))
+        entries.get(&key()).await.map(Self)
     }
 
-    pub(crate) fn versions(&self) -> Versions {
-        (self.0.each_ref()).map(|part| part.as_ref().map(Entry::version))
+    pub(crate) fn version(&self) -> Option<Version> {
+        self.0.as_ref().map(Entry::version)
     }
 
-    /// A part that cannot be read is left out, since that must not stop logins.
+    /// A census that cannot be read is empty, since that must not stop logins.
     pub(crate) fn tallies(&self) -> Vec<Tally> {
-        let read = |part| envelope::decode::<Vec<Tally>>("census", part).unwrap_or_default();
-        self.0.iter().flatten().flat_map(read).collect()
+        let read = |entry| envelope::decode("census", entry).ok();
+        self.0.as_ref().and_then(read).unwrap_or_default()
     }
 
     /// The writes that put `tallies` in its place. A census that is lost in a crash is taken again.
     pub(crate) fn replacement(self, tallies: &[Tally]) -> Batch {
-        let mut batch = Batch::new().with_durability(Durability::Buffered);
-        for (at, (old, (name, format))) in self.0.into_iter().zip(PARTS).enumerate() {
-            let own = Vec::from_iter(tallies.iter().filter(|tally| part_of(tally.protocol) == at));
-            let (key, value) = (Key::new("meta", name), envelope::encode_as(format, &own));
-            batch = match old {
-                Some(old) if *old.value() != value && !envelope::is_newer(&old) => {
-                    batch.swap(key, old.version(), value)
-                }
-                None if !own.is_empty() => batch.create(key, value, None),
-                _ => batch,
-            };
+        let batch = Batch::new().with_durability(Durability::Buffered);
+        let value = envelope::encode(&tallies);
+        match self.0 {
+            Some(old)
+                if *old.value() != value && envelope::format_of(&old) <= Some(envelope::FORMAT) =>
+            {
+                batch.swap(key(), old.version(), value)
+            }
+            None if !tallies.is_empty() => batch.create(key(), value, None),
+            _ => batch,
         }
-        batch
     }
 }
 

@@ -7,6 +7,7 @@ use std::{
 };
 
 use auth_hash::{encoding::Encoding, nonce};
+use auth_store::Version;
 use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 
 use super::{
@@ -31,7 +32,7 @@ const QUICK_TO_COUNT: u64 = 1000;
 /// The census, ready to draw from.
 #[derive(Debug, Default)]
 struct Odds {
-    versions: census::Versions,
+    version: Option<Version>,
     protocols: Lottery<Protocol>,
     /// Each with whether its record is like a new one.
     shapes: HashMap<Protocol, Lottery<(Shape, bool)>>,
@@ -89,10 +90,14 @@ impl Decoys {
             Some((shape, true)) => (adapter.decoy(&mut rng)?, shape.role.clone()),
             None => (adapter.decoy(&mut rng)?, Role::default()),
         };
+        let generation = nonce::hex(&mut rng, GENERATION_LEN);
         Ok(Stored {
+            name: name.clone(),
+            twin: false,
             protocol,
             role,
-            generation: nonce::hex(&mut rng, GENERATION_LEN),
+            password_since: generation.clone(),
+            generation,
             record,
             disabled: false,
             old_hash: false,
@@ -105,7 +110,7 @@ impl Decoys {
         let (confirmed, mut odds) = self.cache().clone();
         if confirmed.is_none_or(|time| time.elapsed() >= CACHE_TIME) {
             let kept = Kept::load(&self.entries).await?;
-            if kept.versions() != odds.versions {
+            if kept.version() != odds.version {
                 odds = Arc::new(self.read_odds(&kept)?);
             }
             *self.cache() = (Some(Instant::now()), odds.clone());
@@ -115,7 +120,7 @@ impl Decoys {
 
     fn read_odds(&self, kept: &Kept) -> Result<Odds, Error> {
         let mut odds = Odds {
-            versions: kept.versions(),
+            version: kept.version(),
             ..Odds::default()
         };
         for Tally {

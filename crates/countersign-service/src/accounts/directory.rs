@@ -77,14 +77,10 @@ impl Directory {
             .unwrap_or(drawn))
     }
 
-    /// The generation of the account under any protocol, or else a decoy's.
-    pub(crate) async fn generation_of(
-        &self,
-        protocol: Protocol,
-        name: &Name,
-    ) -> Result<String, Error> {
+    /// The account under any protocol, or else a decoy.
+    pub(crate) async fn any(&self, protocol: Protocol, name: &Name) -> Result<Stored, Error> {
         let (decoy, real) = self.look_up(protocol, name).await?;
-        Ok(real.map_or(decoy, |(account, _)| account).generation)
+        Ok(real.map_or(decoy, |(account, _)| account))
     }
 
     /// Gives the name's decoy and its real account. It takes about as long whether or not there is one.

@@ -1,14 +1,14 @@
 //! Adding many accounts in one commit.
 
-use std::iter;
+use std::{collections::HashSet, iter};
 
 use auth_store::{Batch, Outcome};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::store::Accounts;
 use crate::{
-    Account, Error, Name,
-    records::{account::key, entries::Entries},
+    Account, Error, Name, RemovedName, Taken,
+    records::{account::key, entries::Entries, invitation, slot::Slot},
 };
 
 /// Look-ups in flight while importing into a store across a network.
@@ -16,11 +16,40 @@ const PARALLEL_READS: usize = 8;
 /// The accounts of an import that are encoded at a time.
 const BATCH_LEN: usize = 10_000;
 
+enum Item {
+    Account(Account),
+    Removed(RemovedName),
+}
+
+impl Item {
+    fn name(&self) -> &Name {
+        match self {
+            Self::Account(account) => account.name(),
+            Self::Removed(removed) => removed.name(),
+        }
+    }
+
+    fn is_twin(&self) -> bool {
+        match self {
+            Self::Account(account) => account.is_twin(),
+            Self::Removed(removed) => removed.twin,
+        }
+    }
+
+    fn account(&self) -> Option<&Account> {
+        match self {
+            Self::Account(account) => Some(account),
+            Self::Removed(_) => None,
+        }
+    }
+}
+
 /// What an import did, or would do.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Imported {
     added: usize,
     skipped: Vec<Name>,
+    reasons: Vec<Taken>,
 }
 
 impl Imported {
@@ -29,9 +58,14 @@ impl Imported {
         self.added
     }
 
-    /// The names that the store had already. Their accounts were left alone.
+    /// The names that were taken already. Whatever has them was left alone.
     pub fn skipped(&self) -> &[Name] {
         &self.skipped
+    }
+
+    /// Why each of [those](Self::skipped) was taken, in the same order.
+    pub fn reasons(&self) -> &[Taken] {
+        &self.reasons
     }
 }
 
@@ -39,50 +73,92 @@ impl Accounts {
     /// `count` is called with each account that is new.
     pub(crate) async fn import(
         &self,
-        mut accounts: Vec<Account>,
+        accounts: Vec<Account>,
+        removed: Vec<RemovedName>,
         dry_run: bool,
         count: impl FnMut(&Account),
     ) -> Result<Imported, Error> {
-        (accounts.iter()).try_for_each(|account| account.role().check())?;
-        // In the order of the store's index, so that the time is linear whatever the file's order.
-        accounts.sort_unstable_by(|a, b| a.name().cmp(b.name()));
-        if let Some(pair) = accounts
-            .windows(2)
-            .find(|pair| pair[0].name() == pair[1].name())
-        {
-            return Err(Error::Malformed(format!(
-                "the name {:?} is repeated",
-                pair[0].name()
-            )));
+        accounts
+            .iter()
+            .try_for_each(|account| account.role().check())?;
+        let mut items = Vec::from_iter(accounts.into_iter().map(Item::Account));
+        items.extend(removed.into_iter().map(Item::Removed));
+        sort(&mut items)?;
+        let mut imported = self.skip_taken(&mut items).await?;
+        imported.added = items.iter().flat_map(Item::account).count();
+        items.iter().flat_map(Item::account).for_each(count);
+        if dry_run || items.is_empty() {
+            return Ok(imported);
         }
-        let look_up = |index: usize| {
-            let key = key(accounts[index].name());
-            async move { self.0.get(&key).await.map(|entry| entry.is_some()) }
-        };
-        let taken = stream::iter(0..accounts.len())
-            .map(look_up)
-            .buffered(PARALLEL_READS);
-        let mut taken = taken.try_collect::<Vec<_>>().await?.into_iter();
-        let skipped = accounts.extract_if(.., |_| taken.next() == Some(true));
-        let skipped = skipped.map(|account| account.name().clone()).collect();
-        let added = accounts.len();
-        accounts.iter().for_each(count);
+
         // Encoded only as the store asks for them, so that no account is in memory twice.
-        let mut accounts = accounts.into_iter();
+        let (mut items, mut marked) = (items.into_iter(), HashSet::new());
         let batches = iter::from_fn(move || {
-            let add = |batch, account: Account| account.add_to(batch);
-            let batch = accounts.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
+            let add = |mut batch: Batch, item: Item| {
+                if item.is_twin() && marked.insert(item.name().folded()) {
+                    batch = batch.create(key(item.name(), false), Slot::Twins.encode(), None);
+                }
+                match item {
+                    Item::Account(account) => account.add_to(batch),
+                    Item::Removed(name) => {
+                        batch.create(name.key(), Slot::Removed(name).encode(), None)
+                    }
+                }
+            };
+            let batch = items.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
             (!batch.writes().is_empty()).then_some(Ok(batch))
         });
         let Entries { store, clock } = &self.0;
-        if !dry_run
-            && added > 0
-            && store.commit_all(Box::new(batches), clock.now()).await? != Outcome::Applied
-        {
-            return Err(Error::Overloaded(
+        match store.commit_all(Box::new(batches), clock.now()).await? {
+            Outcome::Applied => Ok(imported),
+            _ => Err(Error::Overloaded(
                 "one of the names was registered during the import, or another account has one of the tokens, so nothing was written",
-            ));
+            )),
         }
-        Ok(Imported { added, skipped })
+    }
+
+    async fn skip_taken(&self, items: &mut Vec<Item>) -> Result<Imported, Error> {
+        let invited = self.0.all(invitation::SPACE).map_ok(|(name, _)| name);
+        let (invited, all): (&HashSet<_>, _) = (&invited.try_collect().await?, &*items);
+        let look_up = |index: usize| async move {
+            let name = all[index].name();
+            let taken = self.slot(name).await?.map(|(slot, _)| slot.into());
+            let taken =
+                taken.or_else(|| invited.contains(&name.folded()).then_some(Taken::Invited));
+            Ok::<_, Error>(taken.map(Box::new))
+        };
+        let verdicts = stream::iter(0..all.len())
+            .map(look_up)
+            .buffered(PARALLEL_READS);
+        let mut verdicts = verdicts.try_collect::<Vec<_>>().await?.into_iter();
+        let mut imported = Imported::default();
+        items.retain(|item| match (verdicts.next().flatten(), item) {
+            (None, _) => true,
+            (Some(taken), Item::Removed(_)) if *taken == Taken::Removed => false,
+            (Some(taken), _) => {
+                imported.skipped.push(item.name().clone());
+                imported.reasons.push(*taken);
+                false
+            }
+        });
+        Ok(imported)
+    }
+}
+
+/// In the order of the store's index, so that an import's time is linear whatever the file's order.
+fn sort(items: &mut [Item]) -> Result<(), Error> {
+    let compare = |a: &Item, b: &Item| Name::compare(a.name().as_str(), b.name().as_str());
+    items.sort_unstable_by(|a, b| compare(a, b).then_with(|| a.name().cmp(b.name())));
+    let are_twins = |a: &Item, b: &Item| a.is_twin() && b.is_twin() && a.name() != b.name();
+    match items
+        .array_windows()
+        .find(|[a, b]| compare(a, b).is_eq() && !are_twins(a, b))
+    {
+        Some([a, b]) => Err(Error::Malformed(format!(
+            "the name {:?} is repeated as {:?}",
+            a.name(),
+            b.name()
+        ))),
+        None => Ok(()),
     }
 }

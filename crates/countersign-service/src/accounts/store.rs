@@ -1,35 +1,46 @@
 //! The accounts in the store.
 
-use auth_store::{Batch, Version};
+use auth_store::{Batch, Key, Version};
+use futures_util::TryStreamExt;
 
 use crate::{
     Account, Error, Name, Reason,
     records::{
         account::{self, Stored, key},
-        entries::Entries,
-        envelope, former, invitation, token,
+        entries::{Entries, absent},
+        former, invitation,
+        slot::Slot,
+        token,
     },
 };
 
 /// How often a swap is tried again while others keep changing the account.
 pub(crate) const MAX_SWAPS: usize = 32;
 pub(crate) const KEEPS_CHANGING: Error = Error::Overloaded("the account keeps changing");
-/// Small, since requests wait while a page is visited.
-const PAGE: usize = 256;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Accounts(pub(crate) Entries);
 
 impl Accounts {
-    pub(crate) async fn load(&self, name: &Name) -> Result<Option<(Stored, Version)>, Error> {
-        self.0.load("account", &key(name)).await
+    /// What any spelling of `name` leads to. It is [`Slot::Twins`] only if none of the twins has this spelling.
+    pub(crate) async fn slot(&self, name: &Name) -> Result<Option<(Slot, Version)>, Error> {
+        let read = async |key: Key| {
+            let entry = self.0.get(&key).await?;
+            entry
+                .map(|entry| Ok::<_, Error>((Slot::decode(&entry)?, entry.version())))
+                .transpose()
+        };
+        match read(key(name, false)).await? {
+            twins @ Some((Slot::Twins, _)) => Ok(read(key(name, true)).await?.or(twins)),
+            found => Ok(found),
+        }
     }
 
-    pub(crate) async fn get(&self, name: &Name) -> Result<Option<Account>, Error> {
-        let entry = self.0.get(&key(name)).await?;
-        entry
-            .map(|entry| Account::from_entry(name.as_str(), &entry))
-            .transpose()
+    pub(crate) async fn load(&self, name: &Name) -> Result<Option<(Stored, Version)>, Error> {
+        Ok(match self.slot(name).await? {
+            Some((Slot::Account(account), version)) => Some((account, version)),
+            _ => None,
+        })
     }
 
     pub(crate) async fn list(
@@ -37,28 +48,36 @@ impl Accounts {
         after: Option<&Name>,
         limit: usize,
     ) -> Result<Vec<Account>, Error> {
-        let after = after.map(Name::as_str);
-        let page = self.0.list(account::SPACE, after, limit).await?;
-        page.iter()
-            .map(|(name, entry)| Account::from_entry(name, entry))
-            .collect()
+        // Whether or not it is a twin, no other entry lies between the name's own and this key.
+        let (mut last, mut accounts) = (
+            after.map(|name| key(name, true).name().to_owned()),
+            Vec::new(),
+        );
+        while accounts.len() < limit {
+            let mut page = self
+                .0
+                .list(account::SPACE, last.as_deref(), limit - accounts.len())
+                .await?;
+            for (_, entry) in &page {
+                if let Slot::Account(account) = Slot::decode(entry)? {
+                    accounts.push(Account::from_stored(account));
+                }
+            }
+            let Some((name, _)) = page.pop() else { break };
+            last = Some(name);
+        }
+        Ok(accounts)
     }
 
     /// Visits every account that can be read.
     pub(crate) async fn for_each(&self, mut visit: impl FnMut(Stored)) -> Result<(), Error> {
-        let mut last = None::<String>;
-        loop {
-            let mut page = self.0.list(account::SPACE, last.as_deref(), PAGE).await?;
-            let accounts = page
-                .iter()
-                .flat_map(|(_, entry)| envelope::decode("account", entry));
-            accounts.for_each(&mut visit);
-            let Some((name, _)) = page.pop() else {
-                return Ok(());
-            };
-            last = Some(name);
-            tokio::task::yield_now().await;
+        let mut entries = self.0.all(account::SPACE);
+        while let Some((_, entry)) = entries.try_next().await? {
+            if let Ok(Slot::Account(account)) = Slot::decode(&entry) {
+                visit(account);
+            }
         }
+        Ok(())
     }
 
     /// The account, if it still has the `generation` that a session or a connection carries.
@@ -79,30 +98,9 @@ impl Accounts {
 
     pub(crate) async fn add(&self, account: Account) -> Result<(), Error> {
         account.role().check()?;
-        let is_added = self.commit(&account.add_to(Batch::new())).await?;
+        let batch = absent(invitation::key(&key(account.name(), false)), Batch::new());
+        let is_added = self.commit(&account.with_twin(false).add_to(batch)).await?;
         is_added.then_some(()).ok_or(Error::NameTaken)
-    }
-
-    /// Removes all that the name has: an account, an invitation, or both.
-    pub(crate) async fn remove(&self, name: &Name) -> Result<(), Error> {
-        for _ in 0..MAX_SWAPS {
-            let mut batch = (self.0.removing(invitation::key(name), Batch::new())).await?;
-            // Reading it first leaves a later release's account untouched.
-            if let Some((account, version)) = self.load(name).await? {
-                for token in &account.extras.tokens {
-                    batch = self.0.removing(token.key(), batch).await?;
-                }
-                batch = (self.0.removing(former::key(&account.generation), batch)).await?;
-                batch = batch.remove(key(name), Some(version));
-            }
-            if batch.writes().is_empty() {
-                return Err(Error::NoSuchAccount);
-            }
-            if self.commit(&batch).await? {
-                return Ok(());
-            }
-        }
-        Err(KEEPS_CHANGING)
     }
 
     /// Replaces an account by what `change` makes of it. By compare-and-swap, so that a record that
@@ -125,7 +123,7 @@ impl Accounts {
         for _ in 0..MAX_SWAPS {
             let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
             let (next, batch) = change(found.0.clone())?;
-            if self.replace(name, &found, &next, batch).await? {
+            if self.replace(&found, &next, batch).await? {
                 return Ok(());
             }
         }
@@ -138,7 +136,7 @@ impl Accounts {
             let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
             let mut next = found.0.clone().renewed();
             change(&mut next);
-            if (self.replace_keeping_invitation(name, &found, &next, Batch::new())).await? {
+            if (self.replace_keeping_invitation(&found, &next, Batch::new())).await? {
                 return Ok(());
             }
         }
@@ -148,7 +146,6 @@ impl Accounts {
     /// Commits `batch` with the swap of an account, and of the entries that go with it. It says whether that was applied.
     pub(crate) async fn replace(
         &self,
-        name: &Name,
         (found, version): &(Stored, Version),
         next: &Stored,
         mut batch: Batch,
@@ -163,21 +160,20 @@ impl Accounts {
             }
         }
         let new = after.iter().filter(|token| !before.contains(token));
-        let batch = token::add_entries(name, new, batch);
-        self.commit(&batch.swap(key(name), *version, next.encode()))
+        let batch = token::add_entries(&found.name, new, batch);
+        self.commit(&batch.swap(found.key(), *version, next.encode()))
             .await
     }
 
     /// Like [`replace`](Self::replace), for a new generation that only ends sessions.
     pub(crate) async fn replace_keeping_invitation(
         &self,
-        name: &Name,
         found: &(Stored, Version),
         next: &Stored,
         batch: Batch,
     ) -> Result<bool, Error> {
         let generations = [&*found.0.generation, &next.generation];
-        let batch = invitation::carry(&self.0, name, generations, batch).await?;
-        self.replace(name, found, next, batch).await
+        let batch = invitation::carry(&self.0, &found.0.key(), generations, batch).await?;
+        self.replace(found, next, batch).await
     }
 }

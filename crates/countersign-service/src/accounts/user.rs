@@ -2,7 +2,7 @@ use std::{iter, sync::Arc};
 
 use serde::Serialize;
 
-use crate::{Config, Name, Protocol, Role, records::account::Stored};
+use crate::{Config, Error, Name, Protocol, Role, records::account::Stored};
 
 /// Who is logged in.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -12,44 +12,41 @@ pub struct User {
     role: Role,
     #[serde(skip_serializing_if = "<[Role]>::is_empty")]
     groups: Arc<[Role]>,
-    #[serde(skip_serializing_if = "<[Role]>::is_empty")]
-    withheld: Arc<[Role]>,
+    #[serde(skip)]
+    needs_totp: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     totp: bool,
 }
 
 impl User {
     /// The user of a login.
-    pub(crate) fn new(name: &Name, account: &Stored, config: &Config) -> Self {
-        match account.extras.totp {
-            Some(_) => Self::withholding(name, account, &[]),
-            None => Self::withholding(name, account, config.totp_required_for()),
+    pub(crate) fn new(account: &Stored, config: &Config) -> Self {
+        let user = Self::of_token(account);
+        if user.totp || !account.requires_totp(config) {
+            return user;
+        }
+        // An application may read the role from a login or an event, without `authenticate`.
+        Self {
+            role: Role::NONE,
+            groups: Arc::default(),
+            needs_totp: true,
+            ..user
         }
     }
 
-    pub(crate) fn withholding(name: &Name, account: &Stored, roles: &[Role]) -> Self {
-        let (role, groups) = (&account.role, account.extras.groups.iter());
-        let withheld = roles
-            .iter()
-            .filter(|listed| *listed == role || account.extras.groups.contains(listed));
+    /// The user of a token that has passed.
+    pub(crate) fn of_token(account: &Stored) -> Self {
         Self {
-            username: name.clone(),
+            username: account.name.clone(),
             protocol: account.protocol,
-            role: if roles.contains(role) {
-                Role::NONE
-            } else {
-                role.clone()
-            },
-            groups: groups
-                .filter(|group| !roles.contains(group))
-                .cloned()
-                .collect(),
-            withheld: withheld.cloned().collect(),
+            role: account.role.clone(),
+            groups: account.extras.groups[..].into(),
+            needs_totp: false,
             totp: account.extras.totp.is_some(),
         }
     }
 
-    /// The name.
+    /// The name, in the account's own spelling.
     pub fn name(&self) -> &Name {
         &self.username
     }
@@ -59,25 +56,26 @@ impl User {
         self.protocol
     }
 
-    /// The role. While it is [withheld](Self::withheld), this is the empty text, which no account has.
+    /// The role. While the user [needs a second factor](Self::needs_totp), this is the empty text, which no account has.
     pub fn role(&self) -> &Role {
         &self.role
     }
 
-    /// The groups that are not [withheld](Self::withheld).
+    /// The groups.
     pub fn groups(&self) -> &[Role] {
         &self.groups
     }
 
-    /// The role and then the groups, each once, without those that are withheld. A rule takes any of them.
+    /// The role and then the groups, each once. A rule takes any of them.
     pub fn roles(&self) -> impl Iterator<Item = &Role> + Clone {
-        let role = iter::once(&self.role).filter(|_| !self.is_role_withheld());
+        let role = iter::once(&self.role).filter(|_| !self.needs_totp);
         role.chain(self.groups.iter().filter(|group| **group != self.role))
     }
 
-    /// The role and the groups that [wait for a second factor](Config::with_totp_required_for).
-    pub fn withheld(&self) -> &[Role] {
-        &self.withheld
+    /// Whether the account [must have a second factor](Config::with_totp_required_for), and has none. Such a user has
+    /// no role and no groups, and can only set one up or log out.
+    pub fn needs_totp(&self) -> bool {
+        self.needs_totp
     }
 
     /// Whether the account has a second factor.
@@ -85,7 +83,11 @@ impl User {
         self.totp
     }
 
-    pub(crate) fn is_role_withheld(&self) -> bool {
-        self.role == Role::NONE
+    /// The one check that keeps such a user out.
+    pub(crate) fn admit(&self) -> Result<(), Error> {
+        match self.needs_totp {
+            true => Err(Error::totp_required()),
+            false => Ok(()),
+        }
     }
 }

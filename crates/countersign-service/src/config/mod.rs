@@ -1,3 +1,4 @@
+mod costs;
 mod moves;
 mod setters;
 
@@ -8,7 +9,7 @@ use auth_store::Timestamp;
 use serde::Deserialize;
 
 use self::moves::Upgrading;
-use crate::{Error, Protocol, Role, values::clock::Clock};
+use crate::{Error, Name, Protocol, Role, values::clock::Clock};
 
 /// Which protocols are served, with every parameter and limit.
 ///
@@ -144,9 +145,17 @@ impl Config {
         }
     }
 
-    /// The roles and groups that a user has only with a second factor.
+    /// The roles and groups whose users need a second factor. `*` means everyone.
     pub fn totp_required_for(&self) -> &[Role] {
         &self.totp.required_for
+    }
+
+    /// Whether an account with this role and these groups needs a second factor. Their case does not matter.
+    pub fn requires_totp(&self, role: &Role, groups: &[Role]) -> bool {
+        self.totp.required_for.iter().any(|listed| {
+            let is_listed = |held: &Role| Name::compare(held.as_str(), listed.as_str()).is_eq();
+            listed.as_str() == "*" || is_listed(role) || groups.iter().any(is_listed)
+        })
     }
 
     /// How long a client has between a start and its finish.
@@ -169,6 +178,8 @@ impl Config {
             "`protocols` is empty"
         } else if !self.protocols.contains(&self.preferred_protocol()) {
             "`preferred_protocol` is not in `protocols`"
+        } else if (self.totp.required_for.iter()).any(|role| role.as_str().contains(',')) {
+            r#"a name in `totp.required_for` has a comma: list each by itself, as in ["admin", "finance"]"#
         } else if signer.is_some_and(|signer| signer.secret.expose().is_empty()) {
             "`signer.secret` is empty"
         } else if self.secure_js_login.algorithm() != Algorithm::SHA1 {

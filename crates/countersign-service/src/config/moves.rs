@@ -63,19 +63,12 @@ impl Config {
     ///
     /// [`Error::Malformed`], which names the setting.
     pub fn check_upgrades(&self) -> Result<(), Error> {
-        let floor = scram_core::Limits::default().iterations().floor();
-        let opaque = opaque_core::Limits::default().check(self.opaque.ksf());
-        let fault = match (self.destination(), opaque) {
-            _ if self.upgrade.from.is_empty() => return Ok(()),
-            (Scram, _) if self.scram.iterations() < floor => {
-                format!("`scram.iterations` is under {floor}")
-            }
-            (Opaque, Err(error)) => format!("in `opaque`, {error}"),
-            _ => return Ok(()),
-        };
-        Err(Error::Malformed(format!(
-            "{fault}, which clients refuse, so each upgrade of `upgrade.from` would fail"
-        )))
+        match self.check_costs(self.destination()) {
+            Err(error) if !self.upgrade.from.is_empty() => Err(Error::Malformed(format!(
+                "{error}, so each upgrade of `upgrade.from` would fail"
+            ))),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn check_destination(&self) -> Result<(), Error> {

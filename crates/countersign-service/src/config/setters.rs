@@ -188,7 +188,8 @@ impl Config {
         Ok(self)
     }
 
-    /// Withholds these roles and groups from a user until they have a second factor. Tokens are exempt.
+    /// Lets a user with one of these roles or groups do nothing until they have [set up a second factor](crate::User::needs_totp).
+    /// `*` means everyone.
     pub fn with_totp_required_for(mut self, roles: &[Role]) -> Self {
         self.totp.required_for = roles.into();
         self

@@ -86,11 +86,7 @@ impl HeldAttempt {
             )
             .await?;
         match logins.commit(checked, opening_nothing).await? {
-            // A WAMP challenge has named the role, and so would the welcome.
-            Committed::Passed(proven, ()) if proven.user.is_role_withheld() => {
-                Err(Error::role_withheld())
-            }
-            Committed::Passed(proven, ()) => Ok(Connection(proven)),
+            Committed::Passed(proven, ()) => proven.user.admit().map(|()| Connection(proven)),
             Committed::NeedsCode(_) => Err(Error::code_required()),
         }
     }

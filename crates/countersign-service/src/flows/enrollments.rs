@@ -68,10 +68,10 @@ impl Enrollments {
                     .await
                     .map(|_| None)?
             } else if purpose == Purpose::Register {
-                let taken = self.accounts.load(name).await?;
+                let taken = self.accounts.taken(name).await?;
                 taken.map_or(Ok(None), |_| Err(Error::NameTaken))?
             } else {
-                Some(self.directory.generation_of(*protocol, name).await?)
+                Some(self.directory.any(*protocol, name).await?.generation)
             };
             let (work, request) = (adapter.start_work(), request.clone());
             let offer = move || adapter.register_start(&request);
@@ -116,8 +116,7 @@ impl Enrollments {
                     .await;
             }
             let user = User::new(
-                name,
-                &Stored::new(Role::default(), credential.clone()),
+                &Stored::new(name.clone(), Role::default(), credential.clone()),
                 &self.config,
             );
             let account = Account::new(name.clone(), Role::default(), credential);
@@ -184,6 +183,9 @@ impl Enrollments {
                 applicant.protocol,
                 fields,
             )?;
+            if !is_upgrade {
+                current.user.admit()?;
+            }
             let keep_until = is_upgrade.then(|| self.attempts.expiry());
             current
                 .replace_credential(&self.accounts, credential, keep_until)

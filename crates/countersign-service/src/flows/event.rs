@@ -8,7 +8,7 @@ use std::{
 
 use futures_util::future::BoxFuture;
 
-use crate::{Applicant, Error, Name, Protocol, User};
+use crate::{Applicant, Error, Name, Protocol, User, accounts::directory::Directory};
 
 /// Something that a user did. See [`Service::on_event`](crate::Service::on_event).
 #[derive(Clone, Debug)]
@@ -26,7 +26,7 @@ pub enum Event {
     /// A throttled start is no event, and nor is a fault of the server, or a right proof that waits for its code.
     #[non_exhaustive]
     FailedLogin {
-        /// The name that was tried. It may belong to nobody.
+        /// The account's own spelling, or else the name that was tried, which belongs to nobody.
         name: Name,
         /// The protocol that was tried.
         protocol: Protocol,
@@ -53,22 +53,27 @@ pub enum Event {
 
 type Hook = Arc<dyn Fn(Event) -> BoxFuture<'static, ()> + Send + Sync>;
 
-#[derive(Default)]
-pub(crate) struct Hooks(RwLock<Vec<Hook>>);
+pub(crate) struct Hooks(RwLock<Vec<Hook>>, Directory);
 
 impl Hooks {
+    pub(crate) fn new(directory: Directory) -> Self {
+        Self(RwLock::default(), directory)
+    }
+
+    fn all(&self) -> Vec<Hook> {
+        self.0
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+
     pub(crate) fn add(&self, hook: Hook) {
         let mut hooks = self.0.write().unwrap_or_else(PoisonError::into_inner);
         hooks.push(hook);
     }
 
     pub(crate) async fn tell(&self, event: impl Fn() -> Event) {
-        let hooks = self
-            .0
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone();
-        for hook in hooks {
+        for hook in self.all() {
             let event = event();
             // In a task of its own, so that a panic cannot undo the answer to what has happened.
             if tokio::spawn(async move { hook(event).await })
@@ -91,10 +96,12 @@ impl Hooks {
                 })
                 .await
             }
-            Err(error) if error.is_unavailable() => {}
+            Err(error) if error.is_unavailable() || self.all().is_empty() => {}
             Err(error) => {
+                let account = self.1.any(applicant.protocol, &applicant.name).await;
+                let name = account.map_or_else(|_| applicant.name.clone(), |account| account.name);
                 self.tell(|| Event::FailedLogin {
-                    name: applicant.name.clone(),
+                    name: name.clone(),
                     protocol: applicant.protocol,
                     address,
                     error: error.clone(),

@@ -118,7 +118,7 @@ impl Factors {
         };
         let lifetime = self.config.attempt_lifetime().max(MIN_TICKET_LIFETIME);
         let (token, expiry) = (token::random(), self.entries.clock.now().after(lifetime));
-        let value = envelope::encode_as(4, &ticket);
+        let value = envelope::encode(&ticket);
         let batch = Batch::new().create(ticket_key(token.expose()), value, Some(expiry));
         if !self.entries.commit(&batch).await? {
             return Err(Error::Overloaded("a random ticket was in use"));
@@ -157,7 +157,7 @@ impl Factors {
                     .clock
                     .now()
                     .after(self.config.attempt_lifetime());
-                let value = envelope::encode_as(4, generation);
+                let value = envelope::encode(generation);
                 batch = batch.create(waiver_key(&issued.key), value, Some(expiry));
             }
             let mut next = found.0.clone();
@@ -167,9 +167,9 @@ impl Factors {
                 }
                 next.record = to.clone();
             }
-            if self.try_code(name, &found, code, (next, batch)).await? {
+            if self.try_code(&found, code, (next, batch)).await? {
                 return Ok(Login {
-                    user: User::new(name, &found.0, &self.config),
+                    user: User::new(&found.0, &self.config),
                     confirmation: ticket.confirmation,
                     issued,
                     upgrade,
@@ -191,7 +191,7 @@ impl Factors {
             let found = found.filter(|(account, _)| proven.is_of(account));
             let found = found.ok_or_else(Error::replaced_meanwhile)?;
             if self
-                .try_code(name, &found, code, (found.0.clone(), Batch::new()))
+                .try_code(&found, code, (found.0.clone(), Batch::new()))
                 .await?
             {
                 return Ok(proven);
@@ -217,9 +217,8 @@ impl Factors {
     /// Commits `next` and `batch` if the code is right. It gives `false` if the account has changed since it was read.
     ///
     /// No verdict leaves before it is stored, so guesses in parallel cannot get past the limit.
-    async fn try_code(
+    pub(super) async fn try_code(
         &self,
-        name: &Name,
         found: &(Stored, Version),
         code: &str,
         (mut next, batch): (Stored, Batch),
@@ -229,7 +228,7 @@ impl Factors {
         strikes.check(now)?;
         let totp = (next.extras.totp.as_mut()).ok_or_else(Error::replaced_meanwhile)?;
         let Err(refusal) = spend(totp, code, &self.entries) else {
-            return self.accounts.replace(name, found, &next, batch).await;
+            return self.accounts.replace(found, &next, batch).await;
         };
         let mut next = found.0.clone();
         // A spent code is no guess: it is what the app still shows after a login.
@@ -237,11 +236,7 @@ impl Factors {
             Some(Reason::SpentCode) => strikes,
             _ => strikes.one_more(now, self.config.throttle.window_seconds.get()),
         });
-        match self
-            .accounts
-            .replace(name, found, &next, Batch::new())
-            .await?
-        {
+        match self.accounts.replace(found, &next, Batch::new()).await? {
             true => Err(refusal),
             false => Ok(false),
         }

@@ -11,7 +11,7 @@ use super::{
     proven::Proven,
 };
 use crate::{
-    Applicant, Config, Error, Fields, Finished, Login, Name, Proof, Reason, Started, User,
+    Applicant, Config, Error, Fields, Finished, Login, Proof, Reason, Started, User,
     accounts::{
         directory::{Directory, Source, Subject},
         store::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
@@ -24,13 +24,12 @@ use crate::{
         Protocols,
         adapter::{Opening, Passed, Scope, Start},
     },
-    records::account::{self, Stored},
+    records::account::Stored,
     sessions::store::Sessions,
 };
 
 /// A proof that was right. It is not a login until [`Logins::commit`] has made it durable.
 pub(crate) struct Checked {
-    name: Name,
     account: Stored,
     source: Source,
     /// That of the attempt.
@@ -109,7 +108,7 @@ impl Logins {
         let open = |checked: &mut Checked| {
             let signing = checked.passed.signing.take();
             (self.sessions).prepare(
-                &checked.name,
+                &checked.account.name,
                 &checked.generation,
                 signing,
                 applicant.address,
@@ -221,7 +220,6 @@ impl Logins {
             .await;
         match checked.and_then(|checked| check_scope(&checked.2.scope, purpose).map(|()| checked)) {
             Ok((account, source, passed)) => Ok(Checked {
-                name: applicant.name.clone(),
                 account,
                 source,
                 generation,
@@ -344,14 +342,10 @@ impl Logins {
                     record,
                     ..checked.account.clone()
                 };
-                batch = batch.swap(
-                    account::key(&checked.name),
-                    checked.source.version,
-                    next.encode(),
-                );
+                batch = batch.swap(next.key(), checked.source.version, next.encode());
             }
             if batch.writes().is_empty() || self.accounts.commit(&batch).await? {
-                let mut user = User::new(&checked.name, &checked.account, &self.config);
+                let mut user = User::new(&checked.account, &self.config);
                 user.protocol = checked.source.protocol;
                 let has_moved = checked.source.protocol != checked.account.protocol;
                 let proven = Proven {
@@ -369,9 +363,9 @@ impl Logins {
             }
             // A new role or a logout also changes the version, and leaves the proof unspent.
             let rotates = checked.passed.next_record.is_some();
-            let subject = self
-                .directory
-                .subject(checked.account.protocol, &checked.name, false);
+            let subject =
+                self.directory
+                    .subject(checked.account.protocol, &checked.account.name, false);
             let Subject {
                 account: now,
                 source,

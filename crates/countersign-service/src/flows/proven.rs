@@ -50,15 +50,13 @@ impl Proven {
             if is_stale || (keep_until.is_some() && found.record != self.record) {
                 return Err(Error::replaced_meanwhile());
             }
-            let mut next = found.clone().with_credential(credential.clone());
             let mut batch = Batch::new();
-            if keep_until.is_some() && !self.is_wrapped {
+            if keep_until.is_none() {
+                return Ok((found.with_password(credential.clone()), batch));
+            } else if !self.is_wrapped {
                 batch = batch.create(former::key(&found.generation), found.encode(), keep_until);
             }
-            if keep_until.is_some() {
-                next.generation = found.generation;
-            }
-            Ok((next, batch))
+            Ok((found.upgraded(credential.clone()), batch))
         });
         match replaced.await {
             Err(Error::NoSuchAccount) => Err(Error::replaced_meanwhile()),

@@ -56,7 +56,9 @@ impl Adapter for Server {
         let (hello, applicant) = (start.hello.parse::<Hello>()?, start.applicant);
         let is_own = |text: &str| {
             text.is_empty()
-                || text.parse().is_ok_and(|name: Name| name == applicant.name)
+                || text
+                    .parse()
+                    .is_ok_and(|name: Name| name.folded() == applicant.name.folded())
                 || text == saslprep(&applicant.name_as_sent).expose()
         };
         if !is_own(hello.username()) || !hello.authzid().is_none_or(is_own) {

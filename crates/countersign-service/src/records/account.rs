@@ -8,13 +8,20 @@ use crate::{Config, Credential, Error, Fields, Name, Protocol, Role};
 pub(crate) const SPACE: &str = "account";
 pub(crate) const GENERATION_LEN: usize = 32;
 
-/// An account as the store holds it, under its name.
+/// An account as the store holds it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Stored {
+    /// In the spelling that the account was created with.
+    pub(crate) name: Name,
+    /// Whether only that spelling leads to it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) twin: bool,
     pub(crate) protocol: Protocol,
     pub(crate) role: Role,
     /// Attempts and sessions carry this, and die when it is renewed.
     pub(crate) generation: String,
+    /// The generation with which the password began. It tells a new password from a rotation or an upgrade.
+    pub(crate) password_since: String,
     pub(crate) record: Fields,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) disabled: bool,
@@ -29,11 +36,15 @@ pub(crate) struct Stored {
 }
 
 impl Stored {
-    pub(crate) fn new(role: Role, credential: Credential) -> Self {
+    pub(crate) fn new(name: Name, role: Role, credential: Credential) -> Self {
+        let generation = nonce::hex(&mut SystemRng, GENERATION_LEN);
         Self {
+            name,
+            twin: false,
             protocol: credential.protocol,
             role,
-            generation: nonce::hex(&mut SystemRng, GENERATION_LEN),
+            password_since: generation.clone(),
+            generation,
             record: credential.record,
             disabled: false,
             old_hash: credential.is_marked,
@@ -42,14 +53,33 @@ impl Stored {
         }
     }
 
-    /// The same account with a new credential and no sessions. All else stays, above all the second factor.
-    pub(crate) fn with_credential(self, credential: Credential) -> Self {
+    pub(crate) fn key(&self) -> Key {
+        key(&self.name, self.twin)
+    }
+
+    /// The same account with another record of the same password. Its sessions go on.
+    pub(crate) fn upgraded(self, credential: Credential) -> Self {
         Self {
             protocol: credential.protocol,
             record: credential.record,
             old_hash: credential.is_marked,
-            ..self.renewed()
+            ..self
         }
+    }
+
+    /// The same account with a new password and no sessions. The second factor stays, but the wrong codes of whoever
+    /// had the old password no longer count.
+    pub(crate) fn with_password(self, credential: Credential) -> Self {
+        let next = self.upgraded(credential).renewed();
+        Self {
+            password_since: next.generation.clone(),
+            strikes: None,
+            ..next
+        }
+    }
+
+    pub(crate) fn requires_totp(&self, config: &Config) -> bool {
+        config.requires_totp(&self.role, &self.extras.groups)
     }
 
     pub(crate) fn is_wrapped(&self) -> bool {
@@ -91,18 +121,7 @@ impl Stored {
     }
 
     pub(crate) fn encode(&self) -> SecretBytes {
-        // No `..`: a new field must be weighed in `format`.
-        let Self {
-            protocol,
-            role: _,
-            generation: _,
-            record: _,
-            disabled,
-            old_hash: _,
-            ref extras,
-            strikes: _,
-        } = *self;
-        envelope::encode_as(format(protocol, disabled, extras), self)
+        envelope::encode(self)
     }
 
     /// The same account, at about the cost of loading it from the store.
@@ -111,23 +130,11 @@ impl Stored {
     }
 }
 
-/// The lowest format that can hold an account, in the store and in an export.
-pub(crate) fn format(protocol: Protocol, is_disabled: bool, extras: &Extras) -> u32 {
-    if !extras.is_empty() {
-        return 4;
+/// An account lies under the lower-case form of its name, so any spelling finds it in one read. A twin's key goes on
+/// with a tab, which no name has, and its own spelling.
+pub(crate) fn key(name: &Name, is_twin: bool) -> Key {
+    match is_twin {
+        false => Key::new(SPACE, name.folded()),
+        true => Key::new(SPACE, format!("{}\t{name}", name.folded())),
     }
-    let of_protocol = match protocol {
-        Protocol::Chap
-        | Protocol::Phpwd
-        | Protocol::SecureJsLogin
-        | Protocol::BcryptSession
-        | Protocol::WampCra => 1,
-        Protocol::Scram => 2,
-        Protocol::Opaque => 3,
-    };
-    of_protocol.max(if is_disabled { 2 } else { 1 })
-}
-
-pub(crate) fn key(name: &Name) -> Key {
-    Key::new(SPACE, name.as_str())
 }

@@ -1,4 +1,4 @@
-use auth_hash::{Password, SystemRng};
+use auth_hash::{Bounds, OutOfBounds, Password, SystemRng};
 use stored_hash::StoredHash;
 
 use crate::{Error, Fields, Protocol};
@@ -63,6 +63,65 @@ impl Credential {
                 }
                 protocol => is_wrapped(protocol, record),
             }
+    }
+
+    /// The cost of the record that is outside the limits which clients have by default, if one is.
+    pub fn refused_cost(&self) -> Option<OutOfBounds> {
+        let record = &self.record;
+        match self.protocol {
+            Protocol::Chap => None,
+            Protocol::Phpwd => {
+                let token: phpwd::Token = record.parse().ok()?;
+                let computed = phpwd::Limits::default().index();
+                // A record's index is one above the token that a client computes.
+                Bounds::new(computed.floor() + 1, computed.ceiling())
+                    .check("index", token.index())
+                    .err()
+            }
+            Protocol::SecureJsLogin => {
+                let record: secure_js_login::Record = record.parse().ok()?;
+                let limits = secure_js_login::Limits::default();
+                let iterations = limits
+                    .iterations()
+                    .check("iterations", record.iterations1());
+                iterations
+                    .and(limits.length().check("length", record.length()))
+                    .err()
+            }
+            Protocol::BcryptSession => {
+                let record: bcrypt_session::Record = record.parse().ok()?;
+                let bounds = bcrypt_session::Limits::default().cost();
+                bounds.check("bcrypt cost", record.salt().cost()).err()
+            }
+            Protocol::WampCra => {
+                let record: wamp_cra::Record = record.parse().ok()?;
+                let (salting, limits) = (record.salting()?, wamp_cra::Limits::default());
+                let iterations = limits
+                    .iterations()
+                    .check("iterations", salting.iterations());
+                iterations
+                    .and(limits.keylen().check("keylen", salting.keylen()))
+                    .err()
+            }
+            Protocol::Scram => {
+                let record: scram_core::Record = record.parse().ok()?;
+                let bounds = scram_core::Limits::default().iterations();
+                bounds
+                    .check("iterations", record.offer().iterations())
+                    .err()
+            }
+            Protocol::Opaque => {
+                let record: opaque_core::Record = record.parse().ok()?;
+                // The floors bind only new passwords.
+                match opaque_core::Limits::default()
+                    .without_floors()
+                    .check(record.ksf())
+                {
+                    Err(opaque_core::Error::Cost(fault)) => Some(fault),
+                    _ => None,
+                }
+            }
+        }
     }
 
     /// The same credential, known to be [made from an old hash](Self::has_old_hash).

@@ -3,10 +3,24 @@
 use std::sync::Arc;
 
 use auth_store::{Batch, Entry, Key, Outcome, Store, Version};
+use futures_util::{
+    StreamExt, TryStreamExt,
+    stream::{self, BoxStream},
+};
 use serde::de::DeserializeOwned;
 
 use super::envelope;
 use crate::{Error, values::clock::Clock};
+
+/// Small, since requests wait while a page is visited.
+const PAGE: usize = 256;
+
+/// Adds writes that change nothing, but fail the batch if there is an entry at `key`.
+pub(crate) fn absent(key: Key, batch: Batch) -> Batch {
+    batch
+        .create(key.clone(), Vec::new().into(), None)
+        .remove(key, None)
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Entries {
@@ -49,6 +63,22 @@ impl Entries {
     ) -> Result<Vec<(String, Entry)>, Error> {
         let now = self.clock.now();
         Ok(self.store.list(space, after, limit, now).await?)
+    }
+
+    /// Every entry of `space`, a page at a time.
+    pub(crate) fn all<'a>(
+        &'a self,
+        space: &'a str,
+    ) -> BoxStream<'a, Result<(String, Entry), Error>> {
+        let pages = stream::try_unfold(None::<String>, move |last| async move {
+            if last.is_some() {
+                tokio::task::yield_now().await;
+            }
+            let page = self.list(space, last.as_deref(), PAGE).await?;
+            let last = page.last().map(|(name, _)| name.clone());
+            Ok::<_, Error>(last.map(|last| (stream::iter(page).map(Ok), Some(last))))
+        });
+        pages.try_flatten().boxed()
     }
 
     /// Whether `batch` was applied, and did not meet a conflict.

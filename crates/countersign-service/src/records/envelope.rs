@@ -1,6 +1,4 @@
-//! The envelope of everything that the service stores: `{"format":1,"value":…}`.
-//!
-//! A value has the lowest format that can hold it.
+//! The envelope of everything that the service stores: `{"format":5,"value":…}`.
 
 use auth_hash::{Algorithm, SecretBytes};
 use auth_store::{Entry, ErrorKind, Key};
@@ -9,8 +7,8 @@ use serde_json::value::RawValue;
 
 use crate::{Error, values::fields::USUAL_LEN};
 
-/// The highest format that this release reads.
-const FORMAT: u32 = 4;
+/// The format that this release writes, and the highest that it reads.
+pub(crate) const FORMAT: u32 = 5;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<T> {
@@ -19,13 +17,15 @@ struct Envelope<T> {
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> SecretBytes {
-    encode_as(1, value)
-}
-
-pub(crate) fn encode_as(format: u32, value: &impl Serialize) -> SecretBytes {
     let mut json = Vec::with_capacity(USUAL_LEN);
-    serde_json::to_writer(&mut json, &Envelope { format, value })
-        .expect("stored types have only text keys");
+    serde_json::to_writer(
+        &mut json,
+        &Envelope {
+            format: FORMAT,
+            value,
+        },
+    )
+    .expect("stored types have only text keys");
     SecretBytes::from(json).expose().into()
 }
 
@@ -43,9 +43,10 @@ pub(crate) fn decode<T: DeserializeOwned>(what: &str, entry: &Entry) -> Result<T
     serde_json::from_str(envelope.value.get()).map_err(|_| damaged(what))
 }
 
-pub(crate) fn is_newer(entry: &Entry) -> bool {
-    serde_json::from_slice(entry.value().expose())
-        .is_ok_and(|envelope: Envelope<&RawValue>| envelope.format > FORMAT)
+/// `None` if the entry is damaged.
+pub(crate) fn format_of(entry: &Entry) -> Option<u32> {
+    let envelope: Envelope<&RawValue> = serde_json::from_slice(entry.value().expose()).ok()?;
+    Some(envelope.format)
 }
 
 pub(crate) fn damaged(what: &str) -> Error {

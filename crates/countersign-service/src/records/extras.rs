@@ -1,4 +1,4 @@
-//! What an account may have besides its role and its credential. Any of it gives the account format 4.
+//! What an account may have besides its role and its credential.
 
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +28,13 @@ impl Extras {
 
     pub(crate) fn is_empty(&self) -> bool {
         self == Self::NONE
+    }
+
+    /// From before format 5, when every token passed without a code. Those beside a second factor go on doing so.
+    pub(crate) fn migrate(&mut self) {
+        for token in &mut self.tokens {
+            token.no_code = self.totp.is_some();
+        }
     }
 
     /// Checks what the types do not, and drops repeated groups.

@@ -10,10 +10,12 @@ use serde::{Deserialize, Serialize};
 use super::{entries::Entries, envelope};
 use crate::{Error, Name, Role};
 
-const SPACE: &str = "invitation";
+pub(crate) const SPACE: &str = "invitation";
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Invitation {
+    /// The spelling that the account has, or will have.
+    pub(crate) name: Name,
     pub(crate) hash: SecretString,
     /// `None` if the name had no account.
     pub(crate) generation: Option<String>,
@@ -21,8 +23,9 @@ pub(crate) struct Invitation {
     pub(crate) role: Role,
 }
 
-pub(crate) fn key(name: &Name) -> Key {
-    Key::new(SPACE, name.as_str())
+/// From the key that the account has, or will have.
+pub(crate) fn key(account: &Key) -> Key {
+    Key::new(SPACE, account.name())
 }
 
 pub(crate) fn hash(token: &str) -> SecretString {
@@ -31,22 +34,22 @@ pub(crate) fn hash(token: &str) -> SecretString {
 
 pub(crate) async fn load(
     entries: &Entries,
-    name: &Name,
+    account: &Key,
 ) -> Result<Option<(Invitation, Version)>, Error> {
-    entries.load(SPACE, &key(name)).await
+    entries.load(SPACE, &key(account)).await
 }
 
 /// Adds the write that keeps the name's invitation good while its account goes `from` one generation `to` another.
 pub(crate) async fn carry(
     entries: &Entries,
-    name: &Name,
+    account: &Key,
     [from, to]: [&str; 2],
     batch: Batch,
 ) -> Result<Batch, Error> {
-    Ok(match load(entries, name).await? {
+    Ok(match load(entries, account).await? {
         Some((mut invitation, version)) if invitation.generation.as_deref() == Some(from) => {
             invitation.generation = Some(to.into());
-            batch.swap(key(name), version, envelope::encode_as(4, &invitation))
+            batch.swap(key(account), version, envelope::encode(&invitation))
         }
         _ => batch,
     })

@@ -9,6 +9,7 @@ pub(crate) mod former;
 pub(crate) mod invitation;
 pub(crate) mod secret;
 pub(crate) mod session;
+pub(crate) mod slot;
 pub(crate) mod strikes;
 pub(crate) mod token;
 pub(crate) mod totp;

@@ -7,8 +7,11 @@ use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 use super::{entries::Entries, envelope};
 use crate::{Error, Name, Protocol};
 
-/// It lives in the store, so that restarts and other nodes derive the same decoys.
-#[derive(Debug)]
+/// It lives in the store, so that restarts and other nodes derive the same decoys. Its format is the store's.
+///
+/// All spellings of a name derive the same. Otherwise each would get its own guesses, and a real account would
+/// stand out by having one salt for all.
+#[derive(Debug, PartialEq)]
 pub(crate) struct ServerSecret(SecretString);
 
 pub(crate) fn key() -> Key {
@@ -16,33 +19,38 @@ pub(crate) fn key() -> Key {
 }
 
 impl ServerSecret {
+    pub(crate) async fn load(entries: &Entries) -> Result<Self, Error> {
+        let (secret, _) = entries
+            .load("decoy secret", &key())
+            .await?
+            .ok_or_else(|| envelope::damaged("decoy secret"))?;
+        Ok(Self(secret))
+    }
+
     pub(crate) async fn load_or_create(entries: &Entries) -> Result<Self, Error> {
-        let mut entry = entries.get(&key()).await?;
-        if entry.is_none() {
+        if entries.get(&key()).await?.is_none() {
             let fresh = SecretBytes::from(nonce::bytes(&mut SystemRng, 32)).to_hex();
             let batch = Batch::new().create(key(), envelope::encode(&fresh), None);
             // On a conflict another node was first, and its secret is the one to read.
             entries.commit(&batch).await?;
-            entry = entries.get(&key()).await?;
         }
-        let entry = entry.ok_or_else(|| envelope::damaged("decoy secret"))?;
-        envelope::decode("decoy secret", &entry).map(Self)
+        Self::load(entries).await
     }
 
     /// The stream that every field of a name's decoy is drawn from.
     pub(crate) fn decoy_rng(&self, protocol: Protocol, name: &Name) -> ChaCha20Rng {
-        let seed = self.derive(protocol.name(), name.as_str());
+        let seed = self.derive(protocol.name(), &name.folded());
         ChaCha20Rng::from_seed(seed.expose().try_into().expect("SHA-256 gives 32 bytes"))
     }
 
     /// What decides the protocol and the shape of a name's decoy.
     pub(crate) fn lot(&self, name: &Name) -> u64 {
-        first_word(self.derive("lot", name.as_str()).expose())
+        first_word(self.derive("lot", &name.folded()).expose())
     }
 
     /// Stands for a name in counters, which are not sealed. People do type passwords as names.
     pub(crate) fn pseudonym(&self, name: &Name) -> String {
-        Encoding::Base64.encode(&self.derive("counter", name.as_str()).expose()[..12])
+        Encoding::Base64.encode(&self.derive("counter", &name.folded()).expose()[..12])
     }
 
     /// The bearer token that goes with a signed session. Deriving it gives each at most one.

@@ -22,14 +22,17 @@ pub struct Token {
     hash: SecretString,
     /// In seconds since the epoch.
     expires_at: u64,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) no_code: bool,
 }
 
 impl Token {
-    pub(crate) fn new(label: &str, new: &NewToken) -> Result<Self, Error> {
+    pub(crate) fn new(label: &str, new: &NewToken, options: &TokenOptions) -> Result<Self, Error> {
         Ok(Self {
             label: name::normalise("label", label)?.into(),
             hash: session::bearer_key(new.token()).name().into(),
             expires_at: new.expires_at.since(Timestamp::from_millis(0)).as_secs(),
+            no_code: options.no_code,
         })
     }
 
@@ -43,12 +46,46 @@ impl Token {
         Timestamp::from_millis(0).after(Duration::from_secs(self.expires_at))
     }
 
+    /// Whether it passes [although its account needs a second factor](TokenOptions::with_no_code).
+    pub fn needs_no_code(&self) -> bool {
+        self.no_code
+    }
+
     pub(crate) fn key(&self) -> Key {
         Key::new(session::SPACE, self.hash.expose())
     }
 
     pub(crate) fn has_key(&self, key: &Key) -> bool {
         auth_hash::constant_time_eq(self.hash.expose(), key.name())
+    }
+}
+
+/// What a new token may do. A [`Duration`] converts to it.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct TokenOptions {
+    pub(crate) lifetime: Duration,
+    pub(crate) no_code: bool,
+}
+
+impl TokenOptions {
+    /// A token that lasts for `lifetime`.
+    pub fn new(lifetime: Duration) -> Self {
+        Self {
+            lifetime,
+            no_code: false,
+        }
+    }
+
+    /// Lets the token pass although its account [needs a second factor](crate::Config::with_totp_required_for).
+    pub fn with_no_code(self, no_code: bool) -> Self {
+        Self { no_code, ..self }
+    }
+}
+
+impl From<Duration> for TokenOptions {
+    fn from(lifetime: Duration) -> Self {
+        Self::new(lifetime)
     }
 }
 
@@ -63,7 +100,7 @@ pub(crate) fn add_entries<'a>(
             is_token: true,
             ..session::Stored::new(name, "")
         };
-        batch.create(token.key(), envelope::encode_as(4, &value), None)
+        batch.create(token.key(), envelope::encode(&value), None)
     })
 }
 

@@ -110,6 +110,10 @@ impl Totp {
         self.code_of(self.step_at(time))
     }
 
+    pub(crate) fn has_secret_of(&self, other: &Self) -> bool {
+        self.secret == other.secret
+    }
+
     pub(crate) fn random() -> Self {
         let key = SecretBytes::from(nonce::bytes(&mut SystemRng, NEW_KEY_LEN));
         Self::new(key.expose()).expect("the length is in range")

@@ -7,7 +7,8 @@ use super::{
     parts::{Parts, count_or_warn},
 };
 use crate::{
-    Account, Client, Credential, Error, Imported, Name, Protocol, Role, Upgrade,
+    Account, Client, Credential, Error, Imported, Name, Protocol, RemovedName, Role, Taken,
+    Upgrade,
     accounts::upgrade::{self, Source},
     records::account::Stored,
 };
@@ -39,18 +40,18 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// [`Error::NameTaken`] if an account has the name.
+    /// [`Error::NameTaken`] unless the name is [free](Self::taken).
     pub async fn add_account(&self, account: Account) -> Result<(), Error> {
         self.0.accounts.add(account).await
     }
 
-    /// Replaces a credential, which ends the user's sessions. The role, groups, tokens and second factor stay.
+    /// Replaces a credential, which ends the user's sessions and any wait after wrong codes. The role, groups, tokens and second factor stay.
     ///
     /// # Errors
     ///
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
-        let replace = |found: Stored| Ok(found.with_credential(credential.clone()));
+        let replace = |found: Stored| Ok(found.with_password(credential.clone()));
         self.0.accounts.change(name, replace).await
     }
 
@@ -114,6 +115,8 @@ impl Service {
 
     /// Removes an account, which ends its sessions and tokens. It also cancels the name's invitation.
     ///
+    /// An account's name stays taken until [`free_name`](Self::free_name), since applications key their data by it.
+    ///
     /// # Errors
     ///
     /// [`Error::NoSuchAccount`] if the name has neither an account nor an invitation.
@@ -121,16 +124,49 @@ impl Service {
         self.0.accounts.remove(name).await
     }
 
-    /// Reads one account.
+    /// Lets a new account have the name of a removed one, and with it whatever applications keep under that name. It
+    /// says whether the name was held. If not, nothing changes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NameTaken`] if an account has the name in any spelling.
+    pub async fn free_name(&self, name: &Name) -> Result<bool, Error> {
+        self.0.accounts.free(name).await
+    }
+
+    /// Why a new account cannot have `name`, unless it can.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn taken(&self, name: &Name) -> Result<Option<Taken>, Error> {
+        self.0.accounts.taken(name).await
+    }
+
+    /// The names of removed accounts that are still taken. It reads every account.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn removed_names(&self) -> Result<Vec<RemovedName>, Error> {
+        self.0.accounts.removed_names().await
+    }
+
+    /// Reads one account, by any spelling of its name.
     ///
     /// # Errors
     ///
     /// Only those of the store.
     pub async fn account(&self, name: &Name) -> Result<Option<Account>, Error> {
-        self.0.accounts.get(name).await
+        Ok(self
+            .0
+            .accounts
+            .load(name)
+            .await?
+            .map(|(account, _)| Account::from_stored(account)))
     }
 
-    /// Reads up to `limit` accounts whose names come after `after`, in byte order.
+    /// Reads up to `limit` accounts whose names come after `after`, in the byte order of their lower-case forms.
     ///
     /// # Errors
     ///
@@ -148,8 +184,23 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// [`Error::Malformed`] if two of `accounts` have the same name.
+    /// [`Error::Malformed`] if two of `accounts` have the same name in any spelling, and are not [twins](Account::is_twin).
     pub async fn import(&self, accounts: Vec<Account>, dry_run: bool) -> Result<Imported, Error> {
+        self.import_with_removed(accounts, Vec::new(), dry_run)
+            .await
+    }
+
+    /// [Imports](Self::import) a whole export, which also has the [names that stay taken](Self::removed_names).
+    ///
+    /// # Errors
+    ///
+    /// As [`import`](Self::import).
+    pub async fn import_with_removed(
+        &self,
+        accounts: Vec<Account>,
+        removed: Vec<RemovedName>,
+        dry_run: bool,
+    ) -> Result<Imported, Error> {
         let Parts {
             decoys, protocols, ..
         } = &*self.0;
@@ -162,7 +213,11 @@ impl Service {
                 census.add(protocols, *protocol, account.role(), record);
             }
         };
-        let imported = self.0.accounts.import(accounts, dry_run, count).await?;
+        let imported = self
+            .0
+            .accounts
+            .import(accounts, removed, dry_run, count)
+            .await?;
         if !dry_run && imported.added() > 0 {
             count_or_warn(match large {
                 Some((old, census)) => decoys.replace(old, census.into_tallies()).await,

@@ -15,7 +15,7 @@ impl Service {
     ///
     /// - [`Error::Unauthorized`] if the invitation does not pass.
     /// - [`Error::RegistrationClosed`] unless registration is open.
-    /// - [`Error::NameTaken`] if an account has the name.
+    /// - [`Error::NameTaken`] unless the name is [free](Self::taken).
     /// - [`Error::Malformed`] if the name begins or ends with white space, or `request` is not valid.
     /// - [`Error::Throttled`] if the address has failed or registered too often.
     /// - [`Error::NotServed`] if the configuration leaves the protocol out.
@@ -90,6 +90,7 @@ impl Service {
     /// # Errors
     ///
     /// - [`Error::Unauthorized`] if `current` or `code` does not pass, or the attempt is unknown, spent or expired.
+    ///   Also if the account [must first set up a second factor](crate::User::needs_totp), unless this is an upgrade.
     /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
     /// - [`Error::Throttled`] after ten wrong codes for the account.
     pub async fn password_finish(

@@ -39,21 +39,38 @@ impl Service {
 
     /// Draws a secret for the user's authenticator app, which lists it under `issuer`. The account has no second
     /// factor until [`totp_finish`](Self::totp_finish), which must follow in this session within ten minutes.
+    /// Until then, another call gives the same secret.
     ///
     /// # Errors
     ///
     /// [`Error::Unauthorized`] if the session has ended, is a token's or is over five minutes old, or the account has
     /// a second factor.
     pub async fn totp_start(&self, session: &Session, issuer: &str) -> Result<TotpSetup, Error> {
-        self.0.setups.start(session, issuer).await
+        self.0.setups.start(session, issuer, None).await
+    }
+
+    /// Like [`totp_start`](Self::totp_start), for an account that has a second factor. `code` is a current one of that
+    /// factor, which holds until the finish.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::Unauthorized`] if the code is wrong or spent, or the session has ended, is a token's or is over five minutes old.
+    /// - [`Error::Throttled`] after ten wrong codes for the account.
+    pub async fn totp_replace(
+        &self,
+        session: &Session,
+        issuer: &str,
+        code: &str,
+    ) -> Result<TotpSetup, Error> {
+        self.0.setups.start(session, issuer, Some(code)).await
     }
 
     /// Gives the account its second factor, if `code` comes from the secret. The user's other sessions end.
     ///
     /// # Errors
     ///
-    /// [`Error::Unauthorized`] if the code is wrong, which may be tried again, if no setup is under way in the
-    /// session, or if the account has a second factor.
+    /// [`Error::Unauthorized`] if the code is wrong, which may be tried again, or if no setup is under way in the
+    /// session.
     pub async fn totp_finish(&self, session: &Session, code: &str) -> Result<(), Error> {
         self.0.setups.finish(session, code).await?;
         tracing::info!(user = ?session.user().name(), outcome = %"passed", "second factor set up");

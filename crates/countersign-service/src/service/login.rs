@@ -54,7 +54,12 @@ impl Service {
         proof: Proof,
     ) -> Result<Finished<Login>, Error> {
         let finished = self.0.logins.finish(applicant, attempt, proof).await;
-        let finished = Finished::log(applicant, "login", finished);
+        let finished = match &finished {
+            Ok(Finished::Done(login)) => {
+                Finished::log(&applicant.spelt(login.user().name()), "login", finished)
+            }
+            _ => Finished::log(applicant, "login", finished),
+        };
         let outcome = match &finished {
             Ok(Finished::CodeRequired(_)) => return finished,
             Ok(Finished::Done(login)) => Ok(login.user()),
@@ -83,14 +88,18 @@ impl Service {
     /// # Errors
     ///
     /// As [`login_finish`](Self::login_finish). Also [`Error::Unauthorized`] if the account has a second
-    /// factor, or its role is [withheld](User::withheld).
+    /// factor, or [needs one](User::needs_totp).
     pub async fn connection_finish(
         &self,
         held: HeldAttempt,
         proof: Proof,
     ) -> Result<Connection, Error> {
-        let applicant = held.applicant().clone();
-        let connection = applicant.log("login", held.finish(&self.0.logins, proof).await);
+        let mut applicant = held.applicant().clone();
+        let connection = held.finish(&self.0.logins, proof).await;
+        if let Ok(connection) = &connection {
+            applicant = applicant.spelt(connection.user().name());
+        }
+        let connection = applicant.log("login", connection);
         self.0
             .hooks
             .tell_login(&applicant, connection.as_ref().map(Connection::user))
@@ -103,11 +112,12 @@ impl Service {
     /// # Errors
     ///
     /// [`Error::Unauthorized`] once the account is removed, disabled or logged out, or its credential
-    /// replaced.
+    /// replaced. Also while it [needs a second factor](User::needs_totp).
     pub async fn connection_user(&self, connection: &Connection) -> Result<User, Error> {
         let Connection(login) = connection;
         let name = login.user.name();
         let account = self.0.accounts.live(name, &login.generation).await?;
-        Ok(User::new(name, &account, self.config()))
+        let user = User::new(&account, self.config());
+        user.admit().map(|()| user)
     }
 }

@@ -7,6 +7,7 @@ mod login;
 mod parts;
 mod people;
 mod session;
+mod stores;
 
 use std::sync::Arc;
 
@@ -15,11 +16,8 @@ use auth_store::{Store, Timestamp};
 use self::parts::{Parts, keep_house};
 use crate::{
     Config, Error, Event,
-    records::{
-        entries::Entries,
-        envelope,
-        secret::{self, ServerSecret},
-    },
+    accounts::migration,
+    records::{entries::Entries, secret::ServerSecret},
 };
 
 /// The protocols, joined to a store. Cloning is cheap, and only clones are equal. The [crate's front page](crate) has a whole login.
@@ -39,6 +37,8 @@ impl Service {
     /// Starts serving from `store`, and until the last clone is dropped, deletes its expired entries and
     /// takes its [census](Self::refresh_census) in the background. It needs a Tokio runtime with timers.
     ///
+    /// It first [migrates](Self::migrate) the store of an earlier release.
+    ///
     /// # Errors
     ///
     /// [`Error::Malformed`] if `config` serves no protocol, has an empty signer secret, or has protocol
@@ -50,6 +50,12 @@ impl Service {
         }
         let clock = config.clock.clone();
         let entries = Entries { store, clock };
+        if let Some(copy) = migration::run(&entries).await? {
+            tracing::warn!(
+                ?copy,
+                "migrated the store, and kept a copy of it as it was: delete that once you will not go back"
+            );
+        }
         let secret = ServerSecret::load_or_create(&entries).await?;
         let parts = Arc::new(Parts::new(entries, config.into(), secret.into()));
         tokio::spawn(keep_house(
@@ -59,26 +65,13 @@ impl Service {
         Ok(Self(parts))
     }
 
-    /// Whether a service has ever been opened on `store`. If not, it has no accounts, and
-    /// [`open`](Self::open) would write its first entry.
-    ///
-    /// # Errors
-    ///
-    /// Only those of the store.
-    pub async fn exists_in(store: &dyn Store) -> Result<bool, Error> {
-        Ok(store.get(&secret::key(), Timestamp::now()).await?.is_some())
-    }
-
     /// Reads one entry, to see whether the store answers.
     ///
     /// # Errors
     ///
     /// Only those of the store.
     pub async fn check_store(&self) -> Result<(), Error> {
-        let entry = self.0.entries.get(&secret::key()).await?;
-        entry
-            .map(drop)
-            .ok_or_else(|| envelope::damaged("decoy secret"))
+        ServerSecret::load(&self.0.entries).await.map(drop)
     }
 
     /// The configuration.

@@ -38,7 +38,7 @@ pub(super) struct Parts {
 impl Parts {
     /// Each part uses only those that are made before it.
     pub(super) fn new(entries: Entries, config: Arc<Config>, secret: Arc<ServerSecret>) -> Self {
-        let (pool, hooks) = (Arc::new(Pool::new(&config.limits)), Arc::<Hooks>::default());
+        let pool = Arc::new(Pool::new(&config.limits));
         let protocols = Arc::new(Protocols::new(config.clone()));
         let throttle = Arc::new(Throttle::new(
             entries.store.clone(),
@@ -63,6 +63,7 @@ impl Parts {
             accounts: accounts.clone(),
             decoys: decoys.clone(),
         };
+        let hooks = Arc::new(Hooks::new(directory.clone()));
         let invitations = Arc::new(Invitations {
             config: config.clone(),
             entries: entries.clone(),
@@ -78,6 +79,7 @@ impl Parts {
             entries: entries.clone(),
             accounts: accounts.clone(),
             sessions: sessions.clone(),
+            factors: factors.clone(),
         };
         let logins = Arc::new(Logins {
             config: config.clone(),

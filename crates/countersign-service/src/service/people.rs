@@ -4,20 +4,21 @@ use std::time::Duration;
 
 use super::Service;
 use crate::{
-    Error, LiveSession, Name, NewToken, Protocol, Role, Token, records::account::Stored,
-    values::name,
+    Error, LiveSession, Name, NewToken, OpenInvitation, Protocol, Role, Token, TokenOptions,
+    records::account::Stored, values::name,
 };
 
 impl Service {
     /// Makes a token with which `name` sets a password, as a new user or a forgetful one. It replaces any earlier
     /// invitation. The client sends it as `invite` in both halves of a [registration](Self::register_start).
     ///
-    /// `role` is for a new account. An existing one keeps its password until the token is used, and its role, groups,
+    /// `role` is for a new account, whose name is reserved meanwhile. An existing one keeps its password until the token is used, and its role, groups,
     /// tokens and second factor after that. Removing or disabling it, or changing its password, cancels the invitation.
     ///
     /// # Errors
     ///
-    /// [`Error::Malformed`] if the account has another role than `role`, or `lifetime` is under a second.
+    /// - [`Error::Malformed`] if the account has another role than `role`, or `lifetime` is under a second.
+    /// - [`Error::NameTaken`] if the name has no account, and is [not free](Self::taken) either.
     pub async fn invite(
         &self,
         name: &Name,
@@ -25,6 +26,15 @@ impl Service {
         lifetime: Duration,
     ) -> Result<NewToken, Error> {
         self.0.invitations.create(name, role, lifetime).await
+    }
+
+    /// The invitations that can still be used, by name.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn invitations(&self) -> Result<Vec<OpenInvitation>, Error> {
+        self.0.invitations.list().await
     }
 
     /// The protocol under which the holder of an invitation should register: the preferred one, or for an existing
@@ -52,22 +62,29 @@ impl Service {
     }
 
     /// Makes a bearer token for a script, which [`authenticate`](Self::authenticate) takes like a session's. It outlives
-    /// a new password and a logout, and needs no second factor. [`Account::tokens`](crate::Account::tokens) lists it.
+    /// a new password and a logout, and is asked for no code. [`Account::tokens`](crate::Account::tokens) lists it.
     ///
     /// # Errors
     ///
     /// - [`Error::NoSuchAccount`] if no account has the name.
     /// - [`Error::Malformed`] if a live token has the label, the label breaks the rules of a [`Name`], the account
-    ///   has 50 tokens, or `lifetime` is under a second.
+    ///   has 50 tokens, or the lifetime is under a second. Also if the account needs a second factor, unless the token is
+    ///   made to [pass without one](TokenOptions::with_no_code).
     pub async fn create_token(
         &self,
         name: &Name,
         label: &str,
-        lifetime: Duration,
+        options: impl Into<TokenOptions>,
     ) -> Result<NewToken, Error> {
-        let new = NewToken::new(self.now(), lifetime)?;
-        let token = Token::new(label, &new)?;
+        let options = options.into();
+        let new = NewToken::new(self.now(), options.lifetime)?;
+        let token = Token::new(label, &new, &options)?;
         let add = |mut found: Stored| {
+            if !options.no_code && found.requires_totp(self.config()) {
+                return Err(Error::malformed(
+                    "the account needs a second factor (`totp.required_for`), and a token would get around it: give --no-code if you mean that",
+                ));
+            }
             let tokens = &mut found.extras.tokens;
             tokens.retain(|old| old.label() != token.label() || self.now() < old.expires_at());
             tokens.push(token.clone());
@@ -101,7 +118,15 @@ impl Service {
     ///
     /// Only those of the store.
     pub async fn sessions(&self, name: Option<&Name>) -> Result<Vec<LiveSession>, Error> {
-        self.0.sessions.list(name).await
+        let own = match name {
+            Some(name) => Some(
+                self.account(name)
+                    .await?
+                    .map_or(name.clone(), |account| account.name().clone()),
+            ),
+            None => None,
+        };
+        self.0.sessions.list(own.as_ref()).await
     }
 
     /// For each protocol, how many enabled accounts this configuration keeps from logging in. Either the protocol is not

@@ -10,8 +10,18 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// [`Error::Unauthorized`] if the session is unknown or has ended.
+    /// [`Error::Unauthorized`] if the session is unknown or has ended, or its user [must first set up a second factor](User::needs_totp).
     pub async fn authenticate(&self, token: &str) -> Result<Session, Error> {
+        self.authenticate_for_setup(token).await?.admitted()
+    }
+
+    /// Like [`authenticate`](Self::authenticate), but also for a user who must first set up a second factor. Use it
+    /// only for [that setup](Self::totp_start) and for a [logout](Self::logout).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended.
+    pub async fn authenticate_for_setup(&self, token: &str) -> Result<Session, Error> {
         self.0.sessions.authenticate(token).await
     }
 
@@ -20,8 +30,21 @@ impl Service {
     /// # Errors
     ///
     /// [`Error::Unauthorized`] if the session is unknown or has ended, the signature is wrong, or the
-    /// counter is spent.
+    /// counter is spent. Also if its user [must first set up a second factor](User::needs_totp).
     pub async fn authenticate_signed(
+        &self,
+        request: &SignedRequest,
+    ) -> Result<(Session, Verified), Error> {
+        let (session, verified) = self.authenticate_signed_for_setup(request).await?;
+        Ok((session.admitted()?, verified))
+    }
+
+    /// [`authenticate_for_setup`](Self::authenticate_for_setup), for a signed request.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the session is unknown or has ended, the signature is wrong, or the counter is spent.
+    pub async fn authenticate_signed_for_setup(
         &self,
         request: &SignedRequest,
     ) -> Result<(Session, Verified), Error> {
@@ -60,7 +83,8 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// - [`Error::Unauthorized`] if the challenge names another user or role or is not fresh, or the role is withheld.
+    /// - [`Error::Unauthorized`] if the challenge is not fresh, or does not have the account's own role and spelling. Also if
+    ///   the user [must first set up a second factor](User::needs_totp).
     /// - [`Error::Malformed`] if it does not parse, or no signer is configured.
     pub fn sign_challenge(&self, user: &User, challenge: &str) -> Result<wamp_cra::Proof, Error> {
         signer::sign(self.config(), user, challenge)

@@ -3,6 +3,7 @@
 use std::{collections::HashMap, net::IpAddr};
 
 use auth_store::Timestamp;
+use futures_util::TryStreamExt;
 
 use super::store::Sessions;
 use crate::{
@@ -12,8 +13,6 @@ use crate::{
         session::{SPACE, Stored},
     },
 };
-
-const PAGE: usize = 1000;
 
 /// A login whose session has not ended: see [`Service::sessions`](crate::Service::sessions).
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,37 +47,33 @@ impl LiveSession {
 
 impl Sessions {
     pub(crate) async fn list(&self, only: Option<&Name>) -> Result<Vec<LiveSession>, Error> {
-        let (mut live, mut generations, mut last) = (Vec::new(), HashMap::new(), None::<String>);
-        loop {
-            let mut page = self.entries.list(SPACE, last.as_deref(), PAGE).await?;
-            for (_, entry) in &page {
-                let session: Stored = envelope::decode("session", entry)?;
-                let name = session.name;
-                if session.is_token
-                    || session.twin_of.is_some()
-                    || only.is_some_and(|only| *only != name)
-                {
-                    continue;
-                }
-                if !generations.contains_key(&name) {
-                    let account = self.accounts.load(&name).await?;
-                    generations
-                        .insert(name.clone(), account.map(|(account, _)| account.generation));
-                }
-                if generations[&name] == Some(session.generation) {
-                    live.push(LiveSession {
-                        name,
-                        since: session.since.map(Timestamp::from_millis),
-                        expires_at: entry
-                            .expires_at()
-                            .ok_or_else(|| envelope::damaged("session"))?,
-                        address: session.address,
-                    });
-                }
+        let (mut live, mut generations, mut entries) =
+            (Vec::new(), HashMap::new(), self.entries.all(SPACE));
+        while let Some((_, entry)) = entries.try_next().await? {
+            let session: Stored = envelope::decode("session", &entry)?;
+            let name = session.name;
+            if session.is_token
+                || session.twin_of.is_some()
+                || only.is_some_and(|only| *only != name)
+            {
+                continue;
             }
-            let Some((name, _)) = page.pop() else { break };
-            last = Some(name);
+            if !generations.contains_key(&name) {
+                let account = self.accounts.load(&name).await?;
+                generations.insert(name.clone(), account.map(|(account, _)| account.generation));
+            }
+            if generations[&name] == Some(session.generation) {
+                live.push(LiveSession {
+                    name,
+                    since: session.since.map(Timestamp::from_millis),
+                    expires_at: entry
+                        .expires_at()
+                        .ok_or_else(|| envelope::damaged("session"))?,
+                    address: session.address,
+                });
+            }
         }
+
         live.sort_unstable();
         Ok(live)
     }

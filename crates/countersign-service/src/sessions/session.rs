@@ -1,12 +1,13 @@
 use auth_store::{Key, Timestamp};
 
-use crate::User;
+use crate::{Error, User};
 
 /// The session that a request belongs to. [`Service::logout`](crate::Service::logout) takes it.
 #[derive(Clone, Debug)]
 pub struct Session {
     pub(super) user: User,
     pub(super) key: Key,
+    pub(super) account: Key,
     pub(super) kind: Kind,
     pub(super) expires_at: Timestamp,
 }
@@ -25,6 +26,15 @@ impl Session {
     /// Who is logged in.
     pub fn user(&self) -> &User {
         &self.user
+    }
+
+    /// The session, unless its user [must first set up a second factor](User::needs_totp).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`], for [`Reason::TotpRequired`](crate::Reason::TotpRequired).
+    pub fn admitted(self) -> Result<Self, Error> {
+        self.user.admit().map(|()| self)
     }
 
     pub(crate) fn key(&self) -> &Key {

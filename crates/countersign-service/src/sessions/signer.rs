@@ -7,9 +7,7 @@ pub(crate) fn sign(
     user: &User,
     challenge: &str,
 ) -> Result<wamp_cra::Proof, Error> {
-    if user.is_role_withheld() {
-        return Err(Error::role_withheld());
-    }
+    user.admit()?;
     let now = config.clock.unix_time();
     let config = config
         .signer

@@ -15,7 +15,7 @@ use super::{
     session::Kind,
 };
 use crate::{
-    Config, Error, Name, Reason, Session, Token, User,
+    Config, Error, Name, Reason, Session, User,
     accounts::store::Accounts,
     protocols::adapter::Signing,
     records::{
@@ -110,12 +110,12 @@ impl Sessions {
         {
             return Ok(kept.session.clone());
         }
-        let (session, value, _) = self.load(key.clone()).await?;
+        let (session, ..) = self.load(key.clone()).await?;
         // A store that is too busy to give a revision leaves what is kept in place.
         if revision.is_some() || kept.is_none() {
             self.recent.put(Kept {
                 session: session.clone(),
-                keys: [key, account::key(&value.name)],
+                keys: [key, session.account.clone()],
                 revision,
             });
         }
@@ -128,14 +128,14 @@ impl Sessions {
         self.locks[at].lock().await
     }
 
-    /// Reads a session again, and gives its user and the time of its login. A token has had no login.
+    /// Reads a session again, and gives its account's generation and the time of its login. A token has had no login.
     pub(crate) async fn login_of(
         &self,
         session: &Session,
-    ) -> Result<(User, Option<Timestamp>), Error> {
+    ) -> Result<(String, Option<Timestamp>), Error> {
         self.keys_of(session)?;
-        let (session, value, _) = self.load(session.key.clone()).await?;
-        Ok((session.user, value.since.map(Timestamp::from_millis)))
+        let (_, value, _) = self.load(session.key.clone()).await?;
+        Ok((value.generation, value.since.map(Timestamp::from_millis)))
     }
 
     /// Adds the writes that keep a session alive under its account's next `generation`.
@@ -186,8 +186,12 @@ impl Sessions {
         self.entries.commit(&batch).await
     }
 
-    /// Gives the token's user and its end. It needs no second factor, so nothing is withheld from it.
-    async fn holder_of_token(&self, name: &Name, key: &Key) -> Result<(User, Timestamp), Error> {
+    /// Gives the token's account and its end.
+    async fn holder_of_token(
+        &self,
+        name: &Name,
+        key: &Key,
+    ) -> Result<(account::Stored, Timestamp), Error> {
         let refusal = |reason, detail| Error::unauthorized(reason, detail);
         let account = (self.accounts.load(name).await?).filter(|(account, _)| !account.disabled);
         let (account, _) = account.ok_or_else(|| {
@@ -197,12 +201,17 @@ impl Sessions {
             )
         })?;
         let token = (account.extras.tokens.iter()).find(|token| token.has_key(key));
-        let end = token
-            .map(Token::expires_at)
-            .filter(|end| self.entries.clock.now() < *end);
-        let end =
-            end.ok_or_else(|| refusal(Reason::NoSession, "the token is revoked or expired"))?;
-        Ok((User::withholding(name, &account, &[]), end))
+        let token = token.filter(|token| self.entries.clock.now() < token.expires_at());
+        let token =
+            token.ok_or_else(|| refusal(Reason::NoSession, "the token is revoked or expired"))?;
+        if !token.no_code && account.requires_totp(&self.config) {
+            return Err(refusal(
+                Reason::TokenWithoutMark,
+                "the account needs a second factor, and the token was not made with --no-code",
+            ));
+        }
+        let end = token.expires_at();
+        Ok((account, end))
     }
 
     pub(super) async fn load(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
@@ -214,14 +223,15 @@ impl Sessions {
             )
         })?;
         let value: Stored = envelope::decode("session", &entry)?;
-        let (user, expires_at) = if value.is_token {
-            self.holder_of_token(&value.name, &key).await?
+        let (user, account, expires_at) = if value.is_token {
+            let (account, end) = self.holder_of_token(&value.name, &key).await?;
+            (User::of_token(&account), account, end)
         } else {
             let account = self.accounts.live(&value.name, &value.generation).await?;
             let end = entry
                 .expires_at()
                 .ok_or_else(|| envelope::damaged("session"))?;
-            (User::new(&value.name, &account, &self.config), end)
+            (User::new(&account, &self.config), account, end)
         };
         let kind = match (&value.signing, &value.twin_of) {
             _ if value.is_token => Kind::Token,
@@ -233,6 +243,7 @@ impl Sessions {
             Session {
                 user,
                 key,
+                account: account.key(),
                 kind,
                 expires_at,
             },

@@ -39,7 +39,15 @@ impl Applicant {
         }
     }
 
-    /// The name, normalised.
+    /// The same, under the account's own spelling.
+    pub(crate) fn spelt(&self, name: &Name) -> Self {
+        Self {
+            name: name.clone(),
+            ..self.clone()
+        }
+    }
+
+    /// The name in the spelling that was sent, normalised.
     pub fn name(&self) -> &Name {
         &self.name
     }

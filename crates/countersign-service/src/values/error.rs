@@ -17,7 +17,7 @@ pub enum Error {
     /// The configuration does not let strangers register.
     #[error("registration is closed")]
     RegistrationClosed,
-    /// An account has the name.
+    /// The name is [not free](crate::Service::taken), in this or another spelling.
     #[error("the name is taken")]
     NameTaken,
     /// No account has the name. Only the methods that manage accounts return this; a login never does.
@@ -71,10 +71,10 @@ impl Error {
         )
     }
 
-    pub(crate) fn role_withheld() -> Self {
+    pub(crate) fn totp_required() -> Self {
         Self::unauthorized(
-            Reason::RoleWithheld,
-            "the account's role needs a second factor",
+            Reason::TotpRequired,
+            "the account must first set up a second factor",
         )
     }
 
@@ -84,12 +84,15 @@ impl Error {
     }
 
     /// Whether the throttle counts it. A proof that was never looked at is no guess, nor is a right one
-    /// that another login spent first. Wrong codes have a count of their own.
+    /// that another login spent first, or whose account waits for its factor. Wrong codes have a count of their own.
     pub(crate) fn is_guess(&self) -> bool {
-        use Reason::{Replayed, SpentCode, WrongCode};
+        use Reason::{Replayed, SpentCode, TotpRequired, WrongCode};
         !self.is_unavailable()
             && !matches!(self, Self::Throttled(_))
-            && !matches!(self.reason(), Some(Replayed | SpentCode | WrongCode))
+            && !matches!(
+                self.reason(),
+                Some(Replayed | SpentCode | TotpRequired | WrongCode)
+            )
     }
 
     /// The cause of an [`Unauthorized`](Self::Unauthorized), as a value to match on.

@@ -1,4 +1,4 @@
-use std::{borrow::Cow, fmt, str::FromStr};
+use std::{borrow::Cow, cmp::Ordering, fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
@@ -10,8 +10,11 @@ const MAX_LEN: usize = 255;
 /// NFC never shrinks text to less than a quarter, so longer input is refused unread.
 const MAX_RAW_LEN: usize = 4 * MAX_LEN;
 
-/// A user's name: 1 to 255 bytes with no control characters, normalised to Unicode NFC. `Alice` and
-/// `alice` are two names. Make one with [`parse`](str::parse).
+/// A user's name: 1 to 255 bytes with no control characters, normalised to Unicode NFC. Make one with
+/// [`parse`](str::parse).
+///
+/// `Alice` and `alice` are two spellings of one name. The service takes either, and gives back the account's own.
+/// `==` compares spellings.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Name(Cow<'static, str>);
@@ -27,8 +30,31 @@ pub struct Name(Cow<'static, str>);
 #[serde(try_from = "String")]
 pub struct Role(Cow<'static, str>);
 
+impl Name {
+    /// Orders two texts by their lower-case forms, so that the spellings of one name are equal.
+    pub fn compare(a: &str, b: &str) -> Ordering {
+        if a.is_ascii() && b.is_ascii() {
+            let lower = |c: u8| c.to_ascii_lowercase();
+            return a.bytes().map(lower).cmp(b.bytes().map(lower));
+        }
+        fold(a).cmp(&fold(b))
+    }
+
+    /// What all spellings of the name have in common.
+    pub(crate) fn folded(&self) -> String {
+        fold(&self.0)
+    }
+}
+
+fn fold(text: &str) -> String {
+    match text.is_ascii() {
+        true => text.to_ascii_lowercase(),
+        false => text.to_lowercase().nfc().collect(),
+    }
+}
+
 impl Role {
-    /// What a user has while their role is withheld.
+    /// What a user has while they wait for their second factor.
     pub(crate) const NONE: Self = Self(Cow::Borrowed(""));
 
     /// Keeps [`Self::NONE`] out of the store, which could not read it back.

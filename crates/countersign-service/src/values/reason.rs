@@ -31,8 +31,10 @@ pub enum Reason {
     WrongCode,
     /// The code is right, but it or a later one has been used.
     SpentCode,
-    /// The account's role is [withheld](crate::User::withheld), and would have been named.
-    RoleWithheld,
+    /// The account [needs a second factor](crate::User::needs_totp), and has none.
+    TotpRequired,
+    /// The token's account needs a second factor, and the token was not made to [pass without one](crate::TokenOptions::with_no_code).
+    TokenWithoutMark,
     /// The session is too old to set up a second factor.
     OldSession,
     /// The account has a second factor already.
@@ -58,7 +60,8 @@ impl fmt::Display for Reason {
             Self::CodeRequired => "code required",
             Self::WrongCode => "wrong code",
             Self::SpentCode => "spent code",
-            Self::RoleWithheld => "role withheld",
+            Self::TotpRequired => "totp required",
+            Self::TokenWithoutMark => "token without mark",
             Self::OldSession => "old session",
             Self::FactorExists => "factor exists",
             Self::NotALogin => "not a login",

@@ -15,9 +15,9 @@ async fn a_name_belongs_to_one_account_whatever_the_protocol() {
 
         // Both begin while the name is free, and spell it differently.
         let first = harness.enrollment("zo\u{eb}", PASSWORD, json!({})).await;
-        let second = other.enrollment("zoe\u{308}", PASSWORD, json!({})).await;
+        let second = other.enrollment("ZOE\u{308}", PASSWORD, json!({})).await;
         harness.complete("zo\u{eb}", &first.unwrap()).await.unwrap();
-        let late = other.complete("zoe\u{308}", &second.unwrap()).await;
+        let late = other.complete("ZOE\u{308}", &second.unwrap()).await;
         assert!(matches!(late, Err(Error::NameTaken)), "{late:?}");
 
         let login = harness.login("zoe\u{308}", PASSWORD).await.unwrap();
@@ -25,7 +25,6 @@ async fn a_name_belongs_to_one_account_whatever_the_protocol() {
             (login.user().name().as_str(), login.user().role()),
             ("zo\u{eb}", &Role::default())
         );
-        harness.add("Alice", PASSWORD).await.unwrap();
     }
 }
 
@@ -78,7 +77,7 @@ async fn a_record_of_a_later_release_is_refused_and_left_untouched() {
     let store = Arc::new(MemoryStore::new());
     let harness = Harness::on(store.clone(), Protocol::Chap, json!({})).await;
     let (key, now) = (Key::new("account", "bob"), harness.now());
-    let newer = Batch::new().create(key.clone(), br#"{"format":5,"value":[]}"#[..].into(), None);
+    let newer = Batch::new().create(key.clone(), br#"{"format":6,"value":[]}"#[..].into(), None);
     let _ = store.commit(&newer, now).await.unwrap();
     let before = store.get(&key, now).await.unwrap();
 

@@ -209,7 +209,8 @@ async fn an_import_into_a_large_store_counts_only_its_own_accounts() {
     import(accounts(0..3000, own_salt)).await.unwrap();
     disk.reads.store(0, SeqCst);
     import(accounts(3000..3001, own_salt)).await.unwrap();
-    assert!(disk.reads.load(SeqCst) < 5);
+    // The listing of the invitations counts as one page of 256.
+    assert!(disk.reads.load(SeqCst) < 256 + 5);
 
     // Half of these are there already.
     import(accounts(2000..4000, |_| SHARED.into()))

@@ -39,7 +39,7 @@ async fn each_outcome_is_told_once_with_its_reason() {
         assert_eq!(heard(), ["login alice 127.0.0.1"]);
 
         harness.finish("alice", &finish).await.unwrap_err();
-        harness.login("alice", "wrong").await.unwrap_err();
+        harness.login("ALICE", "wrong").await.unwrap_err();
         harness.login("nobody", PASSWORD).await.unwrap_err();
         harness
             .other_protocol()

@@ -146,6 +146,65 @@ async fn the_wait_after_ten_wrong_codes_doubles_until_a_right_one() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_new_password_from_the_operator_ends_the_wait() {
+    let user = Guarded::new(Protocol::Chap, json!({})).await;
+    user.guess(10).await;
+    user.harness.set_password("alice", PASSWORD).await.unwrap();
+    user.log_in(&user.code(0)).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_current_code_replaces_the_factor_which_holds_until_the_finish() {
+    let mut user = Guarded::new(Protocol::Scram, json!({})).await;
+    let service = user.harness.service.clone();
+    let session = async |user: &Guarded| {
+        pass(30).await;
+        let login = user.log_in(&user.code(0)).await.unwrap();
+        pass(30).await;
+        service.authenticate(login.session()).await.unwrap()
+    };
+    let old = session(&user).await;
+    pass(300).await;
+    assert_refused(
+        service.totp_replace(&old, "Test", &user.code(0)).await,
+        "old session",
+    );
+    let guesser = session(&user).await;
+    for _ in 0..10 {
+        assert_refused(
+            service.totp_replace(&guesser, "Test", "wrong").await,
+            "wrong code",
+        );
+    }
+    assert_eq!(user.wait().await, 900);
+    pass(900).await;
+
+    let young = session(&user).await;
+    let setup = service
+        .totp_replace(&young, "Test", &user.code(0))
+        .await
+        .unwrap();
+    let other = session(&user).await;
+    assert_refused(service.totp_start(&other, "Test").await, "factor exists");
+    pass(400).await;
+    assert_eq!(
+        service.totp_start(&young, "Test").await.unwrap().secret(),
+        setup.secret()
+    );
+    assert_refused(
+        service.totp_finish(&young, &user.code(0)).await,
+        "wrong code",
+    );
+    let former = std::mem::replace(&mut user.totp, Totp::from_base32(setup.secret()).unwrap());
+    service.totp_finish(&young, &user.code(-1)).await.unwrap();
+    assert_refused(
+        user.log_in(former.code_at(service.now()).expose()).await,
+        "wrong code",
+    );
+    user.log_in(&user.code(0)).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
 async fn guesses_that_are_slow_or_parallel_meet_the_limit_too() {
     let user = Guarded::new(Protocol::Chap, json!({})).await;
     for _ in 0..3 {
@@ -187,11 +246,12 @@ async fn setting_up_needs_a_young_login_and_ends_the_other_sessions() {
         let totp = Totp::from_base32(setup.secret()).unwrap();
         totp.code_at(service.now()).expose().to_owned()
     };
-    let (_replaced, code, rivals) = (
+    let (code, again, rivals) = (
         code_of(&session).await,
         code_of(&session).await,
         code_of(&rival).await,
     );
+    assert_eq!(code, again);
     assert_refused(
         service.totp_finish(&old_session, &code).await,
         "not started",

@@ -229,6 +229,12 @@ impl Harness {
         }
     }
 
+    /// Removes an account, and frees its name.
+    pub(crate) async fn forget(&self, name: &Name) {
+        self.remove_account(name).await.unwrap();
+        assert!(self.free_name(name).await.unwrap());
+    }
+
     /// As an operator does it.
     pub(crate) async fn set_password(&self, name: &str, text: &str) -> Result<(), Error> {
         let credential = self.enroll(self.protocol, &password(text))?;

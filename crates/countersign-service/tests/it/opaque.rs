@@ -154,12 +154,4 @@ async fn decoys_take_the_accounts_costs_from_the_census() {
     assert_eq!([memory("alice").await, memory("nobody").await], [8, 64]);
     harness.refresh_census().await.unwrap();
     assert_eq!([memory("nobody").await, memory("bob").await], [8, 8]);
-
-    for (name, format, protocol) in [("census", 1, "chap"), ("census-opaque", 3, "opaque")] {
-        let entry = store.get(&Key::new("meta", name), harness.now()).await;
-        let kept: Value = serde_json::from_slice(entry.unwrap().unwrap().value().expose()).unwrap();
-        assert_eq!(kept["format"], format);
-        assert_eq!(kept["value"].as_array().unwrap().len(), 1);
-        assert_eq!(kept["value"][0]["protocol"], protocol);
-    }
 }

@@ -92,7 +92,7 @@ async fn attempts_and_sessions_die_with_the_generation() {
 
         // The very same record comes back, so only the generation tells the two accounts apart.
         let account = service.account(&alice).await.unwrap().unwrap();
-        service.remove_account(&alice).await.unwrap();
+        harness.forget(&alice).await;
         service.add_account(account).await.unwrap();
         assert_refused(harness.finish("alice", &finish).await, "replaced");
         assert_refused(service.authenticate(login.session()).await, "");

@@ -6,20 +6,20 @@ use std::{
 };
 
 use auth_store::{Key, MemoryStore, Store};
-use countersign_service::{Account, Error, Name, Protocol, Role};
+use countersign_service::{Error, Name, Protocol, Role};
 use serde_json::{Value, json};
 
 use crate::{
     factor::Guarded,
-    harness::{DAY, Harness, PASSWORD, alice, assert_malformed, assert_refused, pass, password},
+    harness::{DAY, Harness, PASSWORD, alice, assert_malformed, assert_refused, pass},
 };
 
-fn roles(names: &[&str]) -> Vec<Role> {
+pub(crate) fn roles(names: &[&str]) -> Vec<Role> {
     names.iter().map(|name| name.parse().unwrap()).collect()
 }
 
 impl Harness {
-    async fn invitation(&self, name: &str) -> String {
+    pub(crate) async fn invitation(&self, name: &str) -> String {
         let invitation = self.service.invite(&name.parse().unwrap(), None, DAY).await;
         invitation.unwrap().token().into()
     }
@@ -36,7 +36,7 @@ impl Harness {
         self.complete(name, &(attempt, fields.with(&last)?)).await
     }
 
-    async fn accept(&self, name: &str, token: &str, new: &str) -> Result<(), Error> {
+    pub(crate) async fn accept(&self, name: &str, token: &str, new: &str) -> Result<(), Error> {
         self.accept_with(name, [Some(token); 2], new).await
     }
 }
@@ -59,7 +59,7 @@ async fn an_invitation_serves_one_name_once_under_every_protocol() {
             ("gina", [&*replaced; 2]),
             ("gina", [token, &replaced]),
             ("gina", [token, ""]),
-            ("Gina", [token; 2]),
+            ("gino", [token; 2]),
             ("alice", [token; 2]),
         ] {
             assert_refused(
@@ -91,14 +91,12 @@ async fn what_cancels_an_invitation_and_what_does_not() {
         ("role", "alice", true),
         ("login", "alice", true),
         ("remove", "alice", false),
-        ("remove and add", "alice", false),
+        ("remove and free and add", "alice", false),
         ("disable and enable", "alice", false),
         ("passwd", "alice", false),
         ("change", "alice", false),
         ("expire", "alice", false),
         ("remove", "gina", false),
-        ("add", "gina", false),
-        ("add and remove", "gina", false),
     ] {
         let harness = closed(Protocol::Chap).await;
         let (service, token) = (&harness.service, harness.invitation(name).await);
@@ -109,6 +107,7 @@ async fn what_cancels_an_invitation_and_what_does_not() {
                 "role" => service.set_role(who, Role::default()).await,
                 "login" => harness.login(name, PASSWORD).await.map(drop),
                 "remove" => service.remove_account(who).await,
+                "free" => service.free_name(who).await.map(drop),
                 "add" => harness.add(name, PASSWORD).await,
                 "disable" => service.disable_account(who).await,
                 "enable" => service.enable_account(who).await,
@@ -187,37 +186,6 @@ async fn an_invitation_names_the_protocol_that_the_account_should_have() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_role_or_group_is_withheld_from_a_login_and_not_from_a_token() {
-    let config = json!({ "totp": { "required_for": ["editor", "admin"] }, "signer": { "secret": "shared" } });
-    let harness = Harness::new(Protocol::WampCra, config.clone()).await;
-    let (service, all) = (&harness.service, roles(&["editor", "admin", "staff"]));
-    service
-        .set_groups(&alice(), &roles(&["admin", "staff", "editor", "staff"]))
-        .await
-        .unwrap();
-    let (_, session) = harness.session().await;
-    let user = session.user();
-    assert_eq!((user.role().as_str(), user.withheld()), ("", &all[..2]));
-    assert!(user.roles().eq(&all[2..]));
-    assert_refused(service.sign_challenge(user, "{}"), "role withheld");
-    // The store could not read it back.
-    assert_malformed(
-        service.set_role(&alice(), user.role().clone()).await,
-        "empty",
-    );
-    let credential = service.enroll(Protocol::Chap, &password("x")).unwrap();
-    let copy = Account::new("copy".parse().unwrap(), user.role().clone(), credential);
-    assert_malformed(service.add_account(copy).await, "empty");
-
-    let token = service.create_token(&alice(), "job", DAY).await.unwrap();
-    let script = service.authenticate(token.token()).await.unwrap();
-    assert!(script.user().roles().eq(&all));
-    let guarded = Guarded::new(Protocol::Chap, config).await;
-    let login = guarded.log_in(&guarded.code(0)).await.unwrap();
-    assert_eq!(login.user().role(), "editor");
-}
-
-#[tokio::test(start_paused = true)]
 async fn a_token_ends_with_time_revocation_or_its_account() {
     let harness = closed(Protocol::Chap).await;
     let (service, name) = (&harness.service, &alice());
@@ -257,16 +225,16 @@ async fn a_token_ends_with_time_revocation_or_its_account() {
     service.enable_account(name).await.unwrap();
     assert!(passes(&long).await);
     let account = service.account(name).await.unwrap().unwrap();
-    service.remove_account(name).await.unwrap();
+    harness.forget(name).await;
     harness.add("alice", PASSWORD).await.unwrap();
     assert!(!passes(&long).await);
-    service.remove_account(name).await.unwrap();
+    harness.forget(name).await;
     service.import(vec![account], false).await.unwrap();
     assert!(passes(&long).await && !passes(&revoked).await);
 }
 
 #[tokio::test(start_paused = true)]
-async fn only_an_account_with_extras_has_format_4_and_they_are_bounded() {
+async fn groups_and_tokens_are_bounded_and_leave_nothing_behind() {
     let store = Arc::new(MemoryStore::new());
     let harness = Harness::on(store.clone(), Protocol::Chap, json!({})).await;
     let (service, name) = (&harness.service, &alice());
@@ -277,12 +245,12 @@ async fn only_an_account_with_extras_has_format_4_and_they_are_bounded() {
         serde_json::from_slice::<Value>(entry.unwrap().unwrap().value().expose()).unwrap()
     };
     let before = stored().await;
-    assert_eq!(before["format"], 1);
+
     service.set_groups(name, &roles(&["staff"])).await.unwrap();
-    assert_eq!(stored().await["format"], 4);
+
     service.set_groups(name, &[]).await.unwrap();
     let token = service.create_token(name, "job", DAY).await.unwrap();
-    assert_eq!(stored().await["format"], 4);
+
     assert!(!stored().await.to_string().contains(token.token()));
     service.revoke_token(name, "job").await.unwrap();
     assert_malformed(service.set_groups(name, &roles(&["a,b"])).await, "comma");

@@ -53,6 +53,7 @@ pub(crate) async fn run(
         demo.register(&password).await?;
         let shown = demo.log_in_three_ways(&password).await;
         service.remove_account(demo.applicant.name()).await?;
+        service.free_name(demo.applicant.name()).await?;
         shown?;
     }
     Ok(say!(

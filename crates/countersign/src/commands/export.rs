@@ -8,7 +8,7 @@ use crate::{
     terminal::{self, OutputError},
 };
 
-/// Print every account as JSON Lines, which `import countersign` reads
+/// Print every account, and each removed name that is still taken, as JSON Lines, which `import countersign` reads
 #[derive(clap::Args)]
 #[command(after_help = "\
 The output is as sensitive as the database, and it is never sealed. A file that gets it is made readable by you alone.
@@ -27,5 +27,8 @@ pub(crate) async fn run(Args { store }: Args) -> Result<()> {
         auth_import::export(account, &mut out).map_err(|error| OutputError(error).into())
     })
     .await?;
+    for name in service.removed_names().await? {
+        writeln!(out, "{}", name.export()?.expose()).map_err(OutputError)?;
+    }
     Ok(out.flush().map_err(OutputError)?)
 }

@@ -7,15 +7,20 @@ use std::{
 use anyhow::{Context, Result, bail};
 use auth_import::{Encoding, Error, Format, Importer, Pbkdf2As, Remark, Report, Secrets, Wrap};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use countersign_service::{Config, Name};
+use countersign_service::{Config, Imported, Taken};
 
-use crate::{settings::StoreArgs, terminal::OutputError, usage};
+use super::names::why_taken;
+use crate::{
+    settings::StoreArgs,
+    terminal::{OutputError, counted},
+    usage,
+};
 
 /// Add the users of an existing table, who keep their passwords
 #[derive(clap::Args)]
 #[command(after_help = "\
 All or nothing: if any row is bad, each is reported with its line and nothing is written. \
-A name that the store has already is skipped and listed, never overwritten.
+A name that is taken in any spelling, also by a removed user or an invitation, is skipped and listed, never overwritten.
 
 An export is as sensitive as the database. \
 Restoring older chap or phpwd records revives spent proofs until each user has a new password.")]
@@ -195,12 +200,15 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     } else {
         Some(store.open(config).await?)
     };
-    let (left_out, accounts) = (report.left_out(), report.into_accounts());
+    let (left_out, removed) = (report.left_out(), report.removed_names().to_vec());
+    let accounts = report.into_accounts();
     let outcome = match service {
-        None => summarise(accounts.len(), &[], left_out, true),
+        None => summarise(accounts.len(), &Imported::default(), left_out, true),
         Some(service) => {
-            let imported = service.import(accounts, args.dry_run).await?;
-            summarise(imported.added(), imported.skipped(), left_out, args.dry_run)
+            let imported = service
+                .import_with_removed(accounts, removed, args.dry_run)
+                .await?;
+            summarise(imported.added(), &imported, left_out, args.dry_run)
         }
     };
     Ok(outcome.map_err(OutputError)?)
@@ -237,19 +245,26 @@ fn tell(kind: &str, remarks: &[Remark]) {
     }
 }
 
-fn summarise(added: usize, skipped: &[Name], left_out: usize, dry_run: bool) -> io::Result<()> {
+fn summarise(added: usize, imported: &Imported, left_out: usize, dry_run: bool) -> io::Result<()> {
     let mut out = BufWriter::new(io::stdout());
     let (skip, import) = if dry_run {
         ("Would skip", "Would import")
     } else {
         ("Skipped", "Imported")
     };
-    for name in skipped {
-        writeln!(out, "{skip} {name}: already in the store.")?;
+    for (name, taken) in imported.skipped().iter().zip(imported.reasons()) {
+        writeln!(out, "{skip} {name}: {}.", why_taken(name, taken))?;
     }
-    let plural = if added == 1 { "" } else { "s" };
-    write!(out, "{import} {added} account{plural}")?;
-    for (count, what) in [(skipped.len(), "already there"), (left_out, "left out")] {
+    write!(out, "{import} {}", counted(added as u64, "account"))?;
+    let there = (imported.reasons().iter())
+        .filter(|taken| matches!(taken, Taken::Account(_)))
+        .count();
+    let reserved = imported.skipped().len() - there;
+    for (count, what) in [
+        (there, "already there"),
+        (reserved, "reserved"),
+        (left_out, "left out"),
+    ] {
         if count > 0 {
             write!(out, "; {count} {what}")?;
         }

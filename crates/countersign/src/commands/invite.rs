@@ -5,7 +5,7 @@ use countersign_service::Name;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::json;
 
-use super::user::one_role;
+use super::{names::explained, user::one_role};
 use crate::{
     remote::Url,
     settings::StoreArgs,
@@ -44,19 +44,32 @@ pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
     terminal::keep_output_private()?;
     let service = store.open_existing(store.config()?).await?;
     let lifetime = Duration::from_hours(args.hours.get().into());
-    let invitation = service.invite(&name, role, lifetime).await?;
+    let invitation =
+        explained(&service, &name, service.invite(&name, role, lifetime).await).await?;
+    let account = service.account(&name).await?;
+    let own = account.as_ref().map_or(&name, |account| account.name());
     let (token, expiry) = (invitation.token(), invitation.expires_at());
     // In the fragment, which a browser sends to no server.
-    let user = utf8_percent_encode(name.as_str(), NON_ALPHANUMERIC);
+    let user = utf8_percent_encode(own.as_str(), NON_ALPHANUMERIC);
     let url = format!("{page}#invite={token}&user={user}");
-    let effect = match service.account(&name).await? {
+    let effect = match &account {
         None => "creates the account",
         Some(account) if account.is_disabled() => {
             "replaces the password, but does not enable the disabled account"
         }
         Some(_) => "replaces the password of the existing account",
     };
-    note!("Until {}, this link {effect} {name}.", date(expiry));
+    note!("Until {}, this link {effect} {own}.", date(expiry));
+    if *own != name {
+        note!(
+            "warning: {name} and {own} are one name. If this is another person, do not send the link, and choose another name."
+        );
+    }
+    if account.is_some() {
+        note!(
+            "If their logins are refused for too many attempts, they must open the link on that device: it lifts the wait only there."
+        );
+    }
     match args.json {
         true => say!(
             "{}",

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use auth_store::SealKey;
 
-use crate::settings::StoreArgs;
+use crate::settings::{StoreArgs, refuse_old};
 
 #[derive(clap::Args)]
 pub(crate) struct KeygenArgs {
@@ -36,6 +36,10 @@ pub(crate) async fn rekey(
     }: RekeyArgs,
 ) -> Result<()> {
     let (old, new) = (store.key()?, SealKey::read_file(&new_key_file)?);
+    // A key that does not fit is for `rekey` to judge, since an interrupted run may have changed it.
+    if let Ok(Some(unlocked)) = store.unlocked().await {
+        refuse_old(unlocked).await?;
+    }
     let sealed = auth_store::rekey(store.existing().await?, old, new).await?;
     Ok(say!(
         "Sealed {sealed} entries. Open the store with --key-file {} from now on.",

@@ -6,7 +6,12 @@ mod export;
 mod import;
 mod invite;
 mod keys;
+mod migrate;
+mod names;
 mod pages;
+#[cfg(unix)]
+mod reload;
+mod review;
 mod serve;
 mod session;
 mod token;
@@ -46,6 +51,7 @@ pub(crate) enum Command {
     Export(export::Args),
     Backup(backup::BackupArgs),
     Restore(backup::RestoreArgs),
+    Migrate(migrate::Args),
     /// Make a key that can seal a store
     Keygen(keys::KeygenArgs),
     /// Seal a store, or change its key
@@ -75,6 +81,7 @@ impl Command {
             Self::Export(args) => export::run(args).await,
             Self::Backup(args) => backup::backup(args),
             Self::Restore(args) => backup::restore(args).await,
+            Self::Migrate(args) => migrate::run(args).await,
             Self::Keygen(args) => keys::keygen(args),
             Self::Rekey(args) => keys::rekey(args).await,
             Self::Completions { shell } => completions(shell),

@@ -20,5 +20,7 @@ pub(super) async fn for_each_account(
         if last.is_none() {
             return Ok(());
         }
+        // A server does this beside its requests.
+        tokio::task::yield_now().await;
     }
 }

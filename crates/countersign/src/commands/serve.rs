@@ -1,10 +1,12 @@
-use std::{io, path::PathBuf, time::Duration};
+use std::{io, path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use auth_http::{Auth, HttpConfig, Server, Service};
+use auth_store::MemoryStore;
+use countersign_service::Config;
 use tokio::net::{TcpListener, TcpSocket, lookup_host};
 
-use super::config::lockout;
+use super::review::Review;
 use crate::settings::StoreArgs;
 
 /// Empty unless the build was given a page.
@@ -18,7 +20,7 @@ const CENSUS_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "The log goes to standard error. RUST_LOG sets its level: warn, info (the default) or debug."
+    after_help = "The log goes to standard error. RUST_LOG sets its level: warn, info (the default) or debug. SIGHUP reads [gate.sites] and the TLS files again."
 )]
 pub(crate) struct Args {
     /// The address and port; port 0 takes any free one
@@ -62,8 +64,14 @@ pub(super) struct Files {
 }
 
 impl Files {
-    pub(super) fn server(&self, service: &Service, http: HttpConfig) -> Result<Server> {
-        let auth = Auth::new(service.clone()).with_config(http);
+    /// Fails as `serve` would for its settings and files, and touches no store.
+    pub(super) async fn check(&self, config: Config, http: HttpConfig) -> Result<Service> {
+        let service = Service::open(Arc::new(MemoryStore::new()), config).await?;
+        drop(self.server(Auth::new(service.clone()).with_config(http))?);
+        Ok(service)
+    }
+
+    fn server(&self, auth: Auth) -> Result<Server> {
         let mut server = Server::new(auth).with_embedded_page(PAGE);
         if let (Some(certificates), Some(key)) = (&self.tls_cert, &self.tls_key) {
             server = server.with_tls(certificates, key)?;
@@ -91,8 +99,20 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     }
     let http = fit_open_files(http, args.store.connections()?)?;
 
-    let service = args.store.open(config).await?;
-    let server = args.files.server(&service, http)?;
+    // A migration stops any server of an earlier release, so first make sure that this one can take over.
+    let listener = (listen(&args.listen).await)
+        .with_context(|| format!("cannot listen on {}", args.listen))?;
+    let service = match args.store.unlocked().await? {
+        Some(store) => {
+            if Service::needs_migration(store.clone()).await? {
+                args.files.check(config.clone(), http.clone()).await?;
+            }
+            Service::open(store, config).await?
+        }
+        None => args.store.open(config).await?,
+    };
+    let auth = Auth::new(service.clone()).with_config(http);
+    let server = args.files.server(auth.clone())?;
     let scheme = if args.files.tls_cert.is_some() {
         "https"
     } else {
@@ -100,20 +120,10 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     };
     let shutdown = shutdown_signal()?;
     #[cfg(unix)]
-    reload_on_hangup(server.tls_reloader())?;
-    let listener = listen(&args.listen)
-        .await
-        .with_context(|| format!("cannot listen on {}", args.listen))?;
+    super::reload::on_hangup(auth, server.tls_reloader(), args.store.clone())?;
     let census = tokio::spawn(async move {
-        let counted = async {
-            service.refresh_census().await?;
-            service.locked_out().await
-        };
-        match counted.await {
-            Ok(counts) => counts
-                .into_iter()
-                .for_each(|count| tracing::warn!("{}", lockout(&service, count))),
-            Err(error) => tracing::warn!(cause = ?error.to_string(), "cannot take the census"),
+        if let Err(error) = review(&service, &args.store).await {
+            tracing::warn!(cause = ?error.to_string(), "cannot go through the accounts");
         }
     });
     let _ = tokio::time::timeout(CENSUS_PATIENCE, census).await;
@@ -121,6 +131,15 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     // On a worker, so that accepting a connection wakes no other thread.
     tokio::spawn(server.run(listener, shutdown)).await?;
     tracing::info!("stopped");
+    Ok(())
+}
+
+/// Takes the census, and logs what `config check` would say.
+async fn review(service: &Service, store: &StoreArgs) -> Result<()> {
+    service.refresh_census().await?;
+    let Review { faults, notes, .. } = Review::of(service, store.settings()?).await?;
+    faults.iter().for_each(|fault| tracing::error!("{fault}"));
+    notes.iter().for_each(|note| tracing::warn!("{note}"));
     Ok(())
 }
 
@@ -189,24 +208,6 @@ fn shutdown_signal() -> io::Result<impl Future<Output = ()>> {
         }
         tracing::info!("finishing the requests in flight");
     })
-}
-
-#[cfg(unix)]
-fn reload_on_hangup(tls: Option<auth_http::TlsReloader>) -> io::Result<()> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let mut hangups = signal(SignalKind::hangup())?;
-    tokio::spawn(async move {
-        while hangups.recv().await.is_some() {
-            match tls.as_ref().map(auth_http::TlsReloader::reload) {
-                Some(Ok(())) => tracing::info!("reloaded the TLS certificate"),
-                Some(Err(error)) => {
-                    tracing::error!(cause = ?error.to_string(), "keeping the old TLS certificate")
-                }
-                None => tracing::info!("SIGHUP reloads only a TLS certificate, and there is none"),
-            }
-        }
-    });
-    Ok(())
 }
 
 #[cfg(not(unix))]

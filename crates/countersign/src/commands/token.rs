@@ -1,10 +1,10 @@
 use std::{num::NonZero, time::Duration};
 
 use anyhow::Result;
-use countersign_service::{Account, Error, Timestamp};
+use countersign_service::{Account, Timestamp, TokenOptions};
 use serde_json::json;
 
-use super::pages::for_each_account;
+use super::{names, pages::for_each_account};
 use crate::{
     settings::StoreArgs,
     terminal::{self, date, seconds},
@@ -30,6 +30,9 @@ enum Action {
         /// How long it works
         #[arg(long, default_value = "90")]
         days: NonZero<u32>,
+        /// Let it pass although `required_for` asks its user for a second factor
+        #[arg(long)]
+        no_code: bool,
         /// Print a JSON object with `token` and `expires_at`
         #[arg(long)]
         json: bool,
@@ -55,12 +58,17 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             name,
             label,
             days,
+            no_code,
             json,
         } => {
             terminal::keep_output_private()?;
             let lifetime = Duration::from_hours(24 * u64::from(days.get()));
             let new = service
-                .create_token(&name.parse()?, &label, lifetime)
+                .create_token(
+                    &name.parse()?,
+                    &label,
+                    TokenOptions::new(lifetime).with_no_code(no_code),
+                )
                 .await?;
             match json {
                 true => say!(
@@ -71,12 +79,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             }
         }
         Action::List { name: None } => for_each_account(&service, list).await?,
-        Action::List { name: Some(name) } => list(
-            &service
-                .account(&name.parse()?)
-                .await?
-                .ok_or(Error::NoSuchAccount)?,
-        )?,
+        Action::List { name: Some(name) } => list(&names::account(&service, &name).await?)?,
         Action::Revoke { name, label } => {
             let name = name.parse()?;
             service.revoke_token(&name, &label).await?;

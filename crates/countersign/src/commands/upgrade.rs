@@ -3,7 +3,7 @@ use countersign_service::{Error, Name, Protocol, Service, Upgrade};
 use futures_util::{StreamExt, stream};
 
 use super::pages::PAGE;
-use crate::settings::StoreArgs;
+use crate::{settings::StoreArgs, terminal::counted};
 
 /// Conversions in flight, which share their flushes.
 const AT_ONCE: usize = 16;
@@ -62,8 +62,8 @@ pub(super) async fn run(Args { name, dry_run, .. }: Args, store: &StoreArgs) -> 
         "Converted"
     };
     Ok(say!(
-        "{verb} {converted} account{}; {left} left.",
-        if converted == 1 { "" } else { "s" }
+        "{verb} {}; {left} left.",
+        counted(converted, "account")
     )?)
 }
 

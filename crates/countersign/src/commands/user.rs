@@ -2,12 +2,12 @@ use std::mem;
 
 use anyhow::{Result, bail};
 use countersign_service::{
-    Account, Applicant, Client, Credential, Error, Name, Password, Protocol, Reason, Role, Service,
+    Account, Applicant, Client, Error, Name, Password, Protocol, Reason, Role, Service,
     opaque_core, stored_hash::Setting,
 };
 use serde_json::json;
 
-use super::{HERE, invite, pages::for_each_account, upgrade};
+use super::{HERE, invite, names, pages::for_each_account, review::stopped_tokens, upgrade};
 use crate::{
     password::PasswordArgs,
     settings::{StoreArgs, protocol_parser},
@@ -94,8 +94,15 @@ enum Action {
         name: String,
     },
     /// Remove an account, which ends its sessions and tokens, or withdraw the invitation of a new user
+    ///
+    /// An account's name stays taken until `user free`.
     Remove {
         /// The user's name
+        name: String,
+    },
+    /// Let someone else have the name of a removed account, and so whatever applications keep under it
+    Free {
+        /// The removed user's name
         name: String,
     },
     /// Print each account's name, protocol and role, separated by tabs. A fourth field may say `disabled`,
@@ -111,9 +118,14 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     let config = store
         .config()?
         .with_protocols(Protocol::EVERY)
-        .with_totp_required_for(&[])
         .without_throttle();
     let existing = || store.open_existing(config.clone());
+    // The service, and the name in its account's own spelling.
+    let of_account = async |name: &str| {
+        let service = existing().await?;
+        let own = names::account(&service, name).await?.name().clone();
+        anyhow::Ok((service, own))
+    };
     match action {
         Action::Invite(args) => invite::run(args, &store).await?,
         Action::Add {
@@ -128,13 +140,8 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             // Before a store is created for it.
             config.check_new_password(&password)?;
             let service = store.open(config).await?;
-            service
-                .add_account(Account::new(
-                    name.clone(),
-                    role,
-                    service.enroll(protocol, &password)?,
-                ))
-                .await?;
+            let account = Account::new(name.clone(), role, service.enroll(protocol, &password)?);
+            names::explained(&service, &name, service.add_account(account).await).await?;
             say!("Added {name} ({protocol}).")?;
         }
         Action::Passwd {
@@ -142,60 +149,79 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             protocol,
             password,
         } => {
-            let (name, service) = (name.parse()?, existing().await?);
-            let own = credential_of(&service, &name).await?.protocol();
+            let service = existing().await?;
+            let account = names::account(&service, &name).await?;
+            let (name, own) = (account.name(), account.credential().protocol());
             let protocol = protocol.unwrap_or(store.config()?.protocol_after_reset(own));
             service
-                .set_credential(&name, service.enroll(protocol, &password.new_password()?)?)
+                .set_credential(name, service.enroll(protocol, &password.new_password()?)?)
                 .await?;
             say!("Changed the password of {name} ({protocol}).")?;
         }
         Action::SetRole { name, role } => {
-            let (name, role): (Name, Role) = (name.parse()?, one_role(&role)?);
-            let service = existing().await?;
+            let (role, (service, name)) = (one_role(&role)?, of_account(&name).await?);
             service.set_role(&name, role.clone()).await?;
             say!("{name} now has the role {role}.")?;
+            warn_of_factor(&service, &name).await?;
         }
         Action::SetGroups { name, groups } => {
-            let name: Name = name.parse()?;
             let parsed: Result<Vec<Role>, _> = groups.iter().map(|group| group.parse()).collect();
-            let (parsed, service) = (parsed?, existing().await?);
+            let (parsed, (service, name)) = (parsed?, of_account(&name).await?);
             service.set_groups(&name, &parsed).await?;
             match &groups[..] {
                 [] => say!("{name} now has no groups.")?,
                 _ => say!("{name} now has the groups {}.", groups.join(", "))?,
             }
+            warn_of_factor(&service, &name).await?;
         }
         Action::TotpReset { name } => {
-            let name = name.parse()?;
-            match existing().await?.reset_totp(&name).await? {
+            let (service, name) = of_account(&name).await?;
+            match service.reset_totp(&name).await? {
                 true => say!("Removed the second factor of {name}, and ended the sessions.")?,
                 false => say!("{name} has no second factor.")?,
             }
         }
         Action::Upgrade(args) => upgrade::run(args, &store).await?,
         Action::Check { name, password } => {
-            check(&existing().await?, &name.parse()?, &password).await?
+            let service = store
+                .open_existing(config.with_totp_required_for(&[]))
+                .await?;
+            check(&service, &names::account(&service, &name).await?, &password).await?
         }
         Action::Disable { name } => {
-            let name = name.parse()?;
-            existing().await?.disable_account(&name).await?;
+            let (service, name) = of_account(&name).await?;
+            service.disable_account(&name).await?;
             say!("Disabled {name}.")?;
         }
         Action::Enable { name } => {
-            let name = name.parse()?;
-            existing().await?.enable_account(&name).await?;
+            let (service, name) = of_account(&name).await?;
+            service.enable_account(&name).await?;
             say!("Enabled {name}.")?;
         }
         Action::Logout { name } => {
-            let name = name.parse()?;
-            existing().await?.end_sessions(&name).await?;
+            let (service, name) = of_account(&name).await?;
+            service.end_sessions(&name).await?;
             say!("Ended the sessions of {name}.")?;
         }
         Action::Remove { name } => {
-            let name = name.parse()?;
-            existing().await?.remove_account(&name).await?;
-            say!("Removed {name}.")?;
+            let (name, service) = (name.parse()?, existing().await?);
+            let account = service.account(&name).await?;
+            service.remove_account(&name).await?;
+            match account {
+                Some(account) => say!("Removed {}.", account.name())?,
+                None => say!("Withdrew the invitation of {name}.")?,
+            }
+        }
+        Action::Free { name } => {
+            let (name, service) = (name.parse()?, existing().await?);
+            match service.free_name(&name).await {
+                Ok(true) => say!("Freed the name {name}.")?,
+                Ok(false) => bail!("no removed account has that name"),
+                Err(Error::NameTaken) => {
+                    bail!("an account has that name, in this or another spelling")
+                }
+                Err(error) => return Err(error.into()),
+            }
         }
         Action::List { json } => {
             let service = store.find(config).await?;
@@ -204,6 +230,23 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             }
             list(service, json).await?;
         }
+    }
+    Ok(())
+}
+
+/// Says what `required_for` means for an account whose role or groups have just changed.
+async fn warn_of_factor(service: &Service, name: &Name) -> Result<()> {
+    let (account, config) = (
+        names::account(service, name.as_str()).await?,
+        service.config(),
+    );
+    if account.totp().is_none() && config.requires_totp(account.role(), account.groups()) {
+        note!("{name} must now set up a second factor before anything else.");
+    }
+    for label in stopped_tokens(&account, config) {
+        note!(
+            "warning: the token {label:?} does not pass, since {name} needs a second factor. `token create --no-code` makes one that does"
+        );
     }
     Ok(())
 }
@@ -250,13 +293,8 @@ async fn list(service: Option<Service>, as_json: bool) -> Result<()> {
     Ok(())
 }
 
-async fn credential_of(service: &Service, name: &Name) -> Result<Credential> {
-    let account = service.account(name).await?.ok_or(Error::NoSuchAccount)?;
-    Ok(account.credential().clone())
-}
-
-async fn check(service: &Service, name: &Name, password: &PasswordArgs) -> Result<()> {
-    let credential = credential_of(service, name).await?;
+async fn check(service: &Service, account: &Account, password: &PasswordArgs) -> Result<()> {
+    let (name, credential) = (account.name(), account.credential());
     let (protocol, password) = (credential.protocol(), password.current()?);
     let prehash = (credential.record().parse::<opaque_core::Record>().ok())
         .and_then(|record| record.prehash()?.parse::<Setting>().ok());

@@ -17,14 +17,18 @@ use self::outlet::Outlet;
 /// Dropping it writes the last lines.
 pub(crate) struct Log(Option<&'static Outlet>);
 
-/// A server logs at the levels in `RUST_LOG`. Other commands show only the store's warnings.
+/// A server logs at the levels in `RUST_LOG`. Other commands show only the warnings of the store and its migration.
 pub(crate) fn start(is_server: bool) -> Result<Log> {
     let levels = env::var("RUST_LOG")
         .ok()
         .filter(|levels| is_server && !levels.is_empty());
     let filter: Targets = levels
         .as_deref()
-        .unwrap_or(if is_server { "info" } else { "auth_store=warn" })
+        .unwrap_or(if is_server {
+            "info"
+        } else {
+            "auth_store=warn,countersign_service::accounts::migration=warn"
+        })
         .parse()
         .context("RUST_LOG")?;
     let outlet = is_server.then(Outlet::start).transpose()?;

@@ -62,8 +62,11 @@ fn a_second_import_lists_the_names_and_turns_no_record_back() {
             fixture.run(&sandbox, fixture.text, &[]).succeeds(),
             "Skipped alice: already in the store.\n\
              Skipped bob@example.org: already in the store.\n\
-             Imported 1 account; 2 already there.\n"
+             Skipped zoë: a removed user had the name, and applications may still keep their data under it. `user free` releases it.\n\
+             Imported 0 accounts; 2 already there; 1 reserved.\n"
         );
+        sandbox.run(&["user", "free", "zoë"]).succeeds();
+        fixture.run(&sandbox, fixture.text, &[]).succeeds();
         assert_eq!(sandbox.run(&["export"]).succeeds(), rotated);
     }
 }

@@ -94,7 +94,9 @@ fn an_account_from_add_to_remove() {
         user(&sandbox, &["check", "zoë"], "a new password").fails(1, "refused");
         user(&sandbox, &["check", "zoë"], "a newer password").succeeds();
 
-        sandbox.run(&["user", "remove", "zoë"]).succeeds();
+        sandbox.line("user remove ZOË").succeeds();
+        user(&sandbox, &["add", "Zoë", "--protocol", "chap"], PASSWORD).fails(1, "`user free`");
+        sandbox.line("user free Zoë").succeeds();
     }
     sandbox
         .run(&["user", "remove", "zoë"])
@@ -297,5 +299,5 @@ fn a_server_does_not_ask_for_upgrades_that_its_clients_would_refuse() {
     // With no such address, a server that took the file would fail too, and not run for ever.
     sandbox
         .run(&["serve", "--config", "low.toml", "--listen", "nowhere"])
-        .fails(1, "`scram.iterations` is under 4096");
+        .fails(1, "in `scram`: iterations is 4095");
 }

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod checking;
 mod cli;
 mod client;
 mod defaults;

@@ -123,11 +123,6 @@ fn lists_and_exports_keep_the_disabled_state() {
     );
 
     let export = sandbox.run(&["export"]).succeeds();
-    let formats: Vec<_> = export
-        .lines()
-        .map(|line| line.parse::<Value>().unwrap()["format"].take())
-        .collect();
-    assert_eq!(formats, [1, 2]);
     sandbox
         .line_with("import countersign - --store copy.db", export)
         .succeeds();
@@ -138,7 +133,7 @@ fn lists_and_exports_keep_the_disabled_state() {
 fn sighup_reloads_the_certificate_and_keeps_the_old_one_if_the_new_is_bad() {
     let plain = server_with_users("", &[]);
     plain.signal("HUP");
-    eventually(|| plain.log().contains("there is none"));
+    eventually(|| plain.log().contains("reloaded [gate.sites]"));
     plain.get("/readyz").is(200);
 
     let sandbox = &plain.sandbox;
@@ -165,7 +160,7 @@ fn sighup_reloads_the_certificate_and_keeps_the_old_one_if_the_new_is_bad() {
     assert_eq!(trusted(), [true, false]);
     install("new.pem", "new.key");
     server.signal("HUP");
-    eventually(|| server.log().contains("reloaded"));
+    eventually(|| server.log().contains("reloaded the TLS"));
     assert_eq!(trusted(), [false, true]);
 }
 

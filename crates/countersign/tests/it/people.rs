@@ -1,4 +1,4 @@
-//! The operator's commands for a team, and `config check`.
+//! The operator's commands for a team.
 
 use countersign_service::Protocol;
 use serde_json::{Value, json};
@@ -105,61 +105,65 @@ fn the_command_line_takes_invitations_and_codes_and_logs_neither() {
 }
 
 #[test]
-fn config_check_counts_who_would_be_locked_out_and_serve_warns() {
-    let sandbox = Sandbox::new();
-    let check = |config: &str, flags: &[&str]| {
-        sandbox.write("new.toml", config);
-        sandbox.run(&[&["config", "check", "--config", "new.toml"], flags].concat())
+fn a_promotion_says_which_tokens_it_stops() {
+    let server = Server::start("totp.required_for = ['admin']", &[]);
+    let line = |line: &str| server.sandbox.line(&format!("{line} --config test.toml"));
+    let me = |token: String| {
+        server
+            .with_header("Authorization", &format!("Bearer {}", token.trim()))
+            .get("/me")
     };
-    assert!(check("", &[]).succeeds().contains("locks out 0 accounts"));
-    assert!(!sandbox.path("countersign.db").exists());
-    for (config, cause) in [
-        ("protocols = []", "`protocols` is empty"),
-        ("[page]\ntitle = ' '", "`title`"),
-        ("gate.loginurl = 'https://a.org'", "unknown field"),
-        ("gate.login_url = '/login'", "must be a URL"),
-        ("gate.sites.a.role = {}", "unknown field"),
-        ("gate.sites.a.roles.'/' = 'admin'", "expected a sequence"),
-        ("gate.sites.a.roles.'/' = ['']", "the role is empty"),
-        ("gate.sites.a.roles.'a' = ['admin']", "in `roles` must be"),
-        ("gate.sites.a.public = ['a']", "in `public` must be"),
-        ("[totp]\nrequired = []", "unknown field"),
-        ("[signer]\nsecret_file = 'missing'", "secret_file"),
-    ] {
-        check(config, &[]).fails(1, cause);
-    }
-    check("", &["--web", "."]).fails(1, "index.html");
+    server.add(Protocol::Chap, "gina");
+    let early = line("token create gina job").succeeds();
+    line("user set-groups Gina Admin")
+        .fails(0, r#"the token "job" does not pass"#)
+        .fails(0, "gina must now set up");
+    me(early).has_error(403, "totp_required");
+    line("token create gina other").fails(1, "--no-code");
+    me(line("token create gina other --no-code").succeeds()).is(200);
+}
 
-    let server = sandbox.serve("", &[]);
-    for (protocol, name) in [
-        (Protocol::Chap, "a"),
-        (Protocol::Chap, "b"),
-        (Protocol::Chap, "off"),
-        (Protocol::Phpwd, "c"),
-    ] {
-        server.add(protocol, name);
+#[test]
+fn the_commands_say_who_has_a_name() {
+    let server = Server::start("", &[]);
+    let invite = |name: &str| {
+        server
+            .sandbox
+            .line(&format!("user invite {name} --url http://localhost"))
+    };
+    for name in ["priya", "cy"] {
+        server.add(Protocol::Chap, name);
     }
-    run(&server, "user disable off");
-    run(&server, "user set-groups a admin");
-    let said = check("[totp]\nrequired_for = ['admin']", &[]).succeeds();
-    assert!(
-        said.starts_with("1 account would lack a role") && !said.contains("WAMP"),
-        "{said}"
+    let said = invite("Priya")
+        .fails(0, "Priya and priya are one name")
+        .fails(0, "open the link on that device");
+    assert!(said.stdout.ends_with("&user=priya\n"));
+    server
+        .sandbox
+        .line("user free priya")
+        .fails(1, "an account has that name");
+    run(&server, "user remove cy");
+    invite("Cy").fails(1, "`user free`");
+    invite("gina").succeeds();
+    server
+        .register(Protocol::Chap, "Gina", PASSWORD)
+        .unwrap_err()
+        .has_error(409, "name_taken");
+    let add = "user add gina --protocol chap --password-stdin";
+    server
+        .sandbox
+        .line_with(add, PASSWORD)
+        .fails(1, "an open invitation");
+
+    run(&server, "demo --protocol chap --store countersign.db");
+    let export = run(&server, "export");
+    assert_eq!(
+        export.lines().skip(1).collect::<Vec<_>>(),
+        [r#"{"format":5,"removed":true,"username":"cy"}"#]
     );
-    server.add(Protocol::WampCra, "robot");
-    let said = check("[totp]\nrequired_for = ['user']", &[]).succeeds();
-    assert!(
-        said.contains("1 account of those could log in only over HTTP"),
-        "{said}"
-    );
-    run(&server, "user remove robot");
-    let config = "protocols = ['scram', 'phpwd']\n[phpwd]\nmin_index = 30000";
-    let said = check(config, &[]).fails(1, "lock out 3 accounts").stdout;
-    let lines = [
-        "2 accounts cannot log in, since chap is not in `protocols`",
-        "1 account cannot log in, since the record does not fit",
-    ];
-    let server = sandbox.serve_with(&["--config", "new.toml"]);
-    eventually(|| lines.iter().all(|line| server.log().contains(line)));
-    assert!(lines.iter().all(|line| said.contains(line)), "{said}");
+    server
+        .sandbox
+        .line_with("import countersign - --store copy.db", &export)
+        .succeeds();
+    assert_eq!(run(&server, "export --store copy.db"), export);
 }

@@ -242,3 +242,72 @@ fn every_way_in_needs_the_code_except_an_invitation_which_opens_no_session() {
     let routes = openapi["paths"].as_object().unwrap().keys().cloned();
     assert_eq!(thief.tried, routes.collect());
 }
+
+/// It too goes by `openapi.json`. The routes that take no session must open no other kind of session.
+#[test]
+fn an_account_that_waits_for_its_factor_reaches_only_the_setup_and_the_logout() {
+    let config = "totp.required_for = ['*']\n[gate.sites.main]\n[signer]\nsecret = 'shared'";
+    let server = Server::start(config, &[&["--no-throttle"], &ANY_PAGE[..]].concat());
+    let openapi: Value = include_str!("../../../auth-http/openapi.json")
+        .parse()
+        .unwrap();
+    let is_step = |route: &str| {
+        ["/login/", "/register/", "/password/", "/auth/", "/ws"]
+            .iter()
+            .any(|part| route.contains(part))
+    };
+    let allowed = ["/totp/start", "/totp/finish", "/logout", "/session/cookie"];
+    let closed = (openapi["paths"].as_object().unwrap().keys()).filter(|route| {
+        !is_step(route)
+            && ![allowed, CLOSED[..4].try_into().unwrap()]
+                .as_flattened()
+                .contains(&route.as_str())
+    });
+    for &protocol in Protocol::EVERY {
+        let name = protocol.name();
+        server.add(protocol, name);
+        let mut session = server.session(protocol, name);
+        let cookie = match &session {
+            Session::Bearer(token) => format!("countersign_session={token}"),
+            Session::Signed(_) => server
+                .send_as(&mut session, Call::new("POST", "/session/cookie"))
+                .is(204)
+                .cookie(),
+        };
+        let browser = server.with_header("Cookie", &cookie);
+        for route in closed.clone() {
+            let path = route.replace("{roles}", "user").replace("{name}", "main");
+            let calls = match (path.strip_prefix("/gate/"), route.as_str()) {
+                (Some(rest), _) => {
+                    asks("GET", "/", &rest[rest.find('/').unwrap_or(rest.len())..]).into()
+                }
+                (_, "/me") => vec![Call::new("GET", &path)],
+                _ => vec![Call::json(&path, &json!({ "challenge": "{}" }))],
+            };
+            for call in calls {
+                let reply = browser.send(&call).has_error(403, "totp_required");
+                assert_eq!(reply.header("Remote-User"), None);
+                // The gate takes no signature.
+                if protocol != Protocol::BcryptSession || !route.starts_with("/gate/") {
+                    server
+                        .send_as(&mut session, call)
+                        .has_error(403, "totp_required");
+                }
+            }
+        }
+        server
+            .send(&server.change(protocol, name, PASSWORD, "new"))
+            .has_error(403, "totp_required");
+        if protocol == Protocol::WampCra {
+            assert_eq!(Wamp::json(&server).join(name, PASSWORD)[0], 3);
+        }
+
+        let mut leaving = server.session(protocol, name);
+        server
+            .send_as(&mut leaving, Call::new("POST", "/logout"))
+            .is(204);
+        server.me(&mut leaving).is(401);
+        server.set_up_totp(&mut session);
+        assert_eq!(browser.get("/me").is(200).json()["role"], "user");
+    }
+}

@@ -120,18 +120,26 @@ fn the_manual_s_commands_back_up_and_restore_postgres() {
 }
 
 #[test]
-fn a_restore_names_the_disabled_users_whom_it_lets_in_again() {
+fn a_restore_stops_at_revocations_unless_it_is_told_to_undo_them() {
     let site = Site::sqlite();
     site.run(&site.prepare_import(3)).succeeds();
     site.run(&["user", "disable", "imported-000001"]).succeeds();
     site.run(&["backup", "copy.db"]).succeeds();
+    let before = site.run(&["export"]).succeeds();
     site.run(&["user", "disable", "imported-000002"]).succeeds();
-    let said = site
-        .run(&["restore", "copy.db"])
-        .fails(0, "removed or disabled")
-        .stderr;
-    assert!(said.contains("\"imported-000002\" was disabled, and can now log in"));
-    assert_eq!(said.matches("imported-").count(), 1);
+    site.run(&["user", "remove", "imported-000003"]).succeeds();
+    let after = site.run(&["export"]).succeeds();
+    for (flags, code, expected) in [(&[][..], 1, after), (&["--undo-revocations"], 0, before)] {
+        let said = site.run(&[&["restore", "copy.db"], flags].concat());
+        let said = said
+            .fails(code, "2\" was disabled")
+            .fails(code, "3\" was removed");
+        assert_eq!(said.stderr.matches("imported-").count(), 2);
+        assert_eq!(site.run(&["export"]).succeeds(), expected);
+    }
+    fs::write(&site.store, "damaged").unwrap();
+    site.run(&["restore", "copy.db"])
+        .fails(0, "cannot be read in full");
 }
 
 #[test]

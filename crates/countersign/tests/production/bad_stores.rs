@@ -40,7 +40,7 @@ fn a_file_of_a_newer_format_is_refused() {
 fn an_account_of_a_newer_format_is_unavailable_and_kept() {
     let site = closed_store();
     let file = Connection::open(&site.store).unwrap();
-    let newer = br#"{"format":5,"value":{}}"#.to_vec();
+    let newer = br#"{"format":6,"value":{}}"#.to_vec();
     let changed = file.execute("UPDATE entry SET value = ? WHERE name = 'chap'", [&newer]);
     assert_eq!(changed, Ok(1));
 
@@ -50,7 +50,7 @@ fn an_account_of_a_newer_format_is_unavailable_and_kept() {
     let again = http.register(Protocol::Chap, "chap", PASSWORD);
     again.unwrap_err().is(503);
     http.login(Protocol::Phpwd, "phpwd", PASSWORD).unwrap();
-    site.run(&["user", "remove", "chap"]).fails(1, "format 5");
+    site.run(&["user", "remove", "chap"]).fails(1, "format 6");
     let kept = file.query_row("SELECT value FROM entry WHERE name = 'chap'", [], |row| {
         row.get(0)
     });

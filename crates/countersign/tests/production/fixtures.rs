@@ -41,12 +41,18 @@ impl User {
     }
 }
 
-fn fixture(format: u8, name: &str) -> PathBuf {
+pub(crate) fn fixture(format: u8, name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}/{name}"))
 }
 
 fn read(format: u8, name: &str) -> String {
     fs::read_to_string(fixture(format, name)).unwrap()
+}
+
+/// What this release writes for the accounts of an export of `format`.
+fn export_of(format: u8, name: &str) -> String {
+    let line = |line: &str| format!("{{\"format\":5{}\n", &line[r#"{"format":4"#.len()..]);
+    read(format, name).lines().map(line).collect()
 }
 
 fn expected(format: u8, site: &Site) -> Expected {
@@ -59,7 +65,7 @@ fn expected(format: u8, site: &Site) -> Expected {
 }
 
 /// The fixtures themselves are never opened as a store.
-fn install(format: u8, site: Site, store: Option<&str>) -> Site {
+pub(crate) fn install(format: u8, site: Site, store: Option<&str>) -> Site {
     site.sandbox.write("site.toml", read(format, "config.toml"));
     for name in ["sealed.key", "export.jsonl"] {
         site.sandbox.write(name, read(format, name));
@@ -88,6 +94,7 @@ fn check_accounts(format: u8, site: &Site, key: &[&str]) {
             .succeeds();
         users.push(user);
     }
+    users.sort_by_key(|user| user.username.to_lowercase());
     let line = |user: &User| {
         let is_converted = format == 2 && user.username == "bjørn";
         let mark = if is_converted { "\t\told-hash" } else { "" };
@@ -133,6 +140,10 @@ fn check_store(format: u8, site: &Site, key: &[&str]) {
     }
     assert!(!expected.decoys.is_empty());
     for (name, pinned) in &expected.decoys {
+        // A name with capitals now has the decoy of its lower-case form.
+        if *name != name.to_lowercase() {
+            continue;
+        }
         let found = decoys(&http, name);
         for (protocol, decoy) in pinned.as_object().unwrap() {
             assert_eq!(&found[protocol], decoy, "{name} under {protocol}");
@@ -157,6 +168,8 @@ fn the_sealed_store_of_format_1_takes_a_new_key() {
     let site = install(1, Site::sqlite(), Some("sealed.db"));
     site.keygen("new.key");
     let rekey = ["rekey", "--key-file=sealed.key", "--new-key-file=new.key"];
+    site.run(&rekey).fails(1, "countersign migrate");
+    site.run(&["migrate", "--key-file=sealed.key"]).succeeds();
     site.run(&rekey).succeeds();
     check_store(1, &site, &["--key-file", "new.key"]);
 }
@@ -179,6 +192,7 @@ fn the_export_of_each_format_imports_whole() {
         site.run(&["import", "countersign", "export.jsonl"])
             .succeeds();
         let original = install(format, Site::sqlite(), Some("plain.db"));
+        original.run(&["migrate"]).succeeds();
         assert_eq!(
             site.run(&["export"]).succeeds(),
             original.run(&["export"]).succeeds()
@@ -195,7 +209,11 @@ fn the_wrapped_accounts_of_format_3_open_whole() {
         .run(&["import", "countersign", "export"])
         .succeeds();
     for site in [imported, install(3, Site::sqlite(), Some("wrapped.db"))] {
-        assert_eq!(site.run(&["export"]).succeeds(), read(3, "wrapped.jsonl"));
+        site.run(&["migrate"]).succeeds();
+        assert_eq!(
+            site.run(&["export"]).succeeds(),
+            export_of(3, "wrapped.jsonl")
+        );
         let list = site.run(&["user", "list"]).succeeds();
         assert_eq!(list.matches("\told-hash\n").count(), 9);
         for name in list.lines().filter_map(|line| line.split('\t').next()) {
@@ -212,7 +230,7 @@ fn check_people(site: &Site, key: &[&str], is_whole: bool) {
         read(4, "expected.json").parse::<Value>().unwrap(),
     );
     let run = |args: &[&str]| site.run(&[args, key].concat()).succeeds();
-    assert_eq!(run(&["export"]), read(4, "export.jsonl"));
+    assert_eq!(run(&["export"]), export_of(4, "export.jsonl"));
     let (http, text) = (server.http(), |key: &str| expected[key].as_str().unwrap());
     let me = |token: &str| http.me(&mut Session::Bearer(token.into()));
     assert_eq!(me(text("token")).is(200).json()["username"], "robot");
@@ -250,6 +268,7 @@ fn the_people_of_format_4_travel_whole_and_sealed() {
 
     let sealed = install(4, Site::sqlite(), Some("sealed.db"));
     sealed.keygen("new.key");
+    sealed.run(&["migrate", "--key-file=sealed.key"]).succeeds();
     sealed
         .run(&["rekey", "--key-file=sealed.key", "--new-key-file=new.key"])
         .succeeds();
@@ -267,13 +286,10 @@ fn the_people_of_format_4_travel_whole_and_sealed() {
     sealed
         .run(&[&["token", "revoke", "robot", "job"][..], &key].concat())
         .succeeds();
-    let restored = sealed.run(&[&["restore", "copy.db"][..], &key].concat());
-    assert!(
-        restored
-            .stderr
-            .contains(r#"the token "job" of "robot" was gone, and is back"#),
-        "{restored:?}"
-    );
+    let restore = [&["restore", "copy.db", "--undo-revocations"][..], &key].concat();
+    sealed
+        .run(&restore)
+        .fails(0, r#""robot" would have the revoked token "job""#);
     check_people(&sealed, &key, false);
 }
 
@@ -283,4 +299,56 @@ fn the_postgres_dump_of_format_4_opens_whole() {
     let site = install(4, Site::postgres(), None);
     output(site.psql().arg("--file").arg(fixture(4, "postgres.sql")));
     check_people(&site, &[], false);
+}
+
+fn check_names(site: &Site, key: &[&str]) {
+    let (server, expected) = (
+        site.serve(key),
+        read(5, "expected.json").parse::<Value>().unwrap(),
+    );
+    let run = |args: &[&str]| site.run(&[args, key].concat()).succeeds();
+    assert_eq!(run(&["export"]), read(5, "export.jsonl"));
+    for (typed, own) in [
+        ("MARTA", Some("Marta")),
+        ("Ivan", Some("Ivan")),
+        ("IVAN", None),
+        ("ivan", None),
+        ("cy", None),
+    ] {
+        let login = server.login(
+            Protocol::Chap,
+            typed,
+            expected["password"].as_str().unwrap(),
+        );
+        let me = login.ok().map(|mut session| server.me(&mut session).json());
+        assert_eq!(me.as_ref().and_then(|me| me["username"].as_str()), own);
+        server
+            .register(Protocol::Chap, typed, "new")
+            .unwrap_err()
+            .is(409);
+    }
+    let script = &mut Session::Bearer(expected["token"].as_str().unwrap().into());
+    assert_eq!(server.me(script).is(200).json()["role"], "admin");
+}
+
+#[test]
+fn the_names_of_format_5_open_whole() {
+    check_names(&install(5, Site::sqlite(), Some("plain.db")), &[]);
+    check_names(
+        &install(5, Site::sqlite(), Some("sealed.db")),
+        &["--key-file=sealed.key"],
+    );
+    let imported = install(5, Site::sqlite(), None);
+    imported
+        .run(&["import", "countersign", "export.jsonl"])
+        .succeeds();
+    check_names(&imported, &[]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_postgres_dump_of_format_5_opens_whole() {
+    let site = install(5, Site::postgres(), None);
+    output(site.psql().arg("--file").arg(fixture(5, "postgres.sql")));
+    check_names(&site, &[]);
 }

@@ -16,6 +16,7 @@ mod hosted;
 mod killed_import;
 mod kills;
 mod limits;
+mod migration;
 mod moving;
 mod nodes;
 mod outage;

@@ -10,7 +10,7 @@ use std::{
 
 use auth_store::Timestamp;
 
-use crate::{Applicant, Name, network};
+use crate::{Applicant, network};
 
 const MEMORY: Duration = Duration::from_secs(1);
 const MAX_KEPT: usize = 4096;
@@ -31,7 +31,8 @@ pub(crate) enum Kind {
 pub(super) enum Scope {
     /// With whether the origin is foreign.
     Address(IpAddr, bool),
-    Name(IpAddr, bool, Name),
+    /// With the name in lower case.
+    Name(IpAddr, bool, String),
     Registrations(IpAddr),
 }
 
@@ -48,7 +49,7 @@ impl Scope {
             Kind::Login | Kind::ConnectionLogin => Some(Self::Name(
                 network,
                 applicant.is_foreign,
-                applicant.name.clone(),
+                applicant.name.folded(),
             )),
             Kind::Registration => Some(Self::Registrations(network)),
             Kind::Invitation | Kind::PasswordChange => None,
