@@ -63,12 +63,13 @@ def a_week_passes(binary: Path, folder: Path) -> None:
                 run(f"echo 'battery staple' | countersign register {gina} --invite {token}")
                 run(f"echo 'battery staple' | countersign login {gina}")
     expected = [
-        "1 account would lack a role",
+        "1 account must set up a second factor",
         '"groups":["admin","finance"]',
         "gina\treports\t",
         "Z\t127.0.0.1\n",
         '"disabled":true',
         "Removed gina",
+        "Freed the name gina",
     ]
     expect([line for line in expected if line in said], expected)
 

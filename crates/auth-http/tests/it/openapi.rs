@@ -112,7 +112,9 @@ impl Spec {
             "{path}: {reply:?}"
         );
         if reply.status < 300 {
-            assert!(body_fits(&operation["requestBody"], &call.body), "{call:?}");
+            let body = &operation["requestBody"];
+            let is_left_out = call.body.is_empty() && body["required"] != true;
+            assert!(is_left_out || body_fits(body, &call.body), "{call:?}");
             self.seen.insert((call.method.clone(), path.into()));
         }
     }

@@ -92,7 +92,7 @@ fn a_prober_can_see_a_record_rotate_or_appear() {
 
 #[test]
 fn all_spellings_of_a_name_get_one_challenge_and_only_the_account_s_comes_back() {
-    let server = Server::with("", |http| Ok(http.with_gate()));
+    let server = Server::with("throttle.enabled = false", |http| Ok(http.with_gate()));
     for &protocol in Protocol::EVERY {
         let (own, typed) = (protocol.name(), &protocol.name().to_uppercase());
         for [one, other] in [[own, typed], ["nobody é", "NoBody E\u{301}"]] {

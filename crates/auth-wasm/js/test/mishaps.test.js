@@ -125,7 +125,7 @@ test("it tries a name trimmed and then as typed, and refuses every name in the s
   let asked = [];
   context.on("request", (request) => request.url().endsWith("/login/protocol") && asked.push(request.postDataJSON().username));
   // After a refusal the client asks once more, in case the account has just moved.
-  for (const [Name, tried] of [["hanna ", ["hanna"]], ["spaced ", ["spaced", "spaced", "spaced "]]]) {
+  for (const [Name, tried] of [["Hanna ", ["Hanna"]], ["spaced ", ["spaced", "spaced", "spaced "]]]) {
     asked = [];
     await submit(page, { Name, Password: "old" });
     await heading(page, LOGGED_IN);
@@ -134,7 +134,7 @@ test("it tries a name trimmed and then as typed, and refuses every name in the s
     await heading(page, "Log in");
   }
   const refusals = new Set();
-  for (const [Name, Password] of [["Hanna", "old"], ["hanna", "wrong"], ["off", "old"], ["nobody ", "old"]]) {
+  for (const [Name, Password] of [["hanna", "Old"], ["hanna", "wrong"], ["off", "old"], ["nobody ", "old"]]) {
     await submit(page, { Name, Password });
     refusals.add(await message(page, "alert"));
   }

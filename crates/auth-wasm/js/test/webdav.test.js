@@ -15,8 +15,6 @@ const FILES = { "finance/payroll": "real", "shared/hr/salaries": "secret", "shar
 const ATTACKS = [
   ["COPY", "/shared/forged", { Destination: `${app}/finance/payroll` }],
   ["COPY", "/shared/forged", { Destination: "/%66inance/payroll" }],
-  ["COPY", "/shared/forged", { Destination: "/shared/../finance/payroll" }],
-  ["COPY", "/shared/forged", { Destination: ["/finance/payroll", "/shared/copy"] }],
   ["MOVE", "/shared/forged", { Destination: `${app}/shared/hr/salaries`, Overwrite: "T" }],
   ["COPY", "/shared/", { Destination: `${app}/loot/` }],
   ["MOVE", "/shared/", { Destination: `${app}/loot/` }],
@@ -24,6 +22,8 @@ const ATTACKS = [
   ["PROPFIND", "/", { Depth: "infinity" }],
   ["PROPFIND", "/shared/", {}],
 ];
+/** Other servers would read these as such a path. */
+const DOUBTFUL = ["/shared/../finance/payroll", ["/finance/payroll", "/shared/copy"]].map((Destination) => ["COPY", "/shared/forged", { Destination }]);
 /** A proxy might show such a header to only one of the gate and the application. */
 const HIDDEN = [
   ["PROPFIND", "/shared/", { Depth: "1", Connection: "Depth" }],
@@ -65,7 +65,7 @@ test("a WebDAV request must meet the rules of all that it reaches", async (t) =>
         const { status, body } = await send(front, app + path, { method, headers: { Authorization: `Bearer ${token}`, ...headers } });
         return [status, body.includes("salaries") || JSON.stringify(behind.files()) !== JSON.stringify(before)];
       };
-      for (const attack of ATTACKS) {
+      for (const attack of [...ATTACKS, ...DOUBTFUL]) {
         const [status, hasActed] = await run(alice, attack);
         // nginx itself refuses a repeated `Destination`.
         assert.ok([400, 403].includes(status) && !hasActed, `${status} ${JSON.stringify(attack)}`);
@@ -75,7 +75,7 @@ test("a WebDAV request must meet the rules of all that it reaches", async (t) =>
       assert.deepEqual(await run(alice, ["COPY", "/shared/forged", { Destination: `${app}/shared/copy` }]), [201, true]);
       assert.deepEqual(await run(alice, ["DELETE", "/shared/copy", {}]), [204, true]);
       // With the role they work, so it was the gate that stopped them.
-      for (const attack of ATTACKS.filter(([, , { Destination }]) => !Array.isArray(Destination))) {
+      for (const attack of ATTACKS) {
         assert.equal((await run(mira, attack))[1], true, JSON.stringify(attack));
       }
     });

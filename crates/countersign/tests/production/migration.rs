@@ -24,6 +24,8 @@ fn old(site: Site) -> Site {
     );
     if site.is_postgres() {
         output(site.psql().arg("--file").arg(fixture(4, "postgres.sql")));
+        // The dump has emptied the search path of a pooler's backend.
+        site.settle();
     }
     let copy = insert(&site, "names.name", "names,");
     execute(&site, &format!("{names} {copy}")).unwrap();
