@@ -17,7 +17,7 @@ const ATTACKS = [
   ["COPY", "/shared/forged", { Destination: "/%66inance/payroll" }],
   ["MOVE", "/shared/forged", { Destination: `${app}/shared/hr/salaries`, Overwrite: "T" }],
   ["COPY", "/shared/", { Destination: `${app}/loot/` }],
-  ["MOVE", "/shared/", { Destination: `${app}/loot/` }],
+  ["MOVE", "/shared/", { Destination: `${app}/moved/` }],
   ["DELETE", "/shared/", {}],
   ["PROPFIND", "/", { Depth: "infinity" }],
   ["PROPFIND", "/shared/", {}],
