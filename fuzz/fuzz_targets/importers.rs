@@ -44,8 +44,9 @@ fn check(data: &[u8], importer: &Importer) -> Vec<Account> {
     let (remarks, accounts) = match importer.read(data, &config) {
         Ok(report) => {
             assert!(report.left_out() <= report.warnings().len());
+            let has_removed = !report.removed_names().is_empty();
             let (warnings, accounts) = (report.warnings().to_vec(), report.into_accounts());
-            assert!(!accounts.is_empty());
+            assert!(has_removed || !accounts.is_empty());
             (warnings, accounts)
         }
         Err(Error::Refused {
