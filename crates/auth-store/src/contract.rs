@@ -5,7 +5,10 @@ use std::{
 
 use async_trait::async_trait;
 
-use crate::{Batch, Error, Migrated, Migration, Outcome, SecretBytes, migration::PAGE};
+use crate::{
+    Batch, Error, Migrated, Migration, Outcome, SecretBytes,
+    migration::{PAGE, Walk},
+};
 
 /// Versioned entries, which may expire, and counters.
 ///
@@ -96,27 +99,19 @@ pub trait Store: Debug + Send + Sync + 'static {
     /// that, and holds all the writes in memory.
     async fn migrate(
         &self,
-        mut migration: Box<dyn Migration>,
+        migration: Box<dyn Migration>,
         now: Timestamp,
     ) -> Result<Migrated, Error> {
-        let mut batches = Vec::new();
-        for space in migration.spaces() {
-            let mut last = None;
-            loop {
-                let page = self.list(space, last.as_deref(), PAGE, now).await?;
-                last = page.last().map(|(name, _)| name.clone());
-                batches.push(Ok(migration.step(space, page)?));
-                if last.is_none() {
-                    break;
-                }
-            }
+        let (mut walk, mut batches) = (Walk::new(migration), Vec::new());
+        while let Some((space, after)) = walk.place() {
+            let page = self.list(space, after, PAGE, now).await?;
+            batches.push(Ok(walk.step(page)?));
         }
-        Ok(
-            match self.commit_all(Box::new(batches.into_iter()), now).await? {
-                Outcome::Applied => Migrated::Applied(None),
-                Outcome::Conflict(_) => Migrated::Conflict,
-            },
-        )
+        let outcome = self.commit_all(Box::new(batches.into_iter()), now).await?;
+        Ok(match outcome {
+            Outcome::Applied => Migrated::Applied(None),
+            Outcome::Conflict(_) => Migrated::Conflict,
+        })
     }
 }
 

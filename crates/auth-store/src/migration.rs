@@ -30,3 +30,35 @@ pub enum Migrated {
     /// The condition of a write failed, so nothing was applied.
     Conflict,
 }
+
+/// How far a [`Migration`] has come. A back end lists each [`place`](Self::place), and gives that page to
+/// [`step`](Self::step).
+pub(crate) struct Walk {
+    migration: Box<dyn Migration>,
+    spaces: &'static [&'static str],
+    last: Option<String>,
+}
+
+impl Walk {
+    pub(crate) fn new(migration: Box<dyn Migration>) -> Self {
+        Self {
+            spaces: migration.spaces(),
+            migration,
+            last: None,
+        }
+    }
+
+    /// The space of the next page, and the name after which it begins.
+    pub(crate) fn place(&self) -> Option<(&'static str, Option<&str>)> {
+        Some((self.spaces.first()?, self.last.as_deref()))
+    }
+
+    pub(crate) fn step(&mut self, page: Vec<(String, Entry)>) -> Result<Batch, Error> {
+        let space = self.spaces[0];
+        self.last = page.last().map(|(name, _)| name.clone());
+        if self.last.is_none() {
+            self.spaces = &self.spaces[1..];
+        }
+        self.migration.step(space, page)
+    }
+}

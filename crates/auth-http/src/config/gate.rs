@@ -74,19 +74,16 @@ impl HttpConfig {
     /// Whether the gate is set up for several hosts, and yet sends visitors to log in at the root of the one that
     /// they asked for. That is the application's own address, so they would be sent there again and again.
     pub fn lacks_login_url(&self) -> bool {
-        let Settings {
-            gate,
-            cookie_domain,
-            base_path,
-            ..
-        } = &self.0;
-        gate.as_ref().is_some_and(|gate| gate.login_url.is_none())
-            && cookie_domain.is_some()
-            && base_path.is_empty()
+        self.0.uses_own_page() && self.0.cookie_domain.is_some() && self.0.base_path.is_empty()
     }
 }
 
 impl Settings {
+    /// Whether there is a gate, and it sends visitors to log in at the base path of the host that they asked for.
+    pub(crate) fn uses_own_page(&self) -> bool {
+        (self.gate.as_ref()).is_some_and(|gate| gate.login_url.is_none())
+    }
+
     pub(crate) fn sites(&self) -> Sites {
         self.gate
             .as_ref()

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use axum::{
-    http::{HeaderValue, Method, StatusCode, Uri, header},
+    http::{HeaderValue, Method, StatusCode, header},
     response::{IntoResponse, Response},
 };
 use countersign_service::User;
@@ -40,7 +40,7 @@ pub(super) enum Cause<'a> {
 impl Cause<'_> {
     /// Why a visitor with no session may not pass.
     pub(super) fn anonymous(config: &Settings, original: &Original<'_>) -> Self {
-        if login_url(config).is_some() || !original.is_login_page(&config.base_path) {
+        if !config.uses_own_page() || !original.is_login_page(&config.base_path) {
             return Self::NoSession;
         }
         tracing::error!(host = ?original.host.as_str(), "gate: the login page is itself behind the gate, so nobody can log in: set `login_url` in [gate]");
@@ -175,14 +175,10 @@ fn escape(text: &str) -> String {
     })
 }
 
-fn login_url(config: &Settings) -> Option<&Uri> {
-    config.gate.as_ref()?.login_url.as_ref()
-}
-
 /// The login page's address, with `flag` and the way back.
 fn login_address(config: &Settings, original: &Original<'_>, flag: &str) -> String {
     let origin = original.origin();
-    let page = match login_url(config) {
+    let page = match (config.gate.as_ref()).and_then(|gate| gate.login_url.as_ref()) {
         Some(page) => {
             if !config.cookie_reaches(page, original.host.host()) {
                 tracing::warn!(host = ?original.host.host(), "gate: the cookie cannot reach this host, so nobody will pass: set `cookie_domain` in [http]");

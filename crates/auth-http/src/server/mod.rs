@@ -113,8 +113,7 @@ impl Server {
 
     /// Whether it has a gate that sends visitors to its login page, and no such page.
     pub fn lacks_page(&self) -> bool {
-        let gate = self.auth.config.gate.as_ref();
-        gate.is_some_and(|gate| gate.login_url.is_none()) && !self.page.has("/")
+        self.auth.config.uses_own_page() && !self.page.has("/")
     }
 
     /// Serves until `shutdown` completes, then lets the requests in flight finish.

@@ -7,7 +7,10 @@ use super::{
     entries::{self, Plan},
     failure::{Failure, Result},
 };
-use crate::{Durability, Migrated, Migration, Outcome, migration::PAGE};
+use crate::{
+    Durability, Migrated, Migration, Outcome,
+    migration::{PAGE, Walk},
+};
 
 /// Another node may be migrating the store.
 const LOCK: &str = "
@@ -15,7 +18,7 @@ const LOCK: &str = "
     SET LOCAL lock_timeout = 0;
     LOCK TABLE countersign_entry IN EXCLUSIVE MODE";
 
-/// Our connections make that setting, and those of earlier releases do not.
+/// Refuses an `INSERT` unless its connection has set `countersign.writer`, which earlier releases do not.
 const SHUT_OUT: &str = "
     CREATE OR REPLACE FUNCTION countersign_refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
         RAISE object_not_in_prerequisite_state USING MESSAGE = 'the store has been migrated, and needs Countersign 0.2';
@@ -28,25 +31,18 @@ const SHUT_OUT: &str = "
 
 pub(super) async fn run(
     connection: &mut Connection,
-    mut migration: Box<dyn Migration>,
+    migration: Box<dyn Migration>,
     now: i64,
 ) -> Result<Migrated> {
     connection.begin().await?;
     connection.deadline = Instant::now() + LONG_PATIENCE;
     connection.script(LOCK).await?;
-    for space in migration.spaces() {
-        let mut last = None;
-        loop {
-            let page =
-                entries::list(connection.next_step(), space, last.as_deref(), PAGE, now).await?;
-            last = page.last().map(|(name, _)| name.clone());
-            let batch = migration.step(space, page).map_err(Failure::Final)?;
-            if Plan::new(&batch).apply(connection, now).await? != Outcome::Applied {
-                return Ok(Migrated::Conflict);
-            }
-            if last.is_none() {
-                break;
-            }
+    let mut walk = Walk::new(migration);
+    while let Some((space, after)) = walk.place() {
+        let page = entries::list(connection.next_step(), space, after, PAGE, now).await?;
+        let batch = walk.step(page).map_err(Failure::Final)?;
+        if Plan::new(&batch).apply(connection, now).await? != Outcome::Applied {
+            return Ok(Migrated::Conflict);
         }
     }
     connection.next_step().script(SHUT_OUT).await?;

@@ -10,7 +10,10 @@ use super::{
     file::sibling,
     writer::Transaction,
 };
-use crate::{Migrated, Migration, Outcome, Timestamp, migration::PAGE};
+use crate::{
+    Migrated, Outcome, Timestamp,
+    migration::{PAGE, Walk},
+};
 
 /// An earlier release does not define this function, so it cannot prepare an `INSERT` any more. The name is what its
 /// error shows.
@@ -24,21 +27,14 @@ pub(super) fn admit(writer: &Connection) -> Result<()> {
 pub(super) fn run(
     transaction: &Transaction<'_>,
     path: &Path,
-    migration: &mut dyn Migration,
+    walk: &mut Walk,
     now: Timestamp,
 ) -> Result<Migrated> {
-    for space in migration.spaces() {
-        let mut last = None;
-        loop {
-            let page = entries::list(transaction.connection, space, last.as_deref(), PAGE, now)?;
-            last = page.last().map(|(name, _)| name.clone());
-            let batch = migration.step(space, page).map_err(Failure::Caller)?;
-            if entries::apply(transaction, batch.writes(), now)? != Outcome::Applied {
-                return Ok(Migrated::Conflict);
-            }
-            if last.is_none() {
-                break;
-            }
+    while let Some((space, after)) = walk.place() {
+        let page = entries::list(transaction.connection, space, after, PAGE, now)?;
+        let batch = walk.step(page).map_err(Failure::Caller)?;
+        if entries::apply(transaction, batch.writes(), now)? != Outcome::Applied {
+            return Ok(Migrated::Conflict);
         }
     }
     transaction.connection.execute_batch(&format!(

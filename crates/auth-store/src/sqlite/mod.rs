@@ -28,7 +28,7 @@ use self::{
 };
 use crate::{
     Batch, Batches, Charge, Counter, Durability, Entry, Error, Key, Migrated, Migration, Outcome,
-    Rewrite, Store, Timestamp, rules,
+    Rewrite, Store, Timestamp, migration::Walk, rules,
 };
 
 /// The most rows that a job may touch on its caller's thread.
@@ -291,11 +291,11 @@ impl Store for SqliteStore {
         migration: Box<dyn Migration>,
         now: Timestamp,
     ) -> Result<Migrated, Error> {
-        let (migration, path) = (Mutex::new(migration), self.path.clone());
+        let (walk, path) = (Mutex::new(Walk::new(migration)), self.path.clone());
         self.queue
             .write(Class::Patient, move |job| {
-                let mut migration = migration.lock().unwrap_or_else(PoisonError::into_inner);
-                migrate::run(job, &path, &mut **migration, now)
+                let mut walk = walk.lock().unwrap_or_else(PoisonError::into_inner);
+                migrate::run(job, &path, &mut walk, now)
             })
             .await
     }

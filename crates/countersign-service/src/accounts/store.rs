@@ -48,7 +48,7 @@ impl Accounts {
         after: Option<&Name>,
         limit: usize,
     ) -> Result<Vec<Account>, Error> {
-        // Whether or not it is a twin, no other entry lies between the name's own and this key.
+        // A twin's key serves for any name, since nothing sorts between it and the plain key but other twins.
         let (mut last, mut accounts) = (
             after.map(|name| key(name, true).name().to_owned()),
             Vec::new(),

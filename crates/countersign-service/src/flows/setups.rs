@@ -38,7 +38,7 @@ pub(crate) struct Setups {
 }
 
 impl Setups {
-    /// `code` is of the factor that the account has. A setup that is under way needs none, and keeps its secret.
+    /// To replace a factor, `code` must be a current code of it. A setup that is under way needs none, and keeps its secret.
     pub(crate) async fn start(
         &self,
         session: &Session,

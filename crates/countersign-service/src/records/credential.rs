@@ -65,7 +65,7 @@ impl Credential {
             }
     }
 
-    /// The cost of the record that is outside the limits which clients have by default, if one is.
+    /// The cost for which clients with the default limits would refuse this record, if there is one.
     pub fn refused_cost(&self) -> Option<OutOfBounds> {
         let record = &self.record;
         match self.protocol {

@@ -30,7 +30,7 @@ impl Extras {
         self == Self::NONE
     }
 
-    /// From before format 5, when every token passed without a code. Those beside a second factor go on doing so.
+    /// Before format 5, every token passed without a code. Those of an account with a second factor keep that right.
     pub(crate) fn migrate(&mut self) {
         for token in &mut self.tokens {
             token.no_code = self.totp.is_some();

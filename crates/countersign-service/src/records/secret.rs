@@ -7,10 +7,11 @@ use rand_chacha::{ChaCha20Rng, rand_core::SeedableRng};
 use super::{entries::Entries, envelope};
 use crate::{Error, Name, Protocol};
 
-/// It lives in the store, so that restarts and other nodes derive the same decoys. Its format is the store's.
+/// It lives in the store, so that restarts and other nodes derive the same decoys. Its entry's format is that of the
+/// whole store.
 ///
-/// All spellings of a name derive the same. Otherwise each would get its own guesses, and a real account would
-/// stand out by having one salt for all.
+/// Everything is derived from a name's lower-case form. Otherwise each spelling would get its own guesses, and a real
+/// account would stand out by having one salt for all of them.
 #[derive(Debug, PartialEq)]
 pub(crate) struct ServerSecret(SecretString);
 

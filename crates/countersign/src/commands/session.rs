@@ -1,7 +1,8 @@
 use anyhow::Result;
-use countersign_service::{Error, LiveSession, Name};
+use countersign_service::{Account, LiveSession};
 use serde_json::{Value, json};
 
+use super::names;
 use crate::{
     settings::StoreArgs,
     terminal::{date, seconds},
@@ -30,12 +31,14 @@ enum Action {
 
 pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
     let Action::List { name, json } = action;
-    let name: Option<Name> = name.map(|name| name.parse()).transpose()?;
     let service = store.open_existing(store.config()?).await?;
-    if let Some(name) = &name {
-        drop(service.account(name).await?.ok_or(Error::NoSuchAccount)?);
-    }
-    let sessions = service.sessions(name.as_ref()).await?;
+    let account = match name {
+        Some(name) => Some(names::account(&service, &name).await?),
+        None => None,
+    };
+    let sessions = service
+        .sessions(account.as_ref().map(Account::name))
+        .await?;
     if json {
         return Ok(say!("{}", Value::from_iter(sessions.iter().map(object)))?);
     }
