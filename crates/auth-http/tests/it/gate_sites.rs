@@ -127,8 +127,14 @@ fn cookies_are_repeated_only_for_a_header_that_no_script_can_set() {
         .header("Cookie", "a=1;countersign_session=x")
         .header("Cookie", "countersign_session=y; b=2");
     assert_eq!(server.send(&call).is(200).header("Cookie"), None);
-    let reply = server.send(&call.header("Sec-Countersign-Wants", "cookie"));
-    assert_eq!(reply.header("Cookie"), Some("a=1; b=2"));
+    for (wants, expected) in [
+        ("cookie", Some("a=1; b=2")),
+        ("body, cookie", Some("a=1; b=2")),
+        ("cookies", None),
+    ] {
+        let reply = server.send(&call.clone().header("Sec-Countersign-Wants", wants));
+        assert_eq!(reply.header("Cookie"), expected);
+    }
 }
 
 #[test]
@@ -206,7 +212,7 @@ fn a_user_who_waits_for_a_factor_passes_nowhere_and_the_gate_leads_to_the_setup(
         );
         server.me(&mut session).has_error(403, "totp_required");
 
-        server.set_up_totp(&mut session);
+        let code = server.set_up_totp(&mut session);
         assert_eq!(
             ask("/admin", "/site/main").is(200).header("remote-groups"),
             Some("admin")
@@ -215,6 +221,14 @@ fn a_user_who_waits_for_a_factor_passes_nowhere_and_the_gate_leads_to_the_setup(
         server
             .send_as(&mut session, Call::new("POST", "/totp/start"))
             .has_error(409, "totp_exists");
+        let mut replace = |code: &str| {
+            server.send_as(
+                &mut session,
+                Call::json("/totp/start", &json!({ "code": code })),
+            )
+        };
+        replace("").has_error(401, "wrong_code");
+        replace(&code).is(200);
     }
 }
 

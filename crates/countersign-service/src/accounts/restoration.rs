@@ -32,12 +32,15 @@ pub(crate) async fn compare(
 ) -> Result<Restoration, Error> {
     let mut found = Restoration::default();
     // A store that is not descended from the backup, such as a new one, lacks users without having removed them.
-    let is_descendant = match present {
-        Some(present) => {
-            ServerSecret::load(present).await.ok() == Some(ServerSecret::load(backup).await?)
-        }
-        None => false,
-    };
+    let mut is_descendant = false;
+    if let Some(present) = present {
+        let (then, now) = (
+            ServerSecret::load(backup).await?,
+            ServerSecret::load(present).await,
+        );
+        found.is_partial = now.is_err();
+        is_descendant = now.is_ok_and(|now| now == then);
+    }
     let mut entries = backup.all(SPACE);
     while let Some((name, entry)) = entries.try_next().await? {
         let Slot::Account(then) = read_slot(&name, &entry)? else {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use auth_store::MemoryStore;
-use countersign_service::{Account, Config, Protocol, Service, TokenOptions};
+use countersign_service::{Account, Config, Protocol, Service, SignedRequest, TokenOptions};
 use serde_json::{Value, json};
 
 use crate::{
@@ -101,4 +101,37 @@ async fn a_factor_lets_the_owner_in_but_no_earlier_token() {
     let login = user.log_in(&user.code(0)).await.unwrap();
     let session = harness.authenticate(login.session()).await.unwrap();
     assert!(session.user().roles().eq(&roles(&["editor", "admin"])));
+}
+
+#[tokio::test]
+async fn a_signed_session_waits_too() {
+    let harness = Harness::new(Protocol::BcryptSession, requiring("*")).await;
+    let (hello, started) = harness.start("alice", PASSWORD).await.unwrap();
+    let answer = (harness.client())
+        .login(&hello, started.fields(), &password(PASSWORD), "/login")
+        .unwrap();
+    let finish = (started.attempt().into(), answer.proof().clone());
+    harness.finish("alice", &finish).await.unwrap();
+    let mut session = answer.into_session().unwrap();
+    let mut signed = || {
+        let request = bcrypt_session::Request::new("GET", "/");
+        let proof = bcrypt_session::Client::default()
+            .sign(&mut session, &request)
+            .unwrap();
+        let add = |request: SignedRequest, (name, value): (&str, &str)| {
+            request.with_header(name, value.as_bytes())
+        };
+        proof
+            .headers()
+            .fold(SignedRequest::new("GET", "/", b""), add)
+    };
+    assert_refused(
+        harness.authenticate_signed(&signed()).await,
+        "totp required",
+    );
+    let (session, _) = harness
+        .authenticate_signed_for_setup(&signed())
+        .await
+        .unwrap();
+    assert!(session.user().needs_totp());
 }

@@ -158,3 +158,15 @@ async fn a_backup_from_before_the_migration_is_compared_too() {
     Harness::on(unrelated.clone(), Protocol::Chap, json!({})).await;
     assert_eq!(undone(backup, unrelated).await, [""; 0]);
 }
+
+#[tokio::test]
+async fn a_store_whose_origin_cannot_be_read_may_hide_removals() {
+    let (present, secret) = (
+        Arc::new(MemoryStore::new()),
+        auth_store::Key::new("meta", "decoy-secret"),
+    );
+    let damaged = Batch::new().create(secret, b"{"[..].into(), None);
+    let _ = present.commit(&damaged, BEGINNING).await.unwrap();
+    let found = Service::compare_backup(old_store(&["otto"], &[]).await, Some(present));
+    assert!(found.await.unwrap().is_partial);
+}
