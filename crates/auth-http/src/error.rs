@@ -1,11 +1,12 @@
-use std::borrow::Cow;
+use std::{borrow::Cow, net::IpAddr};
 
 use axum::{
     http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use countersign_service::{Error, Reason};
+use countersign_service::{Error, Name, Reason};
 use serde::Serialize;
+use tracing::field::{debug, display};
 
 use crate::reply;
 
@@ -18,6 +19,8 @@ pub struct Refusal {
     retry_after: Option<u64>,
     /// The header `X-Attempt`: why a proof was refused although the password may be right.
     attempt: Option<&'static str>,
+    /// Whether it was a token that was wrong.
+    is_of_token: bool,
 }
 
 impl Refusal {
@@ -85,6 +88,7 @@ impl Refusal {
         message: Cow::Borrowed("the server cannot answer now; try again shortly"),
         retry_after: Some(1),
         attempt: None,
+        is_of_token: false,
     };
 
     const fn new(status: StatusCode, code: &'static str, message: &'static str) -> Self {
@@ -94,6 +98,7 @@ impl Refusal {
             message: Cow::Borrowed(message),
             retry_after: None,
             attempt: None,
+            is_of_token: false,
         }
     }
 
@@ -104,6 +109,7 @@ impl Refusal {
             message: message.to_string().into(),
             retry_after: None,
             attempt: None,
+            is_of_token: false,
         }
     }
 
@@ -126,13 +132,30 @@ impl Refusal {
     }
 
     /// For failures that the service does not log itself.
-    pub(crate) fn logged(step: &str, error: Error) -> Self {
+    pub(crate) fn logged(
+        step: &str,
+        user: Option<&Name>,
+        address: Option<IpAddr>,
+        error: Error,
+    ) -> Self {
+        let (user, address) = (user.map(debug), address.map(display));
+        let cause = match &error {
+            Error::Unauthorized(cause) => cause.to_string(),
+            error => error.to_string(),
+        };
         if error.is_unavailable() {
-            tracing::warn!(outcome = %"unavailable", cause = ?error.to_string(), "{step}");
+            tracing::warn!(user, address, outcome = %"unavailable", ?cause, "{step}");
         } else {
-            tracing::info!(outcome = %"refused", cause = ?error.to_string(), "{step}");
+            tracing::info!(user, address, outcome = %"refused", ?cause, "{step}");
         }
         error.into()
+    }
+
+    pub(crate) fn of_token(self) -> Self {
+        Self {
+            is_of_token: true,
+            ..self
+        }
     }
 
     /// Tells the sender of a right proof, and nobody else, that another login came first.
@@ -163,6 +186,11 @@ impl Refusal {
                 Status::FORBIDDEN,
                 Self::TOTP_REQUIRED.code,
                 "the account needs a second factor, so only a token that was made with --no-code passes",
+            ),
+            Some(Reason::WrongSite) => (
+                Status::FORBIDDEN,
+                "forbidden",
+                "the token is only for other sites",
             ),
             Some(Reason::WrongCode) => (Status::UNAUTHORIZED, "wrong_code", "that code is wrong"),
             Some(Reason::SpentCode) => (
@@ -224,6 +252,16 @@ impl Refusal {
     }
 }
 
+/// The `WWW-Authenticate` of a 401.
+pub(crate) fn challenge(is_basic: bool, is_token_wrong: bool) -> HeaderValue {
+    HeaderValue::from_static(match (is_basic, is_token_wrong) {
+        (false, false) => r#"Bearer realm="countersign""#,
+        (false, true) => r#"Bearer realm="countersign", error="invalid_token""#,
+        (true, false) => r#"Basic realm="countersign", charset="UTF-8""#,
+        (true, true) => r#"Basic realm="countersign", charset="UTF-8", error="invalid_token""#,
+    })
+}
+
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         match error {
@@ -254,10 +292,9 @@ impl IntoResponse for Refusal {
             headers.insert("x-attempt", HeaderValue::from_static(attempt));
         }
         match self.status {
-            StatusCode::UNAUTHORIZED => headers.insert(
-                header::WWW_AUTHENTICATE,
-                HeaderValue::from_static(r#"Bearer realm="countersign""#),
-            ),
+            StatusCode::UNAUTHORIZED => {
+                headers.insert(header::WWW_AUTHENTICATE, challenge(false, self.is_of_token))
+            }
             // The rest of the body stays unread.
             StatusCode::PAYLOAD_TOO_LARGE | StatusCode::REQUEST_TIMEOUT => {
                 headers.insert(header::CONNECTION, HeaderValue::from_static("close"))

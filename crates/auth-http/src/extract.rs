@@ -2,13 +2,13 @@ use std::ops::Deref;
 
 use axum::{
     extract::{FromRequestParts, OptionalFromRequestParts},
-    http::{HeaderMap, header, request::Parts},
+    http::{header, request::Parts},
 };
-use countersign_service::{Error, Session, User};
+use countersign_service::{Bearer, Session, User};
 
-use crate::{Auth, Refusal, cookie, layer::Signature, origin::SameSite};
+use crate::{Auth, Refusal, cookie, layer::Signature, origin::SameSite, peer::Peer, shown::Shown};
 
-/// The logged-in user of a request, by signature, bearer token or cookie. It derefs to [`User`].
+/// The logged-in user of a request, by signature, token or cookie. It derefs to [`User`].
 ///
 /// ```
 /// use auth_http::LoggedIn;
@@ -50,7 +50,10 @@ impl<S: Send + Sync> FromRequestParts<S> for LoggedIn {
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
         let AnySession(session) =
             <AnySession as FromRequestParts<S>>::from_request_parts(parts, state).await?;
-        session.admitted().map(Self).map_err(logged)
+        if session.user().needs_totp() {
+            tracing::info!(user = ?session.user().name(), outcome = %"refused", cause = "totp required", "session");
+        }
+        Ok(Self(session.admitted()?))
     }
 }
 
@@ -75,32 +78,39 @@ impl<S: Send + Sync> FromRequestParts<S> for AnySession {
         let auth = parts.extensions.get::<Auth>();
         let auth =
             auth.ok_or_else(|| Refusal::internal("LoggedIn needs Auth::layer around its route"))?;
-        let find = async |token| {
-            auth.service
-                .authenticate_for_setup(token)
-                .await
-                .map(Self)
-                .map_err(logged)
+        let address = Peer::of(parts, &auth.config).known_address();
+        let logged = |error| Refusal::logged("session", None, address, error);
+        let find = async |bearer: Bearer<'_>| {
+            let found = auth
+                .service
+                .authenticate_for_setup(bearer.with_address(address));
+            found.await.map(Self).map_err(logged)
         };
         // The first kind that a request shows decides: a bad signature does not fall back on a cookie.
         if let Some(Signature(verdict)) = parts.extensions.get() {
             return verdict.clone().map(Self).map_err(logged);
         }
-        if let Some(token) = bearer(&parts.headers) {
-            return find(token).await;
-        }
+        let basic = match Shown::in_headers(&parts.headers) {
+            Some(shown) if !shown.is_basic() => {
+                return find(shown.bearer()).await.map_err(Refusal::of_token);
+            }
+            // A password that is no token is meant for someone else, such as a proxy.
+            basic => basic.filter(Shown::may_be_ours),
+        };
+        // A browser adds these two by itself, to any page's request.
         let cookies = cookie::tokens(&parts.headers, &auth.config);
-        if !cookies.is_empty()
+        if (basic.is_some() || !cookies.is_empty())
             && (!parts.method.is_safe() || parts.headers.contains_key(header::UPGRADE))
         {
             SameSite::check(parts, &auth.config)?;
         }
         for token in cookies {
-            if let Some(session) = unless_anonymous(find(token).await)? {
+            if let Some(session) = unless_anonymous(find(token.into()).await)? {
                 return Ok(session);
             }
         }
-        Err(Refusal::UNAUTHORIZED)
+        let basic = basic.ok_or(Refusal::UNAUTHORIZED)?;
+        find(basic.bearer()).await.map_err(Refusal::of_token)
     }
 }
 
@@ -112,23 +122,10 @@ impl<S: Send + Sync> OptionalFromRequestParts<S> for AnySession {
     }
 }
 
-fn logged(error: Error) -> Refusal {
-    Refusal::logged("session", error)
-}
-
 /// A session that has ended is nobody's. One that cannot be checked is an error.
 fn unless_anonymous<T>(found: Result<T, Refusal>) -> Result<Option<T>, Refusal> {
     match found {
         Err(refusal) if refusal.is_anonymous() => Ok(None),
         found => found.map(Some),
     }
-}
-
-pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
-    let (scheme, token) = headers
-        .get(header::AUTHORIZATION)?
-        .to_str()
-        .ok()?
-        .split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }

@@ -19,6 +19,7 @@ mod reply;
 mod routes;
 #[cfg(feature = "server")]
 mod server;
+mod shown;
 mod site;
 mod wamp;
 

@@ -33,6 +33,10 @@ impl Peer {
             secure: config.secure_cookie || forwarded_tls,
         }
     }
+
+    pub(crate) fn known_address(self) -> Option<IpAddr> {
+        Some(self.address).filter(|address| !address.is_unspecified())
+    }
 }
 
 /// Refuses a start whose address stands for many people, of whom one could then lock out the others.

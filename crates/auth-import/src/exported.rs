@@ -17,7 +17,8 @@ use crate::{
 /// The highest format that this release reads.
 const FORMAT: u32 = 5;
 
-const EXTRAS: [&str; 5] = ["groups", "totp", "tokens", "email", "display_name"];
+#[rustfmt::skip]
+const EXTRAS: [&str; 7] = ["groups", "totp", "tokens", "email", "display_name", "created_at", "last_login"];
 #[rustfmt::skip]
 const OTHERS: [&str; 9] = ["format", "username", "protocol", "role", "record", "disabled", "old_hash", "twin", "removed"];
 
@@ -41,7 +42,7 @@ pub(crate) fn read(text: &str, out: &mut Collector<'_>) -> Result<()> {
 fn read_row(row: Node, out: &mut Collector<'_>) -> Result<()> {
     let format = row.optional_number("format")?;
     // In an older line, an `email` is only a note that someone has added.
-    let known = &EXTRAS[..if format < Some(5) { 3 } else { 5 }];
+    let known = &EXTRAS[..if format < Some(5) { 3 } else { 7 }];
     match format {
         Some(1..=3) => {}
         Some(4..=FORMAT) => refuse_unknown_members(&row, known)?,

@@ -13,7 +13,7 @@ mod sessions;
 mod values;
 
 pub use accounts::{
-    account::Account, import::Imported, invitations::OpenInvitation, names::Taken,
+    account::Account, event::Event, import::Imported, invitations::OpenInvitation, names::Taken,
     restoration::Restoration, upgrade::Upgrade, user::User,
 };
 pub use auth_hash::{self, Password, Progress, SecretString};
@@ -24,7 +24,6 @@ pub use config::Config;
 pub use countersign_client::{Change, Protocol};
 pub use flows::{
     connection::{Connection, HeldAttempt},
-    event::Event,
     finished::{CodeRequest, Finished},
 };
 pub use limits::places::{Place, Places, network};
@@ -33,7 +32,8 @@ pub use phpwd;
 pub use protocols::client::{Answer, Client, Greeting};
 pub use records::{
     credential::Credential,
-    profile::Profile,
+    history::{Action, HistoryEntry},
+    profile::{Grant, Profile},
     slot::RemovedName,
     token::{NewToken, Token, TokenOptions},
     totp::{Totp, TotpSetup},
@@ -41,7 +41,7 @@ pub use records::{
 pub use scram_core;
 pub use secure_js_login;
 pub use service::Service;
-pub use sessions::{list::LiveSession, login::Login, session::Session};
+pub use sessions::{bearer::Bearer, list::LiveSession, login::Login, session::Session};
 pub use stored_hash;
 pub use values::{
     applicant::Applicant,

@@ -21,6 +21,8 @@ pub(crate) struct Settings {
     pub(crate) service: Config,
     pub(crate) http: HttpConfig,
     pub(crate) store: StoreSettings,
+    /// The names of the gate's sites.
+    pub(crate) sites: Vec<String>,
     /// Each role in a rule of the gate, with its site.
     pub(crate) site_roles: Vec<(String, Role)>,
     signer: Option<SignerFile>,
@@ -54,6 +56,7 @@ struct SiteSettings {
     roles: BTreeMap<String, Vec<Role>>,
     public: Vec<String>,
     preflight: bool,
+    basic: bool,
 }
 
 impl GateSettings {
@@ -83,7 +86,9 @@ impl GateSettings {
 
 impl SiteSettings {
     fn check(self) -> Result<GateSite, countersign_service::Error> {
-        let mut site = GateSite::default().with_preflight(self.preflight);
+        let mut site = GateSite::default()
+            .with_preflight(self.preflight)
+            .with_basic(self.basic);
         for (prefix, roles) in self.roles {
             site = site.with_roles(&prefix, roles)?;
         }
@@ -162,10 +167,10 @@ fn parse(text: &str) -> Result<Settings> {
             + 1;
         anyhow!("line {line}: {}", error.message())
     })?;
-    let (keys, mut site_roles) = (fingerprints(&table), Vec::new());
+    let (keys, mut sites, mut site_roles) = (fingerprints(&table), Vec::new(), Vec::new());
     let mut http: HttpConfig = take(&mut table, "http")?;
     if let Some(gate) = take::<Option<GateSettings>>(&mut table, "gate")? {
-        site_roles = gate.roles();
+        (sites, site_roles) = (gate.sites.keys().cloned().collect(), gate.roles());
         http = gate.add_to(http)?;
     }
     if let Some(title) = take::<PageSettings>(&mut table, "page")?.title {
@@ -178,6 +183,7 @@ fn parse(text: &str) -> Result<Settings> {
     );
     Ok(Settings {
         http,
+        sites,
         site_roles,
         keys,
         signer: if names_file {

@@ -1,6 +1,7 @@
 //! The flags that open a store.
 
 use std::{
+    env,
     num::NonZero,
     path::{self, Path, PathBuf},
     sync::{Arc, OnceLock},
@@ -131,7 +132,9 @@ impl StoreArgs {
             return Ok(None);
         };
         refuse_old(store.clone()).await?;
-        Ok(Some(Service::open(store, config).await?))
+        Ok(Some(
+            Service::open(store, config).await?.acting_as(&operator()),
+        ))
     }
 }
 
@@ -142,7 +145,14 @@ pub(crate) async fn start(
 ) -> Result<Service> {
     let store = auth_store::unlock(store, key).await?;
     refuse_old(store.clone()).await?;
-    Ok(Service::open(store, config).await?)
+    Ok(Service::open(store, config).await?.acting_as(&operator()))
+}
+
+/// Who runs this command, for the history.
+pub(crate) fn operator() -> String {
+    let name = env::var("SUDO_USER").ok().filter(|name| !name.is_empty());
+    name.or_else(|| whoami::username().ok())
+        .unwrap_or("unknown".into())
 }
 
 /// A migration stops the servers of the earlier release, so a cron job must not cause one.

@@ -72,6 +72,29 @@ pub(crate) fn plain(text: &str) -> String {
         .collect()
 }
 
+/// A field of a line, which may have no value.
+pub(crate) fn or_dash(value: Option<impl fmt::Display>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}
+
+/// Prints an array an item at a time, so that a long one needs no memory.
+#[derive(Default)]
+pub(crate) struct JsonArray {
+    is_begun: bool,
+}
+
+impl JsonArray {
+    pub(crate) fn push(&mut self, item: serde_json::Value) -> anyhow::Result<()> {
+        let before = if self.is_begun { ',' } else { '[' };
+        self.is_begun = true;
+        Ok(say!("{before}{item}")?)
+    }
+
+    pub(crate) fn end(self) -> anyhow::Result<()> {
+        Ok(say!("{}", if self.is_begun { "]" } else { "[]" })?)
+    }
+}
+
 /// Such as `1 account` or `2 accounts`.
 pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

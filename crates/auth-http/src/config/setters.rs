@@ -146,7 +146,7 @@ impl HttpConfig {
         Ok(self)
     }
 
-    /// Names the site in the login page's heading and tab, and in authenticator apps (default `Countersign`).
+    /// Names the site in the login page's heading and tab, and in authenticator apps. Those otherwise get the host's name.
     ///
     /// # Errors
     ///

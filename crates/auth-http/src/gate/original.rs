@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use axum::http::{HeaderMap, Method, header, uri::Authority};
 
-use crate::origin;
+use crate::{origin, reply::accepts_html};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Proxy {
@@ -105,8 +105,21 @@ impl<'a> Original<'a> {
                 .contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)
     }
 
-    /// Whether the proxy asks for `extra` in a header of the answer. No script can set a `Sec-`
-    /// header, so none can make the gate repeat the browser's `HttpOnly` cookies.
+    /// Thunderbird has a browser's engine, but its calendar needs HTTP Basic.
+    pub(super) fn is_browser(&self) -> bool {
+        let agent = self
+            .headers
+            .get(header::USER_AGENT)
+            .and_then(|agent| agent.to_str().ok());
+        let agent = agent.unwrap_or_default();
+        let has_sign = agent.starts_with("Mozilla/")
+            || self.headers.contains_key("sec-fetch-mode")
+            || accepts_html(self.headers);
+        has_sign && !agent.contains(" Thunderbird/")
+    }
+
+    /// Whether the proxy's recipe announces `extra`. No script can set a `Sec-` header, so none can make the gate
+    /// repeat the browser's `HttpOnly` cookies, or a password that it remembers.
     pub(super) fn proxy_wants(&self, extra: &str) -> bool {
         (self.headers.get("sec-countersign-wants")).is_some_and(|list| {
             (list.as_bytes().split(|&c| c == b','))

@@ -35,6 +35,8 @@ pub(super) enum Cause<'a> {
     NoFactor(&'a User),
     /// The visitor has been sent to log in, and has come back to the gate.
     LoginLoop,
+    /// The token is a live one, but does not pass here.
+    Token(Refusal),
 }
 
 impl Cause<'_> {
@@ -59,6 +61,16 @@ impl Cause<'_> {
                 _ => Self::OtherOrigin,
             })
     }
+
+    /// For the log.
+    pub(super) fn why_foreign(&self) -> &'static str {
+        match self {
+            Self::HiddenOrigin => {
+                "hidden origin: over plain HTTP, `Referrer-Policy: no-referrer` makes an application's own forms send `Origin: null`. Use HTTPS, or the policy `same-origin`"
+            }
+            _ => "other origin: neither a cookie nor a Basic password counts for its request",
+        }
+    }
 }
 
 pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> Response {
@@ -68,6 +80,7 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
         Cause::Role(..) => Refusal::FORBIDDEN,
         Cause::NoFactor(_) => Refusal::TOTP_REQUIRED,
         Cause::LoginLoop => Refusal::LOGIN_LOOP,
+        Cause::Token(refusal) => refusal.clone(),
     };
     let (is_nginx, is_html) = (
         original.proxy == Proxy::Nginx,
@@ -148,6 +161,9 @@ fn page(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> String
                 link("Switch account", "switch&"),
             ))
         }
+        Cause::Token(_) => (unless_form("You do not have access"),
+            "<p>The request came with a token that does not pass here.</p>".into()
+        ),
         Cause::LoginLoop => ("You cannot log in here",
             "<p>The address of the login page itself needs a login. The site's operator must set <code>login_url</code> in <code>[gate]</code>.</p>".into()
         ),

@@ -84,6 +84,7 @@ fn started(started: Started) -> Result<Response, Refusal> {
 pub(super) async fn protocol(
     State(auth): State<Auth>,
     _: SameSite,
+    peer: Peer,
     body: Body,
 ) -> Result<Response, Refusal> {
     #[derive(Deserialize)]
@@ -93,11 +94,15 @@ pub(super) async fn protocol(
     }
     let Asked { username, invite } = body::read_json(body, &auth.config).await?.parse()?;
     let name = username.parse()?;
-    let found = match invite {
-        Some(token) => auth.service.invited_protocol(&name, token.expose()).await,
-        None => auth.service.protocol_of(&name).await,
+    let (step, found) = match invite {
+        Some(token) => (
+            "invitation",
+            auth.service.invited_protocol(&name, token.expose()).await,
+        ),
+        None => ("protocol", auth.service.protocol_of(&name).await),
     };
-    let protocol = found.map_err(|error| Refusal::logged("protocol", error))?;
+    let protocol =
+        found.map_err(|error| Refusal::logged(step, Some(&name), peer.known_address(), error))?;
     Ok(reply::json(
         StatusCode::OK,
         &json!({ "protocol": protocol }),

@@ -92,7 +92,7 @@ pub(super) async fn finish(
         spellings(&target, &id).fold(request, |request, other| request.with_other_target(&other));
     let attempt = request
         .session()
-        .map_err(|error| Refusal::logged("login", error))?
+        .map_err(|error| Refusal::logged("login", Some(applicant.name()), None, error))?
         .to_owned();
     let service = auth.service.clone();
     let finished = detached(async move {

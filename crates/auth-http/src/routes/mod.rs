@@ -146,7 +146,7 @@ pub(crate) async fn ready(State(auth): State<Auth>) -> Result<Response, Refusal>
     let checked = auth.service.check_store().await;
     checked
         .map(|()| ok())
-        .map_err(|error| Refusal::logged("readiness", error))
+        .map_err(|error| Refusal::logged("readiness", None, None, error))
 }
 
 async fn info(State(auth): State<Auth>) -> Response {

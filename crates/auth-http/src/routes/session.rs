@@ -40,21 +40,21 @@ pub(super) async fn logout(
     session: Option<AnySession>,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
+    let logged = |error| Refusal::logged("logout", None, peer.known_address(), error);
     let mut response = Refusal::UNAUTHORIZED.into_response();
     if let Some(AnySession(session)) = session {
-        let ended = auth.service.logout(&session).await;
-        ended.map_err(|error| Refusal::logged("logout", error))?;
+        auth.service.logout(&session).await.map_err(logged)?;
         response = StatusCode::NO_CONTENT.into_response();
     }
     for token in cookie::tokens(&headers, &auth.config) {
         let end = async {
             auth.service
-                .logout(&auth.service.authenticate_for_setup(token).await?)
+                .logout(&auth.service.authenticate_for_setup(token.into()).await?)
                 .await
         };
         match end.await {
             Ok(()) | Err(Error::Unauthorized(_)) => {}
-            Err(error) => return Err(Refusal::logged("logout", error)),
+            Err(error) => return Err(logged(error)),
         }
     }
     if auth.config.gate.is_some() {
@@ -73,7 +73,14 @@ pub(super) async fn open_cookie(
     AnySession(session): AnySession,
 ) -> Result<Response, Refusal> {
     let login = auth.service.bearer_session(&session).await;
-    let login = login.map_err(|error| Refusal::logged("cookie", error))?;
+    let login = login.map_err(|error| {
+        Refusal::logged(
+            "cookie",
+            Some(session.user().name()),
+            peer.known_address(),
+            error,
+        )
+    })?;
     Ok(cookie::set(
         StatusCode::NO_CONTENT.into_response(),
         &auth,
@@ -96,7 +103,7 @@ pub(super) async fn sign(
     let proof = auth
         .service
         .sign_challenge(&user, &challenge)
-        .map_err(|error| Refusal::logged("signing", error))?;
+        .map_err(|error| Refusal::logged("signing", Some(user.name()), None, error))?;
     tracing::info!(user = ?user.name(), outcome = %"passed", "signing");
     Ok(reply::json(StatusCode::OK, &proof))
 }

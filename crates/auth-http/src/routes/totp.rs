@@ -1,12 +1,20 @@
 //! The second factor: asking for its code, and setting it up.
 
-use axum::{body::Body, extract::State, http::StatusCode, response::Response};
-use countersign_service::SecretString;
+use axum::{
+    body::Body,
+    extract::State,
+    http::{HeaderMap, StatusCode, header, uri::Authority},
+    response::Response,
+};
+use countersign_service::{Error, SecretString, Session};
 use qrcode::{Color, QrCode};
 use serde::{Deserialize, Serialize};
 
 use super::finish::{detached, logged_in};
 use crate::{Auth, Refusal, body, extract::AnySession, origin::SameSite, peer::Peer, reply};
+
+/// As for a title.
+const MAX_ISSUER_LEN: usize = 100;
 
 #[derive(Deserialize)]
 struct Code {
@@ -38,7 +46,9 @@ pub(super) async fn login_code(
 pub(super) async fn start(
     State(auth): State<Auth>,
     _: SameSite,
+    peer: Peer,
     AnySession(session): AnySession,
+    headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Refusal> {
     #[derive(Deserialize)]
@@ -51,7 +61,20 @@ pub(super) async fn start(
         uri: &'a str,
         qr: Vec<SecretString>,
     }
-    let issuer = auth.config.page_title.as_deref().unwrap_or("Countersign");
+    // Some apps overwrite an entry that has the same issuer and name.
+    let host = headers
+        .get(header::HOST)
+        .and_then(|host| Authority::try_from(host.as_bytes()).ok());
+    let host = host
+        .as_ref()
+        .map(Authority::host)
+        .filter(|host| host.len() <= MAX_ISSUER_LEN);
+    let issuer = auth
+        .config
+        .page_title
+        .as_deref()
+        .or(host)
+        .unwrap_or("Countersign");
     let setup = match body::read_optional_json(body, &auth.config)
         .await?
         .parse()?
@@ -63,7 +86,7 @@ pub(super) async fn start(
         }
         Old { code: None } => auth.service.totp_start(&session, issuer).await,
     };
-    let setup = setup.map_err(|error| Refusal::logged("second factor", error))?;
+    let setup = setup.map_err(|error| logged(&session, peer, error))?;
     let started = Started {
         secret: setup.secret(),
         uri: setup.uri(),
@@ -75,13 +98,24 @@ pub(super) async fn start(
 pub(super) async fn finish(
     State(auth): State<Auth>,
     _: SameSite,
+    peer: Peer,
     AnySession(session): AnySession,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
     let Code { code } = body::read_json(body, &auth.config).await?.parse()?;
+    let session = session.with_address(peer.address);
     let finished = auth.service.totp_finish(&session, code.expose()).await;
-    finished.map_err(|error| Refusal::logged("second factor", error))?;
+    finished.map_err(|error| logged(&session, peer, error))?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+fn logged(session: &Session, peer: Peer, error: Error) -> Refusal {
+    Refusal::logged(
+        "second factor",
+        Some(session.user().name()),
+        peer.known_address(),
+        error,
+    )
 }
 
 /// With `1` for a dark square. Names and titles are short enough for any address to fit.

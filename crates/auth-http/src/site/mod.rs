@@ -25,6 +25,7 @@ pub struct GateSite {
     rules: Vec<(Folded, Vec<Role>)>,
     public: Vec<String>,
     preflight: bool,
+    basic: bool,
 }
 
 impl GateSite {
@@ -76,6 +77,17 @@ impl GateSite {
     pub fn with_preflight(mut self, passes: bool) -> Self {
         self.preflight = passes;
         self
+    }
+
+    /// Whether a client that is no browser is asked for HTTP Basic, as git, calendars and file managers need. Its
+    /// password must be a token. A client that sends one unasked passes either way.
+    pub fn with_basic(mut self, is_offered: bool) -> Self {
+        self.basic = is_offered;
+        self
+    }
+
+    pub(crate) fn has_basic(&self) -> bool {
+        self.basic
     }
 
     pub(crate) fn is_public(&self, request: &Reach<'_>, is_preflight: bool) -> bool {

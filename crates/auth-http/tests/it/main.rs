@@ -5,6 +5,7 @@ mod embedding;
 mod errors;
 mod gate;
 mod gate_sites;
+mod gate_tokens;
 mod harness;
 mod listener;
 mod openapi;

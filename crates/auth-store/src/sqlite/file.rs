@@ -169,6 +169,8 @@ fn initialise(connection: &mut Connection, path: &Path) -> Result<()> {
     let is_new = identify(connection)? == Contents::Nothing;
     if is_new {
         crate::private_file::restrict(path);
+        // It takes effect only before the first page is written.
+        connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL")?;
     }
     connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")?;
     let mode: String = connection.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0))?;

@@ -264,6 +264,11 @@ impl Store for SqliteStore {
             (deleted, next) = step.await?;
             total += deleted;
         }
+        while (self
+            .queue
+            .write(Class::Buffered, |job| job.shrink(SHARED_ROWS)))
+        .await?
+        {}
         Ok(total)
     }
 
@@ -292,11 +297,18 @@ impl Store for SqliteStore {
         now: Timestamp,
     ) -> Result<Migrated, Error> {
         let (walk, path) = (Mutex::new(Walk::new(migration)), self.path.clone());
-        self.queue
+        let migrated = self
+            .queue
             .write(Class::Patient, move |job| {
                 let mut walk = walk.lock().unwrap_or_else(PoisonError::into_inner);
                 migrate::run(job, &path, &mut walk, now)
             })
-            .await
+            .await?;
+        if migrated != Migrated::Conflict
+            && let Err(error) = self.queue.write(Class::Scrubbed, |_| Ok(())).await
+        {
+            tracing::warn!(cause = ?error.to_string(), "the store is migrated, but its file may not give free space back");
+        }
+        Ok(migrated)
     }
 }

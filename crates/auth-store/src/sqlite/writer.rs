@@ -1,7 +1,7 @@
 //! The one connection that writes: transactions, version numbers and checkpoints.
 
 use std::{
-    cell::RefCell,
+    cell::{Cell, RefCell},
     fs,
     ops::Range,
     path::{Path, PathBuf},
@@ -25,6 +25,8 @@ const CHECKPOINT_BYTES: u64 = 32 << 20;
 const MEASURE_EVERY: u32 = 8;
 /// How long a checkpoint holds up writes while it waits for readers.
 const CHECKPOINT_PATIENCE: Duration = Duration::from_millis(250);
+/// Fewer free pages than this are left for the next writes.
+const SPARE_PAGES: u32 = 1024;
 /// Versions are reserved in blocks, so that a write need not dirty the page that counts them.
 const VERSION_BLOCK: i64 = 1 << 20;
 
@@ -43,6 +45,24 @@ impl Transaction<'_> {
     pub(super) fn touch(&self, key: &Key) {
         let Writer { watch, touched, .. } = self.writer;
         watch.touch(&mut touched.borrow_mut(), key);
+    }
+
+    /// Cuts up to `limit` free pages off the file, and says whether that should go on.
+    pub(super) fn shrink(&self, limit: u32) -> Result<bool> {
+        let free = || {
+            self.connection
+                .pragma_query_value(None, "freelist_count", |row| row.get::<_, u32>(0))
+        };
+        let before = free()?;
+        if before <= SPARE_PAGES {
+            return Ok(false);
+        }
+        self.connection
+            .pragma(None, "incremental_vacuum", limit, |_| Ok(()))?;
+        // A file that was not made for it frees none.
+        let after = free()?;
+        self.writer.has_shrunk.set(after <= SPARE_PAGES);
+        Ok(after < before)
     }
 }
 
@@ -63,6 +83,8 @@ pub(super) struct Writer {
     log_bytes: u64,
     unmeasured_commits: u32,
     checkpoint_above: u64,
+    /// The file itself gets shorter only at a checkpoint.
+    has_shrunk: Cell<bool>,
 }
 
 impl Writer {
@@ -84,6 +106,7 @@ impl Writer {
             log_bytes: 0,
             unmeasured_commits: 0,
             checkpoint_above: CHECKPOINT_BYTES,
+            has_shrunk: Cell::new(false),
         })
     }
 
@@ -182,7 +205,9 @@ impl Writer {
 
     /// Starts the log afresh if it is long. A failure loses nothing, and it is tried again later.
     pub(super) fn checkpoint_if_due(&mut self) {
-        if self.log_bytes <= CHECKPOINT_BYTES {
+        if self.has_shrunk.take() {
+            let _ = self.checkpoint("TRUNCATE", CHECKPOINT_PATIENCE);
+        } else if self.log_bytes <= CHECKPOINT_BYTES {
             self.checkpoint_above = CHECKPOINT_BYTES;
         } else if self.log_bytes > self.checkpoint_above {
             self.checkpoint_above = self.log_bytes + CHECKPOINT_BYTES / 4;
@@ -207,12 +232,17 @@ impl Writer {
         Ok(())
     }
 
-    /// Rebuilds the file from its live rows and empties the log, so that nothing else is in either.
+    /// Rebuilds the file from its live rows and empties the log, so that nothing else is in either. A file of
+    /// an earlier release can [shrink](Transaction::shrink) from then on.
     pub(super) fn scrub(&mut self) -> Result<()> {
         self.set_flushing(true)?;
         // The copy that VACUUM makes is as large as the store.
         self.connection.execute_batch("PRAGMA temp_store = FILE")?;
-        let rebuilt = patiently(|| Ok(self.connection.execute_batch("VACUUM")?));
+        let rebuilt = patiently(|| {
+            Ok(self
+                .connection
+                .execute_batch("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")?)
+        });
         self.connection
             .execute_batch("PRAGMA temp_store = MEMORY")?;
         rebuilt?;

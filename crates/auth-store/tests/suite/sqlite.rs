@@ -30,6 +30,40 @@ fn assert_refused_untouched(kind: ErrorKind, cause: &str, prepare: impl Fn(&Path
 }
 
 #[test]
+fn the_file_gives_back_the_space_of_expired_entries() {
+    let (_directory, path) = scratch();
+    let (store, end) = (sqlite(&path), NOW.after(Duration::from_secs(1)));
+    let megabytes = || {
+        ["", "-wal"]
+            .map(|suffix| {
+                fs::metadata(format!("{}{suffix}", path.display()))
+                    .unwrap()
+                    .len()
+            })
+            .iter()
+            .sum::<u64>()
+            >> 20
+    };
+    let flood = (0..20_000).fold(accounts(500), |batch, number| {
+        batch.create(
+            key(&format!("flood {number}")),
+            vec![7; 1000].into(),
+            Some(end),
+        )
+    });
+    block_on(apply(&*store, flood));
+    assert!(megabytes() >= 20);
+    assert_eq!(block_on(store.sweep(end)).unwrap(), 20_000);
+    assert!(megabytes() <= 4, "{}", megabytes());
+    assert_eq!(
+        block_on(store.list(key("").space(), None, 999, end))
+            .unwrap()
+            .len(),
+        500
+    );
+}
+
+#[test]
 fn a_newer_file_is_refused() {
     assert_refused_untouched(ErrorKind::NewerFormat, "format 2", |path| {
         make_store(path);

@@ -71,6 +71,9 @@ export interface User {
   role: string;
   /** Present if there are any. */
   groups?: string[];
+  /** These two are present if the operator has set them. */
+  email?: string;
+  displayName?: string;
   /** Present if the account has a second factor. */
   totp?: true;
 }
@@ -152,6 +155,8 @@ export class Client implements Signer {
       protocol: field(fields, "protocol", "string") as Protocol,
       role: field(fields, "role", "string"),
       ...(groups.length > 0 && { groups }),
+      ...(typeof fields.email === "string" && { email: fields.email }),
+      ...(typeof fields.display_name === "string" && { displayName: fields.display_name }),
       ...(fields.totp === true && { totp: true }),
     };
   }

@@ -29,7 +29,7 @@ pub struct Request {
 }
 
 impl Request {
-    pub(super) fn new(method: &'static str, route: impl Into<String>) -> Self {
+    pub(crate) fn new(method: &'static str, route: impl Into<String>) -> Self {
         Self {
             method,
             route: route.into(),

@@ -6,7 +6,7 @@ use http::{HeaderName, HeaderValue};
 use super::{Session, server::Server};
 use crate::{
     Error, ErrorKind, Protocol, Prover,
-    flow::{Flow, Job, Plan},
+    flow::{Flow, Job, Plan, Request},
 };
 
 /// A Countersign server, as its users see it. Clones share their connections. The
@@ -209,6 +209,16 @@ impl Client {
     ) -> Result<Protocol, Error> {
         let flow = (self.plan(username)).change(current.clone(), new.clone(), self.new_protocol);
         Ok(self.drive(flow).await?.protocol)
+    }
+
+    /// Asks `/readyz` whether the server can read its store.
+    ///
+    /// # Errors
+    ///
+    /// The [code](Error::code) `unavailable` if it cannot.
+    pub async fn check_ready(&self) -> Result<(), Error> {
+        let reply = self.server.call(Request::new("GET", "/readyz")).await?;
+        reply.accepted().map(drop)
     }
 
     fn plan(&self, username: &str) -> Plan {

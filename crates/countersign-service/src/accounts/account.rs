@@ -1,9 +1,10 @@
-use auth_store::Batch;
+use auth_store::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Credential, Error, Fields, Name, Profile, Protocol, Role, Token, Totp,
-    records::{account::Stored, envelope, extras::Extras, token},
+    records::{account::Stored, envelope, extras::Extras},
+    values::clock::{from_seconds, seconds},
 };
 
 /// A name with its role and its one credential.
@@ -92,6 +93,16 @@ impl Account {
         self.with_extras(extras.with_profile(profile))
     }
 
+    /// When it was added, registered or imported. That is unknown if it comes from a release before 0.2.
+    pub fn created_at(&self) -> Option<Timestamp> {
+        self.extras().created_at.map(from_seconds)
+    }
+
+    /// When its user last logged in, to the minute, if that is on record. A token's use is no login.
+    pub fn last_login(&self) -> Option<Timestamp> {
+        self.extras().last_login.map(from_seconds)
+    }
+
     /// The tokens of its scripts, expired ones too.
     pub fn tokens(&self) -> &[Token] {
         &self.extras().tokens
@@ -157,7 +168,7 @@ impl Account {
         })
     }
 
-    /// The same account, with the `groups`, `email`, `display_name`, `totp` and `tokens` of an [exported](Self::export) line.
+    /// The same account, with the groups, profile, second factor, tokens and dates of an [exported](Self::export) line.
     ///
     /// # Errors
     ///
@@ -189,16 +200,16 @@ impl Account {
         }
     }
 
-    /// Adds the writes that store a new account.
-    pub(crate) fn add_to(self, batch: Batch) -> Batch {
-        let batch = token::add_entries(&self.name, self.tokens(), batch);
-        let stored = Stored {
+    /// `now` becomes the time of its creation, unless it has one.
+    pub(crate) fn into_stored(self, now: Option<Timestamp>) -> Stored {
+        let mut extras = self.extras.map(|extras| *extras).unwrap_or_default();
+        extras.created_at = extras.created_at.or(now.map(seconds));
+        Stored {
             disabled: self.is_disabled,
             twin: self.is_twin,
-            extras: self.extras.map(|extras| *extras).unwrap_or_default(),
+            extras,
             ..Stored::new(self.name, self.role, self.credential)
-        };
-        batch.create(stored.key(), stored.encode(), None)
+        }
     }
 
     pub(crate) fn from_stored(stored: Stored) -> Self {

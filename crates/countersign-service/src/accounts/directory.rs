@@ -6,7 +6,7 @@ use auth_store::Version;
 
 use super::{decoys::Decoys, store::Accounts};
 use crate::{
-    Config, Error, Name, Protocol, Reason,
+    Applicant, Config, Error, Event, Name, Protocol, Reason, User,
     records::{account::Stored, former},
 };
 
@@ -45,7 +45,7 @@ impl Directory {
         if self.config.move_of(protocol, true, || !is_start).is_some() {
             // For every name, or the time of the answer would show which are real.
             let account = real.as_ref().map_or(&decoy, |(account, _)| account);
-            former = former::load(&self.accounts.0, account).await?;
+            former = former::load(&self.accounts.entries, account).await?;
         }
         let stand_in = |reason, detail| Subject {
             account: decoy,
@@ -81,6 +81,34 @@ impl Directory {
     pub(crate) async fn any(&self, protocol: Protocol, name: &Name) -> Result<Stored, Error> {
         let (decoy, real) = self.look_up(protocol, name).await?;
         Ok(real.map_or(decoy, |(account, _)| account))
+    }
+
+    /// Tells the hooks how a login has ended.
+    pub(crate) async fn tell_login(&self, applicant: &Applicant, outcome: Result<&User, &Error>) {
+        let (hooks, protocol, address) =
+            (&self.accounts.hooks, applicant.protocol, applicant.address);
+        match outcome {
+            Ok(user) => {
+                hooks
+                    .tell(|| Event::Login {
+                        user: user.clone(),
+                        address,
+                    })
+                    .await
+            }
+            Err(error) if error.is_unavailable() || hooks.is_empty() => {}
+            Err(error) => {
+                let account = self.any(protocol, &applicant.name).await;
+                let name = account.map_or_else(|_| applicant.name.clone(), |account| account.name);
+                let event = || Event::FailedLogin {
+                    name: name.clone(),
+                    protocol,
+                    address,
+                    error: error.clone(),
+                };
+                hooks.tell(event).await
+            }
+        }
     }
 
     /// Gives the name's decoy and its real account. It takes about as long whether or not there is one.

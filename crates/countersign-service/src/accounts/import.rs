@@ -4,11 +4,12 @@ use std::{collections::HashSet, iter};
 
 use auth_store::{Batch, Outcome};
 use futures_util::{StreamExt, TryStreamExt, stream};
+use serde_json::{Value, json};
 
 use super::store::Accounts;
 use crate::{
-    Account, Error, Name, RemovedName, Taken,
-    records::{account::key, entries::Entries, invitation, slot::Slot},
+    Account, Action, Error, Event, Name, RemovedName, Taken,
+    records::{account::key, entries::Entries, history::Deed, invitation, slot::Slot},
 };
 
 /// Look-ups in flight while importing into a store across a network.
@@ -70,19 +71,22 @@ impl Imported {
 }
 
 impl Accounts {
-    /// `count` is called with each account that is new.
+    /// An export has its `removed` names, and its accounts keep their dates. `count` is called with each account that is new.
     pub(crate) async fn import(
         &self,
         accounts: Vec<Account>,
-        removed: Vec<RemovedName>,
+        removed: Option<Vec<RemovedName>>,
         dry_run: bool,
+        by: &str,
         count: impl FnMut(&Account),
     ) -> Result<Imported, Error> {
+        let Entries { store, clock } = &self.entries;
+        let created_at = removed.is_none().then(|| clock.now());
         accounts
             .iter()
             .try_for_each(|account| account.role().check())?;
         let mut items = Vec::from_iter(accounts.into_iter().map(Item::Account));
-        items.extend(removed.into_iter().map(Item::Removed));
+        items.extend(removed.into_iter().flatten().map(Item::Removed));
         sort(&mut items)?;
         let mut imported = self.skip_taken(&mut items).await?;
         imported.added = items.iter().flat_map(Item::account).count();
@@ -99,7 +103,7 @@ impl Accounts {
                     batch = batch.create(key(item.name(), false), Slot::Twins.encode(), None);
                 }
                 match item {
-                    Item::Account(account) => account.add_to(batch),
+                    Item::Account(account) => account.into_stored(created_at).add_to(batch),
                     Item::Removed(name) => {
                         batch.create(name.key(), Slot::Removed(name).encode(), None)
                     }
@@ -108,9 +112,21 @@ impl Accounts {
             let batch = items.by_ref().take(BATCH_LEN).fold(Batch::new(), add);
             (!batch.writes().is_empty()).then_some(Ok(batch))
         });
-        let Entries { store, clock } = &self.0;
-        match store.commit_all(Box::new(batches), clock.now()).await? {
-            Outcome::Applied => Ok(imported),
+        let (now, shown) = (
+            clock.now(),
+            [Value::Null, json!({ "accounts": imported.added })],
+        );
+        let entry = Deed(Action::Import, by).entry(None, shown, now);
+        let batches = batches.chain([Ok(entry.add_to(Batch::new(), now))]);
+        match store.commit_all(Box::new(batches), now).await? {
+            Outcome::Applied => {
+                self.hooks
+                    .tell(|| Event::Changed {
+                        entry: entry.clone(),
+                    })
+                    .await;
+                Ok(imported)
+            }
             _ => Err(Error::Overloaded(
                 "one of the names was registered during the import, or another account has one of the tokens, so nothing was written",
             )),
@@ -118,7 +134,7 @@ impl Accounts {
     }
 
     async fn skip_taken(&self, items: &mut Vec<Item>) -> Result<Imported, Error> {
-        let invited = self.0.all(invitation::SPACE).map_ok(|(name, _)| name);
+        let invited = self.entries.all(invitation::SPACE).map_ok(|(name, _)| name);
         let (invited, all): (&HashSet<_>, _) = (&invited.try_collect().await?, &*items);
         let look_up = |index: usize| async move {
             let name = all[index].name();

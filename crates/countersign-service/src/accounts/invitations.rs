@@ -2,19 +2,23 @@
 
 use std::{sync::Arc, time::Duration};
 
-use auth_store::{Batch, Timestamp, Version};
+use auth_store::{Batch, Entry, Timestamp, Version};
 use futures_util::TryStreamExt;
+use serde_json::{Value, json};
 
 use super::store::{Accounts, KEEPS_CHANGING, MAX_SWAPS};
 use crate::{
-    Config, Credential, Error, Name, NewToken, Protocol, Reason, Role, User,
+    Action, Config, Credential, Error, Grant, Name, NewToken, Protocol, Reason, Role, User,
     records::{
         account::{self, Stored},
         entries::{Entries, absent},
         envelope,
+        extras::Extras,
+        history::Deed,
         invitation::{Invitation, SPACE, hash, key, load},
         slot::Slot,
     },
+    values::{clock::seconds, new_name},
 };
 
 /// An invitation that has not been used or expired: see [`Service::invitations`](crate::Service::invitations).
@@ -22,6 +26,7 @@ use crate::{
 pub struct OpenInvitation {
     name: Name,
     role: Option<Role>,
+    extras: Extras,
     expires_at: Timestamp,
 }
 
@@ -36,10 +41,45 @@ impl OpenInvitation {
         self.role.as_ref()
     }
 
+    /// The groups of the new account.
+    pub fn groups(&self) -> &[Role] {
+        &self.extras.groups
+    }
+
+    /// Its e-mail address.
+    pub fn email(&self) -> Option<&str> {
+        self.extras.email.as_deref()
+    }
+
+    /// Its display name.
+    pub fn display_name(&self) -> Option<&str> {
+        self.extras.display_name.as_deref()
+    }
+
     /// When it ends.
     pub fn expires_at(&self) -> Timestamp {
         self.expires_at
     }
+
+    /// For the history.
+    fn shown(&self) -> Value {
+        let mut shown = (self.role.as_ref()).map_or(json!({ "reset": true }), |role| {
+            self.extras.shown_with(role)
+        });
+        shown["expires_at"] = seconds(self.expires_at).into();
+        shown
+    }
+}
+
+/// The role and the profile that `grant` makes of these.
+fn apply(grant: &Grant, role: &Role, extras: &Extras) -> Result<(Role, Extras), Error> {
+    let (role, mut extras) = (grant.role.as_ref().unwrap_or(role), extras.clone());
+    if let Some(groups) = &grant.groups {
+        extras.groups.clone_from(groups);
+    }
+    extras.edit_profile(grant.email.as_deref(), grant.display_name.as_deref());
+    role.check()?;
+    Ok((role.clone(), extras.checked()?))
 }
 
 /// An invitation that may be used, with the account as it was then.
@@ -60,43 +100,73 @@ impl Invitations {
     pub(crate) async fn create(
         &self,
         name: &Name,
-        role: Option<Role>,
+        grant: &Grant,
         lifetime: Duration,
+        by: &str,
     ) -> Result<NewToken, Error> {
-        role.iter().try_for_each(Role::check)?;
-        let new = NewToken::new(self.entries.clock.now(), lifetime)?;
+        let new = NewToken::new("", self.entries.clock.now(), lifetime)?;
         for _ in 0..MAX_SWAPS {
-            let unused = account::key(name, false);
-            let (account, place, batch) = match self.accounts.slot(name).await? {
-                Some((Slot::Account(account), _)) => {
-                    let place = key(&account.key());
-                    (Some(account), place, Batch::new())
-                }
+            let account = match self.accounts.slot(name).await? {
+                Some((Slot::Account(account), _)) => Some(account),
                 Some(_) => return Err(Error::NameTaken),
-                // Someone may be registering the name just now.
-                None => (None, key(&unused), absent(unused, Batch::new())),
+                None => new_name::check(name).map(|()| None)?,
             };
-            if let Some((account, role)) = account.as_ref().zip(role.as_ref())
-                && account.role != *role
-            {
-                return Err(Error::Malformed(format!(
-                    "the account has the role {:?}, which an invitation does not change",
-                    account.role
-                )));
+            let own_key = account
+                .as_ref()
+                .map_or(account::key(name, false), Stored::key);
+            let (mut batch, mut earlier) = (Batch::new(), None);
+            if let Some(entry) = self.entries.get(&key(&own_key)).await? {
+                batch = batch.remove(key(&own_key), Some(entry.version()));
+                earlier = self.read(&entry).await?;
             }
+            let mut next = OpenInvitation {
+                name: name.clone(),
+                role: None,
+                extras: Extras::default(),
+                expires_at: new.expires_at(),
+            };
+            if let Some(Stored {
+                name, role, extras, ..
+            }) = &account
+            {
+                if apply(grant, role, extras)? != (role.clone(), extras.clone()) {
+                    return Err(Error::Malformed(format!(
+                        "the account exists, with the role {role:?}. An invitation changes neither that, nor its groups or profile"
+                    )));
+                }
+                next.name = name.clone();
+            } else {
+                let first = earlier.as_ref().unwrap_or(&next);
+                let (role, extras) = apply(
+                    grant,
+                    &first.role.clone().unwrap_or_default(),
+                    &first.extras,
+                )?;
+                (next.role, next.extras) = (Some(role), extras);
+                // Someone may be registering the name just now.
+                batch = absent(own_key.clone(), batch);
+            }
+            let shown = [
+                earlier.map_or(Value::Null, |earlier| earlier.shown()),
+                next.shown(),
+            ];
             let invitation = Invitation {
-                name: account
-                    .as_ref()
-                    .map_or(name, |account| &account.name)
-                    .clone(),
+                name: next.name,
                 hash: hash(new.token()),
                 generation: account.map(|account| account.generation),
-                role: role.clone().unwrap_or_default(),
+                role: next.role.unwrap_or_default(),
+                extras: next.extras,
             };
-            let value = envelope::encode(&invitation);
-            let batch = self.entries.removing(place.clone(), batch).await?;
-            let batch = batch.create(place, value, Some(new.expires_at()));
-            if self.entries.commit(&batch).await? {
+            let batch = batch.create(
+                key(&own_key),
+                envelope::encode(&invitation),
+                Some(new.expires_at()),
+            );
+            if self
+                .accounts
+                .commit(batch, Deed(Action::Invite, by), &invitation.name, shown)
+                .await?
+            {
                 return Ok(new);
             }
         }
@@ -143,17 +213,37 @@ impl Invitations {
         )
     }
 
+    /// `None` if it is cancelled.
+    async fn read(&self, entry: &Entry) -> Result<Option<OpenInvitation>, Error> {
+        let invitation: Invitation = envelope::decode(SPACE, entry)?;
+        let expires_at = entry.expires_at().ok_or_else(|| envelope::damaged(SPACE))?;
+        Ok(self
+            .account_of(&invitation)
+            .await?
+            .map(|account| OpenInvitation {
+                name: invitation.name,
+                role: account.is_none().then_some(invitation.role),
+                extras: invitation.extras,
+                expires_at,
+            }))
+    }
+
+    pub(crate) async fn find(&self, name: &Name) -> Result<Option<OpenInvitation>, Error> {
+        let is_twin = self
+            .accounts
+            .load(name)
+            .await?
+            .is_some_and(|(account, _)| account.twin);
+        match self.entries.get(&key(&account::key(name, is_twin))).await? {
+            Some(entry) => self.read(&entry).await,
+            None => Ok(None),
+        }
+    }
+
     pub(crate) async fn list(&self) -> Result<Vec<OpenInvitation>, Error> {
         let (mut entries, mut open) = (self.entries.all(SPACE), Vec::new());
         while let Some((_, entry)) = entries.try_next().await? {
-            let invitation: Invitation = envelope::decode(SPACE, &entry)?;
-            if let Some(account) = self.account_of(&invitation).await? {
-                open.push(OpenInvitation {
-                    name: invitation.name,
-                    role: account.is_none().then_some(invitation.role),
-                    expires_at: entry.expires_at().ok_or_else(|| envelope::damaged(SPACE))?,
-                });
-            }
+            open.extend(self.read(&entry).await?);
         }
         Ok(open)
     }
@@ -171,6 +261,7 @@ impl Invitations {
         name: &Name,
         token: &str,
         credential: Credential,
+        by: &str,
     ) -> Result<Option<User>, Error> {
         for _ in 0..MAX_SWAPS {
             let Valid {
@@ -181,13 +272,18 @@ impl Invitations {
             let spend = |account: &Stored| Batch::new().remove(key(&account.key()), Some(version));
             if let Some(found) = &account {
                 let next = found.0.clone().with_password(credential.clone());
-                if self.accounts.replace(found, &next, spend(&next)).await? {
+                if self
+                    .accounts
+                    .replace(found, &next, Deed(Action::Password, by), spend(&next))
+                    .await?
+                {
                     return Ok(None);
                 }
             } else {
-                let new = Stored::new(invitation.name, invitation.role, credential.clone());
-                let batch = spend(&new).create(new.key(), new.encode(), None);
-                if self.entries.commit(&batch).await? {
+                let mut new = Stored::new(invitation.name, invitation.role, credential.clone());
+                new.extras = invitation.extras;
+                new.extras.created_at = Some(seconds(self.entries.clock.now()));
+                if self.accounts.create(&new, by, spend(&new)).await? {
                     return Ok(Some(User::new(&new, &self.config)));
                 }
             }

@@ -1,4 +1,5 @@
-//! Brings a store of formats 1 to 4 to format 5. In those, accounts and invitations lay under their exact names.
+//! Brings a store of formats 1 to 4 to format 5. In those, accounts and invitations lay under their exact names,
+//! and sessions had no index.
 
 use std::{collections::HashMap, path::PathBuf};
 
@@ -14,7 +15,8 @@ use crate::{
         entries::Entries,
         envelope::{self, FORMAT},
         invitation::{self, Invitation},
-        secret,
+        secret::{self, ServerSecret},
+        session,
         slot::Slot,
     },
 };
@@ -40,7 +42,12 @@ pub(crate) async fn run(entries: &Entries) -> Result<Option<PathBuf>, Error> {
             return Ok(None);
         }
         tracing::info!("migrating the store to format {FORMAT}");
-        let (mut plan, mut accounts) = (Plan::default(), entries.all(account::SPACE));
+        let mut plan = Plan {
+            secret: ServerSecret::load(entries).await?,
+            spellings: HashMap::new(),
+            invitations: HashMap::new(),
+        };
+        let mut accounts = entries.all(account::SPACE);
         while let Some((name, _)) = accounts.try_next().await? {
             if let Ok(name) = name.parse::<Name>() {
                 *plan.spellings.entry(name.folded()).or_default() += 1;
@@ -75,8 +82,8 @@ fn read_old_account(name: &str, entry: &Entry) -> Result<Stored, Error> {
     Ok(account)
 }
 
-#[derive(Default)]
 struct Plan {
+    secret: ServerSecret,
     /// How many accounts have each name, in lower case.
     spellings: HashMap<String, u32>,
     /// By their new keys. One may need the key that a later one still has, so all are written at the end.
@@ -85,7 +92,7 @@ struct Plan {
 
 impl Migration for Plan {
     fn spaces(&self) -> &'static [&'static str] {
-        &["meta", account::SPACE, invitation::SPACE]
+        &["meta", account::SPACE, invitation::SPACE, session::SPACE]
     }
 
     fn step(
@@ -101,6 +108,9 @@ impl Migration for Plan {
             invitation::SPACE if page.is_empty() => self.write_invitations(),
             invitation::SPACE => page.iter().fold(Batch::new(), |batch, (name, entry)| {
                 self.take_invitation(name, entry, batch)
+            }),
+            session::SPACE => page.iter().fold(Batch::new(), |batch, (name, entry)| {
+                self.index_session(name, entry, batch)
             }),
             _ => meta(page),
         })
@@ -157,6 +167,20 @@ impl Plan {
             }
         }
         batch.remove(Key::new(invitation::SPACE, name), Some(entry.version()))
+    }
+
+    fn index_session(&self, name: &str, entry: &Entry, batch: Batch) -> Batch {
+        let value = envelope::decode::<session::Stored>("session", entry).ok();
+        match value
+            .filter(session::Stored::is_login)
+            .zip(entry.expires_at())
+        {
+            Some((login, end)) => {
+                let prefix = session::index_prefix(&self.secret, &login.name);
+                session::add_to_index(prefix, &Key::new(session::SPACE, name), end, batch)
+            }
+            None => batch,
+        }
     }
 
     fn write_invitations(&mut self) -> Batch {

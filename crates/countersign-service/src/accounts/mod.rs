@@ -4,6 +4,8 @@ pub(crate) mod account;
 pub(crate) mod census;
 pub(crate) mod decoys;
 pub(crate) mod directory;
+pub(crate) mod event;
+pub(crate) mod history;
 pub(crate) mod import;
 pub(crate) mod invitations;
 mod lottery;

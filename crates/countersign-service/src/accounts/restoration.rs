@@ -131,12 +131,7 @@ fn changes(then: &Stored, now: &Stored, entries: &Entries) -> Vec<String> {
         undone.push("may have a new password, and would have the old one".into());
     }
     for token in &then.extras.tokens {
-        let is_kept = now
-            .extras
-            .tokens
-            .iter()
-            .any(|kept| kept.has_key(&token.key()));
-        if !is_kept && entries.clock.now() < token.expires_at() {
+        if !now.extras.has_token(token) && entries.clock.now() < token.expires_at() {
             undone.push(format!(
                 "would have the revoked token {:?} again",
                 token.label()

@@ -1,14 +1,20 @@
 //! The accounts in the store.
 
+use std::sync::Arc;
+
 use auth_store::{Batch, Key, Version};
 use futures_util::TryStreamExt;
+use serde_json::Value;
 
+use super::event::Hooks;
 use crate::{
-    Account, Error, Name, Reason,
+    Account, Action, Error, Event, Name, Reason,
     records::{
         account::{self, Stored, key},
         entries::{Entries, absent},
-        former, invitation,
+        former,
+        history::{self, Deed},
+        invitation,
         slot::Slot,
         token,
     },
@@ -19,13 +25,16 @@ pub(crate) const MAX_SWAPS: usize = 32;
 pub(crate) const KEEPS_CHANGING: Error = Error::Overloaded("the account keeps changing");
 
 #[derive(Clone, Debug)]
-pub(crate) struct Accounts(pub(crate) Entries);
+pub(crate) struct Accounts {
+    pub(crate) entries: Entries,
+    pub(crate) hooks: Arc<Hooks>,
+}
 
 impl Accounts {
     /// What any spelling of `name` leads to. It is [`Slot::Twins`] only if none of the twins has this spelling.
     pub(crate) async fn slot(&self, name: &Name) -> Result<Option<(Slot, Version)>, Error> {
         let read = async |key: Key| {
-            let entry = self.0.get(&key).await?;
+            let entry = self.entries.get(&key).await?;
             entry
                 .map(|entry| Ok::<_, Error>((Slot::decode(&entry)?, entry.version())))
                 .transpose()
@@ -55,7 +64,7 @@ impl Accounts {
         );
         while accounts.len() < limit {
             let mut page = self
-                .0
+                .entries
                 .list(account::SPACE, last.as_deref(), limit - accounts.len())
                 .await?;
             for (_, entry) in &page {
@@ -71,7 +80,7 @@ impl Accounts {
 
     /// Visits every account that can be read.
     pub(crate) async fn for_each(&self, mut visit: impl FnMut(Stored)) -> Result<(), Error> {
-        let mut entries = self.0.all(account::SPACE);
+        let mut entries = self.entries.all(account::SPACE);
         while let Some((_, entry)) = entries.try_next().await? {
             if let Ok(Slot::Account(account)) = Slot::decode(&entry) {
                 visit(account);
@@ -91,16 +100,52 @@ impl Accounts {
         }
     }
 
-    /// Whether `batch` was applied, and did not meet a conflict.
-    pub(crate) async fn commit(&self, batch: &Batch) -> Result<bool, Error> {
-        self.0.commit(batch).await
+    /// Commits a change together with its entry in the history, and tells the hooks. It says whether that was applied.
+    pub(crate) async fn commit(
+        &self,
+        batch: Batch,
+        deed: Deed<'_>,
+        name: &Name,
+        shown: [Value; 2],
+    ) -> Result<bool, Error> {
+        let now = self.entries.clock.now();
+        let entry = deed.entry(Some(name), shown, now);
+        let is_applied = self.entries.commit(&entry.add_to(batch, now)).await?;
+        if is_applied {
+            self.hooks
+                .tell(|| Event::Changed {
+                    entry: entry.clone(),
+                })
+                .await;
+        }
+        Ok(is_applied)
     }
 
-    pub(crate) async fn add(&self, account: Account) -> Result<(), Error> {
+    /// Commits `batch` with a new account. It says whether that was applied.
+    pub(crate) async fn create(
+        &self,
+        account: &Stored,
+        by: &str,
+        batch: Batch,
+    ) -> Result<bool, Error> {
+        let shown = [Value::Null, history::whole(account)];
+        self.commit(
+            account.add_to(batch),
+            Deed(Action::Create, by),
+            &account.name,
+            shown,
+        )
+        .await
+    }
+
+    pub(crate) async fn add(&self, account: Account, by: &str) -> Result<Stored, Error> {
         account.role().check()?;
-        let batch = absent(invitation::key(&key(account.name(), false)), Batch::new());
-        let is_added = self.commit(&account.with_twin(false).add_to(batch)).await?;
-        is_added.then_some(()).ok_or(Error::NameTaken)
+        let account = account
+            .with_twin(false)
+            .into_stored(Some(self.entries.clock.now()));
+        let batch = absent(invitation::key(&account.key()), Batch::new());
+        let is_added = self.create(&account, by, batch).await?;
+        is_added.then_some(account).ok_or(Error::NameTaken)
     }
 
     /// Replaces an account by what `change` makes of it. By compare-and-swap, so that a record that
@@ -108,9 +153,10 @@ impl Accounts {
     pub(crate) async fn change(
         &self,
         name: &Name,
+        deed: Deed<'_>,
         change: impl Fn(Stored) -> Result<Stored, Error>,
     ) -> Result<(), Error> {
-        self.change_with(name, |account| Ok((change(account)?, Batch::new())))
+        self.change_with(name, deed, |account| Ok((change(account)?, Batch::new())))
             .await
     }
 
@@ -118,25 +164,14 @@ impl Accounts {
     pub(crate) async fn change_with(
         &self,
         name: &Name,
+        deed: Deed<'_>,
         change: impl Fn(Stored) -> Result<(Stored, Batch), Error>,
     ) -> Result<(), Error> {
         for _ in 0..MAX_SWAPS {
             let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
             let (next, batch) = change(found.0.clone())?;
-            if self.replace(&found, &next, batch).await? {
-                return Ok(());
-            }
-        }
-        Err(KEEPS_CHANGING)
-    }
-
-    /// Ends the account's sessions, but not its invitation, and makes `change` in the same commit.
-    pub(crate) async fn log_out(&self, name: &Name, change: fn(&mut Stored)) -> Result<(), Error> {
-        for _ in 0..MAX_SWAPS {
-            let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
-            let mut next = found.0.clone().renewed();
-            change(&mut next);
-            if (self.replace_keeping_invitation(&found, &next, Batch::new())).await? {
+            let is_same = next.encode() == found.0.encode() && batch.writes().is_empty();
+            if is_same || self.replace(&found, &next, deed, batch).await? {
                 return Ok(());
             }
         }
@@ -148,32 +183,29 @@ impl Accounts {
         &self,
         (found, version): &(Stored, Version),
         next: &Stored,
+        deed: Deed<'_>,
         mut batch: Batch,
     ) -> Result<bool, Error> {
         if next.generation != found.generation {
-            batch = (self.0.removing(former::key(&found.generation), batch)).await?;
+            batch = (self.entries.removing(former::key(&found.generation), batch)).await?;
         }
-        let (before, after) = (&found.extras.tokens, &next.extras.tokens);
-        for token in before {
-            if !after.contains(token) {
-                batch = self.0.removing(token.key(), batch).await?;
+        // These renew the generation only to end sessions.
+        if matches!(
+            deed.0,
+            Action::Logout | Action::TotpSetup | Action::TotpReset
+        ) {
+            let generations = [&*found.generation, &next.generation];
+            batch = invitation::carry(&self.entries, &found.key(), generations, batch).await?;
+        }
+        for token in &found.extras.tokens {
+            if !next.extras.has_token(token) {
+                batch = self.entries.removing(token.key(), batch).await?;
             }
         }
-        let new = after.iter().filter(|token| !before.contains(token));
-        let batch = token::add_entries(&found.name, new, batch);
-        self.commit(&batch.swap(found.key(), *version, next.encode()))
+        let new = (next.extras.tokens.iter()).filter(|token| !found.extras.has_token(token));
+        let batch =
+            token::add_entries(&found.name, new, batch).swap(found.key(), *version, next.encode());
+        self.commit(batch, deed, &found.name, deed.difference(found, next))
             .await
-    }
-
-    /// Like [`replace`](Self::replace), for a new generation that only ends sessions.
-    pub(crate) async fn replace_keeping_invitation(
-        &self,
-        found: &(Stored, Version),
-        next: &Stored,
-        batch: Batch,
-    ) -> Result<bool, Error> {
-        let generations = [&*found.0.generation, &next.generation];
-        let batch = invitation::carry(&self.0, &found.0.key(), generations, batch).await?;
-        self.replace(found, next, batch).await
     }
 }

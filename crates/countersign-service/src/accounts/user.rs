@@ -12,6 +12,10 @@ pub struct User {
     role: Role,
     #[serde(skip_serializing_if = "<[Role]>::is_empty")]
     groups: Arc<[Role]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    email: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    display_name: Option<String>,
     #[serde(skip)]
     needs_totp: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -41,6 +45,8 @@ impl User {
             protocol: account.protocol,
             role: account.role.clone(),
             groups: account.extras.groups[..].into(),
+            email: account.extras.email.clone(),
+            display_name: account.extras.display_name.clone(),
             needs_totp: false,
             totp: account.extras.totp.is_some(),
         }
@@ -64,6 +70,16 @@ impl User {
     /// The groups.
     pub fn groups(&self) -> &[Role] {
         &self.groups
+    }
+
+    /// The e-mail address, which only the operator sets.
+    pub fn email(&self) -> Option<&str> {
+        self.email.as_deref()
+    }
+
+    /// The name to show to people.
+    pub fn display_name(&self) -> Option<&str> {
+        self.display_name.as_deref()
     }
 
     /// The role and then the groups, each once. A rule takes any of them.

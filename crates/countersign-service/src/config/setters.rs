@@ -69,6 +69,16 @@ impl Config {
         Ok(self)
     }
 
+    /// Sets after how many days an entry of the [history](crate::Service::history) is deleted (default 400).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] if it is zero.
+    pub fn with_history_days(mut self, days: u32) -> Result<Self, Error> {
+        self.history_days = not_zero("history_days", NonZero::new(days))?;
+        Ok(self)
+    }
+
     /// Stops counting failed logins and registrations. The limits on open attempts still apply.
     pub fn without_throttle(mut self) -> Self {
         self.throttle.enabled = false;

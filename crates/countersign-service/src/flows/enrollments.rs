@@ -7,7 +7,6 @@ use serde::Deserialize;
 
 use super::{
     attempts::{Attempts, Purpose},
-    event::Hooks,
     factors::Halfway,
     logins::{Committed, Logins},
     proven::Proven,
@@ -21,7 +20,7 @@ use crate::{
         throttle::{Kind, Throttle},
     },
     protocols::{Protocols, adapter::Scope},
-    records::account::Stored,
+    records::history::by_self,
     values::new_name,
 };
 
@@ -36,7 +35,6 @@ pub(crate) struct Enrollments {
     pub(crate) logins: Arc<Logins>,
     pub(crate) throttle: Arc<Throttle>,
     pub(crate) pool: Arc<Pool>,
-    pub(crate) hooks: Arc<Hooks>,
 }
 
 impl Enrollments {
@@ -108,19 +106,18 @@ impl Enrollments {
             .await?;
         let added = async {
             let credential = self.accept(applicant, attempt.state, enrollment).await?;
-            let name = &applicant.name;
+            let (name, by) = (&applicant.name, by_self(Some(applicant.address)));
             if let Some(token) = &invitation {
                 return self
                     .invitations
-                    .redeem(name, token.expose(), credential)
+                    .redeem(name, token.expose(), credential, &by)
                     .await;
             }
-            let user = User::new(
-                &Stored::new(name.clone(), Role::default(), credential.clone()),
-                &self.config,
-            );
             let account = Account::new(name.clone(), Role::default(), credential);
-            self.accounts.add(account).await.map(|()| Some(user))
+            Ok(Some(User::new(
+                &self.accounts.add(account, &by).await?,
+                &self.config,
+            )))
         };
         let added = added.await;
         self.throttle
@@ -132,14 +129,14 @@ impl Enrollments {
         added
     }
 
-    /// Gives the server's own proof under the old credential.
+    /// Gives the server's own proof under the old credential, and whether the change was an upgrade.
     pub(crate) async fn change(
         &self,
         applicant: &Applicant,
         id: &str,
         fields: &Fields,
         session: Option<&Session>,
-    ) -> Result<Finished<Fields>, Error> {
+    ) -> Result<Finished<(Fields, bool)>, Error> {
         let adapter = self.protocols.served(applicant.protocol)?;
         let shape = adapter.check_enrollment(fields);
         // First, so that a right proof is spent even if the rest of the request is wrong.
@@ -187,10 +184,11 @@ impl Enrollments {
                 current.user.admit()?;
             }
             let keep_until = is_upgrade.then(|| self.attempts.expiry());
+            let by = by_self(Some(applicant.address));
             current
-                .replace_credential(&self.accounts, credential, keep_until)
+                .replace_credential(&self.accounts, credential, keep_until, &by)
                 .await?;
-            Ok(Finished::Done(current.confirmation))
+            Ok(Finished::Done((current.confirmation, is_upgrade)))
         };
         let replaced = replaced.await;
         // A right password that came too late, such as after another client's upgrade, was no guess.
@@ -219,7 +217,7 @@ impl Enrollments {
             (Some(code), _) => {
                 let proven = factors.complete(halfway, code.expose()).await;
                 if let Err(error) = &proven {
-                    self.hooks.tell_login(applicant, Err(error)).await;
+                    self.directory.tell_login(applicant, Err(error)).await;
                 }
                 proven.map(Ok)
             }
@@ -299,12 +297,20 @@ impl Enrollments {
                 .finish_for_change(&applicant, &attempt, proof)
                 .await;
             if let Err(error) = &login {
-                self.hooks.tell_login(&applicant, Err(error)).await;
+                self.directory.tell_login(&applicant, Err(error)).await;
             }
             login
         };
         confirmed.await.map_err(within)
     }
+}
+
+pub(crate) fn is_called_upgrade(fields: &Fields, to: Protocol) -> bool {
+    #[derive(Deserialize)]
+    struct Flag {
+        upgrade: Protocol,
+    }
+    fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to)
 }
 
 /// Whether the client calls this change an upgrade, and we have `asked` for that move.
@@ -313,11 +319,7 @@ fn is_upgrade(
     to: Protocol,
     fields: &Fields,
 ) -> Result<bool, Error> {
-    #[derive(Deserialize)]
-    struct Flag {
-        upgrade: Protocol,
-    }
-    let is_called_so = fields.parse().is_ok_and(|Flag { upgrade }| upgrade == to);
+    let is_called_so = is_called_upgrade(fields, to);
     // Another client has replaced the wrapped record first. As a plain change, this would end its session.
     if is_called_so && asked.is_none() && [from, to] == [Protocol::Opaque; 2] {
         return Err(Error::replaced_meanwhile());

@@ -17,6 +17,7 @@ use crate::{
         totp::{Totp, Verdict},
     },
     sessions::store::Sessions,
+    values::clock::seconds,
 };
 
 /// Time for a person to find their phone.
@@ -90,7 +91,16 @@ pub(crate) fn spend(totp: &mut Totp, code: &str, entries: &Entries) -> Result<()
             Reason::SpentCode,
             "the code has been used",
         )),
-        Verdict::Wrong => Err(Error::unauthorized(Reason::WrongCode, "the code is wrong")),
+        Verdict::Wrong(None) => Err(Error::unauthorized(Reason::WrongCode, "the code is wrong")),
+        Verdict::Wrong(Some(drift)) => {
+            let (seconds, when) = (drift.abs(), if drift < 0 { "earlier" } else { "later" });
+            Err(Error::unauthorized(
+                Reason::WrongCode,
+                format!(
+                    "the code would have been right {seconds} s {when}, so a clock is probably off"
+                ),
+            ))
+        }
     }
 }
 
@@ -161,6 +171,7 @@ impl Factors {
                 batch = batch.create(waiver_key(&issued.key), value, Some(expiry));
             }
             let mut next = found.0.clone();
+            next.extras.last_login = Some(seconds(self.entries.clock.now()));
             if let Some(Renewal { from, to }) = &ticket.renewal {
                 if next.record != *from {
                     return Err(Error::overtaken());
@@ -226,9 +237,10 @@ impl Factors {
         let now = self.entries.clock.now();
         let strikes = next.strikes.take().unwrap_or_default();
         strikes.check(now)?;
+        let swap = |next: Stored, batch: Batch| batch.swap(next.key(), found.1, next.encode());
         let totp = (next.extras.totp.as_mut()).ok_or_else(Error::replaced_meanwhile)?;
         let Err(refusal) = spend(totp, code, &self.entries) else {
-            return self.accounts.replace(found, &next, batch).await;
+            return self.entries.commit(&swap(next, batch)).await;
         };
         let mut next = found.0.clone();
         // A spent code is no guess: it is what the app still shows after a login.
@@ -236,7 +248,7 @@ impl Factors {
             Some(Reason::SpentCode) => strikes,
             _ => strikes.one_more(now, self.config.throttle.window_seconds.get()),
         });
-        match self.accounts.replace(found, &next, Batch::new()).await? {
+        match self.entries.commit(&swap(next, Batch::new())).await? {
             true => Err(refusal),
             false => Ok(false),
         }

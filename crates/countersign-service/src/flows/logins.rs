@@ -2,7 +2,7 @@
 
 use std::{mem, sync::Arc};
 
-use auth_store::Batch;
+use auth_store::{Batch, Durability};
 use futures_util::future::join;
 
 use super::{
@@ -26,7 +26,11 @@ use crate::{
     },
     records::account::Stored,
     sessions::store::Sessions,
+    values::clock::seconds,
 };
+
+/// An account's last login is stored to this many seconds, so that most of a busy user's logins need not write it.
+const LAST_LOGIN_GRAIN: u64 = 60;
 
 /// A proof that was right. It is not a login until [`Logins::commit`] has made it durable.
 pub(crate) struct Checked {
@@ -36,6 +40,8 @@ pub(crate) struct Checked {
     generation: String,
     passed: Passed,
     receipt: Receipt,
+    /// Whether the account's last login is to become now.
+    is_noted: bool,
 }
 
 impl Checked {
@@ -225,6 +231,7 @@ impl Logins {
                 generation,
                 passed,
                 receipt,
+                is_noted: purpose == Purpose::Login && !applicant.is_check,
             }),
             Err(error) => {
                 // A guess that the challenge has answered counts, even if we cannot check the finish.
@@ -303,6 +310,7 @@ impl Logins {
                 let to = next_record.replace(from.clone())?;
                 Some(Renewal { from, to })
             });
+            checked.is_noted = false;
             let proven = self.settle(checked, Batch::new()).await?;
             return Ok(Committed::NeedsCode(Halfway::new(proven, renewal)));
         }
@@ -337,17 +345,29 @@ impl Logins {
             } else {
                 batch.clone()
             };
-            if let Some(record) = checked.passed.next_record.clone() {
-                let next = Stored {
-                    record,
-                    ..checked.account.clone()
-                };
+            let (record, has_moved) = (
+                &checked.passed.next_record,
+                checked.source.protocol != checked.account.protocol,
+            );
+            let now = seconds(self.accounts.entries.clock.now());
+            let is_recent = |last: u64| last.abs_diff(now) < LAST_LOGIN_GRAIN;
+            // After a move, `checked.account` has the former record, which must not be written back.
+            let notes = checked.is_noted
+                && refusal.is_none()
+                && !has_moved
+                && !checked.account.extras.last_login.is_some_and(is_recent);
+            if record.is_none() && batch.writes().is_empty() {
+                batch = batch.with_durability(Durability::Buffered);
+            }
+            if record.is_some() || notes {
+                let mut next = checked.account.clone();
+                next.record = record.clone().unwrap_or(next.record);
+                next.extras.last_login = notes.then_some(now).or(next.extras.last_login);
                 batch = batch.swap(next.key(), checked.source.version, next.encode());
             }
-            if batch.writes().is_empty() || self.accounts.commit(&batch).await? {
+            if batch.writes().is_empty() || self.accounts.entries.commit(&batch).await? {
                 let mut user = User::new(&checked.account, &self.config);
                 user.protocol = checked.source.protocol;
-                let has_moved = checked.source.protocol != checked.account.protocol;
                 let proven = Proven {
                     user,
                     upgrade: checked.account.upgrade(&self.config).filter(|_| !has_moved),
@@ -361,8 +381,13 @@ impl Logins {
                 };
                 return refusal.map_or(Ok(proven), Err);
             }
-            // A new role or a logout also changes the version, and leaves the proof unspent.
             let rotates = checked.passed.next_record.is_some();
+            if notes && !rotates {
+                // Most likely another login has just noted the time.
+                checked.is_noted = false;
+                continue;
+            }
+            // A new role or a logout also changes the version, and leaves the proof unspent.
             let subject =
                 self.directory
                     .subject(checked.account.protocol, &checked.account.name, false);

@@ -3,7 +3,7 @@
 pub(crate) mod attempts;
 pub(crate) mod connection;
 pub(crate) mod enrollments;
-pub(crate) mod event;
+
 pub(crate) mod factors;
 pub(crate) mod finished;
 pub(crate) mod logins;

@@ -1,10 +1,10 @@
 use auth_store::{Batch, Timestamp};
 
 use crate::{
-    Credential, Error, Fields, Protocol, User,
+    Action, Credential, Error, Fields, Protocol, User,
     accounts::store::Accounts,
     protocols::adapter::{Scope, Signing},
-    records::{account::Stored, former},
+    records::{account::Stored, former, history::Deed},
 };
 
 /// A proof that is durably spent.
@@ -42,8 +42,10 @@ impl Proven {
         accounts: &Accounts,
         credential: Credential,
         keep_until: Option<Timestamp>,
+        by: &str,
     ) -> Result<(), Error> {
-        let replaced = accounts.change_with(self.user.name(), |found| {
+        let deed = Deed(keep_until.map_or(Action::Password, |_| Action::Upgrade), by);
+        let replaced = accounts.change_with(self.user.name(), deed, |found| {
             // This also refuses a proof of the former record.
             let is_stale = !self.is_of(&found);
             // A chap or phpwd login since the proof may have changed the password.

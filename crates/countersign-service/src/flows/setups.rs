@@ -6,9 +6,14 @@ use auth_store::{Batch, Key, Timestamp, Version};
 
 use super::factors::{self, Factors};
 use crate::{
-    Error, Reason, Session, Totp, TotpSetup,
+    Action, Error, Reason, Session, Totp, TotpSetup,
     accounts::store::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
-    records::{account::Stored, entries::Entries, envelope},
+    records::{
+        account::Stored,
+        entries::Entries,
+        envelope,
+        history::{Deed, by_self},
+    },
     sessions::store::Sessions,
 };
 
@@ -107,11 +112,8 @@ impl Setups {
                 .sessions
                 .carry(session, &next.generation, batch)
                 .await?;
-            if self
-                .accounts
-                .replace_keeping_invitation(&found, &next, batch)
-                .await?
-            {
+            let deed = Deed(Action::TotpSetup, &by_self(session.address));
+            if self.accounts.replace(&found, &next, deed, batch).await? {
                 return Ok(());
             }
         }

@@ -1,8 +1,8 @@
 use auth_hash::{SystemRng, nonce};
-use auth_store::{Entry, Key, SecretBytes, Version};
+use auth_store::{Batch, Entry, Key, SecretBytes, Version};
 use serde::{Deserialize, Serialize};
 
-use super::{credential, envelope, extras::Extras, strikes::Strikes};
+use super::{credential, envelope, extras::Extras, strikes::Strikes, token};
 use crate::{Config, Credential, Error, Fields, Name, Protocol, Role};
 
 pub(crate) const SPACE: &str = "account";
@@ -122,6 +122,15 @@ impl Stored {
 
     pub(crate) fn encode(&self) -> SecretBytes {
         envelope::encode(self)
+    }
+
+    /// Adds the writes that store it as a new account.
+    pub(crate) fn add_to(&self, batch: Batch) -> Batch {
+        token::add_entries(&self.name, &self.extras.tokens, batch).create(
+            self.key(),
+            self.encode(),
+            None,
+        )
     }
 
     /// The same account, at about the cost of loading it from the store.

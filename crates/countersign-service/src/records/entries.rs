@@ -70,14 +70,27 @@ impl Entries {
         &'a self,
         space: &'a str,
     ) -> BoxStream<'a, Result<(String, Entry), Error>> {
-        let pages = stream::try_unfold(None::<String>, move |last| async move {
-            if last.is_some() {
-                tokio::task::yield_now().await;
-            }
-            let page = self.list(space, last.as_deref(), PAGE).await?;
-            let last = page.last().map(|(name, _)| name.clone());
-            Ok::<_, Error>(last.map(|last| (stream::iter(page).map(Ok), Some(last))))
-        });
+        self.below(space, String::new())
+    }
+
+    /// Those whose names go on from `prefix`.
+    pub(crate) fn below<'a>(
+        &'a self,
+        space: &'a str,
+        prefix: String,
+    ) -> BoxStream<'a, Result<(String, Entry), Error>> {
+        let pages =
+            stream::try_unfold((None::<String>, prefix), move |(last, prefix)| async move {
+                if last.is_some() {
+                    tokio::task::yield_now().await;
+                }
+                let mut page = self
+                    .list(space, Some(last.as_ref().unwrap_or(&prefix)), PAGE)
+                    .await?;
+                page.retain(|(name, _)| name.starts_with(&prefix));
+                let last = page.last().map(|(name, _)| name.clone());
+                Ok::<_, Error>(last.map(|last| (stream::iter(page).map(Ok), (Some(last), prefix))))
+            });
         pages.try_flatten().boxed()
     }
 

@@ -1,6 +1,7 @@
 //! What an account may have besides its role and its credential.
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use super::{profile::Profile, token};
 use crate::{Error, Role, Token, Totp};
@@ -18,6 +19,11 @@ pub(crate) struct Extras {
     pub(crate) totp: Option<Totp>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) tokens: Vec<Token>,
+    /// In seconds since the epoch. An account from before format 5 has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) created_at: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) last_login: Option<u64>,
 }
 
 impl Extras {
@@ -27,10 +33,22 @@ impl Extras {
         display_name: None,
         totp: None,
         tokens: Vec::new(),
+        created_at: None,
+        last_login: None,
     };
 
     pub(crate) fn is_empty(&self) -> bool {
         self == Self::NONE
+    }
+
+    pub(crate) fn has_token(&self, token: &Token) -> bool {
+        let key = token.key();
+        self.tokens.iter().any(|own| own.has_key(&key))
+    }
+
+    /// What applications are told, for the history.
+    pub(crate) fn shown_with(&self, role: &Role) -> Value {
+        json!({ "role": role, "groups": self.groups, "email": self.email, "display_name": self.display_name })
     }
 
     /// Before format 5, every token passed without a code. Those of an account with a second factor keep that right.
@@ -51,6 +69,18 @@ impl Extras {
             email,
             display_name,
             ..self
+        }
+    }
+
+    /// `None` keeps the address or the name, and an empty text removes it. [`checked`](Self::checked) must follow.
+    pub(crate) fn edit_profile(&mut self, email: Option<&str>, display_name: Option<&str>) {
+        for (own, given) in [
+            (&mut self.email, email),
+            (&mut self.display_name, display_name),
+        ] {
+            if let Some(text) = given {
+                *own = (!text.is_empty()).then(|| text.into());
+            }
         }
     }
 

@@ -7,7 +7,7 @@ use auth_hash::SecretString;
 use auth_store::{Batch, Key, Version};
 use serde::{Deserialize, Serialize};
 
-use super::{entries::Entries, envelope};
+use super::{entries::Entries, envelope, extras::Extras};
 use crate::{Error, Name, Role};
 
 pub(crate) const SPACE: &str = "invitation";
@@ -21,6 +21,9 @@ pub(crate) struct Invitation {
     pub(crate) generation: Option<String>,
     /// That of a new account.
     pub(crate) role: Role,
+    /// Its groups, address and display name.
+    #[serde(default, skip_serializing_if = "Extras::is_empty")]
+    pub(crate) extras: Extras,
 }
 
 /// From the key that the account has, or will have.

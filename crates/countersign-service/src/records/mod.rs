@@ -6,6 +6,7 @@ pub(crate) mod entries;
 pub(crate) mod envelope;
 pub(crate) mod extras;
 pub(crate) mod former;
+pub(crate) mod history;
 pub(crate) mod invitation;
 pub(crate) mod profile;
 pub(crate) mod secret;

@@ -74,3 +74,26 @@ impl Profile {
         Ok(())
     }
 }
+
+/// What an [invitation](crate::Service::invite) gives to a new account. Where it has `None`, the name's open
+/// invitation decides. An `Option<Role>` converts to it.
+#[derive(Clone, Debug, Default)]
+pub struct Grant {
+    /// The role, which is `user` unless someone has said otherwise.
+    pub role: Option<Role>,
+    /// The groups.
+    pub groups: Option<Vec<Role>>,
+    /// The e-mail address. An empty one means none.
+    pub email: Option<String>,
+    /// The name to show to people. An empty one means none.
+    pub display_name: Option<String>,
+}
+
+impl From<Option<Role>> for Grant {
+    fn from(role: Option<Role>) -> Self {
+        Self {
+            role,
+            ..Self::default()
+        }
+    }
+}

@@ -49,7 +49,7 @@ impl ServerSecret {
         first_word(self.derive("lot", &name.folded()).expose())
     }
 
-    /// Stands for a name in counters, which are not sealed. People do type passwords as names.
+    /// Stands for a name where nothing is sealed, as in counters. People do type passwords as names.
     pub(crate) fn pseudonym(&self, name: &Name) -> String {
         Encoding::Base64.encode(&self.derive("counter", &name.folded()).expose()[..12])
     }

@@ -2,13 +2,15 @@
 
 use std::net::IpAddr;
 
-use auth_store::Key;
+use auth_store::{Batch, Key, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::envelope;
+use super::{envelope, secret::ServerSecret};
 use crate::Name;
 
 pub(crate) const SPACE: &str = "session";
+/// Its names lead from a user to their logins' entries.
+pub(crate) const INDEX: &str = "login";
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Stored {
@@ -41,6 +43,10 @@ impl Stored {
             is_token: false,
         }
     }
+
+    pub(crate) fn is_login(&self) -> bool {
+        !self.is_token && self.twin_of.is_none()
+    }
 }
 
 pub(crate) fn bearer_key(token: &str) -> Key {
@@ -49,4 +55,18 @@ pub(crate) fn bearer_key(token: &str) -> Key {
 
 pub(crate) fn signed_key(session: &str) -> Key {
     envelope::token_key(SPACE, "signed", session)
+}
+
+/// How a user's names in the index begin. Names are not sealed, so they must not show who is logged in.
+pub(crate) fn index_prefix(secret: &ServerSecret, name: &Name) -> String {
+    secret.pseudonym(name) + ":"
+}
+
+/// Adds the entry of the index for the login at `key`. It is not removed, but expires with the login.
+pub(crate) fn add_to_index(prefix: String, key: &Key, end: Timestamp, batch: Batch) -> Batch {
+    batch.create(
+        Key::new(INDEX, prefix + key.name()),
+        envelope::encode(&()),
+        Some(end),
+    )
 }

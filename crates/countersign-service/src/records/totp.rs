@@ -13,6 +13,8 @@ use crate::{Error, Name};
 /// RFC 4226 asks for at least 16 bytes, but many tools make 10.
 const KEY_LEN: RangeInclusive<usize> = 10..=128;
 const NEW_KEY_LEN: usize = 20;
+/// How far, in seconds, a wrong code is looked for, to tell the operator of a clock that is off.
+const MAX_DRIFT: i64 = 600;
 /// All but the unreserved characters of RFC 3986.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
@@ -57,7 +59,8 @@ impl TryFrom<Unchecked> for Totp {
 pub(crate) enum Verdict {
     Right,
     Spent,
-    Wrong,
+    /// With the seconds from now at which it would be right, if that is near.
+    Wrong(Option<i64>),
 }
 
 impl Totp {
@@ -122,19 +125,22 @@ impl Totp {
     /// Spends the code's time step, if that is within one step of `now`. Spaces in it do not count.
     pub(crate) fn spend(&mut self, typed: &str, now: Timestamp) -> Verdict {
         let typed = SecretString::from(typed.replace(char::is_whitespace, ""));
-        let (step, mut found) = (self.step_at(now), None);
-        for step in step - 1..=step + 1 {
-            if constant_time_eq(self.code_of(step).expose(), typed.expose()) {
-                found = Some(step);
-            }
-        }
-        match found {
+        let (step, period) = (self.step_at(now), i64::from(self.period));
+        let find = |reach: i64| {
+            let fits = |step: &i64| constant_time_eq(self.code_of(*step).expose(), typed.expose());
+            // The latest, and in the same time whichever it is.
+            (step - reach..=step + reach).filter(fits).max()
+        };
+        match find(1) {
             Some(step) if step > self.spent => {
                 self.spent = step;
                 Verdict::Right
             }
             Some(_) => Verdict::Spent,
-            None => Verdict::Wrong,
+            None => {
+                let unspent = find(MAX_DRIFT / period).filter(|right| *right > self.spent);
+                Verdict::Wrong(unspent.map(|right| (right - step) * period))
+            }
         }
     }
 

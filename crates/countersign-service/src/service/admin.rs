@@ -7,9 +7,12 @@ use super::{
     parts::{Parts, count_or_warn},
 };
 use crate::{
-    Account, Client, Credential, Error, Imported, Name, Protocol, RemovedName, Role, Taken,
+    Account, Action, Client, Credential, Error, Imported, Name, Protocol, RemovedName, Role, Taken,
     Upgrade,
-    accounts::upgrade::{self, Source},
+    accounts::{
+        store::{KEEPS_CHANGING, MAX_SWAPS},
+        upgrade::{self, Source},
+    },
     records::account::Stored,
 };
 
@@ -42,7 +45,7 @@ impl Service {
     ///
     /// [`Error::NameTaken`] unless the name is [free](Self::taken).
     pub async fn add_account(&self, account: Account) -> Result<(), Error> {
-        self.0.accounts.add(account).await
+        self.0.accounts.add(account, &self.1).await.map(drop)
     }
 
     /// Replaces a credential, which ends the user's sessions and any wait after wrong codes. The role, groups, tokens and second factor stay.
@@ -52,7 +55,10 @@ impl Service {
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
         let replace = |found: Stored| Ok(found.with_password(credential.clone()));
-        self.0.accounts.change(name, replace).await
+        self.0
+            .accounts
+            .change(name, self.deed(Action::Password), replace)
+            .await
     }
 
     /// Gives an account another role. Its password and its sessions stay, and the sessions have the
@@ -66,25 +72,39 @@ impl Service {
             let role = role.clone();
             Stored { role, ..found }.checked()
         };
-        self.0.accounts.change(name, change).await
+        self.0
+            .accounts
+            .change(name, self.deed(Action::Role), change)
+            .await
     }
 
     /// Ends the user's sessions on every node, cancels their invitation, and refuses their logins and tokens.
-    /// The account keeps all that it has.
+    /// The account keeps all that it has. If the name has no account yet, this only withdraws its invitation.
     ///
     /// # Errors
     ///
-    /// [`Error::NoSuchAccount`] if no account has the name.
+    /// [`Error::NoSuchAccount`] if the name has neither an account nor an invitation.
     pub async fn disable_account(&self, name: &Name) -> Result<(), Error> {
-        self.0
-            .accounts
-            .change(name, |found| {
-                Ok(Stored {
-                    disabled: true,
-                    ..found.renewed()
-                })
+        let disable = |found: Stored| {
+            Ok(Stored {
+                disabled: true,
+                ..found.renewed()
             })
-            .await
+        };
+        // The invitation may be used or replaced just now.
+        for _ in 0..MAX_SWAPS {
+            match self
+                .0
+                .accounts
+                .change(name, self.deed(Action::Disable), disable)
+                .await
+            {
+                Err(Error::NoSuchAccount) if !self.0.accounts.withdraw(name, &self.1).await? => {}
+                Err(Error::NoSuchAccount) => return Ok(()),
+                done => return done,
+            }
+        }
+        Err(KEEPS_CHANGING)
     }
 
     /// Lets a disabled account log in again. Its earlier sessions stay ended.
@@ -93,14 +113,15 @@ impl Service {
     ///
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn enable_account(&self, name: &Name) -> Result<(), Error> {
+        let enable = |found| {
+            Ok(Stored {
+                disabled: false,
+                ..found
+            })
+        };
         self.0
             .accounts
-            .change(name, |found| {
-                Ok(Stored {
-                    disabled: false,
-                    ..found
-                })
-            })
+            .change(name, self.deed(Action::Enable), enable)
             .await
     }
 
@@ -110,7 +131,11 @@ impl Service {
     ///
     /// [`Error::NoSuchAccount`] if no account has the name.
     pub async fn end_sessions(&self, name: &Name) -> Result<(), Error> {
-        self.0.accounts.log_out(name, |_| {}).await
+        let renew = |found: Stored| Ok(found.renewed());
+        self.0
+            .accounts
+            .change(name, self.deed(Action::Logout), renew)
+            .await
     }
 
     /// Removes an account, which ends its sessions and tokens. It also cancels the name's invitation.
@@ -121,7 +146,7 @@ impl Service {
     ///
     /// [`Error::NoSuchAccount`] if the name has neither an account nor an invitation.
     pub async fn remove_account(&self, name: &Name) -> Result<(), Error> {
-        self.0.accounts.remove(name).await
+        self.0.accounts.remove(name, &self.1).await
     }
 
     /// Lets a new account have the name of a removed one, and with it whatever applications keep under that name. It
@@ -131,7 +156,7 @@ impl Service {
     ///
     /// [`Error::NameTaken`] if an account has the name in any spelling.
     pub async fn free_name(&self, name: &Name) -> Result<bool, Error> {
-        self.0.accounts.free(name).await
+        self.0.accounts.free(name, &self.1).await
     }
 
     /// Why a new account cannot have `name`, unless it can.
@@ -186,11 +211,11 @@ impl Service {
     ///
     /// [`Error::Malformed`] if two of `accounts` have the same name in any spelling, and are not [twins](Account::is_twin).
     pub async fn import(&self, accounts: Vec<Account>, dry_run: bool) -> Result<Imported, Error> {
-        self.import_with_removed(accounts, Vec::new(), dry_run)
-            .await
+        self.add_all(accounts, None, dry_run).await
     }
 
     /// [Imports](Self::import) a whole export, which also has the [names that stay taken](Self::removed_names).
+    /// Its accounts keep the time of their creation, also if that is unknown.
     ///
     /// # Errors
     ///
@@ -199,6 +224,15 @@ impl Service {
         &self,
         accounts: Vec<Account>,
         removed: Vec<RemovedName>,
+        dry_run: bool,
+    ) -> Result<Imported, Error> {
+        self.add_all(accounts, Some(removed), dry_run).await
+    }
+
+    async fn add_all(
+        &self,
+        accounts: Vec<Account>,
+        removed: Option<Vec<RemovedName>>,
         dry_run: bool,
     ) -> Result<Imported, Error> {
         let Parts {
@@ -216,7 +250,7 @@ impl Service {
         let imported = self
             .0
             .accounts
-            .import(accounts, removed, dry_run, count)
+            .import(accounts, removed, dry_run, &self.1, count)
             .await?;
         if !dry_run && imported.added() > 0 {
             count_or_warn(match large {
@@ -264,7 +298,10 @@ impl Service {
                 ..found
             })
         };
-        self.0.accounts.change(name, convert).await?;
+        self.0
+            .accounts
+            .change(name, self.deed(Action::Upgrade), convert)
+            .await?;
         Ok(Upgrade::Converted)
     }
 

@@ -2,7 +2,8 @@
 
 use super::Service;
 use crate::{
-    Applicant, Error, Event, Fields, Finished, Session, Started, flows::attempts::Purpose,
+    Applicant, Error, Event, Fields, Finished, Session, Started,
+    flows::{attempts::Purpose, enrollments::is_called_upgrade},
 };
 
 impl Service {
@@ -55,7 +56,7 @@ impl Service {
                 user: user.clone(),
                 address: applicant.address,
             };
-            self.0.hooks.tell(event).await;
+            self.0.accounts.hooks.tell(event).await;
         }
         Ok(())
     }
@@ -104,6 +105,20 @@ impl Service {
             .0
             .enrollments
             .change(applicant, attempt, fields, session);
-        Finished::log(applicant, "password change", changed.await)
+        let is_claimed = is_called_upgrade(fields, applicant.protocol);
+        // A change that has passed is logged as what it was, whatever its client called it.
+        let (changed, is_upgrade) = match changed.await {
+            Ok(Finished::Done((proof, is_upgrade))) => (Ok(Finished::Done(proof)), is_upgrade),
+            Ok(Finished::CodeRequired(request)) => {
+                (Ok(Finished::CodeRequired(request)), is_claimed)
+            }
+            Err(error) => (Err(error), is_claimed),
+        };
+        let step = if is_upgrade {
+            "upgrade"
+        } else {
+            "password change"
+        };
+        Finished::log(applicant, step, changed)
     }
 }

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use super::Service;
-use crate::{Error, Login, Name, Session, TotpSetup, records::account::Stored};
+use crate::{Action, Error, Login, Name, Session, TotpSetup, records::account::Stored};
 
 impl Service {
     /// Ends a login that has [asked for a code](Self::login_finish). The ticket survives a wrong code. It lasts
@@ -33,7 +33,7 @@ impl Service {
             .await;
         let login = applicant.log("login", login);
         let outcome = login.as_ref().map(Login::user);
-        self.0.hooks.tell_login(&applicant, outcome).await;
+        self.0.directory.tell_login(&applicant, outcome).await;
         login
     }
 
@@ -73,7 +73,8 @@ impl Service {
     /// session.
     pub async fn totp_finish(&self, session: &Session, code: &str) -> Result<(), Error> {
         self.0.setups.finish(session, code).await?;
-        tracing::info!(user = ?session.user().name(), outcome = %"passed", "second factor set up");
+        let address = session.address.map(tracing::field::display);
+        tracing::info!(user = ?session.user().name(), address, outcome = %"passed", "second factor set up");
         Ok(())
     }
 
@@ -88,7 +89,14 @@ impl Service {
         if account.totp().is_none() {
             return Ok(false);
         }
-        let remove = |found: &mut Stored| (found.extras.totp, found.strikes) = (None, None);
-        self.0.accounts.log_out(name, remove).await.map(|()| true)
+        let remove = |mut found: Stored| {
+            (found.extras.totp, found.strikes) = (None, None);
+            Ok(found.renewed())
+        };
+        self.0
+            .accounts
+            .change(name, self.deed(Action::TotpReset), remove)
+            .await
+            .map(|()| true)
     }
 }

@@ -65,7 +65,7 @@ impl Service {
             Ok(Finished::Done(login)) => Ok(login.user()),
             Err(error) => Err(error),
         };
-        self.0.hooks.tell_login(applicant, outcome).await;
+        self.0.directory.tell_login(applicant, outcome).await;
         finished
     }
 
@@ -101,7 +101,7 @@ impl Service {
         }
         let connection = applicant.log("login", connection);
         self.0
-            .hooks
+            .directory
             .tell_login(&applicant, connection.as_ref().map(Connection::user))
             .await;
         connection

@@ -12,12 +12,13 @@ mod stores;
 use std::sync::Arc;
 
 use auth_store::{Store, Timestamp};
+use futures_util::{StreamExt, stream::BoxStream};
 
 use self::parts::{Parts, keep_house};
 use crate::{
-    Config, Error, Event,
-    accounts::migration,
-    records::{entries::Entries, secret::ServerSecret},
+    Action, Config, Error, Event, HistoryEntry,
+    accounts::{history, migration},
+    records::{entries::Entries, history::Deed, secret::ServerSecret},
 };
 
 /// The protocols, joined to a store. Cloning is cheap, and only clones are equal. The [crate's front page](crate) has a whole login.
@@ -25,7 +26,11 @@ use crate::{
 /// Any method that uses the store can fail with [`Error::Store`] or [`Error::Overloaded`], so the
 /// methods list only their other errors.
 #[derive(Clone, Debug)]
-pub struct Service(Arc<Parts>);
+pub struct Service(
+    Arc<Parts>,
+    /// Who makes its changes.
+    Arc<str>,
+);
 
 impl PartialEq for Service {
     fn eq(&self, other: &Self) -> bool {
@@ -62,7 +67,24 @@ impl Service {
             Arc::downgrade(&parts),
             parts.config.sweep_seconds.get(),
         ));
-        Ok(Self(parts))
+        Ok(Self(parts, "application".into()))
+    }
+
+    /// A clone whose changes the [history](Self::history) puts down to `operator`, instead of `application`. A change that
+    /// users make to their own account is always by `self`.
+    #[must_use]
+    pub fn acting_as(&self, operator: &str) -> Self {
+        Self(self.0.clone(), operator.into())
+    }
+
+    fn deed(&self, action: Action) -> Deed<'_> {
+        Deed(action, &self.1)
+    }
+
+    /// Every change to an account or an invitation, oldest first. Each was stored in one write with its entry. An entry
+    /// outlives its account, until it is [too old](Config::with_history_days). Logins are not among them.
+    pub fn history(&self) -> BoxStream<'_, Result<HistoryEntry, Error>> {
+        history::read(&self.0.entries).boxed()
     }
 
     /// Reads one entry, to see whether the store answers.
@@ -84,7 +106,7 @@ impl Service {
         self.config().clock.now()
     }
 
-    /// Calls `hook` for each login, failed login, registration and logout on this service and its
+    /// Calls `hook` for each login, failed login, registration, logout and change to an account on this service and its
     /// clones. Other nodes call their own hooks.
     ///
     /// ```
@@ -107,6 +129,7 @@ impl Service {
         F: Future<Output = ()> + Send + 'static,
     {
         self.0
+            .accounts
             .hooks
             .add(Arc::new(move |event| Box::pin(hook(event))));
     }

@@ -5,12 +5,16 @@ use std::{
     time::{Duration, Instant},
 };
 
+use auth_store::Timestamp;
+
 use crate::{
     Config, Error,
-    accounts::{decoys::Decoys, directory::Directory, invitations::Invitations, store::Accounts},
+    accounts::{
+        decoys::Decoys, directory::Directory, history, invitations::Invitations, store::Accounts,
+    },
     flows::{
-        attempts::Attempts, enrollments::Enrollments, event::Hooks, factors::Factors,
-        logins::Logins, setups::Setups,
+        attempts::Attempts, enrollments::Enrollments, factors::Factors, logins::Logins,
+        setups::Setups,
     },
     limits::{pool::Pool, throttle::Throttle},
     protocols::Protocols,
@@ -32,7 +36,6 @@ pub(super) struct Parts {
     pub(super) setups: Setups,
     pub(super) logins: Arc<Logins>,
     pub(super) enrollments: Enrollments,
-    pub(super) hooks: Arc<Hooks>,
 }
 
 impl Parts {
@@ -45,7 +48,10 @@ impl Parts {
             config.clone(),
             secret.clone(),
         ));
-        let accounts = Accounts(entries.clone());
+        let accounts = Accounts {
+            entries: entries.clone(),
+            hooks: Arc::default(),
+        };
         let attempts = Attempts {
             entries: entries.clone(),
             throttle: throttle.clone(),
@@ -63,7 +69,7 @@ impl Parts {
             accounts: accounts.clone(),
             decoys: decoys.clone(),
         };
-        let hooks = Arc::new(Hooks::new(directory.clone()));
+
         let invitations = Arc::new(Invitations {
             config: config.clone(),
             entries: entries.clone(),
@@ -102,7 +108,6 @@ impl Parts {
             logins: logins.clone(),
             throttle,
             pool,
-            hooks: hooks.clone(),
         };
         Self {
             entries,
@@ -117,7 +122,6 @@ impl Parts {
             setups,
             logins,
             enrollments,
-            hooks,
         }
     }
 
@@ -128,10 +132,13 @@ impl Parts {
         let swept = self.entries.store.sweep(now).await;
         for guesser in guessers? {
             let _ = guesser.log::<()>("login", Err(Error::abandoned()));
-            self.hooks
+            self.directory
                 .tell_login(&guesser, Err(&Error::abandoned()))
                 .await;
         }
+        let kept = 86_400_000 * i64::from(self.config.history_days.get());
+        let oldest = Timestamp::from_millis(now.as_millis().saturating_sub(kept));
+        history::delete_before(&self.entries, oldest).await?;
         Ok(swept?)
     }
 }

@@ -4,28 +4,43 @@ use std::time::Duration;
 
 use super::Service;
 use crate::{
-    Error, LiveSession, Name, NewToken, OpenInvitation, Protocol, Role, Token, TokenOptions,
-    records::account::Stored, values::name,
+    Action, Error, Grant, LiveSession, Name, NewToken, OpenInvitation, Protocol, Role, Token,
+    TokenOptions,
+    records::{account::Stored, token::MAX_PER_ACCOUNT},
+    values::name,
 };
 
 impl Service {
     /// Makes a token with which `name` sets a password, as a new user or a forgetful one. It replaces any earlier
     /// invitation. The client sends it as `invite` in both halves of a [registration](Self::register_start).
     ///
-    /// `role` is for a new account, whose name is reserved meanwhile. An existing one keeps its password until the token is used, and its role, groups,
+    /// `grant` is for a new account, whose name is reserved meanwhile. An existing one keeps its password until the token is used, and its role, groups,
     /// tokens and second factor after that. Removing or disabling it, or changing its password, cancels the invitation.
     ///
     /// # Errors
     ///
-    /// - [`Error::Malformed`] if the account has another role than `role`, or `lifetime` is under a second.
+    /// - [`Error::Malformed`] if `grant` is not valid or would change an existing account, or `lifetime` is under a second.
+    ///   Also if a new name has white space at an end, or an invisible character.
     /// - [`Error::NameTaken`] if the name has no account, and is [not free](Self::taken) either.
     pub async fn invite(
         &self,
         name: &Name,
-        role: Option<Role>,
+        grant: impl Into<Grant>,
         lifetime: Duration,
     ) -> Result<NewToken, Error> {
-        self.0.invitations.create(name, role, lifetime).await
+        self.0
+            .invitations
+            .create(name, &grant.into(), lifetime, &self.1)
+            .await
+    }
+
+    /// The name's invitation, if it can still be used.
+    ///
+    /// # Errors
+    ///
+    /// Only those of the store.
+    pub async fn invitation(&self, name: &Name) -> Result<Option<OpenInvitation>, Error> {
+        self.0.invitations.find(name).await
     }
 
     /// The invitations that can still be used, by name.
@@ -54,11 +69,51 @@ impl Service {
     /// - [`Error::NoSuchAccount`] if no account has the name.
     /// - [`Error::Malformed`] if a group has a comma, or they are over 2,000 bytes together.
     pub async fn set_groups(&self, name: &Name, groups: &[Role]) -> Result<(), Error> {
+        self.change_groups(name, |_| groups.into()).await
+    }
+
+    /// Replaces an account's groups by what `change` makes of them, so that no other change at the same time is lost.
+    /// It may be called more than once.
+    ///
+    /// # Errors
+    ///
+    /// As [`set_groups`](Self::set_groups).
+    pub async fn change_groups(
+        &self,
+        name: &Name,
+        change: impl Fn(&[Role]) -> Vec<Role>,
+    ) -> Result<(), Error> {
         let change = |mut found: Stored| {
-            found.extras.groups = groups.into();
+            found.extras.groups = change(&found.extras.groups);
             found.checked()
         };
-        self.0.accounts.change(name, change).await
+        self.0
+            .accounts
+            .change(name, self.deed(Action::Groups), change)
+            .await
+    }
+
+    /// Sets an account's e-mail address and display name, in its open sessions too. `None` keeps one, and an empty text
+    /// removes it. Applications trust the address, so never take it from the user.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::NoSuchAccount`] if no account has the name.
+    /// - [`Error::Malformed`] if a [`Profile`](crate::Profile) would refuse either.
+    pub async fn set_profile(
+        &self,
+        name: &Name,
+        email: Option<&str>,
+        display_name: Option<&str>,
+    ) -> Result<(), Error> {
+        let change = |mut found: Stored| {
+            found.extras.edit_profile(email, display_name);
+            found.checked()
+        };
+        self.0
+            .accounts
+            .change(name, self.deed(Action::Profile), change)
+            .await
     }
 
     /// Makes a bearer token for a script, which [`authenticate`](Self::authenticate) takes like a session's. It outlives
@@ -68,7 +123,7 @@ impl Service {
     ///
     /// - [`Error::NoSuchAccount`] if no account has the name.
     /// - [`Error::Malformed`] if a live token has the label, the label breaks the rules of a [`Name`], the account
-    ///   has 50 tokens, or the lifetime is under a second. Also if the account needs a second factor, unless the token is
+    ///   has 50 live tokens, or the lifetime is under a second. Also if the account needs a second factor, unless the token is
     ///   made to [pass without one](TokenOptions::with_no_code).
     pub async fn create_token(
         &self,
@@ -77,7 +132,7 @@ impl Service {
         options: impl Into<TokenOptions>,
     ) -> Result<NewToken, Error> {
         let options = options.into();
-        let new = NewToken::new(self.now(), options.lifetime)?;
+        let new = NewToken::new(Token::PREFIX, self.now(), options.lifetime)?;
         let token = Token::new(label, &new, &options)?;
         let add = |mut found: Stored| {
             if !options.no_code && found.requires_totp(self.config()) {
@@ -86,11 +141,18 @@ impl Service {
                 ));
             }
             let tokens = &mut found.extras.tokens;
-            tokens.retain(|old| old.label() != token.label() || self.now() < old.expires_at());
+            let has_room = tokens.len() < MAX_PER_ACCOUNT;
+            tokens.retain(|old| {
+                self.now() < old.expires_at() || (has_room && old.label() != token.label())
+            });
             tokens.push(token.clone());
             found.checked()
         };
-        self.0.accounts.change(name, add).await.map(|()| new)
+        self.0
+            .accounts
+            .change(name, self.deed(Action::TokenCreate), add)
+            .await
+            .map(|()| new)
     }
 
     /// Ends a token, on every node.
@@ -108,11 +170,13 @@ impl Service {
             tokens.remove(at.ok_or_else(unknown)?);
             Ok(found)
         };
-        self.0.accounts.change(name, revoke).await
+        self.0
+            .accounts
+            .change(name, self.deed(Action::TokenRevoke), revoke)
+            .await
     }
 
-    /// The live sessions of one user or of all, by name and then by age. It reads every session. Tokens and
-    /// connections are not among them.
+    /// The live sessions of one user or of all, by name and then by age. Tokens and connections are not among them.
     ///
     /// # Errors
     ///

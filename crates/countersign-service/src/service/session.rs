@@ -3,7 +3,7 @@
 use bcrypt_session::Verified;
 
 use super::Service;
-use crate::{Error, Event, Login, Session, SignedRequest, User, sessions::signer};
+use crate::{Bearer, Error, Event, Login, Session, SignedRequest, User, sessions::signer};
 
 impl Service {
     /// Finds the session of a bearer token: a login's, or a [script's](Self::create_token).
@@ -11,18 +11,19 @@ impl Service {
     /// # Errors
     ///
     /// [`Error::Unauthorized`] if the session is unknown or has ended, or its user [must first set up a second factor](User::needs_totp).
+    /// Also for a token that is [only for some sites](crate::TokenOptions::with_sites).
     pub async fn authenticate(&self, token: &str) -> Result<Session, Error> {
-        self.authenticate_for_setup(token).await?.admitted()
+        self.authenticate_for_setup(token.into()).await?.admitted()
     }
 
     /// Like [`authenticate`](Self::authenticate), but also for a user who must first set up a second factor. Use it
-    /// only for [that setup](Self::totp_start) and for a [logout](Self::logout).
+    /// as it is only for [that setup](Self::totp_start) and for a [logout](Self::logout), and else call [`Session::admitted`].
     ///
     /// # Errors
     ///
-    /// [`Error::Unauthorized`] if the session is unknown or has ended.
-    pub async fn authenticate_for_setup(&self, token: &str) -> Result<Session, Error> {
-        self.0.sessions.authenticate(token).await
+    /// [`Error::Unauthorized`] if the session is unknown or has ended, or does not fit what `bearer` says of the request.
+    pub async fn authenticate_for_setup(&self, bearer: Bearer<'_>) -> Result<Session, Error> {
+        self.0.sessions.authenticate(bearer).await
     }
 
     /// Checks a signed request and durably spends its counter. Sign the reply with what it returns.
@@ -73,7 +74,7 @@ impl Service {
             let event = || Event::Logout {
                 user: session.user().clone(),
             };
-            self.0.hooks.tell(event).await;
+            self.0.accounts.hooks.tell(event).await;
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use auth_store::{Store, Timestamp};
 use super::Service;
 use crate::{
     Error, Restoration,
-    accounts::{migration, restoration},
+    accounts::{history, migration, restoration},
     records::{entries::Entries, secret},
     values::clock::Clock,
 };
@@ -60,5 +60,26 @@ impl Service {
         present: Option<Arc<dyn Store>>,
     ) -> Result<Restoration, Error> {
         restoration::compare(&entries(backup), present.map(entries).as_ref()).await
+    }
+
+    /// Prepares `backup`, which has so many `accounts`, to take the place of `present`. It gets the history that it lacks,
+    /// and an entry for the restore. This says whether all of the present history could be read.
+    ///
+    /// # Errors
+    ///
+    /// Only those of `backup`.
+    pub async fn note_restore(
+        backup: Arc<dyn Store>,
+        present: Option<Arc<dyn Store>>,
+        operator: &str,
+        accounts: u64,
+    ) -> Result<bool, Error> {
+        history::note_restore(
+            &entries(backup),
+            present.map(entries).as_ref(),
+            operator,
+            accounts,
+        )
+        .await
     }
 }

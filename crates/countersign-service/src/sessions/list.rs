@@ -2,15 +2,15 @@
 
 use std::{collections::HashMap, net::IpAddr};
 
-use auth_store::Timestamp;
-use futures_util::TryStreamExt;
+use auth_store::{Entry, Key, Timestamp};
+use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 
 use super::store::Sessions;
 use crate::{
     Error, Name,
     records::{
         envelope,
-        session::{SPACE, Stored},
+        session::{INDEX, SPACE, Stored, index_prefix},
     },
 };
 
@@ -46,18 +46,31 @@ impl LiveSession {
 }
 
 impl Sessions {
+    /// The entries that the index has for any spelling of `name`.
+    fn of_user(&self, name: &Name) -> BoxStream<'_, Result<Entry, Error>> {
+        let prefix = index_prefix(&self.secret, name);
+        let len = prefix.len();
+        let read = move |(place, _): (String, _)| async move {
+            self.entries.get(&Key::new(SPACE, &place[len..])).await
+        };
+        self.entries
+            .below(INDEX, prefix)
+            .try_filter_map(read)
+            .boxed()
+    }
+
     pub(crate) async fn list(&self, only: Option<&Name>) -> Result<Vec<LiveSession>, Error> {
-        let (mut live, mut generations, mut entries) =
-            (Vec::new(), HashMap::new(), self.entries.all(SPACE));
-        while let Some((_, entry)) = entries.try_next().await? {
+        let mut entries = match only {
+            Some(name) => self.of_user(name),
+            None => self.entries.all(SPACE).map_ok(|(_, entry)| entry).boxed(),
+        };
+        let (mut live, mut generations) = (Vec::new(), HashMap::new());
+        while let Some(entry) = entries.try_next().await? {
             let session: Stored = envelope::decode("session", &entry)?;
-            let name = session.name;
-            if session.is_token
-                || session.twin_of.is_some()
-                || only.is_some_and(|only| *only != name)
-            {
+            if !session.is_login() || only.is_some_and(|only| *only != session.name) {
                 continue;
             }
+            let name = session.name;
             if !generations.contains_key(&name) {
                 let account = self.accounts.load(&name).await?;
                 generations.insert(name.clone(), account.map(|(account, _)| account.generation));

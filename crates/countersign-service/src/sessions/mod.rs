@@ -1,5 +1,6 @@
 //! What a login opens: a bearer token, or a bcrypt session that signs each request.
 
+pub(crate) mod bearer;
 pub(crate) mod list;
 pub(crate) mod login;
 mod recent;
@@ -7,3 +8,4 @@ pub(crate) mod session;
 mod signed;
 pub(crate) mod signer;
 pub(crate) mod store;
+mod tokens;

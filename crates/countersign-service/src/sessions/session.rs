@@ -1,6 +1,8 @@
+use std::{net::IpAddr, sync::Arc};
+
 use auth_store::{Key, Timestamp};
 
-use crate::{Error, User};
+use crate::{Error, Token, User};
 
 /// The session that a request belongs to. [`Service::logout`](crate::Service::logout) takes it.
 #[derive(Clone, Debug)]
@@ -10,6 +12,7 @@ pub struct Session {
     pub(super) account: Key,
     pub(super) kind: Kind,
     pub(super) expires_at: Timestamp,
+    pub(crate) address: Option<IpAddr>,
 }
 
 #[derive(Clone, Debug)]
@@ -19,7 +22,7 @@ pub(super) enum Kind {
     /// A bearer session that was opened by the signed one with this key.
     Twin(Key),
     /// No login has opened it.
-    Token,
+    Token(Arc<Token>),
 }
 
 impl Session {
@@ -35,6 +38,15 @@ impl Session {
     /// [`Error::Unauthorized`], for [`Reason::TotpRequired`](crate::Reason::TotpRequired).
     pub fn admitted(self) -> Result<Self, Error> {
         self.user.admit().map(|()| self)
+    }
+
+    /// Sets the address of the request, which the [history](crate::Service::history) gives for a change in this session.
+    #[must_use]
+    pub fn with_address(self, address: IpAddr) -> Self {
+        Self {
+            address: Some(address),
+            ..self
+        }
     }
 
     pub(crate) fn key(&self) -> &Key {

@@ -1,6 +1,7 @@
 //! Opens, finds and ends sessions. A script's token is found in the same way.
 
 use std::{
+    collections::HashMap,
     hash::{BuildHasher, RandomState},
     net::IpAddr,
     sync::Arc,
@@ -10,6 +11,7 @@ use auth_store::{Batch, Entry, Key, Timestamp};
 use tokio::sync::{Mutex, MutexGuard};
 
 use super::{
+    bearer::Bearer,
     login::Issued,
     recent::{Kept, Recent},
     session::Kind,
@@ -19,11 +21,10 @@ use crate::{
     accounts::store::Accounts,
     protocols::adapter::Signing,
     records::{
-        account,
         entries::Entries,
         envelope,
         secret::ServerSecret,
-        session::{SPACE, Stored, bearer_key, signed_key},
+        session::{SPACE, Stored, add_to_index, bearer_key, index_prefix, signed_key},
         token,
     },
 };
@@ -33,7 +34,9 @@ pub(crate) struct Sessions {
     pub(super) entries: Entries,
     pub(super) accounts: Accounts,
     pub(super) secret: Arc<ServerSecret>,
-    config: Arc<Config>,
+    pub(super) config: Arc<Config>,
+    /// The tokens whose use was noted lately, each with the end of its pause.
+    pub(super) noted: std::sync::Mutex<HashMap<Key, Timestamp>>,
     recent: Recent,
     locks: Vec<Mutex<()>>,
     hasher: RandomState,
@@ -52,6 +55,7 @@ impl Sessions {
             accounts,
             secret,
             config,
+            noted: Default::default(),
             recent: Recent::default(),
             locks,
             hasher: RandomState::new(),
@@ -88,6 +92,7 @@ impl Sessions {
         };
         let expires_at = now.after(self.config.session_seconds.get());
         let batch = Batch::new().create(key.clone(), envelope::encode(&value), Some(expires_at));
+        let batch = add_to_index(index_prefix(&self.secret, name), &key, expires_at, batch);
         (
             Issued {
                 key,
@@ -99,7 +104,16 @@ impl Sessions {
         )
     }
 
-    pub(crate) async fn authenticate(&self, token: &str) -> Result<Session, Error> {
+    pub(crate) async fn authenticate(&self, bearer: Bearer<'_>) -> Result<Session, Error> {
+        let session = self.find(bearer.token).await?;
+        bearer.check(&session)?;
+        if let Kind::Token(token) = &session.kind {
+            self.note_use(&session, token, bearer.address).await;
+        }
+        Ok(session)
+    }
+
+    async fn find(&self, token: &str) -> Result<Session, Error> {
         let key = bearer_key(token);
         let kept = self.recent.get(&key, self.entries.clock.now());
         // Before the reads, so that a commit during them leaves their result under an old revision.
@@ -170,7 +184,7 @@ impl Sessions {
             Kind::Bearer => return Ok(vec![session.key.clone()]),
             Kind::Signed => &session.key,
             Kind::Twin(signed) => signed,
-            Kind::Token => {
+            Kind::Token(_) => {
                 return Err(Error::unauthorized(
                     Reason::NotALogin,
                     "a token cannot do this",
@@ -186,34 +200,6 @@ impl Sessions {
         self.entries.commit(&batch).await
     }
 
-    /// Gives the token's account and its end.
-    async fn holder_of_token(
-        &self,
-        name: &Name,
-        key: &Key,
-    ) -> Result<(account::Stored, Timestamp), Error> {
-        let refusal = |reason, detail| Error::unauthorized(reason, detail);
-        let account = (self.accounts.load(name).await?).filter(|(account, _)| !account.disabled);
-        let (account, _) = account.ok_or_else(|| {
-            refusal(
-                Reason::AccountChanged,
-                "the token's account is disabled or removed",
-            )
-        })?;
-        let token = (account.extras.tokens.iter()).find(|token| token.has_key(key));
-        let token = token.filter(|token| self.entries.clock.now() < token.expires_at());
-        let token =
-            token.ok_or_else(|| refusal(Reason::NoSession, "the token is revoked or expired"))?;
-        if !token.no_code && account.requires_totp(&self.config) {
-            return Err(refusal(
-                Reason::TokenWithoutMark,
-                "the account needs a second factor, and the token was not made with --no-code",
-            ));
-        }
-        let end = token.expires_at();
-        Ok((account, end))
-    }
-
     pub(super) async fn load(&self, key: Key) -> Result<(Session, Stored, Entry), Error> {
         let entry = self.entries.get(&key).await?;
         let entry = entry.ok_or_else(|| {
@@ -223,21 +209,25 @@ impl Sessions {
             )
         })?;
         let value: Stored = envelope::decode("session", &entry)?;
-        let (user, account, expires_at) = if value.is_token {
-            let (account, end) = self.holder_of_token(&value.name, &key).await?;
-            (User::of_token(&account), account, end)
+        let (user, account, expires_at, kind) = if value.is_token {
+            let (account, token) = self.holder_of_token(&value.name, &key).await?;
+            (
+                User::of_token(&account),
+                account,
+                token.expires_at(),
+                Kind::Token(token.into()),
+            )
         } else {
             let account = self.accounts.live(&value.name, &value.generation).await?;
             let end = entry
                 .expires_at()
                 .ok_or_else(|| envelope::damaged("session"))?;
-            (User::new(&account, &self.config), account, end)
-        };
-        let kind = match (&value.signing, &value.twin_of) {
-            _ if value.is_token => Kind::Token,
-            (Some(_), _) => Kind::Signed,
-            (_, Some(name)) => Kind::Twin(Key::new(SPACE, name)),
-            _ => Kind::Bearer,
+            let kind = match (&value.signing, &value.twin_of) {
+                (Some(_), _) => Kind::Signed,
+                (_, Some(name)) => Kind::Twin(Key::new(SPACE, name)),
+                _ => Kind::Bearer,
+            };
+            (User::new(&account, &self.config), account, end, kind)
         };
         Ok((
             Session {
@@ -246,6 +236,7 @@ impl Sessions {
                 account: account.key(),
                 kind,
                 expires_at,
+                address: None,
             },
             value,
             entry,

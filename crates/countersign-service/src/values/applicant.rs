@@ -11,6 +11,7 @@ pub struct Applicant {
     pub(crate) name_as_sent: String,
     pub(crate) address: IpAddr,
     pub(crate) is_foreign: bool,
+    pub(crate) is_check: bool,
 }
 
 impl Applicant {
@@ -26,6 +27,7 @@ impl Applicant {
             name_as_sent: username.into(),
             address: address.to_canonical(),
             is_foreign: false,
+            is_check: false,
         })
     }
 
@@ -35,6 +37,15 @@ impl Applicant {
     pub fn with_foreign_origin(self) -> Self {
         Self {
             is_foreign: true,
+            ..self
+        }
+    }
+
+    /// Marks the operator's check of a password, which is not the user's [last login](crate::Account::last_login).
+    #[must_use]
+    pub fn as_check(self) -> Self {
+        Self {
+            is_check: true,
             ..self
         }
     }

@@ -32,3 +32,12 @@ impl fmt::Debug for Clock {
 pub(crate) fn wait(end: Timestamp, now: Timestamp) -> Duration {
     Duration::from_secs(end.since(now).as_millis().div_ceil(1000) as u64)
 }
+
+/// Since the epoch, as the store has most times.
+pub(crate) fn seconds(time: Timestamp) -> u64 {
+    time.since(Timestamp::from_millis(0)).as_secs()
+}
+
+pub(crate) fn from_seconds(seconds: u64) -> Timestamp {
+    Timestamp::from_millis(0).after(Duration::from_secs(seconds))
+}

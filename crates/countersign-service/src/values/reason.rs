@@ -35,6 +35,8 @@ pub enum Reason {
     TotpRequired,
     /// The token's account needs a second factor, and the token was not made to [pass without one](crate::TokenOptions::with_no_code).
     TokenWithoutMark,
+    /// The token is only [for other sites](crate::TokenOptions::with_sites).
+    WrongSite,
     /// The session is too old to set up a second factor.
     OldSession,
     /// The account has a second factor already.
@@ -62,6 +64,7 @@ impl fmt::Display for Reason {
             Self::SpentCode => "spent code",
             Self::TotpRequired => "totp required",
             Self::TokenWithoutMark => "token without mark",
+            Self::WrongSite => "wrong site",
             Self::OldSession => "old session",
             Self::FactorExists => "factor exists",
             Self::NotALogin => "not a login",

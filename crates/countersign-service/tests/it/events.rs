@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use countersign_service::{Event, Protocol, Reason};
 use serde_json::json;
 
-use crate::harness::{Harness, PASSWORD};
+use crate::harness::{Harness, PASSWORD, alice};
 
 /// Gives a function that takes the events so far, each as a line.
 fn listen(harness: &Harness) -> impl Fn() -> Vec<String> + use<> {
@@ -23,6 +23,7 @@ fn listen(harness: &Harness) -> impl Fn() -> Vec<String> + use<> {
                 }
                 Event::Registration { user, .. } => format!("new {} {}", user.name(), user.role()),
                 Event::Logout { user, .. } => format!("logout {}", user.name()),
+                Event::Changed { entry, .. } => format!("{:?} by {}", entry.action, entry.by),
                 other => format!("{other:?}"),
             });
         }
@@ -65,7 +66,9 @@ async fn each_outcome_is_told_once_with_its_reason() {
             .unwrap();
         harness.complete("bob", &enrollment).await.unwrap();
         harness.complete("bob", &enrollment).await.unwrap_err();
-        assert_eq!(heard(), ["new bob user"]);
+        assert_eq!(heard(), ["Create by self 127.0.0.1", "new bob user"]);
+        harness.end_sessions(&alice()).await.unwrap();
+        assert_eq!(heard(), ["Logout by application"]);
     }
 }
 

@@ -373,3 +373,19 @@ async fn nothing_that_the_operator_does_to_a_credential_drops_the_extras() {
     service.authenticate(token.token()).await.unwrap();
     ticket(&chap, chap.prove("alice", "new").await).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_code_of_a_few_minutes_away_is_wrong_and_blames_a_clock() {
+    let user = Guarded::new(Protocol::Scram, json!({})).await;
+    pass(3600).await;
+    for (steps, cause) in [
+        (-6, "right 180 s earlier, so a clock"),
+        (20, "right 600 s later"),
+        (21, "the code is wrong"),
+    ] {
+        assert_refused(user.log_in(&user.code(steps)).await, cause);
+    }
+    user.log_in(&user.code(0)).await.unwrap();
+    // An old code that is sent again says nothing about clocks.
+    assert_refused(user.log_in(&user.code(-6)).await, "the code is wrong");
+}

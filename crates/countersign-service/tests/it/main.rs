@@ -11,6 +11,7 @@ mod expiry;
 mod factor;
 mod faults;
 mod harness;
+mod history;
 mod logins;
 mod migration;
 mod names;

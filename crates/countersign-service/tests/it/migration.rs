@@ -98,6 +98,7 @@ async fn twins_stay_apart_through_an_export_and_a_removal() {
     );
     for user in users {
         assert_eq!(holder(&migrated, user).await.unwrap(), user);
+        assert_eq!(migrated.sessions(Some(&name(user))).await.unwrap().len(), 1);
     }
     let imported = open(Arc::default(), json!({})).await;
     imported.import(accounts, false).await.unwrap();

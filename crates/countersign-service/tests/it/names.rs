@@ -169,7 +169,7 @@ async fn a_name_that_is_registered_during_its_invitation_is_not_invited_as_a_new
     let invited = harness
         .invite(&name("Gina"), "admin".parse().ok(), DAY)
         .await;
-    assert_malformed(invited, "the account has the role");
+    assert_malformed(invited, "the account exists");
 }
 
 #[tokio::test]

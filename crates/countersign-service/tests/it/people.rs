@@ -6,7 +6,7 @@ use std::{
 };
 
 use auth_store::{Key, MemoryStore, Store};
-use countersign_service::{Error, Name, Protocol, Role};
+use countersign_service::{Error, Grant, Name, Protocol, Role};
 use serde_json::{Value, json};
 
 use crate::{
@@ -97,6 +97,7 @@ async fn what_cancels_an_invitation_and_what_does_not() {
         ("change", "alice", false),
         ("expire", "alice", false),
         ("remove", "gina", false),
+        ("disable", "gina", false),
     ] {
         let harness = closed(Protocol::Chap).await;
         let (service, token) = (&harness.service, harness.invitation(name).await);
@@ -127,6 +128,37 @@ async fn what_cancels_an_invitation_and_what_does_not() {
         let accepted = harness.accept(name, &token, "new").await.is_ok();
         let passes = harness.login(name, "new").await.is_ok();
         assert_eq!([accepted, passes], [is_kept; 2], "{event} {name}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_second_invitation_keeps_what_the_first_gave() {
+    let (harness, gina) = (closed(Protocol::Chap).await, &"gina".parse().unwrap());
+    let first = Grant {
+        role: "admin".parse().ok(),
+        groups: Some(roles(&["staff"])),
+        email: Some("g@example.org".into()),
+        display_name: Some("Gina".into()),
+    };
+    drop(harness.invite(gina, first.clone(), DAY).await.unwrap());
+    let second = Grant {
+        display_name: Some(String::new()),
+        ..Grant::default()
+    };
+    let token = harness.invite(gina, second, DAY).await.unwrap();
+    harness.accept("gina", token.token(), "pw").await.unwrap();
+    let login = harness.login("gina", "pw").await.unwrap();
+    assert_eq!(
+        json!(login.user()),
+        json!({ "username": "gina", "protocol": "chap", "role": "admin", "groups": ["staff"], "email": "g@example.org" })
+    );
+
+    assert_malformed(harness.invite(gina, first, DAY).await, "changes neither");
+    for (name, cause) in [("hal ", "white space"), ("h\u{200b}al", "invisible")] {
+        assert_malformed(
+            harness.invite(&name.parse().unwrap(), None, DAY).await,
+            cause,
+        );
     }
 }
 
@@ -264,6 +296,8 @@ async fn groups_and_tokens_are_bounded_and_leave_nothing_behind() {
         drop(service.create_token(name, &label, DAY).await.unwrap());
     }
     assert_malformed(service.create_token(name, "more", DAY).await, "at most 50");
+    pass(DAY.as_secs()).await;
+    drop(service.create_token(name, "more", DAY).await.unwrap());
 }
 
 #[tokio::test(start_paused = true)]

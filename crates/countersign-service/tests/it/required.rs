@@ -51,7 +51,7 @@ async fn a_promotion_stops_all_that_the_account_has_open() {
     assert_refused(harness.authenticate(login.session()).await, "totp required");
     assert_refused(harness.connection_user(&connection).await, "totp required");
     assert_refused(
-        harness.authenticate_for_setup(plain.token()).await,
+        harness.authenticate_for_setup(plain.token().into()).await,
         "--no-code",
     );
     let (held, proof) = harness.connect().await;

@@ -2,13 +2,13 @@
 
 use std::{net::Ipv4Addr, sync::Arc, sync::atomic::Ordering::SeqCst};
 
-use auth_store::{SqliteStore, Store, Timestamp};
+use auth_store::{Durability, SqliteStore, Store, Timestamp};
 use countersign_service::{Applicant, Error, Fields, Name, Protocol, Service};
 use serde_json::json;
 
 use crate::{
     disk::Disk,
-    harness::{Harness, PASSWORD, config, pass},
+    harness::{DAY, Harness, PASSWORD, alice, config, pass},
 };
 
 #[tokio::test(start_paused = true)]
@@ -102,4 +102,49 @@ async fn logins_of_others_leave_a_session_cached_and_no_revocation_is_missed() {
     let token = cached_login().await;
     disk.sweep(Timestamp::from_millis(i64::MAX)).await.unwrap();
     service.authenticate(&token).await.unwrap_err();
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_sessions_of_others_are_not_read_for_one_users_list() {
+    let disk = Arc::new(Disk::default());
+    let harness = Harness::on(disk.clone(), Protocol::Chap, json!({})).await;
+    harness.add("bob", PASSWORD).await.unwrap();
+    harness.session().await;
+    let mut reads = Vec::new();
+    for others in [0, 600] {
+        for _ in 0..others {
+            harness.login("bob", PASSWORD).await.unwrap();
+        }
+        disk.reads.store(0, SeqCst);
+        assert_eq!(harness.sessions(Some(&alice())).await.unwrap().len(), 1);
+        reads.push(disk.reads.load(SeqCst));
+    }
+    assert_eq!(reads[0], reads[1]);
+    assert_eq!(
+        harness
+            .sessions(Some(&"BOB".parse().unwrap()))
+            .await
+            .unwrap()
+            .len(),
+        600
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_tokens_use_is_written_once_an_hour_and_never_flushed() {
+    let disk = Arc::new(Disk::default());
+    let harness = Harness::on(
+        disk.clone(),
+        Protocol::Chap,
+        json!({ "sweep_seconds": 9999 }),
+    )
+    .await;
+    let token = harness.create_token(&alice(), "job", DAY).await.unwrap();
+    disk.commits.lock().unwrap().clear();
+    // The clock begins at 46 minutes past an hour.
+    for _ in 0..60 {
+        harness.authenticate(token.token()).await.unwrap();
+        pass(60).await;
+    }
+    assert_eq!(*disk.commits.lock().unwrap(), [Durability::Buffered; 2]);
 }

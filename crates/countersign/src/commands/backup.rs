@@ -7,7 +7,10 @@ use anyhow::{Context, Result, bail, ensure};
 use auth_store::{Location, SqliteOptions, SqliteStore, Store};
 use countersign_service::Service;
 
-use crate::{settings::StoreArgs, terminal::counted};
+use crate::{
+    settings::{StoreArgs, operator},
+    terminal::counted,
+};
 
 /// Copy a SQLite store, also while servers use it
 #[derive(clap::Args)]
@@ -62,7 +65,8 @@ pub(crate) async fn restore(args: RestoreArgs) -> Result<()> {
         let copy = auth_store::unlock(copy, key).await?;
         // It may be damaged, or sealed with another key.
         let present = args.store.unlocked().await;
-        let found = Service::compare_backup(copy, present.as_ref().ok().cloned().flatten()).await?;
+        let readable = present.as_ref().ok().cloned().flatten();
+        let found = Service::compare_backup(copy.clone(), readable.clone()).await?;
         if present.is_err() || found.is_partial {
             note!(
                 "warning: the present store cannot be read in full, so the backup may undo revocations that are not listed. \
@@ -78,6 +82,9 @@ pub(crate) async fn restore(args: RestoreArgs) -> Result<()> {
             );
         }
         count = found.accounts;
+        if !Service::note_restore(copy, readable, &operator(), count).await? || present.is_err() {
+            note!("warning: the history since the backup cannot be read in full, and is lost.");
+        }
         Ok(())
     };
     let kept = SqliteStore::restore(&args.file, sqlite_path(&location)?, check).await;

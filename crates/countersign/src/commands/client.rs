@@ -1,4 +1,8 @@
-use std::{fs, path::PathBuf, time::SystemTime};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    time::{Duration, SystemTime},
+};
 
 use anyhow::{Context, Result, anyhow};
 use countersign_client::{Client, ErrorKind};
@@ -12,6 +16,9 @@ use crate::{
     terminal::{self, plain},
     usage,
 };
+
+/// The longest `Retry-After` that is waited for.
+const MAX_WAIT: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -88,19 +95,60 @@ pub(crate) struct PasswdArgs {
     new_protocol: Option<Protocol>,
 }
 
+#[derive(clap::Args)]
+pub(crate) struct HealthArgs {
+    /// The server, with any prefix
+    #[arg(default_value = "http://127.0.0.1:8080")]
+    url: String,
+    /// Trust the PEM certificates in this file, instead of the system's
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+}
+
+/// Gives `connect` the contents of `--ca-file`, and blames that file for an error.
+fn trusting<T>(
+    ca_file: Option<&Path>,
+    connect: impl FnOnce(Option<&[u8]>) -> Result<T>,
+) -> Result<T> {
+    let Some(path) = ca_file else {
+        return connect(None);
+    };
+    let pem = fs::read(path).map_err(anyhow::Error::from);
+    pem.and_then(|pem| connect(Some(&pem)))
+        .with_context(|| path.display().to_string())
+}
+
+fn connect(url: &str, ca_file: Option<&Path>) -> Result<Client> {
+    let client = trusting(ca_file, |pem| {
+        Ok(match pem {
+            Some(pem) => Client::with_certificates(url, pem)?,
+            None => Client::new(url)?,
+        })
+    })?;
+    Ok(client.with_proxy_from_env()?)
+}
+
+/// Makes a call once more if the server is busy, and says when to come back. A call that may have taken effect
+/// fails with another error.
+async fn patiently<T>(call: impl AsyncFn() -> Result<T>) -> Result<T> {
+    let first = call().await;
+    let wait = first.as_ref().err().and_then(|error| {
+        match error.downcast_ref::<countersign_client::Error>() {
+            Some(error) => error.retry_after().filter(|_| error.status() == Some(503)),
+            None => error.downcast_ref().map(|wamp::Busy(wait)| *wait),
+        }
+    });
+    let Some(wait) = wait.filter(|wait| *wait <= MAX_WAIT) else {
+        return first;
+    };
+    note!("The server is busy. Trying again in {} s.", wait.as_secs());
+    tokio::time::sleep(wait).await;
+    call().await
+}
+
 impl Args {
     fn url(&self) -> Result<Url> {
         self.url.parse().map_err(usage)
-    }
-
-    /// Gives `connect` the contents of `--ca-file`, and blames that file for an error.
-    fn trusting<T>(&self, connect: impl FnOnce(Option<&[u8]>) -> Result<T>) -> Result<T> {
-        let Some(path) = &self.ca_file else {
-            return connect(None);
-        };
-        let pem = fs::read(path).map_err(anyhow::Error::from);
-        pem.and_then(|pem| connect(Some(&pem)))
-            .with_context(|| path.display().to_string())
     }
 
     fn client(&self) -> Result<Client> {
@@ -109,13 +157,8 @@ impl Args {
                 "WAMP can only log in: use an http:// or https:// URL",
             ));
         }
-        let client = self.trusting(|pem| {
-            Ok(match pem {
-                Some(pem) => Client::with_certificates(&self.url, pem)?,
-                None => Client::new(&self.url)?,
-            })
-        })?;
-        let mut client = (client.with_proxy_from_env()?).with_progress(terminal::progress_meter());
+        let mut client =
+            connect(&self.url, self.ca_file.as_deref())?.with_progress(terminal::progress_meter());
         if let Some(protocol) = self.protocol {
             client = client.with_protocol(protocol);
         }
@@ -141,7 +184,9 @@ impl Args {
         {
             return Err(usage("only wamp-cra runs over WebSocket"));
         }
-        let endpoint = self.trusting(|pem| Endpoint::new(self.url()?, pem))?;
+        let endpoint = trusting(self.ca_file.as_deref(), |pem| {
+            Endpoint::new(self.url()?, pem)
+        })?;
         let client = countersign_service::Client::new(Protocol::WampCra)
             .with_progress(terminal::progress_meter());
         let client = if self.no_floors {
@@ -149,14 +194,9 @@ impl Args {
         } else {
             client
         };
-        wamp::login(
-            &endpoint,
-            &client,
-            realm,
-            &self.user,
-            &self.password.current()?,
-        )
-        .await
+        let password = self.password.current()?;
+        patiently(async || wamp::login(&endpoint, &client, realm, &self.user, &password).await)
+            .await
     }
 }
 
@@ -180,14 +220,14 @@ fn advise(error: countersign_client::Error) -> anyhow::Error {
 
 pub(crate) async fn register(RegisterArgs { args, invite }: RegisterArgs) -> Result<()> {
     let (client, password, name) = (args.client()?, args.password.new_password()?, &args.user);
-    let (registered, done) = match invite {
-        Some(token) => (
-            client.register_invited(name, &password, &token).await,
-            "Set the password of",
-        ),
-        None => (client.register(name, &password).await, "Registered"),
+    let done = invite
+        .as_ref()
+        .map_or("Registered", |_| "Set the password of");
+    let register = async || match &invite {
+        Some(token) => client.register_invited(name, &password, token).await,
+        None => client.register(name, &password).await,
     };
-    let protocol = registered.map_err(advise)?;
+    let protocol = patiently(async || register().await.map_err(advise)).await?;
     Ok(say!("{done} {} ({protocol}).", plain(name))?)
 }
 
@@ -197,7 +237,8 @@ pub(crate) async fn login(LoginArgs { args, code, realm }: LoginArgs) -> Result<
         args.join(&realm).await?
     } else {
         let (client, password) = (code.add_to(args.client()?), args.password.current()?);
-        let session = client.login(&args.user, &password).await.map_err(advise)?;
+        let session =
+            patiently(async || client.login(&args.user, &password).await.map_err(advise)).await?;
         let expires_at = session
             .expires_at()
             .duration_since(SystemTime::UNIX_EPOCH)?
@@ -223,12 +264,16 @@ pub(crate) async fn passwd(
         .password
         .new_password()
         .context("cannot get the new password")?;
-    let protocol = client
-        .change_password(&args.user, &current, &new)
-        .await
-        .map_err(advise)?;
+    let change = async || client.change_password(&args.user, &current, &new).await;
+    let protocol = patiently(async || change().await.map_err(advise)).await?;
     Ok(say!(
         "Changed the password of {} ({protocol}).",
         plain(&args.user)
     )?)
+}
+
+pub(crate) async fn health(HealthArgs { url, ca_file }: HealthArgs) -> Result<()> {
+    let client = connect(&url, ca_file.as_deref())?;
+    client.check_ready().await.map_err(advise)?;
+    Ok(say!("The server is ready.")?)
 }

@@ -3,8 +3,8 @@ mod client;
 mod config;
 mod demo;
 mod export;
+mod history;
 mod import;
-mod invite;
 mod keys;
 mod migrate;
 mod names;
@@ -15,7 +15,6 @@ mod review;
 mod serve;
 mod session;
 mod token;
-mod upgrade;
 mod user;
 
 use std::net::{IpAddr, Ipv4Addr};
@@ -33,10 +32,11 @@ pub(crate) enum Command {
     Demo(demo::Args),
     /// Manage the accounts of a store
     User(user::Args),
-    /// Manage the bearer tokens of scripts
+    /// Manage the tokens of scripts, and of clients such as git
     Token(token::Args),
     /// See who is logged in
     Session(session::Args),
+    History(history::Args),
     /// Try a configuration without serving it
     Config(config::Args),
     /// Serve logins over HTTP and WAMP
@@ -47,6 +47,8 @@ pub(crate) enum Command {
     Login(client::LoginArgs),
     /// Change a password at a server
     Passwd(client::PasswdArgs),
+    /// Fail unless a server answers and can read its store
+    Health(client::HealthArgs),
     Import(import::Args),
     Export(export::Args),
     Backup(backup::BackupArgs),
@@ -72,6 +74,8 @@ impl Command {
             Self::User(args) => user::run(args).await,
             Self::Token(args) => token::run(args).await,
             Self::Session(args) => session::run(args).await,
+            Self::History(args) => history::run(args).await,
+            Self::Health(args) => client::health(args).await,
             Self::Config(args) => config::run(args).await,
             Self::Serve(args) => serve::run(args).await,
             Self::Register(args) => client::register(args).await,

@@ -1,14 +1,19 @@
 //! What the commands say about a name.
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use countersign_service::{Account, Error, Name, Service, Taken};
 
 /// The account that any spelling of `name` leads to.
 pub(super) async fn account(service: &Service, name: &str) -> Result<Account> {
-    Ok(service
-        .account(&name.parse()?)
-        .await?
-        .ok_or(Error::NoSuchAccount)?)
+    let name = name.parse()?;
+    match service.account(&name).await? {
+        Some(account) => Ok(account),
+        None if service.invitation(&name).await?.is_some() => bail!(
+            "{}, but an invitation is open. Another `user invite` changes what it gives, and `user remove` withdraws it",
+            Error::NoSuchAccount
+        ),
+        None => Err(Error::NoSuchAccount.into()),
+    }
 }
 
 pub(super) fn why_taken(name: &Name, taken: &Taken) -> String {

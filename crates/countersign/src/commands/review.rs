@@ -125,7 +125,7 @@ impl Review {
         (accounts.roles).extend(
             invitations
                 .iter()
-                .filter_map(|invitation| invitation.role().cloned()),
+                .flat_map(|open| open.groups().iter().chain(open.role()).cloned()),
         );
         review.check_roles(config, settings, &accounts.roles, has_accounts);
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::names;
 use crate::{
     settings::StoreArgs,
-    terminal::{date, seconds},
+    terminal::{date, or_dash, seconds},
 };
 
 #[derive(clap::Args)]
@@ -43,12 +43,10 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
         return Ok(say!("{}", Value::from_iter(sessions.iter().map(object)))?);
     }
     for session in sessions {
-        let since = session
-            .since()
-            .map_or("-".into(), |since| date(since).to_string());
-        let address = session
-            .address()
-            .map_or("-".into(), |address| address.to_string());
+        let (since, address) = (
+            or_dash(session.since().map(date)),
+            or_dash(session.address()),
+        );
         say!(
             "{}\t{since}\t{}\t{address}",
             session.name(),

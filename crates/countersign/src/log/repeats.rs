@@ -16,6 +16,11 @@ impl Repeats {
     /// Counts the line, and says whether it is one too many.
     pub(super) fn is_repeat(&mut self, line: &str) -> bool {
         let text = line.split_once(' ').map_or(line, |(_, text)| text).trim();
+        // A visitor could make each of the gate's lines differ in what follows.
+        let request = text
+            .rsplit_once(" host=")
+            .filter(|_| text.starts_with("INFO gate "));
+        let text = request.map_or(text, |(verdict, _)| verdict);
         // Each login that passes stays on record.
         if text.contains("outcome=passed") || text.len() > MAX_COMPARED_LEN {
             return false;

@@ -1,6 +1,6 @@
 //! Joining a WAMP router over WebSocket.
 
-use std::time::Duration;
+use std::{fmt, time::Duration};
 
 use anyhow::{Context, Result, anyhow, bail};
 use auth_http::Serializer;
@@ -24,6 +24,16 @@ use super::{Endpoint, MAX_MESSAGE, Stream, in_time};
 use crate::terminal::plain;
 
 const GOODBYE: u8 = 6;
+
+/// A 503, with its `Retry-After`.
+#[derive(Debug)]
+pub(crate) struct Busy(pub(crate) Duration);
+
+impl fmt::Display for Busy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the server answered 503, and is busy")
+    }
+}
 
 /// Joins the realm, leaves it again, and gives what WELCOME said.
 pub(crate) async fn login(
@@ -102,6 +112,13 @@ impl Router {
                 return anyhow!(
                     "the server answered with a redirect to {to:?}, which is not followed"
                 );
+            }
+            if let tungstenite::Error::Http(reply) = &error
+                && reply.status() == 503
+                && let Some(wait) = reply.headers().get("Retry-After")
+                && let Some(seconds) = wait.to_str().ok().and_then(|wait| wait.parse().ok())
+            {
+                return anyhow!(Busy(Duration::from_secs(seconds)));
             }
             anyhow!("there is no WAMP WebSocket at that URL, whose path is often /ws: {error}")
         })?;

@@ -276,3 +276,30 @@ fn a_redirect_is_named() {
         );
     }
 }
+
+#[test]
+fn a_busy_server_gets_one_more_try_if_it_says_when() {
+    let sandbox = Sandbox::new();
+    for (scheme, header, tries) in [
+        ("http", "Retry-After: 0", 2),
+        ("ws", "Retry-After: 0", 2),
+        ("http", "Retry-After: 3600", 1),
+        ("http", "X: y", 1),
+    ] {
+        let (listener, (log, requests)) =
+            (TcpListener::bind("127.0.0.1:0").unwrap(), mpsc::channel());
+        let url = format!("{scheme}://{}", listener.local_addr().unwrap());
+        thread::spawn(move || {
+            for mut client in listener.incoming().flatten().take(3) {
+                log.send(client.read(&mut [0; 999]).unwrap()).unwrap();
+                let _ = write!(
+                    client,
+                    "HTTP/1.1 503 Busy\r\n{header}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+                );
+                let _ = io::copy(&mut client, &mut io::sink());
+            }
+        });
+        login(&sandbox, &url, "ann").fails(1, "503");
+        assert_eq!(requests.try_iter().count(), tries, "{scheme} {header}");
+    }
+}

@@ -2,7 +2,7 @@
 
 use countersign_service::Protocol;
 
-use crate::support::{CHEAP, PASSWORD, Sandbox, Session};
+use crate::support::{ANY_PAGE, CHEAP, PASSWORD, Sandbox, Server, Session, asks};
 
 #[test]
 fn each_login_is_logged_and_no_secret_is() {
@@ -66,4 +66,22 @@ fn a_log_that_cannot_be_written_stops_no_login() {
     let server = sandbox.spawn_server(command);
     server.add(Protocol::Chap, "alice");
     server.session(Protocol::Chap, "alice");
+}
+
+#[test]
+fn wrong_tokens_are_summarised_whatever_their_paths() {
+    let mut server = Server::start("[gate]", &ANY_PAGE);
+    for path in 0..200 {
+        let [call, _] = asks("GET", &format!("/{path}"), "");
+        server
+            .send(&call.header("Authorization", "Bearer wrong"))
+            .is(401);
+    }
+    server.terminate();
+    server.wait();
+    let log = server.log();
+    assert!(
+        log.matches("wrong token").count() < 100 && log.contains("repeats="),
+        "{log}"
+    );
 }

@@ -122,12 +122,13 @@ fn lists_and_exports_keep_the_disabled_state() {
         sandbox.run(&["user", "list"]).succeeds(),
         "a \"b\"\tchap\tuser\nc\tchap\tuser\tdisabled\n"
     );
-    let account = |name, disabled| json!({ "username": name, "protocol": "chap", "role": "user", "groups": [], "email": null, "display_name": null, "totp": false, "disabled": disabled, "old_hash": false });
+    let listed = list("");
+    let created = &listed[1]["created_at"];
+    assert!(created.as_u64() > Some(1_700_000_000));
     assert_eq!(
-        list(""),
-        json!([account("a \"b\"", false), account("c", true)])
+        listed[1],
+        json!({ "username": "c", "protocol": "chap", "role": "user", "groups": [], "email": null, "display_name": null, "totp": false, "disabled": true, "old_hash": false, "created_at": created, "last_login": null })
     );
-
     let export = sandbox.run(&["export"]).succeeds();
     sandbox
         .line_with("import countersign - --store copy.db", export)

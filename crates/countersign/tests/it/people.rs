@@ -105,6 +105,108 @@ fn the_command_line_takes_invitations_and_codes_and_logs_neither() {
 }
 
 #[test]
+fn a_command_says_what_it_replaces_and_refuses_a_name_that_fits_nothing() {
+    let server = Server::start("", &[]);
+    server.add(Protocol::Chap, "gina");
+    server
+        .sandbox
+        .write("gate.toml", "[gate.sites.git]\nbasic = true");
+    let url = "--url http://localhost";
+    for (line, code, words) in [
+        (
+            "user add-group gina a b",
+            0,
+            "the groups a, b. Before: no groups.",
+        ),
+        (
+            "user add-group Gina b c",
+            0,
+            "the groups a, b, c. Before: the groups a, b.",
+        ),
+        (
+            "user remove-group gina a B",
+            1,
+            r#""B" is no group of gina"#,
+        ),
+        (
+            "user remove-group gina a",
+            0,
+            "the groups b, c. Before: the groups a, b, c.",
+        ),
+        (
+            "user set-role gina b",
+            0,
+            "the role b. Before: the role user.",
+        ),
+        ("user remove-group gina b", 0, r#"keeps "b" as the role"#),
+        ("user set-profile gina", 2, "--email"),
+        (
+            "user set-profile gina --email a@b,c@d",
+            1,
+            "not like name@example.org",
+        ),
+        (
+            "user set-profile gina --email a@b --display-name Gé",
+            0,
+            "Before: no address",
+        ),
+        (
+            "user set-profile gina --email=",
+            0,
+            r#"has no address and the display name "Gé""#,
+        ),
+        (
+            "token create gina job --site Git --config gate.toml",
+            1,
+            r#"no site "Git""#,
+        ),
+        (
+            "token create gina job --site git --config gate.toml",
+            0,
+            "cs_",
+        ),
+        ("token list", 0, "Z\t\tgit\t-\t-\n"),
+        ("token list gina --json", 0, r#""sites":["git"]"#),
+        ("user list --idle 0", 0, "gina\tchap\tb\t\t\tnever\n"),
+        (
+            &format!("user invite hal {url} --role admin --group a"),
+            0,
+            "gives the role admin; the groups a;",
+        ),
+        (
+            &format!("user invite hal {url} --group="),
+            0,
+            "gives the role admin; no groups;",
+        ),
+        ("user invitations", 0, "Z\tthe role admin; no groups;"),
+        ("user set-role hal user", 1, "an invitation is open"),
+        ("user disable hal", 0, "Withdrew the invitation of hal."),
+        (
+            &format!("user invite gina {url}"),
+            0,
+            "replaces the password",
+        ),
+        ("user invitations --json", 0, r#""reset":true"#),
+        ("user logout gina", 0, "an open invitation"),
+        (
+            "user disable gina",
+            0,
+            "Disabled gina.\nWithdrew the invitation of gina.",
+        ),
+        ("token create gina other", 0, "will not pass"),
+        ("history GINA", 0, "\t[\"a\",\"b\"]\t[\"a\",\"b\",\"c\"]\n"),
+    ] {
+        let run = server.sandbox.line(line);
+        let is_said = run.stdout.contains(words) || run.stderr.contains(words);
+        assert!(run.code == Some(code) && is_said, "{line}: {run:?}");
+    }
+    run(&server, "user enable gina");
+    server.session(Protocol::Chap, "gina");
+    assert_eq!(run(&server, "user list --idle 1"), "");
+    assert!(run(&server, "user list --idle 0").ends_with("Z\n"));
+}
+
+#[test]
 fn a_promotion_says_which_tokens_it_stops() {
     let server = Server::start("totp.required_for = ['admin']", &[]);
     let line = |line: &str| server.sandbox.line(&format!("{line} --config test.toml"));

@@ -157,6 +157,12 @@ fn the_stores_of_formats_1_to_3_open_whole() {
     for format in [1, 2, 3] {
         let plain = install(format, Site::sqlite(), Some("plain.db"));
         check_store(format, &plain, &[]);
+        // From now on, the file gives free space back.
+        let file = rusqlite::Connection::open(&plain.store).unwrap();
+        assert_eq!(
+            file.query_row("PRAGMA auto_vacuum", [], |row| row.get(0)),
+            Ok(2)
+        );
         let sealed = install(format, Site::sqlite(), Some("sealed.db"));
         sealed.is_refused(&[], "the store is sealed");
         check_store(format, &sealed, &["--key-file", "sealed.key"]);

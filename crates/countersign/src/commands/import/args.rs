@@ -22,8 +22,7 @@ Restoring older chap or phpwd records revives spent proofs until each user has a
 pub(crate) struct Args {
     /// What made the file
     #[arg(ignore_case = true, value_parser = format_parser())]
-    format: Format,
-
+    pub(super) format: Format,
     /// The file, of at most 1 GiB, or `-` for standard input
     pub(super) file: PathBuf,
 

@@ -10,7 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
-use auth_import::{Error, Importer, Remark, Report};
+use auth_import::{Error, Format, Importer, Remark, Report};
 use countersign_service::Config;
 
 pub(crate) use self::args::Args;
@@ -75,9 +75,14 @@ pub(crate) async fn run(args: Args) -> Result<()> {
     if let Some(service) = service {
         summary.disabled = earlier::settle(&service, &left_out, &accounts, &args).await?;
         summary.lacking_factor = earlier::lacking_factor(&service, &accounts).await?;
-        summary.imported = service
-            .import_with_removed(accounts, removed, args.dry_run)
-            .await?;
+        summary.imported = match args.format {
+            Format::Countersign => {
+                service
+                    .import_with_removed(accounts, removed, args.dry_run)
+                    .await?
+            }
+            _ => service.import(accounts, args.dry_run).await?,
+        };
         summary.added = summary.imported.added();
     }
     summary.print(args.dry_run)

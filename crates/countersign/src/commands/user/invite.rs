@@ -1,12 +1,13 @@
 use std::{num::NonZero, time::Duration};
 
 use anyhow::Result;
-use countersign_service::Name;
+use countersign_service::{Grant, Name, OpenInvitation, Service};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{names::explained, user::one_role};
+use super::details::{self, Profile, one_role};
 use crate::{
+    commands::names::explained,
     remote::Url,
     settings::StoreArgs,
     terminal::{self, date, seconds},
@@ -15,7 +16,8 @@ use crate::{
 
 /// Print a link with which someone sets their own password, as a new user or a forgetful one
 ///
-/// Whoever has the link can use it, once. It replaces any earlier one for the name.
+/// Whoever has the link can use it, once. It replaces any open one for the name, and gives a new user the same
+/// role, groups and profile as that did, unless you say otherwise.
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The user's name
@@ -29,6 +31,11 @@ pub(crate) struct Args {
     #[arg(long)]
     role: Option<String>,
 
+    /// A group of a new user, or '' for none. May be repeated
+    #[arg(long = "group", value_name = "GROUP")]
+    groups: Vec<String>,
+    #[command(flatten)]
+    profile: Profile,
     /// How long the link works
     #[arg(long, default_value = "72")]
     hours: NonZero<u32>,
@@ -40,12 +47,26 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
     let (name, page): (Name, _) = (args.name.parse()?, page(&args.url)?);
-    let role = args.role.as_deref().map(one_role).transpose()?;
+    let grant = Grant {
+        role: args.role.as_deref().map(one_role).transpose()?,
+        groups: match &args.groups[..] {
+            [] => None,
+            [only] if only.is_empty() => Some(Vec::new()),
+            groups => Some(details::parse(groups)?),
+        },
+        email: args.profile.email,
+        display_name: args.profile.display_name,
+    };
     terminal::keep_output_private()?;
     let service = store.open_existing(store.config()?).await?;
     let lifetime = Duration::from_hours(args.hours.get().into());
-    let invitation =
-        explained(&service, &name, service.invite(&name, role, lifetime).await).await?;
+    let earlier = service.invitation(&name).await?;
+    let invitation = explained(
+        &service,
+        &name,
+        service.invite(&name, grant, lifetime).await,
+    )
+    .await?;
     let account = service.account(&name).await?;
     let own = account.as_ref().map_or(&name, |account| account.name());
     let (token, expiry) = (invitation.token(), invitation.expires_at());
@@ -60,6 +81,14 @@ pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
         Some(_) => "replaces the password of the existing account",
     };
     note!("Until {}, this link {effect} {own}.", date(expiry));
+    if let Some(gift) = service.invitation(&name).await?.as_ref().and_then(gift) {
+        note!("It gives {gift}.");
+    }
+    match earlier.as_ref().map(gift) {
+        Some(Some(gift)) => note!("It replaces a link that gave {gift}."),
+        Some(None) => note!("It replaces an earlier link."),
+        None => {}
+    }
     if *own != name {
         note!(
             "warning: {name} and {own} are one name. If this is another person, do not send the link, and choose another name."
@@ -78,6 +107,44 @@ pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
         false => say!("{url}")?,
     }
     Ok(())
+}
+
+/// `None` if it only resets a password.
+fn gift(invitation: &OpenInvitation) -> Option<String> {
+    Some(format!(
+        "the role {}; {}; {}",
+        invitation.role()?,
+        details::groups(invitation.groups()),
+        details::profile(invitation.email(), invitation.display_name())
+    ))
+}
+
+pub(super) async fn list(service: &Service, as_json: bool) -> Result<()> {
+    let open = service.invitations().await?;
+    if as_json {
+        return Ok(say!("{}", Value::from_iter(open.iter().map(object)))?);
+    }
+    for invitation in &open {
+        let gift = gift(invitation).unwrap_or("a new password for the existing account".into());
+        say!(
+            "{}\t{}\t{gift}",
+            invitation.name(),
+            date(invitation.expires_at())
+        )?;
+    }
+    Ok(())
+}
+
+fn object(invitation: &OpenInvitation) -> Value {
+    json!({
+        "username": invitation.name(),
+        "expires_at": seconds(invitation.expires_at()),
+        "reset": invitation.role().is_none(),
+        "role": invitation.role(),
+        "groups": invitation.groups(),
+        "email": invitation.email(),
+        "display_name": invitation.display_name(),
+    })
 }
 
 /// With a slash at the end of its path, which the page's relative links need.

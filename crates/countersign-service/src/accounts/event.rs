@@ -1,4 +1,4 @@
-//! Telling the application what its users do.
+//! Telling the application what happens.
 
 use std::{
     fmt,
@@ -8,9 +8,9 @@ use std::{
 
 use futures_util::future::BoxFuture;
 
-use crate::{Applicant, Error, Name, Protocol, User, accounts::directory::Directory};
+use crate::{Error, HistoryEntry, Name, Protocol, User};
 
-/// Something that a user did. See [`Service::on_event`](crate::Service::on_event).
+/// Something that has happened. See [`Service::on_event`](crate::Service::on_event).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event {
@@ -35,7 +35,7 @@ pub enum Event {
         /// Why it was refused.
         error: Error,
     },
-    /// Someone registered, invited or not, and the new account is durable. Accounts that you add or import are no event.
+    /// Someone registered, invited or not, and the new account is durable.
     #[non_exhaustive]
     Registration {
         /// The new user.
@@ -49,15 +49,22 @@ pub enum Event {
         /// Who logged out.
         user: User,
     },
+    /// This process has changed an account, and that is durable and in the [history](crate::Service::history).
+    #[non_exhaustive]
+    Changed {
+        /// The history's entry.
+        entry: HistoryEntry,
+    },
 }
 
 type Hook = Arc<dyn Fn(Event) -> BoxFuture<'static, ()> + Send + Sync>;
 
-pub(crate) struct Hooks(RwLock<Vec<Hook>>, Directory);
+#[derive(Default)]
+pub(crate) struct Hooks(RwLock<Vec<Hook>>);
 
 impl Hooks {
-    pub(crate) fn new(directory: Directory) -> Self {
-        Self(RwLock::default(), directory)
+    pub(crate) fn is_empty(&self) -> bool {
+        self.all().is_empty()
     }
 
     fn all(&self) -> Vec<Hook> {
@@ -81,32 +88,6 @@ impl Hooks {
                 .is_err()
             {
                 tracing::error!("an event hook did not finish");
-            }
-        }
-    }
-
-    /// Reports how a login ended.
-    pub(crate) async fn tell_login(&self, applicant: &Applicant, outcome: Result<&User, &Error>) {
-        let address = applicant.address;
-        match outcome {
-            Ok(user) => {
-                self.tell(|| Event::Login {
-                    user: user.clone(),
-                    address,
-                })
-                .await
-            }
-            Err(error) if error.is_unavailable() || self.all().is_empty() => {}
-            Err(error) => {
-                let account = self.1.any(applicant.protocol, &applicant.name).await;
-                let name = account.map_or_else(|_| applicant.name.clone(), |account| account.name);
-                self.tell(|| Event::FailedLogin {
-                    name: name.clone(),
-                    protocol: applicant.protocol,
-                    address,
-                    error: error.clone(),
-                })
-                .await
             }
         }
     }

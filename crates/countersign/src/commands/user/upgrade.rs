@@ -2,8 +2,11 @@ use anyhow::{Context, Result, ensure};
 use countersign_service::{Error, Name, Protocol, Service, Upgrade};
 use futures_util::{StreamExt, stream};
 
-use super::pages::PAGE;
-use crate::{settings::StoreArgs, terminal::counted};
+use crate::{
+    commands::{names, pages::PAGE},
+    settings::StoreArgs,
+    terminal::counted,
+};
 
 /// Conversions in flight, which share their flushes.
 const AT_ONCE: usize = 16;
@@ -39,7 +42,10 @@ pub(super) async fn run(Args { name, dry_run, .. }: Args, store: &StoreArgs) -> 
     );
     let mut counts = [0; 2];
     match name {
-        Some(name) => convert(&service, &[name.parse()?], dry_run, &mut counts).await?,
+        Some(name) => {
+            let own = names::account(&service, &name).await?.name().clone();
+            convert(&service, &[own], dry_run, &mut counts).await?
+        }
         None => {
             let mut names = Vec::new();
             loop {
