@@ -16,7 +16,7 @@ use crate::{
 };
 
 const CLIENTS: u64 = 16;
-const RECIPE: &str = include_str!("../../deploy/one-host/nginx.conf");
+const RECIPE: &str = include_str!("../../deploy/nginx/gate.conf");
 const SITE: &str = "/gate/nginx/site/main";
 /// It needs decoding, and does not match the site's rule.
 const URL: &str = "https://example.org/notes/part-99/Minutes%202026?page=2";
@@ -35,7 +35,9 @@ impl Work for Get<'_> {
     async fn run(&self, http: &mut Http, _: &str) -> Result<()> {
         let mut request = Request::get(self.0)
             .header("x-original-url", URL)
-            .header("x-original-method", "GET");
+            .header("x-original-method", "GET")
+            .header("x-forwarded-for", "192.0.2.1")
+            .header("sec-countersign-wants", "body, authorization, address");
         for (name, value) in self.1 {
             request = request.header(*name, *value);
         }
@@ -67,6 +69,8 @@ pub(crate) fn report() -> Result<Table> {
     let (basic, bearer) = (format!("Basic {basic}"), format!("Bearer {token}"));
     let person = [("cookie", &*cookie), ("authorization", &*basic)];
     let script = [("authorization", &*bearer)];
+    let pair = Encoding::Base64.encode(format!("{}:{token}", accounts::name(0)).as_bytes());
+    let client = [("authorization", &*format!("Basic {pair}"))];
 
     let asking = asking()?;
     let front = |name, check: &str| {
@@ -95,15 +99,17 @@ pub(crate) fn report() -> Result<Table> {
     add("auth_basic", basic, Target::AtLeast(100.0));
 
     // One process and short turns, since processes differ, and the machine's speed drifts, by as much as these routes do.
+    let browser = &person[..1];
     let routes = [
-        Get("/healthz", &person),
-        Get("/gate/nginx", &person),
-        Get(SITE, &person),
+        Get("/healthz", browser),
+        Get("/gate/nginx", browser),
+        Get(SITE, browser),
         Get(SITE, &script),
+        Get(SITE, &client),
     ];
     let race = Race::new(CLIENTS, 200, Duration::from_millis(100));
     let tallies = race.run(routes.map(|route| (&gate, CLIENTS, route)))?;
-    let [health, plain, cookie, token] = tallies.each_ref().map(Tally::cpu_micros);
+    let [health, plain, cookie, token, password] = tallies.each_ref().map(Tally::cpu_micros);
     let mut add =
         |what, peer, cpu, most| table.add(what, peer, cpu, "µs CPU", Target::AtMost(most));
     add("a check", "/healthz", [plain, health], 2.0);
@@ -111,6 +117,12 @@ pub(crate) fn report() -> Result<Table> {
         "a site's check of a token",
         "of a cookie",
         [token, cookie],
+        1.2,
+    );
+    add(
+        "of a token as a Basic password",
+        "of a cookie",
+        [password, cookie],
         1.2,
     );
     table.note(disturbance(&tallies));
@@ -144,7 +156,6 @@ fn asking() -> Result<String> {
     let location = RECIPE[start.context("the recipe has changed")?..].trim_end();
     // The recipe's maps are not here, and with a Host and no TLS they give these values.
     let location = location
-        .trim_end_matches('}')
         .replace("$countersign_scheme", "$scheme")
         .replace("$countersign_host", "$http_host");
     Ok(format!("proxy_http_version 1.1; {location}"))

@@ -1,5 +1,6 @@
-"""Lets WAMP clients join Crossbar with a Countersign session as their ticket."""
+"""Lets WAMP clients join Crossbar with a Countersign session or token as their ticket."""
 
+import re
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ def is_named(authid: str | None, username: str) -> bool:
 def create(config: dict[str, Any], _controller: object) -> Callable[..., Awaitable[dict[str, str]]]:
     async def authenticate(_realm: str, authid: str, details: dict[str, Any]) -> dict[str, str]:
         ticket = details["ticket"]
-        if not (ticket.isascii() and ticket.isalnum()):
+        if not re.fullmatch(r"\w+", ticket, re.ASCII):
             raise ApplicationError(ApplicationError.NOT_AUTHORIZED, "the ticket is no session")
         headers = {"Authorization": f"Bearer {ticket}"}
         reply = await treq.get(config["me_url"], headers=headers, timeout=10, allow_redirects=False)

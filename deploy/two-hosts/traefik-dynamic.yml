@@ -44,7 +44,7 @@ http:
     countersign-headers:
       headers:
         customRequestHeaders:
-          Sec-Countersign-Wants: cookie
+          Sec-Countersign-Wants: cookie, authorization, address
           # Some applications take their path from these.
           X-Original-URL: ""
           X-Rewrite-URL: ""
@@ -53,9 +53,9 @@ http:
       forwardAuth:
         address: http://127.0.0.1:8080/gate/forward/site/main
         trustForwardHeader: false
-        # The visitor's headers of these names are dropped. The gate's take their place, and its
-        # `Cookie` has all cookies but ours.
-        authResponseHeadersRegex: (?i)^(remote[^a-z0-9].*|cookie)$
+        # The visitor's headers of these names are dropped. The gate's take their place: its
+        # `Cookie` has all cookies but ours, and it repeats an `Authorization` only if that is the application's own.
+        authResponseHeadersRegex: (?i)^(remote[^a-z0-9].*|cookie|authorization|countersign-token)$
     # The browser keeps no page for the next user. This also replaces the application's own
     # Cache-Control, since Traefik cannot set a header only where it is missing.
     no-store:

@@ -1,4 +1,4 @@
-//! `cargo xtask dist`: a release binary with the login page inside, and an archive of it with the page's
+//! `cargo xtask dist`: a release binary, static on Linux, with the login page inside, and an archive of it with the page's
 //! files, the test vectors and their runner, in `target/dist`.
 
 use std::{
@@ -23,26 +23,32 @@ const COMPLETIONS: [(&str, &str); 3] = [
     ("zsh", "_countersign"),
 ];
 
+const GLIBC: &str = "The GNU C Library is linked in statically: LGPL-2.1-or-later, from https://www.gnu.org/software/libc/. \
+To link with another version of it, run `cargo xtask dist` in Countersign's source.\n";
+
 /// How the two programs are built.
 pub(crate) struct Build {
-    /// The arguments of each `cargo build`.
+    /// The arguments of each `cargo` command.
     commands: &'static [&'static str],
     folder: &'static str,
+    is_static: bool,
 }
 
 /// One after the other, so that the runner changes no feature of the server's dependencies.
 pub(crate) const RELEASE: Build = Build {
     commands: &[
-        "--release --package=countersign",
-        "--release --package=countersign-vectors --bin=countersign-vectors",
+        "rustc --release --package=countersign --bin=countersign",
+        "rustc --release --package=countersign-vectors --bin=countersign-vectors",
     ],
     folder: "release",
+    is_static: cfg!(all(target_os = "linux", target_env = "gnu")),
 };
 
 /// With the examples, cargo picks the same features as for `cargo test --workspace`, and reuses what that has built.
 pub(crate) const DEBUG: Build = Build {
-    commands: &["--workspace --examples --bin=countersign --bin=countersign-vectors"],
+    commands: &["build --workspace --examples --bin=countersign --bin=countersign-vectors"],
     folder: "debug",
+    is_static: false,
 };
 
 pub(crate) fn run(build: &Build) -> Result<()> {
@@ -56,12 +62,19 @@ pub(crate) fn run(build: &Build) -> Result<()> {
     }
     web::run()?;
     for args in build.commands {
-        process::run(
-            cargo()
-                .args(["build", "--locked"])
-                .args(args.split(' '))
-                .env("COUNTERSIGN_PAGE", target_dir().join("web")),
-        )?;
+        let mut command = cargo();
+        command.args(args.split(' ')).arg("--locked");
+        if build.is_static {
+            // Only the last step changes, so that the dependencies are those of any release build.
+            let lookups = format!("-Clink-arg={}", root().join("xtask/lookups.c").display());
+            command.args([
+                "--",
+                "-Ctarget-feature=+crt-static",
+                &lookups,
+                "-Clink-arg=-lc",
+            ]);
+        }
+        process::run(command.env("COUNTERSIGN_PAGE", target_dir().join("web")))?;
     }
 
     let name = format!(
@@ -97,7 +110,7 @@ pub(crate) fn run(build: &Build) -> Result<()> {
     copy(&target_dir().join("web"), &folder.join("web"))?;
     fs::write(
         folder.join("LICENSES-THIRD-PARTY.txt"),
-        third_party_licences()?,
+        if build.is_static { GLIBC } else { "" }.to_owned() + &third_party_licences()?,
     )?;
     let completions = empty_dir(folder.join("completions"))?;
     for (shell, file) in COMPLETIONS {

@@ -12,7 +12,7 @@ const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',');
 const NAMED_IN_RECIPES: [&str; 4] = ["user", "groups", "name", "email"];
 
 /// With no user they are empty. If they were missing, Caddy 2.6 would send a placeholder's text.
-pub(super) fn naming(user: Option<&User>) -> [(&'static str, String); 5] {
+pub(super) fn naming(user: Option<&User>) -> [(&'static str, Vec<u8>); 5] {
     let (mut name, mut groups) = (String::new(), String::new());
     if let Some(user) = user {
         escape(user.name().as_str(), &mut name);
@@ -23,11 +23,12 @@ pub(super) fn naming(user: Option<&User>) -> [(&'static str, String); 5] {
             escape(role.as_str(), &mut groups);
         }
     }
-    // These two stay plain UTF-8, since applications show them as they come. They have no control character.
+    // These two stay plain UTF-8, since applications show them as they come. They have no control character, so any
+    // of them fits a header.
     let plain = |text: fn(&User) -> Option<&str>| user.and_then(text).unwrap_or_default().into();
     [
-        ("remote-user", name),
-        ("remote-groups", groups),
+        ("remote-user", name.into()),
+        ("remote-groups", groups.into()),
         ("remote-email", plain(User::email)),
         ("remote-name", plain(User::display_name)),
         ("cache-control", "no-store".into()),

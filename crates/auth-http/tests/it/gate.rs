@@ -47,6 +47,26 @@ fn a_pass_names_the_user_and_the_role_so_that_no_proxy_changes_them() {
 }
 
 #[test]
+fn the_profile_reaches_the_application_and_me_as_plain_text() {
+    let server = two_hosts("");
+    let (name, browser) = (
+        "chap".parse().unwrap(),
+        server.with_header("Cookie", &server.cookie("chap")),
+    );
+    let profile = ["zoë+100%@example.org", "Müller, 山田"];
+    server.run((server.service).set_profile(&name, Some(profile[0]), Some(profile[1])));
+    let (pass, me) = (
+        browser.send(&asks("GET", "/", "")[0]),
+        browser.get("/me").json(),
+    );
+    assert_eq!(
+        [pass.header("Remote-Email"), pass.header("Remote-Name")],
+        profile.map(Some)
+    );
+    assert_eq!([&me["email"], &me["display_name"]], profile);
+}
+
+#[test]
 fn a_stranger_is_sent_to_the_login_page_with_the_whole_address() {
     const NEXT: &str = "next=https%3A%2F%2Fapp.example.org%2Fa%2520b%2F%C3%A9%3Fx%3D1%26next%3D2";
     let own = "https://app.example.org/in?protocol=chap";

@@ -96,7 +96,7 @@ test("--web takes the archive's page, and names any file that is missing", () =>
 
 test("the five-minute guide works as written, but for its ports", async (t) => {
   const [app, site, own] = [await application(t), await freePort(), await freePort()];
-  const guide = [...read("docs/gate.md").matchAll(/^```sh\n(.*?)^```$/gms)][1][1];
+  const [, guide] = /^```sh\n(.*?)^```$/ms.exec(read("docs/gate.md"));
   execFileSync("htpasswd", ["-bc", join(unpacked, "users.htpasswd"), MIRA.Name, MIRA.Password], { stdio: "pipe" });
   const caddyfile = replace(read("deploy/one-host/Caddyfile"), [["127.0.0.1:8080", `127.0.0.1:${own}`]]);
   writeFileSync(join(unpacked, "deploy/one-host/Caddyfile"), `{\nadmin off\ndefault_bind 127.0.0.1\n}\n${caddyfile}`);

@@ -27,11 +27,11 @@ const WEAKENED = {
     ["websocket websocket;", "websocket websocket; h2c h2c;"],
     ["websocket upgrade;", "websocket upgrade; h2c upgrade;"],
     ...without("add_header Cache-Control $countersign_cache always;", 'proxy_set_header X-Rewrite-URL "";'),
-    ...without("client_max_body_size 0;", "proxy_set_header Sec-Countersign-Wants body;"),
+    ...without("client_max_body_size 0;", 'proxy_set_header Sec-Countersign-Wants "body, authorization, address";'),
   ]),
   Caddy: (site) => replace(site.replace(/request_header (Connection|Upgrade) .*/g, ""), [
     ["forward_auth {", "forward_auth /admin* {\nimport countersign\nuri /gate/forward/admin\n}\nforward_auth {"],
-    ["/gate/forward/site/main?", "/gate/forward"],
+    ["/gate/forward/site/{vars.site}?", "/gate/forward"],
     ...without("header ?Cache-Control no-store", "request_header -X-Rewrite-URL"),
   ]),
 };

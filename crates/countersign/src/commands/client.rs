@@ -97,9 +97,11 @@ pub(crate) struct PasswdArgs {
 
 #[derive(clap::Args)]
 pub(crate) struct HealthArgs {
-    /// The server, with any prefix
-    #[arg(default_value = "http://127.0.0.1:8080")]
-    url: String,
+    /// The server, with any prefix [default: http:// and where `serve` listens]
+    url: Option<String>,
+    /// Where `serve` listens
+    #[arg(long, default_value = super::DEFAULT_LISTEN, value_name = "ADDRESS", env = "COUNTERSIGN_LISTEN")]
+    listen: String,
     /// Trust the PEM certificates in this file, instead of the system's
     #[arg(long, value_name = "FILE")]
     ca_file: Option<PathBuf>,
@@ -272,8 +274,9 @@ pub(crate) async fn passwd(
     )?)
 }
 
-pub(crate) async fn health(HealthArgs { url, ca_file }: HealthArgs) -> Result<()> {
-    let client = connect(&url, ca_file.as_deref())?;
+pub(crate) async fn health(args: HealthArgs) -> Result<()> {
+    let url = args.url.unwrap_or(format!("http://{}", args.listen));
+    let client = connect(&url, args.ca_file.as_deref())?;
     client.check_ready().await.map_err(advise)?;
     Ok(say!("The server is ready.")?)
 }

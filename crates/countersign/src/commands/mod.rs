@@ -23,6 +23,7 @@ use anyhow::Result;
 use clap::CommandFactory;
 use clap_complete::Shell;
 
+const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 /// The address of logins that never leave this process.
 const HERE: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 

@@ -26,7 +26,7 @@ pub(crate) struct Args {
     /// The address and port; port 0 takes any free one
     #[arg(
         long,
-        default_value = "127.0.0.1:8080",
+        default_value = super::DEFAULT_LISTEN,
         value_name = "ADDRESS",
         env = "COUNTERSIGN_LISTEN"
     )]

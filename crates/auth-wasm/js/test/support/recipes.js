@@ -20,7 +20,9 @@ export const LAYOUTS = {
   "one-host": { app: "https://example.org", login: "https://example.org/sso/" },
 };
 
-export const recipe = (layout, file) => readFileSync(join(root, "deploy", layout, file), "utf8");
+/** nginx's `include`s are filled in, so that a test can change them too. */
+export const recipe = (layout, file) =>
+  readFileSync(join(root, "deploy", layout, file), "utf8").replace(/include countersign\/(.*);/g, (_, part) => recipe("nginx", part));
 
 /** Each has the name of its recipe, and makes a command line of that text. */
 export const PROXIES = {
@@ -59,9 +61,9 @@ export async function deploy(t, proxy, layout, server, application, { edit = (si
 }
 
 /** A request from a program, with the path as it is spelt. An accepted upgrade gives its open `socket`. */
-export async function send(front, url, { method = "GET", headers, body } = {}) {
+export async function send(front, url, { method = "GET", headers, body, localAddress } = {}) {
   const [, host, path] = /^https?:\/\/([^/]+)(.*)$/s.exec(url);
-  const options = { host: "127.0.0.1", port: front.port, servername: host, rejectUnauthorized: false, agent: false, maxHeaderSize: 1 << 16 };
+  const options = { host: "127.0.0.1", port: front.port, localAddress, servername: host, rejectUnauthorized: false, agent: false, maxHeaderSize: 1 << 16 };
   const request = (front.tls ? https : http).request({ ...options, method, path: path || "/", headers: { Host: host, ...headers } });
   const [reply, socket] = await Promise.race([once(request.end(body), "response"), once(request, "upgrade")]);
   return { status: reply.statusCode, headers: reply.headers, socket, body: socket ? "" : await text(reply) };

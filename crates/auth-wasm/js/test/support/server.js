@@ -5,10 +5,18 @@ import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
 
 import { binary, root, target } from "./paths.js";
 
 export const PROTOCOLS = ["chap", "phpwd", "secure-js-login", "bcrypt-session", "wamp-cra", "scram", "opaque"];
+
+export async function until(isDone, describe = () => "it has not happened") {
+  for (let tries = 0; !isDone(); tries++) {
+    if (tries === 400) throw new Error(describe());
+    await sleep(25);
+  }
+}
 
 /** Starts the real server on loopback. `imports` are the format and the file of each table to import first. */
 export async function serve({ flags = ["--open-registration", "--no-throttle"], config = "", least = 0, web, imports } = {}) {
@@ -36,6 +44,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
     url,
     port: Number(new URL(url).port),
     log: () => log,
+    logs: (line) => until(() => line.test(log), () => `no ${line} in:\n${log}`),
     run,
     runWith,
     store: join(dir, "users.db"),
