@@ -46,7 +46,8 @@ def logs_in(binary: Path, scramp: Path, folder: Path, script: str) -> None:
 def a_week_passes(binary: Path, folder: Path) -> None:
     """Runs the page on people from top to bottom. Gina uses each link that she gets."""
     folder.mkdir()
-    (folder / "countersign.toml").write_text(manual("people.md", "required_for", "toml"))
+    config = manual("people.md", "required_for", "toml") + manual("operating.md", "basic", "toml")
+    (folder / "countersign.toml").write_text(f'{config}[gate]\nlogin_url = "https://example.org/"')
     settings, *steps = blocks("people.md")
     with serving(binary, folder) as address:
         settings = settings.replace("https://example.org/sso", f"http://{address}")
@@ -64,7 +65,9 @@ def a_week_passes(binary: Path, folder: Path) -> None:
                 run(f"echo 'battery staple' | countersign login {gina}")
     expected = [
         "1 account must set up a second factor",
-        '"groups":["admin","finance"]',
+        '"groups":["finance","admin"],"email":"g.rossi@example.org"',
+        "Z\tthe role staff; the groups finance;",
+        '\t["finance"]\t["finance","admin","sales"]\n',
         "gina\treports\t",
         "Z\t127.0.0.1\n",
         '"disabled":true',

@@ -168,7 +168,9 @@ def signer_checks(binary: Path, address: str, client: Client, router: str) -> It
     yield "signer: another user's challenge is not signed", partial(play, BYSTANDER, refused)
 
 
-def ticket_checks(binary: Path, address: str, client: Client, router: str) -> Iterator[Check]:
+def ticket_checks(
+    binary: Path, address: str, client: Client, router: str, folder: Path
+) -> Iterator[Check]:
     """A user joins Crossbar with a session as the ticket, through the recipe in `deploy`."""
 
     def session(user: User) -> str:
@@ -179,11 +181,14 @@ def ticket_checks(binary: Path, address: str, client: Client, router: str) -> It
         events = client.play(url=router, serializer="json", user=name, ticket=ticket)
         expect(events, {"subprotocol": "wamp.2.json", "salted": False, **outcome})
 
+    store = folder / "countersign.db"
+    token = output_of([binary, "token", "create", UNSALTED.name, "job", "--store", store]).strip()
     welcome = {"authid": UNSALTED.name, "authrole": UNSALTED.role}
     joined: dict[str, object] = {"welcome": welcome, "goodbye": "wamp.close.normal"}
     refused: dict[str, object] = {"abort": "wamp.error.not_authorized"}
     for title, name, ticket, outcome in (
         ("a session joins Crossbar", UNSALTED.name, session(UNSALTED), joined),
+        ("a token joins Crossbar", UNSALTED.name, token, joined),
         ("the role `trusted` is refused", TRUSTED.name, session(TRUSTED), refused),
         ("another user's name is refused", SALTED.name, session(UNSALTED), refused),
         ("an unknown session is refused", UNSALTED.name, "0" * 64, refused),
@@ -220,8 +225,8 @@ def main(binary: Path, examples: Path, peers: Path) -> int:
     with (
         tempfile.TemporaryDirectory(prefix="run-", dir=peers) as directory,
         # A throttled login gets the same ABORT as a wrong password, and would pass for one.
-        servers.countersign(binary, Path(directory), "--no-throttle") as address,
-        servers.countersign(binary, Path(directory), settings=CHEAP_KEYS) as throttling,
+        servers.countersign(binary, Path(directory) / "main", "--no-throttle") as address,
+        servers.countersign(binary, Path(directory) / "other", settings=CHEAP_KEYS) as throttling,
         servers.crossbar(peers / "crossbar/bin/crossbar", Path(directory)) as router,
         servers.crossbar_recipe(
             peers / "crossbar/bin/crossbar", Path(directory), address
@@ -232,7 +237,7 @@ def main(binary: Path, examples: Path, peers: Path) -> int:
         checks += crowd_checks(autobahn, throttling)
         checks += login_checks(binary, router)
         checks += signer_checks(binary, address, autobahn, router)
-        checks += ticket_checks(binary, address, autobahn, recipe)
+        checks += ticket_checks(binary, address, autobahn, recipe, Path(directory) / "main")
         checks += imports.checks(binary, peers / "django", Path(directory), cluster)
         checks += sources.checks(binary, Path(directory), cluster)
         scram_peer = examples / "scram-peer"

@@ -5,7 +5,6 @@ import json
 import re
 import shutil
 import socket
-import tempfile
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -36,9 +35,9 @@ BYSTANDER = "someone else"
 
 
 @contextlib.contextmanager
-def countersign(binary: Path, parent: Path, *flags: str, settings: str = "") -> Iterator[str]:
+def countersign(binary: Path, directory: Path, *flags: str, settings: str = "") -> Iterator[str]:
     """Runs `serve` on a new store, and gives its address."""
-    directory = Path(tempfile.mkdtemp(dir=parent))
+    directory.mkdir()
     config = directory / "countersign.toml"
     config.write_text(f'[signer]\nsecret = "{SIGNER_SECRET}"\n{settings}', "utf-8")
     store: Command = ["--store", directory / "countersign.db", "--config", config]

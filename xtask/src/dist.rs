@@ -28,7 +28,7 @@ To link with another version of it, run `cargo xtask dist` in Countersign's sour
 
 /// How the two programs are built.
 pub(crate) struct Build {
-    /// The arguments of each `cargo` command.
+    /// The arguments of each `cargo build`.
     commands: &'static [&'static str],
     folder: &'static str,
     is_static: bool,
@@ -37,8 +37,8 @@ pub(crate) struct Build {
 /// One after the other, so that the runner changes no feature of the server's dependencies.
 pub(crate) const RELEASE: Build = Build {
     commands: &[
-        "rustc --release --package=countersign --bin=countersign",
-        "rustc --release --package=countersign-vectors --bin=countersign-vectors",
+        "--release --package=countersign",
+        "--release --package=countersign-vectors --bin=countersign-vectors",
     ],
     folder: "release",
     is_static: cfg!(all(target_os = "linux", target_env = "gnu")),
@@ -46,7 +46,7 @@ pub(crate) const RELEASE: Build = Build {
 
 /// With the examples, cargo picks the same features as for `cargo test --workspace`, and reuses what that has built.
 pub(crate) const DEBUG: Build = Build {
-    commands: &["build --workspace --examples --bin=countersign --bin=countersign-vectors"],
+    commands: &["--workspace --examples --bin=countersign --bin=countersign-vectors"],
     folder: "debug",
     is_static: false,
 };
@@ -61,21 +61,22 @@ pub(crate) fn run(build: &Build) -> Result<()> {
         found.with_context(|| format!("cannot run {tool}: install {package}"))?;
     }
     web::run()?;
+    // Naming the host as the target keeps the flags out of build scripts and macros.
+    let host = output(Command::new("rustc").args(["--print", "host-tuple"]))?;
+    let target = build.is_static.then_some(host.trim());
     for args in build.commands {
         let mut command = cargo();
-        command.args(args.split(' ')).arg("--locked");
-        if build.is_static {
-            // Only the last step changes, so that the dependencies are those of any release build.
-            let lookups = format!("-Clink-arg={}", root().join("xtask/lookups.c").display());
-            command.args([
-                "--",
-                "-Ctarget-feature=+crt-static",
-                &lookups,
-                "-Clink-arg=-lc",
-            ]);
+        command.args(["build", "--locked"]).args(args.split(' '));
+        if let Some(target) = target {
+            command
+                .args(["--target", target])
+                .env("CARGO_ENCODED_RUSTFLAGS", static_flags());
         }
         process::run(command.env("COUNTERSIGN_PAGE", target_dir().join("web")))?;
     }
+    let programs = target_dir()
+        .join(target.unwrap_or_default())
+        .join(build.folder);
 
     let name = format!(
         "countersign-{}-{}-{}",
@@ -87,11 +88,7 @@ pub(crate) fn run(build: &Build) -> Result<()> {
     let folder = empty_dir(dist.join(&name))?;
     let add_program = |name| {
         let file = format!("{name}{}", consts::EXE_SUFFIX);
-        fs::copy(
-            target_dir().join(build.folder).join(&file),
-            folder.join(&file),
-        )
-        .map(|_| folder.join(file))
+        fs::copy(programs.join(&file), folder.join(&file)).map(|_| folder.join(file))
     };
     let binary = add_program("countersign")?;
     add_program("countersign-vectors")?;
@@ -131,6 +128,17 @@ pub(crate) fn run(build: &Build) -> Result<()> {
         dist.join(archive).display()
     );
     Ok(())
+}
+
+fn static_flags() -> String {
+    let flags = [
+        "-Ctarget-feature=+crt-static",
+        // By default it looks the call up at run time, which fails here, and then needs /dev/urandom.
+        r#"--cfg=getrandom_backend="linux_getrandom""#,
+        &format!("-Clink-arg={}", root().join("xtask/lookups.c").display()),
+        "-Clink-arg=-l:libc.a",
+    ];
+    flags.join("\x1f")
 }
 
 /// Leaves out what tools leave behind.
