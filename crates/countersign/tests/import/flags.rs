@@ -200,10 +200,7 @@ fn names_of_formats_and_protocols_may_have_any_case() {
         .succeeds();
     let quiet = Sandbox::new();
     PLAIN.run(&quiet, PLAIN.text, &[]).succeeds();
-    assert_eq!(
-        sandbox.run(&["export"]).succeeds(),
-        quiet.run(&["export"]).succeeds()
-    );
+    assert_eq!(sandbox.undated_export(), quiet.undated_export());
     let add = ["user", "add", "a", "--protocol", "CHAP", "--password-stdin"];
     sandbox.run_with(&add, "correct horse").succeeds();
     assert!(

@@ -335,15 +335,28 @@ fn check_names(site: &Site, key: &[&str]) {
     }
     let script = &mut Session::Bearer(expected["token"].as_str().unwrap().into());
     assert_eq!(server.me(script).is(200).json()["role"], "admin");
+    let client = &mut Session::Bearer(expected["site_token"].as_str().unwrap().into());
+    server.me(client).has_error(403, "forbidden");
+}
+
+/// What only the store has, and no export.
+fn check_records(site: &Site, key: &[&str]) {
+    let run = |args: &[&str]| site.run(&[args, key].concat()).succeeds();
+    assert_eq!(run(&["history", "--json"]), read(5, "history.json"));
+    assert!(run(&["user", "invitations"]).contains("the groups staff"));
+    assert!(run(&["session", "list", "marta"]).starts_with("Marta\t"));
 }
 
 #[test]
 fn the_names_of_format_5_open_whole() {
-    check_names(&install(5, Site::sqlite(), Some("plain.db")), &[]);
-    check_names(
-        &install(5, Site::sqlite(), Some("sealed.db")),
-        &["--key-file=sealed.key"],
-    );
+    for (store, key) in [
+        ("plain.db", &[][..]),
+        ("sealed.db", &["--key-file=sealed.key"]),
+    ] {
+        let site = install(5, Site::sqlite(), Some(store));
+        check_records(&site, key);
+        check_names(&site, key);
+    }
     let imported = install(5, Site::sqlite(), None);
     imported
         .run(&["import", "countersign", "export.jsonl"])

@@ -83,7 +83,7 @@ fn compare(
                 "{mode}\n{file}\n{}",
                 run.stderr
             );
-            sandbox.run(&["export"]).succeeds()
+            sandbox.undated_export()
         };
         let expected = export(modes[0]);
         for (name, role) in users() {

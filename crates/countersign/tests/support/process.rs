@@ -104,6 +104,15 @@ impl Sandbox {
         self.run_with(&Vec::from_iter(line.split_whitespace()), stdin)
     }
 
+    /// The exported accounts, without the time of their import.
+    pub(crate) fn undated_export(&self) -> String {
+        let export = self.run(&["export"]).succeeds();
+        let undated = export
+            .lines()
+            .map(|line| line.split(",\"created_at\"").next());
+        Vec::from_iter(undated.flatten()).join("\n")
+    }
+
     /// Serves with open registration, `config` in front of [`CHEAP`], and `flags`.
     pub(crate) fn serve(&self, config: &str, flags: &[&str]) -> Server {
         self.write("test.toml", format!("{config}\n{CHEAP}"));
