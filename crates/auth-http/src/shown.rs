@@ -75,7 +75,7 @@ pub(crate) fn suspects(value: &HeaderValue) -> Vec<SecretString> {
 /// Sessions, and the tokens of earlier releases, have no prefix.
 fn may_be_ours(word: &str) -> bool {
     word.starts_with(Token::PREFIX)
-        || (word.len() == 64 && word.bytes().all(|c| c.is_ascii_hexdigit()))
+        || (matches!(word.len(), 64 | 72) && word.bytes().all(|c| c.is_ascii_hexdigit()))
 }
 
 fn after_scheme<'a>(scheme: &str, value: &'a HeaderValue) -> Option<&'a str> {

@@ -176,8 +176,8 @@ impl Plan {
             .zip(entry.expires_at())
         {
             Some((login, end)) => {
-                let prefix = session::index_prefix(&self.secret, &login.name);
-                session::add_to_index(prefix, &Key::new(session::SPACE, name), end, batch)
+                let tag = self.secret.tag(&login.name);
+                session::add_to_index(&tag, &Key::new(session::SPACE, name), end, batch)
             }
             None => batch,
         }

@@ -15,6 +15,8 @@ use crate::{Error, Name, Protocol};
 #[derive(Debug, PartialEq)]
 pub(crate) struct ServerSecret(SecretString);
 
+pub(crate) const TAG_LEN: usize = 8;
+
 pub(crate) fn key() -> Key {
     Key::new("meta", "decoy-secret")
 }
@@ -49,9 +51,14 @@ impl ServerSecret {
         first_word(self.derive("lot", &name.folded()).expose())
     }
 
-    /// Stands for a name where nothing is sealed, as in counters. People do type passwords as names.
+    /// Stands for a name in counters, which are not sealed. People do type passwords as names.
     pub(crate) fn pseudonym(&self, name: &Name) -> String {
         Encoding::Base64.encode(&self.derive("counter", &name.folded()).expose()[..12])
+    }
+
+    /// Stands for a name in the keys of its sessions. Two names may share one.
+    pub(crate) fn tag(&self, name: &Name) -> String {
+        Encoding::Hex.encode(&self.derive("tag", &name.folded()).expose()[..TAG_LEN / 2])
     }
 
     /// The bearer token that goes with a signed session. Deriving it gives each at most one.

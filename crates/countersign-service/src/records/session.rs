@@ -1,15 +1,18 @@
 //! The entry of a session, or of a script's token.
+//!
+//! A login's token begins with a tag of its user, and so does the name of its entry. So one user's sessions lie together,
+//! at no cost to a login. A signed session's id, and a token from before format 5, have no tag, and need the [`INDEX`].
 
 use std::net::IpAddr;
 
 use auth_store::{Batch, Key, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::{envelope, secret::ServerSecret};
+use super::{envelope, secret::TAG_LEN, token};
 use crate::Name;
 
 pub(crate) const SPACE: &str = "session";
-/// Its names lead from a user to their logins' entries.
+/// Its names are a user's tag, `:` and the name of a login's entry.
 pub(crate) const INDEX: &str = "login";
 
 #[derive(Serialize, Deserialize)]
@@ -50,22 +53,23 @@ impl Stored {
 }
 
 pub(crate) fn bearer_key(token: &str) -> Key {
-    envelope::token_key(SPACE, "bearer", token)
+    let key = envelope::token_key(SPACE, "bearer", token);
+    match token.split_at_checked(TAG_LEN) {
+        Some((tag, rest)) if rest.len() == token::RANDOM_LEN => {
+            Key::new(SPACE, format!("{tag}:{}", key.name()))
+        }
+        _ => key,
+    }
 }
 
 pub(crate) fn signed_key(session: &str) -> Key {
     envelope::token_key(SPACE, "signed", session)
 }
 
-/// How a user's names in the index begin. Names are not sealed, so they must not show who is logged in.
-pub(crate) fn index_prefix(secret: &ServerSecret, name: &Name) -> String {
-    secret.pseudonym(name) + ":"
-}
-
 /// Adds the entry of the index for the login at `key`. It is not removed, but expires with the login.
-pub(crate) fn add_to_index(prefix: String, key: &Key, end: Timestamp, batch: Batch) -> Batch {
+pub(crate) fn add_to_index(tag: &str, key: &Key, end: Timestamp, batch: Batch) -> Batch {
     batch.create(
-        Key::new(INDEX, prefix + key.name()),
+        Key::new(INDEX, format!("{tag}:{}", key.name())),
         envelope::encode(&()),
         Some(end),
     )

@@ -19,7 +19,8 @@ use crate::{
 
 pub(crate) const MAX_PER_ACCOUNT: usize = 50;
 const MAX_SITES: usize = 50;
-const BYTES: usize = 32;
+/// In hex digits.
+pub(crate) const RANDOM_LEN: usize = 64;
 
 /// What is kept of a script's token: see [`Service::create_token`](crate::Service::create_token).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -236,5 +237,5 @@ impl NewToken {
 
 /// The text of any token, session or ticket.
 pub(crate) fn random() -> SecretString {
-    SecretBytes::from(nonce::bytes(&mut SystemRng, BYTES)).to_hex()
+    SecretBytes::from(nonce::bytes(&mut SystemRng, RANDOM_LEN / 2)).to_hex()
 }

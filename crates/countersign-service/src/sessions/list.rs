@@ -10,7 +10,7 @@ use crate::{
     Error, Name,
     records::{
         envelope,
-        session::{INDEX, SPACE, Stored, index_prefix},
+        session::{INDEX, SPACE, Stored},
     },
 };
 
@@ -46,17 +46,16 @@ impl LiveSession {
 }
 
 impl Sessions {
-    /// The entries that the index has for any spelling of `name`.
+    /// The entries under the tag of `name`.
     fn of_user(&self, name: &Name) -> BoxStream<'_, Result<Entry, Error>> {
-        let prefix = index_prefix(&self.secret, name);
+        let prefix = self.secret.tag(name) + ":";
         let len = prefix.len();
         let read = move |(place, _): (String, _)| async move {
             self.entries.get(&Key::new(SPACE, &place[len..])).await
         };
-        self.entries
-            .below(INDEX, prefix)
-            .try_filter_map(read)
-            .boxed()
+        let tagged = (self.entries.below(SPACE, prefix.clone())).map_ok(|(_, entry)| entry);
+        let indexed = self.entries.below(INDEX, prefix).try_filter_map(read);
+        tagged.chain(indexed).boxed()
     }
 
     pub(crate) async fn list(&self, only: Option<&Name>) -> Result<Vec<LiveSession>, Error> {

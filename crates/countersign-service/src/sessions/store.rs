@@ -7,6 +7,7 @@ use std::{
     sync::Arc,
 };
 
+use auth_hash::SecretString;
 use auth_store::{Batch, Entry, Key, Timestamp};
 use tokio::sync::{Mutex, MutexGuard};
 
@@ -24,7 +25,7 @@ use crate::{
         entries::Entries,
         envelope,
         secret::ServerSecret,
-        session::{SPACE, Stored, add_to_index, bearer_key, index_prefix, signed_key},
+        session::{SPACE, Stored, add_to_index, bearer_key, signed_key},
         token,
     },
 };
@@ -71,7 +72,7 @@ impl Sessions {
         signing: Option<Signing>,
         address: IpAddr,
     ) -> (Issued, Batch) {
-        let now = self.entries.clock.now();
+        let (now, tag) = (self.entries.clock.now(), self.secret.tag(name));
         let (key, session, signing, verified) = match signing {
             Some(Signing { session, verified }) => (
                 signed_key(session.id()),
@@ -80,7 +81,7 @@ impl Sessions {
                 Some(verified),
             ),
             None => {
-                let token = token::random();
+                let token = SecretString::concat(&[&tag, token::random().expose()]);
                 (bearer_key(token.expose()), token, None, None)
             }
         };
@@ -91,8 +92,11 @@ impl Sessions {
             ..Stored::new(name, generation)
         };
         let expires_at = now.after(self.config.session_seconds.get());
-        let batch = Batch::new().create(key.clone(), envelope::encode(&value), Some(expires_at));
-        let batch = add_to_index(index_prefix(&self.secret, name), &key, expires_at, batch);
+        let mut batch =
+            Batch::new().create(key.clone(), envelope::encode(&value), Some(expires_at));
+        if value.signing.is_some() {
+            batch = add_to_index(&tag, &key, expires_at, batch);
+        }
         (
             Issued {
                 key,

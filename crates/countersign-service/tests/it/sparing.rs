@@ -110,6 +110,11 @@ async fn the_sessions_of_others_are_not_read_for_one_users_list() {
     let harness = Harness::on(disk.clone(), Protocol::Chap, json!({})).await;
     harness.add("bob", PASSWORD).await.unwrap();
     harness.session().await;
+    let signed = harness.under(Protocol::BcryptSession);
+    signed.add("cy", PASSWORD).await.unwrap();
+    signed.login("cy", PASSWORD).await.unwrap();
+    let cy = harness.sessions(Some(&"cy".parse().unwrap())).await;
+    assert_eq!(cy.unwrap().len(), 1);
     let mut reads = Vec::new();
     for others in [0, 600] {
         for _ in 0..others {
