@@ -73,39 +73,39 @@ impl Check<'_> {
     /// The cookie decides first, since the application may have a use of its own for `Authorization`.
     async fn session(&self) -> Result<Session, Response> {
         let (headers, foreign) = (self.original.headers, Cause::foreign(&self.original));
-        let mut cookies = cookie::tokens(headers, &self.auth.config);
-        // A browser adds both by itself, to any page's request.
-        if let Some(cause) = &foreign {
-            let shown = Shown::in_headers(headers);
-            if !cookies.is_empty() || shown.is_some_and(|shown| shown.is_basic()) {
-                self.log(None, cause.why_foreign());
-            }
-            cookies.clear();
-        }
-        for token in cookies {
+        let cookies = cookie::tokens(headers, &self.auth.config);
+        for &token in cookies.iter().filter(|_| foreign.is_none()) {
             match self.authenticate(token.into()).await {
                 Err(Error::Unauthorized(_)) => {}
                 found => return found.map_err(|error| self.unavailable(error)),
             }
         }
         let shown = Shown::in_headers(headers);
-        let offers_basic = shown.as_ref().is_none_or(Shown::is_basic);
+        let is_basic = shown.as_ref().map(Shown::is_basic);
         let shown = shown.filter(|shown| self.takes(shown, foreign.is_some()));
         if let Some(shown) = &shown
             && let Some(session) = self.try_token(shown).await?
         {
             return Ok(session);
         }
+        if let Some(cause) = &foreign
+            && (is_basic == Some(true) || !cookies.is_empty())
+        {
+            self.log(None, cause.why_foreign());
+        }
         let cause = foreign.unwrap_or_else(|| Cause::anonymous(&self.auth.config, &self.original));
         let mut refusal = self.refuse(&cause);
         if refusal.status() == StatusCode::UNAUTHORIZED {
-            let challenge = challenge(offers_basic && self.offers_basic(), shown.is_some());
+            let challenge = challenge(
+                is_basic != Some(false) && self.offers_basic(),
+                shown.is_some(),
+            );
             (refusal.headers_mut()).insert(header::WWW_AUTHENTICATE, challenge);
         }
         Err(refusal)
     }
 
-    /// Whether a token counts that has come in this way.
+    /// Whether a token counts that has come in this way. A browser adds a Basic password to any page's request, as it does a cookie.
     fn takes(&self, shown: &Shown, is_foreign: bool) -> bool {
         let is_taken = matches!(shown.way, Way::Bearer) || self.is_stripped();
         if !is_taken && shown.may_be_ours() {
