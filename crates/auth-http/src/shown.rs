@@ -72,7 +72,7 @@ pub(crate) fn suspects(value: &HeaderValue) -> Vec<SecretString> {
         .collect()
 }
 
-/// Sessions, and the tokens of earlier releases, have no prefix.
+/// Sessions, and the tokens of earlier releases, have no prefix. A session may have its user's tag in front.
 fn may_be_ours(word: &str) -> bool {
     word.starts_with(Token::PREFIX)
         || (matches!(word.len(), 64 | 72) && word.bytes().all(|c| c.is_ascii_hexdigit()))

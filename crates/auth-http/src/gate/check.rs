@@ -156,7 +156,7 @@ impl Check<'_> {
     fn offers_basic(&self) -> bool {
         let is_asked_for = matches!(&self.rules, Rules::Site(_, site) if site.has_basic());
         if is_asked_for && !self.is_stripped() {
-            tracing::warn!(site = ?self.rules.site_name().unwrap_or_default(), "gate: `basic` has no effect until the proxy has the new recipe");
+            tracing::warn!(site = ?self.rules.site_name().unwrap_or_default(), "gate: `basic` has no effect until the proxy strips tokens, as the recipes do");
         }
         is_asked_for && self.is_stripped() && !self.original.is_browser()
     }

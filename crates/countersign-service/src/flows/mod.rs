@@ -3,7 +3,6 @@
 pub(crate) mod attempts;
 pub(crate) mod connection;
 pub(crate) mod enrollments;
-
 pub(crate) mod factors;
 pub(crate) mod finished;
 pub(crate) mod logins;

@@ -135,7 +135,6 @@ impl Deed<'_> {
                 }
                 Action::Disable | Action::Enable => json!({ "disabled": account.disabled }),
                 Action::TotpSetup | Action::TotpReset => json!({ "totp": extras.totp.is_some() }),
-
                 Action::TokenCreate | Action::TokenRevoke => {
                     own_token.map_or(Value::Null, |token| token.shown())
                 }

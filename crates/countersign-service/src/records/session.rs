@@ -8,12 +8,14 @@ use std::net::IpAddr;
 use auth_store::{Batch, Key, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::{envelope, secret::TAG_LEN, token};
+use super::{envelope, secret::TAG_LEN};
 use crate::Name;
 
 pub(crate) const SPACE: &str = "session";
 /// Its names are a user's tag, `:` and the name of a login's entry.
 pub(crate) const INDEX: &str = "login";
+/// The random hex digits of any token.
+pub(crate) const RANDOM_LEN: usize = 64;
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Stored {
@@ -55,7 +57,7 @@ impl Stored {
 pub(crate) fn bearer_key(token: &str) -> Key {
     let key = envelope::token_key(SPACE, "bearer", token);
     match token.split_at_checked(TAG_LEN) {
-        Some((tag, rest)) if rest.len() == token::RANDOM_LEN => {
+        Some((tag, rest)) if rest.len() == RANDOM_LEN => {
             Key::new(SPACE, format!("{tag}:{}", key.name()))
         }
         _ => key,

@@ -8,7 +8,10 @@ use auth_store::{Batch, Key, Timestamp};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{envelope, session};
+use super::{
+    envelope,
+    session::{self, RANDOM_LEN},
+};
 use crate::{
     Error, Name, Reason,
     values::{
@@ -19,8 +22,6 @@ use crate::{
 
 pub(crate) const MAX_PER_ACCOUNT: usize = 50;
 const MAX_SITES: usize = 50;
-/// In hex digits.
-pub(crate) const RANDOM_LEN: usize = 64;
 
 /// What is kept of a script's token: see [`Service::create_token`](crate::Service::create_token).
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

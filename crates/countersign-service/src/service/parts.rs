@@ -69,7 +69,6 @@ impl Parts {
             accounts: accounts.clone(),
             decoys: decoys.clone(),
         };
-
         let invitations = Arc::new(Invitations {
             config: config.clone(),
             entries: entries.clone(),

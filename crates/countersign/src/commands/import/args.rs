@@ -23,6 +23,7 @@ pub(crate) struct Args {
     /// What made the file
     #[arg(ignore_case = true, value_parser = format_parser())]
     pub(super) format: Format,
+
     /// The file, of at most 1 GiB, or `-` for standard input
     pub(super) file: PathBuf,
 
