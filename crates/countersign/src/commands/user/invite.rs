@@ -34,8 +34,10 @@ pub(crate) struct Args {
     /// A group of a new user, or '' for none. May be repeated
     #[arg(long = "group", value_name = "GROUP")]
     groups: Vec<String>,
+
     #[command(flatten)]
     profile: Profile,
+
     /// How long the link works
     #[arg(long, default_value = "72")]
     hours: NonZero<u32>,
