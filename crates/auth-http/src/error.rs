@@ -55,6 +55,11 @@ impl Refusal {
         "forbidden",
         "the user's role does not allow this",
     );
+    pub(crate) const AMBIGUOUS_PATH: Self = Self::new(
+        StatusCode::FORBIDDEN,
+        "forbidden",
+        "the address is ambiguous, so it could lead to a path that the user's role does not allow",
+    );
     pub(crate) const FORGED_HEADER: Self = Self::new(
         StatusCode::FORBIDDEN,
         "forbidden",
@@ -165,8 +170,16 @@ impl Refusal {
                 attempt: Some("overtaken"),
                 ..Self::UNAUTHORIZED
             },
-            _ => error.into(),
+            _ => Self::from(error).of_code(),
         }
+    }
+
+    /// For a step that is no start. Only wrong codes make such a one wait.
+    pub(crate) fn of_code(mut self) -> Self {
+        if let (StatusCode::TOO_MANY_REQUESTS, Some(seconds)) = (self.status, self.retry_after) {
+            self.message = format!("too many wrong codes: try again in {seconds} s").into();
+        }
+        self
     }
 
     /// Only a client that has shown a password, a session or a link is told more than "no".
@@ -192,7 +205,11 @@ impl Refusal {
                 "forbidden",
                 "the token is only for other sites",
             ),
-            Some(Reason::WrongCode) => (Status::UNAUTHORIZED, "wrong_code", "that code is wrong"),
+            Some(Reason::WrongCode) => (
+                Status::UNAUTHORIZED,
+                "wrong_code",
+                "that code is wrong: if the next one is too, check your phone's clock",
+            ),
             Some(Reason::SpentCode) => (
                 Status::UNAUTHORIZED,
                 "wrong_code",

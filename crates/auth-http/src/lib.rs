@@ -17,6 +17,7 @@ mod origin;
 mod peer;
 mod reply;
 mod routes;
+mod sender;
 #[cfg(feature = "server")]
 mod server;
 mod shown;

@@ -1,7 +1,7 @@
 //! JSON replies.
 
 use axum::{
-    http::{HeaderMap, HeaderValue, StatusCode, header},
+    http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
 use serde::Serialize;
@@ -26,13 +26,4 @@ pub(crate) fn encoded(status: StatusCode, json: Vec<u8>) -> Response {
         ),
     ];
     (status, headers, json).into_response()
-}
-
-/// Whether a browser asks, for a person to see.
-pub(crate) fn accepts_html(headers: &HeaderMap) -> bool {
-    let mut lines = headers
-        .get_all(header::ACCEPT)
-        .iter()
-        .flat_map(HeaderValue::to_str);
-    lines.any(|types| types.contains("text/html"))
 }

@@ -40,6 +40,7 @@ pub(crate) struct StoreSettings {
 #[serde(deny_unknown_fields)]
 struct PageSettings {
     title: Option<String>,
+    home_url: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -173,7 +174,11 @@ fn parse(text: &str) -> Result<Settings> {
         (sites, site_roles) = (gate.sites.keys().cloned().collect(), gate.roles());
         http = gate.add_to(http)?;
     }
-    if let Some(title) = take::<PageSettings>(&mut table, "page")?.title {
+    let page: PageSettings = take(&mut table, "page")?;
+    if let Some(url) = page.home_url {
+        http = http.with_page_home_url(&url).context("in `page`")?;
+    }
+    if let Some(title) = page.title {
         http = http.with_page_title(title).context("in `page`")?;
     }
     let names_file = keys.contains_key("signer.secret_file");

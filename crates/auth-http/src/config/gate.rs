@@ -40,16 +40,24 @@ impl HttpConfig {
     ///
     /// [`Error::Malformed`] unless it is an `http` or `https` URL, under the cookie's domain if that is set.
     pub fn with_gate_login_url(mut self, url: &str) -> Result<Self, Error> {
-        let is_web = |url: &Uri| matches!(url.scheme_str(), Some("http" | "https"));
-        let parsed = url
-            .parse()
-            .ok()
-            .filter(|parsed| is_web(parsed) && url.is_ascii() && !url.contains(['#', '@']));
-        let fault = || {
-            Error::Malformed("`login_url` must be a URL such as https://login.example.org/".into())
-        };
-        self.0.gate.get_or_insert_default().login_url = Some(parsed.ok_or_else(fault)?);
+        let url = web_url(
+            url,
+            "`login_url` must be a URL such as https://login.example.org/",
+        )?;
+        self.0.gate.get_or_insert_default().login_url = Some(url);
         self.checked()
+    }
+
+    /// Gives the login page a link to the application, for those who have come from none. With a gate and a base
+    /// path, the default is the root of the page's host.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] unless it is an `http` or `https` URL.
+    pub fn with_page_home_url(mut self, url: &str) -> Result<Self, Error> {
+        let fault = "`home_url` must be a URL such as https://app.example.org/";
+        self.0.home_url = Some(web_url(url, fault)?);
+        Ok(self)
     }
 
     /// Like [`with_gate`](Self::with_gate), and applies the rules of `site` at `/gate/nginx/site/NAME`
@@ -82,6 +90,12 @@ impl Settings {
     /// Whether there is a gate, and it sends visitors to log in at the base path of the host that they asked for.
     pub(crate) fn uses_own_page(&self) -> bool {
         (self.gate.as_ref()).is_some_and(|gate| gate.login_url.is_none())
+    }
+
+    /// Where the application is, as far as we know.
+    pub(crate) fn home(&self) -> Option<String> {
+        let shares_host = self.uses_own_page() && !self.base_path.is_empty();
+        (self.home_url.as_ref().map(Uri::to_string)).or_else(|| shares_host.then(|| "/".into()))
     }
 
     pub(crate) fn sites(&self) -> Sites {
@@ -132,6 +146,13 @@ impl Settings {
                 .as_ref()
                 .is_some_and(|domain| is_under(host, domain))
     }
+}
+
+fn web_url(url: &str, fault: &str) -> Result<Uri, Error> {
+    let is_web = |url: &Uri| matches!(url.scheme_str(), Some("http" | "https"));
+    (url.parse().ok())
+        .filter(|parsed| is_web(parsed) && url.is_ascii() && !url.contains(['#', '@']))
+        .ok_or_else(|| Error::Malformed(fault.into()))
 }
 
 fn is_under(host: &str, domain: &str) -> bool {

@@ -53,6 +53,8 @@ pub(crate) struct Settings {
     #[serde(skip)]
     pub(crate) page_title: Option<String>,
     #[serde(skip)]
+    pub(crate) home_url: Option<Uri>,
+    #[serde(skip)]
     pub(crate) gate: Option<gate::Gate>,
 }
 
@@ -76,6 +78,7 @@ impl Default for Settings {
             max_connections: NonZero::new(10_000).expect(NOT_ZERO),
             max_connections_per_address: NonZero::new(256).expect(NOT_ZERO),
             page_title: None,
+            home_url: None,
             gate: None,
         }
     }

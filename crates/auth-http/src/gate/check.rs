@@ -64,6 +64,10 @@ impl Check<'_> {
             return self.refuse(&Cause::NoFactor(user));
         }
         if let Some(needed) = self.rules.lacking(&reach, user) {
+            if matches!(self.rules, Rules::Site(..)) && reach.is_doubtful() {
+                self.log(Some(user), "ambiguous path: it must meet every role rule");
+                return self.refuse(&Cause::Ambiguous);
+            }
             self.log(Some(user), format!("missing role: {}", needed.join(" or ")));
             return self.refuse(&Cause::Role(user, needed));
         }

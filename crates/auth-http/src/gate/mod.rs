@@ -2,6 +2,7 @@
 
 mod check;
 mod headers;
+mod notice;
 mod original;
 mod refusal;
 mod rules;

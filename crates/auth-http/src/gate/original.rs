@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use axum::http::{HeaderMap, Method, header, uri::Authority};
 
-use crate::{origin, reply::accepts_html};
+use crate::{origin, sender::accepts_html};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Proxy {
@@ -18,7 +18,7 @@ pub(super) struct Original<'a> {
     is_secure: bool,
     pub(super) host: Authority,
     /// The path and the query, which need not be ASCII.
-    target: &'a [u8],
+    pub(super) target: &'a [u8],
     pub(super) method: Method,
     pub(super) headers: &'a HeaderMap,
 }
@@ -83,18 +83,6 @@ impl<'a> Original<'a> {
         let rest = self.target.strip_prefix(base_path.as_bytes());
         let own = format!("/?next={}%3A%2F%2F", self.scheme());
         rest.is_some_and(|rest| rest.starts_with(own.as_bytes()))
-    }
-
-    /// The path and query to open after a login. A form's own address may not take a `GET`, so for a
-    /// form it is the page that sent it, or else the root.
-    pub(super) fn way_back(&self) -> &[u8] {
-        if self.method.is_safe() || (self.proxy == Proxy::Nginx && !self.proxy_wants("body")) {
-            return self.target;
-        }
-        (self.headers.get(header::REFERER))
-            .and_then(|page| page.as_bytes().strip_prefix(self.origin().as_bytes()))
-            .filter(|target| target.starts_with(b"/"))
-            .unwrap_or(b"/")
     }
 
     pub(super) fn is_preflight(&self) -> bool {

@@ -1,7 +1,5 @@
 //! What a visitor gets who may not pass: the login page, a page that says why, or JSON.
 
-use std::fmt::Write;
-
 use axum::{
     http::{HeaderValue, Method, StatusCode, header},
     response::{IntoResponse, Response},
@@ -9,10 +7,14 @@ use axum::{
 use countersign_service::User;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 
-use super::original::{Original, Proxy};
-use crate::{Refusal, config::Settings, reply::accepts_html};
+use super::{
+    notice::{self, Notice},
+    original::{Original, Proxy},
+};
+use crate::{Refusal, config::Settings, sender::Sender};
 
-const HEAD: &str = include_str!("refusal.html");
+const HTML: &str = "text/html; charset=utf-8";
+const TURBO_STREAM: &str = "text/vnd.turbo-stream.html";
 const ESCAPED_IN_QUERY: &AsciiSet = &NON_ALPHANUMERIC
     .remove(b'-')
     .remove(b'.')
@@ -31,6 +33,8 @@ pub(super) enum Cause<'a> {
     ForgedHeader,
     /// The user, and the roles of which one is needed.
     Role(&'a User, Vec<String>),
+    /// Applications disagree on where the path leads, and the user may not go everywhere.
+    Ambiguous,
     /// The user must first set up a second factor.
     NoFactor(&'a User),
     /// The visitor has been sent to log in, and has come back to the gate.
@@ -78,20 +82,27 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
         Cause::NoSession | Cause::OtherOrigin | Cause::HiddenOrigin => Refusal::UNAUTHORIZED,
         Cause::ForgedHeader => Refusal::FORGED_HEADER,
         Cause::Role(..) => Refusal::FORBIDDEN,
+        Cause::Ambiguous => Refusal::AMBIGUOUS_PATH,
         Cause::NoFactor(_) => Refusal::TOTP_REQUIRED,
         Cause::LoginLoop => Refusal::LOGIN_LOOP,
         Cause::Token(refusal) => refusal.clone(),
     };
-    let (is_nginx, is_html) = (
-        original.proxy == Proxy::Nginx,
-        accepts_html(original.headers),
-    );
-    let wants_body = original.proxy_wants("body");
+    let (sender, wants_body) = (Sender::of(original.headers), original.proxy_wants("body"));
+    let login = |flag: &str| login_address(config, original, flag, original.target);
+    let notice = |holds_work| match holds_work {
+        // A form's own address may not take a `GET`.
+        true => Notice::new(cause, true, |flag| {
+            login_address(config, original, &format!("resend&{flag}"), b"/")
+        }),
+        false => Notice::new(cause, false, login),
+    };
+    let is_anonymous = refusal.status() == StatusCode::UNAUTHORIZED;
+    let needs_login = is_anonymous && original.method == Method::GET;
     // An nginx that does not ask for the body redirects on every 401, so it always needs the address.
-    let redirects = refusal.status() == StatusCode::UNAUTHORIZED
-        && ((is_html && original.method == Method::GET) || (is_nginx && !wants_body));
+    let redirects = (needs_login && sender == Sender::Navigation)
+        || (is_anonymous && original.proxy == Proxy::Nginx && !wants_body);
     if redirects {
-        let location = [(header::LOCATION, login_address(config, original, ""))];
+        let location = [(header::LOCATION, login(""))];
         return match original.proxy {
             // nginx would turn a 302 into 500.
             Proxy::Nginx => (location, refusal).into_response(),
@@ -103,10 +114,15 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
                 .into_response(),
         };
     }
-    let (media_type, body) = if is_html {
-        ("text/html; charset=utf-8", page(config, original, cause))
-    } else {
-        ("application/json", refusal.body())
+    let (media_type, body) = match sender {
+        Sender::Navigation => (
+            HTML,
+            notice(!original.method.is_safe()).page(config.page_title.as_deref()),
+        ),
+        Sender::TurboPart => (TURBO_STREAM, notice(true).stream()),
+        // After JSON, Turbo opens a link by itself, but leaves a search form with no answer.
+        Sender::TurboVisit if needs_login => (HTML, notice::leading_to(&login(""))),
+        _ => ("application/json", refusal.body()),
     };
     // nginx discards the body of our answer. The recipes send the visitor this copy.
     let copy = HeaderValue::try_from(&body).ok().filter(|_| wants_body);
@@ -119,80 +135,8 @@ pub(super) fn answer(config: &Settings, original: &Original<'_>, cause: &Cause<'
     response
 }
 
-/// One line of ASCII, so that it fits in a header.
-fn page(config: &Settings, original: &Original<'_>, cause: &Cause<'_>) -> String {
-    const NOT_SENT: &str = "Your form was not sent";
-    let link = |label: &str, flag: &str| {
-        let address = escape(&login_address(config, original, flag));
-        format!("<a href=\"{address}\">{label}</a>")
-    };
-    let name = |text: &str| format!("<bdi>{}</bdi>", escape(text));
-    let unless_form = |title| {
-        if original.method.is_safe() {
-            title
-        } else {
-            NOT_SENT
-        }
-    };
-    let (title, text) = match cause {
-        Cause::NoSession => (NOT_SENT, format!(
-            "<p>You are not logged in. Your session may have ended.</p>{}\
-             <p>To keep what you typed, open that link in a new tab and log in there. Then reload this tab, which sends the form again.</p>",
-            link("Log in and go back", "")
-        )),
-        Cause::OtherOrigin => (NOT_SENT,
-            "<p>It came from a page of another site. This site takes forms only from its own pages.</p>".into()
-        ),
-        Cause::HiddenOrigin => (NOT_SENT,
-            "<p>Your browser did not say which site the form came from, so it could be a forgery.</p>\
-             <p>This happens over plain HTTP when a page has <code>Referrer-Policy: no-referrer</code>. \
-             If the form is this site's own, its operator can use HTTPS, or the policy <code>same-origin</code>.</p>".into()
-        ),
-        Cause::ForgedHeader => ("This request was refused",
-            "<p>It has a <code>Remote-</code> header of its own, which the application could take for your name or role.</p>".into()
-        ),
-        Cause::Role(user, needed) => {
-            let needed: Vec<_> = needed.iter().map(|role| name(role)).collect();
-            (unless_form("You do not have access"), format!(
-                "<p>You are logged in as {}, with the role {}. This address needs the role {}.</p>{}",
-                name(user.name().as_str()),
-                name(user.role().as_str()),
-                needed.join(" or "),
-                link("Switch account", "switch&"),
-            ))
-        }
-        Cause::Token(_) => (unless_form("You do not have access"),
-            "<p>The request came with a token that does not pass here.</p>".into()
-        ),
-        Cause::LoginLoop => ("You cannot log in here",
-            "<p>The address of the login page itself needs a login. The site's operator must set <code>login_url</code> in <code>[gate]</code>.</p>".into()
-        ),
-        Cause::NoFactor(user) => (unless_form("You need a second factor"), format!(
-            "<p>You are logged in as {}. Your access begins once you have set up a second factor: \
-             an app on your phone that gives you a code for each login.</p>{}",
-            name(user.name().as_str()),
-            link("Set up a second factor", "totp&"),
-        )),
-    };
-    let site =
-        (config.page_title.as_deref()).map_or(String::new(), |site| escape(&format!(" · {site}")));
-    let head: String = HEAD.lines().collect();
-    format!("{head}<title>{title}{site}</title><main><h1>{title}</h1>{text}</main>")
-}
-
-fn escape(text: &str) -> String {
-    text.chars().fold(String::new(), |mut html, c| {
-        if matches!(c, ' '..='~') && !"&<>\"'".contains(c) {
-            html.push(c);
-        } else {
-            write!(html, "&#{};", u32::from(c)).expect("a String takes any text");
-        }
-        html
-    })
-}
-
-/// The login page's address, with `flag` and the way back.
-fn login_address(config: &Settings, original: &Original<'_>, flag: &str) -> String {
+/// The login page's address, with `flag` and the way back to `target`.
+fn login_address(config: &Settings, original: &Original<'_>, flag: &str, target: &[u8]) -> String {
     let origin = original.origin();
     let page = match (config.gate.as_ref()).and_then(|gate| gate.login_url.as_ref()) {
         Some(page) => {
@@ -206,7 +150,7 @@ fn login_address(config: &Settings, original: &Original<'_>, flag: &str) -> Stri
     let next_to = |target| {
         percent_encode(&[origin.as_bytes(), target].concat(), ESCAPED_IN_QUERY).to_string()
     };
-    let next = Some(next_to(original.way_back()))
+    let next = Some(next_to(target))
         .filter(|next| next.len() <= MAX_NEXT)
         .unwrap_or_else(|| next_to(b"/"));
     let joint = match (next.len() > MAX_NEXT_IN_QUERY, page.contains('?')) {

@@ -1,13 +1,14 @@
 //! Running a finish, and answering it.
 
 use axum::{
-    http::StatusCode,
+    http::{HeaderMap, StatusCode},
     response::{IntoResponse, Response},
 };
 use countersign_service::{CodeRequest, Fields, Finished, Login};
 use serde::Serialize;
 use serde_json::json;
 
+use super::session::end_cookies;
 use crate::{Auth, Refusal, cookie, layer, reply};
 
 /// Runs a finish to its end even if the client hangs up, so that a proof that was seen is spent.
@@ -31,10 +32,11 @@ pub(super) async fn answer<T, F: Future<Output = Result<Response, Refusal>>>(
     }
 }
 
-/// The reply is signed for a bcrypt session, and sets the cookie for any other.
+/// The reply is signed for a bcrypt session, and sets the cookie for any other. `sent` are the request's headers.
 pub(super) async fn logged_in(
     auth: &Auth,
     login: Login,
+    sent: &HeaderMap,
     secure: bool,
 ) -> Result<Response, Refusal> {
     let expires_at = login.expires_at().as_millis() / 1000;
@@ -42,7 +44,12 @@ pub(super) async fn logged_in(
     if let Some(protocol) = login.upgrade() {
         body["upgrade"] = protocol.name().into();
     }
-    let response = reply::json(StatusCode::OK, &login.confirmation().clone().with(&body)?);
+    let mut response = reply::json(StatusCode::OK, &login.confirmation().clone().with(&body)?);
+    // Only on request: a program with a cookie jar may keep its earlier sessions as tokens.
+    if sent.contains_key("countersign-switch") && !cookie::tokens(sent, &auth.config).is_empty() {
+        let ended = end_cookies(auth, sent, &mut response).await;
+        ended.map_err(|error| Refusal::logged("logout", None, None, error))?;
+    }
     Ok(match login.verified() {
         Some(verified) => layer::sign(response, false, verified).await,
         None => cookie::set(response, auth, &login, secure),

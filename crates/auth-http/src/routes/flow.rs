@@ -3,7 +3,7 @@
 use axum::{
     body::Body,
     extract::{FromRequest, Request, State},
-    http::StatusCode,
+    http::{HeaderMap, StatusCode},
     response::Response,
 };
 use countersign_service::{
@@ -89,24 +89,26 @@ pub(super) async fn protocol(
 ) -> Result<Response, Refusal> {
     #[derive(Deserialize)]
     struct Asked {
-        username: String,
+        username: Option<String>,
         invite: Option<SecretString>,
     }
-    let Asked { username, invite } = body::read_json(body, &auth.config).await?.parse()?;
-    let name = username.parse()?;
-    let (step, found) = match invite {
-        Some(token) => (
-            "invitation",
-            auth.service.invited_protocol(&name, token.expose()).await,
-        ),
-        None => ("protocol", auth.service.protocol_of(&name).await),
+    let fields = body::read_json(body, &auth.config).await?;
+    let logged = |step, name, error| Refusal::logged(step, name, peer.known_address(), error);
+    let Asked { username, invite } = fields.parse()?;
+    let name = match (username, &invite) {
+        (None, Some(token)) => (auth.service.invited_name(token.expose()).await)
+            .map_err(|error| logged("invitation", None, error))?,
+        _ => fields.parse::<Named>()?.username.parse()?,
     };
-    let protocol =
-        found.map_err(|error| Refusal::logged(step, Some(&name), peer.known_address(), error))?;
-    Ok(reply::json(
-        StatusCode::OK,
-        &json!({ "protocol": protocol }),
-    ))
+    let said = match invite {
+        Some(token) => (auth.service.invited_protocol(&name, token.expose()).await)
+            .map(|protocol| json!({ "protocol": protocol, "username": name }))
+            .map_err(|error| logged("invitation", Some(&name), error)),
+        None => (auth.service.protocol_of(&name).await)
+            .map(|protocol| json!({ "protocol": protocol }))
+            .map_err(|error| logged("protocol", Some(&name), error)),
+    };
+    Ok(reply::json(StatusCode::OK, &said?))
 }
 
 pub(super) async fn register_start(_: OwnAddress, step: Step) -> Result<Response, Refusal> {
@@ -166,6 +168,7 @@ pub(super) async fn login_start(_: OwnAddress, step: Step) -> Result<Response, R
 
 pub(super) async fn login_finish(
     State(auth): State<Auth>,
+    headers: HeaderMap,
     step: Step,
 ) -> Result<Response, Refusal> {
     let attempt = step.attempt()?;
@@ -180,5 +183,8 @@ pub(super) async fn login_finish(
             .login_finish(&applicant, &attempt, Proof::Fields(fields))
             .await
     });
-    answer(finished.await?, |login| logged_in(&auth, login, secure)).await
+    answer(finished.await?, |login| {
+        logged_in(&auth, login, &headers, secure)
+    })
+    .await
 }

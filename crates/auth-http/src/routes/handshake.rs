@@ -100,7 +100,10 @@ pub(super) async fn finish(
             .login_finish(&applicant, &attempt, Proof::Signed(request))
             .await
     });
-    answer(finished.await?, |login| logged_in(&auth, login, false)).await
+    answer(finished.await?, |login| {
+        logged_in(&auth, login, &parts.headers, false)
+    })
+    .await
 }
 
 /// The targets that the client may have signed, if a proxy has spelled the name in its own way. They

@@ -162,6 +162,9 @@ async fn info(State(auth): State<Auth>) -> Response {
     if let Some(title) = &auth.config.page_title {
         info["title"] = title.as_str().into();
     }
+    if let Some(url) = auth.config.home() {
+        info["home_url"] = url.into();
+    }
     if let Some(domain) = &auth.config.cookie_domain {
         info["cookie_domain"] = domain.as_str().into();
     }

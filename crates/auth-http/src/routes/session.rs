@@ -46,7 +46,19 @@ pub(super) async fn logout(
         auth.service.logout(&session).await.map_err(logged)?;
         response = StatusCode::NO_CONTENT.into_response();
     }
-    for token in cookie::tokens(&headers, &auth.config) {
+    end_cookies(&auth, &headers, &mut response)
+        .await
+        .map_err(logged)?;
+    Ok(cookie::clear(response, &auth.config, peer.secure))
+}
+
+/// Ends the sessions of the cookies in `sent`.
+pub(super) async fn end_cookies(
+    auth: &Auth,
+    sent: &HeaderMap,
+    reply: &mut Response,
+) -> Result<(), Error> {
+    for token in cookie::tokens(sent, &auth.config) {
         let end = async {
             auth.service
                 .logout(&auth.service.authenticate_for_setup(token.into()).await?)
@@ -54,15 +66,15 @@ pub(super) async fn logout(
         };
         match end.await {
             Ok(()) | Err(Error::Unauthorized(_)) => {}
-            Err(error) => return Err(logged(error)),
+            Err(error) => return Err(error),
         }
     }
     if auth.config.gate.is_some() {
         // An application on this origin may have let the browser cache the user's pages.
         let cache = HeaderValue::from_static("\"cache\"");
-        response.headers_mut().insert("clear-site-data", cache);
+        reply.headers_mut().insert("clear-site-data", cache);
     }
-    Ok(cookie::clear(response, &auth.config, peer.secure))
+    Ok(())
 }
 
 /// Gives the user of a signed request a cookie, which a browser can show to the gate.

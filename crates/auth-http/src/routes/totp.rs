@@ -25,6 +25,7 @@ pub(super) async fn login_code(
     State(auth): State<Auth>,
     _: SameSite,
     peer: Peer,
+    headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Refusal> {
     #[derive(Deserialize)]
@@ -40,7 +41,7 @@ pub(super) async fn login_code(
             .await
     })
     .await?;
-    logged_in(&auth, login, peer.secure).await
+    logged_in(&auth, login, &headers, peer.secure).await
 }
 
 pub(super) async fn start(
@@ -116,6 +117,7 @@ fn logged(session: &Session, peer: Peer, error: Error) -> Refusal {
         peer.known_address(),
         error,
     )
+    .of_code()
 }
 
 /// With `1` for a dark square. Names and titles are short enough for any address to fit.

@@ -12,7 +12,12 @@ use axum::{
 use tower::ServiceExt;
 
 use super::web::Page;
-use crate::{Auth, Refusal, config::Settings, reply::accepts_html, routes};
+use crate::{
+    Auth, Refusal,
+    config::Settings,
+    routes,
+    sender::{Sender, accepts_html},
+};
 
 pub(super) struct Front {
     config: Arc<Settings>,
@@ -81,8 +86,11 @@ impl Front {
     /// Leads a person from a link or a form to the page. It asks for a click if the route has refused,
     /// so no other site can log anyone out.
     async fn show_logout(&self, request: Request) -> Response {
-        let navigates =
-            (request.headers().get("sec-fetch-mode")).is_some_and(|mode| mode == "navigate");
+        // Some programs accept HTML by default, and expect the route's own reply.
+        let navigates = match Sender::of(request.headers()) {
+            Sender::Navigation => request.headers().contains_key("sec-fetch-mode"),
+            sender => sender != Sender::Script,
+        };
         let query = request
             .uri()
             .query()

@@ -9,7 +9,7 @@ use axum::{
     response::{Html, IntoResponse, Response},
 };
 
-use crate::{Refusal, reply::accepts_html};
+use crate::{Refusal, sender::accepts_html};
 
 /// With `form-action 'none'`, not even a page whose scripts failed can send its form.
 const POLICY: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; img-src 'self'; \

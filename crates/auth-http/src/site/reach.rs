@@ -37,6 +37,10 @@ impl<'a> Reach<'a> {
         }
     }
 
+    pub(crate) fn is_doubtful(&self) -> bool {
+        self.own.is_none() || matches!(self.destination, Some(None))
+    }
+
     pub(super) fn has_destination(&self) -> bool {
         self.destination.is_some()
     }

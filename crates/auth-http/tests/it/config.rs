@@ -96,3 +96,19 @@ fn a_rule_that_would_guard_nothing_is_refused() {
         "a site's name",
     );
 }
+
+#[test]
+fn the_pages_link_is_a_web_address() {
+    for url in [
+        "javascript:1",
+        "//app.example.org",
+        "app.example.org",
+        "https://a@b/",
+        "",
+    ] {
+        assert!(
+            HttpConfig::default().with_page_home_url(url).is_err(),
+            "{url}"
+        );
+    }
+}

@@ -95,26 +95,66 @@ fn names_and_roles_stay_text_in_the_page_and_in_its_copy_for_nginx() {
 #[test]
 fn the_way_back_stays_on_the_site_and_within_what_proxies_carry() {
     let server = with_sites("");
-    let answer = |method, target: &str, referer| {
+    let answer = |method, target: &str| {
         let [_, call] = asks(method, target, "/site/main");
         let call = call
             .header("Accept", "text/html")
             .header("Sec-Fetch-Site", "same-origin");
-        server.send(&call.header("Referer", referer))
+        server.send(&call)
     };
     let site = "next=https%3A%2F%2Fapp.example.org%2F";
-    for (referer, back) in [
-        ("https://app.example.org/edit", "edit"),
-        ("https://app.example.org.evil.test/edit", ""),
-        ("https://app.example.org@evil.test/", ""),
-    ] {
-        let page = answer("POST", "/save", referer).is(401).body;
-        assert!(page.contains(&format!("{site}{back}\">Log in")), "{page}");
-    }
+    let page = answer("POST", "/save").is(401).body;
+    assert!(
+        page.contains(&format!("?resend&#38;{site}\" target=_blank>Log in")),
+        "{page}"
+    );
     for (length, joint, kept) in [(6900, '?', 6900), (7000, '#', 7000), (25_000, '?', 0)] {
-        let reply = answer("GET", &format!("/{}", "a".repeat(length)), "");
+        let reply = answer("GET", &format!("/{}", "a".repeat(length)));
         let expected = format!("https://app.example.org/{joint}{site}{}", "a".repeat(kept));
         assert_eq!(reply.header("Location"), Some(&*expected));
+    }
+}
+
+#[test]
+fn only_a_navigation_is_redirected_and_each_script_gets_what_it_can_show() {
+    let server = with_sites("");
+    let (html, stream) = (
+        ("Accept", "text/html"),
+        ("Accept", "text/vnd.turbo-stream.html, text/html"),
+    );
+    let (mode, turbo) = (|mode| ("Sec-Fetch-Mode", mode), ("X-Turbo-Request-Id", "1"));
+    for (method, headers, status, start) in [
+        ("GET", &[html][..], 302, ""),
+        ("GET", &[html, mode("navigate")], 302, ""),
+        ("GET", &[html, mode("same-origin")], 302, ""),
+        // Android's WebView names its app there.
+        (
+            "GET",
+            &[html, ("X-Requested-With", "org.example.app")],
+            302,
+            "",
+        ),
+        (
+            "GET",
+            &[html, ("X-Requested-With", "XMLHttpRequest")],
+            401,
+            "{",
+        ),
+        ("GET", &[html, mode("cors")], 401, "{"),
+        ("POST", &[html, mode("cors")], 401, "{"),
+        ("GET", &[html, turbo], 401, "<meta http-equiv=refresh"),
+        (
+            "GET",
+            &[html, turbo, ("Turbo-Frame", "a")],
+            401,
+            "<turbo-stream",
+        ),
+        ("POST", &[stream, turbo], 401, "<turbo-stream"),
+    ] {
+        let [_, call] = asks(method, "/", "/site/main");
+        let call = (headers.iter()).fold(call, |call, (name, value)| call.header(name, value));
+        let reply = server.send(&call).is(status);
+        assert!(reply.body.starts_with(start), "{headers:?}: {}", reply.body);
     }
 }
 

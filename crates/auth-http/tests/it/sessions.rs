@@ -42,6 +42,25 @@ fn a_login_sets_a_cookie_that_works_until_logout() {
 }
 
 #[test]
+fn a_login_ends_the_cookies_session_only_on_request_and_only_if_it_passes() {
+    let server = Server::start("");
+    for protocol in [Protocol::Scram, Protocol::BcryptSession] {
+        let browser = server.with_header("Cookie", &server.cookie("chap"));
+        let proof = || server.proof(protocol, protocol.name());
+        let spent = proof();
+        browser.send(&spent).is(200);
+        browser
+            .send(&spent.header("Countersign-Switch", "1"))
+            .is(401);
+        browser.get("/me").is(200);
+        browser
+            .send(&proof().header("Countersign-Switch", "1"))
+            .is(200);
+        browser.get("/me").is(401);
+    }
+}
+
+#[test]
 fn another_site_cannot_log_anyone_in_or_out() {
     let server = Server::start("[signer]\nsecret = 'shared'");
     let browser = server.with_header("Cookie", &server.cookie("chap"));

@@ -4,9 +4,9 @@ use auth_hash::{Password, SecretString};
 
 use super::{
     Account, Caller, Interruption, Login, code,
-    exchange::{Finish, Passed, Secret, confirm},
+    exchange::{Aim, Finish, Passed, Secret, confirm},
 };
-use crate::{Protocol, error::Result, json};
+use crate::{Protocol, error::Result};
 
 impl Caller {
     pub(super) async fn register(
@@ -24,16 +24,17 @@ impl Caller {
             Some(_) => "the password may have been set",
             None => "the account may have been created",
         };
-        self.commit(finish, new, true, doubt).await
+        self.commit(finish, None, new, true, doubt).await
     }
 
+    /// With `keeps_session`, it also gives the session that a code has opened, if the change needed one.
     pub(super) async fn change(
         self,
-        current: Password,
-        new: Password,
+        [current, new]: [Password; 2],
         to: Option<Protocol>,
-    ) -> Result<Account> {
-        self.under_own_protocol(|from| self.change_from(from, [&current, &new], to))
+        keeps_session: bool,
+    ) -> Result<(Account, Option<Login>)> {
+        self.under_own_protocol(|from| self.change_from(from, [&current, &new], to, keeps_session))
             .await
     }
 
@@ -42,39 +43,77 @@ impl Caller {
         from: Protocol,
         [current, new]: [&Password; 2],
         to: Option<Protocol>,
-    ) -> Result<Account> {
+        keeps_session: bool,
+    ) -> Result<(Account, Option<Login>)> {
         let to = match to {
             Some(protocol) => protocol,
             None => self.protocol_after_change(from).await?,
         };
         self.check_new(to, new).await?;
-        let is_new = from != to || current != new;
         let (old, new) = (Secret::new(from, current), Secret::new(to, new));
-        let change = |old, code: Option<SecretString>| async move {
-            let mut finish = self.prepare_change(old, new, false).await?;
-            if let Some(code) = code {
-                finish.request.body = json::with_text(&finish.request.body, "code", code.expose())?;
-            }
-            self.commit(finish, new, is_new, "the password may have changed")
-                .await
-        };
-        let change = &change;
         self.with_spellings(old, |old| async move {
-            let refusal = match change(old, None).await {
-                Err(refusal) if refusal.is_code_required() => refusal,
-                done => return done,
-            };
-            // That server proves itself only at a login.
-            if from.is_signed()
-                && let Err(error) = self.log_in(old, false).await
-                && !error.is_code_required()
-            {
-                return Err(error);
+            match self.send_change(old, new, None).await {
+                Err(refusal) if refusal.is_code_required() => {
+                    self.change_after_login(old, new, keeps_session).await
+                }
+                done => Ok((done?, None)),
             }
-            self.with_codes(refusal, |code| change(old, Some(code)))
-                .await
         })
         .await
+    }
+
+    /// The login asks for the code, and its session stands in for that in the change.
+    async fn change_after_login(
+        &self,
+        old: Secret<'_>,
+        new: Secret<'_>,
+        keeps_session: bool,
+    ) -> Result<(Account, Option<Login>)> {
+        let (aim, afterwards) = match keeps_session {
+            true => (Aim::Stay, "keep"),
+            false => (Aim::Borrow, "end"),
+        };
+        let Passed {
+            mut login,
+            prehashed,
+            took_code,
+            ..
+        } = self.log_in_once(old, aim).await?;
+        let old = Secret {
+            prehashed: prehashed.as_ref(),
+            ..old
+        };
+        let account = match self
+            .send_change(old, new, Some((&mut login, afterwards)))
+            .await
+        {
+            Ok(account) => account,
+            // A browser's cookie has this session now, so it must stay.
+            Err(error) if keeps_session => return Err(error),
+            Err(error) => {
+                self.port.take_cancellation();
+                let _ = self.log_out(login, false).await;
+                return Err(error);
+            }
+        };
+        login.protocol = account.protocol;
+        Ok((account, (keeps_session && took_code).then_some(login)))
+    }
+
+    /// A `session` comes with what is to become of it.
+    async fn send_change(
+        &self,
+        old: Secret<'_>,
+        new: Secret<'_>,
+        session: Option<(&mut Login, &str)>,
+    ) -> Result<Account> {
+        let (login, more) = session
+            .map(|(login, afterwards)| (login, ("use_session", afterwards)))
+            .unzip();
+        let finish = self.prepare_change(old, new, more.as_slice()).await?;
+        let is_new = old.protocol != new.protocol || old.password != new.password;
+        self.commit(finish, login, new, is_new, "the password may have changed")
+            .await
     }
 
     /// Sends `finish`. If its reply leaves a `doubt`, a login shows whether it took effect, provided
@@ -82,12 +121,16 @@ impl Caller {
     async fn commit(
         &self,
         finish: Finish,
+        session: Option<&mut Login>,
         new: Secret<'_>,
         is_new: bool,
         doubt: &str,
     ) -> Result<Account> {
         let protocol = new.protocol;
-        let sent = self.port.send(finish.request).await;
+        let sent = match session {
+            Some(login) => self.send_as(login, finish.request).await,
+            None => self.port.send(finish.request).await,
+        };
         if let (Ok(reply), Some(answer)) = (&sent, &finish.answer)
             && let Some(refusal) = code::request_in(reply, answer)?
         {
@@ -108,7 +151,7 @@ impl Caller {
         };
         // A server that hangs would only make the caller wait as long again.
         if is_new && error.interruption != Some(Interruption::TimedOut) {
-            match self.log_in(new, false).await {
+            match self.log_in(new, Aim::Try).await {
                 Ok(Passed { login, .. }) => {
                     let username = login.username.clone();
                     let _ = self.log_out(login, false).await;
@@ -157,7 +200,7 @@ impl Caller {
     }
 
     async fn log_in_user<'a>(&self, password: &'a Password) -> Result<Passed<'a>> {
-        self.under_own_protocol(|protocol| self.log_in(Secret::new(protocol, password), true))
+        self.under_own_protocol(|protocol| self.log_in(Secret::new(protocol, password), Aim::Stay))
             .await
     }
 
@@ -195,7 +238,10 @@ impl Caller {
         took_code: bool,
     ) -> Result<()> {
         let new = Secret::new(to, old.password);
-        let Ok(finish) = self.prepare_change(old, new, true).await else {
+        let Ok(finish) = self
+            .prepare_change(old, new, &[("upgrade", to.name())])
+            .await
+        else {
             return Ok(());
         };
         let sent = match took_code {
@@ -208,7 +254,8 @@ impl Caller {
             // Callers expect a bearer token of a moved account. The signed session is the fallback, and
             // better than asking for another code.
             Ok(now) if now == Some(to) && login.signing.is_some() => {
-                if !took_code && let Ok(Passed { login: fresh, .. }) = self.log_in(new, true).await
+                if !took_code
+                    && let Ok(Passed { login: fresh, .. }) = self.log_in(new, Aim::Stay).await
                 {
                     let _ = self.log_out(std::mem::replace(login, fresh), false).await;
                 }

@@ -2,7 +2,10 @@
 
 use auth_hash::SecretString;
 
-use super::{Caller, Reply, Request, exchange::confirm};
+use super::{
+    Caller, Reply, Request,
+    exchange::{Aim, confirm},
+};
 use crate::{
     Answer, Error,
     error::{Refusal, Result},
@@ -31,13 +34,15 @@ pub(super) fn request_in(reply: &Reply, answer: &Answer) -> Result<Option<Error>
 }
 
 impl Caller {
-    /// Asks for codes until `send` does not find one wrong. An empty or a repeated code ends it with the last refusal,
-    /// so that a caller who has only one code does not use up the account's tries.
-    pub(super) async fn with_codes<T, F: Future<Output = Result<T>>>(
+    /// Trades the ticket in `asking` and a code for the login's reply. It asks until a code is not wrong. An empty or a
+    /// repeated one ends it with the last refusal, so that a caller who has only one does not use up the account's tries.
+    pub(super) async fn send_codes(
         &self,
+        asking: &Reply,
         mut refusal: Error,
-        send: impl Fn(SecretString) -> F,
-    ) -> Result<T> {
+        aim: Aim,
+    ) -> Result<Reply> {
+        let ticket = json::with(&"{}".into(), "ticket", asking.members()?.json("ticket")?);
         let mut last = SecretString::from("");
         for _ in 0..MAX_CODES {
             let typed = self.port.ask_code(refusal.clone()).await?;
@@ -45,23 +50,19 @@ impl Caller {
             if code.expose().is_empty() || code == last {
                 break;
             }
-            match send(code.clone()).await {
+            let request = Request {
+                uses_cookies: aim == Aim::Stay,
+                ..Request::json(
+                    "/login/code",
+                    json::with_text(&ticket, "code", code.expose())?,
+                )
+            };
+            match self.call(request).await {
                 Err(error) if error.code() == Some(Refusal::WRONG_CODE) => refusal = error,
                 done => return done,
             }
             last = code;
         }
         Err(refusal)
-    }
-
-    /// Trades the ticket in `asking` and a code for the login's reply.
-    pub(super) async fn send_codes(&self, asking: &Reply, refusal: Error) -> Result<Reply> {
-        let ticket = json::with(&"{}".into(), "ticket", asking.members()?.json("ticket")?);
-        let ticket = &ticket;
-        self.with_codes(refusal, |code| async move {
-            let body = json::with_text(ticket, "code", code.expose())?;
-            self.call(Request::json("/login/code", body)).await
-        })
-        .await
     }
 }

@@ -50,6 +50,17 @@ pub(super) struct Finish {
     pub(super) answer: Option<Answer>,
 }
 
+/// What a login is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Aim {
+    /// It only tries the password, and asks for no code.
+    Try,
+    /// The flow itself needs the session.
+    Borrow,
+    /// The user gets the session. Only this one replaces a browser's cookie.
+    Stay,
+}
+
 /// A login that has passed.
 pub(super) struct Passed<'a> {
     pub(super) login: Login,
@@ -100,17 +111,17 @@ impl Caller {
         })
     }
 
-    /// With `is_upgrade`, it tells the server that the password stays the same.
+    /// The members in `more` tell the server what kind of change it is. They are signed with the enrollment.
     pub(super) async fn prepare_change(
         &self,
         old: Secret<'_>,
         new: Secret<'_>,
-        is_upgrade: bool,
+        more: &[(&str, &str)],
     ) -> Result<Finish> {
         // The new password comes first, so that an unusable one costs no login attempt.
         let (offer, mut enrollment) = self.enroll(new, "password", None).await?;
-        if is_upgrade {
-            enrollment = json::with_text(&enrollment, "upgrade", new.protocol.name())?;
+        for (name, text) in more {
+            enrollment = json::with_text(&enrollment, name, text)?;
         }
         let challenged = self.challenge(old).await?;
         let started = &challenged.started;
@@ -135,13 +146,8 @@ impl Caller {
         })
     }
 
-    /// A login that is not `for_user` only tries the password: it asks for no code, and replaces no browser's cookie.
-    pub(super) async fn log_in<'a>(
-        &self,
-        secret: Secret<'a>,
-        for_user: bool,
-    ) -> Result<Passed<'a>> {
-        self.with_spellings(secret, |secret| self.log_in_once(secret, for_user))
+    pub(super) async fn log_in<'a>(&self, secret: Secret<'a>, aim: Aim) -> Result<Passed<'a>> {
+        self.with_spellings(secret, |secret| self.log_in_once(secret, aim))
             .await
     }
 
@@ -184,7 +190,7 @@ impl Caller {
         Ok(self.port.compute(job).await?.expose() == "true")
     }
 
-    async fn log_in_once<'a>(&self, secret: Secret<'a>, for_user: bool) -> Result<Passed<'a>> {
+    pub(super) async fn log_in_once<'a>(&self, secret: Secret<'a>, aim: Aim) -> Result<Passed<'a>> {
         let protocol = secret.protocol;
         let challenged = self.challenge(secret).await?;
         let answer = self.prove(secret, &challenged, None).await?;
@@ -194,11 +200,11 @@ impl Caller {
         } else {
             self.finish(protocol, "login", &challenged.started, &answer.proof)?
         };
-        request.uses_cookies = for_user;
+        request.uses_cookies = aim == Aim::Stay;
         let reply = self.port.send(request).await?;
         let (reply, took_code) = match code::request_in(&reply, &answer)? {
-            Some(refusal) if for_user => (self.send_codes(&reply, refusal).await?, true),
-            Some(refusal) => return Err(refusal),
+            Some(refusal) if aim == Aim::Try => return Err(refusal),
+            Some(refusal) => (self.send_codes(&reply, refusal, aim).await?, true),
             None => (reply.accepted()?, false),
         };
         confirm(&answer, &reply)?;
@@ -258,10 +264,15 @@ impl Caller {
     }
 
     pub(super) async fn call_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
+        self.send_as(login, request).await?.accepted()
+    }
+
+    pub(super) async fn send_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
         let Some(session) = &mut login.signing else {
             let bearer = SecretString::concat(&["Bearer ", login.session.expose()]);
             return self
-                .call(request.with_header("Authorization", bearer))
+                .port
+                .send(request.with_header("Authorization", bearer))
                 .await;
         };
         let client = bcrypt_session::Client::default();
@@ -275,7 +286,7 @@ impl Caller {
         let proof = proof.map_err(|error| ErrorKind::InvalidInput.because(error))?;
         let reply = self.port.send(signed(request, &proof)).await?;
         reply.check_signature(session, &proof)?;
-        reply.accepted()
+        Ok(reply)
     }
 
     pub(super) fn signed_route(&self) -> Result<String> {

@@ -108,6 +108,8 @@ impl Plan {
 
     /// Changes the password. `to` is the caller's choice of the new protocol.
     pub fn change(self, current: Password, new: Password, to: Option<Protocol>) -> Flow<Account> {
-        Flow::start(|port| self.caller(port).change(current, new, to))
+        Flow::start(async move |port| {
+            Ok(self.caller(port).change([current, new], to, false).await?.0)
+        })
     }
 }

@@ -25,7 +25,8 @@ pub struct TextFlow(Flow<SecretString>);
 
 impl TextFlow {
     /// Starts a flow. `call` has the members of a [`Plan`] but `resolves_dots`, the flow's `name` (`register`,
-    /// `login` or `change`), a `password`, and where they apply `new_password`, `new_protocol` and `invite`.
+    /// `login` or `change`), a `password`, and where they apply `new_password`, `new_protocol`, `keeps_session` and `invite`.
+    /// A change ends with a pair: the account, and the login that it has kept, or null.
     pub fn new(call: &str) -> Self {
         Self(start(call).unwrap_or_else(|error| Flow::Done(Err(error))))
     }
@@ -95,12 +96,15 @@ fn start(call: &str) -> Result<Flow<SecretString>> {
     let (name, to) = (call.get::<String>("name")?, protocol("new_protocol")?);
     let (old, new) = (password("password")?, password("new_password")?);
     let invite = call.find("invite")?;
+    let keeps_session = call.find("keeps_session")?.unwrap_or(false);
     Ok(Flow::start(async move |port| {
         let caller = plan.caller(port);
         match (&*name, old, new) {
             ("register", Some(old), None) => json::write(&caller.register(old, invite).await?),
             ("login", Some(old), None) => json::write(&caller.login(old).await?),
-            ("change", Some(old), Some(new)) => json::write(&caller.change(old, new, to).await?),
+            ("change", Some(old), Some(new)) => {
+                json::write(&caller.change([old, new], to, keeps_session).await?)
+            }
             _ => Err(ErrorKind::InvalidInput.because("there is no such call")),
         }
     }))

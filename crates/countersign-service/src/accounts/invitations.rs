@@ -15,7 +15,7 @@ use crate::{
         envelope,
         extras::Extras,
         history::Deed,
-        invitation::{Invitation, SPACE, hash, key, load},
+        invitation::{Invitation, SPACE, hash, key, load, name_key},
         slot::Slot,
     },
     values::{clock::seconds, new_name},
@@ -80,6 +80,10 @@ fn apply(grant: &Grant, role: &Role, extras: &Extras) -> Result<(Role, Extras), 
     extras.edit_profile(grant.email.as_deref(), grant.display_name.as_deref());
     role.check()?;
     Ok((role.clone(), extras.checked()?))
+}
+
+fn refusal(detail: &str) -> Error {
+    Error::unauthorized(Reason::BadInvitation, detail)
 }
 
 /// An invitation that may be used, with the account as it was then.
@@ -157,11 +161,7 @@ impl Invitations {
                 role: next.role.unwrap_or_default(),
                 extras: next.extras,
             };
-            let batch = batch.create(
-                key(&own_key),
-                envelope::encode(&invitation),
-                Some(new.expires_at()),
-            );
+            let batch = invitation.create(key(&own_key), Some(new.expires_at()), batch);
             if self
                 .accounts
                 .commit(batch, Deed(Action::Invite, by), &invitation.name, shown)
@@ -173,8 +173,13 @@ impl Invitations {
         Err(KEEPS_CHANGING)
     }
 
+    pub(crate) async fn name_of(&self, token: &str) -> Result<Name, Error> {
+        let found = self.entries.load(SPACE, &name_key(&hash(token))).await?;
+        let (name, _) = found.ok_or_else(|| refusal("the token is unknown or expired"))?;
+        Ok(self.check(&name, token).await?.invitation.name)
+    }
+
     pub(crate) async fn check(&self, name: &Name, token: &str) -> Result<Valid, Error> {
-        let refusal = |detail| Error::unauthorized(Reason::BadInvitation, detail);
         let (hash, mut found) = (hash(token), None);
         // The account is read only for the right token, or the time of the answer would show whether there is one.
         for is_twin in [false, true] {

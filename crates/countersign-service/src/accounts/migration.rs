@@ -187,7 +187,7 @@ impl Plan {
         let mut batch = Batch::new();
         for (key, rivals) in self.invitations.drain() {
             match &rivals[..] {
-                [(only, end)] => batch = batch.create(key, envelope::encode(only), *end),
+                [(only, end)] => batch = only.create(key, *end, batch),
                 _ => rivals.iter().for_each(|(rival, _)| cancel(rival)),
             }
         }

@@ -156,22 +156,11 @@ impl Accounts {
         deed: Deed<'_>,
         change: impl Fn(Stored) -> Result<Stored, Error>,
     ) -> Result<(), Error> {
-        self.change_with(name, deed, |account| Ok((change(account)?, Batch::new())))
-            .await
-    }
-
-    /// `change` also gives the other writes of the commit.
-    pub(crate) async fn change_with(
-        &self,
-        name: &Name,
-        deed: Deed<'_>,
-        change: impl Fn(Stored) -> Result<(Stored, Batch), Error>,
-    ) -> Result<(), Error> {
         for _ in 0..MAX_SWAPS {
             let found = self.load(name).await?.ok_or(Error::NoSuchAccount)?;
-            let (next, batch) = change(found.0.clone())?;
-            let is_same = next.encode() == found.0.encode() && batch.writes().is_empty();
-            if is_same || self.replace(&found, &next, deed, batch).await? {
+            let next = change(found.0.clone())?;
+            let is_same = next.encode() == found.0.encode();
+            if is_same || self.replace(&found, &next, deed, Batch::new()).await? {
                 return Ok(());
             }
         }

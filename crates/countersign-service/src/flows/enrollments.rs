@@ -9,7 +9,7 @@ use super::{
     attempts::{Attempts, Purpose},
     factors::Halfway,
     logins::{Committed, Logins},
-    proven::Proven,
+    proven::{Proven, Replacement},
 };
 use crate::{
     Account, Applicant, Change, Config, Credential, Error, Fields, Finished, Protocol, Reason,
@@ -23,6 +23,29 @@ use crate::{
     records::history::by_self,
     values::new_name,
 };
+
+/// How a change meets the second factor.
+#[derive(Deserialize)]
+struct SecondFactor {
+    code: Option<SecretString>,
+    /// The session that a code has just opened stands in for one.
+    use_session: Option<Afterwards>,
+}
+
+/// What becomes of that session.
+#[derive(Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum Afterwards {
+    End,
+    Keep,
+}
+
+impl SecondFactor {
+    /// Only a session that stands in for the code is known to be new, and the user's.
+    fn keeps_session(&self) -> bool {
+        self.code.is_none() && self.use_session == Some(Afterwards::Keep)
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Enrollments {
@@ -151,15 +174,20 @@ impl Enrollments {
             .await?;
         let is_proven = current.is_ok();
         let replaced = async {
-            let current = match current? {
+            let (current, given) = (current?, fields.parse::<SecondFactor>()?);
+            let mut kept = None;
+            let current = match current {
                 Committed::Passed(proven, ()) => proven,
-                Committed::NeedsCode(halfway) => match self
-                    .second_factor(halfway, applicant, fields, session)
-                    .await?
-                {
-                    Ok(proven) => proven,
-                    Err(halfway) => return Ok(Finished::CodeRequired(halfway.into_request())),
-                },
+                Committed::NeedsCode(halfway) => {
+                    kept = session.filter(|_| given.keeps_session());
+                    match self
+                        .second_factor(halfway, applicant, (fields, given), session)
+                        .await?
+                    {
+                        Ok(proven) => proven,
+                        Err(halfway) => return Ok(Finished::CodeRequired(halfway.into_request())),
+                    }
+                }
             };
             if attempt.generation.as_ref() != Some(&current.generation) {
                 return Err(Error::replaced_meanwhile());
@@ -183,10 +211,13 @@ impl Enrollments {
             if !is_upgrade {
                 current.user.admit()?;
             }
-            let keep_until = is_upgrade.then(|| self.attempts.expiry());
+            let how = match is_upgrade {
+                true => Replacement::Upgrade(self.attempts.expiry()),
+                false => Replacement::Password(&self.logins.factors.sessions, kept),
+            };
             let by = by_self(Some(applicant.address));
             current
-                .replace_credential(&self.accounts, credential, keep_until, &by)
+                .replace_credential(&self.accounts, credential, how, &by)
                 .await?;
             Ok(Finished::Done((current.confirmation, is_upgrade)))
         };
@@ -200,20 +231,16 @@ impl Enrollments {
         replaced
     }
 
-    /// Checks the `code` of a change. For an upgrade, the session that a code has just opened will do.
+    /// Checks the code of a change, or the session that stands in for it.
     async fn second_factor(
         &self,
         halfway: Halfway,
         applicant: &Applicant,
-        fields: &Fields,
+        (fields, given): (&Fields, SecondFactor),
         session: Option<&Session>,
     ) -> Result<Result<Proven, Halfway>, Error> {
-        #[derive(Deserialize)]
-        struct Given {
-            code: Option<SecretString>,
-        }
         let factors = &self.logins.factors;
-        match (fields.parse::<Given>()?.code, session) {
+        match (given.code, session) {
             (Some(code), _) => {
                 let proven = factors.complete(halfway, code.expose()).await;
                 if let Err(error) = &proven {
@@ -221,7 +248,10 @@ impl Enrollments {
                 }
                 proven.map(Ok)
             }
-            (None, Some(session)) if is_upgrade(halfway.kind(), applicant.protocol, fields)? => {
+            (None, Some(session))
+                if given.use_session.is_some()
+                    || is_upgrade(halfway.kind(), applicant.protocol, fields)? =>
+            {
                 factors.waive(halfway, session).await
             }
             (None, _) => Ok(Err(halfway)),

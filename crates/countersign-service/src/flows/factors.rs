@@ -74,7 +74,7 @@ fn ticket_key(token: &str) -> Key {
     envelope::token_key("ticket", "ticket", token)
 }
 
-/// While this entry lives, the session with that key can stand in for the code of an upgrade.
+/// While this entry lives, the session with that key can stand in for the code of an upgrade or a password change.
 fn waiver_key(session: &Key) -> Key {
     Key::new("waiver", session.name())
 }
@@ -154,22 +154,19 @@ impl Factors {
     ) -> Result<Login, Error> {
         let (name, generation) = (&ticket.name, &ticket.generation);
         let (issued, opening) = (self.sessions).prepare(name, generation, ticket.signing, address);
+        let expiry = (self.entries.clock.now()).after(self.config.attempt_lifetime());
+        let opening = opening
+            .create(
+                waiver_key(&issued.key),
+                envelope::encode(generation),
+                Some(expiry),
+            )
+            .remove(ticket_key(token), None);
         for _ in 0..MAX_SWAPS {
             let found = self.accounts.load(name).await?;
             let found = found.filter(|(account, _)| account.generation == *generation);
             let is_unspent = self.entries.get(&ticket_key(token)).await?.is_some();
             let found = found.filter(|_| is_unspent).ok_or_else(no_ticket)?;
-            let (mut batch, upgrade) = (opening.clone(), found.0.upgrade(&self.config));
-            batch = batch.remove(ticket_key(token), None);
-            if upgrade.is_some() {
-                let expiry = self
-                    .entries
-                    .clock
-                    .now()
-                    .after(self.config.attempt_lifetime());
-                let value = envelope::encode(generation);
-                batch = batch.create(waiver_key(&issued.key), value, Some(expiry));
-            }
             let mut next = found.0.clone();
             next.extras.last_login = Some(seconds(self.entries.clock.now()));
             if let Some(Renewal { from, to }) = &ticket.renewal {
@@ -178,12 +175,12 @@ impl Factors {
                 }
                 next.record = to.clone();
             }
-            if self.try_code(&found, code, (next, batch)).await? {
+            if self.try_code(&found, code, (next, opening.clone())).await? {
                 return Ok(Login {
                     user: User::new(&found.0, &self.config),
                     confirmation: ticket.confirmation,
                     issued,
-                    upgrade,
+                    upgrade: found.0.upgrade(&self.config),
                 });
             }
         }
@@ -211,7 +208,7 @@ impl Factors {
         Err(KEEPS_CHANGING)
     }
 
-    /// Lets an upgrade go on without a code, if a code has just opened `session`. That works once.
+    /// Lets a change go on without a code, if a code has just opened `session`. That works once.
     pub(crate) async fn waive(
         &self,
         halfway: Halfway,

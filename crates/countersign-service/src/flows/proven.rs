@@ -1,10 +1,11 @@
 use auth_store::{Batch, Timestamp};
 
 use crate::{
-    Action, Credential, Error, Fields, Protocol, User,
-    accounts::store::Accounts,
+    Action, Credential, Error, Fields, Protocol, Session, User,
+    accounts::store::{Accounts, KEEPS_CHANGING, MAX_SWAPS},
     protocols::adapter::{Scope, Signing},
     records::{account::Stored, former, history::Deed},
+    sessions::store::Sessions,
 };
 
 /// A proof that is durably spent.
@@ -34,35 +35,55 @@ impl Proven {
     }
 
     /// Replaces the credential that was proved.
-    ///
-    /// With `keep_until` it is an upgrade: no session ends, and the old record serves logins until then.
-    /// A wrapped one is not kept, since the logins that it has started no longer need it.
     pub(crate) async fn replace_credential(
         &self,
         accounts: &Accounts,
         credential: Credential,
-        keep_until: Option<Timestamp>,
+        how: Replacement<'_>,
         by: &str,
     ) -> Result<(), Error> {
-        let deed = Deed(keep_until.map_or(Action::Password, |_| Action::Upgrade), by);
-        let replaced = accounts.change_with(self.user.name(), deed, |found| {
+        for _ in 0..MAX_SWAPS {
+            let found = accounts.load(self.user.name()).await?;
             // This also refuses a proof of the former record.
-            let is_stale = !self.is_of(&found);
-            // A chap or phpwd login since the proof may have changed the password.
-            if is_stale || (keep_until.is_some() && found.record != self.record) {
-                return Err(Error::replaced_meanwhile());
+            let found = found.filter(|(account, _)| self.is_of(account));
+            let found = found.ok_or_else(Error::replaced_meanwhile)?;
+            let (old, mut batch) = (found.0.clone(), Batch::new());
+            let (action, next) = match how {
+                // A chap or phpwd login since the proof may have changed the password.
+                Replacement::Upgrade(_) if old.record != self.record => {
+                    return Err(Error::replaced_meanwhile());
+                }
+                Replacement::Upgrade(until) => {
+                    if !self.is_wrapped {
+                        batch =
+                            batch.create(former::key(&old.generation), old.encode(), Some(until));
+                    }
+                    (Action::Upgrade, old.upgraded(credential.clone()))
+                }
+                Replacement::Password(sessions, kept) => {
+                    let next = old.with_password(credential.clone());
+                    if let Some(session) = kept {
+                        batch = sessions.carry(session, &next.generation, batch).await?;
+                    }
+                    (Action::Password, next)
+                }
+            };
+            if accounts
+                .replace(&found, &next, Deed(action, by), batch)
+                .await?
+            {
+                return Ok(());
             }
-            let mut batch = Batch::new();
-            if keep_until.is_none() {
-                return Ok((found.with_password(credential.clone()), batch));
-            } else if !self.is_wrapped {
-                batch = batch.create(former::key(&found.generation), found.encode(), keep_until);
-            }
-            Ok((found.upgraded(credential.clone()), batch))
-        });
-        match replaced.await {
-            Err(Error::NoSuchAccount) => Err(Error::replaced_meanwhile()),
-            outcome => outcome,
         }
+        Err(KEEPS_CHANGING)
     }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Replacement<'a> {
+    /// No session ends, and the old record serves logins until this time. A wrapped one is not kept, since the
+    /// logins that it has started no longer need it.
+    Upgrade(Timestamp),
+    /// All sessions end but this one.
+    Password(&'a Sessions, Option<&'a Session>),
 }

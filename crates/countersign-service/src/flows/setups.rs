@@ -60,14 +60,14 @@ impl Setups {
             {
                 return Ok(pending.setup(issuer, &account.name));
             }
-            if account.extras.totp.is_some() && code.is_none() {
-                return Err(exists());
-            }
             if since.is_none_or(|since| now.since(since) >= MAX_SESSION_AGE) {
                 return Err(Error::unauthorized(
                     Reason::OldSession,
                     "the login is over five minutes old",
                 ));
+            }
+            if account.extras.totp.is_some() && code.is_none() {
+                return Err(exists());
             }
             let totp = Totp::random();
             let batch = Batch::new().create(

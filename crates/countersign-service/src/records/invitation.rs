@@ -4,7 +4,7 @@
 //! uses [`carry`] to move it to the new one.
 
 use auth_hash::SecretString;
-use auth_store::{Batch, Key, Version};
+use auth_store::{Batch, Key, Timestamp, Version};
 use serde::{Deserialize, Serialize};
 
 use super::{entries::Entries, envelope, extras::Extras};
@@ -24,6 +24,21 @@ pub(crate) struct Invitation {
     /// Its groups, address and display name.
     #[serde(default, skip_serializing_if = "Extras::is_empty")]
     pub(crate) extras: Extras,
+}
+
+impl Invitation {
+    /// Adds the writes that store it under `key`, and let its token alone find its name.
+    pub(crate) fn create(&self, key: Key, end: Option<Timestamp>, batch: Batch) -> Batch {
+        batch.create(key, envelope::encode(self), end).create(
+            name_key(&self.hash),
+            envelope::encode(&self.name),
+            end,
+        )
+    }
+}
+
+pub(crate) fn name_key(hash: &SecretString) -> Key {
+    Key::new("invited", hash.expose())
 }
 
 /// From the key that the account has, or will have.

@@ -122,9 +122,9 @@ impl Totp {
         Self::new(key.expose()).expect("the length is in range")
     }
 
-    /// Spends the code's time step, if that is within one step of `now`. Spaces in it do not count.
+    /// Spends the code's time step, if that is within one step of `now`. Only its digits count.
     pub(crate) fn spend(&mut self, typed: &str, now: Timestamp) -> Verdict {
-        let typed = SecretString::from(typed.replace(char::is_whitespace, ""));
+        let typed = SecretString::from(String::from_iter(typed.chars().filter_map(digit)));
         let (step, period) = (self.step_at(now), i64::from(self.period));
         let find = |reach: i64| {
             let fits = |step: &i64| constant_time_eq(self.code_of(*step).expose(), typed.expose());
@@ -185,6 +185,12 @@ impl TotpSetup {
     }
 }
 
+/// Keyboards for Arabic, Persian and East Asian languages type digits of their own.
+fn digit(c: char) -> Option<char> {
+    let is_digit = matches!(c, '0'..='9' | '٠'..='٩' | '۰'..='۹' | '０'..='９');
+    char::from_digit(u32::from(c) & 0xf, 10).filter(|_| is_digit)
+}
+
 fn decode(secret: &str) -> Result<SecretBytes, Error> {
     let key = Base32::decode_vec(secret).map(SecretBytes::from);
     key.map_err(|_| Error::malformed("a TOTP secret must be base32"))
@@ -226,6 +232,29 @@ mod tests {
             let code = |algorithm, len| hotp(algorithm, &key[..len], seconds / 30, 8);
             assert_eq!(code(Algorithm::SHA256, 32).expose(), sha256);
             assert_eq!(code(Algorithm::SHA512, 64).expose(), sha512);
+        }
+    }
+
+    #[test]
+    fn a_code_passes_as_people_type_it() {
+        let passes = |typed| {
+            let mut totp = Totp::new(b"12345678901234567890").unwrap();
+            matches!(
+                totp.spend(typed, Timestamp::from_millis(59_000)),
+                Verdict::Right
+            )
+        };
+        for typed in [
+            "287 082",
+            "287-082",
+            "２８７ー０８２",
+            "٢٨٧٠٨٢",
+            "\u{200e}۲۸۷۰۸۲\n",
+        ] {
+            assert!(passes(typed), "{typed}");
+        }
+        for typed in ["", "-", "28708", "2870820", "BHG@HB"] {
+            assert!(!passes(typed), "{typed}");
         }
     }
 

@@ -86,7 +86,8 @@ impl Service {
     ///
     /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
     /// [`Client::prove_change`](crate::Client::prove_change). For an account with a second factor it also has `code`.
-    /// In an [upgrade](crate::Login::upgrade), the `session` that a code has just opened replaces that, once.
+    /// The `session` that a code has just opened can replace that, once: in an [upgrade](crate::Login::upgrade), or if
+    /// `use_session` is `end` or `keep`. With `keep`, that one session stays open.
     ///
     /// # Errors
     ///

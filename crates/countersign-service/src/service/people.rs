@@ -52,6 +52,15 @@ impl Service {
         self.0.invitations.list().await
     }
 
+    /// Whom an invitation is for. It does not spend the invitation.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unauthorized`] if the invitation is unknown, used, replaced, expired or cancelled.
+    pub async fn invited_name(&self, token: &str) -> Result<Name, Error> {
+        self.0.invitations.name_of(token).await
+    }
+
     /// The protocol under which the holder of an invitation should register: the preferred one, or for an existing
     /// account [that after a reset](crate::Config::protocol_after_reset). It does not spend the invitation.
     ///

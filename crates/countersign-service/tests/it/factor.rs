@@ -279,7 +279,7 @@ async fn setting_up_needs_a_young_login_and_ends_the_other_sessions() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_session_replaces_the_code_only_of_an_upgrade_and_only_at_first() {
+async fn a_session_replaces_the_code_of_an_upgrade_only_at_first() {
     let user = Guarded::new(
         Protocol::Chap,
         json!({ "upgrade": { "from": ["chap"], "to": "scram" } }),
@@ -311,6 +311,55 @@ async fn a_session_replaces_the_code_only_of_an_upgrade_and_only_at_first() {
     assert!(change(PASSWORD, &upgrade, &fresh).await.unwrap());
     assert_refused(change(PASSWORD, &upgrade, &fresh).await, "replayed");
     ticket(&scram, scram.prove("alice", PASSWORD).await).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_change_uses_a_session_that_a_code_has_just_opened_and_keeps_it_only_on_request() {
+    let user = Guarded::new(Protocol::Chap, json!({})).await;
+    let (harness, service) = (&user.harness, &user.harness.service);
+    let log_in = async || {
+        pass(30).await;
+        user.log_in(&user.code(0)).await.unwrap()
+    };
+    let change = async |login: &Login, more: Value| {
+        let session = service.authenticate(login.session()).await.unwrap();
+        let current = harness.current("alice", PASSWORD).await;
+        let (attempt, fields) = harness
+            .prepare_change("alice", current, PASSWORD, more)
+            .await?;
+        let applicant = harness.applicant("alice");
+        let finished = service.password_finish(&applicant, &attempt, &fields, Some(&session));
+        Ok::<_, Error>(matches!(finished.await?, Finished::Done(_)))
+    };
+    let is_alive = async |login: &Login| service.authenticate(login.session()).await.is_ok();
+    let keep = || json!({ "use_session": "keep" });
+
+    let (old, _, fresh) = (log_in().await, log_in().await, log_in().await);
+    assert!(!change(&old, keep()).await.unwrap());
+    for wrong in [json!("KEEP"), json!(""), json!(true)] {
+        let refusal = change(&fresh, json!({ "use_session": wrong })).await;
+        assert!(matches!(refusal, Err(Error::Malformed(_))));
+    }
+    assert!(change(&fresh, keep()).await.unwrap());
+    assert_eq!(
+        [is_alive(&old).await, is_alive(&fresh).await],
+        [false, true]
+    );
+    assert!(!change(&fresh, keep()).await.unwrap());
+
+    // A code of its own says nothing about whose the session is.
+    let with_code = json!({ "use_session": "keep", "code": user.code(1) });
+    assert!(change(&fresh, with_code).await.unwrap());
+    assert!(!is_alive(&fresh).await);
+
+    pass(30).await;
+    let fresh = log_in().await;
+    assert!(
+        change(&fresh, json!({ "use_session": "end" }))
+            .await
+            .unwrap()
+    );
+    assert!(!is_alive(&fresh).await);
 }
 
 #[tokio::test(start_paused = true)]

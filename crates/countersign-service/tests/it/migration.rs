@@ -143,6 +143,7 @@ async fn an_invitation_survives_unless_it_would_make_a_twin() {
         "bad invitation",
     );
     for user in kept {
+        assert_eq!(harness.invited_name(user).await.unwrap().as_str(), user);
         harness
             .accept(user, user, &format!("new {user}"))
             .await

@@ -160,10 +160,10 @@ impl Thief {
             Session::Bearer(token),
             other,
         ] {
-            needs_code(
-                self.server
-                    .send_as(&mut session, change(from, json!({ "code": null }))),
-            );
+            needs_code(self.server.send_as(
+                &mut session,
+                change(from, json!({ "code": null, "use_session": "keep" })),
+            ));
             if from != Protocol::Opaque {
                 let upgrade = change(Protocol::Opaque, json!({ "upgrade": "opaque" }));
                 needs_code(self.server.send_as(&mut session, upgrade));

@@ -242,10 +242,7 @@ fn check_people(site: &Site, key: &[&str], is_whole: bool) {
     assert_eq!(me(text("token")).is(200).json()["username"], "robot");
     me(text("revoked")).is(401);
     assert_eq!(me(text("session")).status == 200, is_whole);
-    let invited = http.post(
-        "/login/protocol",
-        &json!({ "username": "new", "invite": text("invite") }),
-    );
+    let invited = http.post("/login/protocol", &json!({ "invite": text("invite") }));
     assert_eq!(invited.status == 200, is_whole);
 
     let asked = http
