@@ -38,6 +38,7 @@ export const INVITATION: Meanings = {
 
 export const SETUP: Meanings = {
   unauthorized: "That took too long, or your session has ended. Go back to your account and start again.",
+  unknown: "The server did not confirm it, but your second factor may be on. Keep it in your app, and reload this page to find out.",
 };
 
 export const CHANGE: Meanings = {
@@ -45,6 +46,8 @@ export const CHANGE: Meanings = {
   unknown: "The server did not confirm it, but your password may have changed. If the new one is refused at your next login, use the old one.",
   unsigned: "Your password may have changed all the same.",
 };
+
+export const NO_WASM = "This page needs WebAssembly, which this browser has turned off, as Lockdown Mode does on an iPhone. Allow it for this site, or use another browser.";
 
 export const hasCode = (error: unknown, ...codes: ErrorCode[]): boolean => error instanceof CountersignError && codes.includes(error.code);
 
@@ -58,6 +61,7 @@ export function explain(error: unknown, meanings: Meanings = {}): string {
     case "timeout":
       return "That took too long. Try again.";
     case "throttled":
+      if (error.message.startsWith("too many wrong codes")) return `Too many wrong codes have been entered for this account. Try again ${wait(error.retryAfter)}.`;
       return `Too many attempts. Try again ${wait(error.retryAfter)}. ${meanings.throttled ?? ""}`.trimEnd();
     case "network":
       return "Cannot reach the server. Check your connection and try again.";
@@ -75,6 +79,7 @@ export function explain(error: unknown, meanings: Meanings = {}): string {
     case "memory":
       return `${sentence(error.message)} Close other tabs and apps and try again, or use another device.`;
     case "runtime":
+      if (typeof WebAssembly === "undefined") return NO_WASM;
       return "Part of this page could not load or run. Reload it and try again.";
     default:
       return sentence(error.message);

@@ -5,13 +5,17 @@ const isInFragment = /^#(switch&|totp&)?next=/.test(location.hash) && !new URLSe
 
 export const query = new URLSearchParams(isInFragment ? `${location.search}&${location.hash.slice(1)}` : location.search);
 
-/** The invitation in the address, if there is one. It is in the fragment, so that no log has it. */
-export function readInvitation(): { username: string; invite: string } | undefined {
-  const fragment = new URLSearchParams(location.hash.slice(1));
-  const invite = fragment.get("invite");
-  // With `next`, the fragment may be an application's own, so only a whole link counts.
-  const form = query.has("next") ? /^#invite=[0-9a-f]{64}&user=/ : /^#invite=/;
-  return invite && form.test(location.hash) ? { username: fragment.get("user") ?? "", invite } : undefined;
+export interface Link {
+  /** It is missing if the link is damaged. */
+  token: string | undefined;
+  /** With `next`, the fragment may be an application's own. */
+  isOurs: boolean;
+}
+
+/** The invitation in the address, if there is one. It is in the fragment, so that no log has it. Mail programs change what follows the token. */
+export function readInvitation(): Link | undefined {
+  const [found, token] = /^#invite(?:=|%3D)(?:([0-9a-f]{64})(?![0-9a-f]))?/.exec(location.hash) ?? [];
+  return found ? { token, isOurs: !query.has("next") || (token !== undefined && location.hash.includes("user=")) } : undefined;
 }
 
 export const isUnder = (host: string, domain: string): boolean => host === domain || host.endsWith(`.${domain}`);
@@ -34,7 +38,7 @@ export function readNext(cookieDomain: string | undefined): { next?: string; ref
     if (location.protocol === "https:" && url.protocol === "http:") return because("that connection would not be encrypted");
   }
   // The gate never saw the fragment, but the browser has carried it here.
-  if (!isInFragment && !readInvitation()) url.hash ||= location.hash;
+  if (!isInFragment && !readInvitation()?.isOurs) url.hash ||= location.hash;
   return { next: url.href };
 }
 

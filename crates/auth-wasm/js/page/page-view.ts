@@ -1,8 +1,9 @@
 // The page's elements, and what is shown in them. Text is only ever set as text.
 
 import type { Info, User } from "./index.js";
+import { discard, offerToSave, park, unpark } from "./page-secrets.js";
 
-const VIEWS = ["loading", "login", "register", "invite", "dead-link", "code", "totp", "waiting", "account", "change", "leave"] as const;
+const VIEWS = ["loading", "login", "register", "invite", "dead-link", "damaged-link", "code", "totp", "waiting", "account", "change", "leave"] as const;
 
 export type View = (typeof VIEWS)[number];
 
@@ -15,18 +16,6 @@ function element<T extends HTMLElement>(id: string, type: new () => T): T {
 export const part = (id: string): HTMLElement => element(id, HTMLElement);
 export const input = (id: string): HTMLInputElement => element(id, HTMLInputElement);
 
-const reveals = document.querySelectorAll<HTMLButtonElement>(".secret button");
-const secretOf = (button: HTMLElement): HTMLInputElement => input(button.getAttribute("aria-controls") ?? "");
-
-function reveal(button: HTMLElement, shown: boolean): void {
-  secretOf(button).type = shown ? "text" : "password";
-  button.textContent = shown ? "Hide" : "Show";
-}
-
-for (const button of reveals) {
-  button.addEventListener("click", () => reveal(button, secretOf(button).type === "password"));
-}
-
 export function say({ error = "", notice = "" }: { error?: string; notice?: string }): void {
   part("error").textContent = error;
   part("notice").textContent = notice;
@@ -36,14 +25,20 @@ export function say({ error = "", notice = "" }: { error?: string; notice?: stri
 
 export const shownView = (): View => VIEWS.find((id) => !part(id).hidden) ?? "loading";
 
-/** Switches to `view`, and leaves no password, code or key behind in the others. */
+let accepted: View | undefined;
+
+/** Notes that the server has accepted the password in `form`. */
+export function accept(form: View): void {
+  accepted = form;
+}
+
+/** Switches to `view`, and leaves no password, code or key behind in the others. A form that waits for a code keeps its own. */
 export function show(view: View, notice = ""): void {
-  for (const id of VIEWS) part(id).hidden = id !== view;
-  for (const button of reveals) {
-    // A password manager may have filled the login form while the page was loading.
-    if (view !== "login" || !part(view).contains(button)) secretOf(button).value = "";
-    reveal(button, false);
-  }
+  if (shownView() !== view) park(part(shownView()));
+  unpark(part(view));
+  if (accepted) offerToSave(part(accepted));
+  accepted = undefined;
+  if (view !== "code") for (const id of VIEWS) if (id !== view) discard(part(id));
   input("code-digits").value = input("totp-digits").value = part("totp-secret").textContent = "";
   part("totp-link").removeAttribute("href");
   part("totp").querySelector("path")?.removeAttribute("d");
@@ -55,9 +50,18 @@ export function show(view: View, notice = ""): void {
   (heading?.hasAttribute("tabindex") ? heading : (fields.find((field) => !field.value) ?? fields[0]))?.focus();
 }
 
-export function showSite({ title, minPasswordLength }: Info): void {
+export function showSite({ title, minPasswordLength, openRegistration }: Info): void {
+  part("offer-registration").hidden = !openRegistration;
   if (title !== undefined) part("site").textContent = title;
   for (const hint of document.querySelectorAll(".minimum")) hint.textContent = minPasswordLength ? `At least ${minPasswordLength} characters.` : "";
+}
+
+/** Where the visitor can go from here: on to `next`, or else `home`. */
+export function showWayOn({ next, home, refusal }: { next?: string | undefined; home?: string | undefined; refusal?: string }): void {
+  Object.assign(part("stay"), { textContent: refusal ?? "", hidden: !refusal });
+  Object.assign(part("continue"), { href: next ?? home ?? "", textContent: next ? "Continue" : "Go to the application", hidden: !(next ?? home) });
+  part("login-home").setAttribute("href", home ?? "");
+  part("offer-home").hidden = !home;
 }
 
 export function showAccount(user: User | null): void {
@@ -67,7 +71,8 @@ export function showAccount(user: User | null): void {
   part("account-groups-row").hidden = !user?.groups;
   part("account-totp").hidden = !user?.totp;
   part("account-protocol").textContent = user?.protocol ?? "";
-  part("start-totp").hidden = user?.totp === true;
+  part("start-totp").textContent = user?.totp ? "Replace the second factor" : "Set up a second factor";
+  part("totp-wamp").hidden = user?.protocol !== "wamp-cra";
 }
 
 /** Shows the progress bar under `label`, or with no label hides it. */

@@ -5,7 +5,7 @@ import { type Fields, Server, field, inTime, posting, readFields, refusal, texts
 import { type Info, info } from "./info.js";
 import type { Signer } from "./onchallenge.js";
 import type { Cancellable, Limits, Protocol, WorkOptions } from "./options.js";
-import { type Session, Sessions } from "./session.js";
+import { type Session, Sessions, type SignedSession } from "./session.js";
 import { checked, freeze, sendSigned } from "./signed.js";
 import { type SessionStore, defaultStore } from "./store.js";
 
@@ -54,6 +54,8 @@ export interface PasswordChange extends Credentials {
   newPassword: string;
   /** Moves the account to another protocol. */
   newProtocol?: Protocol | undefined;
+  /** If the change needs a code, the user stays logged in by that code, and need not wait for the next. */
+  keepSession?: boolean | undefined;
 }
 
 export interface Login {
@@ -103,9 +105,11 @@ export class Client implements Signer {
     await this.#drive({ name: "register", invite: credentials.invite }, credentials);
   }
 
-  /** Fails with `bad_invitation` unless the invitation can still be used. */
-  async checkInvitation({ username, invite, signal }: { username: string; invite: string } & Cancellable): Promise<void> {
-    await inTime(signal, async (signal) => readFields(await this.#server.send("login/protocol", posting({ username, invite }, signal)), signal));
+  /** Gives the name that an invitation is for. It fails with `bad_invitation` unless that can still be used. */
+  checkInvitation({ username, invite, signal }: { username?: string; invite: string } & Cancellable): Promise<string> {
+    return inTime(signal, async (signal) => {
+      return field(await readFields(await this.#server.send("login/protocol", posting({ username, invite }, signal)), signal), "username", "string");
+    });
   }
 
   /**
@@ -115,29 +119,23 @@ export class Client implements Signer {
    * over TLS or to loopback. If the move fails, the login stands, unless the server can no longer say whether it does.
    */
   async login(credentials: Credentials): Promise<Login> {
-    const { username, protocol, session, expires_at, signing } = await this.#drive<Opened>({ name: "login" }, credentials);
-    if (signing) {
-      const { counter, ...key } = signing;
-      const replaced = await this.#sessions.update(() => ({ kind: "signed", username, key, counter, pending: [] }));
-      // This login set no cookie, so the last user's would live on.
-      if (replaced?.kind === "cookie") await this.#end(replaced, undefined).catch(() => undefined);
-    } else {
-      await this.#sessions.update(() => (this.#server.isOwnPage ? { kind: "cookie", username } : { kind: "bearer", username, token: session }));
-    }
-    return { username, protocol, session, expiresAt: new Date(1000 * expires_at) };
+    return this.#keep(await this.#drive<Opened>({ name: "login" }, credentials));
   }
 
   /**
-   * Replaces the password. It needs no session, and ends all that the user has. The code `unknown` means that the
-   * password may have changed.
+   * Replaces the password. It needs no session, and ends all that the user has. It gives a login only if `keepSession`
+   * has kept a new one. The code `unknown` means that the password may have changed.
    *
    * Where the server prefers scram or opaque, a weaker account moves to it as at a login. A wamp-cra account does not,
    * since its WAMP clients would stop working.
    */
-  async changePassword(change: PasswordChange): Promise<void> {
-    const call = { name: "change", new_password: checkText("the new password", change.newPassword), new_protocol: change.newProtocol } as const;
-    const { username } = await this.#drive<Account>(call, change, 2);
+  async changePassword(change: PasswordChange): Promise<Login | undefined> {
+    const new_password = checkText("the new password", change.newPassword);
+    const call = { name: "change", new_password, new_protocol: change.newProtocol, keeps_session: change.keepSession } as const;
+    const [{ username }, kept] = await this.#drive<[Account, Opened | null]>(call, change, 2);
+    if (kept) return this.#keep(kept);
     await this.#sessions.update((session) => (session?.username === username ? undefined : session));
+    return undefined;
   }
 
   /** Who is logged in, according to the server. It fails with `totp_required` if they must first set up a second factor. */
@@ -161,10 +159,13 @@ export class Client implements Signer {
     };
   }
 
-  /** Draws the secret of a second factor. It fails with `login_too_old` five minutes after the login. */
-  startTotp(options: Cancellable = {}): Promise<TotpSetup> {
-    return inTime(options.signal, async (signal) => {
-      const fields = await readFields(await this.fetch("totp/start", { method: "POST", signal }), signal);
+  /**
+   * Draws the secret of a second factor, or gives that of the setup under way. It fails with `login_too_old` five
+   * minutes after the login. To replace a factor, give a current `code` of it; otherwise that fails with `totp_exists`.
+   */
+  startTotp({ code, signal }: { code?: string | undefined } & Cancellable = {}): Promise<TotpSetup> {
+    return inTime(signal, async (signal) => {
+      const fields = await readFields(await this.fetch("totp/start", posting({ code }, signal)), signal);
       return { secret: field(fields, "secret", "string"), uri: field(fields, "uri", "string"), qr: texts(fields, "qr") };
     });
   }
@@ -208,7 +209,25 @@ export class Client implements Signer {
     return (await this.#sessions.read())?.kind === "signed";
   }
 
-  #drive<T>(call: Pick<Call, "name" | "invite" | "new_password" | "new_protocol">, credentials: Credentials, hashes?: number): Promise<T> {
+  async #keep({ username, protocol, session, expires_at, signing }: Opened): Promise<Login> {
+    const replaced = await this.#sessions.update(() => {
+      if (!signing) return this.#server.isOwnPage ? { kind: "cookie", username } : { kind: "bearer", username, token: session };
+      const { counter, ...key } = signing;
+      return { kind: "signed", username, key, counter, pending: [] };
+    });
+    // The last user's session must not live on. A signed login has not even replaced their cookie.
+    if (replaced?.kind === "signed") await this.#endReplaced(replaced).catch(() => undefined);
+    else if (replaced?.kind === "cookie" && signing) await this.#end(replaced, undefined).catch(() => undefined);
+    return { username, protocol, session, expiresAt: new Date(1000 * expires_at) };
+  }
+
+  /** Without cookies, since a logout ends their sessions too. */
+  #endReplaced({ key, counter }: SignedSession): Promise<unknown> {
+    const request = new Request(new URL("logout", this.#server.base), { method: "POST" });
+    return inTime(undefined, async (signal) => sendSigned(this.#server, key, counter, await freeze(request, { signal, credentials: "omit" })));
+  }
+
+  #drive<T>(call: Pick<Call, "name" | "invite" | "new_password" | "new_protocol" | "keeps_session">, credentials: Credentials, hashes?: number): Promise<T> {
     const { signal, onProgress, onCode } = credentials;
     const username = checkText("the name", credentials.username);
     if (!username) throw new CountersignError("invalid_input", "the name is empty");

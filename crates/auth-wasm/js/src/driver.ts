@@ -18,6 +18,7 @@ export interface Call {
   invite?: string | undefined;
   protocol: Protocol | undefined;
   new_protocol?: Protocol | undefined;
+  keeps_session?: boolean | undefined;
   accepted: readonly Protocol[] | undefined;
   allows_old_hash: boolean | undefined;
 }

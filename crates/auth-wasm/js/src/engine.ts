@@ -21,6 +21,7 @@ export interface StepOptions extends ProofOptions, DigestOptions {
 let compiled: Promise<WebAssembly.Module> | undefined;
 
 async function compile(): Promise<WebAssembly.Module> {
+  if (typeof WebAssembly === "undefined") throw new CountersignError("runtime", "WebAssembly is turned off here, as it is in iOS Lockdown Mode");
   try {
     return await WebAssembly.compile(await platform.readWasm());
   } catch (cause) {

@@ -20,6 +20,8 @@ export interface Info {
   minPasswordLength?: number;
   /** The site's name, if it has one. */
   title?: string;
+  /** The application's address, which may be a path. */
+  homeUrl?: string;
 }
 
 const isKnown = (name: unknown): name is Protocol => PROTOCOLS.some((known) => known === name);
@@ -37,5 +39,6 @@ export async function info(server: Server, cancel: AbortSignal | undefined): Pro
     ...(fields.gate === true && { gate: true }),
     ...(typeof fields.min_password_length === "number" && { minPasswordLength: fields.min_password_length }),
     ...(typeof fields.title === "string" && { title: fields.title }),
+    ...(typeof fields.home_url === "string" && { homeUrl: fields.home_url }),
   };
 }

@@ -1,7 +1,6 @@
 // What a visitor meets behind each recipe, in Chromium with its caches on.
 
 import assert from "node:assert/strict";
-import { X509Certificate, createHash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:https";
@@ -10,12 +9,11 @@ import { test } from "node:test";
 import tls from "node:tls";
 
 import { application } from "./support/application.js";
-import { field, heading, launch, message, press, submit, visit } from "./support/browser.js";
+import { field, follow, goBack, heading, launch, launchBefore, message, press, said, submit, visit } from "./support/browser.js";
 import { replace } from "./support/proxy.js";
 import { ALICE, LAYOUTS, MIRA, PROXIES, deploy, recipe, serveUsers } from "./support/recipes.js";
 
 const identity = (front) => ({ cert: readFileSync(front.certificate), key: readFileSync(front.key) });
-const follow = (page, name) => page.getByRole("link", { name }).click();
 const text = (page) => page.locator("body").innerText();
 
 async function listen(t, server) {
@@ -24,13 +22,7 @@ async function listen(t, server) {
   return server.address().port;
 }
 
-/** A browser that trusts the proxy's key: under a certificate error it would cache nothing. */
-async function open(t, front, url, rules = []) {
-  const key = new X509Certificate(identity(front).cert).publicKey.export({ type: "spki", format: "der" });
-  const browser = await launch([...rules, `MAP *example.org 127.0.0.1:${front.port}`], createHash("sha256").update(key).digest("base64"));
-  t.after(() => browser.close());
-  return visit(t, browser, url);
-}
+const open = async (t, front, url, rules) => visit(t, await launchBefore(t, front, rules), url);
 
 async function enter(page, account = MIRA) {
   await submit(page, account);
@@ -58,7 +50,7 @@ async function act(app) {
 for (const proxy of Object.keys(PROXIES)) {
   for (const [layout, { app, login }] of Object.entries(LAYOUTS)) {
     test(`${proxy}, ${layout}`, async (t) => {
-      const [server, behind] = [await serveUsers(t, recipe(layout, "countersign.toml")), await application(t)];
+      const [server, behind] = [await serveUsers(t, recipe(layout, "countersign.toml").replace(/^# (\[page\]|title = )/gm, "$1")), await application(t)];
       const front = await deploy(t, proxy, layout, server, behind);
       const sibling = await listen(t, createServer(identity(front), (_, reply) => reply.end("<p>")));
       const deep = `${app}/notes/a%20b%2Fc?x=1&next=%26+y#part`;
@@ -96,53 +88,64 @@ for (const proxy of Object.keys(PROXIES)) {
         assert.deepEqual(await reached("https://wiki.example.org"), ["/read mira"]);
       });
 
-      await t.test("after a logout, neither Back nor the next user finds a private page", async () => {
-        for (const path of ["/cached", "/private", "/cached", "/private"]) await page.goto(app + path);
-        const again = proxy === "Traefik" ? ["/cached mira"] : [];
-        assert.deepEqual(served(), ["/cached mira", "/private mira", ...again, "/private mira"]);
+      await t.test("after a logout, Back finds no private page, whatever the application's default", async () => {
+        for (const cache of ["", "max-age=0, private, must-revalidate", "public, max-age=0"]) {
+          await page.goto(`${app}/private?${new URLSearchParams({ cache })}`);
+          const next = page.url();
+          await logOut(page, login);
+          assert.deepEqual(await context.cookies(), []);
+          await goBack(page);
+          await page.waitForURL(`${login}?next=${encodeURIComponent(next)}`);
+          await enter(page);
+        }
+      });
+
+      await t.test("a logout clears the cache of its own origin, and leads back to the application", async () => {
+        const cached = `${app}/?cache=public,max-age=600`;
+        await page.goto(cached);
+        await leaveFor(page, `${login}logout`);
+        await press(page, "Go back");
+        await heading(page, "Hello, mira");
         await logOut(page, login);
-        assert.deepEqual(await context.cookies(), []);
-        // From a timer, since the navigation can end the page before `evaluate` has answered.
-        await page.evaluate(() => void setTimeout(() => history.back(), 50));
-        await page.waitForURL(`${login}?next=${encodeURIComponent(`${app}/private`)}`);
+        await follow(page, "Go to the application");
+        await page.waitForURL(/next=/);
         await enter(page, ALICE);
-        // The logout clears only its own origin.
-        await page.goto(`${app}/cached`);
+        await page.goto(cached);
         assert.match(await text(page), layout === "two-hosts" && proxy !== "Traefik" ? /mira/ : /alice/);
       });
 
-      await t.test("someone who lacks the role is told so, and can switch accounts and return", async () => {
+      await t.test("someone who lacks the role is told so, and can go back, or switch accounts and return", async () => {
         server.run("user", "set-role", "mira", "admin");
+        await page.goto(`${app}/before`);
+        await page.goto(`${app}//x`);
+        // Traefik merges the slashes.
+        await heading(page, proxy === "Traefik" ? "Hello, alice" : "This address is ambiguous");
+        if (proxy !== "Traefik") await follow(page, "Go back").then(() => heading(page, "Hello, alice"));
         served();
-        assert.equal((await page.goto(`${app}/admin/users?page=2`)).status(), 403);
-        assert.match(await text(page), /logged in as alice, with the role user\. This address needs the role admin\./);
+        assert.equal((await page.goto(`${app}/admin/users?page=2#row`)).status(), 403);
+        assert.match(await text(page), /^Example Ltd\n[^]*logged in as alice, with the role user\. This address needs the role admin\./);
         await follow(page, "Switch account");
         await enter(page);
-        assert.deepEqual(served(), ["/admin/users?page=2 mira"]);
+        assert.deepEqual([served(), page.url()], [["/admin/users?page=2 mira"], `${app}/admin/users?page=2#row`]);
       });
 
-      await t.test("a late form is not sent, and the way leads through the login back to it", async () => {
-        const other = await context.newPage();
-        const sendLate = async () => {
-          await page.goto(`${app}/edit?id=7`);
+      await t.test("a late form keeps its text through a login in a new tab, also under no-referrer and in a wizard", async () => {
+        for (const path of ["/hiding", "/wizard"]) {
+          await page.goto(app + path);
+          if (path === "/wizard") await Promise.all([page.waitForURL(`${app}/save`), press(page, "Save")]);
           await field(page, "Note").fill("late");
-          await logOut(other, login);
+          server.run("user", "logout", "mira");
           served();
           await press(page, "Save");
           await heading(page, "Your form was not sent");
-        };
-        await sendLate();
-        await follow(page, "Log in and go back");
-        await enter(page);
-        assert.deepEqual(served(), ["/edit?id=7 mira"]);
-
-        // As the page advises, to keep what was typed.
-        await sendLate();
-        await other.goto(await page.getByRole("link").getAttribute("href"));
-        await enter(other);
-        await page.reload();
-        assert.deepEqual(behind.take().map(({ url, bytes }) => [url, bytes]), [["/edit?id=7", 0], ["/save", "note=late".length]]);
-        await other.close();
+          const [tab] = await Promise.all([context.waitForEvent("page"), follow(page, "Log in in a new tab")]);
+          await submit(tab, MIRA);
+          await said(tab, "send your form again in the other one");
+          await tab.close();
+          await press(page, "Then send it again");
+          await heading(page, "Hello, mira");
+          assert.deepEqual(behind.take().map(({ url, bytes }) => [url, bytes]), [["/save", "note=late".length]]);
+        }
       });
 
       await t.test("an application's form logs out too, with a click if it is on another host", async () => {
@@ -208,6 +211,52 @@ test("the browser's cache does show a private page without the recipe's Cache-Co
   await page.goto(`${app}/private`);
   await heading(page, "Hello, mira");
 });
+
+for (const [layout, options, app = LAYOUTS[layout].app] of [["one-host", {}], ["two-hosts", {}], ["one-host", PLAIN, "http://example.org"]]) {
+  test(`an application with Turbo and jQuery, on ${app}`, async (t) => {
+    const { front, server, behind } = await variant(t, layout, options);
+    const first = `${app}/turbo/first?logout=${layout === "one-host" ? "/sso/" : LAYOUTS[layout].login}logout`;
+    const { context, page } = await open(t, front, first);
+    const lapse = async () => {
+      await submit(page, MIRA);
+      await page.waitForURL(/\/turbo\//);
+      await page.goto(first);
+      server.run("user", "logout", "mira");
+    };
+
+    await lapse();
+    const load = () => new Promise((done) => globalThis.$("#box").load("/turbo/next", (_, __, { status }) => done([status, globalThis.$("#box").text()])));
+    assert.deepEqual(await page.evaluate(load), [401, "empty"]);
+    await follow(page, "Next");
+    await submit(page, MIRA);
+    await heading(page, "/turbo/next of mira");
+
+    server.run("user", "logout", "mira");
+    await press(page, "Search");
+    await lapse();
+    await field(page, "Note").fill("late");
+    await follow(page, "Part");
+    await press(page, "Close");
+    await press(page, "Save");
+    const [tab] = await Promise.all([context.waitForEvent("page"), follow(page, "Log in in a new tab")]);
+    await submit(tab, MIRA);
+    await heading(tab, "You are logged in");
+    await press(page, "Save");
+    await heading(page, "/turbo/saved of mira");
+    assert.deepEqual(behind.take().map(({ url, bytes }) => [url, bytes]), [["/turbo/save", "note=late".length]]);
+
+    for (const way of ["link", "form"]) {
+      await page.goto(first);
+      await page.getByText(`Log out by ${way}`).click();
+      if (way === "link" || layout === "two-hosts") await press(page, "Log out");
+      await said(page, "You are logged out.");
+      await goBack(page);
+      await page.waitForURL(/next=/);
+      await submit(page, MIRA);
+      await heading(page, "/turbo/first of mira");
+    }
+  });
+}
 
 test("a visitor returns when TLS ends before nginx, also with no forwarding header", async (t) => {
   const { app } = LAYOUTS["one-host"];

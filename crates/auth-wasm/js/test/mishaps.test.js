@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 
-import { field, heading, launch, message, press, submit, visit } from "./support/browser.js";
+import { cut, field, goBack, heading, launch, message, press, said, submit, swallow, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
 import { serve } from "./support/server.js";
 
@@ -32,11 +32,6 @@ async function entered(t, options) {
 
 const logIn = (username, password) => new Client(server.url).login({ username, password });
 const statusOfMe = (page) => page.evaluate(async () => (await fetch("/me")).status);
-const said = (page, text) => page.getByText(text).waitFor();
-
-/** Lets the requests to `path` take effect, and then runs `instead` of answering. */
-const swallow = (page, path, instead) => page.route(`**${path}`, (route) => route.fetch().then(() => instead(route)));
-const cut = (route) => route.abort();
 
 test("after a lost reply it finds out that the account was made, and that the password has changed", async (t) => {
   const { page } = await visit(t, browser, server.url);
@@ -104,6 +99,59 @@ test("it notices that the session has ended, by itself and at a click", async (t
   }
 });
 
+test("someone who is disabled in the change form is told that the session has ended", async (t) => {
+  const { page, Name } = await entered(t);
+  const rechecked = page.waitForResponse(/\/me$/);
+  await press(page, "Change password");
+  await rechecked;
+  server.run("user", "disable", Name);
+  await submit(page, CHANGE);
+  await said(page, "Your session has ended.");
+  assert.equal(await page.getByText("is wrong").count(), 0);
+});
+
+test("a switch of accounts ends the last session, but only once the new login has passed", async (t) => {
+  const sessionsOf = (name) => JSON.parse(server.run("session", "list", name, "--json")).length;
+  for (const [from, to] of [["scram", "scram"], ["bcrypt-session", "scram"], ["scram", "bcrypt-session"], ["bcrypt-session", "bcrypt-session"]]) {
+    const [first, second] = [await registered(from), await registered(to)];
+    const { page } = await visit(t, browser, `${server.url}/?protocol=${from}`);
+    await submit(page, first);
+    await heading(page, LOGGED_IN);
+    await page.goto(`${server.url}/?switch&protocol=${to}`);
+    await submit(page, { ...second, Password: "mistyped" });
+    assert.match(await message(page, "alert"), /^Wrong name or password/);
+    assert.deepEqual([first.Name, second.Name].map(sessionsOf), [1, 0]);
+    await submit(page, second);
+    await heading(page, LOGGED_IN);
+    assert.equal(await page.locator("#account-name").textContent(), second.Name);
+    assert.deepEqual([first.Name, second.Name].map(sessionsOf), [0, 1]);
+  }
+});
+
+test("Back leads from a form to the view before it", async (t) => {
+  const { page } = await visit(t, browser, server.url);
+  await press(page, "Create an account");
+  await goBack(page);
+  await heading(page, "Log in");
+  await submit(page, await registered());
+  await press(page, "Change password");
+  await goBack(page);
+  await heading(page, LOGGED_IN);
+  await press(page, "Log out");
+  await heading(page, "Log in");
+  await page.evaluate(() => new Promise((moved) => (addEventListener("popstate", () => moved()), history.forward())));
+  await heading(page, "Log in");
+});
+
+test("it names the cause if WebAssembly is off", async (t) => {
+  const locked = await launch([], undefined, ["--js-flags=--jitless"]);
+  t.after(() => locked.close());
+  const { page } = await visit(t, locked, server.url);
+  assert.match(await message(page, "alert"), /needs WebAssembly, which this browser has turned off/);
+  await submit(page, await registered());
+  assert.match(await message(page, "alert"), /needs WebAssembly, which this browser has turned off/);
+});
+
 test("it notices that another tab has changed the user, or has logged out", async (t) => {
   const [{ context, page, Name }, other] = [await entered(t), await registered()];
   const tab = await context.newPage();
@@ -169,7 +217,11 @@ test("after ten cancelled logins it gives the true wait", async (t) => {
 test("a new password can be shown, and a new name cannot hide a character", async (t) => {
   const { page } = await visit(t, browser, server.url);
   const isShown = async (label) => {
+    await field(page, label).fill("ac");
+    await page.keyboard.press("ArrowLeft");
     await field(page, label).locator("+ button").click();
+    await page.keyboard.type("b");
+    assert.deepEqual([await field(page, label).inputValue(), await field(page, label).getAttribute("autocorrect")], ["abc", "off"]);
     return (await field(page, label).getAttribute("type")) === "text";
   };
   await press(page, "Create an account");

@@ -1,17 +1,15 @@
 // Invitations and the second factor, on a phone-sized page behind the Caddy recipe. The codes come from `otpauth`.
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { X509Certificate, createHash } from "node:crypto";
-import { readFileSync } from "node:fs";
 import { test } from "node:test";
 
 import jsQR from "jsqr";
-import { Secret, TOTP, URI } from "otpauth";
+import { URI } from "otpauth";
 import { PNG } from "pngjs";
 
 import { application } from "./support/application.js";
-import { field, heading, launch, message, visit } from "./support/browser.js";
+import { field, heading, launchBefore, message, visit } from "./support/browser.js";
+import { codesOf } from "./support/codes.js";
 import { countersign } from "./support/package.js";
 import { replace } from "./support/proxy.js";
 import { LAYOUTS, MIRA, deploy, recipe, send, serveUsers } from "./support/recipes.js";
@@ -22,17 +20,7 @@ const CHEAP = "[opaque]\nmemory_kib = 19456\niterations = 2\nparallelism = 1\n[s
 const PASSWORD = "battery staple";
 const { app, login } = LAYOUTS["one-host"];
 
-/** A step passes once, so each call gives a later one, as far as the server allows. */
-function codesOf(totp) {
-  let spent = -Infinity;
-  return () => {
-    spent = Math.max(spent + 1, Math.floor(Date.now() / 30_000));
-    return totp.generate({ timestamp: 30_000 * spent });
-  };
-}
-
 const invite = (server, name, ...flags) => JSON.parse(server.run("user", "invite", name, "--url", login, "--json", ...flags));
-const sql = (server, statement) => execFileSync("sqlite3", ["-cmd", ".timeout 5000", server.store, statement]);
 
 /** Presses Tab until `target` has the focus. */
 async function tabTo(page, target) {
@@ -42,6 +30,8 @@ async function tabTo(page, target) {
     await page.keyboard.press("Tab");
   }
   assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "the page is wider than the phone");
+  const heights = await page.locator("a:visible, button:visible").evaluateAll((all) => all.map((one) => one.getBoundingClientRect().height));
+  assert.ok(Math.min(...heights) >= 44, `a finger would miss one of ${heights}`);
 }
 
 async function type(page, values) {
@@ -72,9 +62,7 @@ test("a team behind the Caddy recipe", async (t) => {
   const server = await serveUsers(t, replace(config, [["[http]", `${CHEAP}[http]`]]));
   const behind = await application(t);
   const front = await deploy(t, "Caddy", "one-host", server, behind);
-  const key = new X509Certificate(readFileSync(front.certificate)).publicKey.export({ type: "spki", format: "der" });
-  const browser = await launch([`MAP example.org 127.0.0.1:${front.port}`], createHash("sha256").update(key).digest("base64"));
-  t.after(() => browser.close());
+  const browser = await launchBefore(t, front);
   const secrets = [];
 
   await t.test("an invited user sets a password and a second factor, and reaches /admin", async (t) => {
@@ -88,6 +76,9 @@ test("a team behind the Caddy recipe", async (t) => {
     await type(page, { "New password": PASSWORD });
     await heading(page, "You are logged in");
     assert.equal(page.url(), login);
+    await follow(page, "link", "Go to the application");
+    await heading(page, "Hello, gina");
+    behind.take();
 
     server.run("user", "set-groups", "gina", "admin", "finance");
     await page.goto(`${app}/admin/users`);
@@ -95,10 +86,10 @@ test("a team behind the Caddy recipe", async (t) => {
     await follow(page, "link", "Set up a second factor");
     const totp = await scan(page);
     assert.deepEqual([totp.issuer, totp.label], ["Example Ltd", "gina"]);
-    const next = codesOf(totp);
+    const next = codesOf(totp.secret.base32);
     secrets.push(token, totp.secret.base32);
     await type(page, { "Code from the app": "1" });
-    assert.equal(await message(page, "alert"), "That code is wrong.");
+    assert.equal(await message(page, "alert"), "That code is wrong: if the next one is too, check your phone's clock.");
     assert.deepEqual(behind.take(), []);
     const first = next();
     await type(page, { "Code from the app": first.replace(/^.../, "$& ") });
@@ -137,7 +128,7 @@ test("a team behind the Caddy recipe", async (t) => {
     behind.take();
     await page.goto(`${app}/notes`);
     await type(page, { Name: "ada", Password: PASSWORD });
-    const next = codesOf(await scan(page));
+    const next = codesOf((await scan(page)).secret.base32);
     assert.deepEqual(behind.take(), []);
     await type(page, { "Code from the app": next() });
     await page.waitForURL(`${app}/notes`);
@@ -148,7 +139,7 @@ test("a team behind the Caddy recipe", async (t) => {
   await t.test("a used, replaced or expired link says so", async (t) => {
     const [replaced, used, expired, late] = ["hal", "hal", "ivy", "jo"].map((name) => invite(server, name));
     await new countersign.Client(`${server.url}/sso`).register({ username: "hal", password: PASSWORD, invite: used.token });
-    sql(server, "UPDATE entry SET expires_at = 1 WHERE space = 'invitation' AND name = 'ivy'");
+    server.sql("UPDATE entry SET expires_at = 1 WHERE space = 'invitation' AND name = 'ivy'");
     const { page } = await visit(t, browser, login, PHONE);
     await heading(page, "Log in");
     for (const { url } of [replaced, used, expired]) {
@@ -165,27 +156,51 @@ test("a team behind the Caddy recipe", async (t) => {
     await heading(page, "Log in");
   });
 
-  await t.test("an old session logs in again for the setup, and a password change asks for the code", async (t) => {
+  await t.test("a link works as long as its token is whole, and otherwise is called damaged", async (t) => {
+    const { url, token } = invite(server, "zoë.b");
+    const { page } = await visit(t, browser, login, PHONE);
+    const open = async (link, title) => {
+      await page.goto("about:blank");
+      await page.goto(link);
+      await heading(page, title);
+    };
+    const [cut, withNext] = [url.split("&user=")[0], (link) => link.replace("#", "?next=/#")];
+    for (const link of [url.slice(0, url.indexOf(token) + 40), url.replace(token, ""), url.replace(token, `${token.slice(0, 30)} ${token.slice(30)}`)]) {
+      await open(link, "This link is damaged");
+    }
+    // An application's own fragment.
+    for (const own of ["7", "7".repeat(64)]) await open(`${login}?next=/#invite=${own}`, "Log in");
+    const mangled = [`${url}.`, `${url})`, url.replace("&", "&amp;"), `${url}?utm_source=mail`, url.replace("#", "?utm_source=mail#"), url.slice(0, -3)];
+    for (const link of [...mangled, withNext(cut), `${cut}.`, cut]) {
+      await open(link, "Set your password");
+      assert.equal(await page.locator("#invite-shown").textContent(), "zoë.b", link);
+    }
+    await type(page, { "New password": PASSWORD });
+    await heading(page, "You are logged in");
+  });
+
+  await t.test("an old session logs in again for the setup, and a password change asks for one code", async (t) => {
     server.runWith(MIRA.Password, "user", "passwd", "mira", "--protocol", "bcrypt-session", "--password-stdin");
     // With the protocol named, the account stays on bcrypt-session.
     const { page, faults } = await visit(t, browser, `${login}?protocol=bcrypt-session`, PHONE);
     await type(page, MIRA);
     await heading(page, "You are logged in");
-    sql(server, `UPDATE entry SET value = CAST(json_set(CAST(value AS TEXT), '$.value.since', 0) AS BLOB) WHERE space = 'session'`);
+    server.sql(`UPDATE entry SET value = CAST(json_set(CAST(value AS TEXT), '$.value.since', 0) AS BLOB) WHERE space = 'session'`);
     await follow(page, "button", "Set up a second factor");
     assert.equal(await message(page, "status"), "To set up a second factor, log in once more.");
     await type(page, { Password: MIRA.Password });
-    const next = codesOf(await scan(page));
+    const next = codesOf((await scan(page)).secret.base32);
     await type(page, { "Code from the app": next() });
     await heading(page, "You are logged in");
     assert.equal(await page.locator("code").textContent(), "");
 
     await follow(page, "button", "Change password");
     await type(page, { "Current password": MIRA.Password, "New password": PASSWORD });
+    await page.getByText("Changing your password needs a code.").waitFor();
     await type(page, { Code: next() });
-    assert.match(await message(page, "status"), /^Your password is changed\. Logging in needs a code/);
-    await follow(page, "button", "Go back");
-    await heading(page, "Log in");
+    assert.equal(await message(page, "status"), "Your password is changed.");
+    await follow(page, "link", "Go to the application");
+    await heading(page, "Hello, mira");
     assert.deepEqual(faults, []);
   });
 
@@ -204,7 +219,7 @@ test("the package asks for a code through its callback", async (t) => {
   const [client, account] = [new countersign.Client(server.url), { username: "kim", password: PASSWORD }];
   await client.register(account);
   await client.login(account);
-  const next = codesOf(new TOTP({ secret: Secret.fromBase32((await client.startTotp()).secret) }));
+  const next = codesOf((await client.startTotp()).secret);
   await assert.rejects(client.finishTotp("1"), { code: "wrong_code" });
   await client.finishTotp(next());
   assert.equal((await client.me()).totp, true);

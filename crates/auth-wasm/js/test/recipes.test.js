@@ -32,7 +32,8 @@ const WEAKENED = {
   Caddy: (site) => replace(site.replace(/request_header (Connection|Upgrade) .*/g, ""), [
     ["forward_auth {", "forward_auth /admin* {\nimport countersign\nuri /gate/forward/admin\n}\nforward_auth {"],
     ["/gate/forward/site/{vars.site}?", "/gate/forward"],
-    ...without("header ?Cache-Control no-store", "request_header -X-Rewrite-URL"),
+    ["Cache-Control {countersign_cache}", "Unheeded {countersign_cache}"],
+    ...without("request_header -X-Rewrite-URL"),
   ]),
 };
 /** Those must fail at least these rows, or the table proves nothing. */

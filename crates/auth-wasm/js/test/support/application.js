@@ -10,21 +10,40 @@ import { WebSocketServer } from "ws";
 import { root, target } from "./paths.js";
 import { blocks, runListener } from "./proxy.js";
 
-/** Express. Its pages greet the user, and a browser would cache them for their `Last-Modified`. */
+const library = (file) => (_, response) => response.sendFile(join(root, "crates/auth-wasm/js/node_modules", file), { dotfiles: "allow" });
+
+/** A page that gets its HTML by script, through Turbo and jQuery. */
+const scripted = (request, response) =>
+  response.send(`<!doctype html><link rel=icon href=data:,><script src=/turbo.js></script><script src=/jquery.js></script>
+    <h1>${request.path} of ${request.headers["remote-user"]}</h1><a href=/turbo/next>Next</a><div id=box>empty</div>
+    <form method=post action=/turbo/save><input name=note aria-label=Note><button>Save</button></form>
+    <form action=/turbo/search><button>Search</button></form>
+    <turbo-frame id=frame><a href=/turbo/part>Part</a></turbo-frame>
+    <a href="${request.query.logout}">Log out by link</a><form method=post action="${request.query.logout}"><button>Log out by form</button></form>`);
+
+/**
+ * Express. Its pages greet the user, and a browser would cache them for their `Last-Modified`. The query may give
+ * their `type` and their `cache` header.
+ */
 export async function application(t) {
   const served = [];
   const record = (view, { originalUrl, url, headers, body }) =>
     served.push({ view, url: originalUrl ?? url, user: headers["remote-user"] ?? "", headers, bytes: body?.length ?? 0 });
   const page = (view) => (request, response) => {
     record(view, request);
-    if (request.path === "/cached") response.set("Cache-Control", "max-age=600");
+    if (request.query.cache) response.set("Cache-Control", request.query.cache);
     if (request.path === "/hiding") response.set("Referrer-Policy", "no-referrer");
-    response.status(request.path === "/own-401" ? 401 : 200).set("Last-Modified", new Date(0).toUTCString());
+    response.type(request.query.type ?? "html").status(request.path === "/own-401" ? 401 : 200).set("Last-Modified", new Date(0).toUTCString());
     const form = "<form method=post action=/save><input name=note aria-label=Note><button>Save</button></form>";
     response.end(`<!doctype html><link rel=icon href=data:,><h1>Hello, ${request.headers["remote-user"]}</h1>${form}`);
   };
   const server = express()
     .use(express.raw({ type: () => true, limit: "10mb" }))
+    .get("/turbo.js", library("@hotwired/turbo/dist/turbo.es2017-umd.js"))
+    .get("/jquery.js", library("jquery/dist/jquery.min.js"))
+    .get("/worker.js", (_, response) => response.type("js").send("onfetch = (event) => event.respondWith(fetch(event.request));"))
+    .post("/turbo/save", (request, response) => (record("other", request), response.redirect(303, "/turbo/saved")))
+    .get("/turbo/:page", scripted)
     .use("/admin", page("admin"))
     // As applications do that route by Node's `URL`.
     .use((request, response) => page(new URL(request.url, "http://host").pathname.startsWith("/admin/") ? "admin" : "other")(request, response))

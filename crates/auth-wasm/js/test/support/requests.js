@@ -40,6 +40,17 @@ async function useTunnel(socket) {
 const ADMIN_PATHS = String.raw`/admin /admin/users /Admin /%61dmin/users /admin%2Fusers /admin/../x /admin/%2e%2e/x /admin/delete/..%2F..%2Fx
   //x/admin/users /x/..\admin/users /x/..;/admin /;%2Fx/admin /admin/../health /health/../admin /admin?/health`.split(/\s+/);
 const NOT_PUBLIC = String.raw`/healthy /Health /health/../x /health/%2e%2e/x /health/..;/x /health/..\x /x?/health`.split(" ");
+/** A reply's type, its Cache-Control, and whether that is kept. The first two are the defaults of Rails and `express.static`. */
+const CACHING = [
+  ["html", "max-age=0, private, must-revalidate", false],
+  ["html", "public, max-age=0", false],
+  ["html", "Max-Age=0, Public", false],
+  ["html", "no-cache", false],
+  ["xhtml", "max-age=600", false],
+  ["html", "public, max-age=600", true],
+  ["js", "public, max-age=0", true],
+  ["png", "private, max-age=600", true],
+];
 const ALIASES = ["Remote_User", "Remote.User", "Remote.Groups", "Remote~User", "Remote-Role", "Remote.Role", "Http-Remote-User"];
 
 /**
@@ -58,7 +69,10 @@ export const REQUESTS = [
   ["a WebSocket", "/socket", { headers: { ...WEBSOCKET, Upgrade: "WebSocket" }, only: "Express" }, serves("socket", "alice")],
   ["the application's own 401", "/own-401", {}, serves("other", "alice", (_, { status, body }) => assert.match(`${status} ${body}`, /^401 (other|.*Hello)/))],
   ["no Cache-Control", "/", {}, serves("other", "alice", (_, { headers }) => assert.equal(headers["cache-control"], "no-store"))],
-  ["the application's Cache-Control", "/cached", {}, (_, { headers }, { proxy }) => assert.equal(headers["cache-control"], proxy === "Traefik" ? "no-store" : "max-age=600")],
+  ...CACHING.map(([type, own, isKept]) => [
+    `${type} with ${own}`, `/?${new URLSearchParams({ type, cache: own })}`, { only: "Express" },
+    (_, { headers }, { proxy }) => assert.match(headers["cache-control"], isKept && proxy !== "Traefik" ? new RegExp(`^${own}$`) : /no-store$/),
+  ]),
   ...[["OURS", ""], ["a=1; OURS; b=2", "a=1;b=2"], ["OURS; OURS; xcountersign_session=1", "xcountersign_session=1"]].map(([cookie, others]) => [
     `the cookies ${cookie}`, "/", { cookie }, serves("other", "alice", ({ headers }) => assert.equal((headers.cookie ?? "").replace(/ |; ?$/g, ""), others)),
   ]),
@@ -73,6 +87,7 @@ export const REQUESTS = [
   ["a stranger's Host with a path", "/", { as: "nobody", headers: { Host: "example.org/health" } }, servesOnly(() => false)],
   ["another site's form", "/save", { method: "POST", headers: { ...HTML, Origin: "https://wiki.example.org" } }, refuses(401, /another site/)],
   ["a missing role", "/admin", { headers: HTML }, refuses(403, /alice.*user.*admin/)],
+  ["an ambiguous path", "/x/..;/y", { headers: HTML }, refuses(403, /<h1>This address is ambiguous/)],
   ["a missing role, for a script", "/admin", {}, refuses(403, /"forbidden"/)],
 
   ["a public path", "/health", { as: "nobody", headers: FORGED }, serves("other", "")],

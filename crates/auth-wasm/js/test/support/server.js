@@ -48,6 +48,7 @@ export async function serve({ flags = ["--open-registration", "--no-throttle"], 
     run,
     runWith,
     store: join(dir, "users.db"),
+    sql: (statement) => execFileSync("sqlite3", ["-cmd", ".timeout 5000", join(dir, "users.db"), statement]),
     async stop() {
       kill();
       await closed;
