@@ -336,7 +336,7 @@ async fn a_change_uses_a_session_that_a_code_has_just_opened_and_keeps_it_only_o
 
     let (old, _, fresh) = (log_in().await, log_in().await, log_in().await);
     assert!(!change(&old, keep()).await.unwrap());
-    for wrong in [json!("KEEP"), json!(""), json!(true)] {
+    for wrong in [json!("KEEP"), json!(""), json!(1)] {
         let refusal = change(&fresh, json!({ "use_session": wrong })).await;
         assert!(matches!(refusal, Err(Error::Malformed(_))));
     }
