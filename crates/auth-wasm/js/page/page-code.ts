@@ -8,7 +8,7 @@ import { input, part, say, show, showWork } from "./page-view.js";
 let answer: ((code: string) => void) | undefined;
 let lastCode = "";
 
-/** Gives what shows the form after each refusal. `purpose` says what the code is for, and `notice` what has happened so far. */
+/** Makes an `onCode` that shows the form. `purpose` says what the code is for, and `notice` what has happened so far. */
 export function askCode(purpose: string, notice = ""): (refusal: CountersignError) => Promise<string> {
   return (refusal) => {
     const isFirst = refusal.code !== "wrong_code";

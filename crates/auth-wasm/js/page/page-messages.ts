@@ -38,7 +38,7 @@ export const INVITATION: Meanings = {
 
 export const SETUP: Meanings = {
   unauthorized: "That took too long, or your session has ended. Go back to your account and start again.",
-  unknown: "The server did not confirm it, but your second factor may be on. Keep it in your app, and reload this page to find out.",
+  unknown: "The server did not confirm it, but your second factor may be on. Keep the new key in your app, and any old one too.",
 };
 
 export const CHANGE: Meanings = {

@@ -6,10 +6,14 @@
 const secrets = (form: ParentNode): HTMLInputElement[] => [...form.querySelectorAll<HTMLInputElement>(".secret input")];
 
 function reveal(field: HTMLInputElement, shown: boolean): void {
-  const { selectionStart, selectionEnd } = field;
   field.type = shown ? "text" : "password";
   if (field.nextElementSibling) field.nextElementSibling.textContent = shown ? "Hide" : "Show";
-  // Chromium moves the caret to the start when it lays the field out anew.
+}
+
+function toggle(field: HTMLInputElement): void {
+  const { selectionStart, selectionEnd } = field;
+  reveal(field, field.type === "password");
+  // Chromium moves the caret to the start when it lays the field out anew, so that must happen first.
   field.getBoundingClientRect();
   field.setSelectionRange(selectionStart, selectionEnd);
 }
@@ -18,10 +22,10 @@ for (const box of document.querySelectorAll(".secret")) {
   const button = box.querySelector("button");
   // The field keeps the focus, and so a phone its keyboard.
   button?.addEventListener("mousedown", (event) => event.preventDefault());
-  button?.addEventListener("click", () => secrets(box).forEach((field) => reveal(field, field.type === "password")));
+  button?.addEventListener("click", () => secrets(box).forEach(toggle));
 }
 
-/** Hides a view. A form stays there for the browser, through one field that no person can see or reach. */
+/** Hides a view. A form keeps one invisible field, so that Chromium does not think that it has vanished. */
 export function park(view: HTMLElement): void {
   view.hidden = true;
   if (!(view instanceof HTMLFormElement)) return;
@@ -33,7 +37,7 @@ export function unpark(view: HTMLElement): void {
   view.querySelector(".anchor")?.remove();
 }
 
-/** Drops a form's passwords unnoticed, by giving it new fields. */
+/** Drops a form's passwords. It replaces the fields, since Chromium would take blanking them for a success. */
 export function discard(form: HTMLElement): void {
   for (const field of secrets(form)) {
     reveal(field, false);

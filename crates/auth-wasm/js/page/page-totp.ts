@@ -13,7 +13,7 @@ const QUIET_ZONE = 4;
 
 /** Whether the next login leads to a first setup. */
 let isWanted = query.has("totp");
-/** Who must log in again before they can set up or replace theirs. */
+/** The user who was sent to log in again before a setup. */
 let returning: string | undefined;
 
 export const isSetupDue = (): boolean => user === WAITING || (user !== null && (user.username === returning || (isWanted && !user.totp)));
@@ -70,7 +70,7 @@ function isPending(signal: AbortSignal | undefined): Promise<boolean> {
 
 /** After a lost reply or a cancellation, it asks the server whether the factor is on. */
 async function finish(code: string, { signal }: WorkOptions): Promise<void> {
-  // Otherwise an old factor could later pass for the new one.
+  // If the setup had expired, the check below would take the old factor for the new one.
   if (user?.totp && !(await isPending(signal))) throw new CountersignError("unauthorized", "the setup has ended");
   try {
     await client.finishTotp(code, { signal });

@@ -54,7 +54,7 @@ export interface PasswordChange extends Credentials {
   newPassword: string;
   /** Moves the account to another protocol. */
   newProtocol?: Protocol | undefined;
-  /** If the change needs a code, the user stays logged in by that code, and need not wait for the next. */
+  /** If the change needs a code, that code also logs the user in, so that they need not wait for the next one. */
   keepSession?: boolean | undefined;
 }
 
