@@ -1,6 +1,11 @@
-//! The `opaque` section: each half of a login, beside bare `opaque-ke` with its own `argon2`.
+//! The `opaque` section: each half of a login, beside bare `opaque-ke` with its own `argon2`, and the client's
+//! beside the fastest Argon2 alone.
 
-use std::time::{Duration, Instant};
+use std::{
+    hint::black_box,
+    thread::available_parallelism,
+    time::{Duration, Instant},
+};
 
 use anyhow::{Result, ensure};
 use opaque_core::{Client, Limits, Params, Password, Record, Server, Setup, SystemRng};
@@ -17,6 +22,8 @@ use crate::{
     sample::quartiles,
     table::{Table, Target},
 };
+
+const DEFAULT_COSTS: [u32; 3] = [65_536, 3, 4];
 
 struct Suite;
 
@@ -37,22 +44,65 @@ fn timed<T>(spent: &mut Duration, work: impl FnOnce() -> Result<T>) -> Result<T>
     outcome
 }
 
-/// Measures both targets.
+/// Measures the three targets.
 pub(crate) fn report() -> Result<Table> {
-    let [client, _] = race([65_536, 3, 4], 41)?;
+    let (mut alone, cores) = (
+        [Vec::new(), Vec::new()],
+        available_parallelism()?.get() as u32,
+    );
+    let [client, _] = race(DEFAULT_COSTS, 41, || {
+        // By default it takes a thread for each lane, which may be more than there are cores.
+        for (times, threads) in alone.iter_mut().zip([DEFAULT_COSTS[2], cores]) {
+            times.push(argon2_alone(threads)?);
+        }
+        Ok(())
+    })?;
     // The server's work is the same at any cost, and a large Argon2 run would empty its caches.
-    let [_, server] = race([8, 1, 1], 3001)?;
+    let [_, server] = race([8, 1, 1], 3001, || Ok(()))?;
     let (client, server) = (client.map(|time| time * 1e3), server.map(|time| time * 1e6));
+    let [by_lanes, by_cores] = alone.map(|times| quartiles(times)[1].as_secs_f64() * 1e3);
     let mut table = Table::default();
-    let mut add = |half, times, unit, target| table.add(half, "opaque-ke", times, unit, target);
-    add("the client's half", client, "ms", Target::TimesLess(1.0));
-    add("the server's half", server, "µs", Target::AtMost(1.1));
-    table.note("Medians of alternating logins to one record, each checked to its end.");
+    for (half, peer, times, unit, target) in [
+        (
+            "client",
+            "argon2-rust alone",
+            [client[0], by_lanes.min(by_cores)],
+            "ms",
+            Target::AtMost(1.1),
+        ),
+        ("client", "opaque-ke", client, "ms", Target::TimesLess(1.0)),
+        ("server", "opaque-ke", server, "µs", Target::AtMost(1.1)),
+    ] {
+        table.add(&format!("the {half}'s half"), peer, times, unit, target);
+    }
+    table.note(format!(
+        "Medians of alternating logins to one record, each checked to its end.\n\
+         argon2-rust took {by_lanes:.1} ms with a thread for each lane, and {by_cores:.1} ms with one for each core."
+    ));
     Ok(table)
 }
 
-/// For each half, our median and theirs in seconds.
-fn race([memory, passes, lanes]: [u32; 3], rounds: usize) -> Result<[[f64; 2]; 2]> {
+fn argon2_alone(threads: u32) -> Result<Duration> {
+    use argon2_rust::{Algorithm, Argon2, Params, Version, params::Memory};
+
+    let ([memory, passes, lanes], mut spent) = (DEFAULT_COSTS, Duration::ZERO);
+    let params = Params::builder().memory(Memory::kib(memory.into()));
+    let params = params
+        .passes(passes)
+        .lanes(lanes)
+        .threads(threads)
+        .build()?;
+    let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
+    black_box(timed(&mut spent, || Ok(argon2.hash(&[0; 64], &[0; 16])?))?);
+    Ok(spent)
+}
+
+/// For each half, our median and theirs in seconds. `between` runs after each round.
+fn race(
+    [memory, passes, lanes]: [u32; 3],
+    rounds: usize,
+    mut between: impl FnMut() -> Result<()>,
+) -> Result<[[f64; 2]; 2]> {
     let server = Server::new(Params::new(memory, passes, lanes)?);
     let client = Client::default().with_limits(Limits::default().without_floors());
     let (password, rng) = (Password::new(PASSWORD)?, &mut SystemRng);
@@ -74,6 +124,7 @@ fn race([memory, passes, lanes]: [u32; 3], rounds: usize) -> Result<[[f64; 2]; 2
             ours(&client, &server, &record)?,
             theirs(&argon2, &their_setup, registered.enrollment().as_bytes())?,
         ]);
+        between()?;
     }
     let median = |side: usize, half: usize| {
         quartiles(times.iter().map(|round| round[side][half]).collect())[1].as_secs_f64()

@@ -18,7 +18,6 @@ const TOOLCHAIN: &str = "COUNTERSIGN_WASM_TOOLCHAIN";
 /// Small code, except where the time goes.
 const PROFILE: &[&str] = &[
     "profile.release.opt-level='z'",
-    "profile.release.package.argon2.opt-level=3",
     "profile.release.package.auth-hash.opt-level=3",
     "profile.release.package.bcrypt.opt-level=3",
     "profile.release.package.blowfish.opt-level=3",

@@ -25,4 +25,12 @@ pub enum Error {
     /// A [`CodePath`] was forced that does not exist here.
     #[error("the {0} path is not available for this digest, CPU or build")]
     PathUnavailable(CodePath),
+    /// Argon2 does not take these costs or lengths.
+    #[error(
+        "Argon2 needs an iteration, a lane, 8 KiB for each lane, 8 bytes of salt and 4 of output"
+    )]
+    Argon2Input,
+    /// Argon2 cannot get its memory.
+    #[error("this device cannot spare the memory that Argon2 needs")]
+    Memory,
 }

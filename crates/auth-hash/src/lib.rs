@@ -6,6 +6,8 @@
 extern crate alloc;
 
 mod algorithm;
+#[cfg(feature = "argon2")]
+mod argon2;
 mod blocks;
 mod bounds;
 #[cfg(feature = "calibrate")]
@@ -24,6 +26,8 @@ mod secret;
 pub mod text;
 
 pub use algorithm::Algorithm;
+#[cfg(feature = "argon2")]
+pub use argon2::Argon2;
 pub use bounds::{Bounds, OutOfBounds};
 pub use code_path::CodePath;
 pub use derivation::{Derivation, MAX_OUTPUT_LEN};

@@ -2,7 +2,7 @@
 
 use alloc::string::String;
 
-use auth_hash::Bounds;
+use auth_hash::{Argon2, Bounds};
 use opaque_ke::{
     errors::InternalError,
     generic_array::{ArrayLength, GenericArray},
@@ -11,8 +11,6 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use crate::Error;
-#[cfg(target_arch = "wasm32")]
-use crate::interleaved::argon2id;
 
 /// The ceiling is what RFC 9807 recommends.
 pub(crate) const MEMORY_KIB: Bounds = Bounds::new(1, 1 << 21);
@@ -130,26 +128,10 @@ impl opaque_ke::ksf::Ksf for Stretcher {
     ) -> Result<GenericArray<u8, L>, InternalError> {
         if let Ksf(Some(costs)) = self.0 {
             let input = Zeroizing::new(value.to_vec());
-            argon2id(costs, &input, &mut value).ok_or(InternalError::KsfError)?;
+            let argon2 = Argon2::id(costs.memory_kib, costs.iterations, costs.parallelism);
+            (argon2.hash_into(&input, &[0; 16], &mut value))
+                .map_err(|_| InternalError::KsfError)?;
         }
         Ok(value)
     }
-}
-
-/// `None` if the memory cannot be had.
-#[cfg(not(target_arch = "wasm32"))]
-pub(crate) fn argon2id(costs: Costs, input: &[u8], output: &mut [u8]) -> Option<()> {
-    use argon2::{Algorithm, Argon2, Block, Version};
-    use zeroize::Zeroize;
-
-    let params = argon2::Params::new(costs.memory_kib, costs.iterations, costs.parallelism, None);
-    let params = params.ok()?;
-    // Our own memory, since `argon2` does not wipe its.
-    let mut memory = alloc::vec::Vec::new();
-    memory.try_reserve_exact(params.block_count()).ok()?;
-    memory.resize(params.block_count(), Block::new());
-    let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
-    let outcome = argon2.hash_password_into_with_memory(input, &[0; 16], output, &mut memory);
-    memory.iter_mut().for_each(Zeroize::zeroize);
-    outcome.ok()
 }

@@ -9,8 +9,6 @@ mod bytes;
 mod client;
 mod context;
 mod error;
-#[cfg(any(test, target_arch = "wasm32"))]
-mod interleaved;
 mod ksf;
 mod message;
 mod params;

@@ -118,21 +118,20 @@ impl Setting {
         len: u32,
         password: &[u8],
     ) -> Result<SecretString, Error> {
-        use argon2::{Algorithm, Argon2, Block, Params};
+        use auth_hash::Argon2;
 
-        let invalid = |_| Error::Malformed(self.scheme);
-        let params = Params::new(memory, passes, lanes, None).map_err(invalid)?;
-        // Our own memory, since `argon2` does not wipe its.
-        let mut blocks = zeroize::Zeroizing::new(self.reserve(params.block_count())?);
-        blocks.resize(params.block_count(), Block::new());
-        let algorithm = match self.scheme {
-            Argon2i => Algorithm::Argon2i,
-            _ => Algorithm::Argon2id,
+        let argon2 = match self.scheme {
+            Argon2i => Argon2::i(memory, passes, lanes),
+            _ => Argon2::id(memory, passes, lanes),
         };
-        let argon2 = Argon2::new(algorithm, version.try_into().map_err(invalid)?, params);
+        let argon2 = if version == 16 {
+            argon2.version_16()
+        } else {
+            argon2
+        };
+        // A setting's costs and lengths are ones that Argon2 takes.
         hex_of(len, |key| {
-            (argon2.hash_password_into_with_memory(password, self.salt(), key, &mut blocks[..]))
-                .map_err(invalid)
+            (argon2.hash_into(password, self.salt(), key)).map_err(|_| Error::Memory(memory))
         })
     }
 
@@ -146,7 +145,7 @@ impl Setting {
         let invalid = Error::Malformed(self.scheme);
         let params = scrypt::Params::new(n.ilog2() as u8, r, p).map_err(|_| invalid)?;
         // `scrypt` aborts if it gets no memory, so we ask for as much first.
-        core::hint::black_box(self.reserve::<[u8; 128]>(((n + p + 1) * r) as usize)?);
+        self.ask_for_blocks((n + p + 1) * r)?;
         hex_of(len, |key| {
             scrypt::scrypt(password, self.salt(), &params, key).map_err(|_| invalid)
         })
@@ -159,17 +158,18 @@ impl Setting {
         let invalid = |_| Error::Malformed(self.scheme);
         let params = yescrypt::Params::new(yescrypt::Mode::Rw, n.into(), r, 1).map_err(invalid)?;
         // As for scrypt. The S-boxes take 96 more blocks.
-        core::hint::black_box(self.reserve::<[u8; 128]>(((n + 3) * r + 96) as usize)?);
+        self.ask_for_blocks((n + 3) * r + 96)?;
         let mut key = zeroize::Zeroizing::new([0; 32]);
         yescrypt::yescrypt(password, self.salt(), &params, &mut *key).map_err(invalid)?;
         Ok(Base64ShaCrypt::encode_string(&*key).into())
     }
 
-    #[cfg(any(feature = "argon2", feature = "scrypt", feature = "yescrypt"))]
-    fn reserve<T>(&self, count: usize) -> Result<alloc::vec::Vec<T>, Error> {
-        let mut memory = alloc::vec::Vec::new();
-        (memory.try_reserve_exact(count)).map_err(|_| Error::Memory(self.memory_kib()))?;
-        Ok(memory)
+    #[cfg(any(feature = "scrypt", feature = "yescrypt"))]
+    fn ask_for_blocks(&self, count: u32) -> Result<(), Error> {
+        let mut memory = alloc::vec::Vec::<[u8; 128]>::new();
+        let outcome = memory.try_reserve_exact(count as usize);
+        core::hint::black_box(memory);
+        outcome.map_err(|_| Error::Memory(self.memory_kib()))
     }
 }
 

@@ -1,101 +1,93 @@
-//! Argon2id (RFC 9106) for WebAssembly, where it has one thread.
+//! Argon2 for WebAssembly, where it has one thread.
 //!
-//! Each block waits for another from a random place in memory. The `argon2` crate fills one lane after the
-//! other, so those waits add up. This fills a block of each lane in turn, and fetches theirs together.
+//! Each block waits for another from a random place in memory. If one lane is filled after the other, those
+//! waits add up. This fills a block of each lane in turn, and fetches theirs together.
 
 use alloc::{vec, vec::Vec};
 use core::hint::black_box;
 
-use blake2::{Blake2b512, Digest};
+use argon2_rust::{Algorithm, Error, Version, blake2b, blake2b_long};
 use zeroize::{Zeroize, Zeroizing};
 
-use crate::ksf::Costs;
+use super::Argon2;
 
 type Block = [u64; 128];
 
 const ZERO: Block = [0; 128];
-const VERSION: u32 = 0x13;
-/// The RFC's number for Argon2id.
-const TYPE: u32 = 2;
 
-/// `costs` are checked, and `output` has 64 bytes. `None` if the memory cannot be had.
-pub(crate) fn argon2id(costs: Costs, input: &[u8], output: &mut [u8]) -> Option<()> {
-    let (lanes, passes) = (costs.parallelism as usize, costs.iterations as usize);
-    let lane_len = costs.memory_kib as usize / (4 * lanes) * 4;
+/// The costs and the lengths have been checked.
+pub(super) fn hash(
+    argon2: Argon2,
+    password: &[u8],
+    salt: &[u8],
+    output: &mut [u8],
+) -> Result<(), Error> {
+    let lanes = argon2.lanes as usize;
+    let total = argon2.memory_kib as usize / (4 * lanes) * 4 * lanes;
     let mut memory = Vec::new();
-    memory.try_reserve_exact(lanes * lane_len).ok()?;
-    memory.resize(lanes * lane_len, ZERO);
+    (memory.try_reserve_exact(total)).map_err(|_| Error::MemoryAllocationError)?;
+    memory.resize(total, ZERO);
 
     let head = [
-        costs.parallelism,
-        64,
-        costs.memory_kib,
-        costs.iterations,
-        VERSION,
-        TYPE,
-        input.len() as u32,
+        argon2.lanes,
+        output.len() as u32,
+        argon2.memory_kib,
+        argon2.iterations,
+        argon2.version.as_u32(),
+        argon2.algorithm.as_u32(),
+        password.len() as u32,
     ];
-    // The salt's length, the salt, and the lengths of the key and of the associated data.
-    let tail = [16, 0, 0, 0, 0, 0, 0];
-    let [head, tail] = [head, tail].map(|words| words.map(u32::to_le_bytes));
-    let seed = hash(&[head.as_flattened(), input, tail.as_flattened()]);
+    let (head, salt_len) = (
+        head.map(u32::to_le_bytes),
+        (salt.len() as u32).to_le_bytes(),
+    );
+    // The zeros are the lengths of the key and of the associated data.
+    let input = Zeroizing::new([head.as_flattened(), password, &salt_len, salt, &[0; 8]].concat());
+    let (mut seed, mut bytes) = (Zeroizing::new([0; 72]), Zeroizing::new([[0; 8]; 128]));
+    blake2b(&mut seed[..64], &input)?;
     // The blocks lie in the order in which they are filled: by column, and within that by lane.
-    for (index, blocks) in (0..2).zip(memory.chunks_mut(lanes)) {
-        for (lane, block) in (0..).zip(blocks) {
-            let [len, index, lane] = [1024, index, lane].map(u32::to_le_bytes);
-            expand(hash(&[&len, &*seed, &index, &lane]), block);
+    for (at, block) in (0..2 * argon2.lanes).zip(&mut memory) {
+        let place = [at / argon2.lanes, at % argon2.lanes].map(u32::to_le_bytes);
+        seed[64..].copy_from_slice(place.as_flattened());
+        blake2b_long(bytes.as_flattened_mut(), &*seed)?;
+        for (word, bytes) in block.iter_mut().zip(bytes.iter()) {
+            *word = u64::from_le_bytes(*bytes);
         }
     }
 
-    fill(&mut memory, lanes, passes);
+    fill(argon2, &mut memory);
 
-    let mut last = Zeroizing::new([[0; 8]; 128]);
-    for (at, bytes) in last.iter_mut().enumerate() {
+    for (at, bytes) in bytes.iter_mut().enumerate() {
         let words = memory.iter().rev().take(lanes).map(|block| block[at]);
         *bytes = words.fold(0, |all, word| all ^ word).to_le_bytes();
     }
-    output.copy_from_slice(&*hash(&[&64_u32.to_le_bytes(), last.as_flattened()]));
     // `zeroize` would write each word alone, which is slow for this much.
     memory.fill(ZERO);
     zeroize::optimization_barrier(memory.as_slice());
-    Some(())
+    blake2b_long(output, bytes.as_flattened())
 }
 
-fn hash(parts: &[&[u8]]) -> Zeroizing<[u8; 64]> {
-    let hasher = parts.iter().fold(Blake2b512::new(), Digest::chain_update);
-    Zeroizing::new(hasher.finalize().into())
-}
-
-/// The RFC's H' for 1,024 bytes: the first half of each hash of a chain, and all of the last.
-fn expand(mut link: Zeroizing<[u8; 64]>, block: &mut Block) {
-    for at in (0..=120).step_by(4) {
-        for (word, bytes) in block[at..].iter_mut().zip(link.as_chunks().0) {
-            *word = u64::from_le_bytes(*bytes);
-        }
-        link = hash(&[&*link]);
-    }
-}
-
-fn fill(memory: &mut [Block], lanes: usize, passes: usize) {
+fn fill(argon2: Argon2, memory: &mut [Block]) {
+    let (lanes, passes) = (argon2.lanes as usize, argon2.iterations as usize);
     let (total, lane_len) = (memory.len(), memory.len() / lanes);
     let segment_len = lane_len / 4;
     let (mut addresses, mut references) = (vec![ZERO; lanes], vec![0; lanes]);
     let mut mixer = Mixer([ZERO; 2]);
-    for step in 2..passes * lane_len {
-        let (pass, column) = (step / lane_len, step % lane_len);
+    let steps = (0..passes).flat_map(|pass| (0..lane_len).map(move |column| (pass, column)));
+    for (pass, column) in steps.skip(2) {
         let (slice, index) = (column / segment_len, column % segment_len);
-        let before = (step - 1) % lane_len;
-        // In the first half of the first pass, no address depends on the password.
-        let is_independent = pass == 0 && slice < 2;
+        let before = column.checked_sub(1).unwrap_or(lane_len - 1);
+        // No address depends on the password in Argon2i, nor in the first half of Argon2id's first pass.
+        let is_independent = argon2.algorithm == Algorithm::Argon2i || (pass == 0 && slice < 2);
         for (lane, addresses) in addresses.iter_mut().enumerate() {
-            if is_independent && (index % 128 == 0 || step == 2) {
+            if is_independent && (index % 128 == 0 || (pass, column) == (0, 2)) {
                 let place = [
                     pass,
                     lane,
                     slice,
                     total,
                     passes,
-                    TYPE as usize,
+                    argon2.algorithm.as_u32() as usize,
                     index / 128 + 1,
                 ];
                 *addresses = mixer.addresses(place);
@@ -104,7 +96,7 @@ fn fill(memory: &mut [Block], lanes: usize, passes: usize) {
                 true => addresses[index % 128],
                 false => memory[before * lanes + lane][0],
             };
-            let other = if step < segment_len {
+            let other = if (pass, slice) == (0, 0) {
                 lane
             } else {
                 ((random >> 32) as u32 % lanes as u32) as usize
@@ -130,7 +122,11 @@ fn fill(memory: &mut [Block], lanes: usize, passes: usize) {
         black_box(needed.fold(0, |all, at| all ^ touch(&memory[at])));
         for (lane, &reference) in references.iter().enumerate() {
             mixer.rows(&memory[before * lanes + lane], &memory[reference]);
-            mixer.columns(&mut memory[column * lanes + lane]);
+            let block = &mut memory[column * lanes + lane];
+            if argon2.version == Version::V0x10 {
+                *block = ZERO;
+            }
+            mixer.columns(block);
         }
     }
     mixer.0.zeroize();
@@ -259,10 +255,10 @@ impl Mixer {
 
 #[cfg(test)]
 mod tests {
-    use crate::ksf::{self, Costs};
+    use super::Argon2;
 
     #[test]
-    fn it_agrees_with_the_argon2_crate() {
+    fn it_agrees_with_the_native_one() {
         // Segments of the least length, of odd lengths, and around one and two blocks of addresses.
         let small = (1..=5)
             .flat_map(|lanes| (8 * lanes..=8 * lanes + 24).map(move |memory| (memory, lanes)));
@@ -274,16 +270,16 @@ mod tests {
             (1560, 3),
             (600, 64),
         ];
-        for (number, (memory_kib, parallelism)) in (0..).zip(small.chain(large)) {
-            let costs = Costs {
-                memory_kib,
-                iterations: 1 + number % 3,
-                parallelism,
-            };
-            let (input, mut ours, mut theirs) = ([number as u8; 64], [0; 64], [1; 64]);
-            super::argon2id(costs, &input, &mut ours).unwrap();
-            ksf::argon2id(costs, &input, &mut theirs).unwrap();
-            assert_eq!(ours, theirs, "{costs:?}");
+        for (number, (memory, lanes)) in (0..).zip(small.chain(large)) {
+            let kinds = [Argon2::id, Argon2::i].map(|of| of(memory, 1 + number % 3, lanes));
+            for argon2 in kinds.into_iter().chain(kinds.map(Argon2::version_16)) {
+                let (input, len) = ([number as u8; 256], number as usize);
+                let (password, salt) = (&input[..len], &input[..8 + len]);
+                let [mut ours, mut theirs] = [0, 1].map(|byte| alloc::vec![byte; 4 + len]);
+                super::hash(argon2, password, salt, &mut ours).unwrap();
+                argon2.hash_into(password, salt, &mut theirs).unwrap();
+                assert_eq!(ours, theirs, "{argon2:?}");
+            }
         }
     }
 }
