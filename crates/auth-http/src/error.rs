@@ -235,6 +235,11 @@ impl Refusal {
                 "bad_invitation",
                 "the invitation is used, replaced, expired or cancelled, or is not for this name",
             ),
+            Some(Reason::KeyRequired) => (
+                Status::CONFLICT,
+                "key_required",
+                "this change would lose the key to the user's data: stay on opaque and send `key_box`, or ask to drop the key",
+            ),
             _ => return Self::UNAUTHORIZED,
         };
         Self::new(status, code, message)

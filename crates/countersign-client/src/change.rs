@@ -17,7 +17,7 @@ impl Change {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::BadMessage`] unless their members are texts, whole numbers, or objects of those.
+    /// [`ErrorKind::BadMessage`] unless their members are texts, whole numbers, booleans, or objects of those.
     pub fn new(
         protocol: Protocol,
         attempt: &str,
@@ -80,10 +80,12 @@ fn add(
 }
 
 fn text(name: &str, json: &str) -> Result<SecretString, Error> {
-    if json.bytes().all(|c| c.is_ascii_digit()) {
+    if matches!(json, "true" | "false") || json.bytes().all(|c| c.is_ascii_digit()) {
         return Ok(json.into());
     }
     serde_json::from_str(json).map_err(|_| {
-        ErrorKind::BadMessage.because(format_args!("{name:?} is neither text nor a whole number"))
+        ErrorKind::BadMessage.because(format_args!(
+            "{name:?} is not text, a whole number or a boolean"
+        ))
     })
 }

@@ -37,6 +37,8 @@ pub enum ErrorKind {
     Unknown,
     /// The device cannot spare the memory that Argon2 needs.
     Memory,
+    /// The account has another [user's key](crate::flow::UserKey) than the expected one, or none. Nothing was changed.
+    WrongKey,
 }
 
 /// How a driver's request or job came to nothing.
@@ -85,6 +87,7 @@ impl ErrorKind {
             Self::Refused => "refused",
             Self::Unknown => "unknown",
             Self::Memory => "memory",
+            Self::WrongKey => "wrong_key",
         }
     }
 

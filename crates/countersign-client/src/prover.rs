@@ -303,7 +303,7 @@ impl Greeting {
 pub struct Answer {
     pub(crate) protocol: Protocol,
     pub(crate) proof: SecretString,
-    /// What checks the server's proof, if one is due.
+    /// What checks the server's proof, if one is due. Under opaque it has the login's keys.
     pub(crate) kept: Option<SecretString>,
 }
 
@@ -313,10 +313,14 @@ impl Answer {
         self.proof.expose()
     }
 
-    /// Whether the challenge has shown that the password is wrong, or the server false. An opaque
-    /// challenge carries the server's proof, so only then is that proof still due.
+    /// Whether an opaque challenge has shown that the password is wrong, or the server false.
     pub(crate) fn has_given_up(&self) -> bool {
-        self.protocol == Protocol::Opaque && self.kept.is_some()
+        self.protocol == Protocol::Opaque && self.export_key().is_none()
+    }
+
+    pub(crate) fn export_key(&self) -> Option<SecretString> {
+        let kept: json::Members<'_> = json::read(self.kept.as_ref()?.expose()).ok()?;
+        kept.get("export_key").ok()
     }
 
     /// Checks the server's own proof in the reply to a login or a change that has passed. `auth` is

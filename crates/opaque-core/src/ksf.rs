@@ -65,6 +65,11 @@ impl Ksf {
         }))
     }
 
+    /// The arguments of [`argon2id`](Self::argon2id), unless it is [`IDENTITY`](Self::IDENTITY).
+    pub fn costs(self) -> Option<[u32; 3]> {
+        (self.0).map(|costs| [costs.memory_kib, costs.iterations, costs.parallelism])
+    }
+
     /// The ceilings that nobody can lift, and what Argon2 itself demands.
     pub(crate) fn check(self) -> Result<Self, Error> {
         if let Some(costs) = self.0 {

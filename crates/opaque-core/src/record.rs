@@ -9,7 +9,7 @@ use crate::{Enrollment, Error, Ksf, Setup, bytes::Bytes, setup::NOBODYS_KEY};
 /// and posing as the server.
 ///
 /// Its `serde` form has `"version": 1`, the `identifier`, the RFC's `record` in base64url, the `ksf`, and
-/// maybe a `setup` and a `prehash`. Any other version or member is refused.
+/// maybe a `setup`, a `prehash` and a `key_box`. Any other version or member is refused.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[must_use = "store the record, or the registration is lost"]
@@ -22,6 +22,8 @@ pub struct Record {
     pub(crate) setup: Option<Setup>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     prehash: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    key_box: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,6 +62,7 @@ impl Record {
             ksf: ksf.check()?,
             setup: None,
             prehash: None,
+            key_box: None,
         })
     }
 
@@ -83,6 +86,20 @@ impl Record {
     /// That note.
     pub fn prehash(&self) -> Option<&str> {
         self.prehash.as_deref()
+    }
+
+    /// The same record with a key that its client has sealed under the [export key](crate::Registered::export_key). Keeping
+    /// both in one value means that no crash can part them. This crate does not read the box.
+    pub fn with_key_box(self, key_box: impl Into<String>) -> Self {
+        Self {
+            key_box: Some(key_box.into()),
+            ..self
+        }
+    }
+
+    /// That box. Give it only to a login that has passed.
+    pub fn key_box(&self) -> Option<&str> {
+        self.key_box.as_deref()
     }
 
     /// The RFC's `RegistrationRecord`.
@@ -129,6 +146,7 @@ impl Record {
             ksf,
             setup,
             prehash: None,
+            key_box: None,
         }
     }
 }

@@ -44,6 +44,12 @@ pub(super) async fn logged_in(
     if let Some(protocol) = login.upgrade() {
         body["upgrade"] = protocol.name().into();
     }
+    if auth.service.config().user_keys() {
+        body["user_keys"] = true.into();
+    }
+    if let Some(sealed) = login.key_box() {
+        body["key_box"] = sealed.into();
+    }
     let mut response = reply::json(StatusCode::OK, &login.confirmation().clone().with(&body)?);
     // Only on request: a program with a cookie jar may keep its earlier sessions as tokens.
     if sent.contains_key("countersign-switch") && !cookie::tokens(sent, &auth.config).is_empty() {

@@ -159,6 +159,9 @@ async fn info(State(auth): State<Auth>) -> Response {
     if let Some(length) = config.min_password_length() {
         info["min_password_length"] = length.into();
     }
+    if config.user_keys() {
+        info["user_keys"] = true.into();
+    }
     if let Some(title) = &auth.config.page_title {
         info["title"] = title.as_str().into();
     }

@@ -1,4 +1,4 @@
-// The installed package beside pure JavaScript, WebCrypto and `@serenity-kit/opaque`, in one run. Fails if a ratio misses its target.
+// The installed package beside pure JavaScript, WebCrypto, `argon2-rust` and `@serenity-kit/opaque`, in one run. Fails if a ratio misses its target.
 
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
@@ -6,6 +6,7 @@ import { cpus } from "node:os";
 
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
+import argon2Rust from "@node-rs/argon2-wasm32-wasi";
 import * as serenity from "@serenity-kit/opaque";
 import bcryptjs from "bcryptjs";
 
@@ -13,7 +14,7 @@ import { launch } from "../test/support/browser.js";
 import { countersign } from "../test/support/package.js";
 import { serve } from "../test/support/server.js";
 
-const { bcryptSession, phpwd } = countersign;
+const { bcryptSession, opaque, phpwd } = countersign;
 const [WARM_UP, ROUNDS] = [3, 15];
 const MAX_OVER_WEBCRYPTO = 1.15;
 const PASSWORD = "correct horse battery staple";
@@ -43,6 +44,13 @@ const RACES = [
     target: 1,
     ours: () => bcryptSession.hashPassword(BCRYPT_SALT, PASSWORD),
     peer: ["bcryptjs", () => bcryptjs.hashSync(PASSWORD, BCRYPT_SALT)],
+  },
+  {
+    name: "Argon2id, 64 MiB, 3 iterations, 4 lanes",
+    target: 1,
+    ours: () => opaque.prehash(`argon2id:v=19,m=65536,t=3,p=4,length=32:${Buffer.from(SALT).toString("base64url")}`, PASSWORD),
+    // Its author's wasm build of that crate.
+    peer: ["argon2-rust", () => Buffer.from(argon2Rust.hashRawSync(PASSWORD, { salt: Buffer.from(SALT), memoryCost: 65536, timeCost: 3, parallelism: 4 })).toString("hex")],
   },
 ];
 

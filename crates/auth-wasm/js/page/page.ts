@@ -84,7 +84,7 @@ onSubmit("change", "Changing your password…", CHANGE, async (work) => {
   const [password, newPassword] = [input("change-current").value, input("change-new").value];
   let kept;
   try {
-    kept = await client.changePassword({ ...account, password, newPassword, keepSession: true, onCode: askCode("Changing your password needs a code.") });
+    kept = (await client.changePassword({ ...account, password, newPassword, keepSession: true, onCode: askCode("Changing your password needs a code.") })).login;
   } catch (error) {
     // A disabled account answers as if every password were wrong.
     if (!hasCode(error, "unauthorized") || (await me(work.signal))) throw error;

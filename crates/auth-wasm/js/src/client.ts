@@ -34,6 +34,8 @@ export interface Credentials extends WorkOptions {
    * not pass. No code, or the same one again, ends the call with the error.
    */
   onCode?: AskCode | undefined;
+  /** Fails a login or a change with `wrong_key` unless the user's key has this id. A server could otherwise hide the key. */
+  userKeyId?: string | undefined;
 }
 
 export interface Registration extends Credentials {
@@ -56,6 +58,14 @@ export interface PasswordChange extends Credentials {
   newProtocol?: Protocol | undefined;
   /** If the change needs a code, that code also logs the user in, so that they need not wait for the next one. */
   keepSession?: boolean | undefined;
+  /** Gives up the user's key, and so all that it has encrypted. */
+  dropKey?: boolean | undefined;
+}
+
+export interface Changed {
+  /** Present if `keepSession` has kept one. */
+  login?: Login;
+  userKeyId?: string;
 }
 
 export interface Login {
@@ -65,6 +75,13 @@ export interface Login {
   /** The bearer token, or bcrypt-session's `X-Session`, which alone opens nothing. */
   session: string;
   expiresAt: Date;
+  /**
+   * 64 bytes in base64url for encrypting the user's data, if the server has `user_keys` and the account is under opaque.
+   * The server never learns them, and they outlive a change of the password. The client does not store them.
+   */
+  userKey?: string;
+  /** Tells that key from any other, and is no secret. */
+  userKeyId?: string;
 }
 
 export interface User {
@@ -123,19 +140,20 @@ export class Client implements Signer {
   }
 
   /**
-   * Replaces the password. It needs no session, and ends all that the user has. It gives a login only if `keepSession`
-   * has kept a new one. The code `unknown` means that the password may have changed.
+   * Replaces the password. It needs no session, and ends all that the user has. The user's key stays.
+   * The code `unknown` means that the password may have changed.
    *
    * Where the server prefers scram or opaque, a weaker account moves to it as at a login. A wamp-cra account does not,
    * since its WAMP clients would stop working.
    */
-  async changePassword(change: PasswordChange): Promise<Login | undefined> {
+  async changePassword(change: PasswordChange): Promise<Changed> {
     const new_password = checkText("the new password", change.newPassword);
-    const call = { name: "change", new_password, new_protocol: change.newProtocol, keeps_session: change.keepSession } as const;
-    const [{ username }, kept] = await this.#drive<[Account, Opened | null]>(call, change, 2);
-    if (kept) return this.#keep(kept);
+    const call = { name: "change", new_password, new_protocol: change.newProtocol, keeps_session: change.keepSession, drops_key: change.dropKey } as const;
+    const [{ username, user_key_id }, kept] = await this.#drive<[Account, Opened | null]>(call, change, 2);
+    const key = user_key_id === null ? {} : { userKeyId: user_key_id };
+    if (kept) return { ...key, login: await this.#keep(kept) };
     await this.#sessions.update((session) => (session?.username === username ? undefined : session));
-    return undefined;
+    return key;
   }
 
   /** Who is logged in, according to the server. It fails with `totp_required` if they must first set up a second factor. */
@@ -209,7 +227,7 @@ export class Client implements Signer {
     return (await this.#sessions.read())?.kind === "signed";
   }
 
-  async #keep({ username, protocol, session, expires_at, signing }: Opened): Promise<Login> {
+  async #keep({ username, protocol, session, expires_at, signing, user_key }: Opened): Promise<Login> {
     const replaced = await this.#sessions.update(() => {
       if (!signing) return this.#server.isOwnPage ? { kind: "cookie", username } : { kind: "bearer", username, token: session };
       const { counter, ...key } = signing;
@@ -218,7 +236,7 @@ export class Client implements Signer {
     // The last user's session must not live on. A signed login has not even replaced their cookie.
     if (replaced?.kind === "signed") await this.#endReplaced(replaced).catch(() => undefined);
     else if (replaced?.kind === "cookie" && signing) await this.#end(replaced, undefined).catch(() => undefined);
-    return { username, protocol, session, expiresAt: new Date(1000 * expires_at) };
+    return { username, protocol, session, expiresAt: new Date(1000 * expires_at), ...(user_key && { userKey: user_key.key, userKeyId: user_key.id }) };
   }
 
   /** Without cookies, since a logout ends their sessions too. */
@@ -227,13 +245,13 @@ export class Client implements Signer {
     return inTime(undefined, async (signal) => sendSigned(this.#server, key, counter, await freeze(request, { signal, credentials: "omit" })));
   }
 
-  #drive<T>(call: Pick<Call, "name" | "invite" | "new_password" | "new_protocol" | "keeps_session">, credentials: Credentials, hashes?: number): Promise<T> {
-    const { signal, onProgress, onCode } = credentials;
+  #drive<T>(call: Pick<Call, "name"> & Partial<Call>, credentials: Credentials, hashes?: number): Promise<T> {
+    const { signal, onProgress, onCode, userKeyId: user_key_id } = credentials;
     const username = checkText("the name", credentials.username);
     if (!username) throw new CountersignError("invalid_input", "the name is empty");
     const password = checkText("the password", credentials.password);
     const { protocol, accept: accepted, allowOldHash, limits } = this.#options;
-    const whole = { ...call, username, password, protocol: credentials.protocol ?? protocol, accepted, allows_old_hash: allowOldHash };
+    const whole = { ...call, username, password, user_key_id, protocol: credentials.protocol ?? protocol, accepted, allows_old_hash: allowOldHash };
     return drive(this.#server, whole, { signal, onProgress, onCode, limits }, hashes);
   }
 

@@ -19,6 +19,8 @@ export interface Call {
   protocol: Protocol | undefined;
   new_protocol?: Protocol | undefined;
   keeps_session?: boolean | undefined;
+  drops_key?: boolean | undefined;
+  user_key_id?: string | undefined;
   accepted: readonly Protocol[] | undefined;
   allows_old_hash: boolean | undefined;
 }
@@ -28,9 +30,11 @@ export type AskCode = (refusal: CountersignError) => string | undefined | Promis
 export interface Account {
   username: string;
   protocol: Protocol;
+  user_key_id: string | null;
 }
 
-export interface Opened extends Account {
+export interface Opened extends Omit<Account, "user_key_id"> {
+  user_key: { key: string; id: string } | null;
   session: string;
   expires_at: number;
   signing: (Key & { counter: number }) | null;

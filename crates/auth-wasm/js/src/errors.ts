@@ -17,6 +17,7 @@ export const SERVER_CODES = [
   "totp_exists",
   "totp_required",
   "untrusted_proxy",
+  "key_required",
 ] as const;
 
 /** Why a call failed. Later releases may add codes. */
@@ -30,6 +31,7 @@ export type ErrorCode =
   | "network"
   | "unknown"
   | "memory"
+  | "wrong_key"
   | "runtime";
 
 /** What a failed call rejects with. A cancelled one rejects with its signal's reason, unless it may have taken effect. */

@@ -1,5 +1,5 @@
 export { Client } from "./client.js";
-export type { ClientOptions, Credentials, Login, PasswordChange, Registration, TotpSetup, User } from "./client.js";
+export type { Changed, ClientOptions, Credentials, Login, PasswordChange, Registration, TotpSetup, User } from "./client.js";
 export type { Info } from "./info.js";
 export { preload } from "./engine.js";
 export { CountersignError, type ErrorCode } from "./errors.js";

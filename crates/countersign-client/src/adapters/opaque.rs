@@ -1,7 +1,7 @@
 use auth_hash::{Password, rand_core::CryptoRng};
 use opaque_core::{Authenticated, Client, Error, Limits, Proof, Registered};
 
-use super::{Adapter, Fault, Json, Proved, Purpose, Question};
+use super::{Adapter, Fault, Json, Proved, Purpose, Question, Reply, unproved};
 use crate::{
     ErrorKind, Greeting, Prover, Step,
     error::Result,
@@ -108,8 +108,7 @@ impl Adapter for Opaque {
         rng: &mut dyn CryptoRng,
     ) -> Proved {
         let Some(done) = login(prover, question.hello, question.challenge, password, rng)? else {
-            // The empty proof lets the server log the failure. Keeping a value marks the server's proof as
-            // still due, so `confirm` refuses every reply.
+            // The empty proof lets the server log the failure. No export key is kept, so `confirm` refuses every reply.
             return Ok((json::write(&Proof::new(&[]))?, Some("{}".into())));
         };
         let mut proof = json::write(done.proof())?;
@@ -117,8 +116,13 @@ impl Adapter for Opaque {
             let signature = change.signature(done.session_key());
             proof = json::with_text(&proof, "signature", signature.expose())?;
         }
-        // The challenge had the server's proof, so none is due.
-        Ok((proof, None))
+        Ok((proof, Some(json::write(&done)?)))
+    }
+
+    /// The challenge had the server's proof.
+    fn confirm(&self, kept: &str, _: &Reply<'_>) -> Result<()> {
+        let has_opened = read::<Members<'_>>(kept)?.json("export_key").is_ok();
+        has_opened.then_some(()).ok_or_else(unproved)
     }
 
     /// The steps that also give the keys.

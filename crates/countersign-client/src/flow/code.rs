@@ -51,7 +51,7 @@ impl Caller {
                 break;
             }
             let request = Request {
-                uses_cookies: aim == Aim::Stay,
+                uses_cookies: aim.is_for_user(true),
                 ..Request::json(
                     "/login/code",
                     json::with_text(&ticket, "code", code.expose())?,

@@ -108,6 +108,12 @@ impl Caller {
             && self.plan.is_private
     }
 
+    /// Whether the server has said so. One that has not may still have an account with a key.
+    pub(super) fn has_user_keys(&self) -> bool {
+        let info = self.info.get().and_then(|reply| reply.members().ok());
+        info.is_some_and(|info| info.get("user_keys").unwrap_or(false))
+    }
+
     /// The server's protocol for new passwords.
     async fn preferred(&self) -> Result<String> {
         self.info().await?.members()?.get("preferred_protocol")

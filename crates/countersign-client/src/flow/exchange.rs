@@ -5,7 +5,9 @@ use std::sync::atomic::Ordering;
 use auth_hash::{Password, SecretString};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Caller, Job, Login, Reply, Request, code, wrapped::Prehashed};
+use super::{
+    Caller, Job, Login, Reply, Request, UserKey, code, session::signed, wrapped::Prehashed,
+};
 use crate::{
     Answer, ErrorKind, Greeting, Protocol,
     adapters::unproved,
@@ -48,6 +50,8 @@ pub(super) struct Finish {
     pub(super) request: Request,
     /// In a change, our proof of the old password. It checks the server's proof in the reply.
     pub(super) answer: Option<Answer>,
+    /// What an opaque record will give as the user's key, if the server has such keys.
+    pub(super) key: Option<UserKey>,
 }
 
 /// What a login is for.
@@ -57,8 +61,17 @@ pub(super) enum Aim {
     Try,
     /// The flow itself needs the session.
     Borrow,
-    /// The user gets the session. Only this one replaces a browser's cookie.
+    /// The same, but the user gets a session that has cost them a code.
+    Keep,
+    /// The user gets the session.
     Stay,
+}
+
+impl Aim {
+    /// Only such a session replaces a browser's cookie.
+    pub(super) fn is_for_user(self, took_code: bool) -> bool {
+        self == Self::Stay || (self == Self::Keep && took_code)
+    }
 }
 
 /// A login that has passed.
@@ -72,6 +85,8 @@ pub(super) struct Passed<'a> {
     /// The protocol to which the server would like the account to move.
     pub(super) upgrade: Option<Protocol>,
     pub(super) took_code: bool,
+    /// Whether the server gives each opaque account a key.
+    pub(super) has_user_keys: bool,
 }
 
 /// The server's answer to a start.
@@ -104,24 +119,42 @@ impl Caller {
         new: Secret<'_>,
         invite: Option<&SecretString>,
     ) -> Result<Finish> {
-        let (offer, enrollment) = self.enroll(new, "register", invite).await?;
+        let (offer, enrollment, export_key) = self.enroll(new, "register", invite).await?;
         Ok(Finish {
             request: self.finish(new.protocol, "register", &offer, &enrollment)?,
             answer: None,
+            key: export_key
+                .map(|own| UserKey::of_record(&own, None))
+                .transpose()?,
         })
     }
 
-    /// The members in `more` tell the server what kind of change it is. They are signed with the enrollment.
+    /// A `session` is that of a login with the `old` secret, and hands its key on. It comes with a member that tells the server
+    /// what kind of change this is. All is signed with the enrollment.
     pub(super) async fn prepare_change(
         &self,
         old: Secret<'_>,
         new: Secret<'_>,
-        more: &[(&str, &str)],
+        session: Option<(&mut Login, [&str; 2])>,
+        drops_key: bool,
     ) -> Result<Finish> {
         // The new password comes first, so that an unusable one costs no login attempt.
-        let (offer, mut enrollment) = self.enroll(new, "password", None).await?;
-        for (name, text) in more {
+        let (offer, mut enrollment, export_key) = self.enroll(new, "password", None).await?;
+        if drops_key {
+            enrollment = json::with(&enrollment, "drop_key", "true");
+        }
+        let (mut key_box, mut keyed) = (None, None);
+        if let Some((login, [name, text])) = session {
             enrollment = json::with_text(&enrollment, name, text)?;
+            if let (Some(key), Some(export_key), false) = (&login.user_key, &export_key, drops_key)
+            {
+                enrollment = json::with_text(
+                    &enrollment,
+                    "key_box",
+                    key_box.insert(key.seal(export_key)?),
+                )?;
+                keyed = Some(login);
+            }
         }
         let challenged = self.challenge(old).await?;
         let started = &challenged.started;
@@ -139,10 +172,17 @@ impl Caller {
             self.call(request).await?;
             return Err(unproved());
         }
+        if let Some(login) = keyed {
+            // A reset to the same password would have ended the session. Our key would then replace a newer one.
+            self.ask_me(login, None).await?;
+        }
         let fields = json::with(&enrollment, "current", answer.proof());
         Ok(Finish {
             request: self.finish(new.protocol, "password", &offer, &fields)?,
             answer: Some(answer),
+            key: export_key
+                .map(|own| UserKey::of_record(&own, key_box.as_deref()))
+                .transpose()?,
         })
     }
 
@@ -200,7 +240,7 @@ impl Caller {
         } else {
             self.finish(protocol, "login", &challenged.started, &answer.proof)?
         };
-        request.uses_cookies = aim == Aim::Stay;
+        request.uses_cookies = aim.is_for_user(false);
         let reply = self.port.send(request).await?;
         let (reply, took_code) = match code::request_in(&reply, &answer)? {
             Some(refusal) if aim == Aim::Try => return Err(refusal),
@@ -209,13 +249,35 @@ impl Caller {
         };
         confirm(&answer, &reply)?;
         let said = reply.members()?;
-        let login = Login {
+        let has_user_keys = said.get("user_keys").unwrap_or(false);
+        // Whoever imported an old hash could compute the export key of its record.
+        let export_key = answer
+            .export_key()
+            .filter(|_| challenged.prehashed.is_none());
+        let mut login = Login {
             username: said.get("username")?,
             protocol,
             session: said.get("session")?,
             expires_at: said.get("expires_at")?,
             signing: answer.into_session(),
+            user_key: None,
         };
+        let key = said.find::<String>("key_box").and_then(|sealed| {
+            let export_key = export_key.filter(|_| has_user_keys || sealed.is_some());
+            self.expected_key(
+                export_key
+                    .map(|own| UserKey::of_record(&own, sealed.as_deref()))
+                    .transpose()?,
+                aim,
+            )
+        });
+        match key {
+            Ok(key) => login.user_key = key,
+            Err(error) => {
+                let _ = self.log_out(login, aim.is_for_user(took_code)).await;
+                return Err(error);
+            }
+        }
         let challenge: json::Members<'_> = json::read(challenged.started.fields.expose())?;
         Ok(Passed {
             is_prepared: protocol == Protocol::Scram && challenge.json("prep").is_err(),
@@ -225,31 +287,16 @@ impl Caller {
             // The server may ask for a protocol that we do not know.
             upgrade: said.get("upgrade").ok(),
             took_code,
+            has_user_keys,
         })
     }
 
-    /// The account's protocol, if the session is alive. A user who must first set up a second factor is not told
-    /// it, so it is then taken to be `expected`.
-    pub(super) async fn ask_me(
-        &self,
-        login: &mut Login,
-        expected: Option<Protocol>,
-    ) -> Result<Option<Protocol>> {
-        match self.call_as(login, Request::new("GET", "/me")).await {
-            Err(error) if error.code() == Some("totp_required") => Ok(expected),
-            reply => Ok(reply?.members()?.get("protocol").ok()),
-        }
-    }
-
-    /// With `uses_cookies`, the session of a browser's cookie ends too.
-    pub(super) async fn log_out(&self, mut login: Login, uses_cookies: bool) -> Result<()> {
-        let request = Request {
-            uses_cookies,
-            ..Request::new("POST", "/logout")
-        };
-        match self.call_as(&mut login, request).await {
-            Err(error) if !error.is_unauthorized() => Err(error),
-            _ => Ok(()),
+    /// A server that leaves the box out looks like one that has none, so only the caller can know that the key is another.
+    fn expected_key(&self, key: Option<UserKey>, aim: Aim) -> Result<Option<UserKey>> {
+        match self.plan.user_key_id.as_deref() {
+            Some(id) if aim != Aim::Try && key.as_ref().map(UserKey::id) != Some(id) => Err(ErrorKind::WrongKey
+                .because("the account does not have the expected key, as happens after a reset of its password")),
+            _ => Ok(key),
         }
     }
 
@@ -261,32 +308,6 @@ impl Caller {
     pub(super) fn post(&self, route: &str, fields: &SecretString) -> Result<Request> {
         let body = json::with_text(fields, "username", &self.plan.username)?;
         Ok(Request::json(route, body))
-    }
-
-    pub(super) async fn call_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
-        self.send_as(login, request).await?.accepted()
-    }
-
-    pub(super) async fn send_as(&self, login: &mut Login, request: Request) -> Result<Reply> {
-        let Some(session) = &mut login.signing else {
-            let bearer = SecretString::concat(&["Bearer ", login.session.expose()]);
-            return self
-                .port
-                .send(request.with_header("Authorization", bearer))
-                .await;
-        };
-        let client = bcrypt_session::Client::default();
-        let target = format!("{}{}", self.plan.prefix, request.route);
-        let bare = bcrypt_session::Request::new(request.method, &target)
-            .with_body(request.body.expose_bytes());
-        let whole = (request.headers.iter()).fold(bare, |whole, (name, value)| {
-            whole.with_header(name, value.expose())
-        });
-        let proof = client.sign(session, &whole);
-        let proof = proof.map_err(|error| ErrorKind::InvalidInput.because(error))?;
-        let reply = self.port.send(signed(request, &proof)).await?;
-        reply.check_signature(session, &proof)?;
-        Ok(reply)
     }
 
     pub(super) fn signed_route(&self) -> Result<String> {
@@ -302,6 +323,7 @@ impl Caller {
         Ok(format!("/auth/{}", utf8_percent_encode(name, escaped)))
     }
 
+    /// Gives the offer, the enrollment, and under opaque its export key.
     async fn enroll(
         &self,
         Secret {
@@ -309,7 +331,7 @@ impl Caller {
         }: Secret<'_>,
         purpose: &str,
         invite: Option<&SecretString>,
-    ) -> Result<(Started, SecretString)> {
+    ) -> Result<(Started, SecretString, Option<SecretString>)> {
         let invited = |fields| match invite {
             Some(token) => json::with_text(&fields, "invite", token.expose()),
             None => Ok(fields),
@@ -322,9 +344,21 @@ impl Caller {
                 .await?,
         )?;
         let given = json::with(&"{}".into(), "kept", begun.kept());
-        let given = json::with(&given, "offer", offer.fields.expose());
-        let job = Job::new(protocol, "enroll", given, password);
-        Ok((offer, invited(self.port.compute(job).await?)?))
+        let [step, name] = match protocol {
+            Protocol::Opaque => ["register", "reply"],
+            _ => ["enroll", "offer"],
+        };
+        let given = json::with(&given, name, offer.fields.expose());
+        let made = (self.port.compute(Job::new(protocol, step, given, password))).await?;
+        if protocol != Protocol::Opaque {
+            return Ok((offer, invited(made)?, None));
+        }
+        let made: json::Members<'_> = json::read(made.expose())?;
+        Ok((
+            offer,
+            invited(made.json("enrollment")?.into())?,
+            Some(made.get("export_key")?),
+        ))
     }
 
     pub(super) async fn greet(&self, protocol: Protocol, password: &Password) -> Result<Greeting> {
@@ -421,12 +455,6 @@ impl Caller {
         let fields = json::with_text(fields, "attempt", &started.attempt)?;
         self.post(&format!("/{protocol}/{purpose}/finish"), &fields)
     }
-}
-
-fn signed(request: Request, proof: &bcrypt_session::Proof) -> Request {
-    (proof.headers()).fold(request, |request, (name, value)| {
-        request.with_header(name, value)
-    })
 }
 
 pub(super) fn confirm(answer: &Answer, reply: &Reply) -> Result<()> {

@@ -8,9 +8,12 @@ mod account;
 mod code;
 mod discovery;
 mod exchange;
+mod key;
 mod machine;
 mod message;
+mod session;
 mod text;
+mod upgrade;
 mod wrapped;
 
 use std::sync::{OnceLock, atomic::AtomicUsize};
@@ -20,6 +23,7 @@ use bcrypt_session::ClientSession;
 use serde::Serialize;
 
 pub use self::{
+    key::UserKey,
     machine::{Flow, Waiting},
     message::{Job, Reply, Request},
     text::TextFlow,
@@ -39,6 +43,10 @@ pub struct Plan {
     pub accepted: Option<Vec<Protocol>>,
     /// Whether the server may ask for an old hash of the password on a path that is not private.
     pub allows_old_hash: bool,
+    /// The [id](UserKey::id) of the key that a login or a change must find.
+    pub user_key_id: Option<String>,
+    /// Whether a change gives up the user's key.
+    pub drops_key: bool,
     /// The path of the server's URL, without a last slash.
     pub prefix: String,
     /// Whether nobody else can read the traffic: it has verified TLS, or stays on this machine.
@@ -54,6 +62,8 @@ pub struct Account {
     pub username: String,
     /// That of the new password.
     pub protocol: Protocol,
+    /// The [id](UserKey::id) of its key, if that is known.
+    pub user_key_id: Option<String>,
 }
 
 /// A session that the server's latest reply showed to be alive.
@@ -69,6 +79,8 @@ pub struct Login {
     pub expires_at: u64,
     /// With it, each request is signed. Without it, `session` is a bearer token.
     pub signing: Option<ClientSession>,
+    /// It is given for an opaque account, if the server has `user_keys`.
+    pub user_key: Option<UserKey>,
 }
 
 /// The running half of a [`Flow`].

@@ -89,6 +89,8 @@ fn start(call: &str) -> Result<Flow<SecretString>> {
             .find::<Vec<String>>("accepted")?
             .map(|names| Vec::from_iter(names.iter().filter_map(|name| Protocol::named(name)))),
         allows_old_hash: call.find("allows_old_hash")?.unwrap_or(false),
+        user_key_id: call.find("user_key_id")?,
+        drops_key: call.find("drops_key")?.unwrap_or(false),
         prefix: call.get("prefix")?,
         is_private: call.get("is_private")?,
         resolves_dots: true,

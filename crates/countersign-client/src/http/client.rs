@@ -24,6 +24,8 @@ pub struct Client {
     new_protocol: Option<Protocol>,
     accepted: Option<Vec<Protocol>>,
     allows_old_hash: bool,
+    user_key_id: Option<String>,
+    drops_key: bool,
     code: Option<Arc<AskCode>>,
 }
 
@@ -56,6 +58,8 @@ impl Client {
             new_protocol: None,
             accepted: None,
             allows_old_hash: false,
+            user_key_id: None,
+            drops_key: false,
             code: None,
         }
     }
@@ -89,6 +93,22 @@ impl Client {
     pub fn with_new_protocol(self, protocol: Protocol) -> Self {
         Self {
             new_protocol: Some(protocol),
+            ..self
+        }
+    }
+
+    /// Fails a login or a password change with [`ErrorKind::WrongKey`], unless the [user's key](Session::user_key) has this id.
+    pub fn with_user_key_id(self, id: &str) -> Self {
+        Self {
+            user_key_id: Some(id.into()),
+            ..self
+        }
+    }
+
+    /// Gives up the [user's key](Session::user_key) at a password change, and so all that it has encrypted.
+    pub fn dropping_key(self) -> Self {
+        Self {
+            drops_key: true,
             ..self
         }
     }
@@ -193,14 +213,15 @@ impl Client {
     }
 
     /// Replaces the password, and gives the account's protocol from now on. It needs no session, and
-    /// ends all that the user has.
+    /// ends all that the user has. The [user's key](Session::user_key) stays.
     ///
     /// Where the server prefers scram or opaque, a weaker account moves to it as at a [login](Self::login).
     /// A wamp-cra account does not, since its WAMP clients would stop working.
     ///
     /// # Errors
     ///
-    /// As [`login`](Self::login). [`ErrorKind::Unknown`] if the password may have changed.
+    /// As [`login`](Self::login). [`ErrorKind::Unknown`] if the password may have changed. The [code](Error::code)
+    /// `key_required` if leaving opaque would lose the user's key.
     pub async fn change_password(
         &self,
         username: &str,
@@ -227,6 +248,8 @@ impl Client {
             protocol: self.protocol,
             accepted: self.accepted.clone(),
             allows_old_hash: self.allows_old_hash,
+            user_key_id: self.user_key_id.clone(),
+            drops_key: self.drops_key,
             prefix: self.server.prefix().into(),
             is_private: self.server.is_private(),
             resolves_dots: false,

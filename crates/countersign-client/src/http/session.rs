@@ -12,7 +12,7 @@ use tokio::sync::Mutex;
 use super::server::{self, MAX_MESSAGE, Server, sensitive};
 use crate::{
     Error, ErrorKind, Protocol,
-    flow::{Login, Reply},
+    flow::{Login, Reply, UserKey},
 };
 
 /// The longest reply that a server signs.
@@ -76,6 +76,11 @@ impl Session {
     /// a signature.
     pub fn token(&self) -> &str {
         self.login.session.expose()
+    }
+
+    /// The key for the user's data, if the server has `user_keys` and the account is under opaque.
+    pub fn user_key(&self) -> Option<&UserKey> {
+        self.login.user_key.as_ref()
     }
 
     /// When the session ends.

@@ -2,6 +2,7 @@
 
 mod defaults;
 mod driver;
+mod keys;
 mod opaque;
 mod people;
 mod rules;

@@ -69,7 +69,7 @@ async fn only_the_public_half_of_a_first_step_is_sent() {
 #[tokio::test]
 async fn an_account_leaves_opaque_only_for_a_protocol_that_its_caller_names() {
     let world = world_with_alice(json!({ "preferred_protocol": "scram" })).await;
-    for asked in ["scram", "chap", "opaque"] {
+    for asked in ["scram", "chap"] {
         let edit = |_: &str, _: &mut u16, body: &mut Value| body["upgrade"] = asked.into();
         let (login, sent) = record(&world, plan("alice").login(password(OLD)), edit).await;
         assert_eq!((login.unwrap().protocol, sent.len()), (Protocol::Opaque, 3));

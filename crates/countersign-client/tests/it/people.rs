@@ -15,7 +15,7 @@ fn app() -> Totp {
     Totp::new(b"12345678901234567890").unwrap()
 }
 
-async fn guarded(config: Value, protocol: Protocol) -> World {
+pub(crate) async fn guarded(config: Value, protocol: Protocol) -> World {
     let (world, name) = (World::new(config).await, "alice".parse().unwrap());
     world.add("alice", protocol, OLD).await;
     let account = world.service.account(&name).await.unwrap().unwrap();
@@ -30,7 +30,7 @@ async fn guarded(config: Value, protocol: Protocol) -> World {
 }
 
 /// Answers with `codes` in turn, where `right` stands for the app's. It also gives the code of each refusal that it was shown.
-async fn run_with<T>(
+pub(crate) async fn run_with<T>(
     world: &World,
     mut flow: Flow<T>,
     codes: &[&str],

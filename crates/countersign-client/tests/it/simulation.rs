@@ -1,11 +1,16 @@
 //! Every flow under every protocol, with requests that are dropped, delayed, doubled or cancelled.
 
-use std::collections::BTreeSet;
+use std::{
+    collections::BTreeSet,
+    ops::ControlFlow::{self, Break, Continue},
+};
 
+use auth_store::Store;
 use countersign_client::{
     Error, ErrorKind, Protocol,
-    flow::{Flow, Interruption, Plan, Reply, Request},
+    flow::{Account, Flow, Interruption, Login, Plan, Reply, Request},
 };
+
 use rand_chacha::{
     ChaCha8Rng,
     rand_core::{Rng, SeedableRng},
@@ -13,7 +18,8 @@ use rand_chacha::{
 use serde_json::{Value, json};
 
 use crate::world::{
-    NEW, OLD, World, all_but_opaque, compute, password, plan, upgrading, upgrading_to_opaque,
+    NEW, OLD, World, all_but_opaque, compute, in_the_open, password, plan, upgrading,
+    upgrading_to_opaque,
 };
 
 const SEED: u64 = 5802;
@@ -66,6 +72,11 @@ enum Call {
     Login,
 }
 
+enum Keyed {
+    Login(Flow<Login>),
+    Change(Flow<Account>),
+}
+
 struct Run<'a> {
     world: &'a World,
     call: Call,
@@ -78,31 +89,58 @@ struct Run<'a> {
     tokens: Vec<String>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    fn new(world: &'a World, call: Call, faults: &'a [(usize, Fault)]) -> Self {
+        Self {
+            world,
+            call,
+            faults,
+            steps: 0,
+            delayed: Vec::new(),
+            tokens: Vec::new(),
+        }
+    }
+
     async fn drive<T>(&mut self, mut flow: Flow<T>) -> Result<T, Error> {
         loop {
-            let found = self.faults.iter().find(|(step, _)| *step == self.steps);
-            let fault = found.map(|(_, fault)| *fault);
-            let is_over = matches!(flow, Flow::Done(_));
-            let is_due = |(step, _): &mut (usize, _)| is_over || *step <= self.steps;
-            for (_, request) in self.delayed.extract_if(.., is_due) {
-                self.world.deliver(&request).await;
+            match self.step(flow).await {
+                Continue(next) => flow = next,
+                Break(result) => return result,
             }
-            if fault == Some(Fault::Slow) {
-                self.world.dawdle();
+        }
+    }
+
+    async fn step<T>(&mut self, flow: Flow<T>) -> ControlFlow<Result<T, Error>, Flow<T>> {
+        let found = self.faults.iter().find(|(step, _)| *step == self.steps);
+        let fault = found.map(|(_, fault)| *fault);
+        let is_over = matches!(flow, Flow::Done(_));
+        let is_due = |(step, _): &mut (usize, _)| is_over || *step <= self.steps;
+        for (_, request) in self.delayed.extract_if(.., is_due) {
+            self.world.deliver(&request).await;
+        }
+        if fault == Some(Fault::Slow) {
+            self.world.dawdle();
+        }
+        let next = match (flow, fault) {
+            (Flow::Done(result), _) => return Break(result),
+            (Flow::Ask(refusal, _), _) => panic!("{refusal}"),
+            (Flow::Send(request, waiting), _) => waiting.resume(self.send(request, fault).await),
+            (Flow::Compute(_, waiting), Some(Fault::Broken(how, _))) => {
+                waiting.resume(Err(broken(how)))
             }
-            flow = match (flow, fault) {
-                (Flow::Done(result), _) => return result,
-                (Flow::Ask(refusal, _), _) => panic!("{refusal}"),
-                (Flow::Send(request, waiting), _) => {
-                    waiting.resume(self.send(request, fault).await)
-                }
-                (Flow::Compute(_, waiting), Some(Fault::Broken(how, _))) => {
-                    waiting.resume(Err(broken(how)))
-                }
-                (Flow::Compute(job, waiting), _) => waiting.resume(compute(&job)),
-            };
-            self.steps += 1;
+            (Flow::Compute(job, waiting), _) => waiting.resume(compute(&job)),
+        };
+        self.steps += 1;
+        Continue(next)
+    }
+
+    /// Takes a step of a call, and at its end gives the id of the key that it has found, if it has succeeded.
+    async fn step_of(&mut self, call: Keyed) -> ControlFlow<Option<Option<String>>, Keyed> {
+        match call {
+            Keyed::Login(flow) => (self.step(flow).await.map_continue(Keyed::Login))
+                .map_break(|login| Some(login.ok()?.user_key.map(|key| key.id().into()))),
+            Keyed::Change(flow) => (self.step(flow).await.map_continue(Keyed::Change))
+                .map_break(|account| Some(account.ok()?.user_key_id)),
         }
     }
 
@@ -206,14 +244,7 @@ async fn simulate_in(world: World, call: Call, protocols: &[Protocol]) -> Vec<&'
     let (mut seen, mut runs) = (BTreeSet::new(), 0);
     for &protocol in protocols {
         let mut run = async |faults: &[(usize, Fault)]| {
-            let mut run = Run {
-                world: &world,
-                call,
-                faults,
-                steps: 0,
-                delayed: Vec::new(),
-                tokens: Vec::new(),
-            };
+            let mut run = Run::new(&world, call, faults);
             runs += 1;
             let outcome = run.judge(&format!("user {runs}"), protocol).await;
             let outcome =
@@ -275,6 +306,101 @@ async fn so_does_a_wrapped_account() {
     for call in [Call::Login, Call::Change] {
         let mut world = World::new(json!({})).await;
         world.wraps = true;
+        assert_eq!(
+            simulate_in(world, call, &[Protocol::Opaque]).await,
+            EVERY_OUTCOME
+        );
+    }
+}
+
+/// Two nodes ask for different costs, so a login at either often upgrades what the other has written.
+#[tokio::test]
+async fn the_users_key_outlives_any_mix_of_calls_and_faults_by_two_clients_at_once() {
+    let mut rng = ChaCha8Rng::seed_from_u64(SEED);
+    let mut below = |bound: usize| rng.next_u32() as usize % bound;
+    let (mut keyless, all_faults) = (World::new(json!({})).await, faults());
+    let node = |memory| {
+        let costs = json!({ "memory_kib": memory, "iterations": 1, "parallelism": 1 });
+        keyless.beside(
+            json!({ "user_keys": true, "opaque": costs, "upgrade": { "from": Protocol::EVERY } }),
+        )
+    };
+    let nodes = [node(8).await, node(16).await];
+    for user in 0..24 {
+        // The first record is opaque, scram or wrapped. Only the first of these has a key at once.
+        let name = &format!("user {user}");
+        keyless.wraps = user % 3 == 2;
+        keyless
+            .add(name, [Protocol::Opaque, Protocol::Scram][user % 3 % 2], OLD)
+            .await;
+        let (mut current, mut first) = (OLD.to_owned(), None);
+        for round in 0..10 {
+            let texts = ["a", "b"].map(|client| format!("{NEW} {round}{client}"));
+            let faults = [(); 2].map(|()| {
+                Vec::from_iter(
+                    (0..below(3)).map(|_| (below(24), all_faults[below(all_faults.len())])),
+                )
+            });
+            let mut clients = Vec::from_iter([0, 1].map(|at| {
+                let (old, new) = (password(&current), password(&texts[at]));
+                let call = match below(2) {
+                    0 => Keyed::Login(plan(name).login(old)),
+                    _ => Keyed::Change(plan(name).change(old, new, None)),
+                };
+                (Run::new(&nodes[below(2)], Call::Login, &faults[at]), call)
+            }));
+            let (had_key, mut found) = (first.is_some(), Vec::new());
+            while !clients.is_empty() {
+                let (mut run, call) = clients.swap_remove(below(clients.len()));
+                match run.step_of(call).await {
+                    Continue(call) => clients.push((run, call)),
+                    Break(id) => found.extend(id),
+                }
+            }
+            let mut logins = Vec::new();
+            for text in texts.into_iter().chain([current]) {
+                let login = nodes[0].run(in_the_open(name).login(password(&text))).await;
+                logins.extend(login.map(|login| (text, login.user_key)));
+            }
+            let [(text, key)] = logins.try_into().expect("exactly one password works");
+            current = text;
+            first = first.or(key.clone());
+            assert_eq!(key, first, "{name}, round {round}");
+            for id in found.iter().filter(|id| had_key || id.is_some()) {
+                assert_eq!(
+                    id.as_deref(),
+                    first.as_ref().map(|key| key.id()),
+                    "{name}, round {round}"
+                );
+            }
+        }
+        assert!(first.is_some());
+    }
+    let history = (keyless
+        .store
+        .list("history", None, 9999, keyless.service.now()))
+    .await
+    .unwrap();
+    let history = history
+        .iter()
+        .map(|(_, entry)| String::from_utf8_lossy(entry.value().expose()));
+    for action in [r#""action":"password""#, r#""action":"upgrade""#] {
+        let count = history
+            .clone()
+            .filter(|entry| entry.contains(action))
+            .count();
+        assert!(count > 50, "{action}: {count}");
+    }
+}
+
+#[tokio::test]
+async fn with_a_key_a_change_and_a_cost_upgrade_keep_both_promises() {
+    for call in [Call::Login, Call::Change] {
+        let mut world =
+            World::new(json!({ "user_keys": true, "upgrade": { "from": ["opaque"] } })).await;
+        world.enroller = World::new(json!({ "opaque": { "memory_kib": 32, "iterations": 1 } }))
+            .await
+            .service;
         assert_eq!(
             simulate_in(world, call, &[Protocol::Opaque]).await,
             EVERY_OUTCOME

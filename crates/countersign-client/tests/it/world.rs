@@ -34,6 +34,8 @@ pub(crate) fn plan(username: &str) -> Plan {
         protocol: None,
         accepted: None,
         allows_old_hash: false,
+        user_key_id: None,
+        drops_key: false,
         prefix: String::new(),
         is_private: true,
         resolves_dots: false,
@@ -83,15 +85,32 @@ pub(crate) fn compute(job: &Job) -> Result<SecretString, Error> {
 #[derive(Clone)]
 pub(crate) struct World {
     pub(crate) service: Service,
+    /// The one whose settings `add` uses.
+    pub(crate) enroller: Service,
     pub(crate) router: Router,
     /// Whether `add` imports the `{SHA}` hash of an opaque account's password.
     pub(crate) wraps: bool,
+    pub(crate) store: Arc<MemoryStore>,
     millis: Arc<AtomicI64>,
 }
 
 impl World {
     /// Cheap parameters, no throttle and open registration, under `overrides`.
     pub(crate) async fn new(overrides: Value) -> Self {
+        Self::on(
+            Arc::default(),
+            Arc::new(AtomicI64::new(1_800_000_000_000)),
+            overrides,
+        )
+        .await
+    }
+
+    /// Another node, with the same store and clock.
+    pub(crate) async fn beside(&self, overrides: Value) -> Self {
+        Self::on(self.store.clone(), self.millis.clone(), overrides).await
+    }
+
+    async fn on(store: Arc<MemoryStore>, millis: Arc<AtomicI64>, overrides: Value) -> Self {
         let mut config = json!({
             "open_registration": true,
             "throttle": { "enabled": false },
@@ -105,18 +124,18 @@ impl World {
         for (key, value) in overrides.as_object().unwrap() {
             config[key] = value.clone();
         }
-        let millis = Arc::new(AtomicI64::new(1_800_000_000_000));
+
         let clock = millis.clone();
         let config = serde_json::from_value::<Config>(config).unwrap();
         let config =
             config.with_clock(move || Timestamp::from_millis(clock.load(Ordering::SeqCst)));
-        let service = Service::open(Arc::new(MemoryStore::new()), config)
-            .await
-            .unwrap();
+        let service = Service::open(store.clone(), config).await.unwrap();
         Self {
             router: Auth::new(service.clone()).router(),
+            enroller: service.clone(),
             service,
             wraps: false,
+            store,
             millis,
         }
     }
@@ -130,7 +149,7 @@ impl World {
         }
         self.store(
             name,
-            self.service.enroll(protocol, &password(text)).unwrap(),
+            self.enroller.enroll(protocol, &password(text)).unwrap(),
         )
         .await;
     }

@@ -38,6 +38,7 @@ pub struct Config {
     preferred_protocol: Option<Protocol>,
     open_registration: bool,
     min_password_length: u8,
+    user_keys: bool,
     pub(crate) attempt_seconds: Seconds,
     pub(crate) session_seconds: Seconds,
     pub(crate) sweep_seconds: Seconds,
@@ -85,6 +86,7 @@ impl Default for Config {
             preferred_protocol: None,
             open_registration: false,
             min_password_length: 12,
+            user_keys: false,
             attempt_seconds: Seconds::new(60),
             session_seconds: Seconds::new(24 * 60 * 60),
             sweep_seconds: Seconds::new(30),
@@ -144,6 +146,25 @@ impl Config {
                 "the new password must have at least {least} characters (`min_password_length`)"
             ))),
             _ => Ok(()),
+        }
+    }
+
+    /// Whether clients give each opaque account a key for its data, which outlives a change of the password.
+    pub fn user_keys(&self) -> bool {
+        self.user_keys
+    }
+
+    /// Checks that the server may make a record from a password, as [`Service::enroll`](crate::Service::enroll) does.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Malformed`] with [`user_keys`](Self::user_keys).
+    pub fn check_may_enroll(&self) -> Result<(), Error> {
+        match self.user_keys {
+            true => Err(Error::malformed(
+                "with `user_keys`, whoever sets a password can read that user's data: use `user invite` instead",
+            )),
+            false => Ok(()),
         }
     }
 

@@ -16,7 +16,7 @@ pub(super) struct Upgrading {
 
 impl Config {
     /// The protocol that `[upgrade]` moves the accounts of `protocol` to. [`Login::upgrade`](crate::Login::upgrade)
-    /// also knows the accounts that move without being listed.
+    /// also knows the accounts that move without being listed, and the opaque ones that have the configured costs already.
     pub fn upgrade_of(&self, protocol: Protocol) -> Option<Protocol> {
         self.upgrade
             .from
@@ -51,9 +51,9 @@ impl Config {
             Chap | Phpwd => has_totp,
             _ => false,
         };
-        let is_open = self.prefers_opaque() && to != protocol && self.protocols.contains(&to);
-        self.upgrade_of(protocol)
-            .or_else(|| (is_open && is_exposed()).then_some(to))
+        let is_open = self.prefers_opaque() && self.protocols.contains(&to);
+        let is_listed = self.upgrade.from.contains(&protocol);
+        (to != protocol && (is_listed || (is_open && is_exposed()))).then_some(to)
     }
 
     /// Fails if clients would refuse the upgrades that are asked of them. A service only warns of that,
@@ -75,10 +75,10 @@ impl Config {
         let (from, to) = (&self.upgrade.from, self.destination());
         let fault = if !matches!(to, Scram | Opaque) {
             format!("`upgrade.to` is {to}, but accounts move only to scram or opaque")
-        } else if from.contains(&to) {
-            format!("`upgrade.from` names {to}, which is what accounts move to")
-        } else if from.contains(&Opaque) {
-            "`upgrade.from` names opaque, which no account is moved from".into()
+        } else if to == Scram && from.contains(&Scram) {
+            "`upgrade.from` names scram, which is what accounts move to".into()
+        } else if to == Scram && from.contains(&Opaque) {
+            r#"`upgrade.from` names opaque, whose accounts move only to new costs: that needs `to = "opaque"`"#.into()
         } else if !from.is_empty() && !self.protocols.contains(&to) {
             format!("`upgrade.from` moves accounts to {to}, which is not in `protocols`")
         } else {

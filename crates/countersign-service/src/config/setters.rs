@@ -33,6 +33,12 @@ impl Config {
         }
     }
 
+    /// Has clients give each opaque account a [key for its data](Self::user_keys).
+    pub fn with_user_keys(mut self) -> Self {
+        self.user_keys = true;
+        self
+    }
+
     /// Sets the [least length of a new password](Self::min_password_length) (default 12). With 0, only an empty one is refused.
     pub fn with_min_password_length(mut self, characters: u8) -> Self {
         self.min_password_length = characters;
@@ -206,7 +212,7 @@ impl Config {
     }
 
     /// Asks clients to move accounts of these protocols to a [stronger one](Self::with_upgrade_to) at their
-    /// next login. A wamp-cra account's WAMP clients then stop working.
+    /// next login. A wamp-cra account's WAMP clients then stop working. Listing opaque moves its accounts to the configured costs.
     pub fn with_upgrade_from(mut self, protocols: &[Protocol]) -> Self {
         self.upgrade.from = protocols.into();
         self

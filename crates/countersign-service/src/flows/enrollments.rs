@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::{
     attempts::{Attempts, Purpose},
     factors::Halfway,
+    keys::Handover,
     logins::{Committed, Logins},
     proven::{Proven, Replacement},
 };
@@ -211,13 +212,17 @@ impl Enrollments {
             if !is_upgrade {
                 current.user.admit()?;
             }
+            let handover: Handover = fields.parse()?;
+            let credential = handover.apply(&current, credential, is_upgrade)?;
             let how = match is_upgrade {
                 true => Replacement::Upgrade(self.attempts.expiry()),
                 false => Replacement::Password(&self.logins.factors.sessions, kept),
             };
             let by = by_self(Some(applicant.address));
             current
-                .replace_credential(&self.accounts, credential, how, &by)
+                .replace_credential(&self.accounts, credential, how, &by, |old| {
+                    handover.may_replace(old, &self.config)
+                })
                 .await?;
             Ok(Finished::Done((current.confirmation, is_upgrade)))
         };
@@ -350,7 +355,7 @@ fn is_upgrade(
     fields: &Fields,
 ) -> Result<bool, Error> {
     let is_called_so = is_called_upgrade(fields, to);
-    // Another client has replaced the wrapped record first. As a plain change, this would end its session.
+    // Another client has upgraded the record first. As a plain change, this would end its session.
     if is_called_so && asked.is_none() && [from, to] == [Protocol::Opaque; 2] {
         return Err(Error::replaced_meanwhile());
     }

@@ -61,6 +61,7 @@ pub(crate) struct Ticket {
     protocol: Protocol,
     confirmation: Fields,
     signing: Option<Signing>,
+    key_box: Option<String>,
     renewal: Option<Renewal>,
 }
 
@@ -124,6 +125,7 @@ impl Factors {
             protocol: proven.protocol,
             confirmation: proven.confirmation,
             signing: proven.signing,
+            key_box: proven.key_box,
             renewal,
         };
         let lifetime = self.config.attempt_lifetime().max(MIN_TICKET_LIFETIME);
@@ -179,6 +181,7 @@ impl Factors {
                 return Ok(Login {
                     user: User::new(&found.0, &self.config),
                     confirmation: ticket.confirmation,
+                    key_box: ticket.key_box,
                     issued,
                     upgrade: found.0.upgrade(&self.config),
                 });

@@ -125,6 +125,7 @@ impl Logins {
                 upgrade: proven.upgrade,
                 user: proven.user,
                 confirmation: proven.confirmation,
+                key_box: proven.key_box,
                 issued,
             }),
             Committed::NeedsCode(halfway) => {
@@ -378,6 +379,7 @@ impl Logins {
                     confirmation: checked.passed.confirmation,
                     scope: checked.passed.scope,
                     is_wrapped: checked.passed.is_wrapped,
+                    key_box: checked.passed.key_box,
                 };
                 return refusal.map_or(Ok(proven), Err);
             }

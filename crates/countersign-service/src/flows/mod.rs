@@ -5,6 +5,7 @@ pub(crate) mod connection;
 pub(crate) mod enrollments;
 pub(crate) mod factors;
 pub(crate) mod finished;
+mod keys;
 pub(crate) mod logins;
 mod proven;
 pub(crate) mod setups;

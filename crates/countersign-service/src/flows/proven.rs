@@ -25,6 +25,7 @@ pub(crate) struct Proven {
     pub(crate) signing: Option<Signing>,
     /// Whether the proof was of a wrapped hash.
     pub(crate) is_wrapped: bool,
+    pub(crate) key_box: Option<String>,
 }
 
 impl Proven {
@@ -41,12 +42,14 @@ impl Proven {
         credential: Credential,
         how: Replacement<'_>,
         by: &str,
+        may_replace: impl Fn(&Stored) -> Result<(), Error>,
     ) -> Result<(), Error> {
         for _ in 0..MAX_SWAPS {
             let found = accounts.load(self.user.name()).await?;
             // This also refuses a proof of the former record.
             let found = found.filter(|(account, _)| self.is_of(account));
             let found = found.ok_or_else(Error::replaced_meanwhile)?;
+            may_replace(&found.0)?;
             let (old, mut batch) = (found.0.clone(), Batch::new());
             let (action, next) = match how {
                 // A chap or phpwd login since the proof may have changed the password.
@@ -54,7 +57,7 @@ impl Proven {
                     return Err(Error::replaced_meanwhile());
                 }
                 Replacement::Upgrade(until) => {
-                    if !self.is_wrapped {
+                    if self.protocol != Protocol::Opaque {
                         batch =
                             batch.create(former::key(&old.generation), old.encode(), Some(until));
                     }
@@ -81,7 +84,7 @@ impl Proven {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Replacement<'a> {
-    /// No session ends, and the old record serves logins until this time. A wrapped one is not kept, since the
+    /// No session ends, and the old record serves logins until this time. An opaque one is not kept, since the
     /// logins that it has started no longer need it.
     Upgrade(Timestamp),
     /// All sessions end but this one.

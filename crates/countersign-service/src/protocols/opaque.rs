@@ -17,6 +17,8 @@ pub(super) struct State {
     is_disabled: bool,
     /// Whether the record wrapped an old hash at the start.
     is_wrapped: bool,
+    /// That of the same record. An upgrade before the finish would bring one that this login cannot open.
+    key_box: Option<String>,
 }
 
 /// How a client has hashed the password of its hello, or how it must. It is empty for no hash.
@@ -102,6 +104,7 @@ impl Adapter for Server {
                 attempt,
                 is_disabled,
                 is_wrapped: record.prehash().is_some(),
+                key_box: record.key_box().map(Into::into),
             },
         )
     }
@@ -123,6 +126,7 @@ impl Adapter for Server {
                 None => Scope::Login,
             },
             is_wrapped: state.is_wrapped,
+            key_box: state.key_box,
             ..Passed::default()
         })
     }

@@ -96,8 +96,10 @@ impl Stored {
 
     /// The protocol that the account should move to at a login.
     pub(crate) fn upgrade(&self, config: &Config) -> Option<Protocol> {
-        if self.is_wrapped() {
-            return Some(self.protocol);
+        if let Some(record) = credential::opaque(self.protocol, &self.record) {
+            let is_listed = config.upgrade_of(self.protocol).is_some();
+            let is_outdated = is_listed && record.ksf() != config.opaque.ksf();
+            return (is_outdated || record.prehash().is_some()).then_some(self.protocol);
         }
         config.move_of(self.protocol, self.extras.totp.is_some(), || {
             self.credential().has_old_hash()

@@ -1,7 +1,9 @@
+use std::collections::BTreeMap;
+
 use auth_hash::{Bounds, OutOfBounds, Password, SystemRng};
 use stored_hash::StoredHash;
 
-use crate::{Error, Fields, Protocol};
+use crate::{Config, Error, Fields, Protocol};
 
 /// A protocol's record, checked. [`Service::enroll`](crate::Service::enroll) makes one from a password.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,6 +65,49 @@ impl Credential {
                 }
                 protocol => is_wrapped(protocol, record),
             }
+    }
+
+    /// Whether its user may have encrypted data with a [key](Config::user_keys) that only this record opens.
+    pub fn may_have_key(&self, config: &Config) -> bool {
+        opaque(self.protocol, &self.record).is_some_and(|record| {
+            record.prehash().is_none() && (config.user_keys() || record.key_box().is_some())
+        })
+    }
+
+    /// The costs of hashing its password, by name. There are none for chap, unsalted wamp-cra or a [wrapped](Self::wrap) hash.
+    pub fn costs(&self) -> BTreeMap<&'static str, u32> {
+        let record = &self.record;
+        let find = || {
+            Some(match self.protocol {
+                Protocol::Chap => return None,
+                Protocol::Phpwd => [("index", record.parse::<phpwd::Token>().ok()?.index())].into(),
+                Protocol::SecureJsLogin => {
+                    let record: secure_js_login::Record = record.parse().ok()?;
+                    [("iterations1", record.iterations1())].into()
+                }
+                Protocol::BcryptSession => {
+                    let record: bcrypt_session::Record = record.parse().ok()?;
+                    [("cost", record.salt().cost())].into()
+                }
+                Protocol::WampCra => {
+                    let record: wamp_cra::Record = record.parse().ok()?;
+                    [("iterations", record.salting()?.iterations())].into()
+                }
+                Protocol::Scram => {
+                    let record: scram_core::Record = record.parse().ok()?;
+                    [("iterations", record.offer().iterations())].into()
+                }
+                Protocol::Opaque => {
+                    let costs = opaque(self.protocol, record)?.ksf().costs()?;
+                    BTreeMap::from_iter(
+                        ["memory_kib", "iterations", "parallelism"]
+                            .into_iter()
+                            .zip(costs),
+                    )
+                }
+            })
+        };
+        find().unwrap_or_default()
     }
 
     /// The cost for which clients with the default limits would refuse this record, if there is one.
@@ -131,7 +176,10 @@ impl Credential {
     }
 }
 
+pub(crate) fn opaque(protocol: Protocol, record: &Fields) -> Option<opaque_core::Record> {
+    (protocol == Protocol::Opaque).then(|| record.parse().ok())?
+}
+
 pub(crate) fn is_wrapped(protocol: Protocol, record: &Fields) -> bool {
-    protocol == Protocol::Opaque
-        && (record.parse()).is_ok_and(|record: opaque_core::Record| record.prehash().is_some())
+    opaque(protocol, record).is_some_and(|record| record.prehash().is_some())
 }

@@ -23,8 +23,9 @@ impl Service {
     /// # Errors
     ///
     /// [`Error::Malformed`] if the password is [too short](crate::Config::check_new_password), or the protocol cannot use
-    /// it, such as one over 72 bytes for bcrypt.
+    /// it, such as one over 72 bytes for bcrypt. Always with [`user_keys`](crate::Config::user_keys).
     pub fn enroll(&self, protocol: Protocol, password: &Password) -> Result<Credential, Error> {
+        self.config().check_may_enroll()?;
         self.config().check_new_password(password)?;
         self.credential_of(protocol, password)
     }
@@ -52,9 +53,14 @@ impl Service {
     ///
     /// # Errors
     ///
-    /// [`Error::NoSuchAccount`] if no account has the name.
+    /// [`Error::NoSuchAccount`] if no account has the name, and [`Error::Malformed`] if it [may have a key](Credential::may_have_key).
     pub async fn set_credential(&self, name: &Name, credential: Credential) -> Result<(), Error> {
-        let replace = |found: Stored| Ok(found.with_password(credential.clone()));
+        let replace = |found: Stored| match found.credential().may_have_key(self.config()) {
+            true => Err(Error::malformed(
+                "that would lose the key to the user's data: if they have lost their password, use `user invite`",
+            )),
+            false => Ok(found.with_password(credential.clone())),
+        };
         self.0
             .accounts
             .change(name, self.deed(Action::Password), replace)

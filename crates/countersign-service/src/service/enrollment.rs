@@ -87,12 +87,14 @@ impl Service {
     /// Besides the enrollment, `fields` has `current`, the proof of a fresh login: see
     /// [`Client::prove_change`](crate::Client::prove_change). For an account with a second factor it also has `code`.
     /// The `session` that a code has just opened can replace that, once: in an [upgrade](crate::Login::upgrade), or if
-    /// `use_session` is `end` or `keep`. With `keep`, that one session stays open.
+    /// `use_session` is `end` or `keep`. With `keep`, that one session stays open. If the account
+    /// [may have a key](crate::Credential::may_have_key), `fields` needs `key_box`, or `drop_key: true`.
     ///
     /// # Errors
     ///
     /// - [`Error::Unauthorized`] if `current` or `code` does not pass, or the attempt is unknown, spent or expired.
-    ///   Also if the account [must first set up a second factor](crate::User::needs_totp), unless this is an upgrade.
+    ///   Also if the account [must first set up a second factor](crate::User::needs_totp), unless this is an upgrade,
+    ///   and if the change would lose its key.
     /// - [`Error::Malformed`] if a field is missing, or the enrollment does not answer the offer.
     /// - [`Error::Throttled`] after ten wrong codes for the account.
     pub async fn password_finish(

@@ -9,6 +9,7 @@ use crate::{Fields, Protocol, User};
 pub struct Login {
     pub(crate) user: User,
     pub(crate) confirmation: Fields,
+    pub(crate) key_box: Option<String>,
     pub(crate) issued: Issued,
     pub(crate) upgrade: Option<Protocol>,
 }
@@ -46,6 +47,12 @@ impl Login {
     /// [old hash](crate::Credential::has_old_hash), and chap or phpwd with a second factor.
     pub fn upgrade(&self) -> Option<Protocol> {
         self.upgrade
+    }
+
+    /// The [user's key](crate::Config::user_keys), as a client has sealed it for the record that this login has used. Send it
+    /// with the reply, as `key_box`.
+    pub fn key_box(&self) -> Option<&str> {
+        self.key_box.as_deref()
     }
 
     /// What signs the reply to a signed login.

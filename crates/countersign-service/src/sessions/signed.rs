@@ -79,6 +79,7 @@ impl Sessions {
             verified: None,
         };
         Ok(Login {
+            key_box: None,
             user,
             confirmation: Fields::default(),
             issued,

@@ -45,6 +45,8 @@ pub enum Reason {
     NotALogin,
     /// The invitation is unknown, used, replaced, expired or cancelled.
     BadInvitation,
+    /// The password change would lose the [user's key](crate::Config::user_keys).
+    KeyRequired,
 }
 
 impl fmt::Display for Reason {
@@ -69,6 +71,7 @@ impl fmt::Display for Reason {
             Self::FactorExists => "factor exists",
             Self::NotALogin => "not a login",
             Self::BadInvitation => "bad invitation",
+            Self::KeyRequired => "key required",
         })
     }
 }

@@ -12,6 +12,7 @@ mod factor;
 mod faults;
 mod harness;
 mod history;
+mod keys;
 mod logins;
 mod migration;
 mod names;

@@ -93,6 +93,10 @@ pub(crate) struct PasswdArgs {
     /// Move the account to this protocol
     #[arg(long, ignore_case = true, value_name = "PROTOCOL", value_parser = protocol_parser())]
     new_protocol: Option<Protocol>,
+
+    /// Give up the key to your data, and all that it has encrypted. With `user_keys`, leaving opaque needs this
+    #[arg(long)]
+    drop_key: bool,
 }
 
 #[derive(clap::Args)]
@@ -255,11 +259,15 @@ pub(crate) async fn passwd(
         args,
         code,
         new_protocol,
+        drop_key,
     }: PasswdArgs,
 ) -> Result<()> {
     let mut client = code.add_to(args.client()?);
     if let Some(protocol) = new_protocol {
         client = client.with_new_protocol(protocol);
+    }
+    if drop_key {
+        client = client.dropping_key();
     }
     let current = args.password.current()?;
     let new = args

@@ -127,7 +127,7 @@ fn lists_and_exports_keep_the_disabled_state() {
     assert!(created.as_u64() > Some(1_700_000_000));
     assert_eq!(
         listed[1],
-        json!({ "username": "c", "protocol": "chap", "role": "user", "groups": [], "email": null, "display_name": null, "totp": false, "disabled": true, "old_hash": false, "created_at": created, "last_login": null })
+        json!({ "username": "c", "protocol": "chap", "costs": {}, "role": "user", "groups": [], "email": null, "display_name": null, "totp": false, "disabled": true, "old_hash": false, "created_at": created, "last_login": null })
     );
     let export = sandbox.run(&["export"]).succeeds();
     sandbox

@@ -269,3 +269,27 @@ fn the_commands_say_who_has_a_name() {
         .succeeds();
     assert_eq!(run(&server, "export --store copy.db"), export);
 }
+
+#[test]
+fn with_user_keys_the_operator_sets_no_password_and_is_warned_of_a_reset() {
+    let server = Server::start("user_keys = true", &[]);
+    let (sandbox, both) = (&server.sandbox, format!("{PASSWORD}\n{PASSWORD}"));
+    let warns = || {
+        let said = sandbox.line("user invite ann --url http://localhost --config test.toml");
+        said.stderr.contains("loses the key of ann")
+    };
+    server.client("register --user ann", PASSWORD).succeeds();
+    assert!(warns());
+    for command in ["add ben", "passwd ann"] {
+        let line = format!("user {command} --password-stdin --config test.toml");
+        sandbox.line_with(&line, PASSWORD).fails(1, "`user invite`");
+    }
+    let leave = "passwd --user ann --new-protocol scram";
+    server.client(leave, &both).fails(1, "key_required");
+    server
+        .client(&format!("{leave} --drop-key"), &both)
+        .succeeds();
+    assert!(!warns());
+    let listed: Value = run(&server, "user list --json").parse().unwrap();
+    assert_eq!(listed[0]["costs"], json!({ "iterations": 4096 }));
+}

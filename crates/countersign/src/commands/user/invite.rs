@@ -83,6 +83,12 @@ pub(crate) async fn run(args: Args, store: &StoreArgs) -> Result<()> {
         Some(_) => "replaces the password of the existing account",
     };
     note!("Until {}, this link {effect} {own}.", date(expiry));
+    if (account.as_ref()).is_some_and(|account| account.credential().may_have_key(service.config()))
+    {
+        note!(
+            "warning: using it loses the key of {own} for good, and with it any data that only this key opens. If they still know their password, they should change it instead."
+        );
+    }
     if let Some(gift) = service.invitation(&name).await?.as_ref().and_then(gift) {
         note!("It gives {gift}.");
     }

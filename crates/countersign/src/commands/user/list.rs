@@ -18,7 +18,7 @@ pub(super) struct Args {
     /// Only those with no login in so many days, and a sixth field with the last one. 0 lists everyone
     #[arg(long, value_name = "DAYS")]
     idle: Option<u32>,
-    /// Print a JSON array instead, which also has the groups, the profile, the dates and whether there is a second factor
+    /// Print a JSON array instead, which also has the costs, the groups, the profile, the dates and whether there is a second factor
     #[arg(long)]
     json: bool,
 }
@@ -65,7 +65,8 @@ fn object(account: &Account) -> Value {
     json!({
         "username": account.name(),
         "protocol": account.credential().protocol(),
-        "role": account.role(),
+        "costs": account.credential().costs(),
+    "role": account.role(),
         "groups": account.groups(),
         "email": account.email(),
         "display_name": account.display_name(),

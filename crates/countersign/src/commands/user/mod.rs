@@ -122,6 +122,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             role,
             password,
         } => {
+            config.check_may_enroll()?;
             let (name, role): (Name, Role) = (name.parse()?, one_role(&role)?);
             let protocol = protocol.unwrap_or(store.config()?.preferred_protocol());
             let password = password.new_password()?;
@@ -137,6 +138,7 @@ pub(crate) async fn run(Args { action, store }: Args) -> Result<()> {
             protocol,
             password,
         } => {
+            config.check_may_enroll()?;
             let (service, account) = of_account(&name).await?;
             let (name, own) = (account.name(), account.credential().protocol());
             let protocol = protocol.unwrap_or(store.config()?.protocol_after_reset(own));
