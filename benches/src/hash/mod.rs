@@ -100,7 +100,7 @@ fn beside_limits(table: &mut Table) {
     let (sha1, sha256) = (Algorithm::SHA1, Algorithm::SHA256);
     let limited = [
         (chain(sha256), sha256, 1.1),
-        (pbkdf2(sha1, 32), sha1, 1.08),
+        (pbkdf2(sha1, 32), sha1, 1.07),
         (pbkdf2(sha256, 32), sha256, 1.05),
     ];
     let mut jobs: Vec<Box<dyn Fn()>> = Vec::new();

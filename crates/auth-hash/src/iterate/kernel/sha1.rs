@@ -20,14 +20,11 @@ fn compress<const LEN: usize, const LANES: usize>(
     let (end_mark, bits) = const { (padding(LEN)[LEN], padding(LEN)[15]) };
     let zero = _mm_setzero_si128();
     let mut states = *midstates;
-    let mut blocks = [[zero; 4]; LANES];
-    for (block, [abcd, e]) in blocks.iter_mut().zip(values) {
-        *block = [
-            abcd,
-            _mm_or_si128(e, pack([0, 0, end_mark, 0])),
-            zero,
-            pack([bits, 0, 0, 0]),
-        ];
+    let mut blocks = [[zero; 20]; LANES];
+    for (w, [abcd, e]) in blocks.iter_mut().zip(values) {
+        w[0] = abcd;
+        w[1] = _mm_or_si128(e, pack([0, 0, end_mark, 0]));
+        w[3] = pack([bits, 0, 0, 0]);
     }
     unroll!(group in [0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19] {
         // Each instruction is issued for all lanes before the next, so that they advance in step.
@@ -36,10 +33,12 @@ fn compress<const LEN: usize, const LANES: usize>(
             // After the first group, E is derived from the A of four rounds earlier.
             *input = in_order(match group {
                 0 => _mm_add_epi32(earlier, w[0]),
-                _ => _mm_sha1nexte_epu32(earlier, w[group % 4]),
+                _ => _mm_sha1nexte_epu32(earlier, w[group]),
             });
         }
-        schedule(&mut blocks, group);
+        for (lane, w) in blocks.iter_mut().enumerate() {
+            schedule(w, group + 2, lane);
+        }
         for (state, input) in states.iter_mut().zip(inputs) {
             let abcd = state[0];
             let next = match group / 5 {
@@ -60,22 +59,20 @@ fn compress<const LEN: usize, const LANES: usize>(
     states
 }
 
-/// Mixes the message words of `group` into those of the next three groups, which take three stages
-/// to compute. A block is a ring: the words of group `g` are at `g % 4`.
+/// Derives the four message words of group `g`, unless the message itself has them or no round needs them.
+///
+/// Two lanes keep the SHA unit nearly full, so each takes turns to leave a group to the vector units. From word 32 on
+/// they can: `w[t]` is then `w[t-6] ^ w[t-16] ^ w[t-28] ^ w[t-32]` rotated by 2, so four words do not depend on each other.
 #[inline]
 #[target_feature(enable = "sha,sse4.1")]
-fn schedule<const LANES: usize>(blocks: &mut [[__m128i; 4]; LANES], group: usize) {
-    let [now, first, second, third] = [0, 1, 2, 3].map(|ahead| (group + ahead) % 4);
-    // The first four groups are the message itself.
-    let is_derived = |ahead: usize| group + ahead >= 4;
-    for w in blocks.iter_mut().filter(|_| is_derived(1)) {
-        w[first] = _mm_sha1msg2_epu32(w[first], w[now]);
-    }
-    for w in blocks.iter_mut().filter(|_| is_derived(3)) {
-        w[third] = _mm_sha1msg1_epu32(w[third], w[now]);
-    }
-    for w in blocks.iter_mut().filter(|_| is_derived(2)) {
-        w[second] = _mm_xor_si128(w[second], w[now]);
+fn schedule(w: &mut [__m128i; 20], g: usize, lane: usize) {
+    if (8..20).contains(&g) && (g + 2 * lane) % 4 == 2 {
+        let old = _mm_xor_si128(_mm_xor_si128(w[g - 8], w[g - 7]), w[g - 4]);
+        let sum = _mm_xor_si128(old, _mm_alignr_epi8::<8>(w[g - 2], w[g - 1]));
+        w[g] = _mm_or_si128(_mm_slli_epi32::<2>(sum), _mm_srli_epi32::<30>(sum));
+    } else if (4..20).contains(&g) {
+        let partial = _mm_xor_si128(_mm_sha1msg1_epu32(w[g - 4], w[g - 3]), w[g - 2]);
+        w[g] = _mm_sha1msg2_epu32(partial, w[g - 1]);
     }
 }
 
