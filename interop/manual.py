@@ -3,11 +3,13 @@
 import json
 import re
 import shlex
+import shutil
+import subprocess
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from processes import Check, CheckError, expect, output_of
+from processes import Check, CheckError, Command, attempt, expect, output_of
 from servers import HERE, serving
 
 
@@ -26,21 +28,54 @@ def shell(folder: Path, programs: str, script: str) -> str:
     return output_of(["sh", "-ec", f"{start}\n{script}"])
 
 
-def logs_in(binary: Path, scramp: Path, folder: Path, script: str) -> None:
-    folder.mkdir()
+def logs_in(binary: Path, scramp: Path, folder: Path, protocol: str, script: str) -> None:
+    shutil.copytree(HERE.parent / "implementations/python/protocols", folder / "protocols")
     run = partial(shell, folder, f"{scramp}/bin:{binary.parent}")
     with serving(binary, folder) as address:
         settings, add = manual("scripts.md", "user add").strip().splitlines()
         settings = settings.replace("127.0.0.1:8080", address) + " no_proxy=127.0.0.1"
-        run(f"{settings}\n{add}")
+        run(f"{settings}\n{add}" + " --protocol scram" * (protocol == "scram"))
         me = json.loads(run(f"{settings}\n{script}"))
-        expect(me, {"username": "robot", "protocol": "scram", "role": "user", "groups": []})
+        expect(me, {"username": "robot", "protocol": protocol, "role": "user", "groups": []})
         try:
             said = run(f"{settings}\nPASSWORD=wrong\n{script}")
         except CheckError as error:
             said = str(error)
         if "unauthorized" not in said.lower():
             raise CheckError(f"a wrong password was not refused as one: {said}")
+
+
+def fixed_costs(binary: Path, scramp: Path, folder: Path, *, is_set: bool) -> None:
+    """Each of `opaque-snake` and our client registers, and the other tries to log in."""
+    folder.mkdir()
+    (config := folder / "costs.toml").write_text(manual("opaque.md", "19456", "toml") * is_set)
+    with serving(binary, folder, "--open-registration", "--config", config) as address:
+        url, password = f"http://{address}", "correct horse"
+        theirs: Command = [scramp / "bin/python", HERE / "clients/with_opaque_snake.py"]
+
+        def run(is_ours: bool, verb: str, name: str) -> subprocess.CompletedProcess[str]:
+            ours: Command = [binary, verb, url, "--user", name, "--password-stdin"]
+            return attempt(ours if is_ours else [*theirs, verb, url, name], password)
+
+        for name, is_ours in (("ours", True), ("theirs", False)):
+            expect(run(is_ours, "register", name).returncode, 0)
+            login = run(not is_ours, "login", name)
+            expect(
+                (login.returncode == 0, "unauthorized" in login.stderr.lower()),
+                (is_set, not is_set),
+            )
+
+
+def costs_change(binary: Path, folder: Path) -> None:
+    folder.mkdir()
+    (config := folder / "costs.toml").write_text(manual("opaque.md", "131072", "toml"))
+    typed = "echo 'correct horse' | countersign"
+    with serving(binary, folder, "--config", config) as address:
+        script = f"""{typed} user add ann --password-stdin
+        {typed} login http://{address} --user ann --password-stdin"""
+        shell(folder, str(binary.parent), script)
+    (listed,) = json.loads(shell(folder, str(binary.parent), "countersign user list --json"))
+    expect(listed["costs"], {"memory_kib": 131072, "iterations": 3, "parallelism": 4})
 
 
 def a_week_passes(binary: Path, folder: Path) -> None:
@@ -78,7 +113,18 @@ def a_week_passes(binary: Path, folder: Path) -> None:
 
 
 def checks(binary: Path, scramp: Path, folder: Path) -> Iterator[Check]:
-    python = f"python -c {shlex.quote(manual('scripts.md', 'scramp', 'python'))}"
-    for name, script in (("shell", manual("scripts.md", "curl")), ("Python", python)):
-        yield f"the manual's {name} login", partial(logs_in, binary, scramp, folder / name, script)
+    def python(mark: str) -> str:
+        return f"python -c {shlex.quote(manual('scripts.md', mark, 'python'))}"
+
+    for name, protocol, script in (
+        ("shell", "opaque", manual("scripts.md", "curl")),
+        ("Python", "opaque", python("opaque")),
+        ("scramp", "scram", python("scramp")),
+    ):
+        check = partial(logs_in, binary, scramp, folder / name, protocol, script)
+        yield f"the manual's {name} login", check
+    for is_set, title in ((True, "works with the manual's costs"), (False, "fails without them")):
+        check = partial(fixed_costs, binary, scramp, folder / f"costs-{is_set}", is_set=is_set)
+        yield f"opaque-snake {title}", check
+    yield "the manual's change of costs", partial(costs_change, binary, folder / "costs")
     yield "the manual's week of an operator", partial(a_week_passes, binary, folder / "week")

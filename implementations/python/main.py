@@ -2,19 +2,32 @@
 
 import json
 import sys
+from ctypes.util import find_library
+from functools import cache
 
 from operations import OPERATIONS, Output
 from protocols.common import RefusedError
 from transcripts import TRANSCRIPTS
 
 
+@cache
+def find_sodium() -> str | None:
+    return find_library("sodium") or find_library("libsodium")
+
+
 def answer(line: bytes) -> Output:
     try:
         request = json.loads(line)
-        if request["op"].startswith(("opaque.", "stored-hash.")):
-            return {"unsupported": "this example has neither opaque nor stored hashes"}
-        operation = (OPERATIONS | TRANSCRIPTS)[request["op"]]
-        return {"output": operation({"floors": True, **request["input"]})}
+        if request["op"].startswith("stored-hash."):
+            return {"unsupported": "this example has no stored hashes"}
+        operations = OPERATIONS | TRANSCRIPTS
+        if request["op"].startswith("opaque."):
+            if not find_sodium():
+                return {"unsupported": "opaque needs libsodium, which is not installed"}
+            from opaque_operations import OPERATIONS as OPAQUE
+
+            operations = OPAQUE
+        return {"output": operations[request["op"]]({"floors": True, **request["input"]})}
     except RefusedError as refusal:
         return {"refused": str(refusal)}
     except Exception as error:

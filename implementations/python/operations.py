@@ -205,9 +205,9 @@ def scram_verify(case: Input) -> Output:
     return {"server_first": challenge, "server_final": confirmation}
 
 
-def http_change(case: Input) -> Output:
+def http_change(case: Input) -> dict[str, str]:
     members = case["offer"], case["enrollment"]
-    return {"b": scram.change_hash(case["protocol"], case["attempt"], *members)}
+    return {"b": common.change_hash(case["protocol"], case["attempt"], *members)}
 
 
 OPERATIONS: dict[str, Callable[[Input], Output]] = {

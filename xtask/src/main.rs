@@ -22,7 +22,8 @@ usage: cargo xtask TASK
   web                               build the login page and the npm package
   dist [--debug]                    build a binary with the page inside, and its archive;
                                     --debug is quick and unoptimised, for tests
-  bench [--check] [SECTION...]      measure beside peers; --check fails under a target";
+  bench [--check] [SECTION...]      measure beside peers; --check fails under a target
+  bench wasm                        the same for the npm package, always with --check";
 
 fn main() -> Result<ExitCode> {
     let args = env::args_os().skip(1);
@@ -34,6 +35,7 @@ fn main() -> Result<ExitCode> {
         ["web"] => web::run()?,
         ["dist"] => dist::run(&dist::RELEASE)?,
         ["dist", "--debug"] => dist::run(&dist::DEBUG)?,
+        ["bench", "wasm"] => bench::wasm()?,
         ["bench", rest @ ..] if !rest.contains(&"--help") => bench::run(rest)?,
         ["help"] | [.., "--help" | "-h"] => println!("{HELP}"),
         _ => {

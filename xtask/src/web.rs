@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::process::{self, cargo, cargo_run, root, target_dir};
 
-const TARGET: &str = "wasm32-unknown-unknown";
+pub(crate) const TARGET: &str = "wasm32-unknown-unknown";
 
 /// Names a folder with another `cargo` and `rustc`, which builds the standard library from source.
 const TOOLCHAIN: &str = "COUNTERSIGN_WASM_TOOLCHAIN";
@@ -80,6 +80,16 @@ pub(crate) fn run() -> Result<()> {
 }
 
 fn build_wasm(work: &Path) -> Result<PathBuf> {
+    let settings = PROFILE.iter().flat_map(|setting| ["--config", setting]);
+    // The crate type is given here, so that native builds link no library that nobody loads.
+    let mut command = rustc_for_wasm(work)?;
+    command.args(["--package=auth-wasm", "--crate-type=cdylib"]);
+    process::run(command.args(settings).arg("--").args(PLAIN_ALLOCATOR))?;
+    Ok(work.join(TARGET).join("release/auth_wasm.wasm"))
+}
+
+/// `cargo rustc --release` for wasm, with `work` as its target folder.
+pub(crate) fn rustc_for_wasm(work: &Path) -> Result<Command> {
     let mut command = cargo();
     if let Some(toolchain) = env::var_os(TOOLCHAIN).map(PathBuf::from) {
         command = Command::new(toolchain.join("cargo"));
@@ -91,16 +101,10 @@ fn build_wasm(work: &Path) -> Result<PathBuf> {
     } else {
         require_target()?;
     }
-    // The crate type is given here, so that native builds link no library that nobody loads.
     command
-        .args(["rustc", "--package=auth-wasm", "--crate-type=cdylib"])
-        .args(["--release", "--target", TARGET, "--target-dir"])
-        .arg(work)
-        .args(PROFILE.iter().flat_map(|setting| ["--config", setting]))
-        .arg("--")
-        .args(PLAIN_ALLOCATOR);
-    process::run(&mut command)?;
-    Ok(work.join(TARGET).join("release/auth_wasm.wasm"))
+        .args(["rustc", "--release", "--target", TARGET, "--target-dir"])
+        .arg(work);
+    Ok(command)
 }
 
 fn require_target() -> Result<()> {

@@ -30,6 +30,8 @@ pub struct Options {
     pub timeout: Duration,
     /// Whether to stop at the first failure.
     pub fails_fast: bool,
+    /// Whether a case fails if the command calls it unsupported.
+    pub forbids_skips: bool,
 }
 
 impl Default for Options {
@@ -39,6 +41,7 @@ impl Default for Options {
             command: None,
             timeout: Duration::from_secs(30),
             fails_fast: false,
+            forbids_skips: false,
         }
     }
 }
@@ -167,7 +170,12 @@ impl Checker<'_> {
                     // Some slips, such as a transcript's short nonce, show only when the case runs.
                     run_within(job, self.options.timeout)?;
                 }
-                child.ask(case.op, case.input)?
+                match child.ask(case.op, case.input)? {
+                    Err(reason) if self.options.forbids_skips => {
+                        bail!("unsupported, under --no-skips: {reason:?}")
+                    }
+                    answer => answer,
+                }
             }
             None => Ok(run_within(job, self.options.timeout)?),
         };

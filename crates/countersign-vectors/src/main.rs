@@ -18,6 +18,7 @@ COMMAND must do.
   --role client|server   only what an implementation of that half alone can run
   --alg DIGEST           skip the cases of other digests; may be repeated
   --fail-fast            stop at the first failure
+  --no-skips             fail each case that COMMAND calls unsupported
   --timeout SECONDS      how long one case may take (default 30)";
 
 fn main() -> ExitCode {
@@ -69,6 +70,7 @@ fn run(args: &[&str]) -> Result<()> {
             "--role" => filter.set_role(value("--role needs client or server")?)?,
             "--alg" => filter.add_algorithm(value("--alg needs a digest")?)?,
             "--fail-fast" if inline.is_none() => options.fails_fast = true,
+            "--no-skips" if inline.is_none() => options.forbids_skips = true,
             "--timeout" => {
                 const NEED: &str = "--timeout needs a whole number of seconds";
                 let seconds: NonZeroU32 = value(NEED)?.parse().or(Err(Usage(NEED)))?;

@@ -4,6 +4,8 @@ use auth_hash::{Algorithm, Derivation, Observer, Password, SecretString};
 
 use crate::{Error, Scheme, Scheme::*, Setting};
 
+pub(crate) const TOO_LONG: Error = Error::Password("it is longer than 4,096 bytes");
+
 impl Scheme {
     pub(crate) fn pbkdf2_digest(self) -> Option<Algorithm> {
         match self {
@@ -40,7 +42,7 @@ impl Setting {
     ) -> Result<SecretString, Error> {
         // The time of SHA-crypt grows with the square of the length.
         if password.len() > Password::MAX_LEN {
-            return Err(Error::Password("it is longer than 4,096 bytes"));
+            return Err(TOO_LONG);
         }
         let (scheme, salt) = (self.scheme, self.salt());
         Ok(match (scheme, &self.numbers[..]) {

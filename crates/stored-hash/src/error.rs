@@ -9,6 +9,11 @@ pub enum Error {
     /// The text does not look like any hash that we know.
     #[error("the hash is plain text or of an unknown scheme")]
     Unknown,
+    /// The text begins with `!`, which is how Django and `/etc/shadow` mark an account that no password opens.
+    #[error(
+        "the password is marked as unusable: its hash begins with `!`, as Django and /etc/shadow write that"
+    )]
+    Unusable,
     /// The text looks like a hash of the named scheme, which this crate does not have.
     #[error("the hash looks like {0}, which is not supported")]
     Unsupported(&'static str),

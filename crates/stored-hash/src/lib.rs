@@ -1,6 +1,6 @@
-#![cfg_attr(feature = "all-schemes", doc = include_str!("../README.md"))]
+#![cfg_attr(all(feature = "all-schemes", feature = "update"), doc = include_str!("../README.md"))]
 #![cfg_attr(
-    not(feature = "all-schemes"),
+    not(all(feature = "all-schemes", feature = "update")),
     doc = "Other tools' password hashes, as [`StoredHash`]."
 )]
 #![no_std]
@@ -19,9 +19,13 @@ mod setting;
 mod spelling;
 mod stored;
 mod unsupported;
+#[cfg(feature = "update")]
+mod update;
 
 pub use auth_hash;
 pub use error::Error;
 pub use scheme::Scheme;
 pub use setting::Setting;
 pub use stored::StoredHash;
+#[cfg(feature = "update")]
+pub use update::{Hasher, Verdict};

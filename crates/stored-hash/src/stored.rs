@@ -60,6 +60,9 @@ impl FromStr for StoredHash {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
+        if text.starts_with('!') {
+            return Err(Error::Unusable);
+        }
         let Some((scheme, read, rest)) = forms::find(text) else {
             return Err(unsupported::name(text).map_or(Error::Unknown, Error::Unsupported));
         };

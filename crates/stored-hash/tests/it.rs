@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
 use stored_hash::{
-    Error, Scheme, Setting, StoredHash,
+    Error, Hasher, Scheme, Setting, StoredHash, Verdict,
     auth_hash::{Observer, Password},
 };
 
@@ -95,6 +95,10 @@ fn a_refusal_names_the_scheme() {
         ("md5a3556571e93b0d20722ba62be61e8c2d", "PostgreSQL's MD5"),
         ("a3556571e93b0d20722ba62be61e8c2d", "a bare MD5"),
         ("{plain}horse", "plain text"),
+        (
+            "!horsePHVPhDgm0pzpWuNjMyH7Ko1vCwUbrA9dLq5o",
+            "marked as unusable",
+        ),
         ("{horse}$horse$", "unknown scheme"),
         ("$1$horse$", "md5-crypt hash is not well formed"),
     ] {
@@ -183,6 +187,54 @@ fn a_password_that_passes_for_another_is_not_taken_as_exact() {
     }
     let phpass = HASHES[1].parse::<StoredHash>().unwrap();
     assert!(!phpass.setting().reads_all_of(r"it\'s") && !phpass.setting().reads_all_of("a&amp;b"));
+}
+
+#[test]
+fn a_login_moves_any_old_hash_to_argon2id_once_and_never_to_a_weaker_one() {
+    let hasher = Hasher::new(64, 2, 1).unwrap();
+    let with = |m, t, p| Hasher::new(m, t, p).unwrap().hash("pw one").unwrap();
+    let weak = [with(32, 8, 1), with(64, 1, 1)];
+    for old in HASHES
+        .into_iter()
+        .chain(weak.iter().map(|hash| hash.expose()))
+    {
+        let check = |password, stored| hasher.verify_and_update(password, Some(stored)).unwrap();
+        let Verdict::Right(Some(new)) = check("pw one", old) else {
+            panic!("{old}")
+        };
+        assert!(new.expose().starts_with("$argon2id$v=19$m=64,t=2,p=1$") && new != with(64, 2, 1));
+        assert_eq!(check("pw one", new.expose()), Verdict::Right(None));
+        for (password, stored) in [("pw two", old), ("pw\0one", old), ("pw two", new.expose())] {
+            assert_eq!(check(password, stored), Verdict::Wrong);
+        }
+    }
+    for (password, kept) in [("pw one", with(128, 1, 4).expose()), ("pw one ", HASHES[1])] {
+        assert_eq!(
+            hasher.verify_and_update(password, Some(kept)),
+            Ok(Verdict::Right(None))
+        );
+    }
+    assert_eq!(
+        hasher.verify_and_update("x", Some("x")),
+        Err(Error::Unknown)
+    );
+}
+
+#[test]
+fn an_unknown_name_or_an_unusable_hash_is_wrong_even_with_the_decoys_password() {
+    let hasher = Hasher::new(64, 2, 1).unwrap();
+    for hasher in [
+        hasher.clone(),
+        hasher.with_decoy(HASHES[3].parse().unwrap()),
+    ] {
+        for stored in [None, Some("!"), Some(&*format!("!{}", HASHES[2]))] {
+            assert_eq!(
+                hasher.verify_and_update("pw one", stored),
+                Ok(Verdict::Wrong)
+            );
+            assert!(hasher.verify_and_update("x".repeat(4097), stored).is_err());
+        }
+    }
 }
 
 proptest! {

@@ -164,8 +164,8 @@ export function changeHash({ protocol, attempt, offer, enrollment }) {
   const pairs = Object.entries({ attempt, protocol });
   for (const [prefix, members] of Object.entries({ offer, enrollment })) {
     for (const [name, value] of Object.entries(members)) {
-      if (["attempt", "current", "username"].includes(name)) continue;
-      ensure(typeof value === "string" || Number.isInteger(value), "a value is of the wrong type");
+      if (["attempt", "code", "current", "username"].includes(name)) continue;
+      ensure(["string", "boolean"].includes(typeof value) || Number.isInteger(value), "a value is of the wrong type");
       pairs.push([`${prefix}.${name}`, String(value)]);
     }
   }

@@ -3,7 +3,9 @@
 import base64
 import hashlib
 import hmac
+import json
 import re
+from collections.abc import Mapping
 
 ALGORITHMS = ("sha1", "sha224", "sha256", "sha384", "sha512", "ripemd160")
 MAX_ITERATIONS = 10_000_000
@@ -88,3 +90,21 @@ def hmac_chain(alg: str, key: bytes, value: bytes, count: int) -> bytes:
 def pbkdf2(alg: str, password: bytes, salt: bytes, count: int, length: int) -> bytes:
     require(count >= 1 and length >= 1, "PBKDF2 needs an iteration and a byte of output")
     return hashlib.pbkdf2_hmac(algorithm(alg), password, salt, count, length)
+
+
+def change_hash(
+    protocol: str, attempt: str, offer: Mapping[str, object], enrollment: Mapping[str, object]
+) -> str:
+    """What scram and opaque sign of a password change at a Countersign server."""
+    pairs = [("attempt", attempt), ("protocol", protocol)]
+    for prefix, members in (("offer", offer), ("enrollment", enrollment)):
+        for name in members.keys() - {"attempt", "code", "current", "username"}:
+            nested = members[name]
+            for inner, value in nested.items() if isinstance(nested, dict) else [(None, nested)]:
+                require(type(value) in (str, int, bool), "a value is of the wrong type")
+                path = f"{prefix}.{name}" if inner is None else f"{prefix}.{name}.{inner}"
+                pairs.append((path, value if isinstance(value, str) else json.dumps(value)))
+    require(len(dict(pairs)) == len(pairs), "a name comes twice")
+    texts = (text.encode() for pair in sorted(pairs) for text in pair)
+    digest = hashlib.sha256(b"".join(b"%d:%b," % (len(text), text) for text in texts)).digest()
+    return encode(digest, "base64")

@@ -4,7 +4,6 @@ import hashlib
 import re
 import stringprep
 import unicodedata
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from .common import (
@@ -176,17 +175,3 @@ class Server:
         client_key = _xor(masked_key, _sign(self.alg, record.stored_key, bare, challenge, rest))
         require(same(_hash(self.alg, client_key), record.stored_key), "wrong proof")
         return "v=" + encode(_sign(self.alg, record.server_key, bare, challenge, rest), "base64")
-
-
-def change_hash(
-    protocol: str, attempt: str, offer: Mapping[str, object], enrollment: Mapping[str, object]
-) -> str:
-    """The `b=` of a password change at a Countersign server."""
-    values = {"attempt": attempt, "protocol": protocol}
-    for prefix, members in (("offer", offer), ("enrollment", enrollment)):
-        for name, value in members.items():
-            if name not in ("attempt", "current", "username"):
-                require(type(value) in (str, int), "a value is neither text nor a whole number")
-                values[f"{prefix}.{name}"] = str(value)
-    texts = (text.encode() for pair in sorted(values.items()) for text in pair)
-    return _hash("sha256", b"".join(b"%d:%b," % (len(text), text) for text in texts))

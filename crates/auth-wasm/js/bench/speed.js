@@ -1,4 +1,5 @@
 // The installed package beside pure JavaScript, WebCrypto, `argon2-rust` and `@serenity-kit/opaque`, in one run. Fails if a ratio misses its target.
+// `cargo xtask bench wasm` runs it, with the path of `benches/src/argon2_peer.rs` as wasm.
 
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
@@ -6,7 +7,6 @@ import { cpus } from "node:os";
 
 import { hmac } from "@noble/hashes/hmac.js";
 import { sha256 } from "@noble/hashes/sha2.js";
-import argon2Rust from "@node-rs/argon2-wasm32-wasi";
 import * as serenity from "@serenity-kit/opaque";
 import bcryptjs from "bcryptjs";
 
@@ -21,6 +21,8 @@ const PASSWORD = "correct horse battery staple";
 const SALT = "xpAlaSrpsDAN";
 const CHAIN = { salt: Buffer.alloc(32, SALT).toString("base64"), maxIndex: 200_000 };
 const BCRYPT_SALT = "$2b$10$rBV2JDeWW3.vKyeQcM8fFO";
+
+const argon2Rust = (await WebAssembly.instantiate(readFileSync(process.argv[2]))).instance.exports;
 
 /** Keys the HMAC once and reuses one state, which is the fastest way that the peer has. */
 function nobleChain() {
@@ -48,9 +50,8 @@ const RACES = [
   {
     name: "Argon2id, 64 MiB, 3 iterations, 4 lanes",
     target: 1,
-    ours: () => opaque.prehash(`argon2id:v=19,m=65536,t=3,p=4,length=32:${Buffer.from(SALT).toString("base64url")}`, PASSWORD),
-    // Its author's wasm build of that crate.
-    peer: ["argon2-rust", () => Buffer.from(argon2Rust.hashRawSync(PASSWORD, { salt: Buffer.from(SALT), memoryCost: 65536, timeCost: 3, parallelism: 4 })).toString("hex")],
+    ours: async () => Buffer.from(await opaque.prehash(`argon2id:v=19,m=65536,t=3,p=4,length=32:${btoa(SALT)}`, PASSWORD), "hex")[0],
+    peer: ["argon2-rust", () => argon2Rust.main()],
   },
 ];
 

@@ -15,12 +15,13 @@ import * as serenity from "@serenity-kit/opaque";
 import { cut, field, launch, press, said, submit, swallow, visit } from "./support/browser.js";
 import { countersign } from "./support/package.js";
 import { binary, target } from "./support/paths.js";
+import { blocks } from "./support/proxy.js";
 import { serve } from "./support/server.js";
 
 const [OLD, NEW, RESET] = ["correct horse", "battery staple", "a third password"];
 
 test("the key is the first export key, and its box and id are as docs/protocols.md says", async (t) => {
-  const server = await serve({ config: "user_keys = true" });
+  const server = await serve({ config: blocks("toml", "keys.md")[0] });
   t.after(server.stop);
   await serenity.ready;
   const post = async (route, body) => (await fetch(`${server.url}/opaque/login/${route}`, { method: "POST", body: JSON.stringify({ username: "ann", ...body }) })).json();
@@ -45,6 +46,15 @@ test("the key is the first export key, and its box and id are as docs/protocols.
   const opener = createDecipheriv("chacha20-poly1305", hmac(exportKey, "countersign key box"), Buffer.alloc(12), { authTagLength: 16 }).setAuthTag(box.subarray(64));
   assert.equal(Buffer.concat([opener.update(box.subarray(0, 64)), opener.final()]).toString("base64url"), userKey);
   assert.deepEqual(await client.changePassword({ username: "ann", password: NEW, newPassword: OLD, newProtocol: "scram", dropKey: true }), {});
+});
+
+test("the manual's calls run", async (t) => {
+  const server = await serve({ config: blocks("toml", "keys.md")[0] });
+  t.after(server.stop);
+  const client = new countersign.Client(server.url);
+  await client.register({ username: "ann", password: OLD });
+  const run = new Function("client", "username", "password", "newPassword", `return (async () => { ${blocks("js", "keys.md")[0]}; return userKey; })();`);
+  assert.equal((await run(client, "ann", OLD, NEW)).length, 86);
 });
 
 test("the notes outlive a change of the password, a tab that dies in one, and with the recovery code a reset", async (t) => {

@@ -84,6 +84,7 @@ const OPS = {
     const draws = [blind_login.padEnd(128, "0"), client_keyshare_seed, client_nonce];
     const scripted = mock.method(crypto, "getRandomValues", (bytes) => bytes.set(Buffer.from(draws.shift(), "hex")));
     const begun = await opaque.hello(password).finally(() => scripted.mock.restore());
+    if (ke2 === undefined) return { ke1: Buffer.from(begun.first.message, "base64url").toString("hex") };
     const done = await opaque.login(begun, { message: Buffer.from(ke2, "hex").toString("base64url"), ksf }, password);
     const [ke1, ke3, session_key, export_key] = [begun.first.message, done.proof.message, done.sessionKey, done.exportKey]
       .map((text) => Buffer.from(text, "base64url").toString("hex"));

@@ -67,6 +67,16 @@ fn unsupported_cases_are_counted_and_never_pass() {
     .ends("1 passed, 0 failed, 1 skipped")
     .says("SKIP 1: \"no RIPEMD-160\"")
     .exits(0);
+    let some = format!(r#"read -r line; echo '{{"refused":true}}'; {unsupported}"#);
+    Folder::with_cases(&[(); 2].map(|()| {
+        refused_case(
+            "chap.prove",
+            json!({ "password": "", "nonce": "a", "nextnonce": "b" }),
+        )
+    }))
+    .check(&[".", "--no-skips", "--with", &some])
+    .counts(1, 1)
+    .says("no RIPEMD-160");
     check_with(&format!("{unsupported}; {unsupported}"))
         .ends("0 passed, 0 failed, 2 skipped")
         .says("every case was skipped")

@@ -334,6 +334,15 @@ fn check_names(site: &Site, key: &[&str]) {
     assert_eq!(server.me(script).is(200).json()["role"], "admin");
     let client = &mut Session::Bearer(expected["site_token"].as_str().unwrap().into());
     server.me(client).has_error(403, "forbidden");
+
+    let client = countersign_client::Client::new(&server.url("http", "")).unwrap();
+    let (password, runtime) = (
+        expected["password"].as_str().unwrap().parse().unwrap(),
+        tokio::runtime::Runtime::new().unwrap(),
+    );
+    let session = runtime.block_on(client.login("keeper", &password)).unwrap();
+    let key = auth_hash::encoding::Encoding::Hex.encode(session.user_key().unwrap().expose());
+    assert_eq!(key, expected["user_key"]);
 }
 
 /// What only the store has, and no export.

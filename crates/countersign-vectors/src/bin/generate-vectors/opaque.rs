@@ -4,7 +4,10 @@ use anyhow::Result;
 use auth_hash::encoding::Encoding;
 use serde_json::{Value, json};
 
-use super::set::{Set, algorithms_and_passwords, answer, with};
+use super::{
+    pitfalls::{awkward, passwords, too_long},
+    set::{Set, algorithms_and_passwords, answer, with},
+};
 
 fn argon2id(memory_kib: u64, iterations: u64, parallelism: u64) -> Value {
     json!({ "ksf": { "algorithm": "argon2id", "memory_kib": memory_kib, "iterations": iterations, "parallelism": parallelism } })
@@ -158,7 +161,41 @@ pub(super) fn cases(set: &mut Set) -> Result<()> {
     set.refuse("opaque.enroll", &enroll, under_floors)?;
 
     let base = exchange(set, "the base of the refusals", &cheap)?;
-    refusals(set, &base)
+    let start = with(&base.prove, json!({ "ke2": null }));
+    set.vary("opaque.prove", &start, passwords("password"))?;
+    set.refuse("opaque.prove", &start, [too_long("password")])?;
+    set.vary(
+        "opaque.offer",
+        &base.offer,
+        awkward("credential_identifier"),
+    )?;
+    refusals(set, &base)?;
+    behind_the_mac(set, &base)
+}
+
+/// Any change to KE2 also breaks the server's MAC, which would hide that a client lacks another check. So each of these is
+/// honestly computed, by a server with a wrong record or key.
+fn behind_the_mac(set: &mut Set, Exchange { prove, verify, .. }: &Exchange) -> Result<()> {
+    let start = with(verify, json!({ "ke3": null }));
+    let other_key = json!({ "server_private_key": set.hex(62) + "07" });
+    let mut cases = Vec::new();
+    for (name, change) in [
+        (
+            "the first byte of the envelope's auth_tag is wrong",
+            changed(verify, "registration_upload", 128),
+        ),
+        (
+            "the last byte of the envelope's auth_tag is wrong",
+            changed(verify, "registration_upload", 191),
+        ),
+        (
+            "the server has the record, and another key than at the registration",
+            other_key,
+        ),
+    ] {
+        cases.push((name, answer("opaque.verify", &with(&start, change))?));
+    }
+    set.refuse("opaque.prove", prove, cases)
 }
 
 fn refusals(
@@ -183,7 +220,7 @@ fn refusals(
         ("no iterations", argon2id(8, 0, 1)),
         (
             "an unknown algorithm",
-            json!({ "ksf": { "algorithm": "scrypt" } }),
+            json!({ "ksf": with(&prove["ksf"], json!({ "algorithm": "argon2i" })) }),
         ),
     ];
     set.refuse("opaque.enroll", enroll, costs.clone())?;
@@ -225,6 +262,10 @@ fn refusals(
         ("a changed envelope", changed(prove, "ke2", 191)),
         ("a changed nonce", changed(prove, "ke2", 192)),
         (
+            "the first byte of the server's MAC is wrong",
+            changed(prove, "ke2", 256),
+        ),
+        (
             "the last byte of the server's MAC is wrong",
             changed(prove, "ke2", 319),
         ),
@@ -236,6 +277,7 @@ fn refusals(
     )?;
     let wrong = [
         ("an empty ke3", json!({ "ke3": "" })),
+        ("the first byte of ke3 is wrong", changed(verify, "ke3", 0)),
         ("the last byte of ke3 is wrong", changed(verify, "ke3", 63)),
         ("ke3 of another login", changed(verify, "server_nonce", 0)),
         (
@@ -256,6 +298,18 @@ pub(super) fn changes(set: &mut Set) -> Result<()> {
     )?;
     let scram = json!({ "protocol": "scram", "offer": { "salt": set.bytes(16, Encoding::Base64), "iterations": 600_000 }, "enrollment": { "stored_key": "AA==", "server_key": "AQ==" } });
     set.accept("opaque.change", "to scram", &with(&change, scram))?;
+    let enrolling = |members| json!({ "enrollment": with(&change["enrollment"], members) });
+    let members = [
+        (
+            "with a box for the user's key",
+            enrolling(json!({ "key_box": set.text(107), "use_session": "end" })),
+        ),
+        (
+            "dropping the key, with a code that is not signed",
+            enrolling(json!({ "drop_key": true, "code": "123456" })),
+        ),
+    ];
+    set.vary("opaque.change", &change, members)?;
     let with_offer = |members| json!({ "offer": with(&offer, members) });
     set.refuse(
         "opaque.change",

@@ -49,7 +49,7 @@ fn awkward_if(field: &str, fits: fn(&str) -> bool) -> Changes {
         .collect()
 }
 
-fn awkward(field: &str) -> Changes {
+pub(super) fn awkward(field: &str) -> Changes {
     awkward_if(field, |_| true)
 }
 
@@ -59,7 +59,7 @@ fn longest_password() -> String {
 }
 
 /// Each awkward text, and the longest password.
-fn passwords(field: &str) -> Changes {
+pub(super) fn passwords(field: &str) -> Changes {
     let longest = (
         format!("{field}: 4096 bytes"),
         json!({ field: longest_password() }),
@@ -67,7 +67,7 @@ fn passwords(field: &str) -> Changes {
     awkward(field).into_iter().chain([longest]).collect()
 }
 
-fn too_long(field: &str) -> (&'static str, Value) {
+pub(super) fn too_long(field: &str) -> (&'static str, Value) {
     (
         "a password of 4097 bytes",
         json!({ field: longest_password() + "x" }),
