@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use crate::{
     rig::{Site, enroll_everyone, log_everyone_in},
-    support::{Http, PASSWORD, Server, Wamp},
+    support::{Http, PASSWORD, Run, Server, Wamp},
 };
 
 /// For the heap and the stacks together. An allocation beyond it ends the server.
@@ -129,4 +129,23 @@ impl Place {
             &value[..value.len().min(9)],
         );
     }
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn argon2_without_its_memory_is_an_error() {
+    let (site, cap) = (Site::sqlite(), format!("--data={MEMORY}"));
+    site.sandbox
+        .write("costs.toml", "opaque.memory_kib = 131072");
+    site.sandbox.write("password", "correct horse");
+    let add = [
+        "user",
+        "add",
+        "ann",
+        "--password-stdin",
+        "--config=costs.toml",
+    ];
+    let mut command = site.command(&["prlimit", "--core=0", &cap], &add);
+    let password = std::fs::File::open(site.sandbox.path("password")).unwrap();
+    Run::from(command.stdin(password).output().unwrap()).fails(1, "cannot spare the 128 MiB");
 }
