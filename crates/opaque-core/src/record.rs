@@ -1,6 +1,6 @@
 use alloc::string::String;
 
-use auth_hash::{SecretBytes, nonce, rand_core::CryptoRng};
+use auth_hash::{SecretBytes, SecretString, nonce, rand_core::CryptoRng};
 use serde::{Deserialize, Serialize};
 
 use crate::{Enrollment, Error, Ksf, Setup, bytes::Bytes, setup::NOBODYS_KEY};
@@ -23,7 +23,7 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     prehash: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    key_box: Option<String>,
+    key_box: Option<SecretString>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,7 +90,7 @@ impl Record {
 
     /// The same record with a key that its client has sealed under the [export key](crate::Registered::export_key). Keeping
     /// both in one value means that no crash can part them. This crate does not read the box.
-    pub fn with_key_box(self, key_box: impl Into<String>) -> Self {
+    pub fn with_key_box(self, key_box: &str) -> Self {
         Self {
             key_box: Some(key_box.into()),
             ..self
@@ -99,7 +99,7 @@ impl Record {
 
     /// That box. Give it only to a login that has passed.
     pub fn key_box(&self) -> Option<&str> {
-        self.key_box.as_deref()
+        self.key_box.as_ref().map(SecretString::expose)
     }
 
     /// The RFC's `RegistrationRecord`.

@@ -8,7 +8,8 @@ import { Client, CountersignError } from "countersign";
 /** @typedef {Uint8Array<ArrayBuffer>} Bytes */
 /** @typedef {{ keyId: string, byKey: string, byCode: string, notes: string }} Vault */
 
-const client = new Client("/account");
+// Under a weaker protocol, the server could guess the password cheaply.
+const client = new Client("/account", { accept: ["opaque"] });
 const byId = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
 const utf8 = (/** @type {string} */ text) => new TextEncoder().encode(text);
 const hex = (/** @type {Bytes} */ bytes) => Array.from(bytes, (byte) => byte.toString(16).padStart(2, "0")).join("");

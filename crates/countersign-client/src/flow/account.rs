@@ -4,7 +4,8 @@ use auth_hash::{Password, SecretString};
 
 use super::{
     Account, Caller, Interruption, Login, Plan, UserKey, code,
-    exchange::{Aim, Finish, Passed, Secret, confirm},
+    enrollment::Finish,
+    exchange::{Aim, Passed, Secret, confirm},
 };
 use crate::{Protocol, error::Result};
 

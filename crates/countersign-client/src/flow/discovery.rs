@@ -2,7 +2,7 @@
 
 use auth_hash::{Password, SecretString};
 
-use super::{Caller, Reply, Request};
+use super::{Caller, Reply, Request, key};
 use crate::{ErrorKind, Protocol, error::Result, json};
 
 /// Without a bound, a false server could keep a client hashing for ever.
@@ -137,6 +137,10 @@ impl Caller {
 
     fn accept(&self, name: String) -> Result<Protocol> {
         let cause = match Protocol::named(&name) {
+            // A weaker proof would let the server guess the password cheaply, and so get the key.
+            Some(found) if found != Protocol::Opaque && self.plan.user_key_id.is_some() => {
+                return Err(key::unexpected());
+            }
             Some(found) if self.accepts(found) => return Ok(found),
             Some(_) if self.plan.accepted.is_none() => {
                 " without TLS: use https, or list it in `--accept` (`accept` in JavaScript, `accepting` in Rust)"

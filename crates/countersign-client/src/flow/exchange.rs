@@ -1,16 +1,13 @@
-//! The requests of a registration, a login and a password change, under a given protocol.
+//! The requests of a login under a given protocol.
 
 use std::sync::atomic::Ordering;
 
 use auth_hash::{Password, SecretString};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{
-    Caller, Job, Login, Reply, Request, UserKey, code, session::signed, wrapped::Prehashed,
-};
+use super::{Caller, Job, Login, Reply, Request, code, session::signed, wrapped::Prehashed};
 use crate::{
     Answer, ErrorKind, Greeting, Protocol,
-    adapters::unproved,
     error::Result,
     json,
     step::{Asked, Changing},
@@ -43,15 +40,6 @@ impl<'a> Secret<'a> {
             prehashed: None,
         }
     }
-}
-
-/// The request that gives an account its new password.
-pub(super) struct Finish {
-    pub(super) request: Request,
-    /// In a change, our proof of the old password. It checks the server's proof in the reply.
-    pub(super) answer: Option<Answer>,
-    /// What an opaque record will give as the user's key, if the server has such keys.
-    pub(super) key: Option<UserKey>,
 }
 
 /// What a login is for.
@@ -91,8 +79,8 @@ pub(super) struct Passed<'a> {
 
 /// The server's answer to a start.
 pub(super) struct Started {
-    attempt: String,
-    fields: SecretString,
+    pub(super) attempt: String,
+    pub(super) fields: SecretString,
 }
 
 impl Started {
@@ -114,78 +102,6 @@ pub(super) struct Challenged {
 }
 
 impl Caller {
-    pub(super) async fn prepare_registration(
-        &self,
-        new: Secret<'_>,
-        invite: Option<&SecretString>,
-    ) -> Result<Finish> {
-        let (offer, enrollment, export_key) = self.enroll(new, "register", invite).await?;
-        Ok(Finish {
-            request: self.finish(new.protocol, "register", &offer, &enrollment)?,
-            answer: None,
-            key: export_key
-                .map(|own| UserKey::of_record(&own, None))
-                .transpose()?,
-        })
-    }
-
-    /// A `session` is that of a login with the `old` secret, and hands its key on. It comes with a member that tells the server
-    /// what kind of change this is. All is signed with the enrollment.
-    pub(super) async fn prepare_change(
-        &self,
-        old: Secret<'_>,
-        new: Secret<'_>,
-        session: Option<(&mut Login, [&str; 2])>,
-        drops_key: bool,
-    ) -> Result<Finish> {
-        // The new password comes first, so that an unusable one costs no login attempt.
-        let (offer, mut enrollment, export_key) = self.enroll(new, "password", None).await?;
-        if drops_key {
-            enrollment = json::with(&enrollment, "drop_key", "true");
-        }
-        let (mut key_box, mut keyed) = (None, None);
-        if let Some((login, [name, text])) = session {
-            enrollment = json::with_text(&enrollment, name, text)?;
-            if let (Some(key), Some(export_key), false) = (&login.user_key, &export_key, drops_key)
-            {
-                enrollment = json::with_text(
-                    &enrollment,
-                    "key_box",
-                    key_box.insert(key.seal(export_key)?),
-                )?;
-                keyed = Some(login);
-            }
-        }
-        let challenged = self.challenge(old).await?;
-        let started = &challenged.started;
-        let change = Changing {
-            login_attempt: started.attempt.clone(),
-            protocol: new.protocol,
-            attempt: offer.attempt.clone(),
-            offer: json::read(offer.fields.expose())?,
-            enrollment: json::read(enrollment.expose())?,
-        };
-        let answer = self.prove(old, &challenged, Some(change)).await?;
-        if answer.has_given_up() {
-            // A false server that got the enrollment could guess the new password.
-            let request = self.finish(old.protocol, "login", started, &answer.proof)?;
-            self.call(request).await?;
-            return Err(unproved());
-        }
-        if let Some(login) = keyed {
-            // A reset to the same password would have ended the session. Our key would then replace a newer one.
-            self.ask_me(login, None).await?;
-        }
-        let fields = json::with(&enrollment, "current", answer.proof());
-        Ok(Finish {
-            request: self.finish(new.protocol, "password", &offer, &fields)?,
-            answer: Some(answer),
-            key: export_key
-                .map(|own| UserKey::of_record(&own, key_box.as_deref()))
-                .transpose()?,
-        })
-    }
-
     pub(super) async fn log_in<'a>(&self, secret: Secret<'a>, aim: Aim) -> Result<Passed<'a>> {
         self.with_spellings(secret, |secret| self.log_in_once(secret, aim))
             .await
@@ -249,7 +165,7 @@ impl Caller {
         };
         confirm(&answer, &reply)?;
         let said = reply.members()?;
-        let has_user_keys = said.get("user_keys").unwrap_or(false);
+
         // Whoever imported an old hash could compute the export key of its record.
         let export_key = answer
             .export_key()
@@ -262,15 +178,7 @@ impl Caller {
             signing: answer.into_session(),
             user_key: None,
         };
-        let key = said.find::<String>("key_box").and_then(|sealed| {
-            let export_key = export_key.filter(|_| has_user_keys || sealed.is_some());
-            self.expected_key(
-                export_key
-                    .map(|own| UserKey::of_record(&own, sealed.as_deref()))
-                    .transpose()?,
-                aim,
-            )
-        });
+        let key = self.key_of_login(&said, export_key, aim);
         match key {
             Ok(key) => login.user_key = key,
             Err(error) => {
@@ -287,17 +195,8 @@ impl Caller {
             // The server may ask for a protocol that we do not know.
             upgrade: said.get("upgrade").ok(),
             took_code,
-            has_user_keys,
+            has_user_keys: said.get("user_keys").unwrap_or(false),
         })
-    }
-
-    /// A server that leaves the box out looks like one that has none, so only the caller can know that the key is another.
-    fn expected_key(&self, key: Option<UserKey>, aim: Aim) -> Result<Option<UserKey>> {
-        match self.plan.user_key_id.as_deref() {
-            Some(id) if aim != Aim::Try && key.as_ref().map(UserKey::id) != Some(id) => Err(ErrorKind::WrongKey
-                .because("the account does not have the expected key, as happens after a reset of its password")),
-            _ => Ok(key),
-        }
     }
 
     /// Gives only a reply in 2xx.
@@ -323,44 +222,6 @@ impl Caller {
         Ok(format!("/auth/{}", utf8_percent_encode(name, escaped)))
     }
 
-    /// Gives the offer, the enrollment, and under opaque its export key.
-    async fn enroll(
-        &self,
-        Secret {
-            protocol, password, ..
-        }: Secret<'_>,
-        purpose: &str,
-        invite: Option<&SecretString>,
-    ) -> Result<(Started, SecretString, Option<SecretString>)> {
-        let invited = |fields| match invite {
-            Some(token) => json::with_text(&fields, "invite", token.expose()),
-            None => Ok(fields),
-        };
-        let job = Job::new(protocol, "begin-registration", "{}".into(), password);
-        let begun: Greeting = json::read(self.port.compute(job).await?.expose())?;
-        let offer = Started::read(
-            &self
-                .start(protocol, purpose, &invited(begun.fields.clone())?)
-                .await?,
-        )?;
-        let given = json::with(&"{}".into(), "kept", begun.kept());
-        let [step, name] = match protocol {
-            Protocol::Opaque => ["register", "reply"],
-            _ => ["enroll", "offer"],
-        };
-        let given = json::with(&given, name, offer.fields.expose());
-        let made = (self.port.compute(Job::new(protocol, step, given, password))).await?;
-        if protocol != Protocol::Opaque {
-            return Ok((offer, invited(made)?, None));
-        }
-        let made: json::Members<'_> = json::read(made.expose())?;
-        Ok((
-            offer,
-            invited(made.json("enrollment")?.into())?,
-            Some(made.get("export_key")?),
-        ))
-    }
-
     pub(super) async fn greet(&self, protocol: Protocol, password: &Password) -> Result<Greeting> {
         let name = json::with_text(&"{}".into(), "id", &self.plan.username)?;
         let job = Job::new(protocol, "begin-login", name, password);
@@ -368,7 +229,7 @@ impl Caller {
     }
 
     /// Sends the hello.
-    async fn challenge(&self, secret: Secret<'_>) -> Result<Challenged> {
+    pub(super) async fn challenge(&self, secret: Secret<'_>) -> Result<Challenged> {
         let protocol = secret.protocol;
         if protocol == Protocol::Opaque {
             return self.challenge_opaque(secret).await;
@@ -400,7 +261,7 @@ impl Caller {
         Ok(Started { attempt, fields })
     }
 
-    async fn prove(
+    pub(super) async fn prove(
         &self,
         Secret {
             protocol,
@@ -445,7 +306,7 @@ impl Caller {
         self.call(request).await
     }
 
-    fn finish(
+    pub(super) fn finish(
         &self,
         protocol: Protocol,
         purpose: &str,

@@ -5,7 +5,8 @@ use base64ct::{Base64UrlUnpadded as Base64Url, Encoding};
 use chacha20poly1305::{ChaCha20Poly1305, KeyInit, Nonce, aead::Aead};
 use serde::{Serialize, Serializer};
 
-use crate::{ErrorKind, error::Result};
+use super::{Caller, exchange::Aim};
+use crate::{Error, ErrorKind, error::Result, json::Members};
 
 const LEN: usize = 64;
 
@@ -55,6 +56,34 @@ impl UserKey {
             sealed.ok_or_else(|| ErrorKind::InvalidInput.because("the export key is damaged"))?;
         Ok(Base64Url::encode_string(&sealed))
     }
+}
+
+impl Caller {
+    /// The key that the server has `said` that a login with this export key gives.
+    pub(super) fn key_of_login(
+        &self,
+        said: &Members<'_>,
+        export_key: Option<SecretString>,
+        aim: Aim,
+    ) -> Result<Option<UserKey>> {
+        let sealed = said.find::<SecretString>("key_box")?;
+        let has_key = sealed.is_some() || said.get("user_keys").unwrap_or(false);
+        let open = |own| UserKey::of_record(&own, sealed.as_ref().map(SecretString::expose));
+        let key = export_key.filter(|_| has_key).map(open).transpose()?;
+        // A server that leaves the box out looks like one that has none, so only the caller can know.
+        match self.plan.user_key_id.as_deref() {
+            Some(id) if aim != Aim::Try && key.as_ref().map(UserKey::id) != Some(id) => {
+                Err(unexpected())
+            }
+            _ => Ok(key),
+        }
+    }
+}
+
+pub(super) fn unexpected() -> Error {
+    ErrorKind::WrongKey.because(
+        "the account does not have the expected key, as happens after a reset of its password",
+    )
 }
 
 fn cipher(export_key: &SecretString) -> Option<ChaCha20Poly1305> {

@@ -7,6 +7,7 @@
 mod account;
 mod code;
 mod discovery;
+mod enrollment;
 mod exchange;
 mod key;
 mod machine;

@@ -232,10 +232,11 @@ async fn the_key_is_given_up_only_on_request() {
     let next = key_of(&world, NEW).await.unwrap();
     assert!(next != key && id.as_deref() == Some(next.id()));
     world.run(change(true, Protocol::Scram)).await.unwrap();
-    for key in [key, next] {
-        let refusal = world.run(expecting(&key).login(password(NEW))).await;
-        assert_eq!(refusal.unwrap_err().kind(), ErrorKind::WrongKey);
-    }
+    let (refusal, sent) = record(&world, expecting(&next).login(password(NEW)), |_, _, _| ()).await;
+    assert_eq!(
+        (refusal.unwrap_err().kind(), sent.len()),
+        (ErrorKind::WrongKey, 1)
+    );
 }
 
 #[tokio::test]

@@ -2,6 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::Duration};
 
+use auth_hash::SecretString;
 use auth_store::{Batch, Key, Version};
 use serde::{Deserialize, Serialize};
 
@@ -61,7 +62,7 @@ pub(crate) struct Ticket {
     protocol: Protocol,
     confirmation: Fields,
     signing: Option<Signing>,
-    key_box: Option<String>,
+    key_box: Option<SecretString>,
     renewal: Option<Renewal>,
 }
 

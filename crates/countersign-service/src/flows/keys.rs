@@ -1,5 +1,6 @@
 //! What a password change does with the user's key. The server only stores its box, and cannot open it.
 
+use auth_hash::SecretString;
 use serde::Deserialize;
 
 use super::proven::Proven;
@@ -14,7 +15,7 @@ const MAX_BOX_LEN: usize = 512;
 /// An opaque proof signs both members, like the rest of the change.
 #[derive(Deserialize)]
 pub(super) struct Handover {
-    key_box: Option<String>,
+    key_box: Option<SecretString>,
     #[serde(default)]
     drop_key: bool,
 }
@@ -28,7 +29,10 @@ impl Handover {
         is_upgrade: bool,
     ) -> Result<Credential, Error> {
         let had_key = current.protocol == Protocol::Opaque && !current.is_wrapped;
-        let fault = match (&self.key_box, credential::opaque(new.protocol, &new.record)) {
+        let fault = match (
+            self.key_box.as_ref().map(SecretString::expose),
+            credential::opaque(new.protocol, &new.record),
+        ) {
             _ if self.drop_key && is_upgrade => "an upgrade cannot have `drop_key`",
             (None, _) => return Ok(new),
             _ if self.drop_key => "a change cannot have both `key_box` and `drop_key`",

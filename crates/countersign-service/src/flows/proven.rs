@@ -1,3 +1,4 @@
+use auth_hash::SecretString;
 use auth_store::{Batch, Timestamp};
 
 use crate::{
@@ -25,7 +26,7 @@ pub(crate) struct Proven {
     pub(crate) signing: Option<Signing>,
     /// Whether the proof was of a wrapped hash.
     pub(crate) is_wrapped: bool,
-    pub(crate) key_box: Option<String>,
+    pub(crate) key_box: Option<SecretString>,
 }
 
 impl Proven {

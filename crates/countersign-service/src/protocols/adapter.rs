@@ -150,7 +150,7 @@ pub(crate) struct Passed {
     pub(crate) scope: Scope,
     /// Whether it proves only an old hash that an opaque record has wrapped.
     pub(crate) is_wrapped: bool,
-    pub(crate) key_box: Option<String>,
+    pub(crate) key_box: Option<SecretString>,
 }
 
 /// What a proof says that it is for.

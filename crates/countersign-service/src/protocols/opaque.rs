@@ -18,7 +18,7 @@ pub(super) struct State {
     /// Whether the record wrapped an old hash at the start.
     is_wrapped: bool,
     /// That of the same record. An upgrade before the finish would bring one that this login cannot open.
-    key_box: Option<String>,
+    key_box: Option<SecretString>,
 }
 
 /// How a client has hashed the password of its hello, or how it must. It is empty for no hash.

@@ -9,7 +9,7 @@ use crate::{Fields, Protocol, User};
 pub struct Login {
     pub(crate) user: User,
     pub(crate) confirmation: Fields,
-    pub(crate) key_box: Option<String>,
+    pub(crate) key_box: Option<SecretString>,
     pub(crate) issued: Issued,
     pub(crate) upgrade: Option<Protocol>,
 }
@@ -52,7 +52,7 @@ impl Login {
     /// The [user's key](crate::Config::user_keys), as a client has sealed it for the record that this login has used. Send it
     /// with the reply, as `key_box`.
     pub fn key_box(&self) -> Option<&str> {
-        self.key_box.as_deref()
+        self.key_box.as_ref().map(SecretString::expose)
     }
 
     /// What signs the reply to a signed login.

@@ -84,7 +84,8 @@ impl Error {
     }
 
     /// Whether the throttle counts it. A proof that was never looked at is no guess, nor is a right one
-    /// that another login spent first, or whose change lacks a factor or a key. Wrong codes have a count of their own.
+    /// that another login spent first, or whose account waits for its factor, or whose change lacks the key.
+    /// Wrong codes have a count of their own.
     pub(crate) fn is_guess(&self) -> bool {
         use Reason::{KeyRequired, Replayed, SpentCode, TotpRequired, WrongCode};
         !self.is_unavailable()

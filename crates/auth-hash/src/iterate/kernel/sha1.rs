@@ -61,8 +61,8 @@ fn compress<const LEN: usize, const LANES: usize>(
 
 /// Derives the four message words of group `g`, unless the message itself has them or no round needs them.
 ///
-/// Two lanes keep the SHA unit nearly full, so each takes turns to leave a group to the vector units. From word 32 on
-/// they can: `w[t]` is then `w[t-6] ^ w[t-16] ^ w[t-28] ^ w[t-32]` rotated by 2, so four words do not depend on each other.
+/// Two lanes keep the SHA unit nearly full, so they take turns to give a group to the vector units. That is possible from word 32 on,
+/// where `w[t]` is also `w[t-6] ^ w[t-16] ^ w[t-28] ^ w[t-32]` rotated by 2, so a group's words do not depend on each other.
 #[inline]
 #[target_feature(enable = "sha,sse4.1")]
 fn schedule(w: &mut [__m128i; 20], g: usize, lane: usize) {

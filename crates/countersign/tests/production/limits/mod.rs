@@ -136,15 +136,9 @@ impl Place {
 fn argon2_without_its_memory_is_an_error() {
     let (site, cap) = (Site::sqlite(), format!("--data={MEMORY}"));
     site.sandbox
-        .write("costs.toml", "opaque.memory_kib = 131072");
+        .write("site.toml", "opaque.memory_kib = 131072");
     site.sandbox.write("password", "correct horse");
-    let add = [
-        "user",
-        "add",
-        "ann",
-        "--password-stdin",
-        "--config=costs.toml",
-    ];
+    let add = ["user", "add", "ann", "--password-stdin"];
     let mut command = site.command(&["prlimit", "--core=0", &cap], &add);
     let password = std::fs::File::open(site.sandbox.path("password")).unwrap();
     Run::from(command.stdin(password).output().unwrap()).fails(1, "cannot spare the 128 MiB");
