@@ -24,9 +24,10 @@ def answer(line: bytes) -> Output:
         if request["op"].startswith("opaque."):
             if not find_sodium():
                 return {"unsupported": "opaque needs libsodium, which is not installed"}
-            from opaque_operations import OPERATIONS as OPAQUE
+                        import opaque_operations
 
-            operations = OPAQUE
+            operations |= opaque_operations.OPERATIONS
+
         return {"output": operations[request["op"]]({"floors": True, **request["input"]})}
     except RefusedError as refusal:
         return {"refused": str(refusal)}

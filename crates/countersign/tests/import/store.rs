@@ -51,10 +51,10 @@ fn a_second_import_lists_the_names_and_turns_no_record_back() {
     for fixture in [CHAP, PHPWD] {
         let sandbox = Sandbox::new();
         fixture.run(&sandbox, fixture.text, &[]).succeeds();
-        let imported = sandbox.run(&["export"]).succeeds();
+        let imported = sandbox.undated_export();
         let check = ["user", "check", "alice", "--password-stdin"];
         sandbox.run_with(&check, "correct horse").succeeds();
-        let rotated = sandbox.run(&["export"]).succeeds();
+        let rotated = sandbox.undated_export();
         assert_ne!(rotated, imported);
 
         sandbox.run(&["user", "remove", "zoë"]).succeeds();
@@ -67,7 +67,7 @@ fn a_second_import_lists_the_names_and_turns_no_record_back() {
         );
         sandbox.run(&["user", "free", "zoë"]).succeeds();
         fixture.run(&sandbox, fixture.text, &[]).succeeds();
-        assert_eq!(sandbox.run(&["export"]).succeeds(), rotated);
+        assert_eq!(sandbox.undated_export(), rotated);
     }
 }
 
