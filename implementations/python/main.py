@@ -24,10 +24,9 @@ def answer(line: bytes) -> Output:
         if request["op"].startswith("opaque."):
             if not find_sodium():
                 return {"unsupported": "opaque needs libsodium, which is not installed"}
-                        import opaque_operations
+            import opaque_operations
 
             operations |= opaque_operations.OPERATIONS
-
         return {"output": operations[request["op"]]({"floors": True, **request["input"]})}
     except RefusedError as refusal:
         return {"refused": str(refusal)}

@@ -19,7 +19,7 @@ fn cases_of(set: &str) -> Vec<Value> {
 fn the_whole_set_passes() {
     let [published, originals, generated] =
         ["published", "originals", "generated"].map(|set| cases_of(set).len());
-    assert_eq!(originals, 451);
+    assert_eq!(originals, 462);
     Folder::new()
         .check(&[vectors().to_str().unwrap()])
         .counts(published + originals + generated, 0);

@@ -66,7 +66,6 @@ fn object(account: &Account) -> Value {
         "username": account.name(),
         "protocol": account.credential().protocol(),
         "costs": account.credential().costs(),
-    
         "role": account.role(),
         "groups": account.groups(),
         "email": account.email(),
