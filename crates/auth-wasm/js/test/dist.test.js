@@ -56,7 +56,7 @@ test("the archive checks the Python example as its README says, with no cargo on
   const run = (script, cwd) => execFileSync("/bin/sh", ["-ec", script], { cwd, env: { PATH: bin }, encoding: "utf8" });
   assert.match(run(command, unpacked), /^[1-9]\d+ passed, 0 failed\n$/m);
   const everything = `'${unpacked}/countersign-vectors' --with "python3 '${unpacked}/implementations/python/main.py'"`;
-  assert.match(run(everything, bin), /^SKIP \d+: "this example has neither opaque nor stored hashes"\n\d{4} passed, 0 failed, \d+ skipped\n$/);
+  assert.match(run(everything, bin), /^SKIP \d+: "this example has no stored hashes"\n\d{4} passed, 0 failed, \d+ skipped\n$/);
 });
 
 test("the archive, its binary and the npm package have the crates' version", () => {
