@@ -165,7 +165,7 @@ impl Caller {
         };
         confirm(&answer, &reply)?;
         let said = reply.members()?;
-
+        let has_user_keys = said.get("user_keys").unwrap_or(false);
         // Whoever imported an old hash could compute the export key of its record.
         let export_key = answer
             .export_key()
@@ -178,8 +178,7 @@ impl Caller {
             signing: answer.into_session(),
             user_key: None,
         };
-        let key = self.key_of_login(&said, export_key, aim);
-        match key {
+        match self.key_of_login(&said, has_user_keys, export_key, aim) {
             Ok(key) => login.user_key = key,
             Err(error) => {
                 let _ = self.log_out(login, aim.is_for_user(took_code)).await;
@@ -195,7 +194,7 @@ impl Caller {
             // The server may ask for a protocol that we do not know.
             upgrade: said.get("upgrade").ok(),
             took_code,
-            has_user_keys: said.get("user_keys").unwrap_or(false),
+            has_user_keys,
         })
     }
 

@@ -59,15 +59,16 @@ impl UserKey {
 }
 
 impl Caller {
-    /// The key that the server has `said` that a login with this export key gives.
+    /// The key of a login that has passed. `said` is the server's reply, which may have the box.
     pub(super) fn key_of_login(
         &self,
         said: &Members<'_>,
+        has_user_keys: bool,
         export_key: Option<SecretString>,
         aim: Aim,
     ) -> Result<Option<UserKey>> {
         let sealed = said.find::<SecretString>("key_box")?;
-        let has_key = sealed.is_some() || said.get("user_keys").unwrap_or(false);
+        let has_key = sealed.is_some() || has_user_keys;
         let open = |own| UserKey::of_record(&own, sealed.as_ref().map(SecretString::expose));
         let key = export_key.filter(|_| has_key).map(open).transpose()?;
         // A server that leaves the box out looks like one that has none, so only the caller can know.
